@@ -1,0 +1,185 @@
+//! Counts -> code: rule 1 of the specification, ending in the tree that the pivot layout follows.
+
+use super::counts::Counts;
+use super::{Kernel, SLACK};
+
+/// A code of length n needs Fibonacci(n + 2) bytes, and a segment has fewer than Fibonacci(34).
+const MAX_CODE_LEN: usize = 31;
+
+/// How many byte values have each code length. The tail is zeros, so scans may run past the end.
+type LengthCounts = [u16; MAX_CODE_LEN + 10];
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Node {
+    /// Its children are the nodes `left` and `left + 1`.
+    Inner { left: u16 },
+    /// Holds the `1 << bits` values from `values[first]` on, all with one code length.
+    Leaf { first: u8, bits: u8 },
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Code {
+    /// Level by level from the root; on each level the leaves come first.
+    nodes: Vec<Node>,
+    /// The byte values from rarest to commonest, padded so that any leaf can load a whole table.
+    values: [u8; 256 + 2 * SLACK],
+    /// The length of the segment under this code, before padding.
+    total_bits: u64,
+}
+
+impl Default for Code {
+    fn default() -> Self {
+        Code { nodes: Vec::new(), values: [0; 256 + 2 * SLACK], total_bits: 0 }
+    }
+}
+
+/// The byte values numbered from left to right in the tree, so that a node is a range of ranks.
+#[derive(Debug)]
+pub(super) struct Ranks {
+    pub of_value: [u8; 256],
+    /// The lowest rank under each node.
+    pub of_node: [u8; 512],
+}
+
+impl Default for Ranks {
+    fn default() -> Self {
+        Ranks { of_value: [0; 256], of_node: [0; 512] }
+    }
+}
+
+impl Code {
+    #[inline]
+    pub fn node(&self, index: usize) -> Node {
+        self.nodes[index]
+    }
+
+    #[inline]
+    pub fn values_from(&self, first: u8) -> &[u8] {
+        &self.values[usize::from(first)..]
+    }
+
+    pub fn total_bits(&self) -> u64 {
+        self.total_bits
+    }
+
+    /// Needs at least two values, whose counts add up to no more than a segment holds.
+    pub fn build(&mut self, kernel: Kernel, counts: &Counts) {
+        let distinct = counts.keys().len();
+        // The extra weights are never the lightest, so merging needs no end-of-queue test.
+        let mut weights = [u32::MAX; 258];
+        kernel.sort(counts.keys(), &mut weights);
+        for (weight, value) in weights[..distinct].iter_mut().zip(&mut self.values) {
+            *value = *weight as u8;
+            *weight >>= 8;
+        }
+        let (lengths, total_bits) = huffman_lengths(&weights, distinct);
+        self.total_bits = total_bits;
+        self.plant(&lengths, distinct);
+    }
+
+    /// Splits each length's values into powers of two and builds the canonical tree over them.
+    fn plant(&mut self, lengths: &LengthCounts, distinct: usize) {
+        let mut first_of_length = [0; MAX_CODE_LEN + 10];
+        let mut longer = distinct as u16;
+        for (first, count) in first_of_length.iter_mut().zip(lengths) {
+            longer -= count;
+            *first = longer;
+        }
+        self.nodes.clear();
+        let (mut depth, mut width) = (0, 1);
+        while width > 0 {
+            let next_level = self.nodes.len() + width;
+            // A group of 2^bits values of length depth + bits is a leaf at this depth.
+            let mut groups = (0..=8).fold(0, |all, bits| all | lengths[depth + bits] & 1 << bits);
+            let inner = width - groups.count_ones() as usize;
+            while groups != 0 {
+                let bits = groups.trailing_zeros() as usize;
+                let smaller_groups = lengths[depth + bits] & ((1 << bits) - 1);
+                let first = first_of_length[depth + bits] + smaller_groups;
+                self.nodes.push(Node::Leaf { first: first as u8, bits: bits as u8 });
+                groups &= groups - 1;
+            }
+            let lefts = (0..inner).map(|nth| (next_level + 2 * nth) as u16);
+            self.nodes.extend(lefts.map(|left| Node::Inner { left }));
+            (depth, width) = (depth + 1, 2 * inner);
+        }
+    }
+
+    pub fn rank(&self, ranks: &mut Ranks) {
+        ranks.of_value = [0; 256];
+        // In a canonical tree, level order of the leaves is also left-to-right order.
+        let mut next = self.nodes.iter().map(Node::size).sum::<usize>();
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            ranks.of_node[index] = match *node {
+                Node::Inner { left } => ranks.of_node[usize::from(left)],
+                Node::Leaf { first, bits } => {
+                    next -= 1 << bits;
+                    for (nth, &value) in self.values_from(first)[..1 << bits].iter().enumerate() {
+                        ranks.of_value[usize::from(value)] = (next + nth) as u8;
+                    }
+                    next as u8
+                }
+            };
+        }
+    }
+
+    /// Each byte value's code and its length: the turns from the root, then the index in the leaf.
+    pub fn words(&self) -> [(u32, u8); 256] {
+        let mut words = [(0, 0); 256];
+        let mut pending = vec![(0, 0u32, 0)];
+        while let Some((index, turns, depth)) = pending.pop() {
+            match self.nodes[index] {
+                Node::Inner { left } => pending.extend(
+                    [0, 1].map(|turn| (usize::from(left) + turn, turns << 1 | turn as u32, depth + 1)),
+                ),
+                Node::Leaf { first, bits } => {
+                    for (nth, &value) in self.values_from(first)[..1 << bits].iter().enumerate() {
+                        words[usize::from(value)] = (turns << bits | nth as u32, depth + bits);
+                    }
+                }
+            }
+        }
+        words
+    }
+}
+
+impl Node {
+    fn size(&self) -> usize {
+        match self {
+            Node::Inner { .. } => 0,
+            Node::Leaf { bits, .. } => 1 << bits,
+        }
+    }
+}
+
+/// Huffman's algorithm on ascending weights, with two queues. Also returns the coded size in bits.
+///
+/// Only the number of values of each length is needed, so no tree is kept. Merged nodes are taken
+/// in the order they were made, which makes each level of the tree a contiguous range of them.
+fn huffman_lengths(weights: &[u32; 258], distinct: usize) -> (LengthCounts, u64) {
+    let mut merged = [u32::MAX; 258];
+    let mut taken_before = [0u8; 256];
+    let (mut leaf, mut taken, mut total_bits) = (0, 0, 0);
+    for node in 0..distinct - 1 {
+        taken_before[node] = taken as u8;
+        let (leaf0, leaf1) = (weights[leaf], weights[leaf + 1]);
+        let (node0, node1) = (merged[taken], merged[taken + 1]);
+        // The two lightest of the four. A leaf wins a tie.
+        let nodes_used = usize::from(node0 < leaf1) + usize::from(node1 < leaf0);
+        let weight = leaf0.min(node1) + leaf1.min(node0);
+        merged[node] = weight;
+        total_bits += u64::from(weight);
+        taken += nodes_used;
+        leaf += 2 - nodes_used;
+    }
+
+    let mut lengths = [0; MAX_CODE_LEN + 10];
+    let (mut depth, mut level) = (0, distinct - 2..distinct - 1);
+    while !level.is_empty() {
+        let below = usize::from(taken_before[level.start])..level.start;
+        depth += 1;
+        lengths[depth] = (2 * level.len() - below.len()) as u16;
+        level = below;
+    }
+    (lengths, total_bits)
+}

@@ -1,0 +1,148 @@
+//! The primitives in safe, plain Rust. They define what the vector forms must do.
+
+use byteorder::{ByteOrder, LittleEndian as LE};
+
+use crate::codec::Buffer;
+
+pub fn histogram(data: &[u8], _scratch: &mut Buffer) -> [u32; 256] {
+    // Separate tables keep a repeated byte from waiting on its own last increment.
+    let mut tables = [[0u32; 256]; 4];
+    let (words, tail) = data.as_chunks::<8>();
+    for word in words {
+        let word = u64::from_le_bytes(*word);
+        for lane in 0..8 {
+            tables[lane % 4][usize::from((word >> (8 * lane)) as u8)] += 1;
+        }
+    }
+    for &byte in tail {
+        tables[0][usize::from(byte)] += 1;
+    }
+    std::array::from_fn(|value| tables.iter().map(|table| table[value]).sum())
+}
+
+pub fn sort(keys: &[u32], sorted: &mut [u32; 258]) {
+    sorted[..keys.len()].copy_from_slice(keys);
+    sorted[..keys.len()].sort_unstable();
+}
+
+#[inline]
+pub fn translate(data: &[u8], table: &[u8; 256], out: &mut [u8]) {
+    for (out, &byte) in out.iter_mut().zip(data) {
+        *out = table[usize::from(byte)];
+    }
+}
+
+pub fn split(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map: &mut [u8]) -> usize {
+    let mut moved = 0;
+    for (start, map) in (0..len).step_by(8).zip(map) {
+        let group = LE::read_u64(&ranks[start..]).to_le_bytes();
+        let mut bits = 0;
+        for (nth, &rank) in group.iter().enumerate().take(len - start) {
+            // Written to both sides and kept by one: a branch here would be unpredictable.
+            ranks[start + nth - moved] = rank;
+            right[moved] = rank;
+            bits |= u8::from(rank >= threshold) << nth;
+            moved += usize::from(rank >= threshold);
+        }
+        *map = bits;
+    }
+    moved
+}
+
+pub fn pack(ranks: &[u8], len: usize, base: u8, bits: u8, out: &mut [u8]) {
+    let bits = usize::from(bits);
+    for (nth, group) in ranks.as_chunks::<8>().0[..len.div_ceil(8)].iter().enumerate() {
+        let index = |rank: &u8| u64::from(rank.wrapping_sub(base)) & ((1 << bits) - 1);
+        let word = group.iter().rev().fold(0, |word, rank| word << bits | index(rank));
+        LE::write_u64(&mut out[nth * bits..], word);
+    }
+}
+
+#[inline(always)]
+pub fn count_ones(map: &[u8], len: usize) -> usize {
+    let (words, _) = map[..len].as_chunks::<8>();
+    let tail = LE::read_u64(&map[len & !7..]) & ((1 << (len % 8 * 8)) - 1);
+    let ones = |word: &[u8; 8]| u64::from_le_bytes(*word).count_ones() as usize;
+    words.iter().map(ones).sum::<usize>() + tail.count_ones() as usize
+}
+
+pub fn unpack(indices: &[u8], len: usize, bits: u8, values: &[u8], out: &mut [u8]) {
+    let bits = usize::from(bits);
+    if bits == 0 {
+        return out[..len].fill(values[0]);
+    }
+    for (nth, group) in out.as_chunks_mut::<8>().0[..len.div_ceil(8)].iter_mut().enumerate() {
+        let word = LE::read_u64(&indices[nth * bits..]);
+        *group = std::array::from_fn(|lane| values[(word >> (lane * bits)) as usize & ((1 << bits) - 1)]);
+    }
+}
+
+pub fn merge(map: &[u8], left: &[u8], right: &[u8], len: usize, out: &mut [u8]) {
+    let mut taken_right = 0;
+    for (nth, (group, &bits)) in out.as_chunks_mut::<8>().0[..len.div_ceil(8)].iter_mut().zip(map).enumerate()
+    {
+        let mut both = [0; 16];
+        both[..8].copy_from_slice(&left[nth * 8 - taken_right..][..8]);
+        both[8..].copy_from_slice(&right[taken_right..][..8]);
+        *group = MERGE_PICKS[usize::from(bits)].map(|pick| both[usize::from(pick & 15)]);
+        taken_right += bits.count_ones() as usize;
+    }
+}
+
+/// For each map byte, where its eight bytes come from: 0-7 are the left side's, 8-15 the right's.
+pub const MERGE_PICKS: [[u8; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut at = 0;
+    while at < 256 * 8 {
+        let (bits, lane) = (at / 8, at % 8);
+        let ones_before = (bits & ((1usize << lane) - 1)).count_ones() as u8;
+        table[bits][lane] = if bits >> lane & 1 == 1 { 8 + ones_before } else { lane as u8 - ones_before };
+        at += 1;
+    }
+    table
+};
+
+/// Written for the auto-vectoriser, so that each kernel compiles it at its own width.
+#[inline(always)]
+pub fn has_fewer_runs(data: &[u8], limit: usize) -> bool {
+    let Some(next) = data.get(1..) else { return limit > 0 };
+    let changes = |this: &[u8], next: &[u8]| this.iter().zip(next).map(|(a, b)| u8::from(a != b)).sum::<u8>();
+    let (chunks, tail) = next.as_chunks::<128>();
+    let mut runs = 1;
+    for (this, next) in data.as_chunks::<128>().0.iter().zip(chunks) {
+        runs += usize::from(changes(this, next));
+        if runs >= limit {
+            return false;
+        }
+    }
+    runs + usize::from(changes(&data[chunks.len() * 128..], tail)) < limit
+}
+
+pub fn run_ends(data: &[u8], values: &mut [u8], ends: &mut [u16]) -> usize {
+    let mut found = 0;
+    let mut start = 0;
+    while let Some(window) = data.get(start..start + 9) {
+        if window[..8] != window[1..] {
+            found = run_ends_from(&data[..start + 9], start, found, values, ends);
+        }
+        start += 8;
+    }
+    run_ends_from(data, start, found, values, ends)
+}
+
+/// Continues [`run_ends`] one byte at a time from `start`, with `found` ends already listed.
+#[inline]
+pub fn run_ends_from(
+    data: &[u8],
+    start: usize,
+    mut found: usize,
+    values: &mut [u8],
+    ends: &mut [u16],
+) -> usize {
+    for at in start..data.len() - 1 {
+        values[found] = data[at];
+        ends[found] = at as u16;
+        found += usize::from(data[at] != data[at + 1]);
+    }
+    found
+}

@@ -1,0 +1,328 @@
+//! The primitives on 16-byte vectors, with shuffle tables indexed by map bytes.
+//! AVX2 and NEON share them and supply only [`Vector`].
+//!
+//! Each function needs the vector type's CPU features and the slice lengths that its namesake on
+//! `Kernel` asserts. Those leave slack, so loops run to a whole number of vectors.
+
+use super::portable::{self, MERGE_PICKS};
+
+/// Sixteen bytes in a register.
+///
+/// # Safety
+/// Every method needs the implementing module's CPU features, and pointers valid for their width.
+pub trait Vector: Copy {
+    unsafe fn load(from: *const u8) -> Self;
+    unsafe fn store(self, to: *mut u8);
+    /// Stores bytes 0-7 to `low` and 8-15 to `high`.
+    unsafe fn store_halves(self, low: *mut u8, high: *mut u8);
+    /// The word in both 64-bit lanes.
+    unsafe fn splat(word: u64) -> Self;
+    /// `self[picks[i]]`, or zero where the pick is 128 or more. Picks 16-127 are not used.
+    unsafe fn pick(self, picks: Self) -> Self;
+    /// `self[picks[i]]`, or zero where the pick is 16 or more.
+    unsafe fn pick_or_zero(self, picks: Self) -> Self;
+    /// Wrapping, byte by byte.
+    unsafe fn add(self, other: Self) -> Self;
+    unsafe fn and(self, other: Self) -> Self;
+    unsafe fn xor(self, other: Self) -> Self;
+    /// Shifts each 64-bit lane.
+    unsafe fn shift_left(self, bits: usize) -> Self;
+    /// Shifts each 64-bit lane.
+    unsafe fn shift_right(self, bits: usize) -> Self;
+    /// Bit i is whether byte i is at least that of `other`, unsigned.
+    unsafe fn at_least(self, other: Self) -> usize;
+    /// Bit i is whether byte i equals that of `other`.
+    unsafe fn equals(self, other: Self) -> usize;
+}
+
+const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+
+#[repr(align(16))]
+struct Table<const ROWS: usize>([[u8; 16]; ROWS]);
+
+macro_rules! table {
+    ($rows:literal, |$row:ident, $lane:ident| $value:expr) => {{
+        let mut table = [[0u8; 16]; $rows];
+        let mut at = 0;
+        while at < $rows * 16 {
+            let ($row, $lane): (usize, usize) = (at / 16, at % 16);
+            table[$row][$lane] = ($value) as u8;
+            at += 1;
+        }
+        Table(table)
+    }};
+}
+
+/// The position of the `nth` set bit of the byte `bits`, or 0 if there are too few.
+const fn nth_set(mut bits: usize, mut nth: usize) -> usize {
+    while nth > 0 {
+        bits &= bits.wrapping_sub(1);
+        nth -= 1;
+    }
+    if bits & 255 == 0 { 0 } else { bits.trailing_zeros() as usize }
+}
+
+/// A pick from the right child as it is, or from the left child inverted, after `left_before` bytes.
+const fn merge_pick(bits: usize, lane: usize, left_before: u8) -> u8 {
+    let pick = MERGE_PICKS[bits][lane];
+    if pick >= 8 { pick - 8 } else { !(left_before + pick) }
+}
+
+/// Of eight bytes: those that stay, then from lane 8 those that go right.
+static SPLIT: Table<256> =
+    table!(256, |bits, lane| if lane < 8 { nth_set(!bits, lane) } else { nth_set(bits, lane - 8) });
+/// The positions of the set bits, as 16-bit numbers.
+static POSITIONS: Table<256> =
+    table!(256, |bits, lane| if lane % 2 == 0 { nth_set(bits, lane / 2) } else { 0 });
+/// The rows for two map bytes add up to their picks. Each one bit in the first byte moves the
+/// second's right picks on and its left picks back, which for inverted picks is also adding one.
+static MERGE_FIRST: Table<256> =
+    table!(256, |bits, lane| if lane < 8 { merge_pick(bits, lane, 0) } else { bits.count_ones() as u8 });
+static MERGE_SECOND: Table<256> =
+    table!(256, |bits, lane| if lane < 8 { 0 } else { merge_pick(bits, lane - 8, 8) });
+/// Gives each 64-bit lane the packed bytes of its eight indices, for each index width.
+static SPREAD: Table<8> =
+    table!(8, |bits, lane| if lane % 8 < bits { lane / 8 * bits + lane % 8 } else { 255 });
+/// The inverse of [`SPREAD`].
+static GATHER: Table<8> =
+    table!(8, |bits, lane| if lane < 2 * bits { lane / bits * 8 + lane % bits } else { 255 });
+
+/// Looks `indices` up in a table of `ROWS` vectors. Larger indices give zero.
+#[inline(always)]
+unsafe fn look_up<V: Vector, const ROWS: usize>(rows: &[V; ROWS], mut indices: V) -> V {
+    // SAFETY: the caller has the CPU features.
+    unsafe {
+        let mut found = V::splat(0);
+        for row in rows {
+            found = found.xor(row.pick_or_zero(indices));
+            indices = indices.add(V::splat(0xf0 * EACH_BYTE));
+        }
+        found
+    }
+}
+
+#[inline(always)]
+unsafe fn rows<V: Vector, const ROWS: usize>(table: &[u8]) -> [V; ROWS] {
+    // SAFETY: the caller has the CPU features, and each chunk is one vector long.
+    unsafe {
+        let mut rows = [V::splat(0); ROWS];
+        for (row, chunk) in rows.iter_mut().zip(table.as_chunks::<16>().0) {
+            *row = V::load(chunk.as_ptr());
+        }
+        rows
+    }
+}
+
+/// For the three rounds that join or part neighbouring indices: the mask of the lower
+/// neighbour's bits, and the gap between the two.
+#[inline(always)]
+unsafe fn rounds<V: Vector>(bits: usize) -> [(V, usize); 3] {
+    let low = |indices: usize, lanes: u64| ((1 << (indices * bits)) - 1) * lanes;
+    // SAFETY: the caller has the CPU features.
+    unsafe {
+        [
+            (V::splat(low(1, 0x0001_0001_0001_0001)), 8 - bits),
+            (V::splat(low(2, 0x0000_0001_0000_0001)), 16 - 2 * bits),
+            (V::splat(low(4, 1)), 32 - 4 * bits),
+        ]
+    }
+}
+
+/// Vectors only for ASCII: sixteen table rows cost as much as scalar loads do.
+#[inline(always)]
+pub unsafe fn translate<V: Vector>(data: &[u8], table: &[u8; 256], out: &mut [u8]) {
+    // SAFETY: the caller has the CPU features, and the arrays are one vector long.
+    unsafe {
+        let rows = rows::<V, 8>(table);
+        for (data, out) in data.chunks(256).zip(out.chunks_mut(256)) {
+            if data.len() < 256 || !data.is_ascii() {
+                portable::translate(data, table, out);
+                continue;
+            }
+            for (data, out) in data.as_chunks::<16>().0.iter().zip(out.as_chunks_mut::<16>().0) {
+                look_up(&rows, V::load(data.as_ptr())).store(out.as_mut_ptr());
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub unsafe fn split<V: Vector>(
+    ranks: &mut [u8],
+    len: usize,
+    threshold: u8,
+    right: &mut [u8],
+    map: &mut [u8],
+) -> usize {
+    let (ranks, right, map) = (ranks.as_mut_ptr(), right.as_mut_ptr(), map.as_mut_ptr());
+    let mut moved = 0;
+    // SAFETY: the caller has the CPU features. `moved <= at <= len`, and each slice has slack.
+    // The stores to `ranks` end no later than the vector just loaded.
+    unsafe {
+        let threshold = V::splat(u64::from(threshold) * EACH_BYTE);
+        macro_rules! step {
+            ($at:expr, $lanes:expr) => {
+                let group = V::load(ranks.add($at));
+                let goes_right = group.at_least(threshold) & $lanes;
+                map.add($at / 8).cast::<u16>().write_unaligned(goes_right as u16);
+                for half in 0..2 {
+                    let bits = goes_right >> (8 * half) & 255;
+                    let picks = V::load(SPLIT.0[bits].as_ptr()).add(V::splat(8 * half as u64 * EACH_BYTE));
+                    group.pick(picks).store_halves(ranks.add($at + 8 * half - moved), right.add(moved));
+                    moved += bits.count_ones() as usize;
+                }
+            };
+        }
+        for nth in 0..len / 16 {
+            step!(nth * 16, 0xffff);
+        }
+        step!(len & !15, (1 << (len % 16)) - 1);
+    }
+    moved
+}
+
+#[inline(always)]
+pub unsafe fn pack<V: Vector>(ranks: &[u8], len: usize, base: u8, bits: u8, out: &mut [u8]) {
+    let bits = usize::from(bits);
+    // SAFETY: the caller has the CPU features. Both offsets lie in the part that matters, and
+    // slack follows it.
+    unsafe {
+        let minus_base = V::splat(u64::from(base.wrapping_neg()) * EACH_BYTE);
+        let mask = V::splat(((1 << bits) - 1) * EACH_BYTE);
+        let (rounds, gather) = (rounds::<V>(bits), V::load(GATHER.0[bits].as_ptr()));
+        for nth in 0..len.div_ceil(16) {
+            let mut joined = V::load(ranks.as_ptr().add(nth * 16)).add(minus_base).and(mask);
+            for (low_mask, gap) in rounds {
+                let low = joined.and(low_mask);
+                joined = joined.xor(low).shift_right(gap).xor(low);
+            }
+            joined.pick(gather).store(out.as_mut_ptr().add(nth * 2 * bits));
+        }
+    }
+}
+
+#[inline(always)]
+pub unsafe fn unpack<V: Vector>(indices: &[u8], len: usize, bits: u8, values: &[u8], out: &mut [u8]) {
+    // SAFETY: the caller's guarantees are passed on.
+    unsafe {
+        match bits {
+            0 => out[..len].fill(values[0]),
+            1..=4 => unpack_with::<V, 1>(indices, len, bits.into(), values, out),
+            5 => unpack_with::<V, 2>(indices, len, 5, values, out),
+            6 => unpack_with::<V, 4>(indices, len, 6, values, out),
+            _ => unpack_with::<V, 8>(indices, len, 7, values, out),
+        }
+    }
+}
+
+#[inline(always)]
+unsafe fn unpack_with<V: Vector, const ROWS: usize>(
+    indices: &[u8],
+    len: usize,
+    bits: usize,
+    values: &[u8],
+    out: &mut [u8],
+) {
+    // SAFETY: the caller has the CPU features. Both offsets lie in the part that matters, and
+    // slack follows it.
+    unsafe {
+        let rows = rows::<V, ROWS>(values);
+        let (rounds, spread) = (rounds::<V>(bits), V::load(SPREAD.0[bits].as_ptr()));
+        for nth in 0..len.div_ceil(16) {
+            let mut parted = V::load(indices.as_ptr().add(nth * 2 * bits)).pick(spread);
+            for (low_mask, gap) in [rounds[2], rounds[1], rounds[0]] {
+                let low = parted.and(low_mask);
+                parted = parted.xor(low).shift_left(gap).xor(low);
+            }
+            let bytes = if ROWS == 1 { rows[0].pick(parted) } else { look_up(&rows, parted) };
+            bytes.store(out.as_mut_ptr().add(nth * 16));
+        }
+    }
+}
+
+/// One vector of picks serves both children: as it is for the right, inverted for the left.
+#[inline(always)]
+pub unsafe fn merge<V: Vector>(map: &[u8], left: &[u8], right: &[u8], len: usize, out: &mut [u8]) {
+    let mut taken = 0;
+    for start in (0..len.div_ceil(64)).map(|nth| nth * 64) {
+        for at in [start, start + 16, start + 32, start + 48] {
+            // SAFETY: the caller has the CPU features. `taken <= at`, `start < len`, and each
+            // slice has 64 bytes of slack.
+            unsafe {
+                let bits = usize::from(map.as_ptr().add(at / 8).cast::<u16>().read_unaligned());
+                let picks = V::load(MERGE_FIRST.0[bits & 255].as_ptr())
+                    .add(V::load(MERGE_SECOND.0[bits >> 8].as_ptr()));
+                let lefts = V::load(left.as_ptr().add(at - taken)).pick(picks.xor(V::splat(u64::MAX)));
+                let rights = V::load(right.as_ptr().add(taken)).pick(picks);
+                lefts.xor(rights).store(out.as_mut_ptr().add(at));
+                taken += bits.count_ones() as usize;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u16]) -> usize {
+    let whole = (data.len() - 1) & !15;
+    let (mut found, mut unused) = (0, [0; 8]);
+    for at in (0..whole).step_by(16) {
+        // SAFETY: the caller has the CPU features. `at + 17 <= data.len()`, `found` is at most the
+        // bytes seen, and both outputs have slack.
+        unsafe {
+            let this = V::load(data.as_ptr().add(at));
+            let changes = this.equals(V::load(data.as_ptr().add(at + 1))) ^ 0xffff;
+            if changes == 0 {
+                continue;
+            }
+            for half in 0..2 {
+                let bits = changes >> (8 * half) & 255;
+                let picks = V::load(SPLIT.0[bits].as_ptr()).add(V::splat(8 * half as u64 * EACH_BYTE));
+                this.pick(picks).store_halves(unused.as_mut_ptr(), values.as_mut_ptr().add(found));
+                // The base is a multiple of 8, so adding bytes never needs a carry.
+                let base = V::splat((at + 8 * half) as u64 * 0x0001_0001_0001_0001);
+                V::load(POSITIONS.0[bits].as_ptr()).add(base).store(ends.as_mut_ptr().add(found).cast());
+                found += bits.count_ones() as usize;
+            }
+        }
+    }
+    portable::run_ends_from(data, whole, found, values, ends)
+}
+
+/// Defines a kernel's primitives from its vector type, compiled with its CPU features.
+macro_rules! shuffle_kernel {
+    ($vector:ty, $features:literal) => {
+        pub use super::portable::{histogram, sort};
+
+        shuffle_kernel! { $features:
+            translate(data: &[u8], table: &[u8; 256], out: &mut [u8]) -> () = super::shuffle::translate::<$vector>;
+            split(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map: &mut [u8]) -> usize = super::shuffle::split::<$vector>;
+            pack(ranks: &[u8], len: usize, base: u8, bits: u8, out: &mut [u8]) -> () = super::shuffle::pack::<$vector>;
+            count_ones(map: &[u8], len: usize) -> usize = super::portable::count_ones;
+            unpack(indices: &[u8], len: usize, bits: u8, values: &[u8], out: &mut [u8]) -> () = super::shuffle::unpack::<$vector>;
+            merge(map: &[u8], left: &[u8], right: &[u8], len: usize, out: &mut [u8]) -> () = super::shuffle::merge::<$vector>;
+            has_fewer_runs(data: &[u8], limit: usize) -> bool = super::portable::has_fewer_runs;
+            run_ends(data: &[u8], values: &mut [u8], ends: &mut [u16]) -> usize = super::shuffle::run_ends::<$vector>;
+        }
+    };
+    ($features:literal: $($name:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*) => {$(
+        #[target_feature(enable = $features)]
+        #[allow(unused_unsafe)]
+        pub unsafe fn $name($($argument: $type),*) -> $result {
+            // SAFETY: the features are enabled here, and the caller has checked the lengths.
+            unsafe { $body($($argument),*) }
+        }
+    )*};
+}
+pub(super) use shuffle_kernel;
+
+/// Implements [`Vector`] from one expression for each method.
+macro_rules! vector_methods {
+    ($($name:ident($($parameters:tt)*) $(-> $result:ty)? $body:block)*) => {$(
+        #[inline(always)]
+        unsafe fn $name($($parameters)*) $(-> $result)? {
+            // SAFETY: the trait's contract gives the CPU features and valid pointers.
+            unsafe { $body }
+        }
+    )*};
+}
+pub(super) use vector_methods;

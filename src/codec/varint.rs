@@ -1,0 +1,39 @@
+//! Unsigned LEB128 in its shortest form, and the zigzag mapping for signed values.
+
+use super::{Fault, require};
+
+/// Appends `value`.
+#[inline]
+pub fn put(out: &mut impl for<'a> Extend<&'a u8>, mut value: u64) {
+    while value >= 0x80 {
+        out.extend(&[value as u8 | 0x80]);
+        value >>= 7;
+    }
+    out.extend(&[value as u8]);
+}
+
+/// Takes one value off the front of `input`.
+#[inline]
+pub fn take(input: &mut &[u8]) -> Result<u64, Fault> {
+    let mut value = 0;
+    for (index, &byte) in input.iter().enumerate().take(10) {
+        value |= u64::from(byte & 0x7f) << (7 * index);
+        if byte < 0x80 {
+            require(byte != 0 || index == 0, "a number is not in its shortest form")?;
+            require(index < 9 || byte == 1, "a number overflows 64 bits")?;
+            *input = &input[index + 1..];
+            return Ok(value);
+        }
+    }
+    Err(Fault::Damaged("a number is cut short or too long"))
+}
+
+/// Maps 0, -1, 1, -2, ... to 0, 1, 2, 3, ...
+pub fn zigzag(value: i64) -> u64 {
+    ((value << 1) ^ (value >> 63)) as u64
+}
+
+/// The inverse of [`zigzag`].
+pub fn unzigzag(value: u64) -> i64 {
+    (value >> 1) as i64 ^ -((value & 1) as i64)
+}
