@@ -1,0 +1,136 @@
+//! The `phz-mpi` command: the library's cluster jobs, with MPI as their group.
+
+#[allow(dead_code)] // It needs only some of what the two commands share.
+#[path = "../shared/mod.rs"]
+mod shared;
+mod world;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use phz::Output;
+use phz::cluster::{self, Group, Summary};
+use shared::console::Console;
+use shared::failure::{Failure, Outcome, Status};
+use shared::options::{Common, Packing, Unpacking, stem_of};
+use shared::signals;
+use world::World;
+
+/// Pack, unpack and verify phz archives on many machines that share a file system
+#[derive(Debug, Parser)]
+#[command(
+    name = "phz-mpi",
+    version,
+    max_term_width = 100,
+    args_override_self = true,
+    after_help = "\
+Each rank uses its own threads. The archive is the one that `phz pack` would write.
+With -v, the summary also gives each rank's bytes.
+
+Examples:
+  mpirun -n 4 phz-mpi pack dir/ a.phz
+  mpirun -n 4 phz-mpi unpack a.phz out/
+  mpirun -n 4 phz-mpi verify a.phz"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Pack files and directories into an archive
+    #[command(override_usage = "phz-mpi pack [OPTIONS] <SOURCE>... <ARCHIVE>")]
+    Pack(Packing),
+    /// Unpack a whole archive
+    Unpack {
+        /// A file that every rank sees
+        archive: PathBuf,
+        /// Where to unpack [default: the archive's name less .phz]
+        dir: Option<PathBuf>,
+        #[command(flatten)]
+        unpacking: Unpacking,
+    },
+    /// Decode and check every byte, and write nothing
+    Verify {
+        /// A file that every rank sees
+        archive: PathBuf,
+    },
+}
+
+fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outcome<(&'static str, Summary)> {
+    let shared = |path: &std::path::Path| match path.as_os_str() == "-" {
+        true => Err(Failure::usage(
+            "ranks cannot share a pipe",
+            "name a file on a shared file system, or use plain phz",
+        )),
+        false => Ok(()),
+    };
+    // Rank 0 checks the arguments first, so that a mistake in them is reported once.
+    world.after_leader(|| match command {
+        Command::Pack(packing) => shared(packing.paths()?.1).and(packing.options().map(drop)),
+        Command::Unpack { archive, dir, unpacking } => shared(archive)
+            .and(unpacking.options(common))
+            .and(dir.clone().map_or_else(|| stem_of(archive), Ok))
+            .map(drop),
+        Command::Verify { archive } => shared(archive),
+    })?;
+    let job = console.job();
+    Ok(match command {
+        Command::Pack(packing) => {
+            let output = Output::file(packing.paths()?.1).overwrite(common.force).sync(packing.sync);
+            (
+                "packed",
+                cluster::pack(
+                    &job,
+                    world,
+                    &packing.sources(world.rank() == 0)?,
+                    output,
+                    &packing.options()?,
+                )?,
+            )
+        }
+        Command::Unpack { archive, dir, unpacking } => {
+            let directory = dir.clone().map_or_else(|| stem_of(archive), Ok)?;
+            ("unpacked", cluster::unpack(&job, world, archive, &directory, &unpacking.options(common)?)?)
+        }
+        Command::Verify { archive } => ("verified", cluster::verify(&job, world, archive)?),
+    })
+}
+
+fn main() -> ExitCode {
+    let Some(world) = World::join() else { return ExitCode::from(Status::Failed as u8) };
+    let is_leader = world.rank() == 0;
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => {
+            let _ = if is_leader { error.print() } else { Ok(()) };
+            return ExitCode::from(if is_leader { error.exit_code() as u8 } else { 0 });
+        }
+    };
+    let console = Console::new(format!("phz-mpi (rank {})", world.rank()), &cli.common);
+    console.hide_bar();
+    signals::catch();
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(&cli, &console, &world)));
+    match outcome
+        .unwrap_or_else(|_| Err(Failure::new(Status::Failed, "an internal error stopped the job", "")))
+    {
+        Ok(_) if !is_leader => ExitCode::SUCCESS,
+        Ok((verb, summary)) => {
+            if cli.common.verbose {
+                let bytes: Vec<_> = summary.bytes_by_rank().iter().map(u64::to_string).collect();
+                console.line(format_args!("bytes by rank: {}", bytes.join(" ")));
+            }
+            ExitCode::from(console.conclude(verb, summary.report()) as u8)
+        }
+        Err(failure) => {
+            signals::pass_on();
+            // The other ranks may be waiting for this one. Its exit without a farewell to MPI makes
+            // the launcher signal them, which unlike `MPI_Abort` lets them clean up.
+            std::process::exit(console.fail(&failure) as i32)
+        }
+    }
+}

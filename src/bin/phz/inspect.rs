@@ -1,0 +1,174 @@
+//! `phz inspect`
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use clap::Args;
+use indicatif::{HumanBytes, HumanCount};
+use phz::{Archive, EntryKind, SegmentLayout, Symbol};
+use serde_json::{Value, json};
+
+use crate::shared::failure::{Outcome, Status};
+use crate::{json, list, streams};
+
+const BAR_WIDTH: u64 = 32;
+
+/// Show an archive's totals, or how one file is coded
+#[derive(Args, Debug)]
+#[command(after_help = "\
+Examples:
+  phz inspect a.phz
+  phz inspect a.phz README            its byte counts, codes, entropy and blocks")]
+pub struct Inspect {
+    /// A file or a URL
+    archive: PathBuf,
+    /// A path in the archive
+    path: Option<OsString>,
+    /// One JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+impl Inspect {
+    pub fn run(&self) -> Outcome {
+        let (archive, mut out) = (Archive::new(streams::archive_input(&self.archive)?)?, streams::stdout());
+        match &self.path {
+            None => self.totals(&archive, &mut out)?,
+            Some(path) => self.entry(&archive, path.as_encoded_bytes(), &mut out)?,
+        }
+        out.flush()?;
+        Ok(Status::Done)
+    }
+
+    fn totals(&self, archive: &Archive, out: &mut impl Write) -> io::Result<()> {
+        let (entries, files, stored, index) =
+            (archive.entry_count(), archive.file_bytes(), archive.archive_bytes(), archive.index_bytes());
+        let version = archive.format_version();
+        if self.json {
+            return json::write_line(
+                out,
+                json!({"format_version": version, "entries": entries, "file_bytes": files, "archive_bytes": stored, "index_bytes": index}),
+            );
+        }
+        writeln!(out, "format   version {version}\nentries  {}", HumanCount(entries))?;
+        writeln!(out, "files    {} bytes ({})", HumanCount(files), HumanBytes(files))?;
+        let share = if files > 0 {
+            format!(", {:.1}% of the files", 100.0 * stored as f64 / files as f64)
+        } else {
+            String::new()
+        };
+        writeln!(out, "archive  {} bytes ({}){share}", HumanCount(stored), HumanBytes(stored))?;
+        writeln!(out, "index    {} bytes ({})", HumanCount(index), HumanBytes(index))
+    }
+
+    /// Segment by segment, so that a huge file needs no more memory than a small one.
+    fn entry(&self, archive: &Archive, path: &[u8], out: &mut impl Write) -> Outcome<()> {
+        let entry = archive.entry(path)?;
+        // For a path that is not there, `layout` has the error with the suggestion.
+        let has_content = entry
+            .as_ref()
+            .is_none_or(|entry| matches!(entry.kind(), EntryKind::File | EntryKind::HardLink(_)));
+        let segments = match has_content.then(|| archive.layout(path)).transpose() {
+            Err(error) if error.kind() == phz::ErrorKind::WrongKind => None,
+            segments => segments?,
+        };
+        let entry = entry.expect("it has a layout or no content");
+        if self.json {
+            write!(
+                out,
+                "{},\"segments\":[",
+                json::text(&json::entry(&entry).into()).strip_suffix('}').unwrap_or_default()
+            )?;
+        } else {
+            list::write_long(out, &entry, &jiff::tz::TimeZone::system())?;
+        }
+        for (nth, segment) in segments.into_iter().flatten().enumerate() {
+            match self.json {
+                true => write!(out, "{}{}", if nth > 0 { "," } else { "" }, segment_json(&segment?))?,
+                false => write_segment(out, nth, &segment?)?,
+            }
+        }
+        Ok(out.write_all(if self.json { b"]}\n" } else { b"" })?)
+    }
+}
+
+/// The entropy of the counts and the mean length of their code, in bits per byte.
+fn bits_per_byte(symbols: &[Symbol]) -> Option<(f64, f64)> {
+    let total = symbols.iter().map(Symbol::count).sum::<u64>() as f64;
+    let mean = |bits: &dyn Fn(&Symbol) -> f64| {
+        symbols.iter().map(|symbol| symbol.count() as f64 / total * bits(symbol)).sum()
+    };
+    (!symbols.is_empty()).then(|| {
+        (mean(&|symbol| (total / symbol.count() as f64).log2()), mean(&|symbol| symbol.code_bits().into()))
+    })
+}
+
+fn code(symbol: &Symbol) -> String {
+    format!("{:0width$b}", symbol.code(), width = symbol.code_bits().into())
+}
+
+fn segment_json(segment: &SegmentLayout) -> Value {
+    let symbols = segment
+        .symbols()
+        .iter()
+        .map(|symbol| json!({"byte": symbol.value(), "count": symbol.count(), "code": code(symbol)}));
+    let blocks = segment.blocks().iter().map(|block| {
+        json!({"method": block.method(), "size": block.size(), "archive_offset": block.archive_offset(), "stored_size": block.stored_size(), "crc32": block.crc32()})
+    });
+    let bits = bits_per_byte(segment.symbols());
+    json!({
+        "file_offset": segment.file_offset(), "size": segment.size(),
+        "archive_offset": segment.archive_offset(), "stored_size": segment.stored_size(),
+        "entropy_bits": bits.map(|bits| bits.0), "code_bits": bits.map(|bits| bits.1),
+        "symbols": symbols.collect::<Value>(), "blocks": blocks.collect::<Value>(),
+    })
+}
+
+fn write_segment(out: &mut impl Write, nth: usize, segment: &SegmentLayout) -> io::Result<()> {
+    let (size, offset, stored) =
+        (HumanCount(segment.size()), HumanCount(segment.file_offset()), HumanCount(segment.stored_size()));
+    let is_shared = segment.blocks().iter().map(|block| block.size()).sum::<u64>() > segment.size();
+    writeln!(
+        out,
+        "\nsegment {nth}: {size} bytes from offset {offset}, stored in {stored}{}",
+        if is_shared { " with other data" } else { "" }
+    )?;
+    match bits_per_byte(segment.symbols()) {
+        None => writeln!(out, "no frequency header")?,
+        Some((entropy, coded)) => writeln!(
+            out,
+            "entropy {entropy:.3} bits per byte, code {coded:.3}\n\n  byte      count  {:32}  code",
+            ""
+        )?,
+    }
+    let mut symbols: Vec<&Symbol> = segment.symbols().iter().collect();
+    symbols.sort_by_key(|symbol| std::cmp::Reverse(symbol.count()));
+    for symbol in &symbols {
+        let value = symbol.value();
+        let name = if value.is_ascii_graphic() || value == b' ' {
+            format!("'{}'", char::from(value))
+        } else {
+            phz::escape(&[value]).to_string()
+        };
+        let bar = "#".repeat((symbol.count() * BAR_WIDTH).div_ceil(symbols[0].count()) as usize);
+        writeln!(
+            out,
+            "  {name:<5} {:>9}  {bar:32}  {}",
+            HumanCount(symbol.count()).to_string(),
+            code(symbol)
+        )?;
+    }
+    writeln!(out, "\n  block  method      size   stored  crc32")?;
+    let mut blocks = segment.blocks().iter().enumerate();
+    blocks.try_for_each(|(nth, block)| {
+        writeln!(
+            out,
+            "  {nth:>5}  {:<7} {:>8} {:>8}  {:08x}",
+            block.method(),
+            block.size(),
+            block.stored_size(),
+            block.crc32()
+        )
+    })
+}

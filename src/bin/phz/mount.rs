@@ -1,0 +1,42 @@
+//! `phz mount`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::shared::console::Console;
+use crate::shared::failure::{Outcome, Status};
+
+/// Serve an archive as a read-only file system, until Ctrl-C
+#[derive(Args, Debug)]
+#[command(after_help = "\
+Examples:
+  phz mount a.phz mnt/
+  phz mount https://example.com/a.phz mnt/ &
+  fusermount3 -u mnt/")]
+pub struct Mount {
+    /// A file or a URL
+    archive: PathBuf,
+    /// An existing directory
+    dir: PathBuf,
+}
+
+impl Mount {
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    pub fn run(&self, console: &Console) -> Outcome {
+        let archive = phz::Archive::new(crate::streams::archive_input(&self.archive)?)?;
+        crate::shared::signals::catch();
+        console.job().mount(&archive, &self.dir)?;
+        Ok(Status::Done)
+    }
+
+    #[cfg(not(all(feature = "mount", target_os = "linux")))]
+    pub fn run(&self, _: &Console) -> Outcome {
+        let hint = "on Linux, use a phz built with `--features mount`";
+        Err(crate::shared::failure::Failure::new(
+            Status::Failed,
+            "this build of phz lacks the mount feature",
+            hint,
+        ))
+    }
+}

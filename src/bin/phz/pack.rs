@@ -1,0 +1,48 @@
+//! `phz pack`
+
+use clap::Args;
+
+use crate::shared::console::Console;
+use crate::shared::failure::{Failure, Outcome};
+use crate::shared::options::{Common, Packing};
+use crate::{compress, streams};
+
+/// Pack files and directories into an archive
+#[derive(Args, Debug)]
+#[command(
+    override_usage = "phz pack [OPTIONS] <SOURCE>... <ARCHIVE>",
+    after_help = "\
+Examples:
+  phz pack dir/ a.phz
+  phz pack --method zstd --exclude '*.o' src/ docs/ a.phz
+  git ls-files -z | phz pack --files-from - a.phz
+  xz -dc x.tar.xz | phz pack --from-tar - x.phz"
+)]
+pub struct Pack {
+    #[command(flatten)]
+    packing: Packing,
+    /// SOURCE is an uncompressed tar file, or - for one on standard input
+    #[arg(long, conflicts_with_all = ["keep_root", "files_from"])]
+    from_tar: bool,
+}
+
+impl Pack {
+    pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        let ((sources, archive), options) = (self.packing.paths()?, self.packing.options()?);
+        let output = || Outcome::Ok(streams::archive_output(archive, common)?.sync(self.packing.sync));
+        let report = match sources {
+            [tar] if self.from_tar => {
+                console.job().pack_tar(streams::archive_input(tar)?, output()?, &options)?
+            }
+            _ if self.from_tar => {
+                return Err(Failure::usage(
+                    "--from-tar takes one tar file",
+                    "for example: phz pack --from-tar x.tar x.phz",
+                ));
+            }
+            [source] if streams::is_pipe(source) => compress::stream(console, source, output()?, &options)?,
+            _ => console.job().pack(&self.packing.sources(true)?, output()?, &options)?,
+        };
+        Ok(console.conclude("packed", &report))
+    }
+}

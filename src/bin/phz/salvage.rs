@@ -1,0 +1,35 @@
+//! `phz salvage`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::shared::console::Console;
+use crate::shared::failure::Outcome;
+use crate::shared::options::{Coding, Common};
+use crate::streams;
+
+/// Make a sound archive of all that is intact in a damaged one
+#[derive(Args, Debug)]
+#[command(after_help = "\
+Each loss is named where that is possible. The exit status is 4 if anything was or may have been lost.
+
+Examples:
+  phz salvage broken.phz rescued.phz")]
+pub struct Salvage {
+    /// A file, a URL, or - for standard input
+    damaged: PathBuf,
+    /// The archive to write, or - for standard output
+    new: PathBuf,
+    #[command(flatten)]
+    coding: Coding,
+}
+
+impl Salvage {
+    pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        streams::keep_input(&self.damaged, &self.new)?;
+        let (input, output) =
+            (streams::archive_input(&self.damaged)?, streams::archive_output(&self.new, common)?);
+        Ok(console.conclude("salvaged", &console.job().salvage(input, output, &self.coding.options()?)?))
+    }
+}

@@ -1,0 +1,26 @@
+//! `phz verify`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::shared::console::Console;
+use crate::shared::failure::Outcome;
+use crate::streams;
+
+/// Decode and check every byte, and write nothing
+#[derive(Args, Debug)]
+#[command(after_help = "\
+Examples:
+  phz verify a.phz
+  phz pack dir/ - | tee a.phz | phz verify -")]
+pub struct Verify {
+    /// A file, a URL, or - for standard input
+    archive: PathBuf,
+}
+
+impl Verify {
+    pub fn run(&self, console: &Console) -> Outcome {
+        Ok(console.conclude("verified", &console.job().verify(streams::archive_input(&self.archive)?)?))
+    }
+}

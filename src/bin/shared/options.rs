@@ -1,0 +1,219 @@
+//! The flags that `phz` and `phz-mpi` share, and what they mean to the library.
+
+use std::ffi::OsString;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use phz::{Existing, Method, PackOptions, Selection, Sources, Timestamp, UnpackOptions};
+
+use super::failure::{Failure, Outcome, shown};
+use super::{file_list, values};
+
+const DEFAULT_LEVEL: u8 = 3;
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Options for every command", next_display_order = 100)]
+pub struct Common {
+    /// Use N threads [default: the cores allowed]
+    #[arg(short, long, global = true, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
+    /// Print only warnings and errors
+    #[arg(short, long, global = true, overrides_with = "verbose")]
+    pub quiet: bool,
+    /// Name each entry on standard error
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
+    /// Replace files that exist
+    #[arg(short, long, global = true)]
+    pub force: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum MethodName {
+    /// Fastest; about 60% on text
+    Huffman,
+    /// Runs of one byte only
+    Rle,
+    /// No compression
+    Store,
+    /// Smallest; about 15% on source code
+    Zstd,
+}
+
+#[derive(Args, Debug)]
+pub struct Coding {
+    /// How to compress [default: huffman]
+    #[arg(long, value_enum, ignore_case = true)]
+    method: Option<MethodName>,
+    /// The zstd level, 1 to 22; implies --method zstd [default: 3]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=22))]
+    level: Option<u8>,
+}
+
+impl Coding {
+    pub fn options(&self) -> Outcome<PackOptions> {
+        Ok(PackOptions::new().method(match (self.method, self.level) {
+            (Some(MethodName::Zstd), level) | (None, level @ Some(_)) => {
+                Method::Zstd(level.unwrap_or(DEFAULT_LEVEL))
+            }
+            (Some(_), Some(_)) => {
+                return Err(Failure::usage("only the zstd method has levels", "drop --level or --method"));
+            }
+            (Some(MethodName::Rle), _) => Method::Rle,
+            (Some(MethodName::Store), _) => Method::Store,
+            (Some(MethodName::Huffman) | None, _) => Method::Huffman,
+        }))
+    }
+}
+
+#[derive(Args, Debug)]
+pub struct Packing {
+    /// What to pack, then the archive. One directory is stored as its contents; a file, or each of
+    /// several sources, under its own name
+    #[arg(value_name = "SOURCE... ARCHIVE", required = true)]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    coding: Coding,
+    /// Store one directory under its own name
+    #[arg(long)]
+    pub keep_root: bool,
+    /// Leave out what matches, as in .gitignore: a name at any depth, or a path from the archive's top
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<OsString>,
+    /// Pack the paths in this file, one a line or NUL-separated, relative to SOURCE [default: .]
+    #[arg(long, value_name = "LIST", conflicts_with = "keep_root")]
+    pub files_from: Option<PathBuf>,
+    /// Give every entry this time: seconds since 1970, or a date such as 2024-05-01T12:00:00Z.
+    /// Without it, SOURCE_DATE_EPOCH caps the times
+    #[arg(long, value_name = "TIME", value_parser = values::time, allow_negative_numbers = true)]
+    mtime: Option<Timestamp>,
+    /// Sync the archive to storage before finishing
+    #[arg(long)]
+    pub sync: bool,
+}
+
+impl Packing {
+    /// The sources and the archive.
+    pub fn paths(&self) -> Outcome<(&[PathBuf], &Path)> {
+        let (archive, sources) = self.paths.split_last().expect("clap requires one");
+        if sources.is_empty() && self.files_from.is_none() {
+            return Err(Failure::usage(
+                format_args!("{}: both a source and an archive are needed", shown(archive)),
+                "for example: phz pack dir a.phz",
+            ));
+        }
+        let is_archive = |path: &Path| path.extension().is_some_and(|extension| extension == "phz");
+        if sources.first().is_some_and(|first| is_archive(first))
+            && !is_archive(archive)
+            && archive.exists()
+            && archive != Path::new("-")
+            && (archive.is_dir() || archive.is_file())
+        {
+            return Err(Failure::usage(
+                format_args!("{}: the archive's name comes last", shown(&sources[0])),
+                "for example: phz pack dir a.phz",
+            ));
+        }
+        Ok((sources, archive))
+    }
+
+    /// With `read_list` unset, a list of paths is taken as empty.
+    pub fn sources(&self, read_list: bool) -> Outcome<Sources> {
+        Ok(match (self.paths()?.0, &self.files_from) {
+            ([directory], None) if directory.is_dir() && !self.keep_root => Sources::contents_of(directory),
+            (sources, None) => Sources::named(sources),
+            (base @ ([] | [_]), Some(list)) => {
+                let paths = if read_list { file_list::read(list)? } else { Vec::new() };
+                Sources::listed(base.first().map_or(Path::new("."), PathBuf::as_path), paths)
+            }
+            _ => {
+                return Err(Failure::usage(
+                    "--files-from takes one SOURCE at most",
+                    "name the directory that the listed paths are relative to",
+                ));
+            }
+        })
+    }
+
+    pub fn options(&self) -> Outcome<PackOptions> {
+        let mut options = self.coding.options()?;
+        if !self.exclude.is_empty() {
+            options =
+                options.exclude(Selection::globs(self.exclude.iter().map(|glob| glob.as_encoded_bytes()))?);
+        }
+        let epoch = std::env::var_os("SOURCE_DATE_EPOCH").filter(|epoch| !epoch.is_empty());
+        Ok(match (self.mtime, epoch) {
+            (Some(time), _) => options.mtime(time),
+            (None, Some(epoch)) => {
+                let time = epoch.to_str().and_then(|text| Timestamp::new(text.trim().parse().ok()?, 0));
+                let malformed = || {
+                    Failure::usage(
+                        format_args!(
+                            "SOURCE_DATE_EPOCH: '{}' is not a whole number",
+                            shown(Path::new(&epoch))
+                        ),
+                        "set it to seconds since 1970, or unset it",
+                    )
+                };
+                options.clamp_mtime(time.ok_or_else(malformed)?)
+            }
+            (None, None) => options,
+        })
+    }
+}
+
+#[derive(Args, Debug)]
+pub struct Keeping {
+    /// Keep files that exist, and go on
+    #[arg(long)]
+    skip_existing: bool,
+}
+
+impl Keeping {
+    pub fn existing(&self, common: &Common) -> Outcome<Existing> {
+        match (self.skip_existing, common.force) {
+            (true, true) => {
+                Err(Failure::usage("--skip-existing and --force contradict each other", "choose one"))
+            }
+            (true, _) => Ok(Existing::Skip),
+            (_, true) => Ok(Existing::Replace),
+            _ => Ok(Existing::Refuse),
+        }
+    }
+}
+
+#[derive(Args, Debug)]
+pub struct Unpacking {
+    #[command(flatten)]
+    keeping: Keeping,
+    /// Restore owners, set-id bits, devices and privileged attributes. Only for archives you trust
+    #[arg(long)]
+    same_owner: bool,
+    /// Refuse to write files that add up to more than this, such as 10G
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    max_size: Option<u64>,
+}
+
+impl Unpacking {
+    pub fn options(&self, common: &Common) -> Outcome<UnpackOptions> {
+        let options =
+            UnpackOptions::new().existing(self.keeping.existing(common)?).same_owner(self.same_owner);
+        Ok(options.max_size(self.max_size.unwrap_or(u64::MAX)))
+    }
+}
+
+/// The archive's own name less `.phz`, for an output that was not named.
+pub fn stem_of(archive: &Path) -> Outcome<PathBuf> {
+    let text = archive.to_str().filter(|text| text.contains("://"));
+    let path = text.and_then(|url| url.split(['?', '#']).next()).map_or(archive, Path::new);
+    let stem = path.file_stem().filter(|stem| {
+        path.extension().is_some_and(|extension| extension == "phz") && *stem != "." && *stem != ".."
+    });
+    stem.map(PathBuf::from).ok_or_else(|| {
+        Failure::usage(
+            "the archive is not called NAME.phz, so the output needs a name",
+            "add it as the last argument",
+        )
+    })
+}

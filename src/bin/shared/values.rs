@@ -1,0 +1,87 @@
+//! Sizes and times as people type them.
+
+use phz::Timestamp;
+
+/// `4096`, `64K`, `1.5GiB` or `10MB`. A unit ending in just `B` is decimal.
+pub fn size(text: &str) -> Result<u64, String> {
+    let text = text.trim().to_ascii_lowercase();
+    let (number, unit) = text.split_at(
+        text.find(|character: char| character.is_ascii_alphabetic() || character == ' ')
+            .unwrap_or(text.len()),
+    );
+    let unit = unit.trim_start();
+    let power = unit.chars().next().and_then(|prefix| "kmgtp".find(prefix)).map_or(0, |nth| nth as u32 + 1);
+    let scale = match (power, unit.get(power.min(1) as usize..)) {
+        (0, Some("" | "b")) | (1.., Some("" | "ib")) => Some(1024u64.pow(power)),
+        (1.., Some("b")) => Some(1000u64.pow(power)),
+        _ => None,
+    };
+    let fractional = |scale: u64| {
+        Some(number.parse::<f64>().ok()? * scale as f64)
+            .filter(|bytes| power > 0 && (0.0..u64::MAX as f64).contains(bytes))
+    };
+    let bytes = scale.and_then(|scale| {
+        number
+            .parse::<u64>()
+            .map_or_else(|_| fractional(scale).map(|bytes| bytes as u64), |whole| whole.checked_mul(scale))
+    });
+    bytes.ok_or_else(|| "expected a size such as 4096, 64K or 1.5G".into())
+}
+
+/// Seconds since 1970 with or without `@`, or an ISO 8601 date or time, in UTC unless it says otherwise.
+pub fn time(text: &str) -> Result<Timestamp, String> {
+    let text = text.trim();
+    if let Some(time) =
+        text.trim_start_matches('@').parse().ok().and_then(|seconds| Timestamp::new(seconds, 0))
+    {
+        return Ok(time);
+    }
+    let in_utc = |_| {
+        text.trim_end_matches(" UTC")
+            .parse::<jiff::civil::DateTime>()
+            .and_then(|time| jiff::tz::Offset::UTC.to_timestamp(time))
+    };
+    let nanoseconds = text.parse::<jiff::Timestamp>().or_else(in_utc).map(|time| time.as_nanosecond());
+    let time = nanoseconds.ok().and_then(|all| {
+        Timestamp::new(all.div_euclid(1_000_000_000) as i64, all.rem_euclid(1_000_000_000) as u32)
+    });
+    time.ok_or_else(|| {
+        "expected seconds since 1970, or a time such as 2024-05-01 or 2024-05-01T12:00:00Z".into()
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes() {
+        for (text, bytes) in [
+            ("0", 0),
+            ("4096", 4096),
+            ("7B", 7),
+            ("64K", 65_536),
+            ("1.5 GiB", 3 << 29),
+            ("10MB", 10_000_000),
+            ("18446744073709551615", u64::MAX),
+        ] {
+            assert_eq!(super::size(text), Ok(bytes), "{text}");
+        }
+        for text in ["", "K", "-1", "-1K", "1.5", "1,000", "3 apples", "99999999P", "1é"] {
+            assert!(super::size(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn times() {
+        for (text, seconds, nanoseconds) in [
+            ("@-5", -5, 0),
+            ("1700000000", 1_700_000_000, 0),
+            ("1970-01-02", 86_400, 0),
+            ("1970-01-01 00:01:00 UTC", 60, 0),
+            ("1970-01-01T01:00:00+01:00", 0, 0),
+            ("1969-12-31T23:59:59.25Z", -1, 250_000_000),
+        ] {
+            assert_eq!(super::time(text).ok(), phz::Timestamp::new(seconds, nanoseconds), "{text}");
+        }
+        assert!(super::time("01/02/2024").is_err());
+    }
+}

@@ -1,0 +1,130 @@
+//! The messages between ranks. They all run one build, so the layout is not part of any promise.
+
+use std::sync::Arc;
+
+use crate::codec::{Fault, varint};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::{EntryPath, Place, Record, TableWriter, put_bytes, read_table, take_bytes};
+use crate::fs::{self, NodeId};
+use crate::pack::{Found, Item, LongFile, Root, Task};
+
+/// Segment offsets count from the start of the frame's data, as in a frame not yet placed.
+const UNPLACED: Place = Place::Frame { data_offset: 0 };
+
+#[derive(Clone, Debug, Default)]
+pub struct Message(pub Vec<u8>);
+
+impl Message {
+    pub fn numbers<const N: usize>(&mut self, numbers: [u64; N]) -> &mut Self {
+        numbers.into_iter().for_each(|number| varint::put(&mut self.0, number));
+        self
+    }
+
+    pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+        put_bytes(&mut self.0, bytes);
+        self
+    }
+
+    pub fn records<'a>(&mut self, records: impl IntoIterator<Item = &'a Record>) -> &mut Self {
+        let mut table = TableWriter::default();
+        records.into_iter().for_each(|record| table.push(record, UNPLACED));
+        self.bytes(table.bytes())
+    }
+
+    pub fn task(&mut self, task: &Task) {
+        let (items, pieces) = match task {
+            Task::Entries(items) => (&items[..], &[][..]),
+            Task::Pieces(file, pieces) => (std::slice::from_ref(&file.item), &pieces[..]),
+        };
+        let records: Vec<_> = items
+            .iter()
+            .map(|item| Record::entry(item.found.path.clone(), item.kind.clone(), item.metadata.clone()))
+            .collect();
+        self.records(&records);
+        for Item { found: Found { root, .. }, size, id, links, .. } in items {
+            self.bytes(fs::bytes_of(&root.dir)).numbers([
+                root.prefix_len as u64,
+                *size,
+                id.1,
+                links.len() as u64,
+            ]);
+            links.iter().for_each(|link| _ = self.bytes(link.as_bytes()));
+        }
+        self.numbers([pieces.len() as u64]);
+        pieces.iter().for_each(|piece| {
+            _ = self.numbers([piece.position, piece.hole, piece.len.into(), piece.more.into()])
+        });
+    }
+}
+
+pub struct Reader<'a>(pub &'a [u8]);
+
+fn garbled(fault: Fault) -> Error {
+    Error::new(ErrorKind::Unsupported, format_args!("a message between ranks is garbled: {fault}"))
+        .with_hint("run the same build on every rank")
+}
+
+impl<'a> Reader<'a> {
+    pub fn numbers<const N: usize>(&mut self) -> Result<[u64; N]> {
+        let mut numbers = [0; N];
+        numbers
+            .iter_mut()
+            .try_for_each(|number| varint::take(&mut self.0).map(|value| *number = value))
+            .map_err(garbled)?;
+        Ok(numbers)
+    }
+
+    pub fn bytes(&mut self) -> Result<&'a [u8]> {
+        take_bytes(&mut self.0).map_err(garbled)
+    }
+
+    pub fn records(&mut self) -> Result<Vec<Record>> {
+        read_table(self.bytes()?, UNPLACED).map_err(garbled)
+    }
+
+    /// A count, and then that many of something.
+    pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        let [count] = self.numbers()?;
+        (0..count).map(|_| read(self)).collect()
+    }
+
+    pub fn task(&mut self) -> Result<Task> {
+        let mut items = Vec::<Item>::new();
+        for Record { path, head, .. } in self.records()? {
+            let (kind, metadata) = head.ok_or_else(|| garbled(Fault::Damaged("an item is no entry")))?;
+            let (dir, [prefix_len, size, inode]) = (fs::path_from(self.bytes()?), self.numbers()?);
+            let same_root = items
+                .last()
+                .map(|last| last.found.root.clone())
+                .filter(|root| root.dir == dir && root.prefix_len as u64 == prefix_len);
+            let root = same_root
+                .unwrap_or_else(|| Arc::new(Root { dir: dir.to_owned(), prefix_len: prefix_len as usize }));
+            let links = self.list(|reader| EntryPath::new(reader.bytes()?))?;
+            // A shared file system has a different device number on each machine.
+            items.push(Item {
+                found: Found { root, path },
+                kind,
+                metadata,
+                size,
+                id: NodeId(0, inode),
+                has_holes: false,
+                has_other_names: false,
+                links,
+            });
+        }
+        let pieces = self.list(|reader| {
+            let [position, hole, len, more] = reader.numbers()?;
+            Ok(crate::format::Piece {
+                position,
+                hole,
+                len: len as u32,
+                more: more == 1,
+                ..Default::default()
+            })
+        })?;
+        Ok(match items.pop_if(|_| !pieces.is_empty()) {
+            Some(item) => Task::Pieces(LongFile::new(item), pieces),
+            None => Task::Entries(items),
+        })
+    }
+}

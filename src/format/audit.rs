@@ -1,0 +1,179 @@
+//! The rules that span records and parts.
+
+use std::collections::{HashMap, VecDeque};
+use std::hash::{BuildHasher, RandomState};
+
+use super::{
+    Child, EntryPath, Footer, Page, PartHead, PartKind, Piece, Record, compare_paths, limits,
+    shared_ancestor_len,
+};
+use crate::codec::{Fault, require};
+
+const BROKEN_FILE: &str = "a file's pieces do not follow each other";
+
+/// Checks index records in order: sorted, unique, under directories, and in whole files.
+///
+/// A directory comes just before its contents, so the last record is all that must be remembered.
+#[derive(Debug, Default)]
+pub struct IndexRules {
+    last_path: Vec<u8>,
+    last_is_directory: bool,
+    /// The last piece, if it announced another, and the size that its file should reach.
+    open: Option<((EntryPath, Piece), u64)>,
+    /// Whether records came before the next one that were not shown to these rules.
+    midway: bool,
+}
+
+impl IndexRules {
+    /// For a reader that starts at an entry other than the first.
+    pub fn midway() -> IndexRules {
+        IndexRules { midway: true, ..IndexRules::default() }
+    }
+
+    pub fn check(&mut self, record: &Record) -> Result<(), Fault> {
+        let size = match self.open.take() {
+            Some((previous, size)) => {
+                require(record.continues(&previous), BROKEN_FILE)?;
+                let end = record.piece.data().end;
+                require(
+                    if record.piece.more { end <= size } else { end == size },
+                    "a file's size is not that of its pieces",
+                )?;
+                size
+            }
+            None => {
+                require(record.head.is_some(), BROKEN_FILE)?;
+                let path = record.path.as_bytes();
+                require(
+                    compare_paths(&self.last_path, path).is_lt(),
+                    "the index is out of order or repeats a name",
+                )?;
+                let has_parent = std::mem::take(&mut self.midway)
+                    || shared_ancestor_len(path, &self.last_path, self.last_is_directory)
+                        == record.path.parent().len();
+                require(has_parent, "an entry's parent is missing or is not a directory")?;
+                self.last_path.clear();
+                self.last_path.extend_from_slice(path);
+                self.last_is_directory = record.is_directory();
+                record.file_size
+            }
+        };
+        self.open = record.piece.more.then(|| ((record.path.clone(), record.piece), size));
+        Ok(())
+    }
+
+    pub fn finish(&self) -> Result<(), Fault> {
+        require(self.open.is_none(), BROKEN_FILE)
+    }
+}
+
+/// Checks that an archive's parts, shown in order, tell one story.
+#[derive(Debug, Default)]
+pub struct Audit {
+    /// Randomly keyed, so that no archive can be built to collide.
+    hasher: RandomState,
+    /// A hash for each record in the frames: all the memory that most records cost.
+    framed: Vec<u64>,
+    matched: usize,
+    open: Option<(EntryPath, Piece)>,
+    /// How many hard links in the frames name each target that the index has not yet shown.
+    link_targets: HashMap<EntryPath, u64>,
+    last_kind: Option<PartKind>,
+    rules: IndexRules,
+    /// The pages that no branch has yet claimed, with their heights.
+    orphans: VecDeque<(Child, usize)>,
+    has_empty_root: bool,
+    expected: Footer,
+}
+
+impl Audit {
+    fn hash(&self, record: &Record) -> u64 {
+        self.hasher.hash_one((&record.path, &record.head, &record.piece))
+    }
+
+    /// Every part's head comes here first.
+    pub fn part(&mut self, head: &PartHead) -> Result<(), Fault> {
+        let kind = head.kind.max(PartKind::Extension);
+        let last = self.last_kind.replace(kind).unwrap_or(PartKind::Extension);
+        if kind >= PartKind::Leaf && last < PartKind::Leaf {
+            self.expected.index_offset = head.offset;
+            self.framed.sort_unstable();
+            require(self.open.take().is_none(), BROKEN_FILE)?;
+        }
+        require(last <= kind, "the parts are out of order")
+    }
+
+    pub fn frame(&mut self, records: &[Record]) -> Result<(), Fault> {
+        let mut chained = true;
+        for record in records {
+            chained &= self.open.take().map_or(record.head.is_some(), |previous| record.continues(&previous));
+            self.open = record.piece.more.then(|| (record.path.clone(), record.piece));
+            self.framed.push(self.hash(record));
+            if let Some(target) = record.link_target() {
+                *self.link_targets.entry(target.clone()).or_default() += 1;
+            }
+        }
+        require(chained, BROKEN_FILE)
+    }
+
+    /// Whether the frames had this record of the index. Call it once for each.
+    pub fn was_framed(&mut self, record: &Record) -> bool {
+        let found = self.framed.binary_search(&self.hash(record)).is_ok();
+        self.matched += usize::from(found);
+        found
+    }
+
+    pub fn page(&mut self, head: &PartHead, page: &Page) -> Result<(), Fault> {
+        let mut height = 1;
+        match page {
+            Page::Leaf(records) => records.iter().try_for_each(|record| self.index_record(record))?,
+            Page::Branch(children) => {
+                for child in children {
+                    let (_, below) = self
+                        .orphans
+                        .pop_front()
+                        .filter(|next| next.0 == *child)
+                        .ok_or(Fault::Damaged("a branch disagrees with the pages below it"))?;
+                    height = height.max(below + 1);
+                }
+            }
+        }
+        require(height <= limits::INDEX_HEIGHT, "the index is too tall")?;
+        self.expected.root_offset = head.offset;
+        require(
+            !self.has_empty_root && (page.first().is_some() || self.orphans.is_empty()),
+            "an index page is empty",
+        )?;
+        match page.first() {
+            Some((path, position)) => {
+                let child = Child {
+                    first: (path.clone(), position),
+                    offset: head.offset,
+                    len: PartHead::LEN + head.table_len,
+                };
+                self.orphans.push_back((child, height));
+            }
+            None => self.has_empty_root = true,
+        }
+        Ok(())
+    }
+
+    fn index_record(&mut self, record: &Record) -> Result<(), Fault> {
+        self.rules.check(record)?;
+        self.expected.count(record);
+        let links = if record.can_be_link_target() && !self.link_targets.is_empty() {
+            self.link_targets.remove(&record.path)
+        } else {
+            None
+        };
+        require(links.unwrap_or(0) == record.hard_links, "an entry's link count is wrong")
+    }
+
+    pub fn footer(&self, footer: &Footer) -> Result<(), Fault> {
+        self.rules.finish()?;
+        require(self.orphans.len() + usize::from(self.has_empty_root) == 1, "the index is not one tree")?;
+        require(self.matched == self.framed.len(), "the frames hold entries that the index lacks")?;
+        require(self.link_targets.is_empty(), "a hard link's target is missing, a directory or a hard link")?;
+        require(*footer == self.expected, "the footer disagrees with the index")
+    }
+}

@@ -1,0 +1,138 @@
+//! Index pages: leaves of sorted records under a tree of branches.
+
+use super::table::PathCoder;
+use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits, read_table};
+use crate::codec::{Fault, require, varint};
+
+/// A page is closed once its table has this many bytes: one small read, and a wide tree.
+const PAGE_LEN: usize = 16 << 10;
+
+/// What a branch says of a page below it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Child {
+    /// The path and position of the first record under the page.
+    pub first: (EntryPath, u64),
+    pub offset: u64,
+    /// The length of the whole part.
+    pub len: usize,
+}
+
+#[derive(Debug)]
+pub enum Page {
+    Leaf(Vec<Record>),
+    Branch(Vec<Child>),
+}
+
+impl Page {
+    /// `part` starts with `head`.
+    pub fn read(head: &PartHead, part: &[u8]) -> Result<Page, Fault> {
+        let table = head.table(part)?;
+        if head.kind == PartKind::Leaf {
+            let records = read_table(table, Place::Index)?;
+            require(
+                records.is_sorted_by(|a, b| a.key() < b.key()),
+                "the index is out of order or repeats a name",
+            )?;
+            return Ok(Page::Leaf(records));
+        }
+        require(head.kind == PartKind::Branch, "a part in the index is not an index page")?;
+        let (mut rest, mut paths, mut children) = (table, PathCoder::default(), Vec::<Child>::new());
+        while children.is_empty() || !rest.is_empty() {
+            let first = (paths.take(&mut rest, table.len())?, varint::take(&mut rest)?);
+            let (offset, len) = (varint::take(&mut rest)?, varint::take(&mut rest)?);
+            // Pages that only point backwards cannot form a cycle.
+            let valid = len <= (PartHead::LEN + limits::TABLE_LEN) as u64
+                && offset.saturating_add(len) <= head.offset;
+            require(
+                valid && children.len() < limits::TABLE_RECORDS,
+                "a branch points at no earlier page, or at too many",
+            )?;
+            require(children.last().is_none_or(|last| last.first < first), "a branch is out of order")?;
+            children.push(Child { first, offset, len: len as usize });
+        }
+        Ok(Page::Branch(children))
+    }
+
+    /// The key of the first record under the page. Only an empty archive's root has none.
+    pub fn first(&self) -> Option<(&EntryPath, u64)> {
+        match self {
+            Page::Leaf(records) => records.first().map(Record::key),
+            Page::Branch(children) => children.first().map(|child| (&child.first.0, child.first.1)),
+        }
+    }
+}
+
+/// Turns sorted records into the parts that end an archive.
+#[derive(Debug)]
+pub struct IndexBuilder {
+    offset: u64,
+    footer: Footer,
+    leaf: TableWriter,
+    leaf_first: Option<(EntryPath, u64)>,
+    leaf_records: usize,
+    level: Vec<Child>,
+}
+
+impl IndexBuilder {
+    /// The index will start at `offset`.
+    pub fn new(offset: u64) -> IndexBuilder {
+        let footer = Footer { index_offset: offset, root_offset: offset, ..Footer::default() };
+        IndexBuilder {
+            offset,
+            footer,
+            leaf: TableWriter::default(),
+            leaf_first: None,
+            leaf_records: 0,
+            level: Vec::new(),
+        }
+    }
+
+    /// Adds a record, and appends to `out` the page that it completes, if any.
+    pub fn push(&mut self, record: &Record, out: &mut Vec<u8>) {
+        self.leaf_first.get_or_insert_with(|| (record.path.clone(), record.piece.position));
+        self.leaf.push(record, Place::Index);
+        self.leaf_records += 1;
+        self.footer.count(record);
+        if self.leaf.bytes().len() >= PAGE_LEN || self.leaf_records == limits::TABLE_RECORDS {
+            self.close_leaf(out);
+        }
+    }
+
+    fn close_leaf(&mut self, out: &mut Vec<u8>) {
+        let (leaf, first) = (std::mem::take(&mut self.leaf), self.leaf_first.take());
+        self.leaf_records = 0;
+        self.page(PartKind::Leaf, leaf.bytes(), first, out);
+    }
+
+    fn page(&mut self, kind: PartKind, table: &[u8], first: Option<(EntryPath, u64)>, out: &mut Vec<u8>) {
+        let part = PartHead::encode(kind, self.offset, table, (0, 0));
+        self.level.extend(first.map(|first| Child { first, offset: self.offset, len: part.len() }));
+        self.footer.root_offset = self.offset;
+        self.offset += part.len() as u64;
+        out.extend(part);
+    }
+
+    /// Appends the last leaf, the branches and the footer. Returns the footer and the archive's length.
+    pub fn finish(mut self, out: &mut Vec<u8>) -> (Footer, u64) {
+        if self.leaf_first.is_some() || self.level.is_empty() {
+            self.close_leaf(out);
+        }
+        while self.level.len() > 1 {
+            let mut children = std::mem::take(&mut self.level).into_iter().peekable();
+            while let Some(first) = children.peek().map(|child| child.first.clone()) {
+                let (mut table, mut paths, mut count) = (Vec::new(), PathCoder::default(), 0);
+                // Two children at least, so that the tree narrows however long the paths are.
+                while let Some(child) = children.next_if(|_| table.len() < PAGE_LEN || count < 2) {
+                    paths.put(&mut table, &child.first.0);
+                    [child.first.1, child.offset, child.len as u64]
+                        .into_iter()
+                        .for_each(|field| varint::put(&mut table, field));
+                    count += 1;
+                }
+                self.page(PartKind::Branch, &table, Some(first), out);
+            }
+        }
+        out.extend(self.footer.encode(self.offset));
+        (self.footer, self.offset + Footer::LEN as u64)
+    }
+}

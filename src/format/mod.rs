@@ -1,0 +1,46 @@
+//! Bytes to checked structs and back, as `spec/format.md` defines them. No I/O.
+
+mod audit;
+mod entry;
+mod index;
+mod log;
+mod part;
+mod path;
+mod record;
+mod table;
+
+pub use audit::{Audit, IndexRules};
+pub use entry::{Entry, EntryKind, Metadata, Timestamp};
+pub use index::{Child, IndexBuilder, Page};
+pub use log::RecordLog;
+pub(crate) use part::compressor_of;
+pub use part::{Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
+pub use path::{EntryPath, common_prefix, compare_paths, shared_ancestor_len};
+pub use record::{Piece, Record, SegmentRef};
+pub use table::{Place, TableWriter, put_bytes, read_table, take_bytes};
+
+/// The limits of format version 1.
+pub mod limits {
+    /// Bytes in a path or a symbolic link's target.
+    pub const PATH_LEN: usize = 65_535;
+    /// Components in a path.
+    pub const DEPTH: usize = 4096;
+    /// Bytes in the name of an extended attribute.
+    pub const ATTRIBUTE_NAME_LEN: usize = 255;
+    /// Bytes in one entry's extras, which are mostly its extended attributes.
+    pub const EXTRAS_LEN: usize = 1 << 20;
+    /// Bytes in a part's table.
+    pub const TABLE_LEN: usize = 2 << 20;
+    /// Records in a table.
+    pub const TABLE_RECORDS: usize = 4096;
+    /// Bytes in a part's data.
+    pub const DATA_LEN: usize = 8 << 20;
+    /// Bytes that one frame's segments decode to.
+    pub const FRAME_DECODED_LEN: usize = 4 << 20;
+    /// Bytes in a file or an archive.
+    pub const SIZE: u64 = i64::MAX as u64;
+    /// Levels of the index.
+    pub const INDEX_HEIGHT: usize = 64;
+    /// Path bytes for each byte of a table, which bounds what front coding can make a reader hold.
+    pub const PATH_EXPANSION: usize = 32;
+}

@@ -1,0 +1,285 @@
+//! The fixed layouts: the header, the head that every later part starts with, and the footer.
+
+use std::ops::Range;
+
+use zerocopy::little_endian::{U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use super::{Place, Record, limits, read_table};
+use crate::codec::{Fault, check_crc, require};
+use crate::error::{Error, ErrorKind, Result};
+
+pub const VERSION: u32 = 1;
+/// Like PNG's: it does not survive 7-bit channels or line-ending conversion unnoticed.
+const MAGIC: [u8; 8] = *b"\x89PHZ\r\n\x1a\n";
+const END_MAGIC: [u8; 8] = *b"PHZ-END\n";
+
+pub const HEADER_LEN: usize = size_of::<RawHeader>();
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct RawHeader {
+    magic: [u8; 8],
+    version: U32,
+    required_features: U32,
+    optional_features: U32,
+    crc: U32,
+}
+
+/// The CRC of a layout that ends in its own.
+fn own_crc(layout: &[u8]) -> u32 {
+    crc32fast::hash(&layout[..layout.len() - 4])
+}
+
+pub fn header() -> [u8; HEADER_LEN] {
+    let mut raw = RawHeader {
+        magic: MAGIC,
+        version: VERSION.into(),
+        required_features: 0.into(),
+        optional_features: 0.into(),
+        crc: 0.into(),
+    };
+    raw.crc = own_crc(raw.as_bytes()).into();
+    zerocopy::transmute!(raw)
+}
+
+/// Checks the start of a file. Bytes past the header help to say what else the file is.
+pub fn check_header(start: &[u8]) -> Result<()> {
+    if start.is_empty() || !(start.starts_with(&MAGIC) || MAGIC.starts_with(start)) {
+        return Err(not_an_archive(start));
+    }
+    let (raw, _) = RawHeader::ref_from_prefix(start)
+        .map_err(|_| Error::damaged("the archive ends inside its header"))?;
+    let (version, required) = (raw.version.get(), raw.required_features.get());
+    if let Err(fault) =
+        check_crc(raw.crc.get(), own_crc(raw.as_bytes())).and(require(version > 0, "the version is 0"))
+    {
+        return Err(Error::damaged(format_args!(
+            "the header, which gives format version {version}, is damaged: {fault}"
+        )));
+    }
+    let needs = match (version, required) {
+        (VERSION, 0) => return Ok(()),
+        (VERSION, _) => {
+            format!("needs format feature {}, which this phz does not know", required.trailing_zeros())
+        }
+        _ => format!("has format version {version}, and this phz reads up to version {VERSION}"),
+    };
+    Err(Error::new(ErrorKind::Unsupported, format_args!("the archive {needs}")).with_hint("upgrade phz"))
+}
+
+/// The command that undoes the compression that `start` shows.
+pub(crate) fn compressor_of(start: &[u8]) -> Option<&'static str> {
+    let known: [(&[u8], _); 6] = [
+        (b"\x1f\x8b", "gzip"),
+        (b"\xfd7zXZ\0", "xz"),
+        (b"\x28\xb5\x2f\xfd", "zstd"),
+        (b"BZh", "bzip2"),
+        (b"\x04\x22\x4d\x18", "lz4"),
+        (b"LZIP", "lzip"),
+    ];
+    known.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, command)| command)
+}
+
+fn not_an_archive(start: &[u8]) -> Error {
+    let (what, hint) = if start.is_empty() {
+        ("it is empty".into(), "check the command or download that made it".into())
+    } else if start.get(257..262) == Some(b"ustar") {
+        ("it is a tar file".into(), "convert it with `phz pack --from-tar FILE NEW.phz`".into())
+    } else if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
+        (
+            "it is a zip file".into(),
+            "convert it with `bsdtar -cf - @FILE | phz pack --from-tar - NEW.phz`".into(),
+        )
+    } else if let Some(command) = compressor_of(start) {
+        (
+            format!("it is {command} data"),
+            format!("if it holds a tar file: `{command} -dc FILE | phz pack --from-tar - NEW.phz`"),
+        )
+    } else {
+        (
+            "it does not start like one".into(),
+            "check the order of the arguments; if its start was lost, try `phz salvage DAMAGED NEW`".into(),
+        )
+    };
+    Error::new(ErrorKind::NotAnArchive, format_args!("not a phz archive: {what}")).with_hint(hint)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum PartKind {
+    Frame,
+    /// For later versions to use and this one to skip.
+    Extension,
+    Leaf,
+    Branch,
+    Footer,
+}
+
+const KIND_BYTES: [(PartKind, u8); 5] = [
+    (PartKind::Frame, b'F'),
+    (PartKind::Extension, b'X'),
+    (PartKind::Leaf, b'L'),
+    (PartKind::Branch, b'B'),
+    (PartKind::Footer, b'E'),
+];
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct RawHead {
+    magic: [u8; 3],
+    kind: u8,
+    table_len: U32,
+    offset: U64,
+    data_len: U32,
+    table_crc: U32,
+    data_crc: U32,
+    crc: U32,
+}
+
+/// The checked head of a part, which a table and data follow.
+#[derive(Clone, Copy, Debug)]
+pub struct PartHead {
+    pub kind: PartKind,
+    /// Where the part says that it is.
+    pub offset: u64,
+    pub table_len: usize,
+    pub data_len: usize,
+    table_crc: u32,
+    pub data_crc: u32,
+}
+
+impl PartHead {
+    pub const LEN: usize = size_of::<RawHead>();
+    pub const MAGIC: [u8; 3] = *b"\xf7PZ";
+
+    /// A part's head and table. `data` is the length and CRC of what follows them.
+    pub fn encode(kind: PartKind, offset: u64, table: &[u8], data: (usize, u32)) -> Vec<u8> {
+        let mut raw = RawHead {
+            magic: Self::MAGIC,
+            kind: KIND_BYTES[kind as usize].1,
+            table_len: (table.len() as u32).into(),
+            offset: offset.into(),
+            data_len: (data.0 as u32).into(),
+            table_crc: crc32fast::hash(table).into(),
+            data_crc: data.1.into(),
+            crc: 0.into(),
+        };
+        raw.crc = own_crc(raw.as_bytes()).into();
+        [raw.as_bytes(), table].concat()
+    }
+
+    /// The head at the start of `bytes`, wherever it says that it is.
+    pub fn read(bytes: &[u8]) -> Result<PartHead, Fault> {
+        let (raw, _) = RawHead::ref_from_prefix(bytes).map_err(|_| Fault::Damaged("a part is cut short"))?;
+        require(raw.magic == Self::MAGIC, "no part starts where one should")?;
+        check_crc(raw.crc.get(), own_crc(raw.as_bytes()))?;
+        let (kind, _) = *KIND_BYTES
+            .iter()
+            .find(|pair| pair.1 == raw.kind)
+            .ok_or(Fault::Damaged("a part's kind is unknown"))?;
+        let (table_len, data_len) = (raw.table_len.get() as usize, raw.data_len.get() as usize);
+        let within = table_len <= limits::TABLE_LEN
+            && data_len <= limits::DATA_LEN
+            && raw.offset.get() <= limits::SIZE;
+        require(within, "a part is past the size limit")?;
+        require(
+            kind < PartKind::Leaf || (data_len == 0 && raw.data_crc == 0),
+            "an index page or footer has data",
+        )?;
+        Ok(PartHead {
+            kind,
+            offset: raw.offset.get(),
+            table_len,
+            data_len,
+            table_crc: raw.table_crc.get(),
+            data_crc: raw.data_crc.get(),
+        })
+    }
+
+    /// The head at the start of `bytes`, which were read from `offset`.
+    pub fn read_at(bytes: &[u8], offset: u64) -> Result<PartHead, Fault> {
+        let head = PartHead::read(bytes)?;
+        require(head.offset == offset, "a part is not where it says it is").map(|()| head)
+    }
+
+    /// Where the data lies. The part ends where it does.
+    pub fn data(&self) -> Range<u64> {
+        let start = self.offset + (Self::LEN + self.table_len) as u64;
+        start..start + self.data_len as u64
+    }
+
+    /// The table, if it passes its checksum. `part` starts with this head.
+    pub fn table<'a>(&self, part: &'a [u8]) -> Result<&'a [u8], Fault> {
+        let table =
+            part.get(Self::LEN..Self::LEN + self.table_len).ok_or(Fault::Damaged("a part is cut short"))?;
+        check_crc(self.table_crc, crc32fast::hash(table)).map(|()| table)
+    }
+
+    /// The records of a frame. `part` starts with this head.
+    pub fn frame_records(&self, part: &[u8]) -> Result<Vec<Record>, Fault> {
+        let records = read_table(self.table(part)?, Place::Frame { data_offset: self.data().start })?;
+        let pieces = records.iter().map(|record| &record.piece).filter(|piece| piece.len > 0);
+        let end = pieces.clone().next_back().map_or(self.data().start, |piece| piece.segment.stored().end);
+        require(
+            !records.is_empty() && end == self.data().end,
+            "a frame is empty, or its segments do not fill it",
+        )?;
+        let decoded = pieces.map(|piece| u64::from(piece.len)).sum::<u64>();
+        require(decoded <= limits::FRAME_DECODED_LEN as u64, "a frame holds more than the limit of 4 MiB")?;
+        Ok(records)
+    }
+}
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct RawFooter {
+    index_offset: U64,
+    root_offset: U64,
+    entries: U64,
+    file_bytes: U64,
+    magic: [u8; 8],
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Footer {
+    /// Where the first leaf is.
+    pub index_offset: u64,
+    pub root_offset: u64,
+    pub entries: u64,
+    /// The files' sizes added up, saturating.
+    pub file_bytes: u64,
+}
+
+impl Footer {
+    pub const LEN: usize = PartHead::LEN + size_of::<RawFooter>();
+
+    pub fn encode(&self, offset: u64) -> Vec<u8> {
+        let raw = RawFooter {
+            index_offset: self.index_offset.into(),
+            root_offset: self.root_offset.into(),
+            entries: self.entries.into(),
+            file_bytes: self.file_bytes.into(),
+            magic: END_MAGIC,
+        };
+        PartHead::encode(PartKind::Footer, offset, raw.as_bytes(), (0, 0))
+    }
+
+    /// The footer at the start of `bytes`, which were read from `offset`.
+    pub fn read_at(bytes: &[u8], offset: u64) -> Result<Footer, Fault> {
+        let head = PartHead::read_at(bytes, offset)?;
+        let raw = RawFooter::ref_from_bytes(head.table(bytes)?).ok();
+        let raw = raw.filter(|raw| head.kind == PartKind::Footer && raw.magic == END_MAGIC);
+        let raw = raw.ok_or(Fault::Damaged("the footer is malformed"))?;
+        let (index_offset, root_offset) = (raw.index_offset.get(), raw.root_offset.get());
+        let ordered =
+            HEADER_LEN as u64 <= index_offset && index_offset <= root_offset && root_offset < offset;
+        require(ordered, "the footer points outside the archive")?;
+        Ok(Footer { index_offset, root_offset, entries: raw.entries.get(), file_bytes: raw.file_bytes.get() })
+    }
+
+    /// Adds a record to the totals.
+    pub fn count(&mut self, record: &Record) {
+        self.entries += u64::from(record.head.is_some());
+        self.file_bytes = self.file_bytes.saturating_add(record.piece.span());
+    }
+}

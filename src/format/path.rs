@@ -1,0 +1,175 @@
+//! Paths inside an archive, and their one ordering.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+use super::limits;
+use crate::error::{Error, ErrorKind, Result, escape};
+
+/// A path inside an archive: raw bytes, relative, with `/` between components, none of them empty,
+/// `.` or `..`. It displays [escaped](crate::escape).
+///
+/// Paths are ordered component by component, so a directory comes just before its contents.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct EntryPath(Box<[u8]>);
+
+impl EntryPath {
+    /// The path that a person means: a leading `/`, doubled and trailing slashes and `.` are dropped.
+    ///
+    /// ```
+    /// assert_eq!(phz::EntryPath::new("./a//b/")?.as_bytes(), b"a/b");
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If nothing is left, or it has `..` or a NUL, or is past 65,535 bytes or 4,096 components.
+    pub fn new(path: impl AsRef<[u8]>) -> Result<EntryPath> {
+        let root = || {
+            Error::new(ErrorKind::InvalidInput, "the path names no entry")
+                .about(format_args!("'{}'", escape(path.as_ref())))
+        };
+        EntryPath::new_or_root(path.as_ref())?.ok_or_else(root)
+    }
+
+    /// The bytes of the path.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Like [`new`](Self::new), but the top of the archive is `None`.
+    pub(crate) fn new_or_root(path: &[u8]) -> Result<Option<EntryPath>> {
+        let components: Vec<_> =
+            path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
+        (!components.is_empty())
+            .then(|| EntryPath::exact(components.join(&b'/'), 0).map_err(|why| refusal(path, why)))
+            .transpose()
+    }
+
+    /// `name` inside `parent`, which is a valid path or empty.
+    pub(crate) fn join(parent: &[u8], name: &[u8]) -> Result<EntryPath> {
+        let separator: &[u8] = if parent.is_empty() { b"" } else { b"/" };
+        EntryPath::exact([parent, separator, name].concat(), parent.len())
+            .map_err(|why| refusal(&[parent, separator, name].concat(), why))
+    }
+
+    /// Takes `bytes` as they are. The first `trusted` of them are the start of a valid path.
+    pub(crate) fn exact(bytes: Vec<u8>, trusted: usize) -> Result<EntryPath, &'static str> {
+        let unchecked = &bytes[parent_of(&bytes[..trusted]).len()..];
+        let unchecked = if unchecked.len() < bytes.len() { &unchecked[1..] } else { unchecked };
+        if bytes.len() > limits::PATH_LEN {
+            Err(TOO_LONG)
+        } else if bytes.len() > 2 * limits::DEPTH
+            && memchr::memchr_iter(b'/', &bytes).count() >= limits::DEPTH
+        {
+            Err(TOO_DEEP)
+        } else if unchecked.contains(&0) {
+            Err("a path contains a NUL byte")
+        } else {
+            match unchecked.split(|&byte| byte == b'/').find(|name| matches!(*name, b"" | b"." | b"..")) {
+                Some(b"..") => Err("a path contains `..`"),
+                Some(_) => Err("a path has an empty or `.` component"),
+                None => Ok(EntryPath(bytes.into())),
+            }
+        }
+    }
+
+    /// All but the last component. Empty at the top of the archive.
+    pub(crate) fn parent(&self) -> &[u8] {
+        parent_of(&self.0)
+    }
+
+    /// The last component.
+    pub(crate) fn name(&self) -> &[u8] {
+        &self.0[memchr::memrchr(b'/', &self.0).map_or(0, |slash| slash + 1)..]
+    }
+
+    pub(crate) fn last_component(&self) -> EntryPath {
+        EntryPath(self.name().into())
+    }
+
+    /// The directories that lead to it, outermost first, and then the path itself.
+    pub(crate) fn lineage(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
+        memchr::memchr_iter(b'/', &self.0).chain([self.0.len()]).map(|end| &self.0[..end])
+    }
+
+    /// The directories that lead to it, outermost first, that are longer than `known` bytes.
+    pub(crate) fn ancestors_past(&self, known: usize) -> impl Iterator<Item = EntryPath> {
+        let ancestors =
+            self.lineage().filter(move |ancestor| ancestor.len() > known && ancestor.len() < self.0.len());
+        ancestors.map(|ancestor| EntryPath(ancestor.into()))
+    }
+
+    /// Whether it is `top` or lies under it. Everything lies under the empty path.
+    pub(crate) fn is_within(&self, top: &[u8]) -> bool {
+        top.is_empty() || matches!(self.0.strip_prefix(top), Some([] | [b'/', ..]))
+    }
+}
+
+const TOO_LONG: &str = "a path is longer than the limit of 65,535 bytes";
+const TOO_DEEP: &str = "a path is deeper than the limit of 4,096 levels";
+
+fn refusal(path: &[u8], why: &'static str) -> Error {
+    let (kind, hint) = match why {
+        TOO_LONG | TOO_DEEP => (ErrorKind::LimitExceeded, "pack the deep part as an archive of its own"),
+        _ => (ErrorKind::InvalidInput, "paths in an archive lead down from its top"),
+    };
+    let cut = if path.len() > 200 { "..." } else { "" };
+    Error::new(kind, why).about(format_args!("{}{cut}", escape(&path[..path.len().min(200)]))).with_hint(hint)
+}
+
+fn parent_of(path: &[u8]) -> &[u8] {
+    &path[..memchr::memrchr(b'/', path).unwrap_or(0)]
+}
+
+/// How many bytes the two start with in common.
+pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0).take_while(|(a, b)| a == b).count();
+    words * 8 + a[words * 8..].iter().zip(&b[words * 8..]).take_while(|(a, b)| a == b).count()
+}
+
+/// The length of the deepest ancestor of `path` that is also one of `other`, or, if `or_other`, is `other`.
+pub fn shared_ancestor_len(path: &[u8], other: &[u8], or_other: bool) -> usize {
+    let shared = common_prefix(path, other);
+    if or_other && shared == other.len() && path.get(shared) == Some(&b'/') {
+        shared
+    } else {
+        parent_of(&path[..shared]).len()
+    }
+}
+
+/// Byte order, except that `/` comes before every other byte.
+pub fn compare_paths(a: &[u8], b: &[u8]) -> Ordering {
+    let same = common_prefix(a, b);
+    let next = |path: &[u8]| path.get(same).map(|&byte| if byte == b'/' { 0 } else { u16::from(byte) + 1 });
+    next(a).cmp(&next(b))
+}
+
+impl Ord for EntryPath {
+    fn cmp(&self, other: &Self) -> Ordering {
+        compare_paths(&self.0, &other.0)
+    }
+}
+
+impl PartialOrd for EntryPath {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl AsRef<[u8]> for EntryPath {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Display for EntryPath {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        escape(&self.0).fmt(out)
+    }
+}
+
+impl fmt::Debug for EntryPath {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "\"{self}\"")
+    }
+}

@@ -1,0 +1,165 @@
+//! The unit of both frames and the index: an entry, or a further piece of a long file.
+
+use std::ops::Range;
+
+use super::{Entry, EntryKind, EntryPath, Metadata};
+
+/// Where a piece's data is stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct SegmentRef {
+    /// The segment's offset in the archive. In a frame not yet placed, its offset in the data.
+    pub offset: u64,
+    pub stored_len: u32,
+    /// How many of the segment's decoded bytes belong to earlier pieces.
+    pub skip: u32,
+}
+
+impl SegmentRef {
+    pub fn stored(&self) -> Range<u64> {
+        self.offset..self.offset + u64::from(self.stored_len)
+    }
+}
+
+/// A stretch of a file: a hole, then data. Either may be empty.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Piece {
+    /// Where in the file the hole starts.
+    pub position: u64,
+    pub hole: u64,
+    /// The length of the data.
+    pub len: u32,
+    /// Whether the next record continues the file.
+    pub more: bool,
+    /// All zeros if there is no data.
+    pub segment: SegmentRef,
+}
+
+impl Piece {
+    /// Where in the file the data lies. The piece ends where it does.
+    pub fn data(&self) -> Range<u64> {
+        let start = self.position + self.hole;
+        start..start + u64::from(self.len)
+    }
+
+    /// How much of the file it covers, the hole included.
+    pub fn span(&self) -> u64 {
+        self.hole + u64::from(self.len)
+    }
+
+    /// The part of it that lies in `range` of the file.
+    pub fn clip(&self, range: &Range<u64>) -> Piece {
+        let bound = |offset: u64| offset.clamp(range.start, range.end);
+        let (position, data) = (bound(self.position), bound(self.data().start)..bound(self.data().end));
+        let mut segment = SegmentRef::default();
+        if !data.is_empty() {
+            segment = SegmentRef {
+                skip: self.segment.skip + (data.start - self.data().start) as u32,
+                ..self.segment
+            };
+        }
+        Piece {
+            position,
+            hole: data.start - position,
+            len: (data.end - data.start) as u32,
+            more: self.more,
+            segment,
+        }
+    }
+
+    /// Which of its segment's decoded bytes are its data.
+    pub fn in_segment(&self) -> Range<usize> {
+        self.segment.skip as usize..(self.segment.skip + self.len) as usize
+    }
+
+    /// Whether the data comes straight after that of `previous`, in the same segment.
+    pub fn follows(&self, previous: &Piece) -> bool {
+        previous.len > 0
+            && self.segment == SegmentRef { skip: previous.segment.skip + previous.len, ..previous.segment }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Record {
+    pub path: EntryPath,
+    /// `None` in a continuation.
+    pub head: Option<(EntryKind, Metadata)>,
+    /// Empty unless this is a file or a continuation.
+    pub piece: Piece,
+    /// In the index only: the length of a file that has more pieces.
+    pub file_size: u64,
+    /// In the index only: how many hard links name this entry.
+    pub hard_links: u64,
+}
+
+impl Record {
+    pub fn entry(path: EntryPath, kind: EntryKind, metadata: Metadata) -> Record {
+        Record { path, head: Some((kind, metadata)), piece: Piece::default(), file_size: 0, hard_links: 0 }
+    }
+
+    pub fn continuation(path: EntryPath, piece: Piece) -> Record {
+        Record { path, head: None, piece, file_size: 0, hard_links: 0 }
+    }
+
+    pub fn kind(&self) -> Option<&EntryKind> {
+        self.head.as_ref().map(|(kind, _)| kind)
+    }
+
+    pub fn link_target(&self) -> Option<&EntryPath> {
+        match self.kind()? {
+            EntryKind::HardLink(target) => Some(target),
+            _ => None,
+        }
+    }
+
+    pub fn is_directory(&self) -> bool {
+        self.kind() == Some(&EntryKind::Directory)
+    }
+
+    pub fn can_be_link_target(&self) -> bool {
+        !matches!(self.kind(), None | Some(EntryKind::Directory | EntryKind::HardLink(_)))
+    }
+
+    /// How many bytes of files the records cover.
+    pub fn total_span(records: &[Record]) -> u64 {
+        records.iter().fold(0, |sum, record| sum.saturating_add(record.piece.span()))
+    }
+
+    /// How many bytes of data the records have, holes apart.
+    pub fn data_len(records: &[Record]) -> u64 {
+        records.iter().map(|record| u64::from(record.piece.len)).sum()
+    }
+
+    /// What the index is sorted by.
+    pub fn key(&self) -> (&EntryPath, u64) {
+        (&self.path, self.piece.position)
+    }
+
+    /// Whether this is the piece that `previous` announces.
+    pub fn continues(&self, previous: &(EntryPath, Piece)) -> bool {
+        self.head.is_none() && previous.1.more && self.key() == (&previous.0, previous.1.data().end)
+    }
+
+    /// No fewer bytes than it takes in a table.
+    pub fn max_encoded_len(&self) -> usize {
+        let variable = self.head.as_ref().map_or(0, |(kind, metadata)| {
+            let target = match kind {
+                EntryKind::Symlink(target) => target.len(),
+                EntryKind::HardLink(target) => target.as_bytes().len(),
+                _ => 0,
+            };
+            target + metadata.attributes.len()
+        });
+        128 + self.path.as_bytes().len() + variable
+    }
+
+    /// The size of the entry that an index record starts.
+    pub fn size(&self) -> u64 {
+        if self.piece.more { self.file_size } else { self.piece.data().end }
+    }
+
+    /// The entry that an index record starts, unless it is a continuation.
+    pub fn into_entry(self) -> Option<Entry> {
+        let size = self.size();
+        self.head.map(|(kind, metadata)| Entry { path: self.path, kind, metadata, size })
+    }
+}

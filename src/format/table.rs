@@ -1,0 +1,309 @@
+//! Tables of records, each coded against the one before.
+
+use super::entry::check_attributes;
+use super::path::common_prefix;
+use super::{EntryKind, EntryPath, Metadata, Piece, Record, SegmentRef, Timestamp, limits};
+use crate::codec::varint::{put, take, unzigzag, zigzag};
+use crate::codec::{Fault, MAX_SEGMENT_LEN, MAX_STORED_LEN, require};
+
+const KIND_MASK: u8 = 7;
+const MORE: u8 = 1 << 3;
+const SHARES_SEGMENT: u8 = 1 << 4;
+const HAS_ACCESS: u8 = 1 << 5;
+const HAS_TIME: u8 = 1 << 6;
+const HAS_EXTRAS: u8 = 1 << 7;
+
+const EXTRA_ATTRIBUTES: u64 = 1;
+const EXTRA_HARD_LINKS: u64 = 2;
+
+/// Where a table stands, which decides how its records locate their segments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// Segments follow each other from this offset.
+    Frame { data_offset: u64 },
+    /// Segments may lie anywhere.
+    Index,
+}
+
+pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    put(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+pub fn take_bytes<'a>(input: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
+    let len = usize::try_from(take(input)?).unwrap_or(usize::MAX);
+    input.split_off(..len).ok_or(Fault::Damaged("a record is cut short"))
+}
+
+fn take_u32(input: &mut &[u8], max: u32) -> Result<u32, Fault> {
+    u32::try_from(take(input)?)
+        .ok()
+        .filter(|&value| value <= max)
+        .ok_or(Fault::Damaged("a field is out of range"))
+}
+
+/// Front coding: each path as the length it shares with the last, and the rest.
+#[derive(Debug, Default)]
+pub(super) struct PathCoder {
+    previous: Vec<u8>,
+    expanded: usize,
+}
+
+impl PathCoder {
+    /// Appends to the table `out`.
+    pub fn put(&mut self, out: &mut Vec<u8>, path: &EntryPath) {
+        let path = path.as_bytes();
+        self.expanded += path.len();
+        let within_limit = self.expanded <= limits::PATH_EXPANSION * out.len();
+        let shared = if within_limit { common_prefix(&self.previous, path) } else { 0 };
+        put(out, shared as u64);
+        put_bytes(out, &path[shared..]);
+        self.previous.truncate(shared);
+        self.previous.extend_from_slice(&path[shared..]);
+    }
+
+    /// `input` is what is left of a table of `table_len` bytes.
+    pub fn take(&mut self, input: &mut &[u8], table_len: usize) -> Result<EntryPath, Fault> {
+        let shared = take_u32(input, self.previous.len() as u32)? as usize;
+        self.previous.truncate(shared);
+        self.previous.extend_from_slice(take_bytes(input)?);
+        self.expanded += self.previous.len();
+        require(
+            self.expanded <= limits::PATH_EXPANSION * (table_len - input.len()),
+            "a table's paths expand past the limit",
+        )?;
+        EntryPath::exact(self.previous.clone(), shared).map_err(Fault::Damaged)
+    }
+}
+
+/// What a record may leave out because the table has said it before.
+#[derive(Debug, Default)]
+pub(super) struct Context {
+    access: (u16, u32, u32),
+    mtime: Timestamp,
+    /// The last piece that had data.
+    piece: Piece,
+}
+
+impl Context {
+    /// Appends all of `record` but its path.
+    pub fn put(&mut self, out: &mut Vec<u8>, record: &Record, in_index: bool) {
+        let tag_at = out.len();
+        out.push(0);
+        let mut tag = 0;
+        if let Some((kind, metadata)) = &record.head {
+            tag = self.put_metadata(out, metadata, if in_index { record.hard_links } else { 0 })
+                | put_kind(out, kind);
+        }
+        let piece = &record.piece;
+        if tag & KIND_MASK <= 1 {
+            if record.head.is_none() {
+                put(out, piece.position);
+            }
+            put(out, piece.hole);
+            put(out, piece.len.into());
+            tag |= if piece.more { MORE } else { 0 };
+            if piece.more && in_index && record.head.is_some() {
+                put(out, record.file_size);
+            }
+        }
+        if piece.len > 0 {
+            if piece.follows(&self.piece) {
+                tag |= SHARES_SEGMENT;
+            } else {
+                put(out, piece.segment.stored_len.into());
+                if in_index {
+                    put(
+                        out,
+                        zigzag(piece.segment.offset.wrapping_sub(self.piece.segment.stored().end) as i64),
+                    );
+                    put(out, piece.segment.skip.into());
+                }
+            }
+            self.piece = *piece;
+        }
+        out[tag_at] = tag;
+    }
+
+    fn put_metadata(&mut self, out: &mut Vec<u8>, metadata: &Metadata, hard_links: u64) -> u8 {
+        let mut tag = 0;
+        let access = (metadata.mode, metadata.uid, metadata.gid);
+        if access != std::mem::replace(&mut self.access, access) {
+            tag |= HAS_ACCESS;
+            [access.0.into(), access.1, access.2].into_iter().for_each(|field| put(out, field.into()));
+        }
+        if metadata.mtime != self.mtime {
+            tag |= HAS_TIME;
+            put(out, zigzag(metadata.mtime.seconds.wrapping_sub(self.mtime.seconds)));
+            put(out, metadata.mtime.nanoseconds.into());
+            self.mtime = metadata.mtime;
+        }
+        let mut extras = Vec::new();
+        if !metadata.attributes.is_empty() {
+            put(&mut extras, EXTRA_ATTRIBUTES);
+            put_bytes(&mut extras, &metadata.attributes);
+        }
+        if hard_links > 0 {
+            let mut count = Vec::new();
+            put(&mut count, hard_links);
+            put(&mut extras, EXTRA_HARD_LINKS);
+            put_bytes(&mut extras, &count);
+        }
+        if !extras.is_empty() {
+            tag |= HAS_EXTRAS;
+            put_bytes(out, &extras);
+        }
+        tag
+    }
+
+    /// Takes the rest of the record that has this `path`.
+    pub fn take(&mut self, input: &mut &[u8], path: EntryPath, place: Place) -> Result<Record, Fault> {
+        const STRAY_FLAG: &str = "a record has a flag that does not apply to it";
+        let tag = *input.split_off_first().ok_or(Fault::Damaged("a record is cut short"))?;
+        let mut record = Record::continuation(path, Piece::default());
+        if tag & KIND_MASK == 0 {
+            require(tag & (HAS_ACCESS | HAS_TIME | HAS_EXTRAS) == 0, STRAY_FLAG)?;
+            record.piece.position = take(input)?;
+            require(record.piece.position > 0, "a continuation starts at the start of its file")?;
+        } else {
+            let metadata;
+            (metadata, record.hard_links) = self.take_metadata(input, tag)?;
+            require(record.hard_links == 0 || place == Place::Index, "a frame has a link count")?;
+            record.head = Some((take_kind(input, tag)?, metadata));
+        }
+        if tag & KIND_MASK > 1 {
+            return require(tag & (MORE | SHARES_SEGMENT) == 0, STRAY_FLAG).map(|()| record);
+        }
+
+        let piece = &mut record.piece;
+        (piece.hole, piece.len, piece.more) =
+            (take(input)?, take_u32(input, MAX_SEGMENT_LEN as u32)?, tag & MORE != 0);
+        if piece.more && place == Place::Index && record.head.is_some() {
+            record.file_size = take(input)?;
+        }
+        let end = piece.position.saturating_add(piece.hole).saturating_add(piece.len.into());
+        require(end.max(record.file_size) <= limits::SIZE, "a file is past the size limit")?;
+        require(end > piece.position || !piece.more, "an empty piece is not the last of its file")?;
+        if piece.len == 0 {
+            return require(tag & SHARES_SEGMENT == 0, STRAY_FLAG).map(|()| record);
+        }
+        piece.segment = self.take_segment(input, tag, place)?;
+        require(
+            (piece.segment.skip + piece.len) as usize <= MAX_SEGMENT_LEN,
+            "a file runs past the end of its segment",
+        )?;
+        self.piece = *piece;
+        Ok(record)
+    }
+
+    fn take_segment(&self, input: &mut &[u8], tag: u8, place: Place) -> Result<SegmentRef, Fault> {
+        let previous = &self.piece;
+        if tag & SHARES_SEGMENT != 0 {
+            require(previous.len > 0, "a record shares a segment that no record began")?;
+            return Ok(SegmentRef { skip: previous.segment.skip + previous.len, ..previous.segment });
+        }
+        let (stored_len, next) = (take_u32(input, MAX_STORED_LEN as u32)?, previous.segment.stored().end);
+        let (offset, skip) = match place {
+            Place::Frame { data_offset } => (next.max(data_offset), 0),
+            Place::Index => {
+                (next.wrapping_add_signed(unzigzag(take(input)?)), take_u32(input, MAX_SEGMENT_LEN as u32)?)
+            }
+        };
+        require(stored_len > 0 && offset <= limits::SIZE, "a segment is empty or out of range")?;
+        Ok(SegmentRef { offset, stored_len, skip })
+    }
+
+    fn take_metadata(&mut self, input: &mut &[u8], tag: u8) -> Result<(Metadata, u64), Fault> {
+        if tag & HAS_ACCESS != 0 {
+            self.access =
+                (take_u32(input, 0o7777)? as u16, take_u32(input, u32::MAX)?, take_u32(input, u32::MAX)?);
+        }
+        if tag & HAS_TIME != 0 {
+            let seconds = self.mtime.seconds.wrapping_add(unzigzag(take(input)?));
+            self.mtime = Timestamp { seconds, nanoseconds: take_u32(input, 999_999_999)? };
+        }
+        let (mode, uid, gid) = self.access;
+        let (mut metadata, mut hard_links) =
+            (Metadata { mode, uid, gid, mtime: self.mtime, attributes: Vec::new() }, 0);
+        let mut extras = if tag & HAS_EXTRAS != 0 { take_bytes(input)? } else { &[] };
+        require(extras.len() <= limits::EXTRAS_LEN, "an entry's extras are past the limit of 1 MiB")?;
+        let mut previous = 0;
+        while !extras.is_empty() {
+            let (number, mut value) = (take(&mut extras)?, take_bytes(&mut extras)?);
+            require(number > std::mem::replace(&mut previous, number), "an entry's extras are out of order")?;
+            if number == EXTRA_ATTRIBUTES {
+                check_attributes(value)?;
+                metadata.attributes = value.to_vec();
+            } else if number == EXTRA_HARD_LINKS {
+                hard_links = take(&mut value)?;
+                require(hard_links > 0 && value.is_empty(), "a link count is malformed")?;
+            }
+        }
+        Ok((metadata, hard_links))
+    }
+}
+
+fn put_kind(out: &mut Vec<u8>, kind: &EntryKind) -> u8 {
+    match kind {
+        EntryKind::Symlink(target) => put_bytes(out, target),
+        EntryKind::HardLink(target) => put_bytes(out, target.as_bytes()),
+        EntryKind::CharDevice(major, minor) | EntryKind::BlockDevice(major, minor) => {
+            put(out, (*major).into());
+            put(out, (*minor).into());
+        }
+        EntryKind::File | EntryKind::Directory | EntryKind::Fifo => {}
+    }
+    match kind {
+        EntryKind::File => 1,
+        EntryKind::Directory => 2,
+        EntryKind::Symlink(_) => 3,
+        EntryKind::HardLink(_) => 4,
+        EntryKind::Fifo => 5,
+        EntryKind::CharDevice(..) => 6,
+        EntryKind::BlockDevice(..) => 7,
+    }
+}
+
+fn take_kind(input: &mut &[u8], tag: u8) -> Result<EntryKind, Fault> {
+    let kind = match tag & KIND_MASK {
+        1 => EntryKind::File,
+        2 => EntryKind::Directory,
+        3 => EntryKind::Symlink(take_bytes(input)?.to_vec()),
+        4 => EntryKind::HardLink(EntryPath::exact(take_bytes(input)?.to_vec(), 0).map_err(Fault::Damaged)?),
+        5 => EntryKind::Fifo,
+        6 => EntryKind::CharDevice(take_u32(input, u32::MAX)?, take_u32(input, u32::MAX)?),
+        _ => EntryKind::BlockDevice(take_u32(input, u32::MAX)?, take_u32(input, u32::MAX)?),
+    };
+    kind.check().map(|()| kind)
+}
+
+/// Builds one table.
+#[derive(Debug, Default)]
+pub struct TableWriter {
+    bytes: Vec<u8>,
+    paths: PathCoder,
+    context: Context,
+}
+
+impl TableWriter {
+    pub fn push(&mut self, record: &Record, place: Place) {
+        self.paths.put(&mut self.bytes, &record.path);
+        self.context.put(&mut self.bytes, record, place == Place::Index);
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// The records of a table, each checked on its own.
+pub fn read_table(table: &[u8], place: Place) -> Result<Vec<Record>, Fault> {
+    let (mut rest, mut paths, mut context) = (table, PathCoder::default(), Context::default());
+    let mut records = Vec::with_capacity((table.len() / 16).min(limits::TABLE_RECORDS));
+    while !rest.is_empty() {
+        require(records.len() < limits::TABLE_RECORDS, "a table has too many records")?;
+        let path = paths.take(&mut rest, table.len())?;
+        records.push(context.take(&mut rest, path, place)?);
+    }
+    Ok(records)
+}

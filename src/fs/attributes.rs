@@ -1,0 +1,171 @@
+//! Reading extended attributes, and giving a new file its metadata.
+
+use std::io;
+use std::os::fd::AsRawFd;
+
+use rustix::fs::{self, AtFlags, Gid, Timespec, Timestamps, Uid, XattrFlags};
+use rustix::io::Errno;
+
+use super::dir::mode_of;
+use super::{Dir, File};
+use crate::error::escape;
+use crate::format::Metadata;
+
+pub type Attributes = Vec<(Vec<u8>, Vec<u8>)>;
+
+#[cfg(target_os = "linux")]
+const NO_SUCH_ATTRIBUTE: Errno = Errno::NODATA;
+#[cfg(not(target_os = "linux"))]
+const NO_SUCH_ATTRIBUTE: Errno = Errno::NOATTR;
+
+/// Fetches a value of unknown length: asks for the length, then for the value, which may have grown.
+fn fetch(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
+    for _ in 0..8 {
+        let mut value = vec![0; call(&mut [])?];
+        if value.is_empty() {
+            return Ok(value);
+        }
+        match call(&mut value) {
+            Err(Errno::RANGE) => {}
+            len => return len.map(|len| value[..len].to_vec()),
+        }
+    }
+    Err(Errno::RANGE)
+}
+
+fn read_all(
+    list: impl Fn(&mut [u8]) -> Result<usize, Errno>,
+    get: impl Fn(&[u8], &mut [u8]) -> Result<usize, Errno>,
+) -> io::Result<Attributes> {
+    let names = match fetch(list) {
+        Err(Errno::NOTSUP | Errno::NOSYS | Errno::NOENT) => return Ok(Vec::new()),
+        names => names?,
+    };
+    let mut attributes = Vec::new();
+    for name in names.split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
+        match fetch(|value| get(name, value)) {
+            Err(NO_SUCH_ATTRIBUTE) => {}
+            value => attributes.push((name.to_vec(), value?)),
+        }
+    }
+    Ok(attributes)
+}
+
+impl File {
+    pub fn attributes(&self) -> io::Result<Attributes> {
+        read_all(|names| fs::flistxattr(&self.0, names), |name, value| fs::fgetxattr(&self.0, name, value))
+    }
+}
+
+impl Dir {
+    /// The attributes of what must not be opened. Empty on systems without `/proc`.
+    pub fn attributes(&self, name: &[u8]) -> io::Result<Attributes> {
+        let path = self.path_to(name);
+        read_all(
+            |names| fs::llistxattr(&path[..], names),
+            |name, value| fs::lgetxattr(&path[..], name, value),
+        )
+    }
+
+    /// A path that reaches `name` through this handle, for calls that take no handle.
+    fn path_to(&self, name: &[u8]) -> Vec<u8> {
+        [format!("/proc/self/fd/{}/", self.0.as_raw_fd()).as_bytes(), name].concat()
+    }
+}
+
+/// A piece of metadata that was not restored: the words that complete "cannot ...", and the cause.
+pub type Refusal = (String, io::Error);
+
+/// How much metadata to restore.
+#[derive(Clone, Copy, Debug)]
+pub struct Restore {
+    /// Also owners, set-id bits and privileged attributes.
+    pub privileged: bool,
+}
+
+impl Restore {
+    /// The mode to create a file with. Its final one if nothing else needs doing, to save a call.
+    pub fn initial_mode(self, metadata: &Metadata) -> u32 {
+        if self.privileged || !metadata.attributes.is_empty() { 0o600 } else { metadata.mode() & 0o777 }
+    }
+
+    /// Restores an open file or directory whose mode is now `mode`.
+    pub fn file(self, file: &File, mode: u32, metadata: &Metadata) -> Vec<Refusal> {
+        self.apply(
+            metadata,
+            |owner, group| fs::fchown(&file.0, owner, group),
+            |name, value| fs::fsetxattr(&file.0, name, value, XattrFlags::empty()),
+            |wanted, disturbed| {
+                if disturbed || wanted != mode { fs::fchmod(&file.0, mode_of(wanted)) } else { Ok(()) }
+            },
+            |times| fs::futimens(&file.0, times),
+        )
+    }
+
+    /// Restores a symbolic link, FIFO or device that this process has just made.
+    pub fn special(self, dir: &Dir, name: &[u8], is_symlink: bool, metadata: &Metadata) -> Vec<Refusal> {
+        self.apply(
+            metadata,
+            |owner, group| fs::chownat(&dir.0, name, owner, group, AtFlags::SYMLINK_NOFOLLOW),
+            |attribute, value| fs::lsetxattr(dir.path_to(name), attribute, value, XattrFlags::empty()),
+            |mode, _| {
+                if is_symlink { Ok(()) } else { fs::chmodat(&dir.0, name, mode_of(mode), AtFlags::empty()) }
+            },
+            |times| fs::utimensat(&dir.0, name, times, AtFlags::SYMLINK_NOFOLLOW),
+        )
+    }
+
+    /// The order matters: a new owner clears set-id bits and capabilities, and setting attributes
+    /// needs the write permission that a mode or an access list may take away.
+    fn apply(
+        self,
+        metadata: &Metadata,
+        set_owner: impl FnOnce(Option<Uid>, Option<Gid>) -> Result<(), Errno>,
+        set_attribute: impl Fn(&[u8], &[u8]) -> Result<(), Errno>,
+        set_mode: impl FnOnce(u32, bool) -> Result<(), Errno>,
+        set_times: impl FnOnce(&Timestamps) -> Result<(), Errno>,
+    ) -> Vec<Refusal> {
+        let mut refusals = Vec::new();
+        let mut attempt = |what: std::fmt::Arguments<'_>, outcome: Result<(), Errno>| {
+            outcome.map_err(|errno| refusals.push((what.to_string(), errno.into()))).is_ok()
+        };
+        let (uid, gid) = (metadata.uid, metadata.gid);
+        // To the system, the highest id means "leave it as it is".
+        let own = || {
+            if uid.max(gid) == u32::MAX {
+                Err(Errno::INVAL)
+            } else {
+                set_owner(Some(Uid::from_raw(uid)), Some(Gid::from_raw(gid)))
+            }
+        };
+        let owned = self.privileged && attempt(format_args!("set the owner to {uid}:{gid}"), own());
+        for access_lists in [false, true] {
+            for (name, value) in
+                metadata.attributes().filter(|(name, _)| is_access_list(name) == access_lists)
+            {
+                if self.privileged || access_lists || is_unprivileged(name) {
+                    attempt(format_args!("set the attribute {}", escape(name)), set_attribute(name, value));
+                }
+            }
+        }
+        // Set-id bits under any other owner would give away that owner's rights.
+        let mode = metadata.mode() & if owned { 0o7777 } else { 0o1777 };
+        attempt(
+            format_args!("set the mode to {mode:04o}"),
+            set_mode(mode, owned || !metadata.attributes.is_empty()),
+        );
+        let last_modification =
+            Timespec { tv_sec: metadata.mtime.seconds, tv_nsec: metadata.mtime.nanoseconds as _ };
+        let last_access = Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT };
+        attempt(format_args!("set the time"), set_times(&Timestamps { last_access, last_modification }));
+        refusals
+    }
+}
+
+fn is_access_list(name: &[u8]) -> bool {
+    name.starts_with(b"system.posix_acl_")
+}
+
+fn is_unprivileged(name: &[u8]) -> bool {
+    ![&b"security."[..], b"trusted.", b"system.", b"btrfs."].iter().any(|space| name.starts_with(space))
+}

@@ -1,0 +1,145 @@
+//! Open files.
+
+use std::io;
+use std::ops::Range;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use rustix::fs::SeekFrom;
+use rustix::io::Errno;
+
+use super::{NodeKind, Stat};
+
+#[derive(Debug)]
+pub struct File(pub(super) std::fs::File);
+
+impl From<OwnedFd> for File {
+    fn from(handle: OwnedFd) -> File {
+        File(handle.into())
+    }
+}
+
+impl File {
+    pub fn stat(&self) -> io::Result<Stat> {
+        Ok(rustix::fs::fstat(&self.0)?.into())
+    }
+
+    pub fn try_clone(&self) -> io::Result<File> {
+        self.0.try_clone().map(File)
+    }
+
+    /// One read, which may be short.
+    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        Ok(rustix::io::retry_on_intr(|| rustix::io::pread(&self.0, &mut *buffer, offset))?)
+    }
+
+    /// Reads until the buffer is full or the file ends.
+    pub fn fill_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match self.read_at(&mut buffer[filled..], offset + filled as u64)? {
+                0 => break,
+                len => filled += len,
+            }
+        }
+        Ok(filled)
+    }
+
+    pub fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        self.0.write_all_at(bytes, offset)
+    }
+
+    pub fn set_len(&self, len: u64) -> io::Result<()> {
+        self.0.set_len(len)
+    }
+
+    /// Lengthens a file that is being written in sequence.
+    pub fn append_hole(&self, len: u64) -> io::Result<()> {
+        self.set_len(rustix::fs::seek(&self.0, SeekFrom::Current(len as i64))?)
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.0.sync_all()
+    }
+
+    /// The length of a file or block device. `None` for what can only be read once, like a pipe.
+    pub fn seekable_len(&self) -> io::Result<Option<u64>> {
+        let stat = self.stat()?;
+        match stat.kind {
+            NodeKind::Directory => Err(Errno::ISDIR.into()),
+            NodeKind::File => Ok(Some(stat.size)),
+            NodeKind::BlockDevice(..) => Ok(Some(rustix::fs::seek(&self.0, SeekFrom::End(0))?)),
+            _ => Ok(None),
+        }
+    }
+
+    /// The first stretch of `within` that is not a hole. Empty, at the end, if there is none.
+    pub fn next_data(&self, within: Range<u64>) -> Range<u64> {
+        let start = match rustix::fs::seek(&self.0, SeekFrom::Data(within.start)) {
+            Ok(start) => start.clamp(within.start, within.end),
+            Err(Errno::NXIO) => within.end,
+            // The file system cannot tell.
+            Err(_) => return within,
+        };
+        let end = rustix::fs::seek(&self.0, SeekFrom::Hole(start)).ok().filter(|&end| end > start);
+        start..end.unwrap_or(within.end).min(within.end)
+    }
+}
+
+impl io::Read for File {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer)
+    }
+}
+
+impl io::Write for &File {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        (&self.0).write(bytes)
+    }
+
+    fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
+        (&self.0).write_vectored(slices)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Opens a path that the user named.
+pub fn open_for_reading(path: &Path) -> io::Result<File> {
+    std::fs::File::open(path).map(File)
+}
+
+/// What is at a path that the user named for output.
+#[derive(Debug)]
+pub enum Destination {
+    Absent,
+    /// A regular file, and its path without symbolic links.
+    File(PathBuf, Stat),
+    /// A pipe or a device such as `/dev/null`, which is written to and never replaced.
+    Stream,
+    Disk,
+    Directory,
+}
+
+impl Destination {
+    pub fn at(path: &Path) -> io::Result<Destination> {
+        match Stat::of(path) {
+            Ok(stat) => Ok(match stat.kind {
+                NodeKind::File => Destination::File(super::resolve(path)?, stat),
+                NodeKind::Directory => Destination::Directory,
+                NodeKind::BlockDevice(..) => Destination::Disk,
+                _ => Destination::Stream,
+            }),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Destination::Absent),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Opens a [`Stream`](Self::Stream) or [`Disk`](Self::Disk).
+    pub fn open(path: &Path) -> io::Result<File> {
+        std::fs::File::options().write(true).open(path).map(File)
+    }
+}

@@ -1,0 +1,76 @@
+//! What the system says about a file.
+
+use std::io;
+use std::path::Path;
+
+use rustix::fs::FileType;
+
+use crate::format::{Metadata, Timestamp};
+
+/// Tells one file from every other that exists at the same time: its device and inode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct NodeId(pub u64, pub u64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NodeKind {
+    File,
+    Directory,
+    Symlink,
+    Fifo,
+    CharDevice(u32, u32),
+    BlockDevice(u32, u32),
+    Socket,
+}
+
+#[derive(Clone, Debug)]
+pub struct Stat {
+    pub id: NodeId,
+    pub kind: NodeKind,
+    pub size: u64,
+    pub names: u64,
+    /// Whether it takes less room than its size, as a file with holes does.
+    pub is_thin: bool,
+    /// Without extended attributes.
+    pub metadata: Metadata,
+}
+
+impl Stat {
+    /// Follows symbolic links.
+    pub fn of(path: &Path) -> io::Result<Stat> {
+        Ok(rustix::fs::stat(path)?.into())
+    }
+
+    /// Does not follow a symbolic link that the path ends in.
+    pub fn of_name(path: &Path) -> io::Result<Stat> {
+        Ok(rustix::fs::lstat(path)?.into())
+    }
+}
+
+// The fields have different types on different systems.
+#[allow(clippy::unnecessary_cast)]
+impl From<rustix::fs::Stat> for Stat {
+    fn from(raw: rustix::fs::Stat) -> Stat {
+        let device = || (rustix::fs::major(raw.st_rdev as _), rustix::fs::minor(raw.st_rdev as _));
+        let kind = match FileType::from_raw_mode(raw.st_mode as _) {
+            FileType::RegularFile => NodeKind::File,
+            FileType::Directory => NodeKind::Directory,
+            FileType::Symlink => NodeKind::Symlink,
+            FileType::Fifo => NodeKind::Fifo,
+            FileType::CharacterDevice => NodeKind::CharDevice(device().0, device().1),
+            FileType::BlockDevice => NodeKind::BlockDevice(device().0, device().1),
+            FileType::Socket | FileType::Unknown => NodeKind::Socket,
+        };
+        let mtime = Timestamp {
+            seconds: raw.st_mtime as i64,
+            nanoseconds: (raw.st_mtime_nsec as u32).min(999_999_999),
+        };
+        Stat {
+            id: NodeId(raw.st_dev as u64, raw.st_ino as u64),
+            kind,
+            size: raw.st_size as u64,
+            names: raw.st_nlink as u64,
+            is_thin: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
+            metadata: Metadata::new(raw.st_mode as u32).with_owner(raw.st_uid, raw.st_gid).with_mtime(mtime),
+        }
+    }
+}

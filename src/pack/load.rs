@@ -1,0 +1,231 @@
+//! Reading a task's files and encoding them. This is the parallel part of packing.
+
+use std::io;
+
+use super::{Item, LongFile, Navigator, Task};
+use crate::codec::Buffer;
+use crate::error::{Error, ErrorKind};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
+use crate::fs::{self, NodeKind, Stat};
+use crate::job::Run;
+use crate::pipeline::Stage;
+use crate::pool::Pool;
+use crate::write::{Coders, Frame, FrameBuilder};
+
+/// A file that is larger than it says, as in `/proc`, is held whole in memory, up to this.
+const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
+
+/// What a task made.
+pub struct Packed {
+    pub frames: Vec<Frame>,
+    pub problems: Vec<(EntryPath, Error)>,
+}
+
+#[derive(Clone)]
+pub struct Loader {
+    pub coders: Coders,
+    idle: Pool<(Navigator, Buffer)>,
+}
+
+impl Loader {
+    pub fn new(coders: Coders) -> Loader {
+        Loader { coders, idle: Pool::default() }
+    }
+
+    /// Loads tasks in parallel, and yields what they made in order.
+    pub fn load_all(&self, run: &Run<'_>, tasks: impl Iterator<Item = Task>) -> impl Iterator<Item = Packed> {
+        Stage::new(&run.workers).results(tasks.map(|task| {
+            let loader = self.clone();
+            move || loader.load(task)
+        }))
+    }
+
+    pub fn load(&self, task: Task) -> Packed {
+        let mut tools = self.idle.take_or(Default::default);
+        let (navigator, content) = &mut *tools;
+        let mut load = Load {
+            builder: self.coders.builder(),
+            segment_len: self.coders.method.segment_len(),
+            navigator,
+            content,
+            problems: Vec::new(),
+        };
+        match task {
+            Task::Entries(items) => items.iter().for_each(|item| load.entry(item)),
+            Task::Pieces(file, pieces) => load.pieces(&file, pieces),
+        }
+        Packed { frames: load.builder.finish(), problems: load.problems }
+    }
+}
+
+struct Load<'a> {
+    builder: FrameBuilder<'a>,
+    segment_len: usize,
+    navigator: &'a mut Navigator,
+    content: &'a mut Buffer,
+    problems: Vec<(EntryPath, Error)>,
+}
+
+impl Load<'_> {
+    fn warn(&mut self, item: &Item, warning: Error) {
+        self.problems.push((item.found.path.clone(), warning.about(item.found.shown())));
+    }
+
+    fn skip(&mut self, item: &Item, error: io::Error) {
+        let warning = Error::io("read", error).so("skipped");
+        self.warn(item, warning.clone());
+        self.problems.extend(item.links.iter().map(|link| (link.clone(), warning.clone().about(link))));
+    }
+
+    fn check_unchanged(&mut self, item: &Item, now: &Stat) {
+        if !item.is(now) || (now.size, now.metadata.mtime()) != (item.size, item.metadata.mtime()) {
+            self.warn(
+                item,
+                Error::new(ErrorKind::Changed, "changed while it was being read; stored as it was read"),
+            );
+        }
+    }
+
+    /// Adds the item's links, and returns its own first record.
+    fn begin(&mut self, item: &Item, metadata: Metadata, attributes: io::Result<fs::Attributes>) -> Record {
+        let attributes = attributes.map_err(|error| Error::io("read its attributes", error));
+        let metadata = match attributes {
+            Ok(attributes) if attributes.is_empty() => metadata,
+            _ => attributes
+                .and_then(|attributes| metadata.clone().with_attributes(attributes))
+                .unwrap_or_else(|error| {
+                    self.warn(item, error.so("stored without them"));
+                    metadata
+                }),
+        };
+        for link in &item.links {
+            self.builder.add(
+                Record::entry(
+                    link.clone(),
+                    EntryKind::HardLink(item.found.path.clone()),
+                    metadata.for_link(),
+                ),
+                &[],
+            );
+        }
+        Record::entry(item.found.path.clone(), item.kind.clone(), metadata)
+    }
+
+    fn entry(&mut self, item: &Item) {
+        if item.kind == EntryKind::File {
+            return self.short_file(item).unwrap_or_else(|error| self.skip(item, error));
+        }
+        let attributes =
+            self.navigator.locate(&item.found.root, item.found.path.as_bytes()).and_then(|(dir, name)| {
+                // An unreadable directory is reported by the walk.
+                let opened = (item.kind == EntryKind::Directory).then(|| dir.open_directory(name));
+                opened.map_or_else(
+                    || dir.attributes(name),
+                    |opened| opened.map_or(Ok(Vec::new()), |dir| dir.attributes()),
+                )
+            });
+        let record = self.begin(item, item.metadata.clone(), attributes);
+        self.builder.add(record, &[]);
+    }
+
+    /// Usually five calls: open, read, stat, list attributes, close.
+    fn short_file(&mut self, item: &Item) -> io::Result<()> {
+        let file = self.navigator.open(&item.found)?;
+        self.content.clear();
+        // Asking for more than there should be shows whether the size is true.
+        let asked = item.size as usize + 4096;
+        let len = file.read_at(&mut self.content.room(asked)[..asked], 0)?;
+        self.content.advance(len);
+        let now = file.stat()?;
+        if now.kind != NodeKind::File {
+            return Err(io::Error::other("it was replaced"));
+        }
+        if len as u64 != now.size {
+            self.read_rest(&file, now.size)?;
+        }
+        self.check_unchanged(item, &now);
+
+        let mut record = self.begin(item, now.metadata, file.attributes());
+        let mut rest = &self.content[..];
+        loop {
+            let data = rest.split_off(..rest.len().min(self.segment_len)).unwrap_or_default();
+            let position = record.piece.position + data.len() as u64;
+            record.piece.more = !rest.is_empty();
+            self.builder.add(record, data);
+            if rest.is_empty() {
+                return Ok(());
+            }
+            record = Record::continuation(item.found.path.clone(), Piece { position, ..Piece::default() });
+        }
+    }
+
+    /// Reads on to the size that the file has now or, if it claims to be empty, to its end.
+    fn read_rest(&mut self, file: &fs::File, size: u64) -> io::Result<()> {
+        while size == 0 || (self.content.len() as u64) < size {
+            let start = self.content.len();
+            if start > MAX_UNANNOUNCED_LEN {
+                return Err(Error::new(
+                    ErrorKind::LimitExceeded,
+                    "it holds over 256 MiB more than its size said",
+                )
+                .into());
+            }
+            match file.read_at(&mut self.content.room(self.segment_len)[..self.segment_len], start as u64)? {
+                0 => break,
+                len => self.content.advance(len),
+            }
+        }
+        Ok(())
+    }
+
+    fn pieces(&mut self, long: &LongFile, pieces: Vec<Piece>) {
+        let item = &long.item;
+        for mut piece in pieces {
+            self.content.clear();
+            let (planned, start) = (piece.len as usize, piece.data().start);
+            let read = long.open(self.navigator).and_then(|file| {
+                Ok((file, file.fill_at(&mut self.content.room(planned)[..planned], start)?))
+            });
+            let (file, len) = match read {
+                Ok(read) => read,
+                Err(error) if piece.position == 0 => return self.skip(item, error),
+                Err(error) => {
+                    self.warn(
+                        item,
+                        Error::io("read", error)
+                            .so(format_args!("only its first {} bytes are stored", piece.position)),
+                    );
+                    return self.builder.add(
+                        Record::continuation(
+                            item.found.path.clone(),
+                            Piece { position: piece.position, ..Piece::default() },
+                        ),
+                        &[],
+                    );
+                }
+            };
+            self.content.advance(len);
+            if len < planned {
+                (piece.more, piece.hole) = (false, if len == 0 { 0 } else { piece.hole });
+                let stored = piece.data().start + len as u64;
+                self.warn(
+                    item,
+                    Error::new(
+                        ErrorKind::Changed,
+                        format_args!("shrank while it was being read; its first {stored} bytes are stored"),
+                    ),
+                );
+            } else if let (false, Ok(now)) = (piece.more, file.stat()) {
+                self.check_unchanged(item, &now);
+            }
+            let record = match piece.position {
+                0 => Record { piece, ..self.begin(item, item.metadata.clone(), file.attributes()) },
+                _ => Record::continuation(item.found.path.clone(), piece),
+            };
+            self.builder.add(record, self.content);
+            if !piece.more {
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! What the user asked to pack, and the names that it gets in the archive.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::walk::{Found, Root};
+use crate::error::{Context, Error, ErrorKind, Result, shown};
+use crate::format::{EntryPath, shared_ancestor_len};
+use crate::fs::{self, Dir, NodeKind, Stat};
+
+/// The files and directories to pack. Symbolic links inside them are stored, not followed.
+#[derive(Clone, Debug)]
+pub struct Sources(Kind);
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Contents(PathBuf),
+    Named(Vec<PathBuf>),
+    Listed(PathBuf, Vec<PathBuf>),
+}
+
+/// Where a walk begins.
+#[derive(Clone, Debug)]
+pub(super) enum Start {
+    /// What is in a directory, at the top of the archive.
+    Contents(Arc<Root>),
+    /// One entry, and whether to go on into it.
+    Entry(Found, bool),
+}
+
+impl Sources {
+    /// What is in a directory, with paths relative to it.
+    pub fn contents_of(directory: impl AsRef<Path>) -> Sources {
+        Sources(Kind::Contents(directory.as_ref().to_owned()))
+    }
+
+    /// Each of these under its own name, the last component of its path.
+    pub fn named(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
+        Sources(Kind::Named(paths.into_iter().map(|path| path.as_ref().to_owned()).collect()))
+    }
+
+    /// Each of these under its whole path, which is relative to `base`. An absolute path outside
+    /// `base` loses its leading `/`. The directories on the way are stored, without their other contents.
+    pub fn listed(base: impl AsRef<Path>, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
+        Sources(Kind::Listed(
+            base.as_ref().to_owned(),
+            paths.into_iter().map(|path| path.as_ref().to_owned()).collect(),
+        ))
+    }
+
+    /// Fails if what the user named is not there. The paths in a list may be missing.
+    pub(crate) fn check_visible(&self) -> Result<()> {
+        match &self.0 {
+            Kind::Listed(base, _) => Stat::of(base).map(drop).context("read", shown(base)),
+            _ => self.starts().map(drop),
+        }
+    }
+
+    /// In the order of the index.
+    pub(super) fn starts(&self) -> Result<Vec<Start>> {
+        match &self.0 {
+            Kind::Contents(directory) => contents(directory),
+            Kind::Named(paths) => named(paths),
+            Kind::Listed(base, paths) => listed(base, paths),
+        }
+    }
+}
+
+fn contents(directory: &Path) -> Result<Vec<Start>> {
+    Dir::open(directory).and_then(|dir| dir.open_directory(b".")).context("read", shown(directory))?;
+    Ok(vec![Start::Contents(Arc::new(Root { dir: directory.to_owned(), prefix_len: 0 }))])
+}
+
+/// The thing at `on_disk`, as `path`. A directory is its own root, so that a path like `link/` or
+/// `..` is resolved the way the user's shell would.
+fn locate(on_disk: &Path, path: EntryPath, is_directory: bool) -> Found {
+    let root = match fs::split_path(on_disk).filter(|_| !is_directory) {
+        Some((parent, _)) => Root { dir: parent.to_owned(), prefix_len: path.parent().len() },
+        None => Root { dir: on_disk.to_owned(), prefix_len: path.as_bytes().len() },
+    };
+    Found { root: Arc::new(root), path }
+}
+
+fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
+    let mut found = Vec::new();
+    for on_disk in paths {
+        let stat = Stat::of_name(on_disk).context("read", shown(on_disk))?;
+        let resolved = if on_disk.file_name().is_some() {
+            on_disk.clone()
+        } else {
+            fs::resolve(on_disk).context("read", shown(on_disk))?
+        };
+        let nameless = || {
+            Error::new(ErrorKind::InvalidInput, "has no name to store it under")
+                .about(shown(on_disk))
+                .with_hint("pack it alone, without --keep-root")
+        };
+        let path = EntryPath::join(b"", fs::split_path(&resolved).ok_or_else(nameless)?.1)?;
+        found.push((locate(on_disk, path, stat.kind == NodeKind::Directory), on_disk));
+    }
+    found.sort_by(|a, b| a.0.path.cmp(&b.0.path));
+    if let Some([(first, a), (_, b)]) = found.windows(2).find(|pair| pair[0].0.path == pair[1].0.path) {
+        let what = format_args!("{} and {} would both be stored as {}", shown(a), shown(b), first.path);
+        return Err(Error::new(ErrorKind::InvalidInput, what)
+            .with_hint("pack a directory that holds both, or use --files-from to keep their paths"));
+    }
+    Ok(found.into_iter().map(|(found, _)| Start::Entry(found, true)).collect())
+}
+
+fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
+    let resolved = fs::resolve(base).context("read", shown(base))?;
+    let mut chosen = Vec::new();
+    for path in paths {
+        let path = path.strip_prefix(&resolved).unwrap_or(path);
+        let top = if path.is_absolute() { Path::new("/") } else { base };
+        match EntryPath::new_or_root(fs::bytes_of(path))? {
+            Some(path) => chosen.push((path, top)),
+            None => return contents(top),
+        }
+    }
+    chosen.sort();
+    chosen.dedup_by(|(path, top), (outer, outer_top)| top == outer_top && path.is_within(outer.as_bytes()));
+
+    let mut starts = Vec::new();
+    for (nth, (path, top)) in chosen.iter().enumerate() {
+        let on_disk = |path: &EntryPath| top.join(fs::path_from(path.as_bytes()));
+        let previous = nth.checked_sub(1).map(|previous| &chosen[previous]);
+        let known = previous
+            .map_or(0, |(previous, _)| shared_ancestor_len(path.as_bytes(), previous.as_bytes(), true));
+        if previous.is_some_and(|previous| previous.1 != *top && (known > 0 || previous.0 == *path)) {
+            let error = Error::new(
+                ErrorKind::InvalidInput,
+                "an absolute and a relative path in the list both lead here",
+            );
+            return Err(error.about(path).with_hint("list only one kind of path"));
+        }
+        starts.extend(
+            path.ancestors_past(known)
+                .map(|ancestor| Start::Entry(locate(&on_disk(&ancestor), ancestor, true), false)),
+        );
+        // A listed file that is missing is one that vanished: a warning, when its turn comes.
+        starts.push(Start::Entry(locate(&on_disk(path), path.clone(), false), true));
+    }
+    Ok(starts)
+}

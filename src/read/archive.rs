@@ -1,0 +1,301 @@
+//! An archive opened for random access.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::index::{Index, Records, Slot};
+use super::segments::{BlockCache, SegmentReader, Stored};
+use super::{FileReader, SegmentLayout};
+use crate::codec::{Buffer, Fault, Kernel};
+use crate::error::{Error, ErrorKind, Result, escape};
+use crate::format::{Entry, EntryKind, EntryPath, Piece, Record};
+use crate::pool::Pool;
+use crate::select::{Matcher, Miss, Selection};
+use crate::source::{Input, Source};
+
+const BLOCK_CACHE_LEN: usize = 32 << 20;
+/// How many records the search for a near path reads, so that a typo in a huge archive is quick.
+const SUGGESTION_RECORDS: usize = 1_000_000;
+
+/// An archive opened for random access. Clones are cheap, and all may be used from many threads.
+///
+/// Opening reads only the header and the footer; a lookup reads a few index pages.
+///
+/// ```
+/// use std::io::{Read, Seek, SeekFrom};
+/// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Huffman)?;
+/// # writer.add_file(phz::EntryPath::new("a/greeting")?, phz::Metadata::new(0o644), &b"hello, world"[..])?;
+/// # let bytes = writer.finish()?;
+///
+/// let archive = phz::Archive::new(phz::Input::random_access(bytes)?)?; // or Archive::open("a.phz")
+/// for entry in archive.entries() {
+///     println!("{}", entry?.path());
+/// }
+/// assert_eq!(archive.entry("a/greeting")?.map(|entry| entry.size()), Some(12));
+///
+/// std::thread::scope(|scope| {
+///     for (offset, expected) in [(0, b"hello"), (7, b"world")] {
+///         let mut file = archive.open_file("a/greeting").unwrap();
+///         scope.spawn(move || {
+///             let mut word = [0; 5];
+///             file.seek(SeekFrom::Start(offset)).unwrap();
+///             file.read_exact(&mut word).unwrap();
+///             assert_eq!(&word, expected);
+///         });
+///     }
+/// });
+/// # Ok::<(), phz::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Archive {
+    pub(crate) index: Arc<Index>,
+    kernel: Kernel,
+    readers: Pool<SegmentReader>,
+    blocks: Arc<BlockCache>,
+}
+
+impl fmt::Debug for Archive {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Archive").field("name", &self.source().name).finish_non_exhaustive()
+    }
+}
+
+impl From<&Archive> for Input<'_> {
+    fn from(archive: &Archive) -> Self {
+        Input::from_source(archive.source().clone())
+    }
+}
+
+impl Archive {
+    /// Opens the archive in a file.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), or if the file cannot be opened.
+    pub fn open(path: impl AsRef<Path>) -> Result<Archive> {
+        Archive::new(Input::open(path)?)
+    }
+
+    /// Opens the archive in memory, at a URL, or in any other input with random access.
+    ///
+    /// # Errors
+    /// If the input is a stream or not an archive, needs a newer phz, or has no sound footer.
+    pub fn new(input: Input<'_>) -> Result<Archive> {
+        Archive::on(input.into_source()?)
+    }
+
+    pub(crate) fn on(source: Source) -> Result<Archive> {
+        let (kernel, index) = (crate::job::kernel()?, Arc::new(Index::open(source)?));
+        Ok(Archive {
+            index,
+            kernel,
+            readers: Pool::default(),
+            blocks: Arc::new(BlockCache::new(BLOCK_CACHE_LEN)),
+        })
+    }
+
+    /// The version of the format that it is in.
+    pub fn format_version(&self) -> u32 {
+        crate::format::VERSION
+    }
+
+    /// How many entries it has.
+    pub fn entry_count(&self) -> u64 {
+        self.index.footer.entries
+    }
+
+    /// The sizes of its files, added up.
+    pub fn file_bytes(&self) -> u64 {
+        self.index.footer.file_bytes
+    }
+
+    /// Its own size.
+    pub fn archive_bytes(&self) -> u64 {
+        self.source().len
+    }
+
+    /// The size of its index and footer.
+    pub fn index_bytes(&self) -> u64 {
+        self.source().len - self.index.footer.index_offset
+    }
+
+    /// The entry at `path`, which is tidied as by [`EntryPath::new`]. No link is followed.
+    ///
+    /// # Errors
+    /// If the path cannot be one in an archive, or the index is unreadable or damaged.
+    pub fn entry(&self, path: impl AsRef<[u8]>) -> Result<Option<Entry>> {
+        let slot = self.index.find(EntryPath::new(path)?.as_bytes())?;
+        Ok(slot.and_then(|slot| slot.record().clone().into_entry()))
+    }
+
+    /// Every entry, in the order of [`EntryPath`]. The iterator ends after an error.
+    pub fn entries(&self) -> Entries {
+        Entries(self.index.records(None))
+    }
+
+    /// The content of the file at `path`, or of the one that a hard link there names.
+    ///
+    /// # Errors
+    /// As for [`entry`](Self::entry), or if nothing, or something other than a file, is there.
+    pub fn open_file(&self, path: impl AsRef<[u8]>) -> Result<FileReader> {
+        Ok(FileReader::new(self.clone(), self.file(&EntryPath::new(path)?)?))
+    }
+
+    /// How the file at `path` is stored, segment by segment. Holes have no segment.
+    ///
+    /// # Errors
+    /// As for [`open_file`](Self::open_file).
+    pub fn layout(&self, path: impl AsRef<[u8]>) -> Result<impl Iterator<Item = Result<SegmentLayout>> + '_> {
+        let records = self.index.records_of(&self.file(&EntryPath::new(path)?)?, false);
+        let mut reader = SegmentReader::new(self.kernel);
+        Ok(records.filter(|record| !record.as_ref().is_ok_and(|record| record.piece.len == 0)).map(
+            move |record| {
+                let Record { path, piece, .. } = record?;
+                reader
+                    .open(Stored::in_source(self.source()), &piece.segment)
+                    .map_err(|error| error.about(&path))?;
+                SegmentLayout::new(&piece, &reader.segment)
+                    .map_err(|fault| Error::fault(fault, piece.segment.offset).about(&path))
+            },
+        ))
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.index.source
+    }
+
+    /// The slot of the file that `path` names.
+    pub(crate) fn file(&self, path: &EntryPath) -> Result<Slot> {
+        let slot = self.index.find(path.as_bytes())?.ok_or_else(|| self.not_found(Miss::of(path)))?;
+        let slot = self.resolve(slot)?;
+        require_file(path, slot.record().kind()).map(|()| slot)
+    }
+
+    /// The slot of a hard link's target, or else the slot itself.
+    pub(crate) fn resolve(&self, slot: Slot) -> Result<Slot> {
+        slot.record().link_target().map_or_else(|| Ok(slot.clone()), |target| self.link_target(target))
+    }
+
+    pub(crate) fn link_target(&self, target: &EntryPath) -> Result<Slot> {
+        let missing = || {
+            Error::damaged("a hard link names it, but it is missing, a directory or a hard link")
+                .about(target)
+        };
+        self.index
+            .find(target.as_bytes())?
+            .filter(|slot| slot.record().can_be_link_target())
+            .ok_or_else(missing)
+    }
+
+    fn not_found(&self, mut miss: Miss<'_>) -> Error {
+        self.index
+            .records(None)
+            .take(SUGGESTION_RECORDS)
+            .flatten()
+            .for_each(|record| miss.consider(&record.path));
+        miss.into_error(&self.source().name)
+    }
+
+    /// Calls `each` with the records that `matcher` chooses, then fails if a term found nothing.
+    pub(crate) fn select(
+        &self,
+        selection: &Selection,
+        matcher: &Matcher<'_>,
+        mut each: impl FnMut(Record) -> Result<()>,
+    ) -> Result<()> {
+        let mut visit = |record: Result<Record>| {
+            let record = record?;
+            if matcher.matches(&record.path, record.is_directory()) { each(record) } else { Ok(()) }
+        };
+        match selection.tops() {
+            None => self.index.records(None).try_for_each(visit)?,
+            Some(tops) => {
+                for top in tops {
+                    if let Some(slot) = self.index.find(top.as_bytes())? {
+                        self.index.records_of(&slot, true).try_for_each(&mut visit)?;
+                    }
+                }
+            }
+        }
+        matcher.first_miss().map_or(Ok(()), |miss| Err(self.not_found(miss)))
+    }
+
+    /// The pieces of a file that cover `range`, cut to fit it. The range may run past the end.
+    pub(crate) fn pieces(
+        &self,
+        file: &Slot,
+        range: Range<u64>,
+    ) -> impl Iterator<Item = Result<Piece>> + use<'_> {
+        let file = file.clone();
+        let mut rest = range.start..range.end.min(file.record().size());
+        std::iter::from_fn(move || {
+            let piece = (!rest.is_empty())
+                .then(|| self.piece_at(file.record(), rest.start))?
+                .map(|piece| piece.clip(&rest));
+            rest.start = piece.as_ref().map_or(rest.end, |piece| piece.data().end);
+            Some(piece)
+        })
+    }
+
+    fn piece_at(&self, file: &Record, position: u64) -> Result<Piece> {
+        if position < file.piece.data().end {
+            return Ok(file.piece);
+        }
+        let slot = self.index.floor(file.path.as_bytes(), position)?;
+        let covers =
+            |slot: &Slot| slot.record().path == file.path && position < slot.record().piece.data().end;
+        let missing = || {
+            self.index.damaged(
+                Fault::Damaged("a file's pieces do not follow each other"),
+                self.index.footer.index_offset,
+            )
+        };
+        slot.filter(covers).map(|slot| slot.record().piece).ok_or_else(missing)
+    }
+
+    /// Appends `len` bytes of a file from `offset` on, or as many as it has.
+    pub(crate) fn read(&self, file: &Slot, offset: u64, len: usize, out: &mut Buffer) -> Result<()> {
+        let mut reader = self.readers.take_or(|| SegmentReader::new(self.kernel));
+        for piece in self.pieces(file, offset..offset.saturating_add(len as u64)) {
+            let piece = piece?;
+            out.room(piece.hole as usize).fill(0);
+            out.advance(piece.hole as usize);
+            reader
+                .read(Stored::in_source(self.source()), &self.blocks, &piece, out)
+                .map_err(|error| error.about(&file.record().path))?;
+        }
+        Ok(())
+    }
+}
+
+/// Fails unless what the user called `path` is a regular file.
+pub(crate) fn require_file(path: &EntryPath, kind: Option<&EntryKind>) -> Result<()> {
+    let hint = match kind {
+        None | Some(EntryKind::File) => return Ok(()),
+        Some(EntryKind::Directory) => {
+            "`phz list` shows its contents and `phz extract` copies them out".into()
+        }
+        Some(EntryKind::Symlink(target)) => format!("it points to {}", escape(target)),
+        Some(_) => "it has no content; `phz extract` makes it".into(),
+    };
+    let noun = kind.map_or("", EntryKind::noun);
+    Err(Error::new(ErrorKind::WrongKind, format_args!("is {noun}, not a file")).about(path).with_hint(hint))
+}
+
+/// The entries of an [`Archive`], in order.
+pub struct Entries(Records);
+
+impl fmt::Debug for Entries {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Entries").finish_non_exhaustive()
+    }
+}
+
+impl Iterator for Entries {
+    type Item = Result<Entry>;
+
+    fn next(&mut self) -> Option<Result<Entry>> {
+        self.0.find_map(|record| record.map(Record::into_entry).transpose())
+    }
+}

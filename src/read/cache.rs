@@ -1,0 +1,67 @@
+//! A bounded cache that forgets the least recently used first.
+
+use std::collections::BTreeMap;
+
+#[derive(Debug)]
+pub struct Cache<K, V> {
+    capacity: usize,
+    used: usize,
+    clock: u64,
+    /// Each value with its cost and when it was last used.
+    values: BTreeMap<K, (V, usize, u64)>,
+    by_age: BTreeMap<u64, K>,
+}
+
+impl<K: Ord + Copy, V: Clone> Cache<K, V> {
+    /// The newest value is kept even if it costs more than `capacity`.
+    pub fn new(capacity: usize) -> Self {
+        Cache { capacity, used: 0, clock: 0, values: BTreeMap::new(), by_age: BTreeMap::new() }
+    }
+
+    /// The value with the greatest key up to `key`, if `fits` accepts it.
+    pub fn find(&mut self, key: K, fits: impl FnOnce(K, &V) -> bool) -> Option<(K, V)> {
+        let (&found, (value, _, last_used)) = self.values.range_mut(..=key).next_back()?;
+        if !fits(found, value) {
+            return None;
+        }
+        if *last_used != self.clock {
+            self.clock += 1;
+            self.by_age.remove(&std::mem::replace(last_used, self.clock));
+            self.by_age.insert(self.clock, found);
+        }
+        Some((found, value.clone()))
+    }
+
+    pub fn insert(&mut self, key: K, value: V, cost: usize) {
+        self.remove(key);
+        while self.used + cost > self.capacity
+            && let Some((_, &oldest)) = self.by_age.first_key_value()
+        {
+            self.remove(oldest);
+        }
+        (self.clock, self.used) = (self.clock + 1, self.used + cost);
+        self.by_age.insert(self.clock, key);
+        self.values.insert(key, (value, cost, self.clock));
+    }
+
+    fn remove(&mut self, key: K) {
+        if let Some((_, cost, last_used)) = self.values.remove(&key) {
+            self.used -= cost;
+            self.by_age.remove(&last_used);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_least_recently_used_goes_first() {
+        let mut cache = super::Cache::new(3);
+        (1..=3).for_each(|key| cache.insert(key, key, 1));
+        assert_eq!(cache.find(1, |_, _| true), Some((1, 1)));
+        cache.insert(4, 4, 1);
+        let kept: Vec<_> =
+            (1..=4).filter(|&key| cache.find(key, |found, _| found == key).is_some()).collect();
+        assert_eq!(kept, [1, 3, 4]);
+    }
+}

@@ -1,0 +1,97 @@
+//! Putting chosen entries in the order in which their data is stored.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::Archive;
+use crate::error::Result;
+use crate::format::{EntryKind, EntryPath, Record, RecordLog, compare_paths};
+use crate::select::Selection;
+
+/// Entries to be read. Directories come first, then the rest as the archive stores them, so that
+/// each byte is fetched once and each shared block is decoded once.
+#[derive(Debug, Default)]
+pub struct Plan {
+    log: RecordLog,
+    /// For each entry: its first data's segment offset and skip, and its first record.
+    order: Vec<(u64, u32, usize)>,
+    last_has_data: bool,
+    /// The sizes of the files, added up.
+    pub file_bytes: u64,
+}
+
+impl Plan {
+    /// A hard link whose target is not chosen takes the target's place.
+    pub fn select(archive: &Archive, selection: &Selection) -> Result<Plan> {
+        let (mut plan, matcher) = (Plan::default(), selection.matcher());
+        let mut stranded = BTreeMap::<EntryPath, Vec<Record>>::new();
+        archive.select(selection, &matcher, |record| {
+            match record.link_target().filter(|target| !matcher.matches(target, false)) {
+                Some(target) => stranded.entry(target.clone()).or_default().push(record),
+                None => plan.push(&record),
+            }
+            Ok(())
+        })?;
+        for (target, links) in stranded {
+            let heir = links[0].path.clone();
+            for record in archive.index.records_of(&archive.link_target(&target)?, false) {
+                plan.push(&Record { path: heir.clone(), ..record? });
+            }
+            for Record { path, head, .. } in links.into_iter().skip(1) {
+                head.into_iter().for_each(|(_, metadata)| {
+                    plan.push(&Record::entry(path.clone(), EntryKind::HardLink(heir.clone()), metadata))
+                });
+            }
+        }
+        plan.sort();
+        Ok(plan)
+    }
+
+    /// A file's continuations must come straight after its first record.
+    pub fn push(&mut self, record: &Record) {
+        if record.head.is_some() {
+            // An entry without data stays beside the one before it, which is likely in its directory.
+            let (offset, skip, _) =
+                self.order.iter().next_back().copied().filter(|_| !record.is_directory()).unwrap_or_default();
+            self.order.push((offset.max((!record.is_directory()).into()), skip, self.log.len()));
+            self.last_has_data = false;
+        }
+        if record.piece.len > 0
+            && !std::mem::replace(&mut self.last_has_data, true)
+            && let Some(last) = self.order.last_mut()
+        {
+            (last.0, last.1) = (record.piece.segment.offset.max(2), record.piece.segment.skip);
+        }
+        self.file_bytes = self.file_bytes.saturating_add(record.piece.span());
+        self.log.push(record);
+    }
+
+    pub fn sort(&mut self) {
+        self.order.sort_unstable();
+    }
+
+    pub fn sort_by_path(&mut self) {
+        self.order.sort_by(|a, b| compare_paths(self.log.path(a.2), self.log.path(b.2)));
+    }
+
+    /// For writing a new archive, where a reader of a pipe needs each hard link before its target.
+    pub fn sort_links_first(&mut self) {
+        for (offset, _, first) in &mut self.order {
+            *offset = if self.log.get(*first).link_target().is_some() { 1 } else { *offset };
+        }
+        self.sort();
+    }
+
+    /// Each entry, as the range of its records.
+    pub fn entries(&self) -> impl Iterator<Item = Range<usize>> {
+        self.order.iter().map(|&(.., first)| first..self.log.end_of_path(first))
+    }
+
+    pub fn record(&self, nth: usize) -> Record {
+        self.log.get(nth)
+    }
+
+    pub fn records(&self) -> impl Iterator<Item = Result<Record>> {
+        self.entries().flatten().map(|nth| Ok(self.record(nth)))
+    }
+}

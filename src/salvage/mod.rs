@@ -1,0 +1,139 @@
+//! Rebuilding a sound archive from what is left of a damaged one.
+
+mod search;
+
+use std::collections::HashSet;
+use std::io::Write;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::{EntryPath, IndexRules, Record, RecordLog, shared_ancestor_len};
+use crate::job::{Job, Problem, Report, Run};
+use crate::pack::PackOptions;
+use crate::query::decode_in_order;
+use crate::read::{Plan, batches};
+use crate::source::{Input, Source};
+use crate::write::{Output, Writer};
+
+impl Job<'_> {
+    /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost
+    /// its start, its end or a stretch in between. A stream is first copied to a temporary file.
+    ///
+    /// Each loss is a warning: see [`Report::incomplete`].
+    ///
+    /// # Errors
+    /// If no part of an archive is found, or the output exists or cannot be written.
+    pub fn salvage(&self, input: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
+        let run = self.start_reading(input.is_remote())?;
+        let (coders, mut out) = (options.coders(&run)?, output.open()?);
+        let remains = search::search(&run, crate::query::spool(&run, input)?)?;
+        let lose = |path: &EntryPath, why: &str| {
+            run.note(Problem::Skipped(
+                Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path),
+            ))
+        };
+
+        let whole = whole_entries(remains.records, &lose);
+        let mut damaged = HashSet::new();
+        run.total.set(Some(whole.file_bytes));
+        decode_in_order(&run, batches(&remains.source, whole.records()), |record, data| {
+            if data.is_err() && damaged.insert(record.path.clone()) {
+                lose(&record.path, "its data is damaged");
+            }
+            run.advance(record.piece.span())
+        })?;
+
+        let exclude = options.exclude.as_ref().map(crate::Selection::matcher);
+        let is_kept = |record: &Record| {
+            !damaged.contains(&record.path)
+                && !exclude
+                    .as_ref()
+                    .is_some_and(|exclude| exclude.matches(&record.path, record.is_directory()))
+        };
+        let plan = with_link_targets(&whole, is_kept, &lose);
+        if let Some(gap) = remains.unnamed_loss {
+            run.note(Problem::Skipped(gap));
+        }
+        run.report.borrow_mut().file_bytes = 0;
+        copy(&run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
+        out.commit()?;
+        run.finish(&remains.source.name, "the rest was salvaged")
+    }
+}
+
+/// The entries whose pieces are all known, and that lie under no file.
+fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Plan {
+    records.sort();
+    let (mut plan, mut start, mut last) = (Plan::default(), 0, (Vec::new(), true));
+    while start < records.len() {
+        let end = records.end_of_path(start);
+        // Most pieces are known twice, from their frame and from the index.
+        let mut pieces: Vec<Record> = (start..end).map(|nth| records.get(nth)).collect();
+        pieces.sort_by_key(|record| record.piece.position);
+        pieces.dedup_by_key(|record| record.piece.position);
+        pieces[0].file_size = pieces[pieces.len() - 1].piece.data().end;
+        let (path, mut rules) = (&pieces[0].path, IndexRules::midway());
+        if !last.1 && shared_ancestor_len(path.as_bytes(), &last.0, true) == last.0.len() {
+            lose(path, "it lies under something that is not a directory");
+        } else if pieces
+            .iter()
+            .try_for_each(|record| rules.check(record))
+            .and_then(|()| rules.finish())
+            .is_err()
+        {
+            lose(path, "a part of it is missing");
+        } else {
+            last = (path.as_bytes().to_vec(), pieces[0].is_directory());
+            pieces.iter().for_each(|record| plan.push(record));
+        }
+        start = end;
+    }
+    plan.sort();
+    plan
+}
+
+/// The kept entries of `plan`, less the hard links whose target is not among them.
+fn with_link_targets(
+    plan: &Plan,
+    is_kept: impl Fn(&Record) -> bool,
+    lose: &impl Fn(&EntryPath, &str),
+) -> Plan {
+    let kept = || {
+        plan.entries()
+            .map(|records| (plan.record(records.start), records))
+            .filter(|(first, _)| is_kept(first))
+    };
+    let mut missing: HashSet<EntryPath> =
+        kept().filter_map(|(first, _)| first.link_target().cloned()).collect();
+    kept()
+        .filter(|(first, _)| first.can_be_link_target())
+        .for_each(|(first, _)| _ = missing.remove(&first.path));
+    let mut sound = Plan::default();
+    for (first, records) in kept() {
+        match first.link_target().filter(|target| missing.contains(target)) {
+            Some(target) => lose(&first.path, &format!("it is a hard link to {target}")),
+            None => records.for_each(|nth| sound.push(&plan.record(nth))),
+        }
+    }
+    sound.sort_links_first();
+    sound
+}
+
+/// Decodes the planned entries from `source` and writes them as a whole new archive.
+pub(crate) fn copy(
+    run: &Run<'_>,
+    source: &Source,
+    plan: &Plan,
+    mut writer: Writer<impl Write>,
+) -> Result<()> {
+    run.total.set(Some(plan.file_bytes));
+    decode_in_order(run, batches(source, plan.records()), |record, data| {
+        let (span, mut data) = (record.piece.span(), data.map_err(|error| error.about(&record.path))?);
+        if record.head.is_some() {
+            run.entry(&record.path);
+        }
+        writer.add_stretch(record, data.len() as u64, &mut data)?;
+        run.advance(span)
+    })?;
+    run.report.borrow_mut().coded_bytes = writer.finish_with_totals()?.2;
+    Ok(())
+}

@@ -1,0 +1,138 @@
+//! Decoding a batch and writing its entries. This is the parallel part of unpacking.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{Destination, Existing, Outcome};
+use crate::codec::Buffer;
+use crate::error::{Error, Result};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece};
+use crate::fs::{self, Cursor};
+use crate::read::{Data, Loaded, Readers};
+
+/// A file whose pieces lie in several batches.
+#[derive(Debug)]
+pub struct LongFile {
+    pub path: EntryPath,
+    pub file: fs::File,
+    /// Once set, the file is lost, and its other pieces need no work and no report.
+    pub failed: AtomicBool,
+}
+
+pub enum Step {
+    /// An entry with all its pieces.
+    Entry {
+        path: EntryPath,
+        kind: EntryKind,
+        metadata: Metadata,
+        pieces: Vec<Piece>,
+    },
+    Piece(Arc<LongFile>, Piece),
+}
+
+pub enum Event {
+    /// An entry was made or passed over.
+    Done(EntryPath, Outcome),
+    Failed(EntryPath, Error),
+    /// A long file's last piece was handled, and the file has this size.
+    Ended(u64),
+}
+
+/// Whether an error would strike every other entry too, so that the job should stop.
+pub fn is_fatal(error: &Error) -> bool {
+    error.os_code().is_some_and(fs::is_general_failure)
+}
+
+pub fn run(destination: &Destination, readers: &Readers, data: Data, steps: Vec<Step>) -> Result<Vec<Event>> {
+    // Data that is not needed is not read, when a second run finds most files there already.
+    let whole = steps.len() > 1 && destination.existing != Existing::Skip;
+    let (mut cursor, mut content) = (destination.cursor(), readers.buffers.buffer());
+    let mut worker = Worker {
+        destination,
+        loaded: readers.load(data, whole)?,
+        cursor: &mut cursor,
+        content: &mut content,
+    };
+    let mut events = Vec::with_capacity(steps.len());
+    for step in steps {
+        worker.content.clear();
+        match step {
+            Step::Entry { path, kind, metadata, pieces } => {
+                events.push(match worker.entry(&path, &kind, &metadata, &pieces)? {
+                    Ok(outcome) => Event::Done(path, outcome),
+                    Err(error) if is_fatal(&error) => return Err(error),
+                    Err(error) => Event::Failed(path, error),
+                })
+            }
+            Step::Piece(long, piece) => {
+                match worker.piece(&long, &piece)? {
+                    Err(error) if is_fatal(&error) => return Err(error),
+                    Err(error) if !long.failed.swap(true, Ordering::Relaxed) => {
+                        events.push(Event::Failed(long.path.clone(), error))
+                    }
+                    _ => {}
+                }
+                events.extend((!piece.more).then_some(Event::Ended(piece.data().end)));
+            }
+        }
+    }
+    Ok(events)
+}
+
+/// Its methods' inner error costs one entry; the outer one ends the job.
+struct Worker<'a> {
+    destination: &'a Destination,
+    loaded: Loaded,
+    cursor: &'a mut Cursor,
+    content: &'a mut Buffer,
+}
+
+impl Worker<'_> {
+    fn entry(
+        &mut self,
+        path: &EntryPath,
+        kind: &EntryKind,
+        metadata: &Metadata,
+        pieces: &[Piece],
+    ) -> Result<Result<Outcome>> {
+        if self.destination.existing == Existing::Skip {
+            match self.destination.wants(self.cursor, path) {
+                Ok(true) => {}
+                unwanted => return Ok(unwanted.map(|_| Outcome::Kept)),
+            }
+        }
+        if *kind != EntryKind::File {
+            return Ok(self.destination.special(self.cursor, path, kind, metadata));
+        }
+        for piece in pieces {
+            if let Err(damage) = self.loaded.read(piece, self.content)? {
+                return Ok(Err(damage));
+            }
+        }
+        Ok(self.destination.file(self.cursor, path, metadata, |file| {
+            let mut rest = &self.content[..];
+            for piece in pieces {
+                file.write_all_at(
+                    rest.split_off(..piece.len as usize).unwrap_or_default(),
+                    piece.data().start,
+                )?;
+            }
+            pieces
+                .last()
+                .filter(|last| last.len == 0 && last.data().end > 0)
+                .map_or(Ok(()), |last| file.set_len(last.data().end))
+        }))
+    }
+
+    fn piece(&mut self, long: &LongFile, piece: &Piece) -> Result<Result<()>> {
+        if long.failed.load(Ordering::Relaxed) {
+            return Ok(Ok(()));
+        }
+        let read = self.loaded.read(piece, self.content)?;
+        Ok(read.and_then(|()| {
+            long.file
+                .write_all_at(self.content, piece.data().start)
+                .map_err(self.destination.failed("write", &long.path))
+        }))
+    }
+}

@@ -1,0 +1,192 @@
+//! The serial end of writing: giving frames their offsets, and ending with the index.
+
+use std::collections::HashMap;
+use std::io::{self, IoSlice, Write};
+
+use super::{Budget, Frame};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::{
+    self, EntryKind, EntryPath, Footer, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind,
+    Piece, Place, Record, RecordLog, TableWriter,
+};
+
+/// The index is handed over in pieces of about this size.
+const FLUSH_LEN: usize = 256 << 10;
+
+/// Lays an archive out without touching its data, so that others may do the writing.
+#[derive(Debug)]
+pub struct Assembler {
+    offset: u64,
+    log: RecordLog,
+    /// The last piece placed, if it announced another.
+    open: Option<(EntryPath, Piece)>,
+    link_targets: HashMap<EntryPath, u64>,
+}
+
+impl Assembler {
+    pub fn new() -> Assembler {
+        Assembler {
+            offset: HEADER_LEN as u64,
+            log: RecordLog::default(),
+            open: None,
+            link_targets: HashMap::new(),
+        }
+    }
+
+    /// Where the next part goes.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The records placed so far, in order.
+    pub fn into_log(self) -> RecordLog {
+        self.log
+    }
+
+    /// Whether a frame that starts with `first` belongs in the archive. It does not if it continues
+    /// a file that an earlier frame found to be unreadable or shorter than planned.
+    pub fn admits(&self, first: &Record) -> bool {
+        first.head.is_some() || self.open.as_ref().is_some_and(|open| first.continues(open))
+    }
+
+    /// Puts a frame next, and returns the head and table that go before its data.
+    pub fn place(&mut self, records: &mut [Record], data_len: usize, data_crc: u32) -> Vec<u8> {
+        let mut table = TableWriter::default();
+        records.iter().for_each(|record| table.push(record, Place::Frame { data_offset: 0 }));
+        let head = PartHead::encode(PartKind::Frame, self.offset, table.bytes(), (data_len, data_crc));
+        let data_offset = self.offset + head.len() as u64;
+        self.offset = data_offset + data_len as u64;
+        for record in &mut *records {
+            record.piece.segment.offset += if record.piece.len > 0 { data_offset } else { 0 };
+            self.log.push(record);
+            if let Some(target) = record.link_target() {
+                *self.link_targets.entry(target.clone()).or_default() += 1;
+            }
+        }
+        self.open = records.last().filter(|last| last.piece.more).map(|last| (last.path.clone(), last.piece));
+        head
+    }
+
+    /// Emits the rest of the archive: the directories that were left out, the index and the footer.
+    pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<(Footer, u64)> {
+        self.log.sort();
+        let missing = self.missing_directories();
+        if missing.len() > 0 {
+            let (mut budget, mut frame) = (Budget::new(0), Vec::new());
+            for record in missing.iter() {
+                if budget.starts_frame(record.max_encoded_len(), 0) {
+                    emit(&self.place(&mut std::mem::take(&mut frame), 0, 0))?;
+                }
+                frame.push(record);
+            }
+            emit(&self.place(&mut frame, 0, 0))?;
+            self.log.sort();
+        }
+
+        let (mut index, mut rules, mut pages) =
+            (IndexBuilder::new(self.offset), IndexRules::default(), Vec::new());
+        for (nth, mut record) in self.log.iter().enumerate() {
+            if record.head.is_some() && record.piece.more {
+                record.file_size = self.log.get(self.log.end_of_path(nth) - 1).piece.data().end;
+            }
+            if !self.link_targets.is_empty() && record.can_be_link_target() {
+                record.hard_links = self.link_targets.remove(&record.path).unwrap_or(0);
+            }
+            if rules.check(&record).is_err() {
+                return Err(Error::new(
+                    ErrorKind::InvalidInput,
+                    "the name is used twice, or lies under something that is not a directory",
+                )
+                .about(&record.path));
+            }
+            index.push(&record, &mut pages);
+            if pages.len() >= FLUSH_LEN {
+                emit(&pages)?;
+                pages.clear();
+            }
+        }
+        if let Some(target) = self.link_targets.keys().min() {
+            return Err(Error::new(
+                ErrorKind::InvalidInput,
+                "a hard link names it, but it is missing, a directory or a hard link",
+            )
+            .about(target));
+        }
+        let ending = index.finish(&mut pages);
+        emit(&pages).map(|()| ending)
+    }
+
+    fn missing_directories(&self) -> RecordLog {
+        let (mut missing, mut last) = (RecordLog::default(), &b""[..]);
+        for nth in 0..self.log.len() {
+            let path = self.log.path(nth);
+            let known = format::shared_ancestor_len(path, last, true);
+            if path.get(known + 1..).is_some_and(|rest| rest.contains(&b'/')) {
+                let child = self.log.get(nth);
+                let metadata =
+                    child.head.as_ref().map_or(Metadata::new(0), |(_, metadata)| metadata.for_link());
+                for directory in child.path.ancestors_past(known) {
+                    missing.push(&Record::entry(
+                        directory,
+                        EntryKind::Directory,
+                        Metadata { mode: 0o755, ..metadata.clone() },
+                    ));
+                }
+            }
+            last = path;
+        }
+        missing
+    }
+}
+
+/// An [`Assembler`] that writes in order to one stream.
+#[derive(Debug)]
+pub struct ArchiveSink<W> {
+    assembler: Assembler,
+    out: W,
+    /// The header waits for the first part, to go out in the same call.
+    header: Vec<u8>,
+}
+
+impl<W: Write> ArchiveSink<W> {
+    pub fn new(out: W) -> ArchiveSink<W> {
+        ArchiveSink { assembler: Assembler::new(), out, header: format::header().to_vec() }
+    }
+
+    /// Writes the frame, unless the assembler does not admit it, and says whether it did.
+    pub fn frame(&mut self, frame: &mut Frame) -> Result<bool> {
+        if !self.assembler.admits(&frame.records[0]) {
+            return Ok(false);
+        }
+        let head = self.assembler.place(&mut frame.records, frame.data.len(), frame.data_crc);
+        write_all(&mut self.out, [&std::mem::take(&mut self.header), &head, &frame.data]).map(|()| true)
+    }
+
+    /// Returns the stream, the totals and the length of the archive.
+    pub fn finish(mut self) -> Result<(W, Footer, u64)> {
+        let (footer, len) = self
+            .assembler
+            .finish(|bytes| write_all(&mut self.out, [&std::mem::take(&mut self.header), bytes]))?;
+        self.out.flush().map_err(|error| Error::io("write", error))?;
+        Ok((self.out, footer, len))
+    }
+
+    /// Gives up on the index, and returns the stream and the records written.
+    pub fn abandon(self) -> (W, RecordLog) {
+        (self.out, self.assembler.into_log())
+    }
+}
+
+fn write_all<const N: usize>(out: &mut impl Write, parts: [&[u8]; N]) -> Result<()> {
+    let mut slices = &mut parts.map(IoSlice::new)[..];
+    IoSlice::advance_slices(&mut slices, 0);
+    while !slices.is_empty() {
+        match out.write_vectored(slices) {
+            Ok(0) => return Err(Error::io("write", io::ErrorKind::WriteZero.into())),
+            Ok(written) => IoSlice::advance_slices(&mut slices, written),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::io("write", error)),
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,238 @@
+//! Where a job writes, and the promise that a name never holds a partial file.
+
+use std::fmt;
+use std::io::{self, IoSlice, Write};
+use std::path::{Path, PathBuf};
+
+use crate::error::{Context, Error, ErrorKind, Result, shown};
+use crate::fs::{self, Destination, Dir, NodeId, PendingFile};
+
+/// Where a [`Job`](crate::Job) writes an archive or another single result.
+pub struct Output<'a> {
+    target: Target<'a>,
+    overwrite: bool,
+    sync: bool,
+    mode: u32,
+}
+
+enum Target<'a> {
+    Path(PathBuf),
+    Stdout,
+    Stream(Box<dyn Write + 'a>),
+}
+
+impl fmt::Debug for Output<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Output")
+            .field("overwrite", &self.overwrite)
+            .field("sync", &self.sync)
+            .finish_non_exhaustive()
+    }
+}
+
+fn already_exists(subject: impl fmt::Display) -> Error {
+    Error::new(ErrorKind::AlreadyExists, "already exists")
+        .about(subject)
+        .with_hint("use --force to replace it, or choose another name")
+}
+
+impl<'a> Output<'a> {
+    fn to(target: Target<'a>) -> Output<'a> {
+        Output { target, overwrite: false, sync: false, mode: 0o666 }
+    }
+
+    /// A new file, which gets its name only once it is whole.
+    /// A pipe or character device at `path` is written to as a stream.
+    pub fn file(path: impl AsRef<Path>) -> Output<'a> {
+        Output::to(Target::Path(path.as_ref().to_owned()))
+    }
+
+    /// Standard output.
+    pub fn stdout() -> Output<'a> {
+        Output::to(Target::Stdout)
+    }
+
+    /// Any writer.
+    pub fn stream(writer: impl Write + 'a) -> Output<'a> {
+        Output::to(Target::Stream(Box::new(writer)))
+    }
+
+    /// Whether a file that exists may be replaced. Its successor is synced first, and is no more widely readable.
+    #[must_use]
+    pub fn overwrite(self, overwrite: bool) -> Output<'a> {
+        Output { overwrite, ..self }
+    }
+
+    /// The permissions of a new file, before the umask. The default is `0o666`.
+    #[must_use]
+    pub fn mode(self, mode: u32) -> Output<'a> {
+        Output { mode: mode & 0o777, ..self }
+    }
+
+    /// Whether a new file is synced to storage before the job ends.
+    #[must_use]
+    pub fn sync(self, sync: bool) -> Output<'a> {
+        Output { sync, ..self }
+    }
+
+    pub(crate) fn open(self) -> Result<Sink<'a>> {
+        self.open_with(PendingFile::create)
+    }
+
+    pub(crate) fn open_with(self, create: fn(&Dir, u32) -> io::Result<PendingFile>) -> Result<Sink<'a>> {
+        let named = match self.target {
+            Target::Path(path) => path,
+            Target::Stream(stream) => {
+                return Ok(Sink { name: "stream".into(), kind: Kind::Stream(stream), own_files: Vec::new() });
+            }
+            Target::Stdout => return Sink::direct("standard output".into(), fs::stdout()),
+        };
+        let name = shown(&named).to_string();
+        let is_directory = || {
+            Error::new(ErrorKind::WrongKind, "is a directory")
+                .about(&name)
+                .with_hint("the file to write comes last; check the order of the arguments")
+        };
+        let (path, old) = match Destination::at(&named).context("create", &name)? {
+            Destination::Directory => return Err(is_directory()),
+            Destination::File(..) | Destination::Disk if !self.overwrite => return Err(already_exists(name)),
+            Destination::Stream | Destination::Disk => return Sink::direct(name, Destination::open(&named)),
+            Destination::File(path, old) => (path, Some(old)),
+            Destination::Absent => (named, None),
+        };
+        let (parent, file_name) = fs::split_path(&path)
+            .filter(|_| !fs::bytes_of(&path).ends_with(b"/"))
+            .ok_or_else(is_directory)?;
+        let dir = Dir::open(parent).context("create", &name)?;
+        let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & 0o777);
+        let file = create(&dir, mode).context("create", &name)?;
+        let own_files =
+            old.iter().map(|old| old.id).chain([file.file().stat().context("create", &name)?.id]).collect();
+        let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
+        Ok(Sink {
+            name,
+            kind: Kind::New(NewFile {
+                file,
+                dir,
+                parent: parent.to_owned(),
+                file_name,
+                mode,
+                replace: self.overwrite,
+                sync,
+            }),
+            own_files,
+        })
+    }
+}
+
+/// An opened [`Output`]. Dropping it before [`commit`](Self::commit) leaves no file behind.
+pub struct Sink<'a> {
+    pub name: String,
+    /// The files that it writes or replaces, which must not be packed into it.
+    pub own_files: Vec<NodeId>,
+    kind: Kind<'a>,
+}
+
+enum Kind<'a> {
+    New(NewFile),
+    Direct(fs::File),
+    Stream(Box<dyn Write + 'a>),
+}
+
+struct NewFile {
+    file: PendingFile,
+    dir: Dir,
+    parent: PathBuf,
+    file_name: Vec<u8>,
+    mode: u32,
+    replace: bool,
+    sync: bool,
+}
+
+impl Sink<'_> {
+    fn direct(name: String, file: io::Result<fs::File>) -> Result<Self> {
+        let file = file.context("open", &name)?;
+        let own_files = file
+            .stat()
+            .into_iter()
+            .filter(|stat| stat.kind == fs::NodeKind::File)
+            .map(|stat| stat.id)
+            .collect();
+        Ok(Sink { name, kind: Kind::Direct(file), own_files })
+    }
+
+    /// The file being written and its directory, unless this is a stream.
+    pub fn pending(&self) -> Option<(&PendingFile, &Path)> {
+        match &self.kind {
+            Kind::New(new) => Some((&new.file, &new.parent)),
+            _ => None,
+        }
+    }
+
+    /// Whether [`commit`](Self::commit) will sync it.
+    pub fn syncs(&self) -> bool {
+        matches!(&self.kind, Kind::New(new) if new.sync)
+    }
+
+    /// Starts again with an empty file, and returns what was written. `None` for a stream.
+    pub fn restart(&mut self) -> Result<Option<fs::File>> {
+        let Kind::New(new) = &mut self.kind else { return Ok(None) };
+        let draft = std::mem::replace(
+            &mut new.file,
+            PendingFile::create(&new.dir, new.mode).context("create", &self.name)?,
+        );
+        draft.file().try_clone().context("read", &self.name).map(Some)
+    }
+
+    /// Writes `len` zeros, as a hole if this is a new file. `check` is called between writes.
+    pub fn write_hole(&mut self, mut len: u64, check: impl Fn() -> Result<()>) -> Result<()> {
+        static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
+        if let (Kind::New(new), 1..) = (&self.kind, len) {
+            return new.file.file().append_hole(len).context("write", &self.name);
+        }
+        while len > 0 {
+            check()?;
+            let zeros = &ZEROS[..len.min(ZEROS.len() as u64) as usize];
+            self.write_all(zeros).context("write", &self.name)?;
+            len -= zeros.len() as u64;
+        }
+        Ok(())
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        self.flush().context("write", &self.name)?;
+        let Kind::New(NewFile { file, dir, file_name, replace, sync, .. }) = self.kind else { return Ok(()) };
+        if sync {
+            file.file().sync().context("write", &self.name)?;
+        }
+        match file.publish(&dir, &file_name, replace) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(already_exists(self.name)),
+            published => {
+                published.and_then(|()| if sync { dir.sync() } else { Ok(()) }).context("write", &self.name)
+            }
+        }
+    }
+
+    fn with_writer<T>(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
+        let outcome = match &mut self.kind {
+            Kind::New(new) => write(&mut new.file.file()),
+            Kind::Direct(file) => write(&mut &*file),
+            Kind::Stream(stream) => write(stream),
+        };
+        Ok(outcome.context("write", &self.name)?)
+    }
+}
+
+impl Write for Sink<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.with_writer(|out| out.write(bytes))
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.with_writer(|out| out.write_vectored(slices))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.with_writer(|out| out.flush())
+    }
+}
