@@ -8,26 +8,40 @@ pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt")
 }
 
-shuffle_kernel!(__m128i, "avx2,popcnt");
+shuffle_kernel!(__m256i, "avx2,popcnt");
 
-impl Vector for __m128i {
+#[inline]
+#[target_feature(enable = "avx2")]
+fn part_of(vector: __m256i, part: usize) -> __m128i {
+    if part == 0 { _mm256_castsi256_si128(vector) } else { _mm256_extracti128_si256::<1>(vector) }
+}
+
+impl Vector for __m256i {
+    const PARTS: usize = 2;
+
     vector_methods! {
-        load(from: *const u8) -> Self { _mm_loadu_si128(from.cast()) }
-        store(self, to: *mut u8) { _mm_storeu_si128(to.cast(), self) }
-        store_halves(self, low: *mut u8, high: *mut u8) {
-            _mm_storeu_si64(low, self);
-            _mm_storeu_si64(high, _mm_unpackhi_epi64(self, self));
+        load(from: *const u8) -> Self { _mm256_loadu_si256(from.cast()) }
+        load_parts(mut from: impl FnMut(usize) -> *const u8) -> Self {
+            let low = from(0);
+            _mm256_loadu2_m128i(from(1).cast(), low.cast())
         }
-        splat(word: u64) -> Self { _mm_set1_epi64x(word as i64) }
-        pick(self, picks: Self) -> Self { _mm_shuffle_epi8(self, picks) }
+        store(self, to: *mut u8) { _mm256_storeu_si256(to.cast(), self) }
+        store_part(self, part: usize, to: *mut u8) { _mm_storeu_si128(to.cast(), part_of(self, part)) }
+        store_halves(self, part: usize, low: *mut u8, high: *mut u8) {
+            let bytes = part_of(self, part);
+            _mm_storeu_si64(low, bytes);
+            _mm_storeu_si64(high, _mm_unpackhi_epi64(bytes, bytes));
+        }
+        splat(word: u64) -> Self { _mm256_set1_epi64x(word as i64) }
+        pick(self, picks: Self) -> Self { _mm256_shuffle_epi8(self, picks) }
         // Saturating addition sets the top bit of exactly the picks from 16 up.
-        pick_or_zero(self, picks: Self) -> Self { _mm_shuffle_epi8(self, _mm_adds_epu8(picks, _mm_set1_epi8(0x70))) }
-        add(self, other: Self) -> Self { _mm_add_epi8(self, other) }
-        and(self, other: Self) -> Self { _mm_and_si128(self, other) }
-        xor(self, other: Self) -> Self { _mm_xor_si128(self, other) }
-        shift_left(self, bits: usize) -> Self { _mm_sllv_epi64(self, _mm_set1_epi64x(bits as i64)) }
-        shift_right(self, bits: usize) -> Self { _mm_srlv_epi64(self, _mm_set1_epi64x(bits as i64)) }
-        at_least(self, other: Self) -> usize { self.equals(_mm_max_epu8(self, other)) }
-        equals(self, other: Self) -> usize { usize::from(_mm_movemask_epi8(_mm_cmpeq_epi8(self, other)) as u16) }
+        pick_or_zero(self, picks: Self) -> Self { self.pick(_mm256_adds_epu8(picks, _mm256_set1_epi8(0x70))) }
+        add(self, other: Self) -> Self { _mm256_add_epi8(self, other) }
+        and(self, other: Self) -> Self { _mm256_and_si256(self, other) }
+        xor(self, other: Self) -> Self { _mm256_xor_si256(self, other) }
+        shift_left(self, bits: usize) -> Self { _mm256_sllv_epi64(self, Self::splat(bits as u64)) }
+        shift_right(self, bits: usize) -> Self { _mm256_srlv_epi64(self, Self::splat(bits as u64)) }
+        at_least(self, other: Self) -> usize { self.equals(_mm256_max_epu8(self, other)) }
+        equals(self, other: Self) -> usize { _mm256_movemask_epi8(_mm256_cmpeq_epi8(self, other)) as u32 as usize }
     }
 }

@@ -9,6 +9,7 @@
 use std::arch::x86_64::*;
 
 pub use super::avx512_histogram::histogram;
+use super::prefetch_ahead;
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx512f")
@@ -191,6 +192,7 @@ with_features! {
         for nth in 0..len.div_ceil(64) {
             // SAFETY: both offsets lie in the part that matters, and a vector of slack follows it.
             unsafe {
+                prefetch_ahead(indices.as_ptr().add(nth * 8 * bits));
                 let packed = _mm512_loadu_si512(indices.as_ptr().add(nth * 8 * bits).cast());
                 let group = _mm512_multishift_epi64_epi8(offsets, _mm512_permutexvar_epi8(spread, packed));
                 let bytes = if bits == 7 { _mm512_permutex2var_epi8(low, group, high) } else { _mm512_permutexvar_epi8(group, low) };
@@ -205,6 +207,7 @@ with_features! {
         for at in (0..len.div_ceil(64)).map(|nth| nth * 64) {
             // SAFETY: `taken <= at < len`, and each slice has a vector of slack.
             unsafe {
+                prefetch_ahead(map.as_ptr().add(at / 8));
                 let from_right = map.as_ptr().add(at / 8).cast::<u64>().read_unaligned();
                 let lefts = _mm512_loadu_si512(left.as_ptr().add(at - taken).cast());
                 let rights = _mm512_loadu_si512(right.as_ptr().add(taken).cast());

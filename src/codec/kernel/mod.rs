@@ -38,6 +38,19 @@ enum Isa {
     Neon,
 }
 
+/// Asks for the coded bytes one block further on. A block's regions are read out of order, which
+/// defeats the hardware's own prefetching.
+#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
+#[inline(always)]
+fn prefetch_ahead(_coded: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch of any address is harmless.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(_coded.wrapping_add(24 << 10).cast());
+    }
+}
+
 /// Calls the kernel's form of a primitive. The caller has checked the lengths that it documents.
 macro_rules! dispatch {
     ($kernel:expr, $name:ident($($argument:expr),*)) => {

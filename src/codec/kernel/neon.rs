@@ -27,10 +27,14 @@ fn shift(lanes: uint8x16_t, bits: i64) -> uint8x16_t {
 }
 
 impl Vector for uint8x16_t {
+    const PARTS: usize = 1;
+
     vector_methods! {
         load(from: *const u8) -> Self { vld1q_u8(from) }
+        load_parts(mut from: impl FnMut(usize) -> *const u8) -> Self { vld1q_u8(from(0)) }
         store(self, to: *mut u8) { vst1q_u8(to, self) }
-        store_halves(self, low: *mut u8, high: *mut u8) {
+        store_part(self, _part: usize, to: *mut u8) { vst1q_u8(to, self) }
+        store_halves(self, _part: usize, low: *mut u8, high: *mut u8) {
             vst1_u8(low, vget_low_u8(self));
             vst1_u8(high, vget_high_u8(self));
         }

@@ -1,21 +1,28 @@
-//! The primitives on 16-byte vectors, with shuffle tables indexed by map bytes.
+//! The primitives in 16-byte parts, with shuffle tables indexed by map bytes.
 //! AVX2 and NEON share them and supply only [`Vector`].
 //!
 //! Each function needs the vector type's CPU features and the slice lengths that its namesake on
 //! `Kernel` asserts. Those leave slack, so loops run to a whole number of vectors.
 
 use super::portable::{self, MERGE_PICKS};
+use super::prefetch_ahead;
 
-/// Sixteen bytes in a register.
+/// One or two parts of sixteen bytes in a register. Picks stay within their part.
 ///
 /// # Safety
 /// Every method needs the implementing module's CPU features, and pointers valid for their width.
 pub trait Vector: Copy {
+    const PARTS: usize;
+    const LEN: usize = 16 * Self::PARTS;
+
     unsafe fn load(from: *const u8) -> Self;
+    /// Sixteen bytes for each part, in order, from where `from` says.
+    unsafe fn load_parts(from: impl FnMut(usize) -> *const u8) -> Self;
     unsafe fn store(self, to: *mut u8);
-    /// Stores bytes 0-7 to `low` and 8-15 to `high`.
-    unsafe fn store_halves(self, low: *mut u8, high: *mut u8);
-    /// The word in both 64-bit lanes.
+    unsafe fn store_part(self, part: usize, to: *mut u8);
+    /// Stores a part's bytes 0-7 to `low` and 8-15 to `high`.
+    unsafe fn store_halves(self, part: usize, low: *mut u8, high: *mut u8);
+    /// The word in every 64-bit lane.
     unsafe fn splat(word: u64) -> Self;
     /// `self[picks[i]]`, or zero where the pick is 128 or more. Picks 16-127 are not used.
     unsafe fn pick(self, picks: Self) -> Self;
@@ -68,9 +75,13 @@ const fn merge_pick(bits: usize, lane: usize, left_before: u8) -> u8 {
     if pick >= 8 { pick - 8 } else { !(left_before + pick) }
 }
 
-/// Of eight bytes: those that stay, then from lane 8 those that go right.
-static SPLIT: Table<256> =
-    table!(256, |bits, lane| if lane < 8 { nth_set(!bits, lane) } else { nth_set(bits, lane - 8) });
+/// Of a part's first or second eight bytes: those that stay, then from lane 8 those that go right.
+static SPLIT: [Table<256>; 2] = [split_table(0), split_table(8)];
+
+const fn split_table(first: usize) -> Table<256> {
+    table!(256, |bits, lane| first + if lane < 8 { nth_set(!bits, lane) } else { nth_set(bits, lane - 8) })
+}
+
 /// The positions of the set bits, as 16-bit numbers.
 static POSITIONS: Table<256> =
     table!(256, |bits, lane| if lane % 2 == 0 { nth_set(bits, lane / 2) } else { 0 });
@@ -103,11 +114,11 @@ unsafe fn look_up<V: Vector, const ROWS: usize>(rows: &[V; ROWS], mut indices: V
 
 #[inline(always)]
 unsafe fn rows<V: Vector, const ROWS: usize>(table: &[u8]) -> [V; ROWS] {
-    // SAFETY: the caller has the CPU features, and each chunk is one vector long.
+    // SAFETY: the caller has the CPU features, and each chunk is one part long.
     unsafe {
         let mut rows = [V::splat(0); ROWS];
         for (row, chunk) in rows.iter_mut().zip(table.as_chunks::<16>().0) {
-            *row = V::load(chunk.as_ptr());
+            *row = V::load_parts(|_| chunk.as_ptr());
         }
         rows
     }
@@ -131,29 +142,37 @@ unsafe fn rounds<V: Vector>(bits: usize) -> [(V, usize); 3] {
 /// Vectors only for ASCII: sixteen table rows cost as much as scalar loads do.
 #[inline(always)]
 pub unsafe fn translate<V: Vector>(data: &[u8], table: &[u8; 256], out: &mut [u8]) {
-    // SAFETY: the caller has the CPU features, and the arrays are one vector long.
+    // SAFETY: the caller has the CPU features, and the chunks are one vector long.
     unsafe {
         let rows = rows::<V, 8>(table);
         for (data, out) in data.chunks(256).zip(out.chunks_mut(256)) {
-            if data.len() < 256 || !data.is_ascii() {
+            if data.len() < 256 || data.iter().fold(0, |all, byte| all | byte) >= 128 {
                 portable::translate(data, table, out);
                 continue;
             }
-            for (data, out) in data.as_chunks::<16>().0.iter().zip(out.as_chunks_mut::<16>().0) {
+            for (data, out) in data.chunks_exact(V::LEN).zip(out.chunks_exact_mut(V::LEN)) {
                 look_up(&rows, V::load(data.as_ptr())).store(out.as_mut_ptr());
             }
         }
     }
 }
 
+/// The eight bits of `mask` for one half of a part.
 #[inline(always)]
-pub unsafe fn split<V: Vector>(
-    ranks: &mut [u8],
-    len: usize,
-    threshold: u8,
-    right: &mut [u8],
-    map: &mut [u8],
-) -> usize {
+fn byte_of(mask: usize, part: usize, half: usize) -> usize {
+    mask >> (16 * part + 8 * half) & 255
+}
+
+/// For each half of each part, its bytes sorted by `mask` into those that stay and those that go.
+#[inline(always)]
+unsafe fn sorted_halves<V: Vector>(bytes: V, mask: usize) -> [V; 2] {
+    let picks = |half: usize, part| SPLIT[half].0[byte_of(mask, part, half)].as_ptr();
+    // SAFETY: the caller has the CPU features, and the rows are one part long.
+    unsafe { [bytes.pick(V::load_parts(|part| picks(0, part))), bytes.pick(V::load_parts(|part| picks(1, part)))] }
+}
+
+#[inline(always)]
+pub unsafe fn split<V: Vector>(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map: &mut [u8]) -> usize {
     let (ranks, right, map) = (ranks.as_mut_ptr(), right.as_mut_ptr(), map.as_mut_ptr());
     let mut moved = 0;
     // SAFETY: the caller has the CPU features. `moved <= at <= len`, and each slice has slack.
@@ -164,19 +183,18 @@ pub unsafe fn split<V: Vector>(
             ($at:expr, $lanes:expr) => {
                 let group = V::load(ranks.add($at));
                 let goes_right = group.at_least(threshold) & $lanes;
-                map.add($at / 8).cast::<u16>().write_unaligned(goes_right as u16);
-                for half in 0..2 {
-                    let bits = goes_right >> (8 * half) & 255;
-                    let picks = V::load(SPLIT.0[bits].as_ptr()).add(V::splat(8 * half as u64 * EACH_BYTE));
-                    group.pick(picks).store_halves(ranks.add($at + 8 * half - moved), right.add(moved));
-                    moved += bits.count_ones() as usize;
+                map.add($at / 8).cast::<u32>().write_unaligned(goes_right as u32);
+                let sorted = sorted_halves(group, goes_right);
+                for eighth in 0..2 * V::PARTS {
+                    sorted[eighth % 2].store_halves(eighth / 2, ranks.add($at + 8 * eighth - moved), right.add(moved));
+                    moved += byte_of(goes_right, eighth / 2, eighth % 2).count_ones() as usize;
                 }
             };
         }
-        for nth in 0..len / 16 {
-            step!(nth * 16, 0xffff);
+        for nth in 0..len / V::LEN {
+            step!(nth * V::LEN, usize::MAX);
         }
-        step!(len & !15, (1 << (len % 16)) - 1);
+        step!(len / V::LEN * V::LEN, (1 << (len % V::LEN)) - 1);
     }
     moved
 }
@@ -184,19 +202,21 @@ pub unsafe fn split<V: Vector>(
 #[inline(always)]
 pub unsafe fn pack<V: Vector>(ranks: &[u8], len: usize, base: u8, bits: u8, out: &mut [u8]) {
     let bits = usize::from(bits);
-    // SAFETY: the caller has the CPU features. Both offsets lie in the part that matters, and
-    // slack follows it.
+    // SAFETY: the caller has the CPU features. Each vector starts in the part that matters of both
+    // slices, and slack follows it.
     unsafe {
         let minus_base = V::splat(u64::from(base.wrapping_neg()) * EACH_BYTE);
         let mask = V::splat(((1 << bits) - 1) * EACH_BYTE);
-        let (rounds, gather) = (rounds::<V>(bits), V::load(GATHER.0[bits].as_ptr()));
-        for nth in 0..len.div_ceil(16) {
-            let mut joined = V::load(ranks.as_ptr().add(nth * 16)).add(minus_base).and(mask);
+        let (rounds, gather) = (rounds::<V>(bits), V::load_parts(|_| GATHER.0[bits].as_ptr()));
+        for nth in 0..len.div_ceil(V::LEN) {
+            let mut joined = V::load(ranks.as_ptr().add(nth * V::LEN)).add(minus_base).and(mask);
             for (low_mask, gap) in rounds {
                 let low = joined.and(low_mask);
                 joined = joined.xor(low).shift_right(gap).xor(low);
             }
-            joined.pick(gather).store(out.as_mut_ptr().add(nth * 2 * bits));
+            for part in 0..V::PARTS {
+                joined.pick(gather).store_part(part, out.as_mut_ptr().add((nth * V::PARTS + part) * 2 * bits));
+            }
         }
     }
 }
@@ -216,26 +236,22 @@ pub unsafe fn unpack<V: Vector>(indices: &[u8], len: usize, bits: u8, values: &[
 }
 
 #[inline(always)]
-unsafe fn unpack_with<V: Vector, const ROWS: usize>(
-    indices: &[u8],
-    len: usize,
-    bits: usize,
-    values: &[u8],
-    out: &mut [u8],
-) {
-    // SAFETY: the caller has the CPU features. Both offsets lie in the part that matters, and
-    // slack follows it.
+unsafe fn unpack_with<V: Vector, const ROWS: usize>(indices: &[u8], len: usize, bits: usize, values: &[u8], out: &mut [u8]) {
+    // SAFETY: the caller has the CPU features. Each vector starts in the part that matters of both
+    // slices, and slack follows it.
     unsafe {
         let rows = rows::<V, ROWS>(values);
-        let (rounds, spread) = (rounds::<V>(bits), V::load(SPREAD.0[bits].as_ptr()));
-        for nth in 0..len.div_ceil(16) {
-            let mut parted = V::load(indices.as_ptr().add(nth * 2 * bits)).pick(spread);
+        let (rounds, spread) = (rounds::<V>(bits), V::load_parts(|_| SPREAD.0[bits].as_ptr()));
+        for nth in 0..len.div_ceil(V::LEN) {
+            let packed = |part| indices.as_ptr().add((nth * V::PARTS + part) * 2 * bits);
+            prefetch_ahead(packed(0));
+            let mut parted = V::load_parts(packed).pick(spread);
             for (low_mask, gap) in [rounds[2], rounds[1], rounds[0]] {
                 let low = parted.and(low_mask);
                 parted = parted.xor(low).shift_left(gap).xor(low);
             }
             let bytes = if ROWS == 1 { rows[0].pick(parted) } else { look_up(&rows, parted) };
-            bytes.store(out.as_mut_ptr().add(nth * 16));
+            bytes.store(out.as_mut_ptr().add(nth * V::LEN));
         }
     }
 }
@@ -243,19 +259,21 @@ unsafe fn unpack_with<V: Vector, const ROWS: usize>(
 /// One vector of picks serves both children: as it is for the right, inverted for the left.
 #[inline(always)]
 pub unsafe fn merge<V: Vector>(map: &[u8], left: &[u8], right: &[u8], len: usize, out: &mut [u8]) {
-    let mut taken = 0;
-    for start in (0..len.div_ceil(64)).map(|nth| nth * 64) {
-        for at in [start, start + 16, start + 32, start + 48] {
-            // SAFETY: the caller has the CPU features. `taken <= at`, `start < len`, and each
-            // slice has 64 bytes of slack.
+    let (mut map, mut left, mut right) = (map.as_ptr(), left.as_ptr(), right.as_ptr());
+    for out in out.as_chunks_mut::<64>().0[..len.div_ceil(64)].iter_mut() {
+        prefetch_ahead(map);
+        for out in out.chunks_exact_mut(V::LEN) {
+            // SAFETY: the caller has the CPU features. Neither child advances further than the
+            // output, which ends less than 64 bytes past `len`, and each slice has that much slack.
             unsafe {
-                let bits = usize::from(map.as_ptr().add(at / 8).cast::<u16>().read_unaligned());
-                let picks = V::load(MERGE_FIRST.0[bits & 255].as_ptr())
-                    .add(V::load(MERGE_SECOND.0[bits >> 8].as_ptr()));
-                let lefts = V::load(left.as_ptr().add(at - taken)).pick(picks.xor(V::splat(u64::MAX)));
-                let rights = V::load(right.as_ptr().add(taken)).pick(picks);
-                lefts.xor(rights).store(out.as_mut_ptr().add(at));
-                taken += bits.count_ones() as usize;
+                let row = |table: &'static Table<256>, byte| table.0[usize::from(map.add(byte).read())].as_ptr();
+                let picks = V::load_parts(|part| row(&MERGE_FIRST, 2 * part)).add(V::load_parts(|part| row(&MERGE_SECOND, 2 * part + 1)));
+                let first_part = map.cast::<u16>().read_unaligned().count_ones() as usize;
+                let all_parts = if V::PARTS == 1 { first_part } else { map.cast::<u32>().read_unaligned().count_ones() as usize };
+                let lefts = V::load_parts(|part| left.add(part * (16 - first_part))).pick(picks.xor(V::splat(u64::MAX)));
+                let rights = V::load_parts(|part| right.add(part * first_part)).pick(picks);
+                lefts.xor(rights).store(out.as_mut_ptr());
+                (map, left, right) = (map.add(2 * V::PARTS), left.add(V::LEN - all_parts), right.add(all_parts));
             }
         }
     }
@@ -263,24 +281,24 @@ pub unsafe fn merge<V: Vector>(map: &[u8], left: &[u8], right: &[u8], len: usize
 
 #[inline(always)]
 pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u16]) -> usize {
-    let whole = (data.len() - 1) & !15;
+    let whole = (data.len() - 1) / V::LEN * V::LEN;
     let (mut found, mut unused) = (0, [0; 8]);
-    for at in (0..whole).step_by(16) {
-        // SAFETY: the caller has the CPU features. `at + 17 <= data.len()`, `found` is at most the
-        // bytes seen, and both outputs have slack.
+    for at in (0..whole).step_by(V::LEN) {
+        // SAFETY: the caller has the CPU features. A vector from `at + 1` on lies in `data`, `found`
+        // is at most the bytes seen, and both outputs have slack.
         unsafe {
             let this = V::load(data.as_ptr().add(at));
-            let changes = this.equals(V::load(data.as_ptr().add(at + 1))) ^ 0xffff;
+            let changes = this.equals(V::load(data.as_ptr().add(at + 1))) ^ ((1 << V::LEN) - 1);
             if changes == 0 {
                 continue;
             }
-            for half in 0..2 {
-                let bits = changes >> (8 * half) & 255;
-                let picks = V::load(SPLIT.0[bits].as_ptr()).add(V::splat(8 * half as u64 * EACH_BYTE));
-                this.pick(picks).store_halves(unused.as_mut_ptr(), values.as_mut_ptr().add(found));
+            let sorted = sorted_halves(this, changes);
+            for eighth in 0..2 * V::PARTS {
+                let bits = byte_of(changes, eighth / 2, eighth % 2);
+                sorted[eighth % 2].store_halves(eighth / 2, unused.as_mut_ptr(), values.as_mut_ptr().add(found));
                 // The base is a multiple of 8, so adding bytes never needs a carry.
-                let base = V::splat((at + 8 * half) as u64 * 0x0001_0001_0001_0001);
-                V::load(POSITIONS.0[bits].as_ptr()).add(base).store(ends.as_mut_ptr().add(found).cast());
+                let base = V::splat((at + 8 * eighth) as u64 * 0x0001_0001_0001_0001);
+                V::load_parts(|_| POSITIONS.0[bits].as_ptr()).add(base).store_part(0, ends.as_mut_ptr().add(found).cast());
                 found += bits.count_ones() as usize;
             }
         }
