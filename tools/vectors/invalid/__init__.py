@@ -1,0 +1,28 @@
+"""Archives that each break one rule, and that a verifier must reject."""
+
+from .container import footers, headers, parts
+from .data import frames, huffman_codes, segments, zstd_blocks
+from .entries import file_pieces, hard_links, metadata, paths, records
+from .index import index_differences, index_records, trees
+from .vector import Vectors
+
+
+def invalid_vectors() -> Vectors:
+    for group in (
+        headers,
+        parts,
+        paths,
+        records,
+        metadata,
+        hard_links,
+        file_pieces,
+        frames,
+        segments,
+        huffman_codes,
+        zstd_blocks,
+        index_records,
+        index_differences,
+        trees,
+        footers,
+    ):
+        yield from group()

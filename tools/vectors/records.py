@@ -1,0 +1,183 @@
+"""Records, and the tables that hold them."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from .encoding import counted, svarint, varint
+from .segment import STORED, Segment, make_segment
+
+CONTINUATION, FILE, DIRECTORY, SYMLINK, HARDLINK, FIFO, CHAR_DEVICE, BLOCK_DEVICE = range(8)
+MORE, SHARES, ACCESS, TIME, EXTRAS = 0x08, 0x10, 0x20, 0x40, 0x80
+
+
+@dataclass
+class Record:
+    path: bytes
+    kind: int = FILE
+    mode: int = 0o644
+    uid: int = 0
+    gid: int = 0
+    seconds: int = 1_700_000_000
+    nanoseconds: int = 0
+    xattrs: Sequence[tuple[bytes, bytes]] = ()
+    target: bytes = b""
+    major: int = 0
+    minor: int = 0
+    position: int = 0
+    hole: int = 0
+    data: bytes = b""
+    more: bool = False
+    segment: Segment | None = None
+    skip: int = 0
+    # Filled in for the leaves.
+    size: int = 0
+    links: int | None = None
+    # Spelling.
+    keep_at_most: int | None = None
+    avoid_shares: bool = False
+    forced_tag_bits: int = 0
+    raw_extras: Sequence[tuple[int, bytes]] = ()
+    raw_fields: dict[str, bytes] = field(default_factory=dict)
+
+    @property
+    def key(self) -> tuple[list[bytes], int]:
+        return self.path.split(b"/"), self.position
+
+    @property
+    def end(self) -> int:
+        return self.position + self.hole + len(self.data)
+
+
+def file(
+    path: bytes, data: bytes = b"", methods: Sequence[int] = (STORED,), block_size_log: int = 15
+) -> Record:
+    return Record(path, data=data, segment=make_segment(data, methods, block_size_log) if data else None)
+
+
+def coded_file(path: bytes, data: bytes, method: int, coded: bytes) -> Record:
+    """A file of one block whose coded bytes are given."""
+    segment = make_segment(data)
+    segment.blocks[0].method, segment.blocks[0].coded = method, coded
+    return Record(path, data=data, segment=segment)
+
+
+def directory(path: bytes) -> Record:
+    return Record(path, DIRECTORY, mode=0o755)
+
+
+def symlink(path: bytes, target: bytes) -> Record:
+    return Record(path, SYMLINK, mode=0o777, target=target)
+
+
+def hardlink(path: bytes, target: bytes) -> Record:
+    return Record(path, HARDLINK, target=target)
+
+
+def pieces(
+    path: bytes, *holes_and_data: tuple[int, bytes], methods: Sequence[int] = (STORED,)
+) -> list[Record]:
+    records: list[Record] = []
+    for hole, data in holes_and_data:
+        record = replace(file(path, data, methods), hole=hole)
+        if records:
+            records[-1].more = True
+            record.kind, record.position = CONTINUATION, records[-1].end
+        records.append(record)
+    return records
+
+
+def sharing(
+    records: list[Record], methods: Sequence[int] = (STORED,), block_size_log: int = 15
+) -> list[Record]:
+    """Moves the records' data into one segment."""
+    segment = make_segment(b"".join(record.data for record in records), methods, block_size_log)
+    skip = 0
+    for record in records:
+        if record.data:
+            record.segment, record.skip = segment, skip
+            skip += len(record.data)
+    return records
+
+
+def encode_extras(record: Record) -> bytes:
+    extras = []
+    if record.xattrs:
+        extras.append((1, b"".join(counted(name) + counted(value) for name, value in record.xattrs)))
+    if record.links is not None:
+        extras.append((2, varint(record.links)))
+    return b"".join(varint(number) + counted(value) for number, value in [*extras, *record.raw_extras])
+
+
+class TableWriter:
+    """Writes a frame's table or, given where the segments are, a leaf's. Branches use its paths."""
+
+    def __init__(self, segment_offsets: dict[Segment, int] | None = None) -> None:
+        self.segment_offsets = segment_offsets
+        self.table = b""
+        self.path = b""
+        self.access = (0, 0, 0)
+        self.time = (0, 0)
+        self.segment: Segment | None = None
+        self.segment_used = 0
+        self.segment_end = 0
+
+    def front_code(self, path: bytes, keep_at_most: int | None = None) -> dict[str, bytes]:
+        kept = len(os.path.commonprefix([self.path, path])[:keep_at_most])
+        self.path = path
+        return {"keep": varint(kept), "rest": counted(path[kept:])}
+
+    def add(self, record: Record) -> None:
+        metadata_bits, metadata = self.metadata_fields(record)
+        location_bits, location = self.location_fields(record)
+        tag = record.kind | MORE * record.more | metadata_bits | location_bits | record.forced_tag_bits
+        fields = self.front_code(record.path, record.keep_at_most) | {"tag": bytes([tag])}
+        fields |= metadata | self.kind_fields(record) | location | record.raw_fields
+        self.table += b"".join(fields.values())
+
+    def metadata_fields(self, record: Record) -> tuple[int, dict[str, bytes]]:
+        access, time = (record.mode, record.uid, record.gid), (record.seconds, record.nanoseconds)
+        extras = encode_extras(record)
+        bits = record.forced_tag_bits
+        if record.kind != CONTINUATION:
+            bits |= ACCESS * (access != self.access) | TIME * (time != self.time) | EXTRAS * bool(extras)
+        fields: dict[str, bytes] = {}
+        if bits & ACCESS:
+            fields |= {"mode": varint(record.mode), "uid": varint(record.uid), "gid": varint(record.gid)}
+            self.access = access
+        if bits & TIME:
+            step = (record.seconds - self.time[0] + 2**63) % 2**64 - 2**63
+            fields |= {"seconds": svarint(step), "nanoseconds": varint(record.nanoseconds)}
+            self.time = time
+        if bits & EXTRAS:
+            fields["extras"] = counted(extras)
+        return bits, fields
+
+    def kind_fields(self, record: Record) -> dict[str, bytes]:
+        fields = {}
+        if record.kind in (SYMLINK, HARDLINK):
+            fields["target"] = counted(record.target)
+        if record.kind in (CHAR_DEVICE, BLOCK_DEVICE):
+            fields |= {"major": varint(record.major), "minor": varint(record.minor)}
+        if record.kind == CONTINUATION:
+            fields["position"] = varint(record.position)
+        if record.kind in (CONTINUATION, FILE):
+            fields |= {"hole": varint(record.hole), "length": varint(len(record.data))}
+        if self.segment_offsets is not None and record.kind == FILE and record.more:
+            fields["size"] = varint(record.size)
+        return fields
+
+    def location_fields(self, record: Record) -> tuple[int, dict[str, bytes]]:
+        if record.segment is None:
+            return 0, {}
+        follows_on = record.segment is self.segment and record.skip == self.segment_used
+        self.segment, self.segment_used = record.segment, record.skip + len(record.data)
+        if (follows_on and not record.avoid_shares) or record.forced_tag_bits & SHARES:
+            return SHARES, {}
+        stored_length = len(record.segment.encode())
+        fields = {"stored_length": varint(stored_length)}
+        if self.segment_offsets is not None:
+            offset = self.segment_offsets[record.segment]
+            fields |= {"gap": svarint(offset - self.segment_end), "skip": varint(record.skip)}
+            self.segment_end = offset + stored_length
+        return 0, fields
