@@ -56,7 +56,7 @@ impl Job<'_> {
                             &destination,
                             name,
                             &metadata,
-                            [Ok(loader.load(Task::Entries(vec![item])))],
+                            std::iter::once_with(|| Ok(loader.load(Task::Entries(vec![item])))),
                         )
                     };
                     absorb(
@@ -304,6 +304,10 @@ fn write_archive(
     };
     let mut loaded = loaded.into_iter();
     let outcome = (|| {
+        if !destination.wants(&mut cursor, &path)? {
+            return Ok(Some(Outcome::Kept));
+        }
+        // A short file's archive is made in memory and written in one call.
         if loaded.size_hint().1 == Some(1) {
             let mut bytes = Vec::new();
             let was_read = write(&mut bytes, &mut loaded)?;
@@ -311,9 +315,7 @@ fn write_archive(
                 .then(|| destination.file(&mut cursor, &path, &metadata, |file| file.write_all_at(&bytes, 0)))
                 .transpose();
         }
-        if !destination.wants(&mut cursor, &path)? {
-            return Ok(Some(Outcome::Kept));
-        }
+
         let pending = destination.begin(&mut cursor, &path, &metadata, PendingFile::create)?;
         let was_read =
             write(&mut pending.file(), &mut loaded).map_err(|error| error.about(destination.shown(&path)))?;

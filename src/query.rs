@@ -79,9 +79,14 @@ impl Job<'_> {
             let archive = Archive::on(source)?;
             let file = archive.file(&path)?;
             run.total.set(Some(file.record().size().min(range.end).saturating_sub(range.start)));
-            let records =
-                archive.pieces(&file, range).map(|piece| Ok(Record::continuation(path.clone(), piece?)));
-            copy_out(&run, batches(archive.source(), records), &mut out)?;
+            // A piece on its own fetches only the blocks that it needs.
+            let alone = |piece: Result<Piece>| {
+                batches(
+                    archive.source(),
+                    std::iter::once(piece.map(|piece| Record::continuation(path.clone(), piece))),
+                )
+            };
+            copy_out(&run, archive.pieces(&file, range).flat_map(alone), &mut out)?;
         } else {
             let selection = Selection::exactly(vec![path.clone()]);
             // In an archive made from a tar file, a directory comes after what it holds.

@@ -8,7 +8,7 @@ use crate::pipeline::Stage;
 use crate::read::{Part, Readers, ScannedFrame, Scanner, ends_early};
 use crate::source::{Input, Supply};
 
-pub(crate) const THE_REST: &str = "everything else is sound";
+pub(crate) const THE_REST: &str = "the rest of what could be read is sound";
 
 impl Job<'_> {
     /// Decodes and checks the whole archive, and writes nothing. Any one changed byte, any

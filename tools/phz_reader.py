@@ -490,10 +490,8 @@ def decode_zstd(coded: bytes, decoded_length: int) -> bytes:
     except ImportError:
         raise Unsupported("zstd blocks need the zstandard package") from None
     require(len(coded) > 5 and coded.startswith(ZSTD_MAGIC), "a zstd block is not a Zstandard frame")
-    if not coded[4] & 0x20:
-        # The format allows any window, but the library refuses large ones. No block can use over 4 MiB.
-        four_mib_window = 12 << 3
-        coded = coded[:5] + bytes([min(coded[5], four_mib_window)]) + coded[6:]
+    is_single_segment, eight_mib_window = coded[4] & 0x20, 13 << 3
+    require(bool(is_single_segment) or coded[5] <= eight_mib_window, "a zstd window is over 8 MiB")
     try:
         # Checked first, because the library allocates whatever size is stated.
         require(zstandard.frame_content_size(coded) in (-1, decoded_length), "a zstd content size is wrong")

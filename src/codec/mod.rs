@@ -47,5 +47,6 @@ pub fn require(holds: bool, otherwise: &'static str) -> Result<(), Fault> {
 /// Fails with [`Fault::Checksum`] unless the two agree.
 #[inline]
 pub fn check_crc(expected: u32, actual: u32) -> Result<(), Fault> {
-    if expected == actual { Ok(()) } else { Err(Fault::Checksum { expected, actual }) }
+    // A fuzzer cannot guess checksums, and must reach the code behind them.
+    if expected == actual || cfg!(fuzzing) { Ok(()) } else { Err(Fault::Checksum { expected, actual }) }
 }

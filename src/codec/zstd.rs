@@ -9,6 +9,8 @@ mod imp {
     use crate::codec::{Buffer, Fault, require};
 
     const FRAME_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
+    /// 8 MiB, which RFC 8878 asks every decoder to support.
+    const MAX_WINDOW_DESCRIPTOR: u8 = 13 << 3;
 
     #[derive(Default)]
     pub struct Compressor(Option<CCtx<'static>>);
@@ -34,6 +36,9 @@ mod imp {
             let one_frame =
                 coded.starts_with(&FRAME_MAGIC) && find_frame_compressed_size(coded) == Ok(coded.len());
             require(one_frame, "a zstd block is not one zstd frame")?;
+            // Without the single-segment flag, the sixth byte gives the window.
+            let has_small_window = coded[4] & 0x20 != 0 || coded[5] <= MAX_WINDOW_DESCRIPTOR;
+            require(has_small_window, "a zstd block's window is past the limit of 8 MiB")?;
             // One-shot decoding uses the output as its window, so the frame cannot ask for memory.
             let context = self.0.get_or_insert_with(DCtx::create);
             let decoded = context.decompress(&mut out.room(len)[..len], coded);

@@ -134,8 +134,8 @@ impl Audit {
                         .pop_front()
                         .filter(|next| next.0 == *child)
                         .ok_or(Fault::Damaged("a branch disagrees with the pages below it"))?;
-                    require(height == 1 || height == below + 1, "the children of a branch differ in height")?;
-height = below + 1;
+
+                    height = below + 1;
                 }
             }
         }

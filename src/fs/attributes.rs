@@ -9,7 +9,7 @@ use rustix::io::Errno;
 use super::dir::mode_of;
 use super::{Dir, File};
 use crate::error::escape;
-use crate::format::Metadata;
+use crate::format::{Metadata, limits};
 
 pub type Attributes = Vec<(Vec<u8>, Vec<u8>)>;
 
@@ -18,19 +18,17 @@ const NO_SUCH_ATTRIBUTE: Errno = Errno::NODATA;
 #[cfg(not(target_os = "linux"))]
 const NO_SUCH_ATTRIBUTE: Errno = Errno::NOATTR;
 
-/// Fetches a value of unknown length: asks for the length, then for the value, which may have grown.
+/// Fetches a value of unknown length, with more room each time that it does not fit.
 fn fetch(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
-    for _ in 0..8 {
-        let mut value = vec![0; call(&mut [])?];
-        if value.is_empty() {
-            return Ok(value);
-        }
-        match call(&mut value) {
-            Err(Errno::RANGE) => {}
-            len => return len.map(|len| value[..len].to_vec()),
+    let mut small = [0; 256];
+    let mut outcome = call(&mut small).map(|len| small[..len].to_vec());
+    for room in [4 << 10, 64 << 10, limits::EXTRAS_LEN] {
+        if outcome == Err(Errno::RANGE) {
+            let mut large = vec![0; room];
+            outcome = call(&mut large).map(|len| large[..len].to_vec());
         }
     }
-    Err(Errno::RANGE)
+    outcome
 }
 
 fn read_all(

@@ -95,14 +95,13 @@ impl Remote {
         let time_out = Some(
             seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).unwrap_or(DEFAULT_TIME_OUT),
         );
-        let tls = TlsConfig::builder().root_certs(RootCerts::PlatformVerifier);
-let config = Agent::config_builder()
+        let config = Agent::config_builder()
             .http_status_as_error(false)
             .https_only(url.scheme_str() == Some("https"))
             .user_agent(concat!("phz/", env!("CARGO_PKG_VERSION")))
             .accept_encoding("identity")
             .proxy(proxy_for(&url))
-            .tls_config(tls.unversioned_rustls_crypto_provider(rustls::crypto::ring::default_provider().into()).build())
+            .tls_config(TlsConfig::builder().root_certs(RootCerts::PlatformVerifier).build())
             .max_idle_connections(64)
             .max_idle_connections_per_host(64)
             .timeout_resolve(time_out)

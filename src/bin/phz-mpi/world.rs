@@ -54,6 +54,20 @@ impl World {
     }
 }
 
+/// `len` zeros at a real address. An empty `Vec<u8>` points at address 1, which to Open MPI means
+/// `MPI_IN_PLACE`.
+fn buffer(len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len + 1];
+    bytes.pop();
+    bytes
+}
+
+fn joined<'a>(messages: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
+    let mut bytes = buffer(0);
+    messages.into_iter().for_each(|message| bytes.extend_from_slice(message));
+    bytes
+}
+
 fn count(len: usize) -> io::Result<Count> {
     Count::try_from(len).map_err(|_| io::Error::other("a message is past MPI's limit of 2 GiB"))
 }
@@ -79,6 +93,7 @@ impl Group for World {
 
     fn gather(&self, message: &[u8]) -> io::Result<Vec<Vec<u8>>> {
         let (root, len) = (self.communicator.process_at_rank(0), count(message.len())?);
+        let message = &joined([message])[..];
         self.meet()?;
         if Group::rank(self) != 0 {
             root.gather_into(&len);
@@ -88,7 +103,7 @@ impl Group for World {
         let mut counts = vec![0; Group::size(self)];
         root.gather_into_root(&len, &mut counts[..]);
         let (starts, total) = displacements(&counts)?;
-        let mut all = vec![0; total];
+        let mut all = buffer(total);
         root.gather_varcount_into_root(
             message,
             &mut PartitionMut::new(&mut all[..], &counts[..], &starts[..]),
@@ -111,10 +126,10 @@ impl Group for World {
         } else {
             root.scatter_into(&mut len)
         }
-        let mut own = vec![0; len as usize];
+        let mut own = buffer(len as usize);
         if is_root {
             root.scatter_varcount_into_root(
-                &Partition::new(&messages.concat()[..], &counts[..], &starts[..]),
+                &Partition::new(&joined(messages.iter().map(Vec::as_slice))[..], &counts[..], &starts[..]),
                 &mut own[..],
             );
         } else {

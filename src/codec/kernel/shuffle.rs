@@ -168,11 +168,19 @@ fn byte_of(mask: usize, part: usize, half: usize) -> usize {
 unsafe fn sorted_halves<V: Vector>(bytes: V, mask: usize) -> [V; 2] {
     let picks = |half: usize, part| SPLIT[half].0[byte_of(mask, part, half)].as_ptr();
     // SAFETY: the caller has the CPU features, and the rows are one part long.
-    unsafe { [bytes.pick(V::load_parts(|part| picks(0, part))), bytes.pick(V::load_parts(|part| picks(1, part)))] }
+    unsafe {
+        [bytes.pick(V::load_parts(|part| picks(0, part))), bytes.pick(V::load_parts(|part| picks(1, part)))]
+    }
 }
 
 #[inline(always)]
-pub unsafe fn split<V: Vector>(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map: &mut [u8]) -> usize {
+pub unsafe fn split<V: Vector>(
+    ranks: &mut [u8],
+    len: usize,
+    threshold: u8,
+    right: &mut [u8],
+    map: &mut [u8],
+) -> usize {
     let (ranks, right, map) = (ranks.as_mut_ptr(), right.as_mut_ptr(), map.as_mut_ptr());
     let mut moved = 0;
     // SAFETY: the caller has the CPU features. `moved <= at <= len`, and each slice has slack.
@@ -186,7 +194,11 @@ pub unsafe fn split<V: Vector>(ranks: &mut [u8], len: usize, threshold: u8, righ
                 map.add($at / 8).cast::<u32>().write_unaligned(goes_right as u32);
                 let sorted = sorted_halves(group, goes_right);
                 for eighth in 0..2 * V::PARTS {
-                    sorted[eighth % 2].store_halves(eighth / 2, ranks.add($at + 8 * eighth - moved), right.add(moved));
+                    sorted[eighth % 2].store_halves(
+                        eighth / 2,
+                        ranks.add($at + 8 * eighth - moved),
+                        right.add(moved),
+                    );
                     moved += byte_of(goes_right, eighth / 2, eighth % 2).count_ones() as usize;
                 }
             };
@@ -215,7 +227,9 @@ pub unsafe fn pack<V: Vector>(ranks: &[u8], len: usize, base: u8, bits: u8, out:
                 joined = joined.xor(low).shift_right(gap).xor(low);
             }
             for part in 0..V::PARTS {
-                joined.pick(gather).store_part(part, out.as_mut_ptr().add((nth * V::PARTS + part) * 2 * bits));
+                joined
+                    .pick(gather)
+                    .store_part(part, out.as_mut_ptr().add((nth * V::PARTS + part) * 2 * bits));
             }
         }
     }
@@ -236,7 +250,13 @@ pub unsafe fn unpack<V: Vector>(indices: &[u8], len: usize, bits: u8, values: &[
 }
 
 #[inline(always)]
-unsafe fn unpack_with<V: Vector, const ROWS: usize>(indices: &[u8], len: usize, bits: usize, values: &[u8], out: &mut [u8]) {
+unsafe fn unpack_with<V: Vector, const ROWS: usize>(
+    indices: &[u8],
+    len: usize,
+    bits: usize,
+    values: &[u8],
+    out: &mut [u8],
+) {
     // SAFETY: the caller has the CPU features. Each vector starts in the part that matters of both
     // slices, and slack follows it.
     unsafe {
@@ -266,14 +286,22 @@ pub unsafe fn merge<V: Vector>(map: &[u8], left: &[u8], right: &[u8], len: usize
             // SAFETY: the caller has the CPU features. Neither child advances further than the
             // output, which ends less than 64 bytes past `len`, and each slice has that much slack.
             unsafe {
-                let row = |table: &'static Table<256>, byte| table.0[usize::from(map.add(byte).read())].as_ptr();
-                let picks = V::load_parts(|part| row(&MERGE_FIRST, 2 * part)).add(V::load_parts(|part| row(&MERGE_SECOND, 2 * part + 1)));
+                let row =
+                    |table: &'static Table<256>, byte| table.0[usize::from(map.add(byte).read())].as_ptr();
+                let picks = V::load_parts(|part| row(&MERGE_FIRST, 2 * part))
+                    .add(V::load_parts(|part| row(&MERGE_SECOND, 2 * part + 1)));
                 let first_part = map.cast::<u16>().read_unaligned().count_ones() as usize;
-                let all_parts = if V::PARTS == 1 { first_part } else { map.cast::<u32>().read_unaligned().count_ones() as usize };
-                let lefts = V::load_parts(|part| left.add(part * (16 - first_part))).pick(picks.xor(V::splat(u64::MAX)));
+                let all_parts = if V::PARTS == 1 {
+                    first_part
+                } else {
+                    map.cast::<u32>().read_unaligned().count_ones() as usize
+                };
+                let lefts = V::load_parts(|part| left.add(part * (16 - first_part)))
+                    .pick(picks.xor(V::splat(u64::MAX)));
                 let rights = V::load_parts(|part| right.add(part * first_part)).pick(picks);
                 lefts.xor(rights).store(out.as_mut_ptr());
-                (map, left, right) = (map.add(2 * V::PARTS), left.add(V::LEN - all_parts), right.add(all_parts));
+                (map, left, right) =
+                    (map.add(2 * V::PARTS), left.add(V::LEN - all_parts), right.add(all_parts));
             }
         }
     }
@@ -295,10 +323,16 @@ pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u1
             let sorted = sorted_halves(this, changes);
             for eighth in 0..2 * V::PARTS {
                 let bits = byte_of(changes, eighth / 2, eighth % 2);
-                sorted[eighth % 2].store_halves(eighth / 2, unused.as_mut_ptr(), values.as_mut_ptr().add(found));
+                sorted[eighth % 2].store_halves(
+                    eighth / 2,
+                    unused.as_mut_ptr(),
+                    values.as_mut_ptr().add(found),
+                );
                 // The base is a multiple of 8, so adding bytes never needs a carry.
                 let base = V::splat((at + 8 * eighth) as u64 * 0x0001_0001_0001_0001);
-                V::load_parts(|_| POSITIONS.0[bits].as_ptr()).add(base).store_part(0, ends.as_mut_ptr().add(found).cast());
+                V::load_parts(|_| POSITIONS.0[bits].as_ptr())
+                    .add(base)
+                    .store_part(0, ends.as_mut_ptr().add(found).cast());
                 found += bits.count_ones() as usize;
             }
         }

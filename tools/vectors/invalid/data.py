@@ -133,6 +133,7 @@ def zstd_blocks() -> Vectors:
         ("zstd-long", "a block gives its decoded length", zstd(run + b"x", content_size=False)),
         ("zstd-false-checksum", "a zstd checksum is right", flip(zstd(run, checksum=True), -1)),
         ("zstd-false-size", "a zstd content size is right", zstd_run(b"\x20\x65", run)),
+        ("zstd-window-9-mib", "a zstd window is at most 8 MiB", zstd_run(b"\x00\x69", run)),
         ("zstd-dictionary", "a zstd frame needs no dictionary", zstd_run(b"\x21\x07\x64", run)),
     ]:
         yield damaged(name, rule, coded_file(b"a", run, ZSTD, coded))

@@ -1,0 +1,43 @@
+//! What the fuzz targets share. Under `cargo fuzz`, phz accepts any CRC.
+
+use std::io::Read;
+
+use phz::{Archive, Entry, EntryKind, Input, Job, Output, Result, Selection};
+
+/// A few bytes can describe an enormous file, so only this much of each is read.
+pub const READ_LIMIT: u64 = 80 << 10;
+
+pub fn job() -> Job<'static> {
+    Job::new().threads(1)
+}
+
+pub fn indexed(bytes: &[u8]) -> Input<'static> {
+    Input::random_access(bytes.to_vec()).expect("memory has a size")
+}
+
+pub fn list(input: Input<'_>) -> Result<Vec<Entry>> {
+    let mut entries = Vec::new();
+    let each = |entry: &Entry| {
+        entries.push(entry.clone());
+        Ok(())
+    };
+    job().list(input, &Selection::all(), each).map(|()| entries)
+}
+
+pub fn files(entries: &[Entry]) -> impl Iterator<Item = &Entry> {
+    entries.iter().filter(|entry| *entry.kind() == EntryKind::File)
+}
+
+/// The start of a file, by way of the parallel job.
+pub fn cat(input: Input<'_>, file: &Entry) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    job().cat(input, file.path(), ..READ_LIMIT, Output::stream(&mut bytes))?;
+    Ok(bytes)
+}
+
+/// The start of a file, by way of `Read`.
+pub fn read(archive: &Archive, file: &Entry) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    archive.open_file(file.path())?.take(READ_LIMIT).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}

@@ -1,0 +1,229 @@
+//! Packing while files change, disks fill and signals arrive.
+
+use std::cell::RefCell;
+use std::io::Write;
+use std::process::Stdio;
+
+use phz::{EntryPath, Error, Job, Observer, Output, PackOptions, Sources};
+use rustix::process::Signal;
+
+use crate::support::*;
+
+/// Runs a script at the moment when an entry has been written.
+struct Meddler<'a> {
+    scratch: &'a Scratch,
+    after: &'a str,
+    script: &'a str,
+    warnings: RefCell<Vec<String>>,
+}
+
+impl Observer for Meddler<'_> {
+    fn entry(&self, path: &EntryPath) {
+        if path.as_bytes() == self.after.as_bytes() {
+            self.scratch.sh(self.script).ok();
+        }
+    }
+
+    fn warning(&self, warning: &Error) {
+        self.warnings.borrow_mut().push(warning.to_string());
+    }
+}
+
+/// Packs `t`, running `script` in the middle, and returns the warnings. The result is unpacked to `a`.
+fn pack_meddling(scratch: &Scratch, after: &str, script: &str) -> Vec<String> {
+    let meddler = Meddler { scratch, after, script, warnings: RefCell::default() };
+    let job = Job::new().threads(1).observer(&meddler);
+    let report = job
+        .pack(
+            &Sources::contents_of(scratch.path("t")),
+            Output::file(scratch.path("a.phz")),
+            &PackOptions::new(),
+        )
+        .unwrap();
+    scratch.sh("phz verify a.phz; phz unpack a.phz").ok();
+    assert_eq!(report.incomplete() as usize, meddler.warnings.borrow().len());
+    meddler.warnings.take()
+}
+
+#[test]
+fn files_that_change_after_being_seen_are_named() {
+    let scratch = Scratch::new();
+    scratch.write("t/a", text(2 << 20, 0));
+    for name in ["becomes-fifo", "becomes-link", "grows", "grows-a-lot", "shrinks", "stays", "vanishes"] {
+        scratch.write(format!("t/{name}"), "12345");
+    }
+    scratch.write("t/vanishes-long", text(3 << 20, 1));
+    let script = "cd t; rm vanishes* becomes-*; mkfifo becomes-fifo; ln -s stays becomes-link; echo 6 >> grows; cat a >> grows-a-lot; truncate -s 2 shrinks";
+    let warnings = pack_meddling(&scratch, "a", script);
+    let named: Vec<_> = warnings
+        .iter()
+        .map(|warning| warning.split(": ").next().unwrap().rsplit('/').next().unwrap())
+        .collect();
+    assert_eq!(
+        named,
+        ["becomes-fifo", "becomes-link", "grows", "grows-a-lot", "shrinks", "vanishes", "vanishes-long"]
+    );
+    assert_eq!(scratch.names("a"), ["a", "grows", "grows-a-lot", "shrinks", "stays"]);
+    scratch.sh("for name in a/*; do cmp $name t/${name#a/}; done").ok();
+}
+
+#[test]
+fn a_long_file_that_changes_midway_is_stored_as_read() {
+    let original = text(5 << 20, 0);
+    for (script, stored, warning) in [
+        ("truncate -s 2500000 t/long", 2_500_000, Some("shrank")),
+        ("truncate -s 2M t/long", 2 << 20, Some("shrank")),
+        ("truncate -s 0 t/long", 1 << 20, Some("shrank")),
+        ("echo more >> t/long", 5 << 20, Some("changed")),
+        ("mv t/long rotated; echo new > t/long", 5 << 20, None),
+    ] {
+        let scratch = Scratch::new();
+        scratch.write("t/long", &original);
+        scratch.write("t/next", "next");
+        let warnings = pack_meddling(&scratch, "long", script);
+        assert!(
+            warnings.len() == usize::from(warning.is_some())
+                && warnings.iter().all(|said| said.contains(warning.unwrap())),
+            "{warnings:?}"
+        );
+        assert!(
+            scratch.read("a/long") == original[..stored] && scratch.read("a/next") == b"next",
+            "{script}"
+        );
+    }
+}
+
+#[test]
+fn what_cannot_be_read_is_skipped_with_status_4() {
+    let scratch = Scratch::unprivileged();
+    scratch.sh("mkdir -p t/closed; cd t; touch closed/x; echo 1 > fine; echo 2 > secret; ln secret twin; truncate -s 3M long; chmod 0 secret closed long").ok();
+    let _socket = std::os::unix::net::UnixListener::bind(scratch.path("t/socket")).unwrap();
+    let ran = scratch
+        .sh("phz pack t a.phz")
+        .exits(4)
+        .says("t/closed: cannot list")
+        .says("t/secret: cannot read: Permission denied");
+    ran.says("twin: cannot read").says("t/long: cannot read").says("t/socket: is a socket");
+    assert_eq!(
+        scratch.sh("phz verify a.phz; phz unpack a.phz; phz list a.phz").ok().text(),
+        "closed/\nfine\n"
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn files_that_hide_their_size_are_stored_whole() {
+    let scratch = Scratch::new();
+    for file in ["/proc/version", "/proc/kallsyms", "/sys/devices/system/cpu/online"]
+        .into_iter()
+        .filter(|file| std::fs::File::open(file).is_ok())
+    {
+        scratch.sh(&format!("phz pack -f {file} a.phz; phz verify a.phz; phz cat a.phz $(basename {file}) | cmp - <(cat {file})")).ok();
+    }
+}
+
+#[test]
+fn an_archive_is_left_out_of_itself_and_sources_must_differ() {
+    let scratch = Scratch::new();
+    scratch.write("t/file", text(3 << 20, 0));
+    for command in ["phz pack t t/a.phz", "phz pack -f t t/a.phz", "cd t; phz pack . - > a.phz"] {
+        scratch.sh(command).ok();
+        assert_eq!(scratch.sh("phz list t/a.phz").text(), "file\n");
+    }
+    scratch
+        .sh("mkdir u; touch u/file; phz pack t/file u/file b.phz")
+        .exits(2)
+        .says("would both be stored as file");
+    scratch.sh("phz pack -f t/file t/file").exits(2).says("both the input and the output");
+    scratch.sh("phz pack u/file t/file").exits(1).says("already exists");
+    assert_eq!((scratch.names("."), scratch.read("t/file").len()), (vec!["t".into(), "u".into()], 3 << 20));
+}
+
+#[test]
+fn a_write_error_keeps_the_old_archive_and_leaves_nothing() {
+    let scratch = Scratch::new();
+    scratch.write("t/file", noise(8 << 20, 0));
+    scratch.write("out/a.phz", "old");
+    scratch
+        .sh("ulimit -f 2000; phz pack -f t out/a.phz")
+        .exits(1)
+        .says("out/a.phz: cannot write: File too large");
+    assert_eq!((scratch.names("out"), scratch.read("out/a.phz")), (vec!["a.phz".into()], b"old".to_vec()));
+    scratch.sh("phz pack t /dev/full").exits(1).says("No space left");
+    scratch.sh("phz pack t - | head -c 1").exits(1).says("Broken pipe");
+    scratch.sh("phz pack t a.phz; ulimit -f 2000; phz unpack a.phz").exits(1).says("a/file: cannot write");
+    assert!(scratch.names("a").is_empty());
+}
+
+#[test]
+fn a_full_disk_stops_packing_and_unpacking() {
+    let scratch = Scratch::new();
+    (0..40).for_each(|nth| scratch.write(format!("t/{nth}"), noise(200_000, nth)));
+    let on_small_disk = |script: &str| {
+        scratch.sh(&format!("unshare -rm bash -ec 'mount -t tmpfs -o size=2m none small; {script}'"))
+    };
+    scratch.sh("mkdir small; phz pack t a.phz").ok();
+    if on_small_disk("true").status != 0 {
+        return not_tested("a small file system cannot be mounted");
+    }
+    let packed = on_small_disk(
+        "echo old > small/a.phz; phz pack -f t small/a.phz || echo $?; ls -A small; cat small/a.phz",
+    )
+    .says("No space left");
+    assert_eq!(packed.text(), "1\na.phz\nold\n");
+    let unpacked = on_small_disk(
+        "phz unpack a.phz small || echo $?; for name in $(ls -A small); do cmp small/$name t/$name; done",
+    )
+    .ok();
+    assert_eq!((unpacked.text(), unpacked.err.matches("No space left").count()), ("1\n", 1));
+}
+
+#[test]
+fn a_signal_leaves_the_old_archive_or_nothing() {
+    let archive = crate::library::archive_of(phz::Method::Store, [("long", &vec![1; 16 << 20][..])]);
+    for kind in [Signal::INT, Signal::TERM, Signal::KILL] {
+        for arguments in
+            [&["pack", "-f", "-", "out/old"][..], &["pack", "-", "out/new"], &["unpack", "-", "out"]]
+        {
+            let scratch = Scratch::new();
+            scratch.write("out/old", "old");
+            let mut child = scratch.command("phz").args(arguments).stdin(Stdio::piped()).spawn().unwrap();
+            // Once the pipe has taken this much, the job is under way, and it then waits for more.
+            let mut pipe = child.stdin.take().unwrap();
+            pipe.write_all(&archive[..12 << 20]).unwrap();
+            signal(&child, kind);
+            Ran::of(child.wait_with_output().unwrap()).exits(-kind.as_raw());
+            let left: Vec<_> = scratch
+                .names("out")
+                .into_iter()
+                .filter(|name| kind != Signal::KILL || !name.starts_with(".phz-"))
+                .collect();
+            assert_eq!((left, scratch.read("out/old")), (vec!["old".into()], b"old".to_vec()));
+        }
+    }
+}
+
+#[test]
+fn replacing_syncs_first_and_a_tiny_job_starts_no_thread() {
+    if !has_program("strace") {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.write("t/file", "x");
+    let calls = |command: &str| {
+        let traced = scratch.sh(&format!("strace -qq -f -o trace -e trace=fsync,rename,renameat,renameat2,clone,clone3 {command} >&2; cat trace")).ok();
+        traced
+            .text()
+            .lines()
+            .map(|line| line.split_whitespace().nth(1).unwrap()[..5].to_owned())
+            .filter(|call| call != "renam" || command.contains("-f"))
+            .collect::<Vec<_>>()
+    };
+    for quiet in
+        ["phz pack -j8 t a.phz", "phz unpack -j8 a.phz", "phz verify -j8 a.phz", "phz cat -j8 a.phz file"]
+    {
+        assert!(calls(quiet).is_empty(), "{quiet}");
+    }
+    assert_eq!(calls("phz pack -f t a.phz"), ["fsync", "renam", "fsync"]);
+    assert_eq!(calls("phz pack --sync t b.phz"), ["fsync", "fsync"]);
+}

@@ -1,0 +1,241 @@
+//! The public API, and how little of an archive a lookup touches.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use phz::{
+    Archive, EntryKind, EntryPath, ErrorKind, Input, Job, Metadata, Method, Output, ReadAt, UnpackOptions,
+    Writer,
+};
+
+use crate::support::*;
+
+pub fn path(text: &str) -> EntryPath {
+    EntryPath::new(text).unwrap()
+}
+
+pub fn archive_of<'a>(method: Method, files: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
+    let mut writer = Writer::new(Vec::new(), method).unwrap();
+    files
+        .into_iter()
+        .for_each(|(name, bytes)| writer.add_file(path(name), Metadata::new(0o644), bytes).unwrap());
+    writer.finish().unwrap()
+}
+
+struct Counting(Vec<u8>, AtomicUsize);
+
+impl ReadAt for Counting {
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.1.fetch_add(buffer.len(), Ordering::Relaxed);
+        self.0.read_exact_at(buffer, offset)
+    }
+}
+
+/// 100,000 small files in a three-level index, and a file of 24 MiB.
+pub fn big_archive() -> &'static [u8] {
+    static BYTES: std::sync::LazyLock<Vec<u8>> = std::sync::LazyLock::new(|| {
+        let mut writer = Writer::new(Vec::new(), Method::Huffman).unwrap();
+        for nth in 0..100_000 {
+            writer.add_file(path(&small_name(nth)), Metadata::new(0o644), &text(60, nth)[..]).unwrap();
+        }
+        writer.add_file(path("long"), Metadata::new(0o644), &text(24 << 20, 0)[..]).unwrap();
+        writer.finish().unwrap()
+    });
+    &BYTES
+}
+
+pub fn small_name(nth: u64) -> String {
+    format!("d{:02}/{}", nth / 1000, String::from_utf8(text(70, nth)).unwrap().replace('\n', "_"))
+}
+
+#[test]
+fn one_read_touches_at_most_256_kib() {
+    let (small, long, middle) = (small_name(54_321), text(24 << 20, 0), (12 << 20) - 2000);
+    for (name, offset, expected) in
+        [(&*small, 0, &text(60, 54_321)[..]), ("long", middle, &long[middle..middle + 4096])]
+    {
+        let source = Arc::new(Counting(big_archive().to_vec(), AtomicUsize::new(0)));
+        let input = || Input::random_access(source.clone()).unwrap();
+        let mut file = Archive::new(input()).unwrap().open_file(name).unwrap();
+        let mut read = vec![0; expected.len()];
+        file.seek(SeekFrom::Start(offset as u64)).and_then(|_| file.read_exact(&mut read)).unwrap();
+        let by_reader = source.1.swap(0, Ordering::Relaxed);
+        let mut copied = Vec::new();
+        Job::new()
+            .cat(input(), name, offset as u64..offset as u64 + 4096, Output::stream(&mut copied))
+            .unwrap();
+        assert!(read == expected && copied == expected);
+        let touched = by_reader.max(source.1.load(Ordering::Relaxed));
+        assert!((1..=256 << 10).contains(&touched), "{touched} bytes for {name}");
+    }
+}
+
+#[test]
+fn every_entry_of_a_tall_index_is_found_in_order() {
+    let archive = Archive::new(Input::random_access(big_archive()).unwrap()).unwrap();
+    let entries: Vec<_> = archive.entries().map(Result::unwrap).collect();
+    assert_eq!(entries.len(), 100_101);
+    assert!(entries.is_sorted_by(|a, b| a.path() < b.path()));
+    assert!(entries.iter().all(|entry| archive.entry(entry.path()).unwrap().as_ref() == Some(entry)));
+    assert!(["a", "d00/zz", "d00.", "zzz"].iter().all(|absent| archive.entry(absent).unwrap().is_none()));
+    assert_eq!(Job::new().verify(Input::from(&archive)).unwrap().entries(), 100_101);
+}
+
+#[test]
+fn many_threads_seek_and_read_one_archive() {
+    let data = [text(2 << 20, 1), vec![0; 100_000], noise(1 << 20, 2)].concat();
+    for method in [Method::Huffman].into_iter().chain(cfg!(feature = "zstd").then_some(Method::Zstd(1))) {
+        let archive = Archive::new(
+            Input::random_access(archive_of(method, [("first", &b"1"[..]), ("f", &data)])).unwrap(),
+        )
+        .unwrap();
+        std::thread::scope(|scope| {
+            for seed in 0..4 {
+                let (mut file, data) = (archive.open_file("f").unwrap(), &data);
+                scope.spawn(move || {
+                    for pick in
+                        noise(400, seed).as_chunks::<8>().0.iter().map(|bytes| usize::from_le_bytes(*bytes))
+                    {
+                        let (start, len, mut got) =
+                            (pick % (data.len() + 10), (pick >> 40) % 100_000, Vec::new());
+                        file.seek(SeekFrom::End(start as i64 - data.len() as i64)).unwrap();
+                        file.by_ref().take(len as u64).read_to_end(&mut got).unwrap();
+                        assert!(got == data[start.min(data.len())..(start + len).min(data.len())]);
+                    }
+                    assert!(file.seek(SeekFrom::Current(i64::MIN)).is_err());
+                });
+            }
+        });
+    }
+}
+
+#[test]
+fn sizes_stay_close_to_the_best_possible() {
+    let random = noise(8 << 20, 1);
+    assert!(archive_of(Method::Huffman, [("f", &random[..])]).len() < random.len() + random.len() / 1000);
+    // Each letter's frequency is a power of two, so the entropy is what an optimal code reaches.
+    let skewed: Vec<u8> = random.iter().map(|byte| b'a' + byte.trailing_zeros() as u8).collect();
+    let optimal = skewed.iter().map(|letter| usize::from(letter - b'a' + 1).min(8)).sum::<usize>() / 8;
+    assert!(archive_of(Method::Huffman, [("f", &skewed[..])]).len() < optimal + optimal / 100);
+}
+
+#[test]
+fn the_writer_refuses_what_no_reader_would_accept() {
+    let (file, link) = (EntryKind::File, |target| EntryKind::HardLink(path(target)));
+    for entries in [
+        vec![("a", file.clone()), ("a", file.clone())],
+        vec![("a", EntryKind::Symlink("x".into())), ("a/b", file.clone())],
+        vec![("a", link("gone"))],
+        vec![("a", link("a"))],
+        vec![("d", EntryKind::Directory), ("a", link("d"))],
+        vec![("a", EntryKind::Symlink(Vec::new()))],
+    ] {
+        let mut writer = Writer::new(Vec::new(), Method::Store).unwrap();
+        let added = entries
+            .iter()
+            .try_for_each(|(name, kind)| writer.add(path(name), kind.clone(), Metadata::new(0)));
+        assert_eq!(
+            added.and_then(|()| writer.finish()).unwrap_err().kind(),
+            ErrorKind::InvalidInput,
+            "{entries:?}"
+        );
+    }
+    for (bad, kind) in [
+        ("a/../b".to_owned(), ErrorKind::InvalidInput),
+        ("a\0".into(), ErrorKind::InvalidInput),
+        ("/./".into(), ErrorKind::InvalidInput),
+        ("n".repeat(65_536), ErrorKind::LimitExceeded),
+        ("d/".repeat(4097), ErrorKind::LimitExceeded),
+    ] {
+        assert_eq!(EntryPath::new(bad).unwrap_err().kind(), kind);
+    }
+    assert_eq!(
+        Metadata::new(0).with_attributes([("user.a", vec![0; 1 << 20])]).unwrap_err().kind(),
+        ErrorKind::LimitExceeded
+    );
+}
+
+#[test]
+fn entries_at_the_limits_round_trip() {
+    let metadata = Metadata::new(0o644).with_attributes([("user.big", vec![1; 1_048_000])]).unwrap();
+    let mut names = vec!["n".repeat(65_535), "d/".repeat(4095) + "f"];
+    names.extend((0..200).map(|nth| format!("{}{nth}", "p".repeat(60_000))));
+    let mut writer = Writer::new(Vec::new(), Method::Huffman).unwrap();
+    for (nth, name) in names.iter().enumerate() {
+        writer
+            .add_file(path(name), if nth < 5 { metadata.clone() } else { Metadata::new(0) }, &b"x"[..])
+            .unwrap();
+    }
+    let archive = Archive::new(Input::random_access(writer.finish().unwrap()).unwrap()).unwrap();
+    assert_eq!(Job::new().verify(Input::from(&archive)).unwrap().entries(), 4297);
+    assert_eq!(*archive.entry(&names[0]).unwrap().unwrap().metadata(), metadata);
+}
+
+struct Failing;
+
+impl Read for Failing {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(io::Error::other("planted"))
+    }
+}
+
+#[test]
+fn a_reader_that_fails_midway_cannot_leave_a_short_file() {
+    let mut writer = Writer::new(Vec::new(), Method::Huffman).unwrap();
+    assert!(writer.add_file(path("early"), Metadata::new(0), Failing).is_err());
+    writer.add_file(path("fine"), Metadata::new(0), io::empty()).unwrap();
+    assert!(
+        writer.add_file(path("late"), Metadata::new(0), io::repeat(1).take(3 << 20).chain(Failing)).is_err()
+    );
+    assert!(writer.finish().is_err());
+}
+
+/// Panics when the middle of the archive is read.
+struct Treacherous(&'static [u8]);
+
+impl ReadAt for Treacherous {
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        assert!(!(4 << 20..5 << 20).contains(&offset), "planted");
+        self.0.read_exact_at(buffer, offset)
+    }
+}
+
+#[test]
+fn a_panic_in_a_worker_leaves_no_partial_output() {
+    let scratch = Scratch::new();
+    let bytes = archive_of(Method::Store, [("f", &vec![1; 12 << 20][..])]).leak();
+    let input = || Input::random_access(Treacherous(bytes)).unwrap();
+    scratch.write("out/old", "old");
+    let cat =
+        || Job::new().threads(3).cat(input(), "f", .., Output::file(scratch.path("out/old")).overwrite(true));
+    let unpack = || Job::new().threads(3).unpack(input(), scratch.path("out"), &UnpackOptions::new());
+    assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(cat)).is_err());
+    assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(unpack)).is_err());
+    assert_eq!((scratch.names("out"), scratch.read("out/old")), (vec!["old".into()], b"old".to_vec()));
+}
+
+#[test]
+fn the_types_cross_threads() {
+    fn shared<T: Send + Sync + Clone + std::fmt::Debug>() {}
+    fn sent<T: Send + std::fmt::Debug>() {}
+    let checks: [fn(); 7] = [
+        shared::<Archive>,
+        shared::<phz::Error>,
+        shared::<phz::Entry>,
+        shared::<phz::PackOptions>,
+        sent::<phz::FileReader>,
+        sent::<phz::Entries>,
+        sent::<Writer<Vec<u8>>>,
+    ];
+    // The bounds are the test: it fails by not compiling.
+    checks.iter().for_each(|check| check());
+}

@@ -1,0 +1,23 @@
+//! The end-to-end tests, in one program so that they link once.
+
+mod cluster;
+mod damage;
+mod faults;
+mod fidelity;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod folding;
+#[cfg(feature = "http")]
+mod http;
+mod library;
+mod messages;
+mod mirror;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod mount;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod pipes;
+mod rle;
+mod safety;
+mod spec;
+mod support;
+mod tar;

@@ -1,0 +1,90 @@
+//! Real FUSE mounts.
+
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::process::Child;
+
+use rustix::process::Signal;
+
+use crate::support::*;
+
+/// A `phz mount` process, which is stopped if a test fails.
+pub struct Mounted(Option<Child>);
+
+impl Mounted {
+    pub fn start(scratch: &Scratch, archive: &str) -> Option<Mounted> {
+        if std::fs::File::options().write(true).open("/dev/fuse").is_err() || !has_program("fusermount3") {
+            not_tested("FUSE is not available");
+            return None;
+        }
+        scratch.sh("mkdir -p mnt").ok();
+        let mut child = scratch.command("phz").args(["mount", archive, "mnt"]).spawn().unwrap();
+        wait_until(|| is_mounted(scratch) || child.try_wait().unwrap().is_some());
+        assert!(is_mounted(scratch), "{}", Ran::of(child.wait_with_output().unwrap()).err);
+        Some(Mounted(Some(child)))
+    }
+
+    fn end(mut self, kind: Option<Signal>) -> Ran {
+        let child = self.0.take().unwrap();
+        kind.inspect(|&kind| signal(&child, kind));
+        Ran::of(child.wait_with_output().unwrap())
+    }
+}
+
+impl Drop for Mounted {
+    fn drop(&mut self) {
+        if let Some(mut child) = self.0.take() {
+            signal(&child, Signal::TERM);
+            child.wait().unwrap();
+        }
+    }
+}
+
+fn is_mounted(scratch: &Scratch) -> bool {
+    scratch.path("mnt").metadata().unwrap().dev() != scratch.path(".").metadata().unwrap().dev()
+}
+
+#[test]
+fn the_mounted_tree_is_the_source() {
+    let scratch = Scratch::new();
+    odd_tree(&scratch, "t");
+    scratch
+        .sh("cd t/vacant; seq -f 'a name long enough to fill several pages %g' 3000 | xargs -d '\n' touch")
+        .ok();
+    for (method, by_signal) in [(METHODS[0], true), (METHODS[METHODS.len() - 1], false)] {
+        scratch.sh(&format!("phz pack -f --method {method} t a.phz")).ok();
+        let Some(mounted) = Mounted::start(&scratch, "a.phz") else { return };
+        scratch.sh("for i in 1 2 3; do diff -r --no-dereference -x fifo t mnt & jobs+=($!); done; for job in ${jobs[@]}; do wait $job; done").ok();
+        scratch.assert_same("t", "mnt");
+        assert_eq!(
+            scratch.sh("stat -c %h mnt/a/b mnt/z-link mnt/a.b; ls -a mnt/sealed").text(),
+            "3\n3\n1\n.\n..\ninside\n"
+        );
+        scratch.sh("touch mnt/new").exits(1).says("Read-only");
+        if !by_signal {
+            scratch.sh("fusermount3 -u mnt").ok();
+        }
+        assert_eq!(mounted.end(by_signal.then_some(Signal::INT)).ok().err, "");
+        assert!(!is_mounted(&scratch));
+    }
+}
+
+#[test]
+fn a_damaged_block_fails_only_the_reads_of_it() {
+    let (scratch, data) = (Scratch::new(), text(2 << 20, 0));
+    scratch.write("t/file", &data);
+    scratch.sh("phz pack t a.phz").ok();
+    scratch.damage("a.phz", scratch.block_offset("a.phz", "file", 5) + 9);
+    let Some(mounted) = Mounted::start(&scratch, "a.phz") else { return };
+    let file = std::fs::File::open(scratch.path("mnt/file")).unwrap();
+    for (block, expected) in data.chunks(32 << 10).enumerate() {
+        let mut read = vec![0; expected.len()];
+        let outcome =
+            file.read_exact_at(&mut read, block as u64 * (32 << 10)).map_err(|error| error.raw_os_error());
+        assert!(
+            if block == 5 { outcome == Err(Some(5)) } else { outcome.is_ok() && read == expected },
+            "block {block}: {outcome:?}"
+        );
+    }
+    drop(file);
+    mounted.end(Some(Signal::TERM)).ok().says("file: damaged");
+}
