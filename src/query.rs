@@ -26,11 +26,9 @@ impl Job<'_> {
         mut each: impl FnMut(&Entry) -> io::Result<()>,
     ) -> Result<()> {
         let (name, matcher) = (input.name.clone(), selection.matcher());
-        let mut visit = |record: Record| {
-            record
-                .into_entry()
-                .map_or(Ok(()), |entry| each(&entry))
-                .map_err(|error| Error::io("write", error))
+        let mut last = None;
+        let mut visit = |record: &Record| {
+            record.entry_over(&mut last).map_or(Ok(()), &mut each).map_err(|error| Error::io("write", error))
         };
         if let Supply::Random(source) = input.supply {
             return Archive::on(source)?.select(selection, &matcher, visit);
@@ -49,7 +47,7 @@ impl Job<'_> {
                         records.iter().for_each(|record| miss.consider(&record.path));
                     }
                     records
-                        .into_iter()
+                        .iter()
                         .filter(|record| matcher.matches(&record.path, record.is_directory()))
                         .try_for_each(&mut visit)?;
                 }

@@ -136,6 +136,7 @@ pub(crate) struct Matcher<'a> {
 }
 
 impl<'a> Matcher<'a> {
+    #[inline]
     pub fn matches(&self, path: &EntryPath, is_directory: bool) -> bool {
         match self.choice {
             Choice::All => true,

@@ -13,8 +13,22 @@ pub fn put(out: &mut impl for<'a> Extend<&'a u8>, mut value: u64) {
 }
 
 /// Takes one value off the front of `input`.
-#[inline]
+#[inline(always)]
 pub fn take(input: &mut &[u8]) -> Result<u64, Fault> {
+    match **input {
+        [low @ ..0x80, ref rest @ ..] => {
+            *input = rest;
+            Ok(low.into())
+        }
+        [low, high @ 1..0x80, ref rest @ ..] => {
+            *input = rest;
+            Ok(u64::from(low & 0x7f) | u64::from(high) << 7)
+        }
+        _ => take_long(input),
+    }
+}
+
+fn take_long(input: &mut &[u8]) -> Result<u64, Fault> {
     let mut value = 0;
     for (index, &byte) in input.iter().enumerate().take(10) {
         value |= u64::from(byte & 0x7f) << (7 * index);

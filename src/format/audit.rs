@@ -3,10 +3,8 @@
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
 
-use super::{
-    Child, EntryPath, Footer, Page, PartHead, PartKind, Piece, Record, compare_paths, limits,
-    shared_ancestor_len,
-};
+use super::path::compare_from;
+use super::{Child, EntryPath, Footer, Page, PartHead, PartKind, Piece, Record, common_prefix, limits};
 use crate::codec::{Fault, require};
 
 const BROKEN_FILE: &str = "a file's pieces do not follow each other";
@@ -43,17 +41,21 @@ impl IndexRules {
             }
             None => {
                 require(record.head.is_some(), BROKEN_FILE)?;
-                let path = record.path.as_bytes();
+                let (path, last) = (record.path.as_bytes(), &mut self.last_path);
+                let same = common_prefix(last, path);
                 require(
-                    compare_paths(&self.last_path, path).is_lt(),
+                    compare_from(last, path, same).is_lt(),
                     "the index is out of order or repeats a name",
                 )?;
-                let has_parent = std::mem::take(&mut self.midway)
-                    || shared_ancestor_len(path, &self.last_path, self.last_is_directory)
-                        == record.path.parent().len();
-                require(has_parent, "an entry's parent is missing or is not a directory")?;
-                self.last_path.clear();
-                self.last_path.extend_from_slice(path);
+                // Its parent is the last entry or an ancestor of that, so no later `/` can be new.
+                let enters_last = self.last_is_directory && same == last.len();
+                let has_parent = !path[same + usize::from(enters_last)..].iter().any(|&byte| byte == b'/');
+                require(
+                    std::mem::take(&mut self.midway) || has_parent,
+                    "an entry's parent is missing or is not a directory",
+                )?;
+                last.truncate(same);
+                last.extend_from_slice(&path[same..]);
                 self.last_is_directory = record.is_directory();
                 record.file_size
             }

@@ -1,11 +1,13 @@
 //! Index pages: leaves of sorted records under a tree of branches.
 
-use super::table::PathCoder;
+use super::table::{PathReader, PathWriter};
 use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits, read_table};
 use crate::codec::{Fault, require, varint};
 
-/// A page is closed once its table has this many bytes: one small read, and a wide tree.
-const PAGE_LEN: usize = 16 << 10;
+/// A page is closed once its table has this many bytes. A lookup parses a whole leaf, so those are
+/// small; it costs a request for each level of a remote archive, so branches are wide.
+const LEAF_LEN: usize = 8 << 10;
+const BRANCH_LEN: usize = 16 << 10;
 
 /// What a branch says of a page below it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,9 +38,11 @@ impl Page {
             return Ok(Page::Leaf(records));
         }
         require(head.kind == PartKind::Branch, "a part in the index is not an index page")?;
-        let (mut rest, mut paths, mut children) = (table, PathCoder::default(), Vec::<Child>::new());
+        let (mut rest, mut paths, mut children) = (table, PathReader::default(), Vec::<Child>::new());
+        let mut path = EntryPath::blank();
         while children.is_empty() || !rest.is_empty() {
-            let first = (paths.take(&mut rest, table.len())?, varint::take(&mut rest)?);
+            paths.take(&mut rest, table.len(), &mut path)?;
+            let first = (path.clone(), varint::take(&mut rest)?);
             let (offset, len) = (varint::take(&mut rest)?, varint::take(&mut rest)?);
             // Pages that only point backwards cannot form a cycle.
             let valid = len <= (PartHead::LEN + limits::TABLE_LEN) as u64
@@ -93,7 +97,7 @@ impl IndexBuilder {
         self.leaf.push(record, Place::Index);
         self.leaf_records += 1;
         self.footer.count(record);
-        if self.leaf.bytes().len() >= PAGE_LEN || self.leaf_records == limits::TABLE_RECORDS {
+        if self.leaf.bytes().len() >= LEAF_LEN || self.leaf_records == limits::TABLE_RECORDS {
             self.close_leaf(out);
         }
     }
@@ -120,9 +124,9 @@ impl IndexBuilder {
         while self.level.len() > 1 {
             let mut children = std::mem::take(&mut self.level).into_iter().peekable();
             while let Some(first) = children.peek().map(|child| child.first.clone()) {
-                let (mut table, mut paths, mut count) = (Vec::new(), PathCoder::default(), 0);
+                let (mut table, mut paths, mut count) = (Vec::new(), PathWriter::default(), 0);
                 // Two children at least, so that the tree narrows however long the paths are.
-                while let Some(child) = children.next_if(|_| table.len() < PAGE_LEN || count < 2) {
+                while let Some(child) = children.next_if(|_| table.len() < BRANCH_LEN || count < 2) {
                     paths.put(&mut table, &child.first.0);
                     [child.first.1, child.offset, child.len as u64]
                         .into_iter()

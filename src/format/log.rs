@@ -3,6 +3,8 @@
 use super::table::{Context, put_bytes, take_bytes};
 use super::{EntryPath, Place, Record, compare_paths};
 
+const VALID: &str = "the log holds valid records";
+
 /// A list of records, each held in its encoded form: about 30 bytes and its path.
 #[derive(Debug, Default)]
 pub struct RecordLog {
@@ -29,8 +31,9 @@ impl RecordLog {
         let mut rest = &self.bytes[self.starts[nth]..];
         let path =
             take_bytes(&mut rest).ok().and_then(|path| EntryPath::exact(path.to_vec(), path.len()).ok());
-        path.and_then(|path| Context::default().take(&mut rest, path, Place::Index).ok())
-            .expect("the log holds valid records")
+        let mut record = Record::continuation(path.expect(VALID), Default::default());
+        Context::default().take(&mut rest, Place::Index, &mut record).expect(VALID);
+        record
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Record> {
@@ -49,5 +52,5 @@ impl RecordLog {
 }
 
 fn path_at(bytes: &[u8], start: usize) -> &[u8] {
-    take_bytes(&mut &bytes[start..]).expect("the log holds valid records")
+    take_bytes(&mut &bytes[start..]).expect(VALID)
 }

@@ -17,7 +17,7 @@ pub(crate) use part::compressor_of;
 pub use part::{Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
 pub use path::{EntryPath, common_prefix, compare_paths, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
-pub use table::{Place, TableWriter, put_bytes, read_table, take_bytes};
+pub use table::{Place, TableReader, TableWriter, put_bytes, read_table, take_bytes};
 
 /// The limits of format version 1.
 pub mod limits {

@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result, escape};
 ///
 /// Paths are ordered component by component, so a directory comes just before its contents.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct EntryPath(Box<[u8]>);
+pub struct EntryPath(Vec<u8>);
 
 impl EntryPath {
     /// The path that a person means: a leading `/`, doubled and trailing slashes and `.` are dropped.
@@ -54,23 +54,26 @@ impl EntryPath {
 
     /// Takes `bytes` as they are. The first `trusted` of them are the start of a valid path.
     pub(crate) fn exact(bytes: Vec<u8>, trusted: usize) -> Result<EntryPath, &'static str> {
-        let unchecked = &bytes[parent_of(&bytes[..trusted]).len()..];
-        let unchecked = if unchecked.len() < bytes.len() { &unchecked[1..] } else { unchecked };
-        if bytes.len() > limits::PATH_LEN {
-            Err(TOO_LONG)
-        } else if bytes.len() > 2 * limits::DEPTH
-            && memchr::memchr_iter(b'/', &bytes).count() >= limits::DEPTH
-        {
-            Err(TOO_DEEP)
-        } else if unchecked.contains(&0) {
-            Err("a path contains a NUL byte")
-        } else {
-            match unchecked.split(|&byte| byte == b'/').find(|name| matches!(*name, b"" | b"." | b"..")) {
-                Some(b"..") => Err("a path contains `..`"),
-                Some(_) => Err("a path has an empty or `.` component"),
-                None => Ok(EntryPath(bytes.into())),
-            }
-        }
+        check(&bytes, trusted).map(|()| EntryPath(bytes))
+    }
+
+    /// Not yet a path, but room for [`respell`](Self::respell) to make one in.
+    pub(super) fn blank() -> EntryPath {
+        EntryPath(Vec::new())
+    }
+
+    /// Keeps the first `kept` bytes and appends `rest`. After an error it is blank.
+    #[inline]
+    pub(super) fn respell(&mut self, kept: usize, rest: &[u8]) -> Result<(), &'static str> {
+        self.0.truncate(kept);
+        self.0.extend_from_slice(rest);
+        check(&self.0, kept).inspect_err(|_| self.0.clear())
+    }
+
+    /// Like `clone_from`, but it keeps its allocation.
+    #[inline]
+    pub(crate) fn assign(&mut self, other: &EntryPath) {
+        self.0.clone_from(&other.0);
     }
 
     /// All but the last component. Empty at the top of the archive.
@@ -108,6 +111,30 @@ impl EntryPath {
 const TOO_LONG: &str = "a path is longer than the limit of 65,535 bytes";
 const TOO_DEEP: &str = "a path is deeper than the limit of 4,096 levels";
 
+/// The first `trusted` bytes are the start of a valid path, so only what ends after them is checked.
+#[inline]
+fn check(path: &[u8], trusted: usize) -> Result<(), &'static str> {
+    if path.len() > limits::PATH_LEN {
+        return Err(TOO_LONG);
+    }
+    if path.len() > 2 * limits::DEPTH && memchr::memchr_iter(b'/', path).count() >= limits::DEPTH {
+        return Err(TOO_DEEP);
+    }
+    let check_component_ending = |end: usize| match &path[..end] {
+        [b'.', b'.'] | [.., b'/', b'.', b'.'] => Err("a path contains `..`"),
+        [] | [b'.'] | [.., b'/'] | [.., b'/', b'.'] => Err("a path has an empty or `.` component"),
+        _ => Ok(()),
+    };
+    for (at, &byte) in path.iter().enumerate().skip(trusted) {
+        match byte {
+            0 => return Err("a path contains a NUL byte"),
+            b'/' => check_component_ending(at)?,
+            _ => {}
+        }
+    }
+    check_component_ending(path.len())
+}
+
 fn refusal(path: &[u8], why: &'static str) -> Error {
     let (kind, hint) = match why {
         TOO_LONG | TOO_DEEP => (ErrorKind::LimitExceeded, "pack the deep part as an archive of its own"),
@@ -122,15 +149,23 @@ fn parent_of(path: &[u8]) -> &[u8] {
 }
 
 /// How many bytes the two start with in common.
+#[inline]
 pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
-    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0).take_while(|(a, b)| a == b).count();
-    words * 8 + a[words * 8..].iter().zip(&b[words * 8..]).take_while(|(a, b)| a == b).count()
+    let mut same = 0;
+    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
+        let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
+        if difference != 0 {
+            return same + difference.trailing_zeros() as usize / 8;
+        }
+        same += 8;
+    }
+    same + a[same..].iter().zip(&b[same..]).take_while(|(a, b)| a == b).count()
 }
 
-/// The length of the deepest ancestor of `path` that is also one of `other`, or, if `or_other`, is `other`.
-pub fn shared_ancestor_len(path: &[u8], other: &[u8], or_other: bool) -> usize {
+/// The length of the deepest ancestor of `path` that is `other` or an ancestor of it.
+pub fn shared_ancestor_len(path: &[u8], other: &[u8]) -> usize {
     let shared = common_prefix(path, other);
-    if or_other && shared == other.len() && path.get(shared) == Some(&b'/') {
+    if shared == other.len() && path.get(shared) == Some(&b'/') {
         shared
     } else {
         parent_of(&path[..shared]).len()
@@ -139,7 +174,12 @@ pub fn shared_ancestor_len(path: &[u8], other: &[u8], or_other: bool) -> usize {
 
 /// Byte order, except that `/` comes before every other byte.
 pub fn compare_paths(a: &[u8], b: &[u8]) -> Ordering {
-    let same = common_prefix(a, b);
+    compare_from(a, b, common_prefix(a, b))
+}
+
+/// [`compare_paths`], for paths known to have exactly `same` bytes in common.
+#[inline]
+pub(super) fn compare_from(a: &[u8], b: &[u8], same: usize) -> Ordering {
     let next = |path: &[u8]| path.get(same).map(|&byte| if byte == b'/' { 0 } else { u16::from(byte) + 1 });
     next(a).cmp(&next(b))
 }

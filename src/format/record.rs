@@ -100,6 +100,11 @@ impl Record {
         Record { path, head: None, piece, file_size: 0, hard_links: 0 }
     }
 
+    /// Room for a [`TableReader`](super::TableReader) to read into.
+    pub fn blank() -> Record {
+        Record::continuation(EntryPath::blank(), Piece::default())
+    }
+
     pub fn kind(&self) -> Option<&EntryKind> {
         self.head.as_ref().map(|(kind, _)| kind)
     }
@@ -158,8 +163,22 @@ impl Record {
     }
 
     /// The entry that an index record starts, unless it is a continuation.
-    pub fn into_entry(self) -> Option<Entry> {
-        let size = self.size();
-        self.head.map(|(kind, metadata)| Entry { path: self.path, kind, metadata, size })
+    pub fn to_entry(&self) -> Option<Entry> {
+        let (kind, metadata) = self.head.clone()?;
+        Some(Entry { path: self.path.clone(), kind, metadata, size: self.size() })
+    }
+
+    /// Like [`to_entry`](Self::to_entry), but in the memory of the `last` one.
+    #[inline]
+    pub fn entry_over<'a>(&self, last: &'a mut Option<Entry>) -> Option<&'a Entry> {
+        let (kind, metadata) = self.head.clone()?;
+        match last {
+            Some(entry) => {
+                entry.path.assign(&self.path);
+                (entry.kind, entry.metadata, entry.size) = (kind, metadata, self.size());
+            }
+            None => *last = self.to_entry(),
+        }
+        last.as_ref()
     }
 }

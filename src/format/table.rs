@@ -30,11 +30,13 @@ pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(bytes);
 }
 
+#[inline(always)]
 pub fn take_bytes<'a>(input: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
     let len = usize::try_from(take(input)?).unwrap_or(usize::MAX);
     input.split_off(..len).ok_or(Fault::Damaged("a record is cut short"))
 }
 
+#[inline(always)]
 fn take_u32(input: &mut &[u8], max: u32) -> Result<u32, Fault> {
     u32::try_from(take(input)?)
         .ok()
@@ -44,12 +46,12 @@ fn take_u32(input: &mut &[u8], max: u32) -> Result<u32, Fault> {
 
 /// Front coding: each path as the length it shares with the last, and the rest.
 #[derive(Debug, Default)]
-pub(super) struct PathCoder {
+pub(super) struct PathWriter {
     previous: Vec<u8>,
     expanded: usize,
 }
 
-impl PathCoder {
+impl PathWriter {
     /// Appends to the table `out`.
     pub fn put(&mut self, out: &mut Vec<u8>, path: &EntryPath) {
         let path = path.as_bytes();
@@ -61,18 +63,26 @@ impl PathCoder {
         self.previous.truncate(shared);
         self.previous.extend_from_slice(&path[shared..]);
     }
+}
 
-    /// `input` is what is left of a table of `table_len` bytes.
-    pub fn take(&mut self, input: &mut &[u8], table_len: usize) -> Result<EntryPath, Fault> {
-        let shared = take_u32(input, self.previous.len() as u32)? as usize;
-        self.previous.truncate(shared);
-        self.previous.extend_from_slice(take_bytes(input)?);
-        self.expanded += self.previous.len();
+#[derive(Debug, Default)]
+pub(super) struct PathReader {
+    previous_len: usize,
+    expanded: usize,
+}
+
+impl PathReader {
+    /// Turns the table's previous `path` into its next. `input` is what is left of `table_len` bytes.
+    #[inline]
+    pub fn take(&mut self, input: &mut &[u8], table_len: usize, path: &mut EntryPath) -> Result<(), Fault> {
+        let shared = take_u32(input, self.previous_len as u32)? as usize;
+        path.respell(shared, take_bytes(input)?).map_err(Fault::Damaged)?;
+        self.previous_len = path.as_bytes().len();
+        self.expanded += self.previous_len;
         require(
             self.expanded <= limits::PATH_EXPANSION * (table_len - input.len()),
             "a table's paths expand past the limit",
-        )?;
-        EntryPath::exact(self.previous.clone(), shared).map_err(Fault::Damaged)
+        )
     }
 }
 
@@ -156,11 +166,12 @@ impl Context {
         tag
     }
 
-    /// Takes the rest of the record that has this `path`.
-    pub fn take(&mut self, input: &mut &[u8], path: EntryPath, place: Place) -> Result<Record, Fault> {
+    /// Takes all of a record but its path.
+    #[inline]
+    pub fn take(&mut self, input: &mut &[u8], place: Place, record: &mut Record) -> Result<(), Fault> {
         const STRAY_FLAG: &str = "a record has a flag that does not apply to it";
         let tag = *input.split_off_first().ok_or(Fault::Damaged("a record is cut short"))?;
-        let mut record = Record::continuation(path, Piece::default());
+        (record.head, record.piece, record.file_size, record.hard_links) = (None, Piece::default(), 0, 0);
         if tag & KIND_MASK == 0 {
             require(tag & (HAS_ACCESS | HAS_TIME | HAS_EXTRAS) == 0, STRAY_FLAG)?;
             record.piece.position = take(input)?;
@@ -172,7 +183,7 @@ impl Context {
             record.head = Some((take_kind(input, tag)?, metadata));
         }
         if tag & KIND_MASK > 1 {
-            return require(tag & (MORE | SHARES_SEGMENT) == 0, STRAY_FLAG).map(|()| record);
+            return require(tag & (MORE | SHARES_SEGMENT) == 0, STRAY_FLAG);
         }
 
         let piece = &mut record.piece;
@@ -185,7 +196,7 @@ impl Context {
         require(end.max(record.file_size) <= limits::SIZE, "a file is past the size limit")?;
         require(end > piece.position || !piece.more, "an empty piece is not the last of its file")?;
         if piece.len == 0 {
-            return require(tag & SHARES_SEGMENT == 0, STRAY_FLAG).map(|()| record);
+            return require(tag & SHARES_SEGMENT == 0, STRAY_FLAG);
         }
         piece.segment = self.take_segment(input, tag, place)?;
         require(
@@ -193,9 +204,10 @@ impl Context {
             "a file runs past the end of its segment",
         )?;
         self.piece = *piece;
-        Ok(record)
+        Ok(())
     }
 
+    #[inline(always)]
     fn take_segment(&self, input: &mut &[u8], tag: u8, place: Place) -> Result<SegmentRef, Fault> {
         let previous = &self.piece;
         if tag & SHARES_SEGMENT != 0 {
@@ -213,6 +225,7 @@ impl Context {
         Ok(SegmentRef { offset, stored_len, skip })
     }
 
+    #[inline(always)]
     fn take_metadata(&mut self, input: &mut &[u8], tag: u8) -> Result<(Metadata, u64), Fault> {
         if tag & HAS_ACCESS != 0 {
             self.access =
@@ -264,6 +277,7 @@ fn put_kind(out: &mut Vec<u8>, kind: &EntryKind) -> u8 {
     }
 }
 
+#[inline(always)]
 fn take_kind(input: &mut &[u8], tag: u8) -> Result<EntryKind, Fault> {
     let kind = match tag & KIND_MASK {
         1 => EntryKind::File,
@@ -281,7 +295,7 @@ fn take_kind(input: &mut &[u8], tag: u8) -> Result<EntryKind, Fault> {
 #[derive(Debug, Default)]
 pub struct TableWriter {
     bytes: Vec<u8>,
-    paths: PathCoder,
+    paths: PathWriter,
     context: Context,
 }
 
@@ -296,14 +310,37 @@ impl TableWriter {
     }
 }
 
-/// The records of a table, each checked on its own.
+/// Reads one table's records in turn into the same [`Record`], and so allocates next to nothing.
+#[derive(Debug, Default)]
+pub struct TableReader {
+    read: usize,
+    count: usize,
+    paths: PathReader,
+    context: Context,
+}
+
+impl TableReader {
+    /// Turns `record` from the previous one into the next, if there is one. Each is checked on its own.
+    #[inline]
+    pub fn advance(&mut self, table: &[u8], place: Place, record: &mut Record) -> Result<bool, Fault> {
+        let mut rest = &table[self.read..];
+        if rest.is_empty() {
+            return Ok(false);
+        }
+        self.count += 1;
+        require(self.count <= limits::TABLE_RECORDS, "a table has too many records")?;
+        self.paths.take(&mut rest, table.len(), &mut record.path)?;
+        self.context.take(&mut rest, place, record)?;
+        self.read = table.len() - rest.len();
+        Ok(true)
+    }
+}
+
 pub fn read_table(table: &[u8], place: Place) -> Result<Vec<Record>, Fault> {
-    let (mut rest, mut paths, mut context) = (table, PathCoder::default(), Context::default());
+    let (mut reader, mut record) = (TableReader::default(), Record::blank());
     let mut records = Vec::with_capacity((table.len() / 16).min(limits::TABLE_RECORDS));
-    while !rest.is_empty() {
-        require(records.len() < limits::TABLE_RECORDS, "a table has too many records")?;
-        let path = paths.take(&mut rest, table.len())?;
-        records.push(context.take(&mut rest, path, place)?);
+    while reader.advance(table, place, &mut record)? {
+        records.push(record.clone());
     }
     Ok(records)
 }

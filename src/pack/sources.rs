@@ -125,8 +125,8 @@ fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
     for (nth, (path, top)) in chosen.iter().enumerate() {
         let on_disk = |path: &EntryPath| top.join(fs::path_from(path.as_bytes()));
         let previous = nth.checked_sub(1).map(|previous| &chosen[previous]);
-        let known = previous
-            .map_or(0, |(previous, _)| shared_ancestor_len(path.as_bytes(), previous.as_bytes(), true));
+        let known =
+            previous.map_or(0, |(previous, _)| shared_ancestor_len(path.as_bytes(), previous.as_bytes()));
         if previous.is_some_and(|previous| previous.1 != *top && (known > 0 || previous.0 == *path)) {
             let error = Error::new(
                 ErrorKind::InvalidInput,

@@ -126,7 +126,7 @@ impl Archive {
     /// If the path cannot be one in an archive, or the index is unreadable or damaged.
     pub fn entry(&self, path: impl AsRef<[u8]>) -> Result<Option<Entry>> {
         let slot = self.index.find(EntryPath::new(path)?.as_bytes())?;
-        Ok(slot.and_then(|slot| slot.record().clone().into_entry()))
+        Ok(slot.and_then(|slot| slot.record().to_entry()))
     }
 
     /// Every entry, in the order of [`EntryPath`]. The iterator ends after an error.
@@ -202,18 +202,22 @@ impl Archive {
         &self,
         selection: &Selection,
         matcher: &Matcher<'_>,
-        mut each: impl FnMut(Record) -> Result<()>,
+        mut each: impl FnMut(&Record) -> Result<()>,
     ) -> Result<()> {
-        let mut visit = |record: Result<Record>| {
-            let record = record?;
+        let mut visit = |record: &Record| {
             if matcher.matches(&record.path, record.is_directory()) { each(record) } else { Ok(()) }
         };
         match selection.tops() {
-            None => self.index.records(None).try_for_each(visit)?,
+            None => {
+                let mut records = self.index.records(None);
+                while let Some(record) = records.advance()? {
+                    visit(record)?;
+                }
+            }
             Some(tops) => {
                 for top in tops {
                     if let Some(slot) = self.index.find(top.as_bytes())? {
-                        self.index.records_of(&slot, true).try_for_each(&mut visit)?;
+                        self.index.records_of(&slot, true).try_for_each(|record| visit(&record?))?;
                     }
                 }
             }
@@ -296,6 +300,11 @@ impl Iterator for Entries {
     type Item = Result<Entry>;
 
     fn next(&mut self) -> Option<Result<Entry>> {
-        self.0.find_map(|record| record.map(Record::into_entry).transpose())
+        loop {
+            match self.0.advance().transpose()?.map(Record::to_entry).transpose() {
+                None => {}
+                entry => return entry,
+            }
+        }
     }
 }

@@ -7,7 +7,8 @@ use super::cache::Cache;
 use crate::codec::{Buffer, Fault, require};
 use crate::error::{Error, Result};
 use crate::format::{
-    EntryPath, Footer, IndexRules, Page, PartHead, PartKind, Record, check_header, compare_paths, limits,
+    EntryPath, Footer, IndexRules, Page, PartHead, PartKind, Place, Record, TableReader, check_header,
+    compare_paths, limits,
 };
 use crate::pool::lock;
 use crate::source::Source;
@@ -162,14 +163,14 @@ impl Index {
             Some(slot) => (IndexRules::midway(), slot.leaf.end),
             None => (IndexRules::default(), self.footer.index_offset),
         };
-        let ahead = (next, Buffer::default());
         Records {
             index: self.clone(),
             rules,
+            record: Record::blank(),
             first_leaf: slot.cloned(),
             leaf: Default::default(),
             next,
-            ahead,
+            ahead: (next, Buffer::default()),
             read_len: FIRST_WALK_READ,
             ended: false,
         }
@@ -197,7 +198,7 @@ impl Index {
 /// What a mounted archive needs: slots as numbers, and stepping through a directory.
 #[cfg(all(feature = "mount", target_os = "linux"))]
 impl Index {
-    const LIKELY_LEAF_LEN: usize = 17 << 10;
+    const LIKELY_LEAF_LEN: usize = 9 << 10;
 
     /// A number that no other record has.
     pub fn number(&self, slot: &Slot) -> u64 {
@@ -244,8 +245,11 @@ impl Index {
 pub struct Records {
     index: Arc<Index>,
     rules: IndexRules,
+    record: Record,
+    /// A walk that starts midway has its first leaf from the search.
     first_leaf: Option<Slot>,
-    leaf: std::vec::IntoIter<Record>,
+    /// Where in `ahead` the current leaf's table is, and how far it has been read.
+    leaf: (Range<usize>, TableReader),
     /// Where the next leaf starts.
     next: u64,
     /// Bytes read ahead, and where they start.
@@ -274,40 +278,50 @@ impl Records {
         Ok(&bytes[(self.next - *start) as usize..])
     }
 
-    fn next_leaf(&mut self) -> Result<Option<Vec<Record>>> {
+    /// Moves to the next leaf, if there is one.
+    fn next_leaf(&mut self) -> Result<bool> {
         let (offset, index) = (self.next, self.index.clone());
-        let head = PartHead::read_at(self.peek(PartHead::LEN)?, offset)
-            .map_err(|fault| index.damaged(fault, offset))?;
+        let damaged = |fault| index.damaged(fault, offset);
+        let head = PartHead::read_at(self.peek(PartHead::LEN)?, offset).map_err(damaged)?;
         if matches!(head.kind, PartKind::Branch | PartKind::Footer) && offset > index.footer.index_offset {
-            return self.rules.finish().map(|()| None).map_err(|fault| index.damaged(fault, offset));
+            return self.rules.finish().map(|()| false).map_err(damaged);
         }
-        let page = Page::read(&head, self.peek(PartHead::LEN + head.table_len)?);
-        self.next = head.data().end;
-        match page.map_err(|fault| index.damaged(fault, offset))? {
-            Page::Leaf(records) => Ok(Some(records)),
-            Page::Branch(_) => Err(index.damaged(Fault::Damaged("the index has no leaves"), offset)),
+        require(head.kind == PartKind::Leaf, "a part among the leaves is not one").map_err(damaged)?;
+        head.table(self.peek(PartHead::LEN + head.table_len)?).map_err(damaged)?;
+        let start = (offset - self.ahead.0) as usize + PartHead::LEN;
+        (self.leaf, self.next) = ((start..start + head.table_len, TableReader::default()), head.data().end);
+        Ok(true)
+    }
+
+    fn step(&mut self) -> Result<bool> {
+        if let Some(slot) = &mut self.first_leaf {
+            slot.nth += 1;
+            if let Some(record) = slot.records().get(slot.nth - 1) {
+                self.record.clone_from(record);
+                return Ok(true);
+            }
+            self.first_leaf = None;
+        }
+        loop {
+            let (table, reader) = &mut self.leaf;
+            let found = reader.advance(&self.ahead.1[table.clone()], Place::Index, &mut self.record);
+            if found.map_err(|fault| self.index.damaged(fault, self.next))? {
+                return Ok(true);
+            }
+            if !self.next_leaf()? {
+                return Ok(false);
+            }
         }
     }
 
-    fn advance(&mut self) -> Result<Option<Record>> {
-        loop {
-            let in_first_leaf = self.first_leaf.as_mut().and_then(|slot| {
-                slot.nth += 1;
-                slot.records().get(slot.nth - 1).cloned()
-            });
-            if let Some(record) = in_first_leaf.or_else(|| self.leaf.next()) {
-                return self
-                    .rules
-                    .check(&record)
-                    .map(|()| Some(record))
-                    .map_err(|fault| self.index.damaged(fault, self.next));
-            }
-            self.first_leaf = None;
-            match self.next_leaf()? {
-                Some(records) => self.leaf = records.into_iter(),
-                None => return Ok(None),
-            }
+    /// The next record, lent, which unlike [`Iterator::next`] allocates nothing.
+    pub fn advance(&mut self) -> Result<Option<&Record>> {
+        if std::mem::replace(&mut self.ended, true) || !self.step()? {
+            return Ok(None);
         }
+        self.rules.check(&self.record).map_err(|fault| self.index.damaged(fault, self.next))?;
+        self.ended = false;
+        Ok(Some(&self.record))
     }
 }
 
@@ -315,8 +329,6 @@ impl Iterator for Records {
     type Item = Result<Record>;
 
     fn next(&mut self) -> Option<Result<Record>> {
-        let next = if self.ended { None } else { self.advance().transpose() };
-        self.ended = !matches!(next, Some(Ok(_)));
-        next
+        self.advance().map(Option::<&Record>::cloned).transpose()
     }
 }

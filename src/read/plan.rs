@@ -27,8 +27,8 @@ impl Plan {
         let mut stranded = BTreeMap::<EntryPath, Vec<Record>>::new();
         archive.select(selection, &matcher, |record| {
             match record.link_target().filter(|target| !matcher.matches(target, false)) {
-                Some(target) => stranded.entry(target.clone()).or_default().push(record),
-                None => plan.push(&record),
+                Some(target) => stranded.entry(target.clone()).or_default().push(record.clone()),
+                None => plan.push(record),
             }
             Ok(())
         })?;

@@ -72,7 +72,7 @@ fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Pl
         pieces.dedup_by_key(|record| record.piece.position);
         pieces[0].file_size = pieces[pieces.len() - 1].piece.data().end;
         let (path, mut rules) = (&pieces[0].path, IndexRules::midway());
-        if !last.1 && shared_ancestor_len(path.as_bytes(), &last.0, true) == last.0.len() {
+        if !last.1 && shared_ancestor_len(path.as_bytes(), &last.0) == last.0.len() {
             lose(path, "it lies under something that is not a directory");
         } else if pieces
             .iter()

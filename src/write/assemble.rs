@@ -89,9 +89,10 @@ impl Assembler {
             if record.head.is_some() && record.piece.more {
                 record.file_size = self.log.get(self.log.end_of_path(nth) - 1).piece.data().end;
             }
-            if !self.link_targets.is_empty() && record.can_be_link_target() {
-                record.hard_links = self.link_targets.remove(&record.path).unwrap_or(0);
-            }
+            // A record copied from another archive's index comes with that archive's count.
+            let may_be_linked = !self.link_targets.is_empty() && record.can_be_link_target();
+            record.hard_links =
+                may_be_linked.then(|| self.link_targets.remove(&record.path)).flatten().unwrap_or(0);
             if rules.check(&record).is_err() {
                 return Err(Error::new(
                     ErrorKind::InvalidInput,
@@ -120,7 +121,7 @@ impl Assembler {
         let (mut missing, mut last) = (RecordLog::default(), &b""[..]);
         for nth in 0..self.log.len() {
             let path = self.log.path(nth);
-            let known = format::shared_ancestor_len(path, last, true);
+            let known = format::shared_ancestor_len(path, last);
             if path.get(known + 1..).is_some_and(|rest| rest.contains(&b'/')) {
                 let child = self.log.get(nth);
                 let metadata =

@@ -230,6 +230,16 @@ fn salvage_keeps_metadata_and_drops_links_to_what_is_lost() {
         .exits(4)
         .says("link: lost: it is a hard link to file")
         .says("verified 0 entries");
+    // Entries known only from the index come with link counts that no longer hold.
+    let (mut bytes, exclude) = (
+        Vec::new(),
+        PackOptions::new()
+            .exclude(phz::Selection::paths(["z-link", "many", "long", "dangling-too"]).unwrap()),
+    );
+    let mut frameless = scratch.read("a.phz");
+    frameless[24..56].fill(0);
+    job().salvage(indexed(&frameless), Output::stream(&mut bytes), &exclude).unwrap();
+    job().verify(indexed(&bytes)).unwrap();
     scratch.sh("phz salvage t/long none.phz").exits(3).says("no intact part");
     assert!(!scratch.path("none.phz").exists());
 }

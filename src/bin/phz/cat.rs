@@ -11,7 +11,6 @@ use crate::shared::failure::{Outcome, Status};
 use crate::shared::values;
 use crate::streams;
 
-/// Write one file to standard output
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:

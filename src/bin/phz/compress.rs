@@ -11,7 +11,6 @@ use crate::shared::options::{Coding, Common, Keeping, stem_of};
 use crate::shared::signals;
 use crate::streams;
 
-/// Compress file by file, each to its own NAME.phz
 #[derive(Args, Debug)]
 #[command(after_help = "\
 The input is never deleted.
@@ -33,7 +32,6 @@ pub struct Compress {
     keeping: Keeping,
 }
 
-/// Decompress each NAME.phz back to NAME
 #[derive(Args, Debug)]
 #[command(after_help = "\
 The input is never deleted.

@@ -12,7 +12,6 @@ use crate::shared::options::{Common, Unpacking};
 use crate::shared::{file_list, signals};
 use crate::streams;
 
-/// Extract some files or subtrees
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:

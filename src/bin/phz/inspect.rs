@@ -14,7 +14,6 @@ use crate::{json, list, streams};
 
 const BAR_WIDTH: u64 = 32;
 
-/// Show an archive's totals, or how one file is coded
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:

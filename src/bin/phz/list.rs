@@ -12,7 +12,6 @@ use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::{extract, json, streams};
 
-/// List an archive's paths
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Directories end in /. Odd bytes are shown as \\n or \\xNN, except with --json and -0.
@@ -53,14 +52,33 @@ impl List {
             console.job().list(streams::archive_input(&self.archive)?, &selection, |entry| match &zone {
                 Some(zone) => write_long(&mut out, entry, zone),
                 None if self.json => json::write_line(&mut out, json::entry(entry)),
-                None if self.null => [entry.path().as_bytes(), slash(entry).as_bytes(), b"\0"]
-                    .iter()
-                    .try_for_each(|part| out.write_all(part)),
+                None if self.null => write_raw(&mut out, entry, b'\0'),
+                None if is_plain(entry.path().as_bytes()) => write_raw(&mut out, entry, b'\n'),
                 None => writeln!(out, "{}{}", entry.path(), slash(entry)),
             });
         let flushed = out.flush();
         listed?;
         Ok(flushed.map(|()| Status::Done)?)
+    }
+}
+
+/// Most paths need no escape, and formatting them would take longer than reading the index.
+fn is_plain(path: &[u8]) -> bool {
+    let all_plain = |bytes: &[u8]| {
+        bytes.iter().fold(true, |plain, &byte| plain & (byte.wrapping_sub(b' ') < 0x5f) & (byte != b'\\'))
+    };
+    match path.last_chunk::<16>() {
+        Some(last) => path.as_chunks::<16>().0.iter().all(|chunk| all_plain(chunk)) && all_plain(last),
+        None => all_plain(path),
+    }
+}
+
+fn write_raw(out: &mut impl Write, entry: &Entry, terminator: u8) -> io::Result<()> {
+    out.write_all(entry.path().as_bytes())?;
+    if *entry.kind() == EntryKind::Directory {
+        out.write_all(&[b'/', terminator])
+    } else {
+        out.write_all(&[terminator])
     }
 }
 

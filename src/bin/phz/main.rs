@@ -51,21 +51,37 @@ struct Cli {
     common: Common,
 }
 
+// Building only the chosen command's arguments is a good part of the time that `cat` takes.
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 enum Command {
+    /// Pack files and directories into an archive
     Pack(pack::Pack),
+    /// Unpack a whole archive
     Unpack(unpack::Unpack),
+    /// List an archive's paths
     List(list::List),
+    /// Extract some files or subtrees
     Extract(extract::Extract),
+    /// Write one file to standard output
     Cat(cat::Cat),
+    /// Decode and check every byte, and write nothing
     Verify(verify::Verify),
+    /// Make a sound archive of all that is intact in a damaged one
     Salvage(salvage::Salvage),
+    /// Show an archive's totals, or how one file is coded
     Inspect(inspect::Inspect),
+    /// Serve an archive as a read-only file system, until Ctrl-C
     Mount(mount::Mount),
+    /// Compress file by file, each to its own NAME.phz
     Compress(compress::Compress),
+    /// Decompress each NAME.phz back to NAME
     Decompress(compress::Decompress),
+    /// Encode or decode bare run-length streams, to standard output
     Rle(rle::Rle),
+    /// Print a shell's completion script
     Completions(manual::Completions),
+    /// Print the manual page
     Man(manual::Man),
 }
 

@@ -8,7 +8,6 @@ use clap_mangen::roff::{Roff, roman};
 use crate::Cli;
 use crate::shared::failure::{Outcome, Status};
 
-/// Print a shell's completion script
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:
@@ -28,7 +27,6 @@ impl Completions {
     }
 }
 
-/// Print the manual page
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:
@@ -46,7 +44,8 @@ fn verbatim(page: &mut Vec<u8>, text: impl ToString) -> std::io::Result<()> {
 impl Man {
     /// One page for all commands, where the generator would make one for each.
     pub fn run(&self) -> Outcome {
-        let (cli, mut page) = (Cli::command().disable_help_subcommand(true), Vec::new());
+        let (mut cli, mut page) = (Cli::command().disable_help_subcommand(true), Vec::new());
+        cli.build();
         let top = clap_mangen::Man::new(cli.clone());
         top.render_title(&mut page)?;
         top.render_name_section(&mut page)?;
@@ -55,8 +54,11 @@ impl Man {
         verbatim(&mut page, cli.get_after_help().cloned().unwrap_or_default())?;
         top.render_options_section(&mut page)?;
         for command in cli.get_subcommands() {
-            let mut command =
-                command.clone().bin_name(format!("phz {}", command.get_name())).disable_help_flag(true);
+            // The options of every command are described once, above.
+            let is_common = |argument: &clap::Arg| argument.is_global_set() || argument.get_id() == "help";
+            let mut command = command
+                .clone()
+                .mut_args(|argument| if is_common(&argument) { argument.hide(true) } else { argument });
             writeln!(page, ".SH PHZ {}", command.get_name().to_uppercase())?;
             verbatim(
                 &mut page,

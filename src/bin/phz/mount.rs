@@ -7,7 +7,6 @@ use clap::Args;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 
-/// Serve an archive as a read-only file system, until Ctrl-C
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:

@@ -7,7 +7,6 @@ use crate::shared::failure::{Failure, Outcome};
 use crate::shared::options::{Common, Packing};
 use crate::{compress, streams};
 
-/// Pack files and directories into an archive
 #[derive(Args, Debug)]
 #[command(
     override_usage = "phz pack [OPTIONS] <SOURCE>... <ARCHIVE>",

@@ -23,7 +23,6 @@ enum Format {
     Pzip,
 }
 
-/// Encode or decode bare run-length streams, to standard output
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:

@@ -9,7 +9,6 @@ use crate::shared::failure::Outcome;
 use crate::shared::options::{Coding, Common};
 use crate::streams;
 
-/// Make a sound archive of all that is intact in a damaged one
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Each loss is named where that is possible. The exit status is 4 if anything was or may have been lost.

@@ -10,7 +10,6 @@ use crate::shared::options::{Common, Unpacking, stem_of};
 use crate::shared::signals;
 use crate::streams;
 
-/// Unpack a whole archive
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:

@@ -8,7 +8,6 @@ use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
 use crate::streams;
 
-/// Decode and check every byte, and write nothing
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:

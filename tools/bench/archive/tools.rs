@@ -1,0 +1,101 @@
+//! The commands of each tool, at its fastest settings for the job.
+
+use std::process::Command;
+
+/// `pack` turns `$SOURCE` into `archive.bin`, and `unpack` turns that into the empty directory
+/// `out`. Both are bash scripts. In the other two, `FILE` is the path of one file.
+pub struct Tool {
+    pub name: &'static str,
+    programs: &'static [&'static str],
+    pub pack: &'static str,
+    pub unpack: &'static str,
+    pub list: &'static [&'static str],
+    pub one_file: &'static [&'static str],
+}
+
+impl Tool {
+    pub fn is_installed(&self) -> bool {
+        let is_found = |program: &&str| {
+            Command::new("sh")
+                .args(["-c", "command -v $0", program])
+                .output()
+                .is_ok_and(|found| found.status.success())
+        };
+        let missing = self.programs.iter().find(|program| !is_found(program));
+        missing
+            .inspect(|program| eprintln!("NOT RUN: {}, since {program} is not installed", self.name))
+            .is_none()
+    }
+}
+
+/// `-b 512` gives tar 256 KiB records, for fewer and larger writes.
+macro_rules! piped_tar {
+    ($name:literal, $program:literal, $compress:literal) => {
+        Tool {
+            name: $name,
+            programs: &["tar", $program],
+            pack: concat!("tar -b 512 -cf - -C \"$SOURCE\" . | ", $compress, " > archive.bin"),
+            unpack: concat!($program, " -dc < archive.bin | tar -b 512 -B --no-same-owner -xf - -C out"),
+            list: &["tar", "-I", $program, "-tf", "archive.bin"],
+            one_file: &[
+                "bash",
+                "-c",
+                concat!($program, " -dc < archive.bin | tar --occurrence -xOf - \"$0\""),
+                "./FILE",
+            ],
+        }
+    };
+}
+
+macro_rules! phz {
+    ($name:literal, $method:literal) => {
+        Tool {
+            name: $name,
+            programs: &[],
+            pack: concat!("\"$PHZ\" pack -q --method ", $method, " \"$SOURCE\" archive.bin"),
+            unpack: "\"$PHZ\" unpack -q archive.bin out",
+            list: &["phz", "list", "archive.bin"],
+            one_file: &["phz", "cat", "archive.bin", "FILE"],
+        }
+    };
+}
+
+pub const ALL: [Tool; 9] = [
+    Tool {
+        name: "floor",
+        programs: &[],
+        pack: "\"$FLOOR\" --floor-pack \"$SOURCE\"",
+        unpack: "\"$FLOOR\" --floor-unpack",
+        list: &[],
+        one_file: &[],
+    },
+    phz!("phz", "huffman"),
+    Tool {
+        name: "tar",
+        programs: &["tar"],
+        pack: "tar -b 512 -cf archive.bin -C \"$SOURCE\" .",
+        unpack: "tar -b 512 --no-same-owner -xf archive.bin -C out",
+        list: &["tar", "-tf", "archive.bin"],
+        one_file: &["tar", "--occurrence", "-xOf", "archive.bin", "./FILE"],
+    },
+    phz!("phz-zstd", "zstd"),
+    piped_tar!("tar-zstd", "zstd", "zstd -q -3 -T$(nproc)"),
+    piped_tar!("tar-lz4", "lz4", "lz4 -q -1"),
+    piped_tar!("tar-pigz-H", "pigz", "pigz -H -p $(nproc)"),
+    Tool {
+        name: "zip",
+        programs: &["zip", "unzip"],
+        pack: "archive=$PWD/archive.bin; cd \"$SOURCE\"; zip -q -1 -r -y \"$archive\" .",
+        unpack: "unzip -q archive.bin -d out",
+        list: &["unzip", "-Z1", "archive.bin"],
+        one_file: &["unzip", "-p", "archive.bin", "FILE"],
+    },
+    Tool {
+        name: "squashfs",
+        programs: &["mksquashfs", "unsquashfs"],
+        pack: "mksquashfs \"$SOURCE\" archive.bin -quiet -no-progress -comp zstd -Xcompression-level 3 -b 1M -no-duplicates",
+        unpack: "rmdir out; unsquashfs -q -n -d out archive.bin",
+        list: &["unsquashfs", "-l", "archive.bin"],
+        one_file: &["unsquashfs", "-cat", "archive.bin", "FILE"],
+    },
+];

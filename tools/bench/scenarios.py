@@ -1,0 +1,247 @@
+"""Benchmarks of particular jobs, on the release binaries.
+
+    cargo build --release --features mpi
+    python3 tools/bench/scenarios.py scale|rle|mount|cluster DIR [--json] [--runs 3] [--work /dev/shm]
+
+The commands of a comparison take turns, and each figure is a median. Large inputs are made by
+repeating the files under DIR.
+"""
+
+import argparse
+import json
+import os
+import random
+import shlex
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import cycle
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+BINARIES = HERE.parent.parent / "target" / "release"
+MIB = 1 << 20
+GIB = 1 << 30
+
+Row = dict[str, str | float]
+
+
+@dataclass
+class Bench:
+    source: Path
+    runs: int
+
+    def medians(self, commands: list[str], before: str = ":") -> list[tuple[float, float]]:
+        """The seconds and peak MiB of each command. `before` runs, untimed, before each."""
+        samples: list[list[tuple[float, float]]] = [[] for _ in commands]
+        for _ in range(self.runs):
+            for command, own in zip(commands, samples, strict=True):
+                shell(before)
+                own.append(measure(command))
+        return [
+            (statistics.median(s for s, _ in own), statistics.median(m for _, m in own)) for own in samples
+        ]
+
+    def files(self) -> list[Path]:
+        return sorted(path for path in self.source.rglob("*") if path.is_file() and not path.is_symlink())
+
+    def concatenate(self, name: str, size: int) -> None:
+        """Makes a file of the source's files end to end, over and over."""
+        with open(name, "wb") as out:
+            for path in cycle(self.files()):
+                size -= out.write(path.read_bytes()[:size])
+                if size == 0:
+                    return
+
+
+def shell(command: str) -> str:
+    return subprocess.run(
+        ["bash", "-eo", "pipefail", "-c", command], check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def measure(command: str) -> tuple[float, float]:
+    """A child's own peak would include this process's memory, so GNU time measures it."""
+    start = time.perf_counter()
+    shell(f"command time -f %M -o memory {command} > /dev/null")
+    return time.perf_counter() - start, int(Path("memory").read_text()) / 1024
+
+
+def pack_and_unpack(bench: Bench, name: str, source: str) -> Row:
+    [(pack, pack_mib)] = bench.medians([f"phz pack -q {source} a.phz"], "rm -f a.phz")
+    [(unpack, unpack_mib)] = bench.medians(["phz unpack -q a.phz out"], "rm -rf out")
+    shell(f"diff -r {source} out; rm -r out a.phz {source}")
+    return {"input": name, "pack s": pack, "unpack s": unpack, "pack MiB": pack_mib, "unpack MiB": unpack_mib}
+
+
+def scale(bench: Bench) -> Iterator[Row]:
+    """Ten times the files, ten times the file size, and two threads against one."""
+    heads = [(path.name, path.read_bytes()[:4096]) for path in bench.files()[:80_000]]
+    for count in (80_000, 800_000):
+        for nth, (name, content) in zip(range(count), cycle(heads), strict=False):
+            directory = Path(f"many/group-{nth // 4000:03}/directory-{nth // 20:05}")
+            if nth % 20 == 0:
+                directory.mkdir(parents=True)
+            (directory / f"{nth % 20}-{name}").write_bytes(content)
+        yield pack_and_unpack(bench, f"{count:,} files of up to 4 KiB", "many")
+    for size in (GIB // 2, 5 * GIB):
+        os.mkdir("one")
+        bench.concatenate("one/file", size)
+        yield pack_and_unpack(bench, f"one file of {size / GIB} GiB", "one")
+    bench.concatenate("file", GIB)
+    shell("phz pack -q file a.phz")
+    (one, _), (two, _) = Bench(bench.source, 3 * bench.runs).medians(
+        [f"phz verify -q -j{n} a.phz" for n in (1, 2)]
+    )
+    yield {"input": "verify 1 GiB", "-j1 s": one, "-j2 s": two, "speed-up": one / two}
+
+
+def rle(bench: Bench) -> Iterator[Row]:
+    """`phz rle encode` beside a plain encoder, on 1 GiB, to /dev/null."""
+    shell(f"cc -O2 -o plain {shlex.quote(str(HERE / 'plain_rle.c'))}")
+    draw = random.Random(1)
+    for name, lengths in (("long runs", (1000, 100_000)), ("short runs", (1, 8)), ("text", None)):
+        if lengths is None:
+            bench.concatenate("input", GIB)
+        else:
+            block = bytearray()
+            while len(block) < 8 * MIB:
+                block += draw.randbytes(1) * draw.randint(*lengths)
+            with open("input", "wb") as out:
+                out.writelines([block[: 8 * MIB]] * 128)
+        for layout in ("nyuenc", "pzip"):
+            commands = [f"./plain {layout} input"] + [
+                f"phz rle encode -j{n} --format {layout} input" for n in (1, 2)
+            ]
+            shell(f"cmp <({commands[0]}) <({commands[2]})")
+            (plain, _), (one, _), (two, mib) = bench.medians(commands)
+            yield {
+                "input": name,
+                "format": layout,
+                "plain s": plain,
+                "-j1 s": one,
+                "-j1 against plain": plain / one,
+                "-j2 against -j1": one / two,
+                "MiB": mib,
+            }
+
+
+@contextmanager
+def mounted(command: str) -> Iterator[None]:
+    with subprocess.Popen(shlex.split(command)) as server:
+        while not os.path.ismount("mnt"):
+            if server.poll() is not None:
+                raise RuntimeError(f"{command} failed")
+            time.sleep(0.001)
+        try:
+            yield
+        finally:
+            shell("fusermount3 -u mnt")
+
+
+def mount(bench: Bench) -> Iterator[Row]:
+    """`phz mount` beside squashfuse, both with zstd 3. Each task gets a fresh mount."""
+    source = shlex.quote(str(bench.source))
+    shell(f"mkdir mnt; phz pack -q {source} huffman.phz; phz pack -q --level 3 {source} zstd.phz")
+    servers = {"phz zstd": "phz mount zstd.phz mnt", "phz huffman": "phz mount huffman.phz mnt"}
+    for block in ("128K", "1M"):
+        shell(
+            f"mksquashfs {source} {block}.img -quiet -no-progress -comp zstd -Xcompression-level 3 -b {block}"
+        )
+        servers[f"squashfuse {block}"] = (
+            f"{'squashfuse_ll' if shutil.which('squashfuse_ll') else 'squashfuse'} -f {block}.img mnt"
+        )
+    draw = random.Random(1)
+    picks = [
+        ("mnt" / path.relative_to(bench.source), draw.randrange(path.stat().st_size + 1) & ~4095)
+        for path in draw.choices(bench.files(), k=1000)
+    ]
+
+    def random_reads() -> None:
+        for path, offset in picks:
+            with open(path, "rb", buffering=0) as file:
+                os.pread(file.fileno(), 4096, offset)
+
+    tasks: dict[str, Callable[[], object]] = {
+        "find": lambda: shell("find mnt > /dev/null"),
+        "read the tree": lambda: shell("find mnt -type f -exec cat {} + > /dev/null"),
+        "1,000 random 4 KiB reads": random_reads,
+    }
+    for name, task in tasks.items():
+        samples: dict[str, list[float]] = {server: [] for server in servers}
+        for _ in range(bench.runs):
+            for server, command in servers.items():
+                with mounted(command):
+                    start = time.perf_counter()
+                    task()
+                    samples[server].append(time.perf_counter() - start)
+        yield {"task": name} | {f"{server} s": statistics.median(own) for server, own in samples.items()}
+
+
+def cluster(bench: Bench) -> Iterator[Row]:
+    """Two ranks of one thread against one, and how evenly sixteen share the bytes."""
+    as_root = "--allow-run-as-root" if os.geteuid() == 0 else ""
+    mpirun = (
+        f"mpirun {as_root} --oversubscribe --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo"
+    )
+    [(start_up, _)] = bench.medians([f"{mpirun} -n 2 phz-mpi --version"])
+    yield {"input": "none", "job": "start and end", "2 ranks s": start_up}
+    bench.concatenate("file", 5 * GIB)
+    for name, source in (("tree", shlex.quote(str(bench.source))), ("5 GiB file", "file")):
+        for job, before in (
+            (f"pack {source} a.phz", "rm -f a.phz"),
+            ("verify a.phz", ":"),
+            ("unpack a.phz out", "rm -rf out"),
+        ):
+            (one, _), (two, _) = bench.medians(
+                [f"{mpirun} -n {n} phz-mpi -q -j1 {job}" for n in (1, 2)], before
+            )
+            line = shell(f"{before}; {mpirun} -n 16 phz-mpi -v -j1 {job} 2>&1 | grep '^bytes by rank'")
+            loads = [int(word) for word in line.split(":")[1].split()]
+            imbalance = 100 * (max(loads) / statistics.mean(loads) - 1)
+            yield {
+                "input": name,
+                "job": job.split()[0],
+                "1 rank s": one,
+                "2 ranks s": two,
+                "efficiency": one / two / 2,
+                "imbalance at 16, %": imbalance,
+            }
+        shell("rm -r out")
+
+
+def print_table(rows: list[Row]) -> None:
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
+    for row in rows:
+        cells = (row.get(column, "") for column in columns)
+        print("| " + " | ".join(cell if isinstance(cell, str) else f"{cell:.2f}" for cell in cells) + " |")
+
+
+def main() -> None:
+    scenarios = {scenario.__name__: scenario for scenario in (scale, rle, mount, cluster)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("scenario", choices=scenarios)
+    parser.add_argument("dir", type=Path)
+    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--work", default="/dev/shm")
+    arguments = parser.parse_args()
+    os.environ["PATH"] = f"{BINARIES}:{os.environ['PATH']}"
+    bench = Bench(arguments.dir.resolve(strict=True), arguments.runs)
+    with tempfile.TemporaryDirectory(dir=arguments.work) as work:
+        os.chdir(work)
+        rows = list(scenarios[arguments.scenario](bench))
+    if arguments.json:
+        print(json.dumps(rows))
+    else:
+        print_table(rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Uses phz as an outsider would, in the new directory DIR: installs the command from the output of
+# `cargo package`, runs the README's examples with it, and builds the README's program on the
+# library with default features off.
+set -euo pipefail
+project=$(cd "$(dirname "$0")/.." && pwd)
+mkdir "$1"
+cd "$1"
+# Sharing the project's build directory saves compiling the dependencies again.
+export CARGO_TARGET_DIR=$project/target
+
+cargo package --manifest-path "$project/Cargo.toml" --locked --allow-dirty --no-verify
+version=$(cargo pkgid --manifest-path "$project/Cargo.toml" | sed 's/.*[#@]//')
+tar -xzmf "$CARGO_TARGET_DIR/package/phz-$version.crate"
+cargo install --debug --locked --path "phz-$version" --root installed
+export PATH=$PWD/installed/bin:$PATH
+
+# The body of the README's code blocks in one language.
+blocks() { sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/{/^\`\`\`/!p}" "$project/README.md"; }
+
+cd "phz-$version"
+blocks sh | grep -v '^cargo ' > ../examples.sh
+[ -s ../examples.sh ]
+bash -exo pipefail ../examples.sh
+diff -r src restored
+
+cargo new --quiet --vcs none ../outside
+blocks rust > ../outside/src/main.rs
+echo "phz = { path = \"../phz-$version\", default-features = false }" >> ../outside/Cargo.toml
+cp Cargo.lock ../outside/
+cargo run --quiet --manifest-path ../outside/Cargo.toml | cmp - src/lib.rs
+if cargo tree --manifest-path ../outside/Cargo.toml --prefix none | grep -E '^(cc|clap|fuser|ureq|zstd) '; then
+    echo "the bare library pulls in the crates above" >&2
+    exit 1
+fi
