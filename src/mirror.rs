@@ -215,7 +215,7 @@ fn mirror<'a>(
             .about(shown(output))
             .with_hint("name another directory for the output"));
     }
-    tree.leave_out(&[own.id])?;
+    tree.leave_out(&[(own.id, None)])?;
     tree.joins_hard_links = false;
     Ok((tree, extractor))
 }

@@ -87,6 +87,12 @@ impl Selection {
             let text =
                 if is_text { String::from_utf8_lossy(pattern).into_owned() } else { as_latin1(pattern) };
             let names: Vec<&str> = text.split('/').filter(|name| !matches!(*name, "" | ".")).collect();
+            if names.is_empty() {
+                let error = Error::new(ErrorKind::InvalidInput, "the pattern names nothing");
+                return Err(error
+                    .about(format_args!("'{}'", escape(pattern)))
+                    .with_hint("use * to match everything"));
+            }
             let anchor = if text.trim_end_matches('/').contains('/') { "" } else { "**/" };
             for suffix in ["", "/**"] {
                 let glob = format!("{anchor}{}{suffix}", names.join("/"));

@@ -70,7 +70,14 @@ pub fn pack(
         owners: Vec::new(),
         assembler: Assembler::new(),
     });
-    let mut rank = Rank { run: &run, loader: &loader, file: &file, name: &name, unwritten: VecDeque::new() };
+    let mut rank = Rank {
+        run: &run,
+        tally: Tally::new(&run),
+        loader: &loader,
+        file: &file,
+        name: &name,
+        unwritten: VecDeque::new(),
+    };
     let mut results = vec![Vec::new(); group.size()];
     loop {
         let orders =
@@ -167,6 +174,7 @@ impl Leader<'_> {
 
 struct Rank<'a> {
     run: &'a Run<'a>,
+    tally: Tally<'a>,
     loader: &'a Loader,
     file: &'a fs::File,
     name: &'a str,
@@ -184,9 +192,9 @@ impl Rank<'_> {
         let [tasks_in_round] = orders.numbers()?;
         let own_tasks = std::iter::from_fn(|| (!orders.0.is_empty()).then(|| orders.task()))
             .collect::<Result<Vec<_>>>()?;
-        let (mut result, mut tally) = (Message::default(), Tally::new(self.run));
+        let mut result = Message::default();
         for packed in self.loader.load_all(self.run, own_tasks.into_iter()) {
-            tally.problems(packed.problems)?;
+            self.tally.problems(packed.problems)?;
             result.numbers([packed.frames.len() as u64]);
             packed.frames.iter().for_each(|frame| {
                 _ = result.records(&frame.records).numbers([frame.data.len() as u64, frame.data_crc.into()])

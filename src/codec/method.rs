@@ -22,10 +22,10 @@ impl Method {
         matches!(self, Method::Zstd(_))
     }
 
-    /// The most file bytes in one segment, and so in one frame. For zstd, 1.5 MiB is the least that
+    /// The most file bytes in one segment, and so in one frame. For zstd, 1.25 MiB is about the least that
     /// comes within 4% of one long stream on source code; more would slow the reading of one file.
     pub(crate) const fn segment_len(self) -> usize {
-        if self.shares_segments() { 3 << 19 } else { 1 << 20 }
+        if self.shares_segments() { 5 << 18 } else { 1 << 20 }
     }
 
     /// Log2 of the block size. Zstandard gains from a long history, so its block is the segment.

@@ -49,7 +49,7 @@ impl IndexRules {
                 )?;
                 // Its parent is the last entry or an ancestor of that, so no later `/` can be new.
                 let enters_last = self.last_is_directory && same == last.len();
-                let has_parent = !path[same + usize::from(enters_last)..].iter().any(|&byte| byte == b'/');
+                let has_parent = !path[same + usize::from(enters_last)..].contains(&b'/');
                 require(
                     std::mem::take(&mut self.midway) || has_parent,
                     "an entry's parent is missing or is not a directory",

@@ -155,11 +155,11 @@ impl Dir {
         Ok(fs::renameat(&self.0, old, &self.0, new)?)
     }
 
-    /// Makes the directory's names durable, if it can be read.
+    /// Makes the directory's names durable, if it can be read and its file system does that.
     pub fn sync(&self) -> io::Result<()> {
-        match self.open_directory(b".") {
-            Ok(handle) => handle.sync(),
-            Err(_) => Ok(()),
+        match self.open_directory(b".").map_or(Ok(()), |handle| fs::fsync(&handle.0)) {
+            Err(Errno::INVAL | Errno::NOTSUP) => Ok(()),
+            synced => Ok(synced?),
         }
     }
 }

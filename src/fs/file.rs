@@ -59,6 +59,10 @@ impl File {
         self.set_len(rustix::fs::seek(&self.0, SeekFrom::Current(len as i64))?)
     }
 
+    pub fn set_mode(&self, mode: u32) -> io::Result<()> {
+        Ok(rustix::fs::fchmod(&self.0, super::dir::mode_of(mode))?)
+    }
+
     pub fn sync(&self) -> io::Result<()> {
         self.0.sync_all()
     }

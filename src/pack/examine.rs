@@ -86,8 +86,9 @@ pub(super) fn examined(workers: &Arc<Workers>, tree: &Tree) -> impl Iterator<Ite
                 .collect::<Vec<_>>()
         })
     });
-    let is_left_out =
-        |item: &Result<Item, Problem>| item.as_ref().is_ok_and(|item| tree.left_out.contains(&item.id));
+    let is_left_out = |item: &Result<Item, Problem>| {
+        item.as_ref().is_ok_and(|item| tree.leaves_out(item.id, item.found.path.name()))
+    };
     Stage::new(workers).results(tasks).flatten().filter(move |item| !is_left_out(item))
 }
 

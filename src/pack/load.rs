@@ -15,6 +15,8 @@ use crate::write::{Coders, Frame, FrameBuilder};
 /// A file that is larger than it says, as in `/proc`, is held whole in memory, up to this.
 const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
 
+pub const CHANGED: &str = "changed while it was being read; stored as it was read";
+
 /// What a task made.
 pub struct Packed {
     pub frames: Vec<Frame>,
@@ -79,10 +81,7 @@ impl Load<'_> {
 
     fn check_unchanged(&mut self, item: &Item, now: &Stat) {
         if !item.is(now) || (now.size, now.metadata.mtime()) != (item.size, item.metadata.mtime()) {
-            self.warn(
-                item,
-                Error::new(ErrorKind::Changed, "changed while it was being read; stored as it was read"),
-            );
+            self.warn(item, Error::new(ErrorKind::Changed, CHANGED));
         }
     }
 
@@ -159,9 +158,10 @@ impl Load<'_> {
         }
     }
 
-    /// Reads on to the size that the file has now or, if it claims to be empty, to its end.
+    /// Reads on to the size that the file has now or, if it has shown that to be too small, to its end.
     fn read_rest(&mut self, file: &fs::File, size: u64) -> io::Result<()> {
-        while size == 0 || (self.content.len() as u64) < size {
+        let size = if self.content.len() as u64 > size { u64::MAX } else { size };
+        while (self.content.len() as u64) < size {
             let start = self.content.len();
             if start > MAX_UNANNOUNCED_LEN {
                 return Err(Error::new(
@@ -180,7 +180,8 @@ impl Load<'_> {
 
     fn pieces(&mut self, long: &LongFile, pieces: Vec<Piece>) {
         let item = &long.item;
-        for mut piece in pieces {
+        let last = pieces.len() - 1;
+        for (nth, mut piece) in pieces.into_iter().enumerate() {
             self.content.clear();
             let (planned, start) = (piece.len as usize, piece.data().start);
             let read = long.open(self.navigator).and_then(|file| {
@@ -215,7 +216,8 @@ impl Load<'_> {
                         format_args!("shrank while it was being read; its first {stored} bytes are stored"),
                     ),
                 );
-            } else if let (false, Ok(now)) = (piece.more, file.stat()) {
+            } else if let (true, Ok(now)) = (nth == last, file.stat()) {
+                // Every task checks, since they may read in any order.
                 self.check_unchanged(item, &now);
             }
             let record = match piece.position {

@@ -109,8 +109,9 @@ impl Job<'_> {
 /// Tells a run what has been packed and what went wrong.
 pub(crate) struct Tally<'a> {
     run: &'a Run<'a>,
-    /// Each task of a long file may run into the same problem.
-    last_troubled: Option<EntryPath>,
+    /// Each task of a long file may run into a problem. Only the first counts, and the one that cut
+    /// the file short is told as well.
+    last_troubled: Option<(EntryPath, bool)>,
 }
 
 impl<'a> Tally<'a> {
@@ -120,10 +121,18 @@ impl<'a> Tally<'a> {
 
     pub fn problems(&mut self, problems: Vec<(EntryPath, crate::Error)>) -> Result<()> {
         for (path, problem) in problems {
-            if self.last_troubled.as_ref() != Some(&path) {
-                self.run.note(Problem::Skipped(problem));
+            let is_cut = !problem.to_string().ends_with(load::CHANGED);
+            match &mut self.last_troubled {
+                Some((last, was_cut)) if *last == path => {
+                    if is_cut && !std::mem::replace(was_cut, true) {
+                        self.run.note(Problem::Warning(problem));
+                    }
+                }
+                _ => {
+                    self.run.note(Problem::Skipped(problem));
+                    self.last_troubled = Some((path, is_cut));
+                }
             }
-            self.last_troubled = Some(path);
         }
         self.run.check_cancelled()
     }

@@ -109,16 +109,36 @@ fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
 
 fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
     let resolved = fs::resolve(base).context("read", shown(base))?;
-    let mut chosen = Vec::new();
+    let (mut chosen, mut whole) = (Vec::new(), None);
     for path in paths {
         let path = path.strip_prefix(&resolved).unwrap_or(path);
         let top = if path.is_absolute() { Path::new("/") } else { base };
         match EntryPath::new_or_root(fs::bytes_of(path))? {
             Some(path) => chosen.push((path, top)),
-            None => return contents(top),
+            None => whole = Some(top),
         }
     }
     chosen.sort();
+    let clash = |path: &EntryPath, why: &str| {
+        Error::new(ErrorKind::InvalidInput, why).about(path).with_hint("list only one of the two")
+    };
+    if let Some(whole) = whole {
+        let outsider = chosen.iter().find(|(_, top)| *top != whole);
+        return outsider.map_or_else(
+            || contents(whole),
+            |(path, _)| Err(clash(path, "lies outside the directory that is listed whole")),
+        );
+    }
+    chosen.dedup();
+    let is_link = |(path, top): &(EntryPath, &Path)| {
+        Stat::of_name(&top.join(fs::path_from(path.as_bytes())))
+            .is_ok_and(|stat| stat.kind == NodeKind::Symlink)
+    };
+    if let Some([_, (path, _)]) =
+        chosen.windows(2).find(|pair| pair[1].0.is_within(pair[0].0.as_bytes()) && is_link(&pair[0]))
+    {
+        return Err(clash(path, "lies under a symbolic link that is listed too"));
+    }
     chosen.dedup_by(|(path, top), (outer, outer_top)| top == outer_top && path.is_within(outer.as_bytes()));
 
     let mut starts = Vec::new();
@@ -128,11 +148,7 @@ fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
         let known =
             previous.map_or(0, |(previous, _)| shared_ancestor_len(path.as_bytes(), previous.as_bytes()));
         if previous.is_some_and(|previous| previous.1 != *top && (known > 0 || previous.0 == *path)) {
-            let error = Error::new(
-                ErrorKind::InvalidInput,
-                "an absolute and a relative path in the list both lead here",
-            );
-            return Err(error.about(path).with_hint("list only one kind of path"));
+            return Err(clash(path, "an absolute and a relative path in the list both lead here"));
         }
         starts.extend(
             path.ancestors_past(known)

@@ -11,6 +11,7 @@ use crate::format::EntryPath;
 use crate::fs::{self, Cursor, Dir, ListBuffer, Listing, NodeId, NodeKind};
 use crate::job::Problem;
 use crate::select::{Matcher, Selection};
+use crate::write::OwnFile;
 
 /// A directory on disk, which stands for the first `prefix_len` bytes of the paths found under it.
 #[derive(Debug, PartialEq, Eq)]
@@ -88,7 +89,7 @@ pub struct Tree {
     starts: Arc<[Start]>,
     exclude: Option<Selection>,
     /// Files that are passed over in silence, because the job is writing them.
-    pub(super) left_out: Arc<[NodeId]>,
+    left_out: Arc<[OwnFile]>,
     /// Whether the names of one file are stored as links to it, or each as a file.
     pub joins_hard_links: bool,
 }
@@ -103,18 +104,26 @@ impl Tree {
         })
     }
 
-    /// Fails if that would leave nothing of the only source.
-    pub fn leave_out(&mut self, files: &[NodeId]) -> Result<()> {
+    /// Fails if one of them is a source that the user named, unless it looks like the archive that
+    /// `*` brings in among others.
+    pub fn leave_out(&mut self, files: &[OwnFile]) -> Result<()> {
         self.left_out = files.into();
-        if let [Start::Entry(found, _)] = &self.starts[..]
-            && let Ok((dir, name)) = Navigator::default().locate(&found.root, found.path.as_bytes())
-            && dir.stat(name).is_ok_and(|stat| files.contains(&stat.id))
-        {
-            return Err(Error::new(ErrorKind::InvalidInput, "is both the input and the output")
-                .about(found.shown())
-                .with_hint("choose another name for the output"));
+        let mut navigator = Navigator::default();
+        for start in self.starts.iter() {
+            if let Start::Entry(found, _) = start
+                && (self.starts.len() == 1 || !found.path.name().ends_with(b".phz"))
+                && let Ok((dir, name)) = navigator.locate(&found.root, found.path.as_bytes())
+                && dir.stat(name).is_ok_and(|stat| stat.size > 0 && self.leaves_out(stat.id, name))
+            {
+                let error = Error::new(ErrorKind::InvalidInput, "is both an input and the output");
+                return Err(error.about(found.shown()).with_hint("choose another name for the output"));
+            }
         }
         Ok(())
+    }
+
+    pub(super) fn leaves_out(&self, id: NodeId, name: &[u8]) -> bool {
+        self.left_out.iter().any(|own| own.0 == id && own.1.as_ref().is_none_or(|only| only == name))
     }
 
     pub(super) fn walk(&self) -> Walker<'_> {
@@ -149,7 +158,7 @@ impl Walker<'_> {
             Problem::Skipped(Error::io("list", error).so("its contents are skipped").about(root.shown(&path)))
         };
         let (dir, name) = self.navigator.locate(&root, &path).map_err(unlisted)?;
-        if !dir.stat(name).is_ok_and(|stat| self.tree.left_out.contains(&stat.id)) {
+        if !dir.stat(name).is_ok_and(|stat| self.tree.leaves_out(stat.id, name)) {
             let listing = dir.list(name, &mut self.buffer).map_err(unlisted)?;
             self.stack.push((root, path, listing.into_iter()));
         }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use ureq::http::{Response, StatusCode, Uri, header};
 use ureq::tls::{RootCerts, TlsConfig};
-use ureq::{Agent, Body, Proxy, ResponseExt};
+use ureq::{Agent, Body, Proxy, ProxyProtocol, ResponseExt};
 
 use super::{ReadAt, Source};
 use crate::error::{Error, ErrorKind, Result, escape};
@@ -100,7 +100,7 @@ impl Remote {
             .https_only(url.scheme_str() == Some("https"))
             .user_agent(concat!("phz/", env!("CARGO_PKG_VERSION")))
             .accept_encoding("identity")
-            .proxy(proxy_for(&url))
+            .proxy(proxy_for(&url)?)
             .tls_config(TlsConfig::builder().root_certs(RootCerts::PlatformVerifier).build())
             .max_idle_connections(64)
             .max_idle_connections_per_host(64)
@@ -118,27 +118,37 @@ impl Remote {
 }
 
 /// As curl chooses: the variable for the URL's scheme, then `all_proxy`, less the hosts in
-/// `no_proxy`. ureq's own choice ignores the scheme.
-fn proxy_for(url: &Uri) -> Option<Proxy> {
+/// `no_proxy` and those under them. ureq's own choice ignores the scheme.
+fn proxy_for(url: &Uri) -> Result<Option<Proxy>> {
     let variable = |name: &str| {
         [name.to_owned(), name.to_uppercase()]
             .iter()
             .find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()))
     };
-    let address = variable(&format!("{}_proxy", url.scheme_str()?)).or_else(|| variable("all_proxy"))?;
-    let parsed = Proxy::new(&address).ok()?;
+    let for_scheme = variable(&format!("{}_proxy", url.scheme_str().unwrap_or_default()));
+    let Some(address) = for_scheme.or_else(|| variable("all_proxy")) else { return Ok(None) };
+    let unusable = || {
+        Error::new(ErrorKind::Unsupported, "the proxy variable is not an http(s) URL")
+            .with_hint("unset it, or add this host to no_proxy")
+    };
+    let parsed = Proxy::new(&address).map_err(|_| unusable())?;
     let mut proxy = Proxy::builder(parsed.protocol()).host(parsed.host()).port(parsed.port());
     if let Some(user) = parsed.username() {
         proxy = proxy.username(user).password(parsed.password().unwrap_or_default());
     }
     let exempt = variable("no_proxy").unwrap_or_default();
-    exempt
-        .split(',')
-        .map(str::trim)
-        .filter(|host| !host.is_empty())
-        .fold(proxy, |proxy, host| proxy.no_proxy(host))
-        .build()
-        .ok()
+    for host in
+        exempt.split(',').map(|host| host.trim().trim_start_matches('.')).filter(|host| !host.is_empty())
+    {
+        proxy = proxy.no_proxy(host).no_proxy(&format!(".{host}"));
+    }
+    let proxy = proxy.build().map_err(|_| unusable())?;
+    // ureq panics at a SOCKS proxy, even for a host that is exempt.
+    match proxy.protocol() {
+        ProxyProtocol::Http | ProxyProtocol::Https => Ok(Some(proxy)),
+        _ if proxy.is_no_proxy(url) => Ok(None),
+        _ => Err(unusable()),
+    }
 }
 
 impl ReadAt for Remote {
@@ -160,12 +170,27 @@ impl ReadAt for Remote {
 impl Client {
     /// Fills `buffer`, or as much of it as the archive has, from the `pinned` version if given.
     fn fetch(&self, buffer: &mut [u8], offset: u64, pinned: Option<&Version>) -> Result<Version> {
+        // A server may send only the start of a range.
+        let (version, mut filled) = self.fetch_some(buffer, offset, pinned)?;
+        while filled < buffer.len() && offset + (filled as u64) < version.len {
+            filled += self.fetch_some(&mut buffer[filled..], offset + filled as u64, Some(&version))?.1;
+        }
+        Ok(version)
+    }
+
+    /// Tries until some bytes come, and returns how many.
+    fn fetch_some(
+        &self,
+        buffer: &mut [u8],
+        offset: u64,
+        pinned: Option<&Version>,
+    ) -> Result<(Version, usize)> {
         let mut attempt = 0;
         loop {
             let shortcut = lock(&self.shortcut).clone();
             let Setback { error, retry_after } =
                 match self.attempt(shortcut.as_ref().unwrap_or(&self.url), buffer, offset, pinned) {
-                    Ok(version) => return Ok(version),
+                    Ok(sent) => return Ok(sent),
                     Err(setback) => setback,
                 };
             attempt += 1;
@@ -192,7 +217,7 @@ impl Client {
         buffer: &mut [u8],
         offset: u64,
         pinned: Option<&Version>,
-    ) -> Result<Version, Setback> {
+    ) -> Result<(Version, usize), Setback> {
         let wanted = offset..offset + buffer.len() as u64;
         let mut request =
             self.agent.get(url).header(header::RANGE, format!("bytes={}-{}", wanted.start, wanted.end - 1));
@@ -204,7 +229,7 @@ impl Client {
         }
         let mut response = request.call().map_err(transport_setback)?;
         let (version, sent) = check(&response, pinned)?;
-        if sent != (wanted.start..wanted.end.min(version.len)) {
+        if sent.start != wanted.start || sent.end > wanted.end {
             return Err(misbehaving("sent a range other than the one asked for").into());
         }
         if !sent.is_empty() {
@@ -219,7 +244,7 @@ impl Client {
         if *response.get_uri() != self.url {
             *lock(&self.shortcut) = Some(response.get_uri().clone());
         }
-        Ok(version)
+        Ok((version, (sent.end - sent.start) as usize))
     }
 }
 

@@ -15,6 +15,9 @@ use crate::read::Plan;
 use crate::source::{Input, Source};
 use crate::write::{Coders, Output, Sink, Writer};
 
+/// A huge file is read in steps, so that progress shows. Each is a whole number of any method's segments.
+const STEP: u64 = 20 << 20;
+
 impl Job<'_> {
     /// Converts an uncompressed tar file in GNU, pax or ustar format to an archive, in one pass.
     ///
@@ -41,7 +44,8 @@ fn convert(
 ) -> Result<()> {
     run.total.set(tar.len());
     let name = tar.name.clone();
-    let mut members = Members::new(BufReader::with_capacity(64 << 10, run.reader(tar.into_stream(), name)));
+    let mut members =
+        Members::new(BufReader::with_capacity(64 << 10, run.reader(tar.into_stream(), name.clone())));
     let mut names = Names { can_rewrite: out.pending().is_some(), ..Names::default() };
     let mut writer = Writer::on(&mut *out, coders.clone(), &run.workers);
     let exclude = options.exclude.as_ref().map(crate::Selection::matcher);
@@ -68,6 +72,10 @@ fn convert(
         run.entry(&path);
     }
 
+    if members.has_trailing_data {
+        let what = "more data follows the block of zeros that ends the tar file; skipped";
+        run.note(Problem::Skipped(Error::new(ErrorKind::Damaged, what).about(name)));
+    }
     if names.has_repeats {
         let (_, written) = writer.finish_as_draft()?;
         let draft = Source::new(out.restart()?.expect("only a file is rewritten"), out.name.as_str().into())?;
@@ -106,9 +114,8 @@ fn add_file(
     }
     let (mut head, mut position) = (Some((EntryKind::File, metadata)), 0);
     for stretch in map.stretches {
-        // In steps, so that progress shows within a huge file. Each is a whole number of segments.
-        for start in (stretch.start..stretch.end.max(stretch.start + 1)).step_by(48 << 20) {
-            let end = stretch.end.min(start + (48 << 20));
+        for start in (stretch.start..stretch.end.max(stretch.start + 1)).step_by(STEP as usize) {
+            let end = stretch.end.min(start + STEP);
             let piece = Piece { position, hole: start - position, more: end < map.size, ..Piece::default() };
             writer.add_stretch(
                 Record { head: head.take(), ..Record::continuation(path.clone(), piece) },

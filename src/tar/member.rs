@@ -31,6 +31,8 @@ pub struct Members<R> {
     padding: u64,
     global: Records,
     has_begun: bool,
+    /// Whether anything but zeros followed the end, as when tar files are joined or one is damaged.
+    pub has_trailing_data: bool,
 }
 
 fn cut_short() -> Error {
@@ -45,7 +47,13 @@ pub fn read_block(input: &mut impl Read, block: &mut [u8]) -> Result<()> {
 
 impl<R: BufRead> Members<R> {
     pub fn new(input: R) -> Members<R> {
-        Members { data: input.take(0), padding: 0, global: Records::new(), has_begun: false }
+        Members {
+            data: input.take(0),
+            padding: 0,
+            global: Records::new(),
+            has_begun: false,
+            has_trailing_data: false,
+        }
     }
 
     fn expect(&mut self, len: u64) {
@@ -75,6 +83,17 @@ impl<R: BufRead> Members<R> {
         }
     }
 
+    /// Leaving the rest unread would also fail the program that writes it.
+    fn read_to_end(&mut self) -> io::Result<()> {
+        let input = self.data.get_mut();
+        while let rest @ [_, ..] = input.fill_buf()? {
+            self.has_trailing_data |= rest.iter().any(|&byte| byte != 0);
+            let len = rest.len();
+            input.consume(len);
+        }
+        Ok(())
+    }
+
     fn extension(&mut self, header: &Header) -> Result<Vec<u8>> {
         let len = header.entry_size().map_err(|_| malformed("a tar header's size is malformed"))?;
         if len > MAX_EXTENSION_LEN {
@@ -94,10 +113,7 @@ impl<R: BufRead> Members<R> {
         let until_nul = |bytes: Vec<u8>| bytes.into_iter().take_while(|&byte| byte != 0).collect::<Vec<u8>>();
         let header = loop {
             let Some(header) = self.header()? else {
-                // Leaving the rest unread would fail the program that writes it.
-                return io::copy(self.data.get_mut(), &mut io::sink())
-                    .map(|_| None)
-                    .map_err(|error| Error::io("read", error));
+                return self.read_to_end().map(|()| None).map_err(|error| Error::io("read", error));
             };
             match header.entry_type().as_byte() {
                 b'L' => long_name = Some(until_nul(self.extension(&header)?)),

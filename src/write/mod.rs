@@ -8,5 +8,5 @@ mod writer;
 pub(crate) use assemble::{ArchiveSink, Assembler};
 pub(crate) use frame::{Budget, Coders, Frame, FrameBuilder, Times};
 pub use output::Output;
-pub(crate) use output::Sink;
+pub(crate) use output::{OwnFile, Sink};
 pub use writer::Writer;

@@ -104,10 +104,15 @@ impl<'a> Output<'a> {
             .filter(|_| !fs::bytes_of(&path).ends_with(b"/"))
             .ok_or_else(is_directory)?;
         let dir = Dir::open(parent).context("create", &name)?;
-        let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & 0o777);
+        let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & self.mode | 0o600);
         let file = create(&dir, mode).context("create", &name)?;
+        let new = file.file().stat().context("create", &name)?;
+        if old.as_ref().is_some_and(|old| old.metadata.gid() != new.metadata.gid()) {
+            // What the old group could do is not for this one. Some file systems have no modes to set.
+            let _ = file.file().set_mode(new.metadata.mode() & !0o070);
+        }
         let own_files =
-            old.iter().map(|old| old.id).chain([file.file().stat().context("create", &name)?.id]).collect();
+            old.iter().map(|old| (old.id, Some(file_name.to_vec()))).chain([(new.id, None)]).collect();
         let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
         Ok(Sink {
             name,
@@ -125,11 +130,14 @@ impl<'a> Output<'a> {
     }
 }
 
+/// A file that a job writes or replaces. One that is replaced stays under any other name it has.
+pub type OwnFile = (NodeId, Option<Vec<u8>>);
+
 /// An opened [`Output`]. Dropping it before [`commit`](Self::commit) leaves no file behind.
 pub struct Sink<'a> {
     pub name: String,
     /// The files that it writes or replaces, which must not be packed into it.
-    pub own_files: Vec<NodeId>,
+    pub own_files: Vec<OwnFile>,
     kind: Kind<'a>,
 }
 
@@ -156,7 +164,7 @@ impl Sink<'_> {
             .stat()
             .into_iter()
             .filter(|stat| stat.kind == fs::NodeKind::File)
-            .map(|stat| stat.id)
+            .map(|stat| (stat.id, None))
             .collect();
         Ok(Sink { name, kind: Kind::Direct(file), own_files })
     }

@@ -8,11 +8,13 @@ use phz::{Job, Method, Output, PackOptions, Sources, UnpackOptions};
 
 use crate::support::*;
 
+type Line = (Sender<Vec<u8>>, Receiver<Vec<u8>>);
+
 /// Rank 0 has a line to every rank, and the others one to rank 0.
 struct Threads {
     rank: usize,
     size: usize,
-    lines: Vec<(Sender<Vec<u8>>, Receiver<Vec<u8>>)>,
+    lines: Vec<Line>,
 }
 
 impl Group for Threads {

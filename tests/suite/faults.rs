@@ -41,7 +41,7 @@ fn pack_meddling(scratch: &Scratch, after: &str, script: &str) -> Vec<String> {
         )
         .unwrap();
     scratch.sh("phz verify a.phz; phz unpack a.phz").ok();
-    assert_eq!(report.incomplete() as usize, meddler.warnings.borrow().len());
+    assert_eq!(report.incomplete() == 0, meddler.warnings.borrow().is_empty());
     meddler.warnings.take()
 }
 
@@ -82,8 +82,8 @@ fn a_long_file_that_changes_midway_is_stored_as_read() {
         scratch.write("t/next", "next");
         let warnings = pack_meddling(&scratch, "long", script);
         assert!(
-            warnings.len() == usize::from(warning.is_some())
-                && warnings.iter().all(|said| said.contains(warning.unwrap())),
+            warnings.len() <= 2
+                && warnings.last().map(|said| said.contains(warning.unwrap())) == warning.map(|_| true),
             "{warnings:?}"
         );
         assert!(
@@ -134,7 +134,13 @@ fn an_archive_is_left_out_of_itself_and_sources_must_differ() {
         .sh("mkdir u; touch u/file; phz pack t/file u/file b.phz")
         .exits(2)
         .says("would both be stored as file");
-    scratch.sh("phz pack -f t/file t/file").exits(2).says("both the input and the output");
+    scratch.sh("phz pack -f t/file t/file").exits(2).says("both an input and the output");
+    scratch
+        .sh("cd t; echo x > other; phz pack -f file other other")
+        .exits(2)
+        .says("both an input and the output");
+    let relisted = scratch.sh("cd t; rm other; ln a.phz monday.phz; chmod 640 a.phz; phz pack -f ./file *.phz a.phz; phz list a.phz; stat -c %a a.phz");
+    assert_eq!(relisted.ok().text(), "file\nmonday.phz\n640\n");
     scratch.sh("phz pack u/file t/file").exits(1).says("already exists");
     assert_eq!((scratch.names("."), scratch.read("t/file").len()), (vec!["t".into(), "u".into()], 3 << 20));
 }

@@ -187,6 +187,12 @@ fn sources_and_paths_mean_what_the_user_meant() {
         "a/ a/b src/ src/build "
     );
     scratch.sh("phz pack p --exclude p/build /dev/null").ok().says("p/build: this exclusion matched nothing");
+    scratch.sh("phz pack p --exclude '' /dev/null").exits(2).says("names nothing");
+    scratch
+        .sh("printf 'link\nlink/b' | phz pack --files-from - /dev/null")
+        .exits(2)
+        .says("under a symbolic link");
+    scratch.sh("printf '.\n/dev/null' | phz pack --files-from - /dev/null").exits(2).says("lies outside");
     scratch.sh("echo gone | phz pack --files-from - /dev/null").exits(4).says("gone: cannot read");
     assert_eq!(
         scratch.sh("phz pack p a.phz; phz cat a.phz ./a//b; phz list a.phz /src/").ok().text(),

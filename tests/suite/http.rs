@@ -18,6 +18,8 @@ struct Answer {
     cut: Option<usize>,
 }
 
+type Fault = fn(&mut Answer);
+
 struct Server {
     address: String,
     /// Each request, and the length of its answer.
@@ -127,7 +129,14 @@ fn requests_are_few_and_small() {
 #[test]
 fn passing_faults_are_retried() {
     let scratch = Scratch::new();
-    let faults: [fn(&mut Answer); 4] = [
+    let faults: [Fault; 5] = [
+        |answer| {
+            answer.body.truncate(100_000);
+            let (first, total) = answer.headers[0].rsplit_once(' ').unwrap().1.split_once('-').unwrap();
+            let last = first.parse::<usize>().unwrap() + answer.body.len() - 1;
+            answer.headers[0] =
+                format!("Content-Range: bytes {first}-{last}/{}", total.split_once('/').unwrap().1);
+        },
         |answer| answer.status = if answer.nth == 0 || answer.nth == 3 { 503 } else { 206 },
         |answer| answer.status = if answer.nth == 2 { 429 } else { 206 },
         |answer| answer.cut = (answer.nth == 2).then_some(100),
@@ -147,7 +156,7 @@ fn passing_faults_are_retried() {
 #[test]
 fn lasting_faults_fail_clearly_and_keep_secrets() {
     let scratch = Scratch::new();
-    let faults: [(fn(&mut Answer), &str); 10] = [
+    let faults: [(Fault, &str); 10] = [
         (|answer| answer.status = 500, "tried 5 times"),
         (|answer| answer.status = 404, "404"),
         (|answer| answer.status = 403, "may have expired"),
@@ -203,6 +212,7 @@ fn proxy_variables_are_honoured_by_scheme() {
         ("http_proxy=PROXY", true),
         ("ALL_PROXY=PROXY", true),
         ("https_proxy=PROXY", false),
+        ("all_proxy=socks5://127.0.0.1:1 no_proxy=127.0.0.1", false),
         ("http_proxy=PROXY no_proxy=127.0.0.1", false),
     ] {
         scratch

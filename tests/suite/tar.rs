@@ -133,4 +133,5 @@ fn bad_tar_input_is_refused_and_leaves_nothing() {
             .says(words);
         assert!(!scratch.path("out.phz").exists());
     }
+    scratch.sh("cat a.tar a.tar | phz pack --from-tar - out.phz").exits(4).says("more data follows");
 }

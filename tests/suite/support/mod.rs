@@ -19,7 +19,7 @@ const NOBODY: u32 = 65_534;
 /// Says, past the harness's capture of output, that a test cannot run here.
 pub fn not_tested(why: &str) {
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "NOT TESTED: {test}: {why}").unwrap();
+    std::io::stderr().write_all(format!("NOT TESTED: {test}: {why}\n").as_bytes()).unwrap();
 }
 
 /// With `PHZ_TEST_STRICT` set, as in CI, a missing program is a failure.
