@@ -106,6 +106,11 @@ impl Segment {
         require(at == stored_len, "the blocks do not fill their segment")
     }
 
+    /// How many bytes come before the first block.
+    pub fn head_len(&self) -> usize {
+        self.blocks.first().map_or(0, |block| block.coded.start)
+    }
+
     /// How many bytes the segment decodes to.
     pub fn decoded_len(&self) -> usize {
         self.decoded_len
@@ -225,22 +230,24 @@ impl Encoder {
     }
 
     /// Appends `data`, which has 1 to [`MAX_SEGMENT_LEN`] bytes, to `out` as one segment.
-    pub fn segment(&mut self, data: &[u8], out: &mut Buffer) {
+    /// Returns the checksum of its head.
+    pub fn segment(&mut self, data: &[u8], out: &mut Buffer) -> u32 {
         assert!((1..=MAX_SEGMENT_LEN).contains(&data.len()));
         let start = out.len();
         let shift = self.method.block_shift();
         out.append(&[shift]);
         varint::put(out, data.len() as u64);
-        let body = out.len();
+        let (body, index_len) = (out.len(), data.len().div_ceil(1 << shift) * size_of::<IndexRow>());
         if self.method == Method::Huffman && self.prepare_code(data, out) {
             let header_len = out.len() - body;
             if self.blocks(data, true, out) > header_len {
                 out[start] |= HUFFMAN_RULE << RULE_SHIFT;
-                return;
+                return (self.checksum)(&out[start..body + header_len + index_len]);
             }
         }
         out.truncate(body);
         self.blocks(data, false, out);
+        (self.checksum)(&out[start..body + index_len])
     }
 
     /// Appends the frequency header and says whether its code is likely to pay for it.

@@ -2,6 +2,7 @@
 
 use super::table::{Context, put_bytes, take_bytes};
 use super::{EntryPath, Place, Record, compare_paths};
+use crate::codec::varint;
 
 const VALID: &str = "the log holds valid records";
 
@@ -10,13 +11,29 @@ const VALID: &str = "the log holds valid records";
 pub struct RecordLog {
     bytes: Vec<u8>,
     starts: Vec<usize>,
+    /// The start of the last record that holds its own path.
+    last_spelled: usize,
 }
 
 impl RecordLog {
+    /// A path that repeats the last is held once, as an empty one and then where the last is.
     pub fn push(&mut self, record: &Record) {
+        let is_repeat =
+            !self.starts.is_empty() && split(&self.bytes, self.last_spelled).0 == record.path.as_bytes();
         self.starts.push(self.bytes.len());
-        put_bytes(&mut self.bytes, record.path.as_bytes());
+        if is_repeat {
+            put_bytes(&mut self.bytes, b"");
+            varint::put(&mut self.bytes, self.last_spelled as u64);
+        } else {
+            self.last_spelled = self.bytes.len();
+            put_bytes(&mut self.bytes, record.path.as_bytes());
+        }
         Context::default().put(&mut self.bytes, record, true);
+    }
+
+    /// About how much memory it takes.
+    pub fn byte_len(&self) -> usize {
+        self.bytes.len()
     }
 
     pub fn len(&self) -> usize {
@@ -24,14 +41,15 @@ impl RecordLog {
     }
 
     pub fn path(&self, nth: usize) -> &[u8] {
-        path_at(&self.bytes, self.starts[nth])
+        split(&self.bytes, self.starts[nth]).0
     }
 
     pub fn get(&self, nth: usize) -> Record {
-        let mut rest = &self.bytes[self.starts[nth]..];
-        let path =
-            take_bytes(&mut rest).ok().and_then(|path| EntryPath::exact(path.to_vec(), path.len()).ok());
-        let mut record = Record::continuation(path.expect(VALID), Default::default());
+        let (path, mut rest) = split(&self.bytes, self.starts[nth]);
+        let mut record = Record::continuation(
+            EntryPath::exact(path.to_vec(), path.len()).expect(VALID),
+            Default::default(),
+        );
         Context::default().take(&mut rest, Place::Index, &mut record).expect(VALID);
         record
     }
@@ -42,7 +60,7 @@ impl RecordLog {
 
     /// Records with one path keep their order. Takes one pass if they are sorted already.
     pub fn sort(&mut self) {
-        self.starts.sort_by(|&a, &b| compare_paths(path_at(&self.bytes, a), path_at(&self.bytes, b)));
+        self.starts.sort_by(|&a, &b| compare_paths(split(&self.bytes, a).0, split(&self.bytes, b).0));
     }
 
     /// The end of the run of records that have the path of the `nth`.
@@ -51,6 +69,11 @@ impl RecordLog {
     }
 }
 
-fn path_at(bytes: &[u8], start: usize) -> &[u8] {
-    take_bytes(&mut &bytes[start..]).expect(VALID)
+/// The path of the record at `start`, and what follows it.
+fn split(bytes: &[u8], start: usize) -> (&[u8], &[u8]) {
+    let mut rest = &bytes[start..];
+    match take_bytes(&mut rest).expect(VALID) {
+        [] => (split(bytes, varint::take(&mut rest).expect(VALID) as usize).0, rest),
+        path => (path, rest),
+    }
 }

@@ -10,6 +10,8 @@ pub struct SegmentRef {
     /// The segment's offset in the archive. In a frame not yet placed, its offset in the data.
     pub offset: u64,
     pub stored_len: u32,
+    /// Of all that comes before the blocks. It covers their CRCs, and so stands for the content.
+    pub head_crc: u32,
     /// How many of the segment's decoded bytes belong to earlier pieces.
     pub skip: u32,
 }
@@ -154,7 +156,7 @@ impl Record {
             };
             target + metadata.attributes.len()
         });
-        128 + self.path.as_bytes().len() + variable
+        144 + self.path.as_bytes().len() + variable
     }
 
     /// The size of the entry that an index record starts.

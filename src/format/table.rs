@@ -1,5 +1,7 @@
 //! Tables of records, each coded against the one before.
 
+use byteorder::{LittleEndian, ReadBytesExt};
+
 use super::entry::check_attributes;
 use super::path::common_prefix;
 use super::{EntryKind, EntryPath, Metadata, Piece, Record, SegmentRef, Timestamp, limits};
@@ -122,6 +124,7 @@ impl Context {
                 tag |= SHARES_SEGMENT;
             } else {
                 put(out, piece.segment.stored_len.into());
+                out.extend(piece.segment.head_crc.to_le_bytes());
                 if in_index {
                     put(
                         out,
@@ -215,6 +218,8 @@ impl Context {
             return Ok(SegmentRef { skip: previous.segment.skip + previous.len, ..previous.segment });
         }
         let (stored_len, next) = (take_u32(input, MAX_STORED_LEN as u32)?, previous.segment.stored().end);
+        let head_crc =
+            input.read_u32::<LittleEndian>().map_err(|_| Fault::Damaged("a record is cut short"))?;
         let (offset, skip) = match place {
             Place::Frame { data_offset } => (next.max(data_offset), 0),
             Place::Index => {
@@ -222,7 +227,7 @@ impl Context {
             }
         };
         require(stored_len > 0 && offset <= limits::SIZE, "a segment is empty or out of range")?;
-        Ok(SegmentRef { offset, stored_len, skip })
+        Ok(SegmentRef { offset, stored_len, head_crc, skip })
     }
 
     #[inline(always)]

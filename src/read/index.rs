@@ -1,5 +1,6 @@
 //! Searching the index, and walking its leaves.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
@@ -27,6 +28,8 @@ pub struct Index {
     tail: Buffer,
     /// Each page with where it ends.
     pages: Mutex<Cache<u64, (Arc<Page>, u64)>>,
+    /// Kept by number and not by size, so that the pages of one search never push each other out.
+    huge_pages: Mutex<VecDeque<(u64, Arc<Page>, u64)>>,
 }
 
 /// The place of one record in the index.
@@ -70,6 +73,7 @@ impl Index {
             source,
             tail,
             pages: Mutex::new(Cache::new(PAGE_CACHE_LEN)),
+            huge_pages: Mutex::default(),
         })
     }
 
@@ -94,6 +98,9 @@ impl Index {
         if let Some((_, found)) = lock(&self.pages).find(offset, |key, _| key == offset) {
             return Ok(found);
         }
+        if let Some((_, page, end)) = lock(&self.huge_pages).iter().find(|huge| huge.0 == offset) {
+            return Ok((page.clone(), *end));
+        }
         let mut part = Buffer::default();
         self.read(offset..offset + likely_len.max(PartHead::LEN) as u64, &mut part)?;
         let head = PartHead::read_at(&part, offset).map_err(|fault| self.damaged(fault, offset))?;
@@ -107,7 +114,13 @@ impl Index {
                 children.iter().map(|child| 64 + child.first.0.as_bytes().len()).sum::<usize>()
             }
         };
-        lock(&self.pages).insert(offset, (page.clone(), head.data().end), cost + 256);
+        if cost <= PAGE_CACHE_LEN / limits::INDEX_HEIGHT {
+            lock(&self.pages).insert(offset, (page.clone(), head.data().end), cost + 256);
+        } else {
+            let mut huge_pages = lock(&self.huge_pages);
+            huge_pages.truncate(limits::INDEX_HEIGHT - 1);
+            huge_pages.push_front((offset, page.clone(), head.data().end));
+        }
         Ok((page, head.data().end))
     }
 
@@ -167,6 +180,7 @@ impl Index {
             index: self.clone(),
             rules,
             record: Record::blank(),
+            unseen: slot.is_none().then_some(self.footer.entries),
             first_leaf: slot.cloned(),
             leaf: Default::default(),
             next,
@@ -246,6 +260,8 @@ pub struct Records {
     index: Arc<Index>,
     rules: IndexRules,
     record: Record,
+    /// In a walk from the start, how many entries the footer still promises.
+    unseen: Option<u64>,
     /// A walk that starts midway has its first leaf from the search.
     first_leaf: Option<Slot>,
     /// Where in `ahead` the current leaf's table is, and how far it has been read.
@@ -284,7 +300,9 @@ impl Records {
         let damaged = |fault| index.damaged(fault, offset);
         let head = PartHead::read_at(self.peek(PartHead::LEN)?, offset).map_err(damaged)?;
         if matches!(head.kind, PartKind::Branch | PartKind::Footer) && offset > index.footer.index_offset {
-            return self.rules.finish().map(|()| false).map_err(damaged);
+            let is_complete =
+                require(self.unseen.is_none_or(|unseen| unseen == 0), "the footer disagrees with the index");
+            return self.rules.finish().and(is_complete).map(|()| false).map_err(damaged);
         }
         require(head.kind == PartKind::Leaf, "a part among the leaves is not one").map_err(damaged)?;
         head.table(self.peek(PartHead::LEN + head.table_len)?).map_err(damaged)?;
@@ -320,6 +338,7 @@ impl Records {
             return Ok(None);
         }
         self.rules.check(&self.record).map_err(|fault| self.index.damaged(fault, self.next))?;
+        self.unseen = self.unseen.map(|unseen| unseen.wrapping_sub(self.record.head.is_some().into()));
         self.ended = false;
         Ok(Some(&self.record))
     }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::Archive;
-use crate::error::Result;
-use crate::format::{EntryKind, EntryPath, Record, RecordLog, compare_paths};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::{EntryKind, EntryPath, Record, RecordLog, compare_paths, limits};
 use crate::select::Selection;
 
 /// Entries to be read. Directories come first, then the rest as the archive stores them, so that
@@ -38,6 +38,7 @@ impl Plan {
                 plan.push(&Record { path: heir.clone(), ..record? });
             }
             for Record { path, head, .. } in links.into_iter().skip(1) {
+                plan.check_growth(archive)?;
                 head.into_iter().for_each(|(_, metadata)| {
                     plan.push(&Record::entry(path.clone(), EntryKind::HardLink(heir.clone()), metadata))
                 });
@@ -64,6 +65,17 @@ impl Plan {
         }
         self.file_bytes = self.file_bytes.saturating_add(record.piece.span());
         self.log.push(record);
+    }
+
+    /// Giving many links one long name as their target could take memory out of all proportion.
+    pub fn check_growth(&self, archive: &Archive) -> Result<()> {
+        let allowed =
+            archive.index_bytes().saturating_mul(2 * limits::PATH_EXPANSION as u64).saturating_add(64 << 20);
+        let error = || {
+            Error::new(ErrorKind::LimitExceeded, "its hard links' names expand past the limit")
+                .with_hint("unpack it whole, to a directory")
+        };
+        if self.log.byte_len() as u64 > allowed { Err(error().about(&archive.source().name)) } else { Ok(()) }
     }
 
     pub fn sort(&mut self) {

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::cache::Cache;
-use crate::codec::{Buffer, Decoder, Fault, Kernel, MAX_HEAD_LEN, Segment};
+use crate::codec::{Buffer, Decoder, Fault, Kernel, MAX_HEAD_LEN, Segment, check_crc};
 use crate::error::{Error, Result};
 use crate::format::{Piece, SegmentRef};
 use crate::pool::{Pool, Pooled, lock};
@@ -50,7 +50,11 @@ pub struct BlockCache {
     buffers: Pool<Buffer>,
 }
 
-type SegmentKey = (u64, u32);
+type SegmentKey = (u64, u32, u32);
+
+fn key_of(segment: &SegmentRef) -> SegmentKey {
+    (segment.offset, segment.stored_len, segment.head_crc)
+}
 
 struct CachedBlock {
     len: usize,
@@ -82,13 +86,14 @@ impl SegmentReader {
 
     /// Makes `self.segment` the head of that segment.
     pub fn open(&mut self, stored: Stored<'_>, segment: &SegmentRef) -> Result<()> {
-        let key = (stored.serial, (segment.offset, segment.stored_len));
+        let key = (stored.serial, key_of(segment));
         if self.current != Some(key) {
             self.current = None;
             let head = segment.offset..segment.stored().end.min(segment.offset + MAX_HEAD_LEN as u64);
             let head = stored.get(head, &mut self.part)?;
             self.segment
                 .read(self.kernel, head, segment.stored_len as usize)
+                .and_then(|()| check_crc(segment.head_crc, crc32fast::hash(&head[..self.segment.head_len()])))
                 .map_err(|fault| Error::fault(fault, segment.offset))?;
             self.current = Some(key);
         }
@@ -104,7 +109,7 @@ impl SegmentReader {
         out: &mut Buffer,
     ) -> Result<()> {
         let (segment, mut wanted) = (&piece.segment, piece.in_segment());
-        let key = |at| (stored.serial, (segment.offset, segment.stored_len), at);
+        let key = |at| (stored.serial, key_of(segment), at);
         let holds = |(serial, found, start), block: &Arc<CachedBlock>, at| {
             key(start) == (serial, found, start) && at < start + block.len
         };
@@ -159,7 +164,7 @@ impl SegmentReader {
             let cost = bytes.as_ref().map_or(block.decoded.len(), |bytes| bytes.with_slack().len()) + 256;
             let decoded = Arc::new(CachedBlock { len: block.decoded.len(), bytes });
             lock(&cache.blocks).insert(
-                (stored.serial, (segment.offset, segment.stored_len), block.decoded.start),
+                (stored.serial, key_of(segment), block.decoded.start),
                 decoded.clone(),
                 cost,
             );

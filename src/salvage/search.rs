@@ -101,6 +101,8 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
         return Err(nothing.about(&damaged.name));
     };
     heads.retain(|head| shift_of(head) == shift);
+    // Parts that overlap could each repeat the same bytes, without bound.
+    heads.dedup_by(|next, kept| next.1.offset < kept.1.data().end);
 
     let source = shifted(&damaged, shift)?;
     let mut records = RecordLog::default();

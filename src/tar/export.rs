@@ -35,7 +35,7 @@ impl Job<'_> {
         run.total.set(Some(plan.file_bytes));
         // tar restores a directory's time when the members leave it, so they must go in tree order.
         plan.sort_by_path();
-        let plan = with_files_before_links(&plan);
+        let plan = with_files_before_links(&archive, &plan)?;
 
         let (mut writer, mut entries) = (
             TarWriter { out: BufWriter::with_capacity(256 << 10, &mut out), len: 0, data_end: 0 },
@@ -61,7 +61,7 @@ impl Job<'_> {
 }
 
 /// In a tar file, the first of a file's names has the data and the later ones link to it.
-fn with_files_before_links(plan: &Plan) -> Plan {
+fn with_files_before_links(archive: &Archive, plan: &Plan) -> Result<Plan> {
     let firsts = || plan.entries().map(|records| (plan.record(records.start), records));
     let mut targets: HashMap<EntryPath, Range<usize>> =
         firsts().filter_map(|(first, _)| Some((first.link_target()?.clone(), 0..0))).collect();
@@ -70,6 +70,7 @@ fn with_files_before_links(plan: &Plan) -> Plan {
     }
     let (mut ordered, mut first_names) = (Plan::default(), HashMap::<EntryPath, EntryPath>::new());
     for (first, own) in firsts() {
+        ordered.check_growth(archive)?;
         let file = first.link_target().unwrap_or(&first.path);
         if let (Some(name), Some((_, metadata))) = (first_names.get(file), &first.head) {
             ordered.push(&Record::entry(
@@ -86,7 +87,7 @@ fn with_files_before_links(plan: &Plan) -> Plan {
             .unwrap_or(own)
             .for_each(|nth| ordered.push(&Record { path: first.path.clone(), ..plan.record(nth) }));
     }
-    ordered
+    Ok(ordered)
 }
 
 struct TarWriter<W: Write> {

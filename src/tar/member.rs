@@ -124,6 +124,10 @@ impl<R: BufRead> Members<R> {
                     for key in [&b"uid"[..], b"gid", b"mtime"] {
                         if let Some(record) = new.iter().rfind(|record| record.0 == key) {
                             self.global.retain(|old| old.0 != key);
+                            // Each is parsed again for every member.
+                            if record.1.len() > 64 {
+                                return Err(malformed("a global pax header is malformed"));
+                            }
                             self.global.push(record.clone());
                         }
                     }
@@ -148,9 +152,14 @@ impl<R: BufRead> Members<R> {
         let bad_field = || malformed("a field of its tar header is malformed");
         let number = |key, field: io::Result<u64>| value(records, key).map_or(field.ok(), pax::number);
         // Some writers leave the fields that they do not care about blank.
-        let id = |key, field| u32::try_from(number(key, field).unwrap_or(0)).map_err(|_| bad_field());
+        let id = |key, field: io::Result<u64>| {
+            number(key, field.or(Ok(0))).and_then(|id| u32::try_from(id).ok()).ok_or_else(bad_field)
+        };
         let device = || Some((header.device_major().ok()??, header.device_minor().ok()??));
         let path = EntryPath::new_or_root(name)?;
+        if path.is_none() && header.entry_size().is_ok_and(|size| size > 0) && header.entry_type().is_file() {
+            return Err(malformed("a file has no name"));
+        }
         let type_byte = header.entry_type().as_byte();
         let kind = match type_byte {
             b'1' => Ok(EntryKind::HardLink(EntryPath::new(&link)?)),

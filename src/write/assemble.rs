@@ -13,6 +13,9 @@ use crate::format::{
 /// The index is handed over in pieces of about this size.
 const FLUSH_LEN: usize = 256 << 10;
 
+/// Room for the ancestors of the longest and deepest path, which grow with the square of its depth.
+const MADE_UP_LEN: usize = 160 << 20;
+
 /// Lays an archive out without touching its data, so that others may do the writing.
 #[derive(Debug)]
 pub struct Assembler {
@@ -70,7 +73,7 @@ impl Assembler {
     /// Emits the rest of the archive: the directories that were left out, the index and the footer.
     pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<(Footer, u64)> {
         self.log.sort();
-        let missing = self.missing_directories();
+        let missing = self.missing_directories()?;
         if missing.len() > 0 {
             let (mut budget, mut frame) = (Budget::new(0), Vec::new());
             for record in missing.iter() {
@@ -117,7 +120,7 @@ impl Assembler {
         emit(&pages).map(|()| ending)
     }
 
-    fn missing_directories(&self) -> RecordLog {
+    fn missing_directories(&self) -> Result<RecordLog> {
         let (mut missing, mut last) = (RecordLog::default(), &b""[..]);
         for nth in 0..self.log.len() {
             let path = self.log.path(nth);
@@ -133,10 +136,17 @@ impl Assembler {
                         Metadata { mode: 0o755, ..metadata.clone() },
                     ));
                 }
+                if missing.byte_len() > MADE_UP_LEN + self.log.byte_len() {
+                    let error = Error::new(
+                        ErrorKind::LimitExceeded,
+                        "the paths of the directories that are missing are past the limit of 160 MiB",
+                    );
+                    return Err(error.with_hint("give the directories entries of their own"));
+                }
             }
             last = path;
         }
-        missing
+        Ok(missing)
     }
 }
 

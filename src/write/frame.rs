@@ -128,9 +128,13 @@ impl FrameBuilder<'_> {
             shared.append(data);
         } else if !data.is_empty() {
             let start = frame.data.len();
-            encoder.segment(data, &mut frame.data);
-            record.piece.segment =
-                SegmentRef { offset: start as u64, stored_len: (frame.data.len() - start) as u32, skip: 0 };
+            let head_crc = encoder.segment(data, &mut frame.data);
+            record.piece.segment = SegmentRef {
+                offset: start as u64,
+                stored_len: (frame.data.len() - start) as u32,
+                head_crc,
+                skip: 0,
+            };
         }
         frame.records.push(record);
     }
@@ -139,10 +143,11 @@ impl FrameBuilder<'_> {
         let Some(mut frame) = self.open.take() else { return };
         let (encoder, shared) = &mut *self.coder;
         if !shared.is_empty() {
-            encoder.segment(shared, &mut frame.data);
+            let head_crc = encoder.segment(shared, &mut frame.data);
             shared.clear();
             for record in frame.records.iter_mut().filter(|record| record.piece.len > 0) {
-                record.piece.segment.stored_len = frame.data.len() as u32;
+                record.piece.segment =
+                    SegmentRef { stored_len: frame.data.len() as u32, head_crc, ..record.piece.segment };
             }
         }
         frame.data_crc = crc32fast::hash(&frame.data);

@@ -115,6 +115,22 @@ fn a_stream_goes_on_after_a_damaged_frame_and_names_its_files() {
     assert!(contents[2].starts_with(&scratch.sh("phz cat - c < a.phz").exits(3).out));
 }
 
+#[test]
+fn a_sound_segment_in_the_wrong_place_is_damage() {
+    let files: BTreeMap<String, Vec<u8>> =
+        (0..600).map(|nth| (format!("{nth:03}"), noise(4085, nth))).collect();
+    let sound = archive_of(Method::Store, files.iter().map(|(name, bytes)| (&name[..], &bytes[..])));
+    let segment = Archive::new(indexed(&sound)).unwrap().layout("300").unwrap().next().unwrap().unwrap();
+    let (start, len) = (segment.archive_offset() as usize, segment.stored_size() as usize);
+    let mut swapped = sound.clone();
+    swapped[start..start + 2 * len].rotate_left(len);
+    assert_eq!(readable_files(&swapped).len(), 598);
+    for damaged in [swapped, [&sound[..start], &sound[start + len..]].concat()] {
+        let (rescued, _) = salvaged(&damaged);
+        assert!(rescued.len() >= 250 && rescued.iter().all(|(name, content)| files[name] == *content));
+    }
+}
+
 #[derive(Default)]
 struct Warnings(RefCell<String>);
 
