@@ -258,6 +258,7 @@ class Record:
     length: int = 0
     segment_offset: int = 0
     stored_length: int = 0
+    head_crc: int = 0
     skip: int = 0
     # Only leaves state these two.
     stated_size: int | None = field(default=None, compare=False)
@@ -342,9 +343,10 @@ def locate_data(table: Table, part: Part, record: Record, shares: bool, previous
         if previous is None:
             raise Damaged("a record has SHARES, but no earlier record has data")
         record.segment_offset, record.stored_length = previous.segment_offset, previous.stored_length
+        record.head_crc = previous.head_crc
         record.skip = previous.skip + previous.length
         return
-    record.stored_length = table.varint()
+    record.stored_length, record.head_crc = table.varint(), table.unsigned(4)
     require(record.stored_length > 0, "a stored length is 0")
     if previous is not None:
         record.segment_offset = previous.segment_offset + previous.stored_length
@@ -517,7 +519,7 @@ def decode_block(method: int, coded: bytes, decoded_length: int, code: CodeNode 
     raise Damaged(f"a block has the unknown method {method}")
 
 
-def decode_segment(stored: bytes) -> bytes:
+def decode_segment(stored: bytes, head_crc: int) -> bytes:
     segment = Cursor(stored, "a segment")
     rule, block_size_log = divmod(segment.unsigned(1), 32)
     require(14 <= block_size_log <= 22, "a block size is out of range")
@@ -532,6 +534,7 @@ def decode_segment(stored: bytes) -> bytes:
     block_size = 1 << block_size_log
     block_lengths = [min(block_size, decoded_length - at) for at in range(0, decoded_length, block_size)]
     block_index = [(segment.unsigned(3), segment.unsigned(1), segment.unsigned(4)) for _ in block_lengths]
+    require(zlib.crc32(stored[: segment.offset]) == head_crc, "a segment does not have its record's head CRC")
     blocks = []
     for block_length, (coded_length, method, crc) in zip(block_lengths, block_index, strict=True):
         require(coded_length <= block_length, "a block's coded length is above its decoded length")
@@ -556,7 +559,7 @@ def read_frame(frame: Part, segments: dict[int, bytes]) -> list[Record]:
     last_users = {record.segment_offset: record for record in records if record.length > 0}
     data = Cursor(frame.data, f"the data of the frame at {frame.offset}")
     for offset, user in last_users.items():
-        segments[offset] = decode_segment(data.take(user.stored_length))
+        segments[offset] = decode_segment(data.take(user.stored_length), user.head_crc)
         require(user.skip + user.length <= len(segments[offset]), "a piece passes the end of its segment")
         require(user.skip + user.length >= len(segments[offset]), "a segment has unused decoded bytes")
     data.require_end()

@@ -1,10 +1,11 @@
 """Records, and the tables that hold them."""
 
 import os
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from .encoding import counted, svarint, varint
+from .encoding import counted, svarint, unsigned, varint
 from .segment import STORED, Segment, make_segment
 
 CONTINUATION, FILE, DIRECTORY, SYMLINK, HARDLINK, FIFO, CHAR_DEVICE, BLOCK_DEVICE = range(8)
@@ -30,6 +31,8 @@ class Record:
     more: bool = False
     segment: Segment | None = None
     skip: int = 0
+    # Bits to flip in the head CRC.
+    head_crc_error: int = 0
     # Filled in for the leaves.
     size: int = 0
     links: int | None = None
@@ -175,7 +178,8 @@ class TableWriter:
         if (follows_on and not record.avoid_shares) or record.forced_tag_bits & SHARES:
             return SHARES, {}
         stored_length = len(record.segment.encode())
-        fields = {"stored_length": varint(stored_length)}
+        head_crc = zlib.crc32(record.segment.head()) ^ record.head_crc_error
+        fields = {"stored_length": varint(stored_length), "head_crc": unsigned(head_crc, 4)}
         if self.segment_offsets is not None:
             offset = self.segment_offsets[record.segment]
             fields |= {"gap": svarint(offset - self.segment_end), "skip": varint(record.skip)}

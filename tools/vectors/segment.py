@@ -33,14 +33,17 @@ class Segment:
     blocks: list[Block]
     trailer: bytes = b""
 
-    def encode(self) -> bytes:
+    def head(self) -> bytes:
+        """All that comes before the first block."""
         start = bytes([self.rule << 5 | self.block_size_log]) + varint(self.decoded_length)
         index = b"".join(
             unsigned(len(block.coded), 3) + bytes([block.method]) + unsigned(block.crc, 4)
             for block in self.blocks
         )
-        coded = b"".join(block.coded for block in self.blocks)
-        return start + self.frequency_header + index + coded + self.trailer
+        return start + self.frequency_header + index
+
+    def encode(self) -> bytes:
+        return self.head() + b"".join(block.coded for block in self.blocks) + self.trailer
 
 
 def frequency_header(counts: Mapping[int, int], escape_from: int = 2**15) -> bytes:

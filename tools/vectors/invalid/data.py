@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..archive import Archive, one_frame
+from ..archive import Archive, Part, one_frame
 from ..encoding import flip, unsigned, varint
 from ..records import (
     Record,
@@ -52,7 +52,16 @@ def holding(segment: Segment, data: bytes = TEXT) -> Record:
     return Record(b"a", data=data, segment=segment)
 
 
+def with_halves_swapped(frame: Part) -> list[Part]:
+    middle = len(frame.data) // 2
+    return [replace(frame, data=frame.data[middle:] + frame.data[:middle])]
+
+
 def segments() -> Vectors:
+    rule = "a segment has its record's head CRC"
+    yield damaged("segment-head-crc", rule, replace(file(b"a", TEXT), head_crc_error=1))
+    # The frame holds two segments of one length.
+    yield damaged("segments-swapped", rule, editing_parts(b"F", with_halves_swapped))
     stored = make_segment(TEXT)
     block = stored.blocks[0]
     for name, rule, segment in [

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ..archive import Archive, one_frame
 from ..records import (
@@ -13,7 +14,7 @@ from ..records import (
     sharing,
     symlink,
 )
-from ..samples import files
+from ..samples import TEXT, files
 from .vector import Vector, Vectors, damaged, editing_first_leaf_record
 
 
@@ -87,7 +88,13 @@ def index_differences() -> Vectors:
     yield differing(
         "stored-length", files(1), lambda record: replace(record, raw_fields={"stored_length": b"\x10"})
     )
-    two = files(2)
+    rule = "frames and index agree on head CRC"
+    for name, in_frame, in_leaf in [("frame", 1, 0), ("leaf", 0, 1)]:
+        framed = [replace(file(b"a", TEXT), head_crc_error=in_frame)]
+        archive = editing_first_leaf_record(framed, partial(replace, head_crc_error=in_leaf))
+        yield damaged(f"differs-head-crc-in-{name}", rule, archive)
+    # Equal contents give equal head CRCs, so that only the offset differs.
+    two = [file(b"a", TEXT), file(b"b", TEXT)]
     yield differing("segment-offset", two, lambda record: replace(record, segment=two[1].segment))
     yield differing("skip", sharing(files(2)), lambda record: replace(record, skip=1))
     yield damaged(
