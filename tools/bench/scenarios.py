@@ -39,6 +39,8 @@ class Bench:
     def medians(self, commands: list[str], before: str = ":") -> list[tuple[float, float]]:
         """The seconds and peak MiB of each command. `before` runs, untimed, before each."""
         samples: list[list[tuple[float, float]]] = [[] for _ in commands]
+        # The first use of memory is slow in a virtual machine, and must not count against the first command.
+        shell(f"{before}; {commands[0]} > /dev/null")
         for _ in range(self.runs):
             for command, own in zip(commands, samples, strict=True):
                 shell(before)

@@ -2,7 +2,7 @@
 
 use crate::Row;
 
-const LABEL_WIDTH: usize = 100;
+const LABEL_WIDTH: usize = 120;
 const PANEL_WIDTH: usize = 210;
 const LONGEST_BAR: f64 = 150.0;
 const ROW_HEIGHT: usize = 24;

@@ -185,9 +185,11 @@ fn ratios(rows: &[Row]) -> Vec<(String, f64)> {
     let (list, one_file): (Figure, Figure) = (("list", |row| row.list), ("one_file", |row| row.one_file));
     let pairs = [
         ("phz", "tar", vec![pack, unpack]),
+        ("phz", "tar-tuned", vec![pack, unpack]),
         ("phz", "floor", vec![pack, unpack]),
         ("phz", "squashfs", vec![list, one_file]),
         ("phz-zstd", "tar-zstd", vec![pack, unpack, size]),
+        ("phz-zstd", "tar-zstd-tuned", vec![pack, unpack]),
         ("phz-zstd", "squashfs", vec![one_file]),
     ];
     let mut ratios = Vec::new();

@@ -28,14 +28,13 @@ impl Tool {
     }
 }
 
-/// `-b 512` gives tar 256 KiB records, for fewer and larger writes.
 macro_rules! piped_tar {
-    ($name:literal, $program:literal, $compress:literal) => {
+    ($name:literal, $tar:literal, $program:literal, $compress:literal) => {
         Tool {
             name: $name,
             programs: &["tar", $program],
-            pack: concat!("tar -b 512 -cf - -C \"$SOURCE\" . | ", $compress, " > archive.bin"),
-            unpack: concat!($program, " -dc < archive.bin | tar -b 512 -B --no-same-owner -xf - -C out"),
+            pack: concat!($tar, " -cf - -C \"$SOURCE\" . | ", $compress, " > archive.bin"),
+            unpack: concat!($program, " -dc < archive.bin | ", $tar, " -B --no-same-owner -xf - -C out"),
             list: &["tar", "-I", $program, "-tf", "archive.bin"],
             one_file: &[
                 "bash",
@@ -43,6 +42,19 @@ macro_rules! piped_tar {
                 concat!($program, " -dc < archive.bin | tar --occurrence -xOf - \"$0\""),
                 "./FILE",
             ],
+        }
+    };
+}
+
+macro_rules! tar {
+    ($name:literal, $tar:literal) => {
+        Tool {
+            name: $name,
+            programs: &["tar"],
+            pack: concat!($tar, " -cf archive.bin -C \"$SOURCE\" ."),
+            unpack: concat!($tar, " --no-same-owner -xf archive.bin -C out"),
+            list: &["tar", "-tf", "archive.bin"],
+            one_file: &["tar", "--occurrence", "-xOf", "archive.bin", "./FILE"],
         }
     };
 }
@@ -60,7 +72,8 @@ macro_rules! phz {
     };
 }
 
-pub const ALL: [Tool; 9] = [
+/// `-b 512` gives tar 256 KiB records in place of 10 KiB, for fewer and larger reads and writes.
+pub const ALL: [Tool; 11] = [
     Tool {
         name: "floor",
         programs: &[],
@@ -70,18 +83,13 @@ pub const ALL: [Tool; 9] = [
         one_file: &[],
     },
     phz!("phz", "huffman"),
-    Tool {
-        name: "tar",
-        programs: &["tar"],
-        pack: "tar -b 512 -cf archive.bin -C \"$SOURCE\" .",
-        unpack: "tar -b 512 --no-same-owner -xf archive.bin -C out",
-        list: &["tar", "-tf", "archive.bin"],
-        one_file: &["tar", "--occurrence", "-xOf", "archive.bin", "./FILE"],
-    },
+    tar!("tar", "tar"),
+    tar!("tar-tuned", "tar -b 512"),
     phz!("phz-zstd", "zstd"),
-    piped_tar!("tar-zstd", "zstd", "zstd -q -3 -T$(nproc)"),
-    piped_tar!("tar-lz4", "lz4", "lz4 -q -1"),
-    piped_tar!("tar-pigz-H", "pigz", "pigz -H -p $(nproc)"),
+    piped_tar!("tar-zstd", "tar", "zstd", "zstd -q -3 -T$(nproc)"),
+    piped_tar!("tar-zstd-tuned", "tar -b 512", "zstd", "zstd -q -3 -T$(nproc)"),
+    piped_tar!("tar-lz4", "tar -b 512", "lz4", "lz4 -q -1"),
+    piped_tar!("tar-pigz-H", "tar -b 512", "pigz", "pigz -H -p $(nproc)"),
     Tool {
         name: "zip",
         programs: &["zip", "unzip"],
