@@ -21,12 +21,13 @@
 #![warn(missing_docs)]
 
 // From the top layer down. Imports point only down this list.
+mod cat;
 pub mod cluster;
+mod list;
 mod mirror;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod pack;
-mod query;
 mod rle;
 mod salvage;
 mod tar;

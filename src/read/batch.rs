@@ -6,6 +6,8 @@ use super::segments::{BlockCache, SegmentReader, Stored};
 use crate::codec::{Buffer, Kernel};
 use crate::error::Result;
 use crate::format::{Piece, Record, limits};
+use crate::job::Run;
+use crate::pipeline::Stage;
 use crate::pool::{Pool, Pooled};
 use crate::source::Source;
 
@@ -73,6 +75,23 @@ pub fn batches(
     })
 }
 
+/// Decodes batches in parallel, and calls `each` in order with each record and its data or damage.
+pub fn decode_in_order(
+    run: &Run<'_>,
+    batches: impl Iterator<Item = Result<Batch>>,
+    mut each: impl FnMut(Record, Result<&[u8]>) -> Result<()>,
+) -> Result<()> {
+    let readers = Readers::new(run.kernel);
+    let tasks = batches.map(|batch| {
+        let readers = readers.clone();
+        move || readers.decode(batch?)
+    });
+    Stage::new(&run.workers).results(tasks).try_for_each(|decoded| {
+        run.check_cancelled()?;
+        decoded?.try_for_each(&mut each)
+    })
+}
+
 /// A job's idle decoders and buffers.
 #[derive(Clone)]
 pub struct Readers {
@@ -82,13 +101,13 @@ pub struct Readers {
 }
 
 /// A batch with its pieces' data end to end. A damaged piece has none.
-pub struct Decoded {
+struct Decoded {
     records: Vec<(Record, Result<()>)>,
     bytes: Pooled<Buffer>,
 }
 
 impl Decoded {
-    pub fn try_for_each(self, mut each: impl FnMut(Record, Result<&[u8]>) -> Result<()>) -> Result<()> {
+    fn try_for_each(self, mut each: impl FnMut(Record, Result<&[u8]>) -> Result<()>) -> Result<()> {
         let mut rest = &self.bytes[..];
         self.records.into_iter().try_for_each(|(record, outcome)| {
             let data = outcome.map(|()| rest.split_off(..record.piece.len as usize).expect("it was decoded"));
@@ -118,7 +137,7 @@ impl Readers {
     }
 
     /// Fails only if the archive cannot be read at all. Damage is reported piece by piece.
-    pub fn decode(&self, batch: Batch) -> Result<Decoded> {
+    fn decode(&self, batch: Batch) -> Result<Decoded> {
         let mut loaded = self.load(batch.data, batch.records.len() > 1)?;
         let (mut records, mut bytes) = (Vec::with_capacity(batch.records.len()), self.buffers.buffer());
         for record in batch.records {

@@ -9,8 +9,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryPath, IndexRules, Record, RecordLog, shared_ancestor_len};
 use crate::job::{Job, Problem, Report, Run};
 use crate::pack::PackOptions;
-use crate::query::decode_in_order;
-use crate::read::{Plan, batches};
+use crate::read::{Plan, batches, decode_in_order, spool};
 use crate::source::{Input, Source};
 use crate::write::{Output, Writer};
 
@@ -25,7 +24,7 @@ impl Job<'_> {
     pub fn salvage(&self, input: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         let run = self.start_reading(input.is_remote())?;
         let (coders, mut out) = (options.coders(&run)?, output.open()?);
-        let remains = search::search(&run, crate::query::spool(&run, input)?)?;
+        let remains = search::search(&run, spool(&run, input)?)?;
         let lose = |path: &EntryPath, why: &str| {
             run.note(Problem::Skipped(
                 Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path),

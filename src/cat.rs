@@ -1,62 +1,17 @@
-//! Jobs that read an archive and write no files: list and cat.
+//! Writing one file's bytes in order.
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::ops::{Bound, Range, RangeBounds};
 
-use crate::error::{Context, Error, Result, shown};
-use crate::format::{Entry, EntryKind, EntryPath, Piece, Record};
-use crate::fs::{Dir, PendingFile};
+use crate::error::{Context, Error, Result};
+use crate::format::{EntryKind, EntryPath, Piece, Record};
 use crate::job::{Job, Report, Run};
-use crate::pipeline::Stage;
-use crate::read::{Archive, Batch, Part, Readers, Scanner, StreamFeed, batches, ends_early, require_file};
+use crate::read::{Archive, Batch, StreamFeed, batches, decode_in_order, ends_early, require_file};
 use crate::select::Selection;
-use crate::source::{Input, Source, Supply};
+use crate::source::{Input, Supply};
 use crate::write::{Output, Sink};
 
 impl Job<'_> {
-    /// Calls `each` with the chosen entries, in the order of [`EntryPath`]. A stream is read to its
-    /// end, where the index is, but not decoded.
-    ///
-    /// # Errors
-    /// If the archive is unreadable or damaged, a chosen path is not in it, or `each` fails.
-    pub fn list(
-        &self,
-        input: Input<'_>,
-        selection: &Selection,
-        mut each: impl FnMut(&Entry) -> io::Result<()>,
-    ) -> Result<()> {
-        let (name, matcher) = (input.name.clone(), selection.matcher());
-        let mut last = None;
-        let mut visit = |record: &Record| {
-            record.entry_over(&mut last).map_or(Ok(()), &mut each).map_err(|error| Error::io("write", error))
-        };
-        if let Supply::Random(source) = input.supply {
-            return Archive::on(source)?.select(selection, &matcher, visit);
-        }
-        let run = self.start()?;
-        let mut miss = None;
-        for part in Scanner::new(&run, input)? {
-            match part? {
-                Part::Frame(frame) => frame
-                    .batch
-                    .records
-                    .iter()
-                    .for_each(|record| _ = matcher.matches(&record.path, record.is_directory())),
-                Part::Leaf(records) => {
-                    if let Some(miss) = miss.get_or_insert_with(|| matcher.first_miss()) {
-                        records.iter().for_each(|record| miss.consider(&record.path));
-                    }
-                    records
-                        .iter()
-                        .filter(|record| matcher.matches(&record.path, record.is_directory()))
-                        .try_for_each(&mut visit)?;
-                }
-            }
-        }
-        run.finish(&name, "the list may be incomplete")?;
-        miss.flatten().map_or(Ok(()), |miss| Err(miss.into_error(&name)))
-    }
-
     /// Writes a range of one file's bytes to `output`. The range may run past the end of the file.
     ///
     /// # Errors
@@ -150,48 +105,12 @@ pub(crate) fn several_entries() -> Error {
     Error::new(crate::ErrorKind::WrongKind, "holds more than the one file").with_hint("use `phz unpack`")
 }
 
-/// Decodes batches in parallel, and calls `each` in order with each record and its data or damage.
-pub(crate) fn decode_in_order(
-    run: &Run<'_>,
-    batches: impl Iterator<Item = Result<Batch>>,
-    mut each: impl FnMut(Record, Result<&[u8]>) -> Result<()>,
-) -> Result<()> {
-    let readers = Readers::new(run.kernel);
-    let tasks = batches.map(|batch| {
-        let readers = readers.clone();
-        move || readers.decode(batch?)
-    });
-    Stage::new(&run.workers).results(tasks).try_for_each(|decoded| {
-        run.check_cancelled()?;
-        decoded?.try_for_each(&mut each)
-    })
-}
-
 /// Writes the batches' pieces end to end, and stops at the first damage.
-pub(crate) fn copy_out(
-    run: &Run<'_>,
-    batches: impl Iterator<Item = Result<Batch>>,
-    out: &mut Sink<'_>,
-) -> Result<()> {
+fn copy_out(run: &Run<'_>, batches: impl Iterator<Item = Result<Batch>>, out: &mut Sink<'_>) -> Result<()> {
     decode_in_order(run, batches, |Record { path, piece: Piece { hole, .. }, .. }, data| {
         let data = data.map_err(|error| error.about(path))?;
         out.write_hole(hole, || run.check_cancelled())?;
         out.write_all(data).context("write", &out.name)?;
         run.advance(hole + data.len() as u64)
     })
-}
-
-/// The input with random access. A stream is copied to a nameless file in the temporary directory.
-pub(crate) fn spool(run: &Run<'_>, input: Input<'_>) -> Result<Source> {
-    let stream = match input.supply {
-        Supply::Random(source) => return Ok(source),
-        Supply::Stream(stream) => stream,
-    };
-    let directory = std::env::temp_dir();
-    let copy = Dir::open(&directory).and_then(|dir| PendingFile::create(&dir, 0o600)).and_then(|pending| {
-        let mut reader = io::BufReader::with_capacity(1 << 20, run.reader(stream, input.name.clone()));
-        io::copy(&mut reader, &mut pending.file())?;
-        pending.file().try_clone()
-    });
-    Source::new(copy.context("keep a copy of the stream here", shown(&directory))?, input.name)
 }
