@@ -103,6 +103,7 @@ impl<'a> Job<'a> {
             buffers: Pool::default(),
             report: RefCell::default(),
             total: Cell::default(),
+            passed_over: Cell::default(),
             failures: RefCell::default(),
         })
     }
@@ -181,6 +182,8 @@ pub(crate) struct Run<'a> {
     pub buffers: Pool<Buffer>,
     pub report: RefCell<Report>,
     pub total: Cell<Option<u64>>,
+    /// File bytes that count towards the total but were not written.
+    pub passed_over: Cell<u64>,
     failures: RefCell<Failures>,
 }
 
@@ -197,7 +200,7 @@ impl<'a> Run<'a> {
     pub fn advance(&self, bytes: u64) -> Result<()> {
         let mut report = self.report.borrow_mut();
         report.file_bytes = report.file_bytes.saturating_add(bytes);
-        self.observer.progress(report.file_bytes, self.total.get());
+        self.observer.progress(report.file_bytes.saturating_add(self.passed_over.get()), self.total.get());
         self.check_cancelled()
     }
 

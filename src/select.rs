@@ -87,6 +87,12 @@ impl Selection {
             let text =
                 if is_text { String::from_utf8_lossy(pattern).into_owned() } else { as_latin1(pattern) };
             let names: Vec<&str> = text.split('/').filter(|name| !matches!(*name, "" | ".")).collect();
+            if text.starts_with('!') {
+                let error = Error::new(ErrorKind::InvalidInput, "a pattern cannot be negated");
+                return Err(error
+                    .about(escape(pattern))
+                    .with_hint("write \\! for a name that starts with !"));
+            }
             if names.is_empty() {
                 let error = Error::new(ErrorKind::InvalidInput, "the pattern names nothing");
                 return Err(error
@@ -207,7 +213,8 @@ impl<'a> Miss<'a> {
         }
     }
 
-    /// Typing slips come first, then too many or too few leading directories, then the name elsewhere.
+    /// Wrong case comes first, then missing leading directories, typing slips, too many leading
+    /// directories, and the name elsewhere.
     fn distance(&self, candidate: &EntryPath) -> Option<usize> {
         const MAX_SLIPS: usize = 3;
         let (wanted, path) = (self.wanted, candidate.as_bytes());
@@ -224,14 +231,14 @@ impl<'a> Miss<'a> {
             let (a, b) = (&a[..a.len() - same], &b[..b.len() - same]);
             let slips = (a.len() <= 24).then(|| strsim::generic_damerau_levenshtein(a, b));
             if let Some(slips) = slips.filter(|&slips| slips <= MAX_SLIPS.min(wanted.len().div_ceil(3))) {
-                return Some(slips);
+                return Some(2 * slips);
             }
         }
         if ends_in(wanted, path) {
             return Some(10 + apart);
         }
         let name = wanted.rsplit(|&byte| byte == b'/').next()?;
-        (name == candidate.name()).then(|| if ends_in(path, wanted) { 10 + apart } else { 100_000 + apart })
+        (name == candidate.name()).then(|| if ends_in(path, wanted) { 1 } else { 100_000 + apart })
     }
 
     pub fn into_error(self, archive: &str) -> Error {
@@ -239,6 +246,9 @@ impl<'a> Miss<'a> {
         let others = if self.others > 0 { format!(", nor are {} more", self.others) } else { String::new() };
         let hint = match self.nearest {
             Some((_, path)) => format!("did you mean {path}?"),
+            None if self.wanted.contains(&b'\\') => {
+                "`phz list` escapes odd names; `phz list -0` gives them raw".into()
+            }
             None if !self.is_pattern && self.wanted.iter().any(|byte| b"*?[".contains(byte)) => {
                 "paths are literal; add --glob for a pattern".into()
             }

@@ -73,7 +73,7 @@ fn check_frame(
     while let Some(Record { path, piece, .. }) = with_data.next() {
         let mut outcome = loaded.check(piece, &mut scratch)?;
         let ends_segment = with_data.peek().is_none_or(|next| !next.piece.follows(piece));
-        if outcome.is_ok() && ends_segment && loaded.segment_len(piece)? != piece.in_segment().end {
+        if outcome.is_ok() && ends_segment && loaded.segment(piece)?.decoded_len() != piece.in_segment().end {
             outcome =
                 Err(Error::fault(Fault::Damaged("a segment holds bytes of no file"), piece.segment.offset));
         }

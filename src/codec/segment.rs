@@ -106,6 +106,11 @@ impl Segment {
         require(at == stored_len, "the blocks do not fill their segment")
     }
 
+    /// Whether any of its blocks has the zstd method.
+    pub fn uses_zstd(&self) -> bool {
+        self.blocks.iter().any(|block| block.method == BlockMethod::Zstd)
+    }
+
     /// How many bytes come before the first block.
     pub fn head_len(&self) -> usize {
         self.blocks.first().map_or(0, |block| block.coded.start)

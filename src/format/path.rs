@@ -27,6 +27,7 @@ impl EntryPath {
         let root = || {
             Error::new(ErrorKind::InvalidInput, "the path names no entry")
                 .about(format_args!("'{}'", escape(path.as_ref())))
+                .with_hint("name a path that `phz list` shows")
         };
         EntryPath::new_or_root(path.as_ref())?.ok_or_else(root)
     }

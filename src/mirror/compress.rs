@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{finish, mirror, route};
-use crate::error::{Context, Error, Result};
+use crate::error::{Error, Result};
 use crate::format::{EntryPath, Metadata};
 use crate::fs::PendingFile;
 use crate::job::{Job, Report, Run};

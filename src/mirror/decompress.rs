@@ -1,6 +1,5 @@
 //! One-entry archives back to files, or to one stream.
 
-use std::io::Write;
 use std::path::Path;
 
 use super::{finish, mirror, route};

@@ -16,7 +16,7 @@ pub use sources::Sources;
 pub(crate) use walk::{Found, Navigator, Root, Tree};
 
 use crate::codec::Method;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryPath, Timestamp};
 use crate::job::{Job, Problem, Report, Run};
 use crate::select::Selection;
@@ -25,7 +25,7 @@ use crate::write::{ArchiveSink, Coders, Output, Times};
 /// How entries go into an archive.
 #[derive(Clone, Debug, Default)]
 pub struct PackOptions {
-    method: Method,
+    pub(crate) method: Option<Method>,
     times: Times,
     pub(crate) exclude: Option<Selection>,
 }
@@ -39,7 +39,7 @@ impl PackOptions {
     /// Sets how data is compressed.
     #[must_use]
     pub fn method(self, method: Method) -> PackOptions {
-        PackOptions { method, ..self }
+        PackOptions { method: Some(method), ..self }
     }
 
     /// Leaves out these entries, by the paths that they would have in the archive.
@@ -61,7 +61,7 @@ impl PackOptions {
     }
 
     pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
-        Coders::new(run.kernel, self.method, self.times)
+        Coders::new(run.kernel, self.method.unwrap_or_default(), self.times)
     }
 }
 
@@ -100,7 +100,11 @@ impl Job<'_> {
         }
         run.check_cancelled()?;
         run.report.borrow_mut().coded_bytes = sink.finish()?.2;
-        let name = out.name.clone();
+        let (name, report) = (out.name.clone(), run.report.borrow().clone());
+        if report.entries == 0 && report.incomplete > 0 && out.replaces() {
+            let error = Error::new(ErrorKind::Io, "nothing could be read, so it is kept as it was");
+            return Err(error.about(name).with_hint("see the warnings above"));
+        }
         out.commit()?;
         run.finish(name, "the rest was packed")
     }
@@ -119,7 +123,7 @@ impl<'a> Tally<'a> {
         Tally { run, last_troubled: None }
     }
 
-    pub fn problems(&mut self, problems: Vec<(EntryPath, crate::Error)>) -> Result<()> {
+    pub fn problems(&mut self, problems: Vec<(EntryPath, Error)>) -> Result<()> {
         for (path, problem) in problems {
             let is_cut = !problem.to_string().ends_with(load::CHANGED);
             match &mut self.last_troubled {

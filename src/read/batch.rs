@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::segments::{BlockCache, SegmentReader, Stored};
-use crate::codec::{Buffer, Kernel};
+use crate::codec::{Buffer, Kernel, Segment};
 use crate::error::Result;
 use crate::format::{Piece, Record, limits};
 use crate::job::Run;
@@ -191,9 +191,9 @@ impl Loaded {
         self.bytes.as_ref().map_or(&[], |(_, bytes)| bytes)
     }
 
-    /// The length that a piece's segment decodes to.
-    pub fn segment_len(&mut self, piece: &Piece) -> Result<usize> {
+    /// The head of a piece's segment.
+    pub fn segment(&mut self, piece: &Piece) -> Result<&Segment> {
         let (reader, _, stored) = self.parts();
-        reader.open(stored, &piece.segment).map(|()| reader.segment.decoded_len())
+        reader.open(stored, &piece.segment).map(|()| &reader.segment)
     }
 }

@@ -144,7 +144,7 @@ impl<'a> Scanner<'a> {
                 for record in records.iter().filter(|record| !self.audit.was_framed(record)) {
                     self.run.lose(
                         &record.path,
-                        Error::damaged("the index lists it, but no sound frame holds it as listed"),
+                        Error::damaged("its record in the frames is damaged or differs from the index"),
                     );
                     self.is_sound = false;
                 }

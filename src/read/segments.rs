@@ -152,6 +152,7 @@ impl SegmentReader {
         let coded =
             stored.get(segment.offset + first as u64..segment.offset + last as u64, &mut self.part)?;
         for block in blocks {
+            let damaged = |fault| Error::fault(fault, segment.offset + block.coded.start as u64);
             let coded = coded.get(block.coded.start - first..).unwrap_or_default();
             if wanted.start == block.decoded.start && wanted.end >= block.decoded.end {
                 self.decoder.block(&self.segment, block, coded, out).map_err(damaged)?;

@@ -5,11 +5,12 @@ mod search;
 use std::collections::HashSet;
 use std::io::Write;
 
+use crate::codec::{Method, Segment};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryPath, IndexRules, Record, RecordLog, shared_ancestor_len};
 use crate::job::{Job, Problem, Report, Run};
 use crate::pack::PackOptions;
-use crate::read::{Plan, batches, decode_in_order, spool};
+use crate::read::{Data, Plan, Readers, batches, decode_in_order, spool};
 use crate::source::{Input, Source};
 use crate::write::{Output, Writer};
 
@@ -17,7 +18,8 @@ impl Job<'_> {
     /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost
     /// its start, its end or a stretch in between. A stream is first copied to a temporary file.
     ///
-    /// Each loss is a warning: see [`Report::incomplete`].
+    /// Each loss is a warning: see [`Report::incomplete`]. Unless `options` name a method, an archive
+    /// that used zstd gets zstd again.
     ///
     /// # Errors
     /// If no part of an archive is found, or the output exists or cannot be written.
@@ -49,14 +51,27 @@ impl Job<'_> {
                     .is_some_and(|exclude| exclude.matches(&record.path, record.is_directory()))
         };
         let plan = with_link_targets(&whole, is_kept, &lose);
-        if let Some(gap) = remains.unnamed_loss {
-            run.note(Problem::Skipped(gap));
-        }
+        remains.unnamed_losses.into_iter().for_each(|loss| run.note(Problem::Skipped(loss)));
+        let coders = match options.method {
+            None if uses_zstd(&run, &remains.source, &plan) => {
+                options.clone().method(Method::Zstd(3)).coders(&run)?
+            }
+            _ => coders,
+        };
         run.report.borrow_mut().file_bytes = 0;
         copy(&run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
         out.commit()?;
         run.finish(&remains.source.name, "the rest was salvaged")
     }
+}
+
+/// Going by the first hundred pieces with data, since data that zstd cannot shrink is stored.
+fn uses_zstd(run: &Run<'_>, source: &Source, plan: &Plan) -> bool {
+    let Ok(mut loaded) = Readers::new(run.kernel).load(Data::Unread(source.clone(), 0..0), false) else {
+        return false;
+    };
+    let pieces = plan.records().flatten().map(|record| record.piece).filter(|piece| piece.len > 0);
+    pieces.take(100).any(|piece| loaded.segment(&piece).is_ok_and(Segment::uses_zstd))
 }
 
 /// The entries whose pieces are all known, and that lie under no file.

@@ -20,8 +20,8 @@ pub struct Remains {
     pub source: Source,
     /// Those of every sound frame, then those of every sound leaf.
     pub records: RecordLog,
-    /// Set if entries may be gone without a trace.
-    pub unnamed_loss: Option<Error>,
+    /// Why entries may be gone without a trace.
+    pub unnamed_losses: Vec<Error>,
 }
 
 /// A damaged archive moved by its shift. What is missing or unreadable reads as zeros.
@@ -56,9 +56,11 @@ fn shifted(source: &Source, shift: u64) -> Result<Source> {
     Source::new(Shifted(source.clone(), shift), source.name.clone())
 }
 
-/// Every sound head that does not lie within another's part, with where it was found.
-fn heads(run: &Run<'_>, source: &Source) -> Result<Vec<(u64, PartHead)>> {
+/// Every sound head that does not lie within another's part, with where it was found, and where the
+/// last sound head of any kind was found.
+fn heads(run: &Run<'_>, source: &Source) -> Result<(Vec<(u64, PartHead)>, u64)> {
     let (mut heads, mut window, mut covered_to) = (Vec::new(), Buffer::default(), 0);
+    let mut last_found = 0;
     for start in (0..source.len).step_by(SEARCH_LEN as usize) {
         run.observer.progress(start, Some(source.len));
         run.check_cancelled()?;
@@ -67,6 +69,7 @@ fn heads(run: &Run<'_>, source: &Source) -> Result<Vec<(u64, PartHead)>> {
         for at in memchr::memmem::find_iter(&window, &PartHead::MAGIC) {
             let Ok(head) = PartHead::read(&window[at..]) else { continue };
             let (position, len) = (start + at as u64, head.data().end - head.offset);
+            last_found = position;
             // A negative shift is no archive's own. Such a part must not hide those that are.
             if head.offset >= position && position + len > covered_to {
                 covered_to = position + len;
@@ -74,7 +77,7 @@ fn heads(run: &Run<'_>, source: &Source) -> Result<Vec<(u64, PartHead)>> {
             }
         }
     }
-    Ok(heads)
+    Ok((heads, last_found))
 }
 
 fn shift_of((position, head): &(u64, PartHead)) -> u64 {
@@ -88,7 +91,7 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
     if let Some(too_new) = header.clone().err().filter(|error| error.kind() == ErrorKind::Unsupported) {
         return Err(too_new.about(&damaged.name));
     }
-    let mut heads = heads(run, &unmoved)?;
+    let (mut heads, last_found) = heads(run, &unmoved)?;
     let footer = heads.last().filter(|(position, head)| {
         head.kind == PartKind::Footer && position + Footer::LEN as u64 == damaged.len
     });
@@ -103,6 +106,16 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
     heads.retain(|head| shift_of(head) == shift);
     // Parts that overlap could each repeat the same bytes, without bound.
     heads.dedup_by(|next, kept| next.1.offset < kept.1.data().end);
+
+    let own_end = heads
+        .iter()
+        .find(|(_, head)| head.kind == PartKind::Footer)
+        .map(|(position, _)| position + Footer::LEN as u64);
+    let second_archive = own_end.filter(|&end| end <= last_found).map(|end| {
+        let what =
+            format_args!("another archive follows this one and is left out; `tail -c +{}` gets it", end + 1);
+        Error::new(ErrorKind::Damaged, what).about(&damaged.name)
+    });
 
     let source = shifted(&damaged, shift)?;
     let mut records = RecordLog::default();
@@ -140,5 +153,5 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
         let what = format_args!("entries stored at or after byte {frames_end} may be lost without a name, as the index is damaged too");
         Error::new(ErrorKind::Damaged, what).about(&damaged.name)
     });
-    Ok(Remains { source, records, unnamed_loss })
+    Ok(Remains { source, records, unnamed_losses: unnamed_loss.into_iter().chain(second_archive).collect() })
 }

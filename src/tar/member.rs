@@ -237,6 +237,10 @@ fn not_a_tar_file(start: &[u8]) -> Error {
             format!("it is {command} data"),
             format!("decompress it on the way in: `{command} -dc FILE | phz pack --from-tar - NEW.phz`"),
         ),
+        None if start.starts_with(b"PK\x03\x04") => (
+            "it is a zip file".into(),
+            "convert it with `bsdtar -cf - @FILE | phz pack --from-tar - NEW.phz`".into(),
+        ),
         None if start.is_empty() => ("it is empty".into(), "check the command that made it".into()),
         None => (
             "it does not start like one".into(),

@@ -80,9 +80,10 @@ impl Directories {
             Some(state) => state,
             None => self.make(destination, &record.path, Some(metadata.mode() & 0o755 | 0o700))?,
         };
-        if state == State::Made || destination.existing == Existing::Replace {
-            self.to_restore.push(record);
+        if state == State::Found && destination.existing != Existing::Replace {
+            return Ok(Some(Outcome::Kept));
         }
+        self.to_restore.push(record);
         Ok(Some(Outcome::Made(Vec::new())))
     }
 

@@ -95,7 +95,7 @@ impl<'a> Extractor<'a> {
 
     fn dispatch(&mut self, data: Data, steps: Vec<Step>, bytes: u64) -> Result<()> {
         if steps.is_empty() {
-            return self.run.advance(0);
+            return self.advance(0, bytes);
         }
         let (destination, readers) = (self.destination.clone(), self.readers.clone());
         let oldest = self.stage.push(move || (worker::run(&destination, &readers, data, steps), bytes));
@@ -199,14 +199,25 @@ impl<'a> Extractor<'a> {
     }
 
     fn absorb(&mut self, (events, bytes): (Result<Vec<Event>>, u64)) -> Result<()> {
+        let mut written = 0u64;
         for event in events? {
             match event {
-                Event::Done(path, outcome) => self.report(&path, Ok(outcome))?,
+                Event::Done(path, outcome, size) => {
+                    written =
+                        written.saturating_add(if matches!(outcome, Outcome::Made(_)) { size } else { 0 });
+                    self.report(&path, Ok(outcome))?;
+                }
+                Event::Advanced(span) => written = written.saturating_add(span),
                 Event::Failed(path, error) => self.report(&path, Err(error))?,
                 Event::Ended(size) => self.ending.pop_front().map_or(Ok(()), |file| self.end(file, size))?,
             }
         }
-        self.run.advance(bytes)
+        self.advance(written, bytes)
+    }
+
+    fn advance(&self, written: u64, covered: u64) -> Result<()> {
+        self.run.passed_over.update(|passed| passed.saturating_add(covered - written));
+        self.run.advance(written)
     }
 
     /// Waits until all that was submitted is written.

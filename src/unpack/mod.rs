@@ -77,7 +77,7 @@ impl UnpackOptions {
     }
 }
 
-pub(crate) const THE_REST: &str = "the rest of what could be read was unpacked";
+pub(crate) const THE_REST: &str = "any other entry that could be read was unpacked";
 
 impl Job<'_> {
     /// Unpacks an archive into `directory`, which is made if it is missing.

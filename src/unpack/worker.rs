@@ -31,9 +31,11 @@ pub enum Step {
 }
 
 pub enum Event {
-    /// An entry was made or passed over.
-    Done(EntryPath, Outcome),
+    /// An entry of this size was made or passed over.
+    Done(EntryPath, Outcome, u64),
     Failed(EntryPath, Error),
+    /// This many bytes of a long file were handled.
+    Advanced(u64),
     /// A long file's last piece was handled, and the file has this size.
     Ended(u64),
 }
@@ -59,7 +61,9 @@ pub fn run(destination: &Destination, readers: &Readers, data: Data, steps: Vec<
         match step {
             Step::Entry { path, kind, metadata, pieces } => {
                 events.push(match worker.entry(&path, &kind, &metadata, &pieces)? {
-                    Ok(outcome) => Event::Done(path, outcome),
+                    Ok(outcome) => {
+                        Event::Done(path, outcome, pieces.last().map_or(0, |last| last.data().end))
+                    }
                     Err(error) if is_fatal(&error) => return Err(error),
                     Err(error) => Event::Failed(path, error),
                 })
@@ -72,6 +76,7 @@ pub fn run(destination: &Destination, readers: &Readers, data: Data, steps: Vec<
                     }
                     _ => {}
                 }
+                events.push(Event::Advanced(piece.span()));
                 events.extend((!piece.more).then_some(Event::Ended(piece.data().end)));
             }
         }

@@ -177,6 +177,11 @@ impl Sink<'_> {
         }
     }
 
+    /// Whether [`commit`](Self::commit) will take the place of a file.
+    pub fn replaces(&self) -> bool {
+        self.own_files.iter().any(|(_, replaced_name)| replaced_name.is_some())
+    }
+
     /// Whether [`commit`](Self::commit) will sync it.
     pub fn syncs(&self) -> bool {
         matches!(&self.kind, Kind::New(new) if new.sync)

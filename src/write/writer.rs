@@ -131,7 +131,8 @@ impl<W: Write> Writer<W> {
                 .then(|| Record::continuation(record.path.clone(), Piece { position, ..Piece::default() }));
             self.push(record, |data| match read_up_to(content, own as usize, data)? == own as usize {
                 true => Ok(()),
-                false => Err(Error::new(ErrorKind::Damaged, "the input is cut short")),
+                false => Err(Error::new(ErrorKind::Damaged, "the input is cut short")
+                    .with_hint("check the command or download that made it")),
             })?;
             let Some(next) = next else { return Ok(()) };
             record = next;

@@ -256,6 +256,18 @@ fn salvage_keeps_metadata_and_drops_links_to_what_is_lost() {
     frameless[24..56].fill(0);
     job().salvage(indexed(&frameless), Output::stream(&mut bytes), &exclude).unwrap();
     job().verify(indexed(&bytes)).unwrap();
+    scratch.sh("cat a.phz new.phz | phz salvage - both.phz").exits(4).says("another archive follows");
+    for method in METHODS.iter().filter(|method| ["huffman", "zstd"].contains(method)) {
+        scratch.sh(&format!("phz pack --method {method} t/many {method}")).ok();
+        assert_eq!(
+            scratch
+                .sh(&format!("phz salvage -f {method} b.phz; phz inspect b.phz 3/500.txt"))
+                .ok()
+                .text()
+                .contains("zstd"),
+            *method == "zstd"
+        );
+    }
     scratch.sh("phz salvage t/long none.phz").exits(3).says("no intact part");
     assert!(!scratch.path("none.phz").exists());
 }

@@ -108,6 +108,8 @@ fn what_cannot_be_read_is_skipped_with_status_4() {
         scratch.sh("phz verify a.phz; phz unpack a.phz; phz list a.phz").ok().text(),
         "closed/\nfine\n"
     );
+    scratch.sh("phz pack -f t/secret a.phz").exits(1).says("nothing could be read");
+    assert_eq!(scratch.sh("phz cat a.phz fine").text(), "1\n");
 }
 
 #[test]

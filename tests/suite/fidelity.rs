@@ -193,6 +193,8 @@ fn sources_and_paths_mean_what_the_user_meant() {
         .exits(2)
         .says("under a symbolic link");
     scratch.sh("printf '.\n/dev/null' | phz pack --files-from - /dev/null").exits(2).says("lies outside");
+    scratch.sh("phz pack p --exclude '!a' /dev/null").exits(2).says("cannot be negated");
+    assert_eq!(scratch.sh("echo piped | phz pack /dev/stdin - | phz cat - stdin").ok().text(), "piped\n");
     scratch.sh("echo gone | phz pack --files-from - /dev/null").exits(4).says("gone: cannot read");
     assert_eq!(
         scratch.sh("phz pack p a.phz; phz cat a.phz ./a//b; phz list a.phz /src/").ok().text(),

@@ -80,7 +80,7 @@ fn what_exists_is_kept_unless_forced() {
     let state = || scratch.sh("cat a/d/* a/file/*; stat -c ' %a' a/d").text().to_owned();
     scratch.sh("phz unpack a.phz").exits(1).says("a/d/one: already exists").says("--force");
     assert_eq!(state(), "oldoldnewold 750\n");
-    scratch.sh("phz unpack --skip-existing a.phz").ok();
+    scratch.sh("phz unpack --skip-existing a.phz").ok().says("0 entries, 0 B");
     assert_eq!(state(), "oldoldnewold 750\n");
     scratch.sh("phz unpack --force a.phz").exits(1).says("a/file: a directory is in the way");
     assert_eq!(state(), "newoldnewold 755\n");

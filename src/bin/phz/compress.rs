@@ -7,7 +7,7 @@ use phz::{EntryPath, Metadata, Output, PackOptions, Report, Sources};
 
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-use crate::shared::options::{Coding, Common, Keeping, stem_of};
+use crate::shared::options::{Coding, Common, Keeping};
 use crate::shared::signals;
 use crate::streams;
 
@@ -150,8 +150,9 @@ impl Decompress {
             ));
         }
         let input = streams::archive_input(&self.input)?;
-        let Some(path) =
-            single_output(&self.input, self.output.as_deref(), existing, || stem_of(&self.input))?
+        let Some(path) = single_output(&self.input, self.output.as_deref(), existing, || {
+            streams::default_output(&self.input)
+        })?
         else {
             return Ok(Status::Done);
         };

@@ -25,6 +25,10 @@ impl Mount {
     pub fn run(&self, console: &Console) -> Outcome {
         let archive = phz::Archive::new(crate::streams::archive_input(&self.archive)?)?;
         crate::shared::signals::catch();
+        console.notice(format_args!(
+            "mounting at {}; Ctrl-C or `fusermount3 -u` ends it",
+            crate::shared::failure::shown(&self.dir)
+        ));
         console.job().mount(&archive, &self.dir)?;
         Ok(Status::Done)
     }

@@ -1,9 +1,11 @@
 //! `phz pack`
 
+use std::path::Path;
+
 use clap::Args;
 
 use crate::shared::console::Console;
-use crate::shared::failure::{Failure, Outcome};
+use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, Packing};
 use crate::{compress, streams};
 
@@ -25,9 +27,27 @@ pub struct Pack {
     from_tar: bool,
 }
 
+/// As `<(command)` does. Stored as the link that it is, it would hold none of the data.
+fn names_a_descriptor(path: &Path) -> bool {
+    ["/dev/stdin", "/dev/fd", "/proc/self/fd"].iter().any(|prefix| path.starts_with(prefix)) && !path.is_dir()
+}
+
 impl Pack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let ((sources, archive), options) = (self.packing.paths()?, self.packing.options()?);
+        if !common.force
+            && !streams::is_pipe(archive)
+            && archive.is_file()
+            && archive.extension().is_none_or(|extension| extension != "phz")
+        {
+            let hint =
+                "the last argument is the archive to write: add one, or use --force to replace this file";
+            return Err(Failure::new(
+                Status::Failed,
+                format_args!("{}: already exists", shown(archive)),
+                hint,
+            ));
+        }
         let output = || Outcome::Ok(streams::archive_output(archive, common)?.sync(self.packing.sync));
         let report = match sources {
             [tar] if self.from_tar => {
@@ -39,7 +59,9 @@ impl Pack {
                     "for example: phz pack --from-tar x.tar x.phz",
                 ));
             }
-            [source] if streams::is_pipe(source) => compress::stream(console, source, output()?, &options)?,
+            [source] if streams::is_pipe(source) || names_a_descriptor(source) => {
+                compress::stream(console, source, output()?, &options)?
+            }
             _ => console.job().pack(&self.packing.sources(true)?, output()?, &options)?,
         };
         Ok(console.conclude("packed", &report))

@@ -1,13 +1,13 @@
 //! Arguments that name a file, a pipe or a URL.
 
 use std::io::{BufWriter, IsTerminal, StdoutLock};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use phz::{Input, Output};
 
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
-use crate::shared::options::Common;
+use crate::shared::options::{Common, stem_of};
 use crate::shared::signals;
 
 pub fn is_pipe(path: &Path) -> bool {
@@ -84,4 +84,14 @@ pub fn hide_bar_unless_redirected(console: &Console) {
     if !std::fs::metadata("/dev/stdout").is_ok_and(|target| target.is_file()) {
         console.hide_bar();
     }
+}
+
+/// The archive's name less `.phz`. A file that is no archive hears that, and not that it has the wrong name.
+pub fn default_output(archive: &Path) -> Outcome<PathBuf> {
+    stem_of(archive).or_else(|unnamed| {
+        if archive.is_file() && !is_pipe(archive) {
+            phz::Archive::open(archive)?;
+        }
+        Err(unnamed)
+    })
 }

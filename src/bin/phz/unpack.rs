@@ -6,7 +6,7 @@ use clap::Args;
 
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome};
-use crate::shared::options::{Common, Unpacking, stem_of};
+use crate::shared::options::{Common, Unpacking};
 use crate::shared::signals;
 use crate::streams;
 
@@ -22,6 +22,9 @@ pub struct Unpack {
     archive: PathBuf,
     /// Where to unpack [default: the archive's name less .phz]
     dir: Option<PathBuf>,
+    /// The same as DIR, for those used to tar
+    #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "dir")]
+    directory: Option<PathBuf>,
     #[command(flatten)]
     unpacking: Unpacking,
     /// Write a tar file; DIR is its name, or - for standard output
@@ -32,18 +35,11 @@ pub struct Unpack {
 impl Unpack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let (options, input) = (self.unpacking.options(common)?, streams::archive_input(&self.archive)?);
-        let target = match &self.dir {
-            Some(named) => named.clone(),
+        let named = self.dir.as_deref().or(self.directory.as_deref());
+        let target = match named {
+            Some(named) => named.to_owned(),
             None => {
-                // A file that is no archive should hear that, and not that it has the wrong name.
-                let stem =
-                    stem_of(&self.archive).or_else(|unnamed| match streams::is_pipe(&self.archive) {
-                        true => Err(unnamed),
-                        false => phz::Archive::new(streams::archive_input(&self.archive)?)
-                            .map_err(Failure::from)
-                            .and(Err(unnamed)),
-                    })?;
-                let mut name = stem.into_os_string();
+                let mut name = streams::default_output(&self.archive)?.into_os_string();
                 name.push(if self.to_tar { ".tar" } else { "" });
                 name.into()
             }
@@ -53,7 +49,7 @@ impl Unpack {
                 console.job().unpack_tar(input, streams::archive_output(&target, common)?, &options)?;
             return Ok(console.conclude("converted", &report));
         }
-        if self.dir.as_deref().is_some_and(streams::is_pipe) {
+        if named.is_some_and(streams::is_pipe) {
             return Err(Failure::usage(
                 "a tree cannot be written to standard output",
                 "add --to-tar, or use `phz cat` for one file",

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
+use indicatif::{HumanBytes, HumanCount, HumanDuration, ProgressBar, ProgressStyle};
 use phz::{EntryPath, Error, ErrorKind, Job, Observer, Report};
 
 use super::failure::{Failure, Status};
@@ -63,6 +63,14 @@ impl Console {
         self.bar.get().map_or_else(write, |bar| bar.suspend(write));
     }
 
+    /// A line for a person who is watching.
+    #[cfg_attr(not(all(feature = "mount", target_os = "linux")), allow(dead_code))]
+    pub fn notice(&self, text: impl Display) {
+        if self.has_bar.get() {
+            self.line(text);
+        }
+    }
+
     fn painted(&self, colour: &str, label: &str) -> String {
         if self.has_colour { format!("\x1b[{colour}m{label}\x1b[0m") } else { label.to_owned() }
     }
@@ -106,11 +114,8 @@ impl Console {
 }
 
 fn bar_style(has_total: bool) -> ProgressStyle {
-    let template = if has_total {
-        "[{wide_bar}] {bytes} of {total_bytes}, {bytes_per_sec}, {eta} left"
-    } else {
-        "{bytes}, {bytes_per_sec}"
-    };
+    let template =
+        if has_total { "[{wide_bar}] {bytes} of {total_bytes}, {msg} " } else { "{bytes}, {msg} " };
     ProgressStyle::with_template(template).expect("the templates are valid").progress_chars("=> ")
 }
 
@@ -119,17 +124,18 @@ impl Observer for Console {
         if !self.has_bar.get() || self.started.elapsed() < BAR_DELAY {
             return;
         }
-        let bar = self.bar.get_or_init(|| {
-            let bar = ProgressBar::no_length().with_style(bar_style(false)).with_position(done);
-            // Or what was done before it showed would count as done in no time.
-            bar.reset_eta();
-            bar
-        });
+        let bar = self.bar.get_or_init(|| ProgressBar::no_length().with_style(bar_style(false)));
         if let Some(total) = total.filter(|&total| bar.length() != Some(total)) {
             bar.set_style(bar_style(true));
             bar.set_length(total);
         }
-        bar.set_position(done);
+        // The bar's own estimate would take what was done before it showed as done in no time.
+        let rate = (done as f64 / self.started.elapsed().as_secs_f64()).max(1.0);
+        let left = total
+            .map(|total| Duration::from_secs((total.saturating_sub(done) as f64 / rate).min(1e9) as u64 + 1));
+        let left = left.map_or(String::new(), |left| format!(", {:#} left", HumanDuration(left)));
+        bar.update(|state| state.set_pos(done));
+        bar.set_message(format!("{}/s{left}", HumanBytes(rate as u64)));
     }
 
     fn wants_total(&self) -> bool {

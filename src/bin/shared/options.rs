@@ -62,7 +62,8 @@ impl Coding {
             }
             (Some(MethodName::Rle), _) => Method::Rle,
             (Some(MethodName::Store), _) => Method::Store,
-            (Some(MethodName::Huffman) | None, _) => Method::Huffman,
+            (Some(MethodName::Huffman), _) => Method::Huffman,
+            (None, None) => return Ok(PackOptions::new()),
         }))
     }
 }
@@ -106,7 +107,6 @@ impl Packing {
         let is_archive = |path: &Path| path.extension().is_some_and(|extension| extension == "phz");
         if sources.first().is_some_and(|first| is_archive(first))
             && !is_archive(archive)
-            && archive.exists()
             && archive != Path::new("-")
             && (archive.is_dir() || archive.is_file())
         {
