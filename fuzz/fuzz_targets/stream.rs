@@ -2,9 +2,9 @@
 #![no_main]
 
 use phz::Input;
-use phz_fuzz::{cat, files, indexed, job, list};
+use phz_fuzz::{build, cat, files, indexed, job, list};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+fn check(bytes: &[u8]) {
     let verdict = |input| job().verify(input).map_err(|error| error.kind());
     let streamed = verdict(Input::stream(bytes));
     assert_eq!(streamed, verdict(indexed(bytes)), "the verdicts differ");
@@ -24,4 +24,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             let _ = (cat(indexed(bytes), file), cat(Input::stream(bytes), file));
         }
     }
+}
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    // Both readings of one input would halve the speed, and only one can make sense.
+    if input.windows(3).any(|three| three == b"\xf7PZ") { check(input) } else { check(&build(input).0) }
 });

@@ -1,7 +1,10 @@
 //! What the fuzz targets share. Under `cargo fuzz`, phz accepts any CRC.
 
+mod build;
+
 use std::io::Read;
 
+pub use build::build;
 use phz::{Archive, Entry, EntryKind, Input, Job, Output, Result, Selection};
 
 /// A few bytes can describe an enormous file, so only this much of each is read.
