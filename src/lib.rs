@@ -68,6 +68,7 @@ pub use write::{Output, Writer};
 #[doc(hidden)]
 pub mod internals {
     pub use crate::codec::{Buffer, Decoder, Encoder, Kernel, Segment};
+    pub use crate::pipeline::TASK_TIME;
 
     pub const SEGMENT_LEN: usize = crate::Method::Huffman.segment_len();
 }

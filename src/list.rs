@@ -10,7 +10,7 @@ use crate::select::Selection;
 use crate::source::{Input, Supply};
 
 impl Job<'_> {
-    /// Calls `each` with the chosen entries, in the order of [`EntryPath`]. A stream is read to its
+    /// Calls `each` with the chosen entries, in the order of [`EntryPath`](crate::EntryPath). A stream is read to its
     /// end, where the index is, but not decoded.
     ///
     /// # Errors

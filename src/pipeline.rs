@@ -75,6 +75,19 @@ impl Workers {
     }
 }
 
+#[cfg(feature = "internals")]
+thread_local! {
+    /// How long this thread has spent in the tasks of one-thread jobs. The rest of a job is serial.
+    pub static TASK_TIME: std::cell::Cell<std::time::Duration> = const { std::cell::Cell::new(std::time::Duration::ZERO) };
+}
+
+#[cfg(feature = "internals")]
+fn timed<T>(task: impl FnOnce() -> T) -> T {
+    let (start, result) = (std::time::Instant::now(), task());
+    TASK_TIME.set(TASK_TIME.get() + start.elapsed());
+    result
+}
+
 /// Runs the oldest queued task, if there is one.
 fn run_next(queue: &Queue) -> bool {
     let task = lock(queue).pop_front();
@@ -100,6 +113,8 @@ impl<T: Send + 'static> Stage<T> {
     #[must_use]
     pub fn push(&mut self, task: impl FnOnce() -> T + Send + 'static) -> Option<T> {
         if self.window == 0 {
+            #[cfg(feature = "internals")]
+            let task = || timed(task);
             return Some(task());
         }
         let (sender, receiver) = sync_channel(1);

@@ -1,16 +1,17 @@
 //! Whole processes beside their peers: pack, unpack, list, one file, size and peak memory.
 //!
 //!     cargo bench --bench archive -- DIR [--json] [--runs=3] [--work=/dev/shm] [--cold]
-//!         [--only=phz,tar] [--chart=FILE.svg]
+//!         [--only=phz,tar] [--chart=FILE.svg] [--serial]
 //!
 //! The tools take turns, and each figure is a median. `--work` is where archives and trees are
 //! written. `--cold` drops the page cache before each command, and needs root. Memory is that of
-//! the largest process, from GNU time.
+//! the largest process, from GNU time. `--serial` measures instead what more cores cannot speed up.
 
 mod chart;
 #[path = "../common/mod.rs"]
 mod common;
 mod floor;
+mod serial;
 mod tools;
 
 use std::path::Path;
@@ -117,12 +118,15 @@ fn main() {
         return;
     }
     let Some(arguments) = common::Arguments::parse(
-        "archive DIR [--json] [--runs=N] [--work=DIR] [--cold] [--only=TOOL,...] [--chart=FILE]",
+        "archive DIR [--json] [--runs=N] [--work=DIR] [--cold] [--only=TOOL,...] [--chart=FILE] [--serial]",
     ) else {
         return;
     };
     let work = tempfile::tempdir_in(arguments.option("work").unwrap_or("/dev/shm"))
         .expect("--work names a writable directory");
+    if arguments.option("serial").is_some() {
+        return serial::report(&arguments.path, work.path(), arguments.json);
+    }
     let (source, files) = (&*arguments.path, common::files_under(&arguments.path));
     let bytes: u64 = files.iter().map(|file| file.1).sum();
     // Half-way through, where a tool without an index does an average amount of work.
