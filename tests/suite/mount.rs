@@ -39,6 +39,18 @@ impl Drop for Mounted {
     }
 }
 
+/// Polls until `condition` holds. The deadline only turns a hang into a failure.
+#[track_caller]
+fn wait_until(mut condition: impl FnMut() -> bool) {
+    for _ in 0..12_000 {
+        if condition() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    panic!("waited a minute in vain");
+}
+
 fn is_mounted(scratch: &Scratch) -> bool {
     scratch.path("mnt").metadata().unwrap().dev() != scratch.path(".").metadata().unwrap().dev()
 }

@@ -225,18 +225,6 @@ impl Drop for Scratch {
     }
 }
 
-/// Polls until `condition` holds. The deadline only turns a hang into a failure.
-#[track_caller]
-pub fn wait_until(mut condition: impl FnMut() -> bool) {
-    for _ in 0..12_000 {
-        if condition() {
-            return;
-        }
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
-    panic!("waited a minute in vain");
-}
-
 pub fn signal(child: &std::process::Child, signal: rustix::process::Signal) {
     rustix::process::kill_process(rustix::process::Pid::from_child(child), signal).unwrap();
 }
