@@ -77,7 +77,7 @@ def measure(command: str) -> tuple[float, float]:
 def pack_and_unpack(bench: Bench, name: str, source: str) -> Row:
     [(pack, pack_mib)] = bench.medians([f"phz pack -q {source} a.phz"], "rm -f a.phz")
     [(unpack, unpack_mib)] = bench.medians(["phz unpack -q a.phz out"], "rm -rf out")
-    shell(f"diff -r {source} out; rm -r out a.phz {source}")
+    shell(f"diff -rq {source} out; rm -r out a.phz {source}")
     return {"input": name, "pack s": pack, "unpack s": unpack, "pack MiB": pack_mib, "unpack MiB": unpack_mib}
 
 

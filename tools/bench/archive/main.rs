@@ -21,6 +21,8 @@ use std::time::Instant;
 use serde_json::json;
 use tools::Tool;
 
+const MAX_TOUCHED: u64 = 4 << 30;
+
 /// The samples of one tool. Times are in seconds, and empty where it has no such command.
 #[derive(Default)]
 struct Samples {
@@ -49,6 +51,7 @@ struct Bench<'a> {
     work: &'a Path,
     /// The file to take out, relative to the source.
     file: &'a Path,
+    bytes: u64,
     is_cold: bool,
 }
 
@@ -79,6 +82,13 @@ impl Bench<'_> {
         (seconds, kib / 1024.0)
     }
 
+    /// A virtual machine hands idle memory back to its host, and taking it again is slow. That would
+    /// count against whichever tool writes more than the one before it, so the memory is touched first.
+    fn script_that_writes(&self, script: &str) -> (f64, f64) {
+        drop(std::hint::black_box(vec![1u8; (self.bytes * 3 / 2).min(MAX_TOUCHED) as usize]));
+        self.script(script)
+    }
+
     /// A short command, without a shell, as often as fits in half a second.
     fn query(&self, words: &[&str], samples: &mut Vec<f64>) {
         let Some((program, arguments)) = words.split_first() else { return };
@@ -98,7 +108,8 @@ impl Bench<'_> {
 
     fn round(&self, tool: &Tool, samples: &mut Samples, check: bool) {
         std::fs::create_dir(self.work.join("out")).expect("the work directory is writable");
-        let ((pack, pack_mib), (unpack, unpack_mib)) = (self.script(tool.pack), self.script(tool.unpack));
+        let ((pack, pack_mib), (unpack, unpack_mib)) =
+            (self.script_that_writes(tool.pack), self.script_that_writes(tool.unpack));
         samples.pack.push(pack);
         samples.unpack.push(unpack);
         samples.pack_mib.push(pack_mib);
@@ -107,7 +118,7 @@ impl Bench<'_> {
         self.query(tool.list, &mut samples.list);
         self.query(tool.one_file, &mut samples.one_file);
         if check && tool.name.starts_with("phz") {
-            self.script("diff -r --no-dereference \"$SOURCE\" out >&2");
+            self.script("diff -rq --no-dereference \"$SOURCE\" out >&2");
         }
         self.script("chmod -R u+rwX out; rm -rf out archive.bin");
     }
@@ -136,7 +147,7 @@ fn main() {
         .0
         .strip_prefix(source)
         .expect("it lies under the source");
-    let bench = Bench { source, work: work.path(), file, is_cold: arguments.option("cold").is_some() };
+    let bench = Bench { source, work: work.path(), file, bytes, is_cold: arguments.option("cold").is_some() };
     bench.script("\"$PHZ\" pack -q \"$SOURCE\" archive.bin");
     floor::prepare(work.path(), source, &files);
 
