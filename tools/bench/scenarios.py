@@ -9,6 +9,7 @@ repeating the files under DIR.
 
 import argparse
 import json
+import mmap
 import os
 import random
 import shlex
@@ -36,14 +37,17 @@ class Bench:
     source: Path
     runs: int
 
-    def medians(self, commands: list[str], before: str = ":") -> list[tuple[float, float]]:
-        """The seconds and peak MiB of each command. `before` runs, untimed, before each."""
+    def medians(self, commands: list[str], before: str = ":", writes: int = 0) -> list[tuple[float, float]]:
+        """The seconds and peak MiB of each command, which writes about `writes` bytes.
+
+        `before` runs, untimed, before each.
+        """
         samples: list[list[tuple[float, float]]] = [[] for _ in commands]
-        # The first use of memory is slow in a virtual machine, and must not count against the first command.
         shell(f"{before}; {commands[0]} > /dev/null")
         for _ in range(self.runs):
             for command, own in zip(commands, samples, strict=True):
                 shell(before)
+                touch_memory(writes * 3 // 2)
                 own.append(measure(command))
         return [
             (statistics.median(s for s, _ in own), statistics.median(m for _, m in own)) for own in samples
@@ -67,6 +71,16 @@ def shell(command: str) -> str:
     ).stdout
 
 
+def touch_memory(size: int) -> None:
+    """A virtual machine hands idle memory back to its host, and taking it again is slow."""
+    with mmap.mmap(-1, size + 1, flags=mmap.MAP_PRIVATE | mmap.MAP_POPULATE):
+        pass
+
+
+def disk_usage(path: str) -> int:
+    return int(shell(f"du -s --block-size=1 {path}").split()[0])
+
+
 def measure(command: str) -> tuple[float, float]:
     """A child's own peak would include this process's memory, so GNU time measures it."""
     start = time.perf_counter()
@@ -75,14 +89,22 @@ def measure(command: str) -> tuple[float, float]:
 
 
 def pack_and_unpack(bench: Bench, name: str, source: str) -> Row:
-    [(pack, pack_mib)] = bench.medians([f"phz pack -q {source} a.phz"], "rm -f a.phz")
-    [(unpack, unpack_mib)] = bench.medians(["phz unpack -q a.phz out"], "rm -rf out")
+    size = disk_usage(source)
+    [(pack, pack_mib)] = bench.medians([f"phz pack -q {source} a.phz"], "rm -f a.phz", size)
+    [(unpack, unpack_mib)] = bench.medians(["phz unpack -q a.phz out"], "rm -rf out", size)
     shell(f"diff -rq {source} out; rm -r out a.phz {source}")
     return {"input": name, "pack s": pack, "unpack s": unpack, "pack MiB": pack_mib, "unpack MiB": unpack_mib}
 
 
 def scale(bench: Bench) -> Iterator[Row]:
-    """Ten times the files, ten times the file size, and two threads against one."""
+    """Two threads against one, ten times the files, and ten times the file size."""
+    bench.concatenate("file", GIB)
+    shell("phz pack -q file a.phz")
+    (one, _), (two, _) = Bench(bench.source, 3 * bench.runs).medians(
+        [f"phz verify -q -j{n} a.phz" for n in (1, 2)]
+    )
+    yield {"input": "verify 1 GiB", "-j1 s": one, "-j2 s": two, "speed-up": one / two}
+    shell("rm file a.phz")
     heads = [(path.name, path.read_bytes()[:4096]) for path in bench.files()[:80_000]]
     for count in (80_000, 800_000):
         for nth, (name, content) in zip(range(count), cycle(heads), strict=False):
@@ -95,12 +117,6 @@ def scale(bench: Bench) -> Iterator[Row]:
         os.mkdir("one")
         bench.concatenate("one/file", size)
         yield pack_and_unpack(bench, f"one file of {size / GIB} GiB", "one")
-    bench.concatenate("file", GIB)
-    shell("phz pack -q file a.phz")
-    (one, _), (two, _) = Bench(bench.source, 3 * bench.runs).medians(
-        [f"phz verify -q -j{n} a.phz" for n in (1, 2)]
-    )
-    yield {"input": "verify 1 GiB", "-j1 s": one, "-j2 s": two, "speed-up": one / two}
 
 
 def rle(bench: Bench) -> Iterator[Row]:
@@ -201,7 +217,9 @@ def cluster(bench: Bench) -> Iterator[Row]:
             ("unpack a.phz out", "rm -rf out"),
         ):
             (one, _), (two, _) = bench.medians(
-                [f"{mpirun} -n {n} phz-mpi -q -j1 {job}" for n in (1, 2)], before
+                [f"{mpirun} -n {n} phz-mpi -q -j1 {job}" for n in (1, 2)],
+                before,
+                0 if before == ":" else disk_usage(source),
             )
             line = shell(f"{before}; {mpirun} -n 16 phz-mpi -v -j1 {job} 2>&1 | grep '^bytes by rank'")
             loads = [int(word) for word in line.split(":")[1].split()]
