@@ -27,15 +27,9 @@ impl Vector for __m256i {
         }
         store(self, to: *mut u8) { _mm256_storeu_si256(to.cast(), self) }
         store_part(self, part: usize, to: *mut u8) { _mm_storeu_si128(to.cast(), part_of(self, part)) }
-        store_halves(self, part: usize, low: *mut u8, high: *mut u8) {
-            let bytes = part_of(self, part);
-            _mm_storeu_si64(low, bytes);
-            _mm_storeu_si64(high, _mm_unpackhi_epi64(bytes, bytes));
-        }
         splat(word: u64) -> Self { _mm256_set1_epi64x(word as i64) }
         pick(self, picks: Self) -> Self { _mm256_shuffle_epi8(self, picks) }
-        // Saturating addition sets the top bit of exactly the picks from 16 up.
-        pick_or_zero(self, picks: Self) -> Self { self.pick(_mm256_adds_epu8(picks, _mm256_set1_epi8(0x70))) }
+        pick_wrapping(self, picks: Self) -> Self { self.pick(picks) }
         add(self, other: Self) -> Self { _mm256_add_epi8(self, other) }
         and(self, other: Self) -> Self { _mm256_and_si256(self, other) }
         xor(self, other: Self) -> Self { _mm256_xor_si256(self, other) }

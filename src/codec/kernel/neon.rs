@@ -34,13 +34,9 @@ impl Vector for uint8x16_t {
         load_parts(mut from: impl FnMut(usize) -> *const u8) -> Self { vld1q_u8(from(0)) }
         store(self, to: *mut u8) { vst1q_u8(to, self) }
         store_part(self, _part: usize, to: *mut u8) { vst1q_u8(to, self) }
-        store_halves(self, _part: usize, low: *mut u8, high: *mut u8) {
-            vst1_u8(low, vget_low_u8(self));
-            vst1_u8(high, vget_high_u8(self));
-        }
         splat(word: u64) -> Self { vreinterpretq_u8_u64(vdupq_n_u64(word)) }
         pick(self, picks: Self) -> Self { vqtbl1q_u8(self, picks) }
-        pick_or_zero(self, picks: Self) -> Self { vqtbl1q_u8(self, picks) }
+        pick_wrapping(self, picks: Self) -> Self { self.pick(picks.and(vdupq_n_u8(0x8f))) }
         add(self, other: Self) -> Self { vaddq_u8(self, other) }
         and(self, other: Self) -> Self { vandq_u8(self, other) }
         xor(self, other: Self) -> Self { veorq_u8(self, other) }

@@ -5,13 +5,15 @@ use byteorder::{ByteOrder, LittleEndian as LE};
 use crate::codec::Buffer;
 
 pub fn histogram(data: &[u8], _scratch: &mut Buffer) -> [u32; 256] {
-    // Separate tables keep a repeated byte from waiting on its own last increment.
-    let mut tables = [[0u32; 256]; 4];
-    let (words, tail) = data.as_chunks::<8>();
-    for word in words {
-        let word = u64::from_le_bytes(*word);
-        for lane in 0..8 {
-            tables[lane % 4][usize::from((word >> (8 * lane)) as u8)] += 1;
+    // Separate tables keep a repeated byte from waiting on its own last increment. The padding keeps
+    // its counters from lying 4 KiB apart, where the CPU would take them for one another.
+    let mut tables = [[0u32; 256 + 8]; 8];
+    let (groups, tail) = data.as_chunks::<16>();
+    for group in groups {
+        for (nth, pair) in group.as_chunks::<2>().0.iter().enumerate() {
+            let pair = usize::from(u16::from_le_bytes(*pair));
+            tables[2 * nth % 8][pair & 255] += 1;
+            tables[2 * nth % 8 + 1][pair >> 8] += 1;
         }
     }
     for &byte in tail {

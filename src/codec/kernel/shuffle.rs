@@ -20,14 +20,12 @@ pub trait Vector: Copy {
     unsafe fn load_parts(from: impl FnMut(usize) -> *const u8) -> Self;
     unsafe fn store(self, to: *mut u8);
     unsafe fn store_part(self, part: usize, to: *mut u8);
-    /// Stores a part's bytes 0-7 to `low` and 8-15 to `high`.
-    unsafe fn store_halves(self, part: usize, low: *mut u8, high: *mut u8);
     /// The word in every 64-bit lane.
     unsafe fn splat(word: u64) -> Self;
     /// `self[picks[i]]`, or zero where the pick is 128 or more. Picks 16-127 are not used.
     unsafe fn pick(self, picks: Self) -> Self;
-    /// `self[picks[i]]`, or zero where the pick is 16 or more.
-    unsafe fn pick_or_zero(self, picks: Self) -> Self;
+    /// `self[picks[i] % 16]`, or zero where the pick is 128 or more.
+    unsafe fn pick_wrapping(self, picks: Self) -> Self;
     /// Wrapping, byte by byte.
     unsafe fn add(self, other: Self) -> Self;
     unsafe fn and(self, other: Self) -> Self;
@@ -75,13 +73,18 @@ const fn merge_pick(bits: usize, lane: usize, left_before: u8) -> u8 {
     if pick >= 8 { pick - 8 } else { !(left_before + pick) }
 }
 
-/// Of a part's first or second eight bytes: those that stay, then from lane 8 those that go right.
-static SPLIT: [Table<256>; 2] = [split_table(0), split_table(8)];
-
-const fn split_table(first: usize) -> Table<256> {
-    table!(256, |bits, lane| first + if lane < 8 { nth_set(!bits, lane) } else { nth_set(bits, lane - 8) })
-}
-
+/// The rows for two map bytes add up to the picks that put a part's left bytes at its front, and its
+/// right bytes at its back in reverse. The second byte's picks fill the gap in the middle of the
+/// first's, so its row is read from one lane further on for each one bit in the first byte. That
+/// runs into the zeros that start the next row, and the last row is there only for those.
+static SPLIT_FIRST: Table<256> =
+    table!(256, |bits, lane| if lane < 8 { nth_set(!bits, lane) } else { nth_set(bits, 15 - lane) });
+static SPLIT_SECOND: Table<257> = table!(257, |bits, lane| match lane {
+    0..8 => 0,
+    _ if lane + (bits.count_ones() as usize) < 16 => 8 + nth_set(!bits, lane - 8),
+    _ => 8 + nth_set(bits, 15 - lane),
+});
+static REVERSE: Table<1> = table!(1, |_row, lane| 15 - lane);
 /// The positions of the set bits, as 16-bit numbers.
 static POSITIONS: Table<256> =
     table!(256, |bits, lane| if lane % 2 == 0 { nth_set(bits, lane / 2) } else { 0 });
@@ -98,27 +101,30 @@ static SPREAD: Table<8> =
 static GATHER: Table<8> =
     table!(8, |bits, lane| if lane < 2 * bits { lane / bits * 8 + lane % bits } else { 255 });
 
-/// Looks `indices` up in a table of `ROWS` vectors. Larger indices give zero.
+/// Looks `indices`, which are below `16 * ROWS` and 128, up in a table from [`rows`].
+/// Every row up to an index's own answers, and the earlier ones cancel out.
 #[inline(always)]
 unsafe fn look_up<V: Vector, const ROWS: usize>(rows: &[V; ROWS], mut indices: V) -> V {
     // SAFETY: the caller has the CPU features.
     unsafe {
         let mut found = V::splat(0);
         for row in rows {
-            found = found.xor(row.pick_or_zero(indices));
+            found = found.xor(row.pick_wrapping(indices));
             indices = indices.add(V::splat(0xf0 * EACH_BYTE));
         }
         found
     }
 }
 
+/// The table in rows of sixteen, each XORed with the one before it.
 #[inline(always)]
 unsafe fn rows<V: Vector, const ROWS: usize>(table: &[u8]) -> [V; ROWS] {
     // SAFETY: the caller has the CPU features, and each chunk is one part long.
     unsafe {
-        let mut rows = [V::splat(0); ROWS];
+        let (mut rows, mut before) = ([V::splat(0); ROWS], V::splat(0));
         for (row, chunk) in rows.iter_mut().zip(table.as_chunks::<16>().0) {
-            *row = V::load_parts(|_| chunk.as_ptr());
+            let plain = V::load_parts(|_| chunk.as_ptr());
+            (*row, before) = (plain.xor(before), plain);
         }
         rows
     }
@@ -163,13 +169,24 @@ fn byte_of(mask: usize, part: usize, half: usize) -> usize {
     mask >> (16 * part + 8 * half) & 255
 }
 
-/// For each half of each part, its bytes sorted by `mask` into those that stay and those that go.
+/// How many of the first `lanes` bits of `mask` are set.
 #[inline(always)]
-unsafe fn sorted_halves<V: Vector>(bytes: V, mask: usize) -> [V; 2] {
-    let picks = |half: usize, part| SPLIT[half].0[byte_of(mask, part, half)].as_ptr();
+fn ones_before(mask: usize, lanes: usize) -> usize {
+    (mask & ((1 << lanes) - 1)).count_ones() as usize
+}
+
+/// At the front of each part, in order: the bytes whose bit in `mask` is clear, and those where it is set.
+#[inline(always)]
+unsafe fn sides<V: Vector>(bytes: V, mask: usize) -> (V, V) {
+    let first = |part| SPLIT_FIRST.0[byte_of(mask, part, 0)].as_ptr();
+    let second = |part| {
+        let start = 16 * byte_of(mask, part, 1) + byte_of(mask, part, 0).count_ones() as usize;
+        SPLIT_SECOND.0.as_flattened()[start..][..16].as_ptr()
+    };
     // SAFETY: the caller has the CPU features, and the rows are one part long.
     unsafe {
-        [bytes.pick(V::load_parts(|part| picks(0, part))), bytes.pick(V::load_parts(|part| picks(1, part)))]
+        let sorted = bytes.pick(V::load_parts(first).add(V::load_parts(second)));
+        (sorted, sorted.pick(V::load_parts(|_| REVERSE.0[0].as_ptr())))
     }
 }
 
@@ -182,33 +199,39 @@ pub unsafe fn split<V: Vector>(
     map: &mut [u8],
 ) -> usize {
     let (ranks, right, map) = (ranks.as_mut_ptr(), right.as_mut_ptr(), map.as_mut_ptr());
-    let mut moved = 0;
-    // SAFETY: the caller has the CPU features. `moved <= at <= len`, and each slice has slack.
-    // The stores to `ranks` end no later than the vector just loaded.
+    let (mut to_left, mut to_right) = (ranks, right);
+    // SAFETY: the caller has the CPU features. Neither side advances further than the input, whose
+    // last vector starts within `len`, and each slice has slack. The stores to `ranks` end no later
+    // than the vector that they come from.
     unsafe {
         let threshold = V::splat(u64::from(threshold) * EACH_BYTE);
         macro_rules! step {
-            ($at:expr, $lanes:expr) => {
-                let group = V::load(ranks.add($at));
-                let goes_right = group.at_least(threshold) & $lanes;
-                map.add($at / 8).cast::<u32>().write_unaligned(goes_right as u32);
-                let sorted = sorted_halves(group, goes_right);
-                for eighth in 0..2 * V::PARTS {
-                    sorted[eighth % 2].store_halves(
-                        eighth / 2,
-                        ranks.add($at + 8 * eighth - moved),
-                        right.add(moved),
-                    );
-                    moved += byte_of(goes_right, eighth / 2, eighth % 2).count_ones() as usize;
+            ($nth:expr, $group:expr, $goes_right:expr) => {
+                map.add($nth * V::LEN / 8).cast::<u32>().write_unaligned($goes_right as u32);
+                let (lefts, rights) = sides($group, $goes_right);
+                for part in 0..V::PARTS {
+                    lefts.store_part(part, to_left.add(16 * part).sub(ones_before($goes_right, 16 * part)));
                 }
+                for part in 0..V::PARTS {
+                    rights.store_part(part, to_right.add(ones_before($goes_right, 16 * part)));
+                }
+                to_right = to_right.add($goes_right.count_ones() as usize);
             };
         }
+        let mut group = V::load(ranks);
+        let mut goes_right = group.at_least(threshold);
         for nth in 0..len / V::LEN {
-            step!(nth * V::LEN, usize::MAX);
+            // Comparing one vector ahead hides the wait for its mask.
+            let next = V::load(ranks.add((nth + 1) * V::LEN));
+            let next_goes_right = next.at_least(threshold);
+            step!(nth, group, goes_right);
+            to_left = to_left.add(V::LEN).sub(goes_right.count_ones() as usize);
+            (group, goes_right) = (next, next_goes_right);
         }
-        step!(len / V::LEN * V::LEN, (1 << (len % V::LEN)) - 1);
+        goes_right &= (1 << (len % V::LEN)) - 1;
+        step!(len / V::LEN, group, goes_right);
+        to_right.offset_from_unsigned(right)
     }
-    moved
 }
 
 #[inline(always)]
@@ -310,7 +333,7 @@ pub unsafe fn merge<V: Vector>(map: &[u8], left: &[u8], right: &[u8], len: usize
 #[inline(always)]
 pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u16]) -> usize {
     let whole = (data.len() - 1) / V::LEN * V::LEN;
-    let (mut found, mut unused) = (0, [0; 8]);
+    let mut found = 0;
     for at in (0..whole).step_by(V::LEN) {
         // SAFETY: the caller has the CPU features. A vector from `at + 1` on lies in `data`, `found`
         // is at most the bytes seen, and both outputs have slack.
@@ -320,14 +343,13 @@ pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u1
             if changes == 0 {
                 continue;
             }
-            let sorted = sorted_halves(this, changes);
+            let (_, last_of_runs) = sides(this, changes);
+            for part in 0..V::PARTS {
+                last_of_runs
+                    .store_part(part, values.as_mut_ptr().add(found + ones_before(changes, 16 * part)));
+            }
             for eighth in 0..2 * V::PARTS {
                 let bits = byte_of(changes, eighth / 2, eighth % 2);
-                sorted[eighth % 2].store_halves(
-                    eighth / 2,
-                    unused.as_mut_ptr(),
-                    values.as_mut_ptr().add(found),
-                );
                 // The base is a multiple of 8, so adding bytes never needs a carry.
                 let base = V::splat((at + 8 * eighth) as u64 * 0x0001_0001_0001_0001);
                 V::load_parts(|_| POSITIONS.0[bits].as_ptr())
