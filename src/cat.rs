@@ -24,35 +24,36 @@ impl Job<'_> {
         range: impl RangeBounds<u64>,
         output: Output<'_>,
     ) -> Result<Report> {
-        let (run, name, path) =
-            (self.start_reading(input.is_remote())?, input.name.clone(), EntryPath::new(path)?);
-        let range = half_open(&range);
-        let mut out = output.open()?;
-        if let Supply::Random(source) = input.supply {
-            let archive = Archive::on(source)?;
-            let file = archive.file(&path)?;
-            run.total.set(Some(file.record().size().min(range.end).saturating_sub(range.start)));
-            // A piece on its own fetches only the blocks that it needs.
-            let alone = |piece: Result<Piece>| {
-                batches(
-                    archive.source(),
-                    std::iter::once(piece.map(|piece| Record::continuation(path.clone(), piece))),
-                )
-            };
-            copy_out(&run, archive.pieces(&file, range).flat_map(alone), &mut out)?;
-        } else {
-            let selection = Selection::exactly(vec![path.clone()]);
-            // In an archive made from a tar file, a directory comes after what it holds.
-            let check = |record: &Record| {
-                require_file(
-                    &path,
-                    if record.path == path { record.kind() } else { Some(&EntryKind::Directory) },
-                )
-            };
-            cat_stream(&run, StreamFeed::new(&run, input, &selection)?, range, &mut out, check)?;
-        }
-        let report = run.finish(name, "the output may be incomplete")?;
-        out.commit().map(|()| report)
+        self.run_reading(input.is_remote(), |run| {
+            let (name, path) = (input.name.clone(), EntryPath::new(path)?);
+            let range = half_open(&range);
+            let mut out = output.open()?;
+            if let Supply::Random(source) = input.supply {
+                let archive = Archive::on(source)?;
+                let file = archive.file(&path)?;
+                run.total.set(Some(file.record().size().min(range.end).saturating_sub(range.start)));
+                // A piece on its own fetches only the blocks that it needs.
+                let alone = |piece: Result<Piece>| {
+                    batches(
+                        archive.source(),
+                        std::iter::once(piece.map(|piece| Record::continuation(path.clone(), piece))),
+                    )
+                };
+                copy_out(run, archive.pieces(&file, range).flat_map(alone), &mut out)?;
+            } else {
+                let selection = Selection::exactly(vec![path.clone()])?;
+                // In an archive made from a tar file, a directory comes after what it holds.
+                let check = |record: &Record| {
+                    require_file(
+                        &path,
+                        if record.path == path { record.kind() } else { Some(&EntryKind::Directory) },
+                    )
+                };
+                cat_stream(run, StreamFeed::new(run, input, &selection)?, range, &mut out, check)?;
+            }
+            let report = run.finish(name, "the output may be incomplete")?;
+            out.commit(run).map(|()| report)
+        })
     }
 }
 
@@ -109,7 +110,7 @@ pub(crate) fn several_entries() -> Error {
 fn copy_out(run: &Run<'_>, batches: impl Iterator<Item = Result<Batch>>, out: &mut Sink<'_>) -> Result<()> {
     decode_in_order(run, batches, |Record { path, piece: Piece { hole, .. }, .. }, data| {
         let data = data.map_err(|error| error.about(path))?;
-        out.write_hole(hole, || run.check_cancelled())?;
+        out.write_hole(hole, run)?;
         out.write_all(data).context("write", &out.name)?;
         run.advance(hole + data.len() as u64)
     })

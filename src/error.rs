@@ -48,6 +48,8 @@ struct Details {
     kind: ErrorKind,
     subject: Option<String>,
     what: String,
+    /// `what` without the names and numbers that differ from file to file, if it has any.
+    summary: Option<String>,
     hint: Option<Cow<'static, str>>,
     io_kind: Option<io::ErrorKind>,
     os_code: Option<i32>,
@@ -62,6 +64,12 @@ impl Error {
     /// What the user of a command can do about it.
     pub fn hint(&self) -> Option<&str> {
         self.0.hint.as_deref()
+    }
+
+    /// What is wrong, in words that are the same for every file that it strikes. Use it to count
+    /// the warnings that repeat. The wording may change in any release.
+    pub fn summary(&self) -> &str {
+        self.0.summary.as_deref().unwrap_or(&self.0.what)
     }
 
     /// The kind of the I/O error behind it, if there was one.
@@ -79,10 +87,15 @@ impl Error {
             kind,
             subject: None,
             what: what.to_string(),
+            summary: None,
             hint: None,
             io_kind: None,
             os_code: None,
         }))
+    }
+
+    pub(crate) fn cancelled() -> Error {
+        Error::new(ErrorKind::Cancelled, "interrupted")
     }
 
     pub(crate) fn damaged(what: impl Display) -> Error {
@@ -138,6 +151,19 @@ impl Error {
         self
     }
 
+    /// Adds names or numbers that the [summary](Self::summary) leaves out.
+    pub(crate) fn with_detail(mut self, detail: impl Display) -> Error {
+        self.0.summary.get_or_insert_with(|| self.0.what.clone());
+        self.0.what = format!("{} ({detail})", self.0.what);
+        self
+    }
+
+    /// For a message that has names or numbers in the middle.
+    pub(crate) fn with_summary(mut self, summary: impl Display) -> Error {
+        self.0.summary = Some(summary.to_string());
+        self
+    }
+
     /// For input that is wrong in a file that was read, and not in an argument.
     pub(crate) fn in_data(mut self) -> Error {
         if self.0.kind == ErrorKind::InvalidInput {
@@ -149,6 +175,7 @@ impl Error {
     /// Adds what came of it.
     pub(crate) fn so(mut self, consequence: impl Display) -> Error {
         self.0.what = format!("{}; {consequence}", self.0.what);
+        self.0.summary = self.0.summary.map(|summary| format!("{summary}; {consequence}"));
         self
     }
 }

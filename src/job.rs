@@ -1,16 +1,18 @@
 //! What all whole jobs share: threads, progress, and the account of what went wrong.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashSet;
 use std::fmt;
 use std::io::{self, Read};
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
+use crate::cancel;
 use crate::codec::{Buffer, Kernel};
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::format::{EntryPath, Record};
 use crate::fs;
+use crate::memory::Growing;
 use crate::pipeline::Workers;
 use crate::pool::Pool;
 
@@ -37,7 +39,7 @@ pub trait Observer {
     /// Something was lost. The job does the rest and then returns an error.
     fn failure(&self, failure: &Error) {}
 
-    /// Asked often. Once it is true, the job cleans up and fails with [`ErrorKind::Cancelled`].
+    /// Asked often. If it is true even once, the job cleans up and fails with [`ErrorKind::Cancelled`].
     fn is_cancelled(&self) -> bool {
         false
     }
@@ -85,11 +87,17 @@ impl<'a> Job<'a> {
         Job { observer, ..self }
     }
 
-    pub(crate) fn start(&self) -> Result<Run<'a>> {
-        self.start_reading(false)
+    pub(crate) fn run<T>(&self, work: impl FnOnce(&Run<'a>) -> Result<T>) -> Result<T> {
+        self.run_reading(false, work)
     }
 
-    pub(crate) fn start_reading(&self, remote: bool) -> Result<Run<'a>> {
+    /// Does `work` as one run, whose every wait ends when the observer cancels.
+    pub(crate) fn run_reading<T>(&self, remote: bool, work: impl FnOnce(&Run<'a>) -> Result<T>) -> Result<T> {
+        let run = self.start(remote)?;
+        cancel::watching(|| run.check_stopped().is_err(), || work(&run))
+    }
+
+    fn start(&self, remote: bool) -> Result<Run<'a>> {
         let threads = self.threads.map_or_else(
             || default_threads().max(if remote { REMOTE_THREADS } else { 1 }),
             NonZeroUsize::get,
@@ -105,6 +113,8 @@ impl<'a> Job<'a> {
             total: Cell::default(),
             passed_over: Cell::default(),
             failures: RefCell::default(),
+            stop: OnceCell::new(),
+            input_is_empty: Cell::default(),
         })
     }
 }
@@ -152,6 +162,10 @@ impl Report {
     pub fn incomplete(&self) -> u64 {
         self.incomplete
     }
+
+    pub(crate) fn is_of_empty_archive(&self) -> bool {
+        self.coded_bytes > 0 && self.entries == 0 && self.file_bytes == 0
+    }
 }
 
 /// Something that went wrong without stopping the job.
@@ -185,15 +199,47 @@ pub(crate) struct Run<'a> {
     /// File bytes that count towards the total but were not written.
     pub passed_over: Cell<u64>,
     failures: RefCell<Failures>,
+    /// Why the run must end. Once set it stays, so that no later step takes a short result for a whole one.
+    stop: OnceCell<Error>,
+    input_is_empty: Cell<bool>,
 }
 
 impl<'a> Run<'a> {
-    pub fn check_cancelled(&self) -> Result<()> {
-        if self.observer.is_cancelled() {
-            Err(Error::new(ErrorKind::Cancelled, "interrupted"))
-        } else {
-            Ok(())
+    /// Fails once the observer has cancelled or [`stop`](Self::stop) has been called.
+    pub fn check_stopped(&self) -> Result<()> {
+        if self.stop.get().is_none() && self.observer.is_cancelled() {
+            self.stop(Error::cancelled());
         }
+        self.stop.get().map_or(Ok(()), |error| Err(error.clone()))
+    }
+
+    /// Ends the run from a place that cannot return an error.
+    pub fn stop(&self, error: Error) {
+        self.stop.get_or_init(|| error);
+    }
+
+    /// Notes that a list, tar file or stream held nothing, as when the command that made it failed.
+    pub fn input_is_empty(&self) {
+        self.input_is_empty.set(true);
+    }
+
+    /// Why the run has none of the content that it was sent for, if so. An empty directory is no such
+    /// case: all that it holds was read.
+    pub fn got_nothing(&self) -> Option<Error> {
+        let report = self.report.borrow();
+        let (what, hint) = if report.file_bytes > 0 {
+            return None;
+        } else if report.incomplete > 0 {
+            ("nothing could be read", "see the warnings above")
+        } else if self.input_is_empty.get() {
+            (
+                "the input is empty",
+                "check the command that made it; to get an empty archive, remove the old one first",
+            )
+        } else {
+            return None;
+        };
+        Some(Error::new(ErrorKind::Io, what).with_hint(hint))
     }
 
     /// Counts file bytes as done, and fails if the job should stop.
@@ -201,7 +247,7 @@ impl<'a> Run<'a> {
         let mut report = self.report.borrow_mut();
         report.file_bytes = report.file_bytes.saturating_add(bytes);
         self.observer.progress(report.file_bytes.saturating_add(self.passed_over.get()), self.total.get());
-        self.check_cancelled()
+        self.check_stopped()
     }
 
     pub fn entry(&self, path: &EntryPath) {
@@ -225,8 +271,12 @@ impl<'a> Run<'a> {
 
     /// Reports an entry as lost to damage, once however many of its pieces are hit.
     pub fn lose(&self, path: &EntryPath, cause: Error) {
-        if self.failures.borrow_mut().lost.insert(path.clone()) {
-            self.note(Problem::Failed(cause.about(path)));
+        let is_new =
+            self.failures.borrow_mut().lost.room_for_copy(path).map(|lost| lost.insert(path.clone()));
+        match is_new {
+            Ok(true) => self.note(Problem::Failed(cause.about(path))),
+            Ok(false) => {}
+            Err(error) => self.stop(error),
         }
     }
 
@@ -255,15 +305,18 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Wraps a stream so that its errors name it, and waiting for it can be cancelled.
+    /// Wraps a stream so that its errors name it, and a cancelled job reads no more of it.
     pub fn reader<'r>(&'r self, stream: Box<dyn Read + 'r>, name: Arc<str>) -> impl Read + use<'r, 'a> {
         Watched { run: self, stream, name }
     }
 
     /// The report, or an error about `subject` that sums up the failures and says what `remains`.
     pub fn finish(&self, subject: impl fmt::Display, remains: &str) -> Result<Report> {
-        let Failures { worst, count, .. } = self.failures.take();
-        let Some(worst) = worst else { return Ok(self.report.take()) };
+        if let Some(error) = self.stop.get() {
+            return Err(error.clone());
+        }
+        let (count, worst) = self.failures();
+        let Some(worst) = worst else { return Ok(self.report.borrow().clone()) };
         let plural = if count == 1 { "" } else { "s" };
         let error = Error::new(worst.kind(), format_args!("{count} error{plural}; {remains}")).about(subject);
         Err(match worst.hint() {
@@ -288,7 +341,7 @@ impl Read for Watched<'_, '_> {
         loop {
             let outcome = self.stream.read(buffer);
             // Ctrl-C ends the other end of a pipe too, which must not pass for the end of the data.
-            self.run.check_cancelled()?;
+            self.run.check_stopped()?;
             if !outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
                 return Ok(outcome.context("read", &self.name)?);
             }

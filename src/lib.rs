@@ -47,6 +47,9 @@ mod source;
 
 mod format;
 
+mod cancel;
+mod memory;
+
 mod error;
 
 mod codec;

@@ -1,6 +1,6 @@
 //! Listing entries.
 
-use std::io::{self};
+use std::io;
 
 use crate::error::{Error, Result};
 use crate::format::{Entry, Record};
@@ -26,30 +26,32 @@ impl Job<'_> {
         let mut visit = |record: &Record| {
             record.entry_over(&mut last).map_or(Ok(()), &mut each).map_err(|error| Error::io("write", error))
         };
-        if let Supply::Random(source) = input.supply {
-            return Archive::on(source)?.select(selection, &matcher, visit);
-        }
-        let run = self.start()?;
-        let mut miss = None;
-        for part in Scanner::new(&run, input)? {
-            match part? {
-                Part::Frame(frame) => frame
-                    .batch
-                    .records
-                    .iter()
-                    .for_each(|record| _ = matcher.matches(&record.path, record.is_directory())),
-                Part::Leaf(records) => {
-                    if let Some(miss) = miss.get_or_insert_with(|| matcher.first_miss()) {
-                        records.iter().for_each(|record| miss.consider(&record.path));
-                    }
-                    records
+        self.run(|run| {
+            if let Supply::Random(source) = input.supply {
+                return Archive::on(source)?.select(selection, &matcher, visit);
+            }
+
+            let mut miss = None;
+            for part in Scanner::new(run, input)? {
+                match part? {
+                    Part::Frame(frame) => frame
+                        .batch
+                        .records
                         .iter()
-                        .filter(|record| matcher.matches(&record.path, record.is_directory()))
-                        .try_for_each(&mut visit)?;
+                        .for_each(|record| _ = matcher.matches(&record.path, record.is_directory())),
+                    Part::Leaf(records) => {
+                        if let Some(miss) = miss.get_or_insert_with(|| matcher.first_miss()) {
+                            records.iter().for_each(|record| miss.consider(&record.path));
+                        }
+                        records
+                            .iter()
+                            .filter(|record| matcher.matches(&record.path, record.is_directory()))
+                            .try_for_each(&mut visit)?;
+                    }
                 }
             }
-        }
-        run.finish(&name, "the list may be incomplete")?;
-        miss.flatten().map_or(Ok(()), |miss| Err(miss.into_error(&name)))
+            run.finish(&name, "the list may be incomplete")?;
+            miss.flatten().map_or(Ok(()), |miss| Err(miss.into_error(&name)))
+        })
     }
 }

@@ -9,11 +9,12 @@ use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
 use std::time::{Duration, SystemTime};
 
 use fuser::{
-    Config, Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo, InitFlags,
-    KernelConfig, LockOwner, MountOption, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory,
-    ReplyDirectoryPlus, ReplyEntry, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
+    AccessFlags, Config, Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo,
+    InitFlags, KernelConfig, LockOwner, MountOption, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory,
+    ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
 };
 
+use crate::cancel::POLL_INTERVAL;
 use crate::codec::Buffer;
 use crate::error::{Context, Error, Result, shown};
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
@@ -27,7 +28,9 @@ const ROOT: INodeNo = INodeNo(1);
 /// Inode numbers and directory offsets below this are the root's, or those of `.` and `..`.
 const FIRST_NUMBER: u64 = 3;
 const BLOCK_LEN: u32 = 4096;
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// Linux's numbers for the two kinds of `lseek` that it passes on.
+const SEEK_DATA: i32 = 3;
+const SEEK_HOLE: i32 = 4;
 
 impl Job<'_> {
     /// Serves the archive at `directory` until it is unmounted or the observer cancels.
@@ -38,48 +41,54 @@ impl Job<'_> {
     /// # Errors
     /// If the directory cannot be mounted on.
     pub fn mount(&self, archive: &Archive, directory: impl AsRef<Path>) -> Result<()> {
-        let (run, directory) = (self.start_reading(archive.source().is_remote)?, directory.as_ref());
-        let covered = fs::Dir::open(directory)
-            .and_then(|_| Stat::of(directory))
-            .context("mount on it", shown(directory))?
-            .metadata;
-        let root = Metadata::new(0o555).with_owner(covered.uid(), covered.gid()).with_mtime(covered.mtime());
-        let (warn, warnings) = sync_channel(64);
-        let mut config = Config::default();
-        config.mount_options = vec![
-            MountOption::RO,
-            MountOption::NoSuid,
-            MountOption::NoDev,
-            MountOption::FSName(archive.source().name.to_string()),
-            MountOption::Subtype("phz".into()),
-        ];
-        config.n_threads = Some(run.threads);
-        let served = Served {
-            archive: archive.clone(),
-            root,
-            buffers: Pool::default(),
-            warn,
-            skips_open: false,
-            skips_opendir: false,
-        };
-        let session = fuser::spawn_mount(served, directory, &config).context("mount on it", shown(directory));
-        let session = session.map_err(|error| {
-            error.with_hint("mounting needs /dev/fuse, and root or the fusermount3 program (package fuse3)")
-        })?;
-        while !run.observer.is_cancelled() {
-            match warnings.recv_timeout(POLL_INTERVAL) {
-                Ok(warning) => run.note(Problem::Warning(warning)),
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => {
-                    return session.join().context("serve it", shown(directory));
+        self.run_reading(archive.source().is_remote, |run| {
+            let directory = directory.as_ref();
+            let covered = fs::Dir::open(directory)
+                .and_then(|_| Stat::of(directory))
+                .context("mount on it", shown(directory))?
+                .metadata;
+            let root =
+                Metadata::new(0o555).with_owner(covered.uid(), covered.gid()).with_mtime(covered.mtime());
+            let (warn, warnings) = sync_channel(64);
+            let mut config = Config::default();
+            config.mount_options = vec![
+                MountOption::RO,
+                MountOption::NoSuid,
+                MountOption::NoDev,
+                MountOption::FSName(archive.source().name.to_string()),
+                MountOption::Subtype("phz".into()),
+            ];
+            config.n_threads = Some(run.threads);
+            let served = Served {
+                archive: archive.clone(),
+                root,
+                buffers: Pool::default(),
+                warn,
+                skips_open: false,
+                skips_opendir: false,
+            };
+            let session =
+                fuser::spawn_mount(served, directory, &config).context("mount on it", shown(directory));
+            let session = session.map_err(|error| {
+                error.with_hint(
+                    "mounting needs /dev/fuse, and root or the fusermount3 program (package fuse3)",
+                )
+            })?;
+            while run.check_stopped().is_ok() {
+                match warnings.recv_timeout(POLL_INTERVAL) {
+                    Ok(warning) => run.note(Problem::Warning(warning)),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(RecvTimeoutError::Disconnected) => {
+                        return session.join().context("serve it", shown(directory));
+                    }
                 }
             }
-        }
-        // It is detached at once. Busy means that a program still had it open five seconds later.
-        match session.umount_and_join() {
-            Err(error) if error.kind() == std::io::ErrorKind::ResourceBusy => Ok(()),
-            ended => ended.context("unmount it", shown(directory)),
-        }
+            // It is detached at once. Busy means that a program still had it open five seconds later.
+            match session.umount_and_join() {
+                Err(error) if error.kind() == std::io::ErrorKind::ResourceBusy => Ok(()),
+                ended => ended.context("unmount it", shown(directory)),
+            }
+        })
     }
 }
 
@@ -144,11 +153,15 @@ impl Served {
             EntryKind::CharDevice(major, minor) => (FileType::CharDevice, 0, device(major, minor)),
             EntryKind::BlockDevice(major, minor) => (FileType::BlockDevice, 0, device(major, minor)),
         };
+        let stored = match &node {
+            Some(file) if kind == FileType::RegularFile => self.data_len(file),
+            _ => size,
+        };
         let time = system_time(metadata.mtime());
         Ok(FileAttr {
             ino: node.as_ref().map_or(ROOT, |slot| INodeNo(self.number(slot))),
             size,
-            blocks: size.div_ceil(512),
+            blocks: stored.div_ceil(512),
             atime: time,
             mtime: time,
             ctime: time,
@@ -164,6 +177,35 @@ impl Served {
             blksize: 128 << 10,
             flags: 0,
         })
+    }
+
+    /// The size less the holes. If the index is damaged there, the reads will say so.
+    fn data_len(&self, file: &Slot) -> u64 {
+        let record = file.record();
+        if !record.piece.more {
+            return record.piece.len.into();
+        }
+        let lens = self.archive.index.records_of(file, false).map(|record| Ok(u64::from(record?.piece.len)));
+        lens.sum::<Result<u64>>().unwrap_or(record.size())
+    }
+
+    /// The first offset from `offset` on that has data, or with `SEEK_HOLE`, that has none.
+    fn seek(&self, file: &Slot, offset: u64, whence: i32) -> Result<u64, Errno> {
+        let mut ranges = self.archive.data_ranges(file, offset).map(|range| self.checked(range));
+        match whence {
+            _ if offset >= file.record().size() => Err(Errno::ENXIO),
+            SEEK_DATA => Ok(ranges.next().ok_or(Errno::ENXIO)??.start),
+            SEEK_HOLE => {
+                let mut end = offset;
+                while let Some(range) = ranges.next().transpose()?
+                    && range.start == end
+                {
+                    end = range.end;
+                }
+                Ok(end)
+            }
+            _ => Err(Errno::EINVAL),
+        }
     }
 
     /// Gives `add` each name after `offset`, with the offset to resume from, until it is full.
@@ -253,6 +295,27 @@ impl Filesystem for Served {
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         match self.node(inode).and_then(|node| self.attributes(node)) {
             Ok(attributes) => reply.attr(&FOREVER, &attributes),
+            Err(errno) => reply.error(errno),
+        }
+    }
+
+    /// The user may read everything, but can run only what has a bit for that, as root can.
+    fn access(&self, _: &Request, inode: INodeNo, mask: AccessFlags, reply: ReplyEmpty) {
+        let is_runnable = |node: &Node| {
+            let (kind, metadata) = self.head(node);
+            *kind == EntryKind::Directory || metadata.mode() & 0o111 != 0
+        };
+        match self.node(inode) {
+            Ok(node) if mask.contains(AccessFlags::X_OK) && !is_runnable(&node) => reply.error(Errno::EACCES),
+            Ok(_) => reply.ok(),
+            Err(errno) => reply.error(errno),
+        }
+    }
+
+    fn lseek(&self, _: &Request, inode: INodeNo, _: FileHandle, offset: i64, whence: i32, reply: ReplyLseek) {
+        let offset = u64::try_from(offset).map_err(|_| Errno::ENXIO);
+        match self.slot(inode.0).and_then(|file| self.seek(&file, offset?, whence)) {
+            Ok(found) => reply.offset(found as i64),
             Err(errno) => reply.error(errno),
         }
     }

@@ -7,12 +7,13 @@
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
 use rayon::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
 
+use crate::cancel;
 use crate::pool::lock;
 
 /// Tasks in flight for each thread: enough that none idles while the caller writes a result.
@@ -25,6 +26,8 @@ pub struct Workers {
     threads: usize,
     queue: Arc<Queue>,
     helpers: Mutex<Option<Helpers>>,
+    /// How the calling thread, which alone hears of a cancellation, passes it on to the others.
+    is_cancelled: Arc<AtomicBool>,
 }
 
 struct Helpers {
@@ -55,7 +58,12 @@ impl Helpers {
 
 impl Workers {
     pub fn new(threads: usize) -> Arc<Workers> {
-        Arc::new(Workers { threads: threads.max(1), queue: Arc::default(), helpers: Mutex::default() })
+        Arc::new(Workers {
+            threads: threads.max(1),
+            queue: Arc::default(),
+            helpers: Mutex::default(),
+            is_cancelled: Arc::default(),
+        })
     }
 
     fn submit(&self, task: Box<dyn FnOnce() + Send>) {
@@ -118,12 +126,15 @@ impl<T: Send + 'static> Stage<T> {
             return Some(task());
         }
         let (sender, receiver) = sync_channel(1);
-        let abandoned = self.abandoned.clone();
+        let (abandoned, is_cancelled) = (self.abandoned.clone(), self.workers.is_cancelled.clone());
         self.results.push_back(receiver);
         self.workers.submit(Box::new(move || {
             if !abandoned.load(Ordering::Relaxed) {
+                let should_stop =
+                    || abandoned.load(Ordering::Relaxed) || is_cancelled.load(Ordering::Relaxed);
+                let result = catch_unwind(AssertUnwindSafe(|| cancel::watching(should_stop, task)));
                 // A send fails only if nobody wants the result any more.
-                let _ = sender.send(catch_unwind(AssertUnwindSafe(task)));
+                let _ = sender.send(result);
             }
         }));
         if self.results.len() > self.window { self.pop() } else { None }
@@ -152,8 +163,15 @@ impl<T> Stage<T> {
             if let Ok(result) = result.try_recv() {
                 return Some(result);
             }
-            if !run_next(&self.workers.queue) {
-                return result.recv().ok();
+            if run_next(&self.workers.queue) {
+                continue;
+            }
+            match result.recv_timeout(cancel::POLL_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) if cancel::is_requested() => {
+                    self.workers.is_cancelled.store(true, Ordering::Relaxed);
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                ended => return ended.ok(),
             }
         }
     }

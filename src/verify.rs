@@ -17,9 +17,11 @@ impl Job<'_> {
     /// # Errors
     /// If the archive is unreadable or damaged. The observer hears of each damaged file.
     pub fn verify(&self, input: Input<'_>) -> Result<Report> {
-        let (run, name) = (self.start_reading(input.is_remote())?, input.name.clone());
-        verify_frames(&run, &run, input, |_| true)?;
-        run.finish(name, THE_REST)
+        self.run_reading(input.is_remote(), |run| {
+            let name = input.name.clone();
+            verify_frames(run, run, input, |_| true)?;
+            run.finish(name, THE_REST)
+        })
     }
 }
 

@@ -1,11 +1,12 @@
 //! One job shared by many processes that see the same file system.
 //!
-//! Every process calls the same function with the same arguments. Only plans, sizes and index
-//! records pass between them, through a [`Group`] that the caller supplies; `phz-mpi` makes one of MPI.
+//! Every process calls the same function with the same arguments. Plans, sizes, index records and a
+//! little coded data pass between them, through a [`Group`] that the caller supplies; `phz-mpi` makes one of MPI.
 //! Rank 0 gets the totals and the verdict on failures. If a function fails on one rank, the caller
 //! must stop the others, which may be waiting for it.
 
 mod pack;
+mod stretches;
 mod unpack;
 mod wire;
 
@@ -21,6 +22,7 @@ use wire::{Message, Reader};
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::{Job, Report, Run};
 use crate::source::Input;
+use crate::verify::{THE_REST, verify_frames};
 
 /// Processes numbered from 0, which all make the same calls in the same order.
 pub trait Group {
@@ -69,15 +71,18 @@ impl Summary {
 pub fn verify(job: &Job<'_>, group: &dyn Group, archive: &Path) -> Result<Summary> {
     let team = Team(group);
     let input = Input::from_source(team.open_shared(archive)?);
-    let (run, name) = (job.start()?, input.name.clone());
+    let name = input.name.clone();
     let mut loads = Loads::new(group.size());
-    // All ranks see the same faults in the structure, so only one tells of them.
-    let quiet = Job::new().start()?;
+
     let is_mine = |frame: &crate::read::ScannedFrame| {
         loads.assign(crate::format::Record::data_len(&frame.batch.records)) == group.rank()
     };
-    crate::verify::verify_frames(&run, if team.is_leader() { &run } else { &quiet }, input, is_mine)?;
-    team.summarise(&run, &name, crate::verify::THE_REST)
+    job.run(|run| {
+        // All ranks see the same faults in the structure, so only one tells of them.
+        Job::new()
+            .run(|quiet| verify_frames(run, if team.is_leader() { run } else { quiet }, input, is_mine))?;
+        team.summarise(run, &name, THE_REST)
+    })
 }
 
 /// The bytes given to each rank so far.
@@ -118,7 +123,7 @@ impl Team<'_> {
 
     fn broken(error: io::Error) -> Error {
         match error.kind() {
-            io::ErrorKind::Interrupted => Error::new(ErrorKind::Cancelled, "interrupted"),
+            io::ErrorKind::Interrupted => Error::cancelled(),
             _ => Error::io("reach the other ranks", error),
         }
     }
@@ -172,8 +177,28 @@ impl Team<'_> {
         }
     }
 
-    /// Adds up the ranks' reports and failures on the leader.
+    /// Adds up the ranks' reports and failures, and gives the leader's verdict on them.
     fn summarise(self, run: &Run<'_>, subject: &str, remains: &str) -> Result<Summary> {
+        let bytes_by_rank = self.add_up(run)?;
+        self.conclude(run, bytes_by_rank, subject, remains)
+    }
+
+    fn conclude(
+        self,
+        run: &Run<'_>,
+        bytes_by_rank: Vec<u64>,
+        subject: &str,
+        remains: &str,
+    ) -> Result<Summary> {
+        if !self.is_leader() {
+            return Ok(Summary::default());
+        }
+        Ok(Summary { report: run.finish(subject, remains)?, bytes_by_rank })
+    }
+
+    /// Moves every rank's report and failures to the leader's run, and returns their file bytes.
+    fn add_up(self, run: &Run<'_>) -> Result<Vec<u64>> {
+        run.check_stopped()?;
         let (own, (failures, worst), mut message) = (run.report.take(), run.failures(), Message::default());
         let hint = worst.as_ref().and_then(Error::hint).unwrap_or_default();
         message
@@ -186,24 +211,21 @@ impl Team<'_> {
                 run.has_failed_by_damage().into(),
             ])
             .bytes(hint.as_bytes());
-        let mut summary = Summary::default();
+        let mut bytes_by_rank = Vec::new();
         for (rank, message) in self.gather(&message)?.iter().enumerate() {
             let mut reader = Reader(message);
             let [entries, file_bytes, coded_bytes, incomplete, failures, is_damage] = reader.numbers()?;
-            let sum = &mut summary.report;
+            let mut sum = run.report.borrow_mut();
             (sum.entries, sum.file_bytes) =
                 (sum.entries + entries, sum.file_bytes.saturating_add(file_bytes));
             (sum.coded_bytes, sum.incomplete) = (sum.coded_bytes + coded_bytes, sum.incomplete + incomplete);
-            summary.bytes_by_rank.push(file_bytes);
+            bytes_by_rank.push(file_bytes);
             if rank > 0 && failures > 0 {
                 let failure = Error::new(if is_damage == 1 { ErrorKind::Damaged } else { ErrorKind::Io }, "");
                 let hint = String::from_utf8_lossy(reader.bytes()?).into_owned();
                 run.count_failures(failures, if hint.is_empty() { failure } else { failure.with_hint(hint) });
             }
         }
-        if self.is_leader() {
-            run.finish(subject, remains)?;
-        }
-        Ok(summary)
+        Ok(bytes_by_rank)
     }
 }

@@ -1,18 +1,21 @@
 //! Packing in rounds. The leader plans tasks and deals them out; each rank encodes its own and
 //! sends back their records and sizes; the leader lays the frames out in the order of the plan; and
 //! each rank writes its own, during the next round, so that ranks seldom write at the same moment.
+//!
+//! A rank's tasks in a round follow each other, so its frames do too. Only the two ends of that
+//! span share a [stretch](super::stretches) with another rank, and go to the leader.
 
-use std::collections::VecDeque;
 use std::path::Path;
 
+use super::stretches::StretchWriter;
 use super::wire::{Message, Reader};
-use super::{ENTRY_WEIGHT, Group, Loads, Summary, Team};
+use super::{ENTRY_WEIGHT, Group, Summary, Team};
 use crate::error::{Context, Error, ErrorKind, Result};
 use crate::format::header;
 use crate::fs::{self, Dir, PendingFile, TemporaryName};
 use crate::job::{Job, Run};
-use crate::pack::{Loader, PackOptions, Sources, Tally, Task, Tree, items, tasks};
-use crate::write::{Assembler, Frame, Output};
+use crate::pack::{Loader, PackOptions, Packed, Sources, Tally, Task, Tree, items, tasks};
+use crate::write::{Assembler, Output, Sink};
 
 /// The data that a rank's thread gets in a round, which bounds the memory for encoded frames.
 const ROUND_LEN_PER_THREAD: u64 = 24 << 20;
@@ -31,23 +34,26 @@ pub fn pack(
     output: Output<'_>,
     options: &PackOptions,
 ) -> Result<Summary> {
-    let (team, run) = (Team(group), job.start()?);
-    let loader = Loader::new(options.coders(&run)?);
+    job.run(|run| pack_as_rank(run, Team(group), sources, output, options))
+}
+
+fn pack_as_rank(
+    run: &Run<'_>,
+    team: Team<'_>,
+    sources: &Sources,
+    output: Output<'_>,
+    options: &PackOptions,
+) -> Result<Summary> {
+    let loader = Loader::new(options.coders(run)?);
     let mut leading = None;
     let opening = team.broadcast(|message| {
-        let (mut tree, out) = (Tree::new(sources, options)?, output.open_with(PendingFile::named)?);
-        let not_a_file = || {
-            Error::new(ErrorKind::InvalidInput, "ranks can share only a regular file")
-                .about(&out.name)
-                .with_hint("name a file on a shared file system")
-        };
-        let (pending, directory) = out.pending().ok_or_else(not_a_file)?;
-        pending.file().write_all_at(&header(), 0).context("write", &out.name)?;
+        let (mut tree, out) = (Tree::new(run, sources, options)?, output.open_with(PendingFile::named)?);
+        let (pending, directory) = shared_file(&out)?;
         message
             .bytes(out.name.as_bytes())
             .bytes(fs::bytes_of(directory))
             .bytes(pending.temporary_name())
-            .numbers([out.syncs().into()]);
+            .numbers([out.sync.into()]);
         tree.leave_out(&out.own_files)?;
         leading = Some((tree, out));
         Ok(())
@@ -62,49 +68,48 @@ pub fn pack(
         sources.check_visible().map_err(|error| team.unshared(error))?;
     }
 
-    let mut planned = leading.as_ref().map(|(tree, _)| tasks(items(&run, tree), loader.coders.clone()));
-    let mut leader = planned.as_mut().map(|tasks| Leader {
-        tasks,
-        threads: run.threads,
-        loads: Loads::new(group.size()),
-        owners: Vec::new(),
-        assembler: Assembler::new(),
-    });
+    let mut leader =
+        leading.as_ref().map(|(tree, out)| Leader::new(run, team, tree, out, &loader)).transpose()?;
     let mut rank = Rank {
-        run: &run,
-        tally: Tally::new(&run),
+        run,
+        tally: Tally::new(run),
         loader: &loader,
-        file: &file,
+        out: StretchWriter::new(&file),
         name: &name,
-        unwritten: VecDeque::new(),
+        unwritten: Vec::new(),
     };
-    let mut results = vec![Vec::new(); group.size()];
     loop {
-        let orders =
-            team.scatter(leader.as_mut().map_or(Ok(Vec::new()), |leader| leader.round(&results))?)?;
-        let Some(result) = rank.round(&mut Reader(&orders))? else { break };
-        results = team.gather(&result)?;
+        let orders = team.scatter(leader.as_mut().map_or(Ok(Vec::new()), Leader::deal)?)?;
+        let (result, is_last) = rank.round(&mut Reader(&orders))?;
+        let results = team.gather(&result)?;
+        if let Some(leader) = &mut leader {
+            leader.place(&results)?;
+        }
+        if is_last {
+            break;
+        }
     }
     // Another machine's cache is out of reach of the leader's sync.
     if sync == 1 { file.sync() } else { Ok(()) }.and_then(|()| file.close()).context("write", &name)?;
-    let assembler = leader.map(|leader| leader.assembler);
-    drop(planned);
     // Every rank has written its frames before the index makes them an archive.
-    team.gather(&Message::default())?;
-    if let (Some(assembler), Some((_, out))) = (assembler, leading) {
-        run.check_cancelled()?;
-        let mut offset = assembler.offset();
-        let (_, len) = assembler.finish(|bytes| {
-            let (pending, _) = out.pending().expect("checked at the start");
-            pending.file().write_all_at(bytes, offset).context("write", &name)?;
-            offset += bytes.len() as u64;
-            Ok(())
-        })?;
+    let bytes_by_rank = team.add_up(run)?;
+    if let Some(len) = leader.map(Leader::finish).transpose()? {
         run.report.borrow_mut().coded_bytes = len;
-        out.commit()?;
+    }
+    if let Some((_, out)) = leading {
+        out.commit(run)?;
     }
     team.broadcast(|_| Ok(()))?;
-    team.summarise(&run, &name, "the rest was packed")
+    team.conclude(run, bytes_by_rank, &name, "the rest was packed")
+}
+
+/// The file being written, and its directory.
+fn shared_file<'a>(out: &'a Sink<'_>) -> Result<(&'a PendingFile, &'a Path)> {
+    out.pending().ok_or_else(|| {
+        Error::new(ErrorKind::InvalidInput, "ranks can share only a regular file")
+            .about(&out.name)
+            .with_hint("name a file on a shared file system")
+    })
 }
 
 /// Opens the leader's temporary file. Any rank that stops early removes it, in case the leader
@@ -115,12 +120,15 @@ fn join(directory: &Path, name: &[u8]) -> std::io::Result<(fs::File, TemporaryNa
 }
 
 struct Leader<'a> {
-    tasks: &'a mut dyn Iterator<Item = Task>,
-    threads: usize,
-    loads: Loads,
-    /// The rank that has each task of the last round.
-    owners: Vec<usize>,
+    run: &'a Run<'a>,
+    tasks: Box<dyn Iterator<Item = Task> + 'a>,
+    /// The weight given to each rank so far.
+    loads: Vec<u64>,
+    /// Each rank's next orders, which start with where its last frames go.
+    orders: Vec<Message>,
     assembler: Assembler,
+    out: StretchWriter<'a>,
+    name: &'a str,
 }
 
 fn weight(task: &Task) -> u64 {
@@ -130,45 +138,91 @@ fn weight(task: &Task) -> u64 {
     }
 }
 
-impl Leader<'_> {
-    /// Each rank's orders: where its last frames go, whether there is another round, and its tasks.
-    fn round(&mut self, results: &[Vec<u8>]) -> Result<Vec<Message>> {
-        let mut orders = vec![Message::default(); results.len()];
-        let mut readers: Vec<Reader<'_>> = results.iter().map(|result| Reader(result)).collect();
-        for &owner in &self.owners {
-            for (mut records, [len, crc]) in
-                readers[owner].list(|reader| Ok((reader.records()?, reader.numbers()?)))?
-            {
-                let (offset, is_admitted) = (
-                    self.assembler.offset(),
-                    records.first().is_some_and(|first| self.assembler.admits(first)),
-                );
-                let head = if is_admitted {
-                    self.assembler.place(&mut records, len as usize, crc as u32)
-                } else {
-                    Vec::new()
-                };
-                orders[owner].numbers([offset]).bytes(&head);
-            }
-        }
+impl<'a> Leader<'a> {
+    fn new(
+        run: &'a Run<'a>,
+        team: Team<'_>,
+        tree: &'a Tree,
+        sink: &'a Sink<'_>,
+        loader: &Loader,
+    ) -> Result<Leader<'a>> {
+        let mut out = StretchWriter::new(shared_file(sink)?.0.file());
+        out.write(&header(), 0).context("write", &sink.name)?;
+        Ok(Leader {
+            run,
+            tasks: Box::new(tasks(items(run, tree), loader.coders.clone())),
+            loads: vec![0; team.0.size()],
+            orders: vec![Message::default(); team.0.size()],
+            assembler: Assembler::new(),
+            out,
+            name: &sink.name,
+        })
+    }
 
-        let (threads, mut tasks, mut weights, mut total) =
-            (self.threads * orders.len(), Vec::new(), Vec::new(), 0);
+    /// Completes each rank's orders with how many tasks the round has, and its own.
+    fn deal(&mut self) -> Result<Vec<Message>> {
+        let ranks = self.loads.len();
+        let (threads, mut tasks, mut total) = (self.run.threads * ranks, Vec::new(), 0);
         while total < ROUND_LEN_PER_THREAD * threads as u64
             && tasks.len() < (ROUND_TASKS_PER_THREAD * threads).min(MAX_ROUND_TASKS)
             && let Some(task) = self.tasks.next()
         {
-            weights.push(weight(&task));
-            total += weight(&task);
             // Encoded at once, so that a round's long files are not all open together.
             let mut message = Message::default();
             message.task(&task);
-            tasks.push(message);
+            tasks.push((message, weight(&task)));
+            total += weight(&task);
         }
-        self.owners = self.loads.assign_all(&weights);
-        orders.iter_mut().for_each(|order| _ = order.numbers([tasks.len() as u64]));
-        tasks.into_iter().zip(&self.owners).for_each(|(task, &owner)| orders[owner].0.extend(task.0));
+        self.run.check_stopped()?;
+
+        let mut orders = std::mem::replace(&mut self.orders, vec![Message::default(); ranks]);
+        let (count, mut tasks) = (tasks.len() as u64, tasks.into_iter().peekable());
+        // Each rank in turn takes tasks until it has its share of the load of those still to be served.
+        let mut unserved = total + self.loads.iter().sum::<u64>();
+        for (rank, (order, load)) in orders.iter_mut().zip(&mut self.loads).enumerate() {
+            order.numbers([count]);
+            let share = unserved / (ranks - rank) as u64;
+            while let Some((task, weight)) = tasks.next_if(|(_, weight)| *load + weight / 2 <= share) {
+                order.0.extend(task.0);
+                *load += weight;
+            }
+            unserved -= *load;
+        }
         Ok(orders)
+    }
+
+    /// Gives the frames that the ranks have encoded their places, and takes in their scraps.
+    fn place(&mut self, results: &[Vec<u8>]) -> Result<()> {
+        for (result, orders) in results.iter().zip(&mut self.orders) {
+            let mut reader = Reader(result);
+            let [frames] = reader.numbers()?;
+            for _ in 0..frames {
+                let (mut records, [len, crc]) = (reader.records()?, reader.numbers()?);
+                orders.numbers([self.assembler.offset()]);
+                if records.first().is_some_and(|first| self.assembler.admits(first)) {
+                    orders.bytes(&self.assembler.place(&mut records, len as usize, crc as u32)?);
+                } else {
+                    orders.bytes(b"");
+                }
+            }
+            while !reader.0.is_empty() {
+                let [offset] = reader.numbers()?;
+                self.out.write(reader.bytes()?, offset).context("write", self.name)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the index, and returns the length of the archive.
+    fn finish(mut self) -> Result<u64> {
+        let mut offset = self.assembler.offset();
+        let (_, len) = self.assembler.finish(|bytes| {
+            self.out.write(bytes, offset).context("write", self.name)?;
+            offset += bytes.len() as u64;
+            Ok(())
+        })?;
+        self.out.finish().context("write", self.name)?;
+        Ok(len)
     }
 }
 
@@ -176,46 +230,59 @@ struct Rank<'a> {
     run: &'a Run<'a>,
     tally: Tally<'a>,
     loader: &'a Loader,
-    file: &'a fs::File,
+    out: StretchWriter<'a>,
     name: &'a str,
-    /// The frames of the last round, which wait for their offsets.
-    unwritten: VecDeque<Frame>,
+    /// What the last round made, which waits for its offsets.
+    unwritten: Vec<Packed>,
+}
+
+/// What a task made, with the offset and the head of each frame.
+struct Placed<'a> {
+    packed: Packed,
+    heads: Vec<(u64, &'a [u8])>,
 }
 
 impl Rank<'_> {
-    /// Carries out the orders, and returns the records and sizes of the new frames unless the job is done.
-    fn round(&mut self, orders: &mut Reader<'_>) -> Result<Option<Message>> {
-        let placed = std::mem::take(&mut self.unwritten)
-            .into_iter()
-            .map(|frame| Ok((frame, orders.numbers::<1>()?[0], orders.bytes()?)));
-        let mut placed = placed.collect::<Result<Vec<_>>>()?.into_iter();
+    /// Carries out the orders. Returns the records and sizes of the new frames and the scraps of the
+    /// old, and whether the job is done.
+    fn round(&mut self, orders: &mut Reader<'_>) -> Result<(Message, bool)> {
+        let mut placed = Vec::new();
+        for packed in std::mem::take(&mut self.unwritten) {
+            let heads = packed.frames.iter().map(|_| Ok((orders.numbers::<1>()?[0], orders.bytes()?)));
+            placed.push(Placed { heads: heads.collect::<Result<_>>()?, packed });
+        }
         let [tasks_in_round] = orders.numbers()?;
         let own_tasks = std::iter::from_fn(|| (!orders.0.is_empty()).then(|| orders.task()))
             .collect::<Result<Vec<_>>>()?;
-        let mut result = Message::default();
+        let mut placed = placed.into_iter();
         for packed in self.loader.load_all(self.run, own_tasks.into_iter()) {
-            self.tally.problems(packed.problems)?;
-            result.numbers([packed.frames.len() as u64]);
-            packed.frames.iter().for_each(|frame| {
-                _ = result.records(&frame.records).numbers([frame.data.len() as u64, frame.data_crc.into()])
-            });
-            self.unwritten.extend(packed.frames);
-            placed.next().map_or(Ok(()), |frame| self.write(frame))?;
+            self.run.check_stopped()?;
+            self.unwritten.push(packed);
+            placed.next().map_or(Ok(()), |placed| self.write(placed))?;
         }
-        placed.try_for_each(|frame| self.write(frame))?;
-        Ok((tasks_in_round > 0).then_some(result))
+        placed.try_for_each(|placed| self.write(placed))?;
+
+        let (mut result, frames) =
+            (Message::default(), self.unwritten.iter().flat_map(|packed| &packed.frames));
+        result.numbers([frames.clone().count() as u64]);
+        for frame in frames {
+            result.records(&frame.records).numbers([frame.data.len() as u64, frame.data_crc.into()]);
+        }
+        for scrap in self.out.take_scraps() {
+            result.numbers([scrap.offset]).bytes(&scrap.bytes);
+        }
+        Ok((result, tasks_in_round == 0))
     }
 
-    /// A frame without a head was not admitted.
-    fn write(&self, (frame, offset, head): (Frame, u64, &[u8])) -> Result<()> {
-        if head.is_empty() {
+    /// Frames without a head were not admitted, and then their task counts for nothing.
+    fn write(&mut self, Placed { packed, heads }: Placed<'_>) -> Result<()> {
+        if heads.first().is_some_and(|(_, head)| head.is_empty()) {
             return Ok(());
         }
-        let written = self
-            .file
-            .write_all_at(head, offset)
-            .and_then(|()| self.file.write_all_at(&frame.data, offset + head.len() as u64));
-        written.context("write", self.name)?;
-        self.run.handled(&frame.records)
+        for (frame, (offset, head)) in packed.frames.iter().zip(heads) {
+            self.out.write(head, offset).context("write", self.name)?;
+            self.out.write(&frame.data, offset + head.len() as u64).context("write", self.name)?;
+        }
+        self.tally.count(packed)
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::codec::{Fault, varint};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::{EntryPath, Place, Record, TableWriter, put_bytes, read_table, take_bytes};
+use crate::format::{EntryPath, Place, Record, TableWriter, Timestamp, put_bytes, read_table, take_bytes};
 use crate::fs::{self, NodeId};
 use crate::pack::{Found, Item, LongFile, Root, Task};
 
@@ -41,11 +41,13 @@ impl Message {
             .map(|item| Record::entry(item.found.path.clone(), item.kind.clone(), item.metadata.clone()))
             .collect();
         self.records(&records);
-        for Item { found: Found { root, .. }, size, id, links, .. } in items {
+        for Item { found: Found { root, .. }, size, id, changed, links, .. } in items {
             self.bytes(fs::bytes_of(&root.dir)).numbers([
                 root.prefix_len as u64,
                 *size,
                 id.1,
+                changed.seconds as u64,
+                changed.nanoseconds.into(),
                 links.len() as u64,
             ]);
             links.iter().for_each(|link| _ = self.bytes(link.as_bytes()));
@@ -92,7 +94,8 @@ impl<'a> Reader<'a> {
         let mut items = Vec::<Item>::new();
         for Record { path, head, .. } in self.records()? {
             let (kind, metadata) = head.ok_or_else(|| garbled(Fault::Damaged("an item is no entry")))?;
-            let (dir, [prefix_len, size, inode]) = (fs::path_from(self.bytes()?), self.numbers()?);
+            let (dir, [prefix_len, size, inode, seconds, nanoseconds]) =
+                (fs::path_from(self.bytes()?), self.numbers()?);
             let same_root = items
                 .last()
                 .map(|last| last.found.root.clone())
@@ -107,6 +110,7 @@ impl<'a> Reader<'a> {
                 metadata,
                 size,
                 id: NodeId(0, inode),
+                changed: Timestamp { seconds: seconds as i64, nanoseconds: nanoseconds as u32 },
                 has_holes: false,
                 has_other_names: false,
                 links,

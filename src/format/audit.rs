@@ -6,6 +6,7 @@ use std::hash::{BuildHasher, RandomState};
 use super::path::compare_from;
 use super::{Child, EntryPath, Footer, Page, PartHead, PartKind, Piece, Record, common_prefix, limits};
 use crate::codec::{Fault, require};
+use crate::memory::Growing;
 
 const BROKEN_FILE: &str = "a file's pieces do not follow each other";
 
@@ -103,6 +104,15 @@ impl Audit {
             require(self.open.take().is_none(), BROKEN_FILE)?;
         }
         require(last <= kind, "the parts are out of order")
+    }
+
+    /// Call before showing it a frame's records.
+    pub fn make_room(&mut self, records: &[Record]) -> crate::Result<()> {
+        self.framed.room_for(records.len(), 0)?;
+        let targets = || records.iter().filter_map(Record::link_target);
+        self.link_targets
+            .room_for(targets().count(), targets().map(|target| 32 + target.as_bytes().len()).sum())?;
+        Ok(())
     }
 
     pub fn frame(&mut self, records: &[Record]) -> Result<(), Fault> {

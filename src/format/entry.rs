@@ -1,5 +1,7 @@
 //! What an archive says about one name.
 
+use std::collections::BTreeMap;
+
 use super::table::{put_bytes, take_bytes};
 use super::{EntryPath, limits};
 use crate::codec::{Fault, require};
@@ -144,28 +146,41 @@ impl Metadata {
         attributes: impl IntoIterator<Item = (N, V)>,
     ) -> Result<Metadata> {
         let attributes: Vec<_> = attributes.into_iter().collect();
-        let mut sorted = std::collections::BTreeMap::new();
+        let mut sorted = BTreeMap::new();
         sorted.extend(attributes.iter().map(|(name, value)| (name.as_ref(), value.as_ref())));
         self.attributes.clear();
         for (name, value) in sorted {
-            if !is_attribute_name(name) {
-                let what = format_args!(
-                    "the attribute name '{}' is empty, has a NUL or is past 255 bytes",
-                    escape(&name[..name.len().min(300)])
-                );
-                return Err(Error::new(ErrorKind::InvalidInput, what));
-            }
-            put_bytes(&mut self.attributes, name);
-            put_bytes(&mut self.attributes, value);
-        }
-        // The rest of the limit is for the framing and the link count.
-        if self.attributes.len() > limits::EXTRAS_LEN - 32 {
-            return Err(Error::new(
-                ErrorKind::LimitExceeded,
-                "the extended attributes are past the limit of 1 MiB",
-            ));
+            self.push_attribute(name, value)?;
         }
         Ok(self)
+    }
+
+    /// Like [`with_attributes`](Self::with_attributes), but one that cannot be stored costs only
+    /// itself. Returns why each such was left out.
+    pub(crate) fn keep_attributes(&mut self, attributes: Vec<(Vec<u8>, Vec<u8>)>) -> Vec<Error> {
+        let mut sorted = BTreeMap::new();
+        sorted.extend(attributes);
+        self.attributes.clear();
+        sorted.iter().filter_map(|(name, value)| self.push_attribute(name, value).err()).collect()
+    }
+
+    /// `name` must come after the others.
+    fn push_attribute(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
+        let refusal = |kind, why| Error::new(kind, why).with_detail(escape(&name[..name.len().min(300)]));
+        if !is_attribute_name(name) {
+            let why = "an attribute's name is empty, has a NUL or is past 255 bytes";
+            return Err(refusal(ErrorKind::InvalidInput, why));
+        }
+        let before = self.attributes.len();
+        put_bytes(&mut self.attributes, name);
+        put_bytes(&mut self.attributes, value);
+        // The rest of the limit is for the framing and the link count.
+        if self.attributes.len() > limits::EXTRAS_LEN - 32 {
+            self.attributes.truncate(before);
+            let why = "an attribute is past the limit of 1 MiB for all of an entry's";
+            return Err(refusal(ErrorKind::LimitExceeded, why));
+        }
+        Ok(())
     }
 
     /// The permission, set-id and sticky bits.

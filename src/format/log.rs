@@ -3,6 +3,8 @@
 use super::table::{Context, put_bytes, take_bytes};
 use super::{EntryPath, Place, Record, compare_paths};
 use crate::codec::varint;
+use crate::error::Result;
+use crate::memory::{self, Growing};
 
 const VALID: &str = "the log holds valid records";
 
@@ -17,10 +19,11 @@ pub struct RecordLog {
 
 impl RecordLog {
     /// A path that repeats the last is held once, as an empty one and then where the last is.
-    pub fn push(&mut self, record: &Record) {
+    pub fn push(&mut self, record: &Record) -> Result<()> {
+        self.bytes.room_for(record.max_encoded_len(), 0)?;
         let is_repeat =
             !self.starts.is_empty() && split(&self.bytes, self.last_spelled).0 == record.path.as_bytes();
-        self.starts.push(self.bytes.len());
+        self.starts.room()?.push(self.bytes.len());
         if is_repeat {
             put_bytes(&mut self.bytes, b"");
             varint::put(&mut self.bytes, self.last_spelled as u64);
@@ -29,6 +32,7 @@ impl RecordLog {
             put_bytes(&mut self.bytes, record.path.as_bytes());
         }
         Context::default().put(&mut self.bytes, record, true);
+        Ok(())
     }
 
     /// About how much memory it takes.
@@ -59,8 +63,10 @@ impl RecordLog {
     }
 
     /// Records with one path keep their order. Takes one pass if they are sorted already.
-    pub fn sort(&mut self) {
+    pub fn sort(&mut self) -> Result<()> {
+        memory::claim(size_of_val(&self.starts[..]))?;
         self.starts.sort_by(|&a, &b| compare_paths(split(&self.bytes, a).0, split(&self.bytes, b).0));
+        Ok(())
     }
 
     /// The end of the run of records that have the path of the `nth`.

@@ -7,11 +7,25 @@ use rustix::fs::{self, AtFlags, Gid, Timespec, Timestamps, Uid, XattrFlags};
 use rustix::io::Errno;
 
 use super::dir::mode_of;
-use super::{Dir, File};
-use crate::error::escape;
-use crate::format::{Metadata, limits};
+use super::{Dir, File, NodeKind, Stat};
+use crate::error::{Error, escape};
+use crate::format::{Metadata, Timestamp, limits};
 
-pub type Attributes = Vec<(Vec<u8>, Vec<u8>)>;
+const SET_GROUP_ID: u32 = 0o2000;
+
+/// A file's extended attributes, as far as they could be read.
+#[derive(Debug, Default)]
+pub struct Attributes {
+    pub read: Vec<(Vec<u8>, Vec<u8>)>,
+    /// Why each of the others is missing.
+    pub failures: Vec<Error>,
+}
+
+impl Attributes {
+    pub fn unlisted(error: io::Error) -> Attributes {
+        Attributes { read: Vec::new(), failures: vec![Error::io("list its attributes", error)] }
+    }
+}
 
 #[cfg(target_os = "linux")]
 const NO_SUCH_ATTRIBUTE: Errno = Errno::NODATA;
@@ -34,30 +48,36 @@ fn fetch(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Er
 fn read_all(
     list: impl Fn(&mut [u8]) -> Result<usize, Errno>,
     get: impl Fn(&[u8], &mut [u8]) -> Result<usize, Errno>,
-) -> io::Result<Attributes> {
+) -> Attributes {
+    let mut attributes = Attributes::default();
     let names = match fetch(list) {
-        Err(Errno::NOTSUP | Errno::NOSYS | Errno::NOENT) => return Ok(Vec::new()),
-        names => names?,
+        Ok(names) => names,
+        Err(Errno::NOTSUP | Errno::NOSYS | Errno::NOENT) => return attributes,
+        Err(errno) => return Attributes::unlisted(errno.into()),
     };
-    let mut attributes = Vec::new();
     for name in names.split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
         match fetch(|value| get(name, value)) {
+            Ok(value) => attributes.read.push((name.to_vec(), value)),
             Err(NO_SUCH_ATTRIBUTE) => {}
-            value => attributes.push((name.to_vec(), value?)),
+            Err(errno) => {
+                attributes
+                    .failures
+                    .push(Error::io("read an attribute", errno.into()).with_detail(escape(name)));
+            }
         }
     }
-    Ok(attributes)
+    attributes
 }
 
 impl File {
-    pub fn attributes(&self) -> io::Result<Attributes> {
+    pub fn attributes(&self) -> Attributes {
         read_all(|names| fs::flistxattr(&self.0, names), |name, value| fs::fgetxattr(&self.0, name, value))
     }
 }
 
 impl Dir {
     /// The attributes of what must not be opened. Empty on systems without `/proc`.
-    pub fn attributes(&self, name: &[u8]) -> io::Result<Attributes> {
+    pub fn attributes(&self, name: &[u8]) -> Attributes {
         let path = self.path_to(name);
         read_all(
             |names| fs::llistxattr(&path[..], names),
@@ -71,10 +91,7 @@ impl Dir {
     }
 }
 
-/// A piece of metadata that was not restored: the words that complete "cannot ...", and the cause.
-pub type Refusal = (String, io::Error);
-
-/// How much metadata to restore.
+/// How much metadata to restore. Its methods return a warning for each piece that was refused.
 #[derive(Clone, Copy, Debug)]
 pub struct Restore {
     /// Also owners, set-id bits and privileged attributes.
@@ -87,10 +104,13 @@ impl Restore {
         if self.privileged || !metadata.attributes.is_empty() { 0o600 } else { metadata.mode() & 0o777 }
     }
 
-    /// Restores an open file or directory whose mode is now `mode`.
-    pub fn file(self, file: &File, mode: u32, metadata: &Metadata) -> Vec<Refusal> {
+    /// Restores an open file or directory, of which `now` is the status.
+    pub fn file(self, file: &File, now: &Stat, metadata: &Metadata) -> Vec<Error> {
+        let mode = now.metadata.mode();
         self.apply(
             metadata,
+            // A directory gets this bit from its parent, to keep all under it in one group.
+            if now.kind == NodeKind::Directory { mode & SET_GROUP_ID } else { 0 },
             |owner, group| fs::fchown(&file.0, owner, group),
             |name, value| fs::fsetxattr(&file.0, name, value, XattrFlags::empty()),
             |wanted, disturbed| {
@@ -101,9 +121,10 @@ impl Restore {
     }
 
     /// Restores a symbolic link, FIFO or device that this process has just made.
-    pub fn special(self, dir: &Dir, name: &[u8], is_symlink: bool, metadata: &Metadata) -> Vec<Refusal> {
+    pub fn special(self, dir: &Dir, name: &[u8], is_symlink: bool, metadata: &Metadata) -> Vec<Error> {
         self.apply(
             metadata,
+            0,
             |owner, group| fs::chownat(&dir.0, name, owner, group, AtFlags::SYMLINK_NOFOLLOW),
             |attribute, value| fs::lsetxattr(dir.path_to(name), attribute, value, XattrFlags::empty()),
             |mode, _| {
@@ -118,14 +139,18 @@ impl Restore {
     fn apply(
         self,
         metadata: &Metadata,
+        inherited_bits: u32,
         set_owner: impl FnOnce(Option<Uid>, Option<Gid>) -> Result<(), Errno>,
         set_attribute: impl Fn(&[u8], &[u8]) -> Result<(), Errno>,
         set_mode: impl FnOnce(u32, bool) -> Result<(), Errno>,
         set_times: impl FnOnce(&Timestamps) -> Result<(), Errno>,
-    ) -> Vec<Refusal> {
+    ) -> Vec<Error> {
         let mut refusals = Vec::new();
-        let mut attempt = |what: std::fmt::Arguments<'_>, outcome: Result<(), Errno>| {
-            outcome.map_err(|errno| refusals.push((what.to_string(), errno.into()))).is_ok()
+        let mut attempt = |operation: &str, value: std::fmt::Arguments<'_>, outcome: Result<(), Errno>| {
+            let Err(errno) = outcome else { return true };
+            let general = Error::io(operation, errno.into());
+            refusals.push(Error::io(&format!("{operation}{value}"), errno.into()).with_summary(general));
+            false
         };
         let (uid, gid) = (metadata.uid, metadata.gid);
         // To the system, the highest id means "leave it as it is".
@@ -136,27 +161,37 @@ impl Restore {
                 set_owner(Some(Uid::from_raw(uid)), Some(Gid::from_raw(gid)))
             }
         };
-        let owned = self.privileged && attempt(format_args!("set the owner to {uid}:{gid}"), own());
+        let owned = self.privileged && attempt("set the owner", format_args!(" to {uid}:{gid}"), own());
         for access_lists in [false, true] {
             for (name, value) in
                 metadata.attributes().filter(|(name, _)| is_access_list(name) == access_lists)
             {
                 if self.privileged || access_lists || is_unprivileged(name) {
-                    attempt(format_args!("set the attribute {}", escape(name)), set_attribute(name, value));
+                    attempt(
+                        "set the attribute",
+                        format_args!(" {}", escape(name)),
+                        set_attribute(name, value),
+                    );
                 }
             }
         }
         // Set-id bits under any other owner would give away that owner's rights.
-        let mode = metadata.mode() & if owned { 0o7777 } else { 0o1777 };
+        let mode = if owned { metadata.mode() } else { metadata.mode() & 0o1777 | inherited_bits };
         attempt(
-            format_args!("set the mode to {mode:04o}"),
+            "set the mode",
+            format_args!(" to {mode:04o}"),
             set_mode(mode, owned || !metadata.attributes.is_empty()),
         );
-        let last_modification =
-            Timespec { tv_sec: metadata.mtime.seconds, tv_nsec: metadata.mtime.nanoseconds as _ };
-        let last_access = Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT };
-        attempt(format_args!("set the time"), set_times(&Timestamps { last_access, last_modification }));
+        attempt("set the time", format_args!(""), set_times(&modified_at(metadata.mtime)));
         refusals
+    }
+}
+
+/// Leaves the access time as it is.
+pub(super) fn modified_at(time: Timestamp) -> Timestamps {
+    Timestamps {
+        last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT },
+        last_modification: Timespec { tv_sec: time.seconds, tv_nsec: time.nanoseconds as _ },
     }
 }
 

@@ -1,15 +1,17 @@
 //! Directory handles. Every operation takes one name and never follows a symbolic link.
 
+use std::borrow::BorrowMut;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::path::Path;
 
 use rustix::fs::{self, AtFlags, Mode, OFlags};
 use rustix::io::Errno;
-use walkdir::cursor::ReadDirBuffer;
+use walkdir::cursor::{ReadDir, ReadDirBuffer};
 
 use super::{File, Stat, bytes_of};
 use crate::format::EntryKind;
+use crate::memory::Growing;
 
 /// Passing through a directory needs no permission to read it.
 #[cfg(target_os = "linux")]
@@ -23,8 +25,13 @@ const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY
 #[derive(Debug)]
 pub struct Dir(pub(super) OwnedFd);
 
-/// A directory's names, each with whether it is a directory, in byte order.
-pub type Listing = Vec<(Box<[u8]>, bool)>;
+#[derive(Debug, Default)]
+pub struct Listing {
+    /// In byte order, each with whether it is a directory.
+    pub names: Vec<(Box<[u8]>, bool)>,
+    /// Why some names may be missing.
+    pub fault: Option<io::Error>,
+}
 
 pub(super) fn mode_of(bits: u32) -> Mode {
     Mode::from_raw_mode(bits as _)
@@ -78,16 +85,30 @@ impl Dir {
         self.open_name(name, OFlags::RDWR, 0).map(File::from)
     }
 
-    pub fn list(&self, name: &[u8], buffer: &mut ReadDirBuffer) -> io::Result<Listing> {
+    fn read<B: BorrowMut<ReadDirBuffer>>(&self, name: &[u8], buffer: B) -> io::Result<ReadDir<B>> {
         let handle = self.open_name(name, OFlags::RDONLY | OFlags::DIRECTORY, 0)?;
-        let mut reader = walkdir::cursor::Dir::from(handle).read_dir(buffer)?;
-        let mut listing = Listing::new();
+        walkdir::cursor::Dir::from(handle).read_dir(buffer)
+    }
+
+    /// Where the file system gives no type with a name, walkdir asks for it. If that fails for one
+    /// name, the others are still listed.
+    pub fn list(&self, name: &[u8], buffer: &mut ReadDirBuffer) -> io::Result<Listing> {
+        let (mut reader, mut listing) = (self.read(name, buffer)?, Listing::default());
         while let Some(entry) = reader.next() {
-            let entry = entry?;
-            listing.push((bytes_of(entry.file_name()).into(), entry.file_type().is_dir()));
+            match entry {
+                Ok(entry) => {
+                    let name = bytes_of(entry.file_name());
+                    listing.names.room_for_copy(name)?.push((name.into(), entry.file_type().is_dir()));
+                }
+                Err(error) => listing.fault = Some(error),
+            }
         }
-        listing.sort_unstable();
+        listing.names.sort_unstable();
         Ok(listing)
+    }
+
+    pub fn is_empty_directory(&self, name: &[u8]) -> bool {
+        self.read(name, ReadDirBuffer::new()).is_ok_and(|mut reader| reader.next().is_none())
     }
 
     pub fn own_stat(&self) -> io::Result<Stat> {
@@ -131,6 +152,11 @@ impl Dir {
     /// Removes anything but a directory.
     pub fn remove(&self, name: &[u8]) -> io::Result<()> {
         Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
+    }
+
+    /// Fails unless it is empty.
+    pub fn remove_directory(&self, name: &[u8]) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
     }
 
     /// Changes the mode of something that is known not to be a symbolic link.

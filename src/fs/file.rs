@@ -6,10 +6,13 @@ use std::os::fd::OwnedFd;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use rustix::event::PollFlags;
 use rustix::fs::SeekFrom;
 use rustix::io::Errno;
 
+use super::descriptor::Descriptor;
 use super::{NodeKind, Stat};
+use crate::format::Timestamp;
 
 #[derive(Debug)]
 pub struct File(pub(super) std::fs::File);
@@ -59,8 +62,31 @@ impl File {
         self.set_len(rustix::fs::seek(&self.0, SeekFrom::Current(len as i64))?)
     }
 
+    /// Syncs what was opened as a stream, if it is a file or a disk.
+    pub fn sync_if_stored(&self) -> io::Result<()> {
+        if matches!(self.stat()?.kind, NodeKind::File | NodeKind::BlockDevice(..)) {
+            self.sync()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Waits where a pipe that was handed over as non-blocking is full.
+    fn write_patiently(&self, write: impl Fn(&std::fs::File) -> io::Result<usize>) -> io::Result<usize> {
+        loop {
+            match write(&self.0) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.wait_until(PollFlags::OUT)?,
+                written => return written,
+            }
+        }
+    }
+
     pub fn set_mode(&self, mode: u32) -> io::Result<()> {
         Ok(rustix::fs::fchmod(&self.0, super::dir::mode_of(mode))?)
+    }
+
+    pub fn set_mtime(&self, time: Timestamp) -> io::Result<()> {
+        Ok(rustix::fs::futimens(&self.0, &super::attributes::modified_at(time))?)
     }
 
     pub fn sync(&self) -> io::Result<()> {
@@ -99,11 +125,11 @@ impl io::Read for File {
 
 impl io::Write for &File {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        (&self.0).write(bytes)
+        self.write_patiently(|mut file| file.write(bytes))
     }
 
     fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
-        (&self.0).write_vectored(slices)
+        self.write_patiently(|mut file| file.write_vectored(slices))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -113,7 +139,8 @@ impl io::Write for &File {
 
 /// Opens a path that the user named.
 pub fn open_for_reading(path: &Path) -> io::Result<File> {
-    std::fs::File::open(path).map(File)
+    // Only a descriptor that cannot be opened again, such as a socket, is worth the search.
+    std::fs::File::open(path).map(File).or_else(|error| Descriptor::named_by(path).ok_or(error)?.open())
 }
 
 /// What is at a path that the user named for output.
@@ -122,7 +149,7 @@ pub enum Destination {
     Absent,
     /// A regular file, and its path without symbolic links.
     File(PathBuf, Stat),
-    /// A pipe or a device such as `/dev/null`, which is written to and never replaced.
+    /// A pipe, a device such as `/dev/null`, or a descriptor such as `/dev/stdout`, which is written to and never replaced.
     Stream,
     Disk,
     Directory,
@@ -131,6 +158,7 @@ pub enum Destination {
 impl Destination {
     pub fn at(path: &Path) -> io::Result<Destination> {
         match Stat::of(path) {
+            _ if Descriptor::named_by(path).is_some() => Ok(Destination::Stream),
             Ok(stat) => Ok(match stat.kind {
                 NodeKind::File => Destination::File(super::resolve(path)?, stat),
                 NodeKind::Directory => Destination::Directory,
@@ -144,6 +172,9 @@ impl Destination {
 
     /// Opens a [`Stream`](Self::Stream) or [`Disk`](Self::Disk).
     pub fn open(path: &Path) -> io::Result<File> {
-        std::fs::File::options().write(true).open(path).map(File)
+        match Descriptor::named_by(path) {
+            Some(descriptor) => descriptor.open(),
+            None => std::fs::File::options().write(true).open(path).map(File),
+        }
     }
 }

@@ -2,19 +2,21 @@
 
 mod attributes;
 mod cursor;
+mod descriptor;
 mod dir;
 mod file;
 mod node;
 mod pending;
 mod process;
 
-pub use attributes::{Attributes, Refusal, Restore};
+pub use attributes::{Attributes, Restore};
 pub use cursor::Cursor;
-pub use dir::{Dir, Listing};
+pub use descriptor::{PatientReader, stdin, stdout};
+pub use dir::Dir;
 pub use file::{Destination, File, open_for_reading};
 pub use node::{NodeId, NodeKind, Stat};
 pub use pending::{PendingFile, TemporaryName};
-pub use process::{PatientReader, affordable_threads, is_general_failure, stdin, stdout};
+pub use process::{affordable_threads, is_general_failure};
 pub use walkdir::cursor::ReadDirBuffer as ListBuffer;
 
 use std::ffi::OsStr;

@@ -22,12 +22,28 @@ pub enum NodeKind {
     Socket,
 }
 
+impl NodeKind {
+    /// What to call it in a message.
+    pub fn noun(self) -> &'static str {
+        match self {
+            NodeKind::File => "a file",
+            NodeKind::Directory => "a directory",
+            NodeKind::Symlink => "a symbolic link",
+            NodeKind::Fifo => "a FIFO",
+            NodeKind::CharDevice(..) | NodeKind::BlockDevice(..) => "a device",
+            NodeKind::Socket => "a socket",
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Stat {
     pub id: NodeId,
     pub kind: NodeKind,
     pub size: u64,
     pub names: u64,
+    /// When its content, metadata or names last changed. No program can set this.
+    pub changed: Timestamp,
     /// Whether it takes less room than its size, as a file with holes does.
     pub is_thin: bool,
     /// Without extended attributes.
@@ -60,15 +76,15 @@ impl From<rustix::fs::Stat> for Stat {
             FileType::BlockDevice => NodeKind::BlockDevice(device().0, device().1),
             FileType::Socket | FileType::Unknown => NodeKind::Socket,
         };
-        let mtime = Timestamp {
-            seconds: raw.st_mtime as i64,
-            nanoseconds: (raw.st_mtime_nsec as u32).min(999_999_999),
-        };
+        let time =
+            |seconds, nanoseconds: u32| Timestamp { seconds, nanoseconds: nanoseconds.min(999_999_999) };
+        let mtime = time(raw.st_mtime as i64, raw.st_mtime_nsec as u32);
         Stat {
             id: NodeId(raw.st_dev as u64, raw.st_ino as u64),
             kind,
             size: raw.st_size as u64,
             names: raw.st_nlink as u64,
+            changed: time(raw.st_ctime as i64, raw.st_ctime_nsec as u32),
             is_thin: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
             metadata: Metadata::new(raw.st_mode as u32).with_owner(raw.st_uid, raw.st_gid).with_mtime(mtime),
         }

@@ -1,13 +1,7 @@
-//! The process's standard streams and limits.
+//! The process's limits.
 
-use std::io::{self, Read};
-use std::os::fd::{AsFd, BorrowedFd};
-
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
-
-use super::File;
 
 /// More threads than this would only cost memory: one thread writes the archive.
 const MAX_THREADS: u64 = 512;
@@ -29,35 +23,4 @@ pub fn affordable_threads(wanted: usize) -> usize {
 pub fn is_general_failure(code: i32) -> bool {
     [Errno::NOSPC, Errno::DQUOT, Errno::ROFS, Errno::IO, Errno::MFILE, Errno::NFILE, Errno::NOMEM]
         .contains(&Errno::from_raw_os_error(code))
-}
-
-/// A handle that bypasses the standard library's line buffering.
-fn standard_stream(stream: BorrowedFd<'_>) -> io::Result<File> {
-    // A larger pipe means fewer wake-ups. Anything that is not a pipe refuses, which is fine.
-    #[cfg(target_os = "linux")]
-    let _ = rustix::pipe::fcntl_setpipe_size(stream, 1 << 20);
-    stream.try_clone_to_owned().map(File::from)
-}
-
-pub fn stdin() -> io::Result<File> {
-    standard_stream(io::stdin().as_fd())
-}
-
-pub fn stdout() -> io::Result<File> {
-    standard_stream(io::stdout().as_fd())
-}
-
-/// Reads a pipe, but gives up with [`io::ErrorKind::Interrupted`] after a moment without data, so
-/// that the caller can notice a request to stop.
-#[derive(Debug)]
-pub struct PatientReader(pub File);
-
-impl Read for PatientReader {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let moment = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
-        match poll(&mut [PollFd::new(&self.0.0, PollFlags::IN)], Some(&moment))? {
-            0 => Err(io::ErrorKind::Interrupted.into()),
-            _ => self.0.read(buffer),
-        }
-    }
 }

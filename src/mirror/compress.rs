@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::format::{EntryPath, Metadata};
 use crate::fs::PendingFile;
 use crate::job::{Job, Report, Run};
-use crate::pack::{Item, Loader, PackOptions, Packed, Tally, Task, items, tasks};
+use crate::pack::{Item, Loader, PackOptions, Packed, Tally, Task, Trouble, items, tasks};
 use crate::pipeline::Stage;
 use crate::source::Input;
 use crate::unpack::{Destination, Existing, Extractor, Outcome, UnpackOptions};
@@ -29,58 +29,61 @@ impl Job<'_> {
         options: &PackOptions,
         existing: Existing,
     ) -> Result<Report> {
-        let (run, placing) = (self.start()?, UnpackOptions::new().existing(existing));
-        let loader = Loader::new(options.coders(&run)?);
-        let (tree, mut extractor) = mirror(&run, input.as_ref(), output.as_ref(), options, &placing)?;
-        let mut stage = Stage::new(&run.workers);
-        let absorb = |extractor: &Extractor<'_>, done: Vec<Compressed>| {
-            done.into_iter().try_for_each(|file| file.report(&run, extractor))
-        };
-        let mut work = tasks(items(&run, &tree), loader.coders.clone()).peekable();
-        while let Some(task) = work.next() {
-            match task {
-                Task::Entries(entries) => {
-                    let mut files = Vec::new();
-                    for item in entries {
-                        files.extend(route(&run, &mut extractor, &loader, item, true)?);
+        self.run(|run| {
+            let placing = UnpackOptions::new().existing(existing);
+            let loader = Loader::new(options.coders(run)?);
+            let (tree, mut extractor) = mirror(run, input.as_ref(), output.as_ref(), options, &placing)?;
+            let mut stage = Stage::new(&run.workers);
+            let absorb = |extractor: &Extractor<'_>, done: Vec<Compressed>| {
+                done.into_iter().try_for_each(|file| file.report(run, extractor))
+            };
+            let mut work = tasks(items(run, &tree), loader.coders.clone()).peekable();
+            while let Some(task) = work.next() {
+                match task {
+                    Task::Entries(entries) => {
+                        let mut files = Vec::new();
+                        for item in entries {
+                            files.extend(route(run, &mut extractor, &loader, item, true)?);
+                        }
+                        let (loader, destination) = (loader.clone(), extractor.destination.clone());
+                        let compress = move |(item, name): (Item, _)| {
+                            let metadata = item.metadata.clone();
+                            write_archive(
+                                &destination,
+                                name,
+                                &metadata,
+                                std::iter::once_with(|| Ok(loader.load(Task::Entries(vec![item])))),
+                            )
+                        };
+                        absorb(
+                            &extractor,
+                            stage.push(move || files.into_iter().map(compress).collect()).unwrap_or_default(),
+                        )?;
                     }
-                    let (loader, destination) = (loader.clone(), extractor.destination.clone());
-                    let compress = move |(item, name): (Item, _)| {
-                        let metadata = item.metadata.clone();
-                        write_archive(
-                            &destination,
-                            name,
-                            &metadata,
-                            std::iter::once_with(|| Ok(loader.load(Task::Entries(vec![item])))),
-                        )
-                    };
-                    absorb(
-                        &extractor,
-                        stage.push(move || files.into_iter().map(compress).collect()).unwrap_or_default(),
-                    )?;
-                }
-                Task::Pieces(ref file, _) => {
-                    let file = file.clone();
-                    let is_same_file =
-                        |task: &Task| matches!(task, Task::Pieces(next, _) if Arc::ptr_eq(next, &file));
-                    let mut own_tasks =
-                        std::iter::once(task).chain(std::iter::from_fn(|| work.next_if(is_same_file)));
-                    if let Some((item, name)) = route(&run, &mut extractor, &loader, file.item.clone(), true)?
-                    {
-                        let loaded = loader
-                            .load_all(&run, own_tasks.by_ref())
-                            .map(|packed| run.check_cancelled().map(|()| packed));
-                        write_archive(&extractor.destination, name, &item.metadata, loaded)
-                            .report(&run, &extractor)?;
+                    Task::Pieces(ref file, _) => {
+                        let file = file.clone();
+                        let is_same_file =
+                            |task: &Task| matches!(task, Task::Pieces(next, _) if Arc::ptr_eq(next, &file));
+                        let mut own_tasks =
+                            std::iter::once(task).chain(std::iter::from_fn(|| work.next_if(is_same_file)));
+                        if let Some((item, name)) =
+                            route(run, &mut extractor, &loader, file.item.clone(), true)?
+                        {
+                            let loaded = loader
+                                .load_all(run, own_tasks.by_ref())
+                                .map(|packed| run.check_stopped().map(|()| packed));
+                            write_archive(&extractor.destination, name, &item.metadata, loaded)
+                                .report(run, &extractor)?;
+                        }
+                        own_tasks.for_each(drop);
                     }
-                    own_tasks.for_each(drop);
                 }
             }
-        }
-        while let Some(done) = stage.pop() {
-            absorb(&extractor, done)?;
-        }
-        finish(&run, extractor, input.as_ref(), "everything else was compressed")
+            while let Some(done) = stage.pop() {
+                absorb(&extractor, done)?;
+            }
+            finish(run, extractor, input.as_ref(), "everything else was compressed")
+        })
     }
 
     /// Writes all of `input`, however long, as an archive of one file called `name`.
@@ -95,19 +98,24 @@ impl Job<'_> {
         output: Output<'_>,
         options: &PackOptions,
     ) -> Result<Report> {
-        let (run, input_name) = (self.start()?, input.name.clone());
-        let (coders, mut out) = (options.coders(&run)?, output.open()?);
-        run.total.set(input.len());
-        let mut writer = Writer::on(&mut out, coders, &run.workers);
-        run.entry(&name);
-        writer.add_file(
-            name,
-            metadata,
-            Counted(&run, run.reader(input.into_stream(), input_name.clone())),
-        )?;
-        run.report.borrow_mut().coded_bytes = writer.finish_with_totals()?.2;
-        out.commit()?;
-        run.finish(input_name, "")
+        self.run(|run| {
+            let input_name = input.name.clone();
+            let (coders, mut out) = (options.coders(run)?, output.open()?);
+            run.total.set(input.len());
+            let mut writer = Writer::on(&mut out, coders, &run.workers);
+            run.entry(&name);
+            writer.add_file(
+                name,
+                metadata,
+                Counted(run, run.reader(input.into_stream(), input_name.clone())),
+            )?;
+            run.report.borrow_mut().coded_bytes = writer.finish_with_totals()?.2;
+            if run.report.borrow().file_bytes == 0 {
+                run.input_is_empty();
+            }
+            out.commit(run)?;
+            run.finish(input_name, "")
+        })
     }
 }
 
@@ -124,16 +132,16 @@ impl<R: std::io::Read> std::io::Read for Counted<'_, '_, R> {
 /// What became of one file.
 struct Compressed {
     path: EntryPath,
-    /// `None` if the file could not be read, which is among the problems.
+    /// `None` if the file could not be read, which is among the troubles.
     outcome: Option<Result<Outcome>>,
-    problems: Vec<(EntryPath, Error)>,
+    troubles: Vec<Trouble>,
     file_bytes: u64,
     coded_bytes: u64,
 }
 
 impl Compressed {
     fn report(self, run: &Run<'_>, extractor: &Extractor<'_>) -> Result<()> {
-        Tally::new(run).problems(self.problems)?;
+        Tally::new(run).troubles(self.troubles)?;
         self.outcome.map_or(Ok(()), |outcome| extractor.report(&self.path, outcome))?;
         run.report.borrow_mut().coded_bytes += self.coded_bytes;
         run.advance(self.file_bytes)
@@ -147,17 +155,15 @@ fn write_archive(
     metadata: &Metadata,
     loaded: impl IntoIterator<Item = Result<Packed>>,
 ) -> Compressed {
-    let (mut problems, mut totals, mut cursor) = (Vec::new(), (0, 0), destination.cursor());
+    let (mut troubles, mut totals, mut cursor) = (Vec::new(), (0, 0), destination.cursor());
     let metadata = Metadata::new(metadata.mode() & 0o666).with_mtime(metadata.mtime());
     let mut write = |out: &mut dyn Write, loaded: &mut dyn Iterator<Item = Result<Packed>>| {
         let mut sink = ArchiveSink::new(out);
         for packed in loaded {
-            let packed = packed?;
-            problems.extend(packed.problems);
-            packed
-                .frames
-                .into_iter()
-                .try_for_each(|frame| sink.frame(&mut under_own_name(frame)).map(drop))?;
+            let mut packed = packed?;
+            packed.frames.iter_mut().for_each(move_to_top);
+            packed.write_to(&mut sink)?;
+            troubles.extend(packed.troubles);
         }
         let (_, footer, len) = sink.finish()?;
         totals = (footer.file_bytes, len);
@@ -185,13 +191,12 @@ fn write_archive(
     .transpose();
     let (file_bytes, coded_bytes) =
         if matches!(outcome, Some(Ok(Outcome::Made(_)))) { totals } else { (0, 0) };
-    Compressed { path, outcome, problems, file_bytes, coded_bytes }
+    Compressed { path, outcome, troubles, file_bytes, coded_bytes }
 }
 
-/// The frame with its file at the top of the archive.
-fn under_own_name(mut frame: Frame) -> Frame {
+/// Puts the frame's file at the top of the archive, under its own name.
+fn move_to_top(frame: &mut Frame) {
     for record in &mut frame.records {
         record.path = record.path.last_component();
     }
-    frame
 }

@@ -8,6 +8,7 @@ use crate::error::{Context, Error, ErrorKind, Result};
 use crate::format::{EntryKind, EntryPath, Record};
 use crate::fs::{self};
 use crate::job::{Job, Problem, Report};
+use crate::memory::Growing;
 use crate::pack::{Loader, Navigator, PackOptions, items};
 use crate::pipeline::Stage;
 use crate::pool::Pool;
@@ -30,35 +31,36 @@ impl Job<'_> {
         output: impl AsRef<Path>,
         existing: Existing,
     ) -> Result<Report> {
-        let (run, options, placing) =
-            (self.start()?, PackOptions::new(), UnpackOptions::new().existing(existing));
-        let loader = Loader::new(options.coders(&run)?);
-        let (tree, extractor) = mirror(&run, input.as_ref(), output.as_ref(), &options, &placing)?;
-        let (extractor, navigators) = (std::cell::RefCell::new(extractor), Pool::default());
-        let opening = items(&run, &tree).filter_map(|item| {
-            let (routed, navigators) = (
-                route(&run, &mut extractor.borrow_mut(), &loader, item, false).transpose()?,
-                navigators.clone(),
-            );
-            Some(move || {
-                let (item, name) = routed?;
-                let file = navigators
-                    .take_or(Navigator::default)
-                    .open(&item.found)
-                    .context("open", item.found.shown());
-                Ok(file.and_then(|file| {
-                    only_file(Archive::on(Source::new(file, item.found.shown().into())?)?, &name)
-                }))
-            })
-        });
-        for opened in Stage::<Result<_>>::new(&run.workers).results(opening) {
-            match opened? {
-                Ok((source, records)) => batches(&source, records.into_iter().map(Ok))
-                    .try_for_each(|batch| extractor.borrow_mut().submit(batch?))?,
-                Err(error) => run.note(Problem::Failed(error)),
+        self.run(|run| {
+            let (options, placing) = (PackOptions::new(), UnpackOptions::new().existing(existing));
+            let loader = Loader::new(options.coders(run)?);
+            let (tree, extractor) = mirror(run, input.as_ref(), output.as_ref(), &options, &placing)?;
+            let (extractor, navigators) = (std::cell::RefCell::new(extractor), Pool::default());
+            let opening = items(run, &tree).filter_map(|item| {
+                let (routed, navigators) = (
+                    route(run, &mut extractor.borrow_mut(), &loader, item, false).transpose()?,
+                    navigators.clone(),
+                );
+                Some(move || {
+                    let (item, name) = routed?;
+                    let file = navigators
+                        .take_or(Navigator::default)
+                        .open(&item.found)
+                        .context("open", item.found.shown());
+                    Ok(file.and_then(|file| {
+                        only_file(Archive::on(Source::new(file, item.found.shown().into())?)?, &name)
+                    }))
+                })
+            });
+            for opened in Stage::<Result<_>>::new(&run.workers).results(opening) {
+                match opened? {
+                    Ok((source, records)) => batches(&source, records.into_iter().map(Ok))
+                        .try_for_each(|batch| extractor.borrow_mut().submit(batch?))?,
+                    Err(error) => run.note(Problem::Failed(error)),
+                }
             }
-        }
-        finish(&run, extractor.into_inner(), input.as_ref(), "everything else was decompressed")
+            finish(run, extractor.into_inner(), input.as_ref(), "everything else was decompressed")
+        })
     }
 
     /// Writes the content of an archive that holds one file. An [`Output::file`] gets its mode and time.
@@ -66,29 +68,29 @@ impl Job<'_> {
     /// # Errors
     /// If the archive is damaged or holds anything else, or the output exists or cannot be written.
     pub fn decompress_stream(&self, input: Input<'_>, output: Output<'_>) -> Result<Report> {
-        let (run, name, everything) =
-            (self.start_reading(input.is_remote())?, input.name.clone(), Selection::all());
-        let feed = StreamFeed::new(&run, input, &everything)?;
-        let (mut out, metadata) = (output.open()?, std::cell::OnceCell::new());
-        let check = |record: &Record| match &record.head {
-            Some((EntryKind::File, own)) if record.path.parent().is_empty() => {
-                metadata.get_or_init(|| own.clone());
-                run.entry(&record.path);
-                Ok(())
+        self.run_reading(input.is_remote(), |run| {
+            let (name, everything) = (input.name.clone(), Selection::all());
+            let feed = StreamFeed::new(run, input, &everything)?;
+            let (mut out, metadata) = (output.open()?, std::cell::OnceCell::new());
+            let check = |record: &Record| match &record.head {
+                Some((EntryKind::File, own)) if record.path.parent().is_empty() => {
+                    metadata.get_or_init(|| own.clone());
+                    run.entry(&record.path);
+                    Ok(())
+                }
+                _ => Err(several_entries()),
+            };
+            cat_stream(run, feed, 0..u64::MAX, &mut out, check).map_err(|error| error.about(&name))?;
+            let report = run.finish(&name, "the output is incomplete")?;
+            let metadata = metadata.get().ok_or_else(|| no_file().about(&name))?;
+            if let Some((pending, _)) = out.pending() {
+                let now = pending.file().stat().context("write", &out.name)?;
+                for refusal in (fs::Restore { privileged: false }).file(pending.file(), &now, metadata) {
+                    run.note(Problem::Warning(refusal.about(&out.name)));
+                }
             }
-            _ => Err(several_entries()),
-        };
-        cat_stream(&run, feed, 0..u64::MAX, &mut out, check).map_err(|error| error.about(&name))?;
-        let report = run.finish(&name, "the output is incomplete")?;
-        let metadata = metadata.get().ok_or_else(|| no_file().about(&name))?;
-        if let Some((pending, _)) = out.pending() {
-            for (operation, error) in
-                (fs::Restore { privileged: false }).file(pending.file(), u32::MAX, metadata)
-            {
-                run.note(Problem::Warning(Error::io(&operation, error).about(&out.name)));
-            }
-        }
-        out.commit().map(|()| report)
+            out.commit(run).map(|()| report)
+        })
     }
 }
 
@@ -101,7 +103,9 @@ fn only_file(archive: Archive, path: &EntryPath) -> Result<(Source, Vec<Record>)
         if record.kind().is_some_and(|kind| *kind != EntryKind::File || !records.is_empty()) {
             return Err(several_entries().about(&source.name));
         }
-        records.push(Record { path: path.clone(), ..record });
+        records
+            .room_for(1, record.max_encoded_len() + path.as_bytes().len())?
+            .push(Record { path: path.clone(), ..record });
     }
     if records.is_empty() { Err(no_file().about(&source.name)) } else { Ok((source, records)) }
 }

@@ -23,7 +23,7 @@ fn mirror<'a>(
     options: &PackOptions,
     placing: &'a UnpackOptions,
 ) -> Result<(Tree, Extractor<'a>)> {
-    let mut tree = Tree::new(&Sources::contents_of(input), options)?;
+    let mut tree = Tree::new(run, &Sources::contents_of(input), options)?;
     let extractor = Extractor::new(run, output, placing)?;
     let own = extractor.destination.root().own_stat().context("open", shown(output))?;
     if Stat::of(input).is_ok_and(|stat| stat.id == own.id) {
@@ -37,7 +37,7 @@ fn mirror<'a>(
 }
 
 fn finish(run: &Run<'_>, mut extractor: Extractor<'_>, input: &Path, remains: &str) -> Result<Report> {
-    run.check_cancelled()?;
+    run.check_stopped()?;
     extractor.finish(None)?;
     drop(extractor);
     run.finish(shown(input), remains)
@@ -52,8 +52,8 @@ fn route(
     add_suffix: bool,
 ) -> Result<Option<(Item, EntryPath)>> {
     if item.kind != EntryKind::File {
-        let Packed { frames, problems } = loader.load(Task::Entries(vec![item]));
-        Tally::new(run).problems(problems)?;
+        let Packed { frames, troubles } = loader.load(Task::Entries(vec![item]));
+        Tally::new(run).troubles(troubles)?;
         let mut mirrored =
             frames.into_iter().map(|frame| Batch { records: frame.records, data: Data::Read(0, frame.data) });
         return mirrored.try_for_each(|batch| extractor.submit(batch)).map(|()| None);

@@ -1,13 +1,15 @@
 //! Finding out, in parallel, what each name is.
 
 use std::collections::{HashMap, HashSet};
+use std::io;
 use std::sync::Arc;
 
-use super::walk::{Found, Navigator, Tree};
+use super::walk::{Found, Navigator, Tree, Visit};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::{EntryKind, EntryPath, Metadata};
+use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
 use crate::fs::{NodeId, NodeKind, Stat};
 use crate::job::{Problem, Run};
+use crate::memory::Growing;
 use crate::pipeline::{Stage, Workers};
 use crate::pool::Pool;
 
@@ -22,6 +24,7 @@ pub struct Item {
     pub metadata: Metadata,
     pub size: u64,
     pub id: NodeId,
+    pub changed: Timestamp,
     pub has_holes: bool,
     pub has_other_names: bool,
     /// Its other names in the tree, to be stored as hard links.
@@ -29,19 +32,29 @@ pub struct Item {
 }
 
 impl Item {
-    /// Whether `now` is the same file. Device numbers differ between the machines of a cluster.
+    /// Whether `now` is the same file. Device numbers differ between the machines of a cluster, and on
+    /// some file systems inode numbers do too. There, a file is known only while it is untouched.
     pub fn is(&self, now: &Stat) -> bool {
-        now.id.1 == self.id.1
+        now.id.1 == self.id.1 || (self.looks_like(now) && now.changed == self.changed)
+    }
+
+    pub fn looks_like(&self, now: &Stat) -> bool {
+        now.size == self.size && now.metadata.mtime() == self.metadata.mtime()
     }
 }
 
-fn examine(navigator: &mut Navigator, found: Found) -> Result<Item> {
+fn examine(navigator: &mut Navigator, Visit { found, is_directory }: Visit) -> Result<Item> {
     let (dir, name) =
         navigator.locate(&found.root, found.path.as_bytes()).map_err(|error| found.skipped("read", error))?;
     let stat = dir.stat(name).map_err(|error| found.skipped("read", error))?;
     let kind = match stat.kind {
         NodeKind::File => EntryKind::File,
-        NodeKind::Directory => EntryKind::Directory,
+        NodeKind::Directory if is_directory => EntryKind::Directory,
+        // The walk has passed it by, and storing it empty would hide that.
+        NodeKind::Directory => {
+            let what = "is a directory, but was listed as something else; skipped with its contents";
+            return Err(Error::new(ErrorKind::Changed, what).about(found.shown()));
+        }
         NodeKind::Symlink => {
             EntryKind::Symlink(dir.read_link(name).map_err(|error| found.skipped("read", error))?)
         }
@@ -66,6 +79,7 @@ fn examine(navigator: &mut Navigator, found: Found) -> Result<Item> {
         metadata: stat.metadata,
         size,
         id: stat.id,
+        changed: stat.changed,
         has_holes,
         has_other_names,
         links: Vec::new(),
@@ -82,7 +96,7 @@ pub(super) fn examined(workers: &Arc<Workers>, tree: &Tree) -> impl Iterator<Ite
             let mut navigator = navigators.take_or(Navigator::default);
             names
                 .into_iter()
-                .map(|found| examine(&mut navigator, found?).map_err(Problem::Skipped))
+                .map(|visit| examine(&mut navigator, visit?).map_err(Problem::Skipped))
                 .collect::<Vec<_>>()
         })
     });
@@ -92,32 +106,70 @@ pub(super) fn examined(workers: &Arc<Workers>, tree: &Tree) -> impl Iterator<Ite
     Stage::new(workers).results(tasks).flatten().filter(move |item| !is_left_out(item))
 }
 
-/// The entries to pack, each file with all its names. Problems go to the run.
+/// The entries to pack, each file with all its names. Problems go to the run, and if it is
+/// stopped, they end early.
 ///
 /// Links are stored before their target, so that a reader of a pipe knows them in time. That takes
 /// a second walk, which is made only if some file turns out to have several names.
 pub fn items<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Item> + 'a {
-    let (mut names, mut linked) = (None, HashSet::new());
-    let all = || examined(&run.workers, tree).take_while(|_| !run.observer.is_cancelled());
-    all().filter_map(move |item| {
-        let mut item = item.map_err(|problem| run.note(problem)).ok()?;
-        if !linked.is_empty() && linked.remove(&item.found.path) {
-            return None;
+    let mut links = HardLinks::default();
+    let all = || examined(&run.workers, tree).take_while(|_| run.check_stopped().is_ok());
+    all().filter_map(move |item| match item {
+        Ok(item) if !tree.joins_hard_links => Some(item),
+        Ok(item) => links.join(item, || all().flatten()).unwrap_or_else(|error| {
+            run.stop(error);
+            None
+        }),
+        Err(Problem::Skipped(error)) if error.io_kind() == Some(io::ErrorKind::OutOfMemory) => {
+            run.stop(error);
+            None
         }
-        if item.has_other_names && tree.joins_hard_links {
-            let names = names.get_or_insert_with(|| names_by_file(all().flatten()));
-            item.links = names.remove(&item.id).unwrap_or_default();
-            item.links.retain(|name| *name > item.found.path);
-            linked.extend(item.links.iter().cloned());
+        Err(problem) => {
+            run.note(problem);
+            None
         }
-        Some(item)
     })
 }
 
-fn names_by_file(items: impl Iterator<Item = Item>) -> HashMap<NodeId, Vec<EntryPath>> {
-    let (mut seen, mut later_names) = (HashSet::new(), HashMap::<_, Vec<_>>::new());
-    for item in items.filter(|item| item.has_other_names && !seen.insert(item.id)) {
-        later_names.entry(item.id).or_default().push(item.found.path);
+#[derive(Default)]
+struct HardLinks {
+    /// For each file that has several names, all but the first.
+    later_names: Option<HashMap<NodeId, Vec<EntryPath>>>,
+    /// The names that were stored as links, and that the walk has yet to reach.
+    stored: HashSet<EntryPath>,
+}
+
+impl HardLinks {
+    /// The item with its other names, or `None` if it is such a name itself.
+    fn join<I: Iterator<Item = Item>>(
+        &mut self,
+        mut item: Item,
+        walk: impl FnOnce() -> I,
+    ) -> Result<Option<Item>> {
+        if !self.stored.is_empty() && self.stored.remove(&item.found.path) {
+            return Ok(None);
+        }
+        if item.has_other_names {
+            let later_names = match &mut self.later_names {
+                Some(known) => known,
+                unknown => unknown.insert(later_names(walk())?),
+            };
+            item.links = later_names.remove(&item.id).unwrap_or_default();
+            item.links.retain(|name| *name > item.found.path);
+            for name in &item.links {
+                self.stored.room_for_copy(name)?.insert(name.clone());
+            }
+        }
+        Ok(Some(item))
     }
-    later_names
+}
+
+fn later_names(items: impl Iterator<Item = Item>) -> Result<HashMap<NodeId, Vec<EntryPath>>> {
+    let (mut seen, mut later_names) = (HashSet::new(), HashMap::<_, Vec<_>>::new());
+    for Item { id, found, .. } in items.filter(|item| item.has_other_names) {
+        if !seen.room()?.insert(id) {
+            later_names.room()?.entry(id).or_default().room_for_copy(&found.path)?.push(found.path);
+        }
+    }
+    Ok(later_names)
 }

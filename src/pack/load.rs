@@ -1,26 +1,45 @@
 //! Reading a task's files and encoding them. This is the parallel part of packing.
 
-use std::io;
+use std::io::{self, Write};
 
 use super::{Item, LongFile, Navigator, Task};
 use crate::codec::Buffer;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
 use crate::fs::{self, NodeKind, Stat};
 use crate::job::Run;
+use crate::memory;
 use crate::pipeline::Stage;
 use crate::pool::Pool;
-use crate::write::{Coders, Frame, FrameBuilder};
+use crate::write::{ArchiveSink, Coders, Frame, FrameBuilder};
 
 /// A file that is larger than it says, as in `/proc`, is held whole in memory, up to this.
 const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
 
-pub const CHANGED: &str = "changed while it was being read; stored as it was read";
+/// Why an entry is not stored whole.
+pub struct Trouble {
+    pub path: EntryPath,
+    pub warning: Error,
+    /// Whether every task of a long file may find the same.
+    pub recurs: bool,
+}
 
 /// What a task made.
 pub struct Packed {
     pub frames: Vec<Frame>,
-    pub problems: Vec<(EntryPath, Error)>,
+    pub troubles: Vec<Trouble>,
+}
+
+impl Packed {
+    /// Writes the frames. If an earlier task cut their file short, this one counts for nothing:
+    /// both its frames and its troubles, which speak of bytes that are not stored, are dropped.
+    pub fn write_to(&mut self, sink: &mut ArchiveSink<impl Write>) -> Result<()> {
+        if self.frames.first().is_some_and(|first| !sink.admits(first)) {
+            self.frames.clear();
+            self.troubles.clear();
+        }
+        self.frames.iter_mut().try_for_each(|frame| sink.frame(frame))
+    }
 }
 
 #[derive(Clone)]
@@ -50,13 +69,13 @@ impl Loader {
             segment_len: self.coders.method.segment_len(),
             navigator,
             content,
-            problems: Vec::new(),
+            troubles: Vec::new(),
         };
         match task {
             Task::Entries(items) => items.iter().for_each(|item| load.entry(item)),
             Task::Pieces(file, pieces) => load.pieces(&file, pieces),
         }
-        Packed { frames: load.builder.finish(), problems: load.problems }
+        Packed { frames: load.builder.finish(), troubles: load.troubles }
     }
 }
 
@@ -65,38 +84,41 @@ struct Load<'a> {
     segment_len: usize,
     navigator: &'a mut Navigator,
     content: &'a mut Buffer,
-    problems: Vec<(EntryPath, Error)>,
+    troubles: Vec<Trouble>,
 }
 
 impl Load<'_> {
     fn warn(&mut self, item: &Item, warning: Error) {
-        self.problems.push((item.found.path.clone(), warning.about(item.found.shown())));
+        let warning = warning.about(item.found.shown());
+        self.troubles.push(Trouble { path: item.found.path.clone(), warning, recurs: false });
     }
 
     fn skip(&mut self, item: &Item, error: io::Error) {
         let warning = Error::io("read", error).so("skipped");
         self.warn(item, warning.clone());
-        self.problems.extend(item.links.iter().map(|link| (link.clone(), warning.clone().about(link))));
+        for link in &item.links {
+            self.troubles.push(Trouble {
+                path: link.clone(),
+                warning: warning.clone().about(link),
+                recurs: false,
+            });
+        }
     }
 
     fn check_unchanged(&mut self, item: &Item, now: &Stat) {
-        if !item.is(now) || (now.size, now.metadata.mtime()) != (item.size, item.metadata.mtime()) {
-            self.warn(item, Error::new(ErrorKind::Changed, CHANGED));
+        if !item.is(now) || !item.looks_like(now) {
+            let what = "changed while it was being read; stored as it was read";
+            let warning = Error::new(ErrorKind::Changed, what).about(item.found.shown());
+            self.troubles.push(Trouble { path: item.found.path.clone(), warning, recurs: true });
         }
     }
 
     /// Adds the item's links, and returns its own first record.
-    fn begin(&mut self, item: &Item, metadata: Metadata, attributes: io::Result<fs::Attributes>) -> Record {
-        let attributes = attributes.map_err(|error| Error::io("read its attributes", error));
-        let metadata = match attributes {
-            Ok(attributes) if attributes.is_empty() => metadata,
-            _ => attributes
-                .and_then(|attributes| metadata.clone().with_attributes(attributes))
-                .unwrap_or_else(|error| {
-                    self.warn(item, error.so("stored without them"));
-                    metadata
-                }),
-        };
+    fn begin(&mut self, item: &Item, mut metadata: Metadata, attributes: fs::Attributes) -> Record {
+        let refusals = metadata.keep_attributes(attributes.read);
+        for failure in attributes.failures.into_iter().chain(refusals) {
+            self.warn(item, failure.so("left out"));
+        }
         for link in &item.links {
             self.builder.add(
                 Record::entry(
@@ -114,15 +136,14 @@ impl Load<'_> {
         if item.kind == EntryKind::File {
             return self.short_file(item).unwrap_or_else(|error| self.skip(item, error));
         }
-        let attributes =
-            self.navigator.locate(&item.found.root, item.found.path.as_bytes()).and_then(|(dir, name)| {
-                // An unreadable directory is reported by the walk.
-                let opened = (item.kind == EntryKind::Directory).then(|| dir.open_directory(name));
-                opened.map_or_else(
-                    || dir.attributes(name),
-                    |opened| opened.map_or(Ok(Vec::new()), |dir| dir.attributes()),
-                )
-            });
+        let attributes = match self.navigator.locate(&item.found.root, item.found.path.as_bytes()) {
+            // An unreadable directory is reported by the walk.
+            Ok((dir, name)) if item.kind == EntryKind::Directory => {
+                dir.open_directory(name).map(|opened| opened.attributes()).unwrap_or_default()
+            }
+            Ok((dir, name)) => dir.attributes(name),
+            Err(error) => fs::Attributes::unlisted(error),
+        };
         let record = self.begin(item, item.metadata.clone(), attributes);
         self.builder.add(record, &[]);
     }
@@ -170,6 +191,8 @@ impl Load<'_> {
                 )
                 .into());
             }
+            // The buffer doubles, and the frames hold the content once more.
+            memory::claim(3 * start)?;
             match file.read_at(&mut self.content.room(self.segment_len)[..self.segment_len], start as u64)? {
                 0 => break,
                 len => self.content.advance(len),
@@ -191,11 +214,7 @@ impl Load<'_> {
                 Ok(read) => read,
                 Err(error) if piece.position == 0 => return self.skip(item, error),
                 Err(error) => {
-                    self.warn(
-                        item,
-                        Error::io("read", error)
-                            .so(format_args!("only its first {} bytes are stored", piece.position)),
-                    );
+                    self.warn(item, cut_short(Error::io("read", error), piece.position));
                     return self.builder.add(
                         Record::continuation(
                             item.found.path.clone(),
@@ -206,17 +225,17 @@ impl Load<'_> {
                 }
             };
             self.content.advance(len);
-            if len < planned {
-                (piece.more, piece.hole) = (false, if len == 0 { 0 } else { piece.hole });
-                let stored = piece.data().start + len as u64;
-                self.warn(
-                    item,
-                    Error::new(
-                        ErrorKind::Changed,
-                        format_args!("shrank while it was being read; its first {stored} bytes are stored"),
-                    ),
-                );
-            } else if let (true, Ok(now)) = (nth == last, file.stat()) {
+            // Reading a hole shows nothing, so a file that was to end in one is asked for its size.
+            let now = (len < planned || nth == last).then(|| file.stat().ok()).flatten();
+            let size = now.as_ref().map_or(u64::MAX, |now| now.size);
+            if len < planned || (planned == 0 && size < start) {
+                piece.more = false;
+                if len == 0 {
+                    piece.hole = piece.hole.min(size.saturating_sub(piece.position));
+                }
+                let shrank = Error::new(ErrorKind::Changed, "shrank while it was being read");
+                self.warn(item, cut_short(shrank, piece.data().start + len as u64));
+            } else if let Some(now) = now {
                 // Every task checks, since they may read in any order.
                 self.check_unchanged(item, &now);
             }
@@ -230,4 +249,9 @@ impl Load<'_> {
             }
         }
     }
+}
+
+fn cut_short(cause: Error, stored: u64) -> Error {
+    let summary = format!("{}; only its start is stored", cause.summary());
+    cause.so(format_args!("only its first {stored} bytes are stored")).with_summary(summary)
 }

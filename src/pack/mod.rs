@@ -7,16 +7,14 @@ mod sources;
 mod survey;
 mod walk;
 
-use std::io::Write;
-
 pub(crate) use examine::{Item, items};
-pub(crate) use load::{Loader, Packed};
+pub(crate) use load::{Loader, Packed, Trouble};
 pub(crate) use plan::{LongFile, Task, tasks};
 pub use sources::Sources;
 pub(crate) use walk::{Found, Navigator, Root, Tree};
 
 use crate::codec::Method;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::format::{EntryPath, Timestamp};
 use crate::job::{Job, Problem, Report, Run};
 use crate::select::Selection;
@@ -83,71 +81,66 @@ impl Job<'_> {
     /// ```
     ///
     /// # Errors
-    /// If a source is missing, two have one name, the output exists, or writing fails.
+    /// If a source is missing, two have one name, the output exists, or writing fails. If the output
+    /// would replace a file though no content could be read, or the list of sources is empty.
     /// No partial file is left.
     pub fn pack(&self, sources: &Sources, output: Output<'_>, options: &PackOptions) -> Result<Report> {
-        let run = self.start()?;
-        let loader = Loader::new(options.coders(&run)?);
-        let mut tree = Tree::new(sources, options)?;
-        let mut out = output.open()?;
-        tree.leave_out(&out.own_files)?;
+        self.run(|run| {
+            let loader = Loader::new(options.coders(run)?);
+            let mut tree = Tree::new(run, sources, options)?;
+            let mut out = output.open()?;
+            tree.leave_out(&out.own_files)?;
 
-        let (mut sink, mut tally) = (ArchiveSink::new(&mut out), Tally::new(&run));
-        let mut survey = run.observer.wants_total().then(|| survey::Survey::of(&tree));
-        for packed in loader.load_all(&run, tasks(items(&run, &tree), loader.coders.clone())) {
-            run.total.set(survey.as_mut().and_then(survey::Survey::total));
-            tally.write(packed, &mut sink)?;
-        }
-        run.check_cancelled()?;
-        run.report.borrow_mut().coded_bytes = sink.finish()?.2;
-        let (name, report) = (out.name.clone(), run.report.borrow().clone());
-        if report.entries == 0 && report.incomplete > 0 && out.replaces() {
-            let error = Error::new(ErrorKind::Io, "nothing could be read, so it is kept as it was");
-            return Err(error.about(name).with_hint("see the warnings above"));
-        }
-        out.commit()?;
-        run.finish(name, "the rest was packed")
+            let (mut sink, mut tally) = (ArchiveSink::new(&mut out), Tally::new(run));
+            let mut survey = run.observer.wants_total().then(|| survey::Survey::of(&tree));
+            for mut packed in loader.load_all(run, tasks(items(run, &tree), loader.coders.clone())) {
+                run.total.set(survey.as_mut().and_then(survey::Survey::total));
+                packed.write_to(&mut sink)?;
+                tally.count(packed)?;
+            }
+            run.check_stopped()?;
+            run.report.borrow_mut().coded_bytes = sink.finish()?.2;
+            let name = out.name.clone();
+            out.commit(run)?;
+            run.finish(name, "the rest was packed")
+        })
     }
 }
 
-/// Tells a run what has been packed and what went wrong.
+/// Tells a run what has been packed and what went wrong. An entry counts as incomplete once,
+/// however many troubles it has.
 pub(crate) struct Tally<'a> {
     run: &'a Run<'a>,
-    /// Each task of a long file may run into a problem. Only the first counts, and the one that cut
-    /// the file short is told as well.
-    last_troubled: Option<(EntryPath, bool)>,
+    last_troubled: Option<EntryPath>,
+    /// Whether that entry has had the trouble that recurs.
+    has_recurred: bool,
 }
 
 impl<'a> Tally<'a> {
     pub fn new(run: &'a Run<'a>) -> Tally<'a> {
-        Tally { run, last_troubled: None }
+        Tally { run, last_troubled: None, has_recurred: false }
     }
 
-    pub fn problems(&mut self, problems: Vec<(EntryPath, Error)>) -> Result<()> {
-        for (path, problem) in problems {
-            let is_cut = !problem.to_string().ends_with(load::CHANGED);
-            match &mut self.last_troubled {
-                Some((last, was_cut)) if *last == path => {
-                    if is_cut && !std::mem::replace(was_cut, true) {
-                        self.run.note(Problem::Warning(problem));
-                    }
-                }
-                _ => {
-                    self.run.note(Problem::Skipped(problem));
-                    self.last_troubled = Some((path, is_cut));
-                }
+    pub fn troubles(&mut self, troubles: Vec<Trouble>) -> Result<()> {
+        for Trouble { path, warning, recurs } in troubles {
+            if warning.io_kind() == Some(std::io::ErrorKind::OutOfMemory) {
+                return Err(warning);
             }
+            if self.last_troubled.as_ref() != Some(&path) {
+                self.run.note(Problem::Skipped(warning));
+                self.last_troubled = Some(path);
+                self.has_recurred = false;
+            } else if !(recurs && self.has_recurred) {
+                self.run.note(Problem::Warning(warning));
+            }
+            self.has_recurred |= recurs;
         }
-        self.run.check_cancelled()
+        self.run.check_stopped()
     }
 
-    pub fn write(&mut self, packed: Packed, sink: &mut ArchiveSink<impl Write>) -> Result<()> {
-        self.problems(packed.problems)?;
-        for mut frame in packed.frames {
-            if sink.frame(&mut frame)? {
-                self.run.handled(&frame.records)?;
-            }
-        }
-        Ok(())
+    /// Counts what has been written.
+    pub fn count(&mut self, packed: Packed) -> Result<()> {
+        self.troubles(packed.troubles)?;
+        packed.frames.iter().try_for_each(|frame| self.run.handled(&frame.records))
     }
 }

@@ -7,6 +7,10 @@ use super::walk::{Found, Root};
 use crate::error::{Context, Error, ErrorKind, Result, shown};
 use crate::format::{EntryPath, shared_ancestor_len};
 use crate::fs::{self, Dir, NodeKind, Stat};
+use crate::memory;
+
+/// What a listed path takes while the starts are worked out, besides a few copies of itself.
+const MEMORY_PER_PATH: usize = 400;
 
 /// The files and directories to pack. Symbolic links inside them are stored, not followed.
 #[derive(Clone, Debug)]
@@ -56,6 +60,17 @@ impl Sources {
         }
     }
 
+    /// What the user may not expect: that there is nothing to pack, or that a source brings no data.
+    pub(super) fn warnings(&self) -> Vec<Error> {
+        match &self.0 {
+            Kind::Named(paths) => paths.iter().filter_map(|path| brings_no_data(path)).collect(),
+            Kind::Listed(_, paths) if paths.is_empty() => {
+                vec![Error::new(ErrorKind::NotFound, "the list of paths to pack is empty")]
+            }
+            Kind::Listed(..) | Kind::Contents(_) => Vec::new(),
+        }
+    }
+
     /// In the order of the index.
     pub(super) fn starts(&self) -> Result<Vec<Start>> {
         match &self.0 {
@@ -64,6 +79,27 @@ impl Sources {
             Kind::Listed(base, paths) => listed(base, paths),
         }
     }
+}
+
+fn brings_no_data(source: &Path) -> Option<Error> {
+    let warning = match Stat::of_name(source).ok()?.kind {
+        NodeKind::Symlink => {
+            let target = source.read_link().ok()?;
+            let remedy = if source.is_dir() {
+                format!("name {}/ to pack the directory", shown(source))
+            } else {
+                format!("it points to {}", shown(&target))
+            };
+            Error::new(ErrorKind::WrongKind, "is a symbolic link, and is stored as one, without its data")
+                .with_detail(remedy)
+        }
+        NodeKind::Fifo | NodeKind::CharDevice(..) | NodeKind::BlockDevice(..) => {
+            Error::new(ErrorKind::WrongKind, "is a FIFO or device, and is stored as one, without its data")
+                .with_detail("`phz compress` reads it")
+        }
+        _ => return None,
+    };
+    Some(warning.about(shown(source)))
 }
 
 fn contents(directory: &Path) -> Result<Vec<Start>> {
@@ -109,6 +145,7 @@ fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
 
 fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
     let resolved = fs::resolve(base).context("read", shown(base))?;
+    memory::claim(paths.iter().map(|path| MEMORY_PER_PATH + 3 * path.as_os_str().len()).sum())?;
     let (mut chosen, mut whole) = (Vec::new(), None);
     for path in paths {
         let path = path.strip_prefix(&resolved).unwrap_or(path);

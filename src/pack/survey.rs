@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::Tree;
 use super::examine::examined;
+use crate::memory::Growing;
 use crate::pipeline::Workers;
 
 /// A job that is over sooner needs no estimate, and should not pay for one.
@@ -36,7 +37,10 @@ impl Survey {
                 let items = examined(&workers, &tree)
                     .take_while(|_| stopped.try_recv() == Err(TryRecvError::Empty))
                     .flatten();
-                let files = items.filter(|item| !item.has_other_names || seen.insert(item.id));
+                // Short of memory, the total counts a file under each of its names.
+                let files = items.filter(|item| {
+                    !item.has_other_names || seen.room().map_or(true, |seen| seen.insert(item.id))
+                });
                 total.get_or_init(|| files.fold(0, |sum, item| sum.saturating_add(item.size)));
             });
         }

@@ -8,9 +8,9 @@ use super::sources::Start;
 use super::{PackOptions, Sources};
 use crate::error::{Error, ErrorKind, Result, escape, shown};
 use crate::format::EntryPath;
-use crate::fs::{self, Cursor, Dir, ListBuffer, Listing, NodeId, NodeKind};
-use crate::job::Problem;
-use crate::select::{Matcher, Selection};
+use crate::fs::{self, Cursor, Dir, ListBuffer, NodeId, NodeKind};
+use crate::job::{Problem, Run};
+use crate::select::{Exclusion, Selection};
 use crate::write::OwnFile;
 
 /// A directory on disk, which stands for the first `prefix_len` bytes of the paths found under it.
@@ -86,7 +86,7 @@ impl Navigator {
 /// What is to be packed. It can be walked more than once.
 #[derive(Clone, Debug)]
 pub struct Tree {
-    starts: Arc<[Start]>,
+    starts: Arc<Vec<Start>>,
     exclude: Option<Selection>,
     /// Files that are passed over in silence, because the job is writing them.
     left_out: Arc<[OwnFile]>,
@@ -95,9 +95,16 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn new(sources: &Sources, options: &PackOptions) -> Result<Tree> {
+    pub fn new(run: &Run<'_>, sources: &Sources, options: &PackOptions) -> Result<Tree> {
+        let starts = sources.starts()?;
+        if starts.is_empty() {
+            run.input_is_empty();
+        }
+        for warning in sources.warnings() {
+            run.note(Problem::Warning(warning));
+        }
         Ok(Tree {
-            starts: sources.starts()?.into(),
+            starts: starts.into(),
             exclude: options.exclude.clone(),
             left_out: Arc::default(),
             joins_hard_links: true,
@@ -127,25 +134,41 @@ impl Tree {
     }
 
     pub(super) fn walk(&self) -> Walker<'_> {
-        let exclude = self.exclude.as_ref().map(Selection::matcher);
+        let exclude = self.exclude.as_ref().map(Exclusion::new);
         Walker {
             tree: self,
             starts: self.starts.iter(),
             exclude,
             stack: Vec::new(),
             entering: None,
+            last_warnings: Vec::new().into_iter(),
             navigator: Navigator::default(),
             buffer: ListBuffer::new(),
         }
     }
 }
 
+/// A name, and what the walk took it for.
+pub(super) struct Visit {
+    pub found: Found,
+    pub is_directory: bool,
+}
+
+/// A directory that the walk is in.
+struct Level {
+    root: Arc<Root>,
+    path: Vec<u8>,
+    rest: std::vec::IntoIter<(Box<[u8]>, bool)>,
+}
+
 /// Depth first, each directory in name order. It holds no descriptor for the levels above it.
 pub(super) struct Walker<'a> {
     tree: &'a Tree,
     starts: std::slice::Iter<'a, Start>,
-    exclude: Option<Matcher<'a>>,
-    stack: Vec<(Arc<Root>, Vec<u8>, <Listing as IntoIterator>::IntoIter)>,
+    exclude: Option<Exclusion<'a>>,
+    stack: Vec<Level>,
+    /// What is left to say once every name has been seen.
+    last_warnings: std::vec::IntoIter<Error>,
     /// The directory that was just yielded.
     entering: Option<(Arc<Root>, Vec<u8>)>,
     navigator: Navigator,
@@ -154,15 +177,19 @@ pub(super) struct Walker<'a> {
 
 impl Walker<'_> {
     fn enter(&mut self, root: Arc<Root>, path: Vec<u8>) -> Result<(), Problem> {
-        let unlisted = |error| {
-            Problem::Skipped(Error::io("list", error).so("its contents are skipped").about(root.shown(&path)))
+        let shown = |root: &Root, path: &[u8], error, consequence| {
+            Problem::Skipped(Error::io("list", error).so(consequence).about(root.shown(path)))
         };
+        let unlisted = |error| shown(&root, &path, error, "its contents are skipped");
         let (dir, name) = self.navigator.locate(&root, &path).map_err(unlisted)?;
-        if !dir.stat(name).is_ok_and(|stat| self.tree.leaves_out(stat.id, name)) {
-            let listing = dir.list(name, &mut self.buffer).map_err(unlisted)?;
-            self.stack.push((root, path, listing.into_iter()));
+        if dir.stat(name).is_ok_and(|stat| self.tree.leaves_out(stat.id, name)) {
+            return Ok(());
         }
-        Ok(())
+        let listing = dir.list(name, &mut self.buffer).map_err(unlisted)?;
+        let problem =
+            listing.fault.map(|error| shown(&root, &path, error, "a part of its contents is skipped"));
+        self.stack.push(Level { root, path, rest: listing.names.into_iter() });
+        problem.map_or(Ok(()), Err)
     }
 
     /// The next name, whether it is a directory, and whether to go into it if so.
@@ -171,8 +198,8 @@ impl Walker<'_> {
             if let Some((root, path)) = self.entering.take() {
                 self.enter(root, path)?;
             }
-            if let Some((root, parent, names)) = self.stack.last_mut() {
-                let Some((name, is_directory)) = names.next() else {
+            if let Some(Level { root, path: parent, rest }) = self.stack.last_mut() {
+                let Some((name, is_directory)) = rest.next() else {
                     self.stack.pop();
                     continue;
                 };
@@ -198,32 +225,28 @@ impl Walker<'_> {
         }
     }
 
-    /// A pattern with a path in it that matched nothing was most likely written from the wrong top,
-    /// and then the archive holds what the user meant to keep out.
-    fn idle_exclusion(&mut self) -> Option<Problem> {
-        let misses = self.exclude.take()?.misses();
-        let pattern = misses.iter().find(|pattern| {
-            pattern[..pattern.len().saturating_sub(1)].contains(&b'/') && !pattern.starts_with(b"**")
-        })?;
-        let what = "this exclusion matched nothing; patterns are matched against paths inside the archive";
-        Some(Problem::Warning(Error::new(ErrorKind::NotFound, what).about(escape(pattern))))
+    fn next_warning(&mut self) -> Option<Problem> {
+        if let Some(exclusion) = self.exclude.take() {
+            self.last_warnings = exclusion.warnings().into_iter();
+        }
+        self.last_warnings.next().map(Problem::Warning)
     }
 }
 
 impl Iterator for Walker<'_> {
-    type Item = Result<Found, Problem>;
+    type Item = Result<Visit, Problem>;
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
             let (found, is_directory, deep) = match self.advance() {
                 Ok(Some(next)) => next,
-                Ok(None) => return self.idle_exclusion().map(Err),
+                Ok(None) => return self.next_warning().map(Err),
                 Err(problem) => return Some(Err(problem)),
             };
-            if !self.exclude.as_ref().is_some_and(|exclude| exclude.matches(&found.path, is_directory)) {
+            if !self.exclude.as_mut().is_some_and(|exclude| exclude.applies_to(&found.path, is_directory)) {
                 self.entering =
                     (is_directory && deep).then(|| (found.root.clone(), found.path.as_bytes().to_vec()));
-                return Some(Ok(found));
+                return Some(Ok(Visit { found, is_directory }));
             }
         }
     }

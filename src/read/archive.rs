@@ -18,6 +18,8 @@ use crate::source::{Input, Source};
 const BLOCK_CACHE_LEN: usize = 32 << 20;
 /// How many records the search for a near path reads, so that a typo in a huge archive is quick.
 const SUGGESTION_RECORDS: usize = 1_000_000;
+/// A remote index is searched for one only if that takes a single small request.
+const SMALL_INDEX_LEN: u64 = 32 << 10;
 
 /// An archive opened for random access. Clones are cheap, and all may be used from many threads.
 ///
@@ -189,11 +191,15 @@ impl Archive {
     }
 
     fn not_found(&self, mut miss: Miss<'_>) -> Error {
-        self.index
-            .records(None)
-            .take(SUGGESTION_RECORDS)
-            .flatten()
-            .for_each(|record| miss.consider(&record.path));
+        if self.source().is_remote && self.index_bytes() > SMALL_INDEX_LEN {
+            // The failed search has fetched this leaf already.
+            if let Ok(Some(slot)) = self.index.floor(miss.wanted(), 0) {
+                slot.records().iter().for_each(|record| miss.consider(&record.path));
+            }
+        } else {
+            let records = self.index.records(None).take(SUGGESTION_RECORDS);
+            records.flatten().for_each(|record| miss.consider(&record.path));
+        }
         miss.into_error(&self.source().name)
     }
 
@@ -240,6 +246,17 @@ impl Archive {
             rest.start = piece.as_ref().map_or(rest.end, |piece| piece.data().end);
             Some(piece)
         })
+    }
+
+    /// Where a file's data lies, from `offset` on. The rest of it is holes.
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    pub(crate) fn data_ranges(
+        &self,
+        file: &Slot,
+        offset: u64,
+    ) -> impl Iterator<Item = Result<Range<u64>>> + use<'_> {
+        let ranges = self.pieces(file, offset..u64::MAX).map(|piece| Ok(piece?.data()));
+        ranges.filter(|range| !range.as_ref().is_ok_and(Range::is_empty))
     }
 
     fn piece_at(&self, file: &Record, position: u64) -> Result<Piece> {

@@ -25,6 +25,16 @@ pub enum Data {
     Read(u64, Pooled<Buffer>),
 }
 
+impl Data {
+    /// Leaves unread what lies before and after all of `pieces`.
+    pub fn narrowed_to<'a>(self, pieces: impl Iterator<Item = &'a Piece>) -> Data {
+        let Data::Unread(source, _) = self else { return self };
+        let stored = pieces.map(|piece| piece.segment.stored());
+        let span = stored.reduce(|span, next| span.start.min(next.start)..span.end.max(next.end));
+        Data::Unread(source, span.unwrap_or_default())
+    }
+}
+
 pub struct Batch {
     pub records: Vec<Record>,
     pub data: Data,
@@ -87,7 +97,7 @@ pub fn decode_in_order(
         move || readers.decode(batch?)
     });
     Stage::new(&run.workers).results(tasks).try_for_each(|decoded| {
-        run.check_cancelled()?;
+        run.check_stopped()?;
         decoded?.try_for_each(&mut each)
     })
 }

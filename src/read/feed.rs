@@ -7,6 +7,7 @@ use super::{Batch, Part, Scanner};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryKind, EntryPath, Piece, Record};
 use crate::job::{Problem, Run};
+use crate::memory::Growing;
 use crate::select::{Matcher, Miss, Selection};
 use crate::source::Input;
 
@@ -99,6 +100,10 @@ impl Iterator for StreamFeed<'_> {
             match self.scanner.next()? {
                 Err(error) => return Some(Err(error)),
                 Ok(Part::Frame(frame)) => {
+                    let names = frame.batch.records.iter().filter(|record| record.link_target().is_some());
+                    if let Err(error) = self.heirs.room_for(0, names.map(Record::max_encoded_len).sum()) {
+                        return Some(Err(error));
+                    }
                     let records: Vec<Record> =
                         frame.batch.records.into_iter().filter_map(|record| self.choose(record)).collect();
                     if !records.is_empty() {

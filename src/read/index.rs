@@ -13,6 +13,7 @@ use crate::format::{
 };
 use crate::pool::lock;
 use crate::source::Source;
+use crate::{cancel, memory};
 
 /// Enough to recognise a tar file given by mistake.
 const START_LEN: u64 = 512;
@@ -41,7 +42,8 @@ pub struct Slot {
 }
 
 impl Slot {
-    fn records(&self) -> &[Record] {
+    /// All the records of its leaf.
+    pub fn records(&self) -> &[Record] {
         match &*self.page {
             Page::Leaf(records) => records,
             Page::Branch(_) => &[],
@@ -114,6 +116,7 @@ impl Index {
                 children.iter().map(|child| 64 + child.first.0.as_bytes().len()).sum::<usize>()
             }
         };
+        memory::claim(cost)?;
         if cost <= PAGE_CACHE_LEN / limits::INDEX_HEIGHT {
             lock(&self.pages).insert(offset, (page.clone(), head.data().end), cost + 256);
         } else {
@@ -296,6 +299,7 @@ impl Records {
 
     /// Moves to the next leaf, if there is one.
     fn next_leaf(&mut self) -> Result<bool> {
+        cancel::check()?;
         let (offset, index) = (self.next, self.index.clone());
         let damaged = |fault| index.damaged(fault, offset);
         let head = PartHead::read_at(self.peek(PartHead::LEN)?, offset).map_err(damaged)?;

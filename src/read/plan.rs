@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::Archive;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryKind, EntryPath, Record, RecordLog, compare_paths, limits};
+use crate::memory::{self, Growing};
 use crate::select::Selection;
 
 /// Entries to be read. Directories come first, then the rest as the archive stores them, so that
@@ -27,21 +28,24 @@ impl Plan {
         let mut stranded = BTreeMap::<EntryPath, Vec<Record>>::new();
         archive.select(selection, &matcher, |record| {
             match record.link_target().filter(|target| !matcher.matches(target, false)) {
-                Some(target) => stranded.entry(target.clone()).or_default().push(record.clone()),
-                None => plan.push(record),
+                Some(target) => {
+                    let links = stranded.room_for_copy(target)?.entry(target.clone()).or_default();
+                    links.room_for(1, record.max_encoded_len())?.push(record.clone());
+                }
+                None => plan.push(record)?,
             }
             Ok(())
         })?;
         for (target, links) in stranded {
             let heir = links[0].path.clone();
             for record in archive.index.records_of(&archive.link_target(&target)?, false) {
-                plan.push(&Record { path: heir.clone(), ..record? });
+                plan.push(&Record { path: heir.clone(), ..record? })?;
             }
             for Record { path, head, .. } in links.into_iter().skip(1) {
                 plan.check_growth(archive)?;
-                head.into_iter().for_each(|(_, metadata)| {
-                    plan.push(&Record::entry(path.clone(), EntryKind::HardLink(heir.clone()), metadata))
-                });
+                if let Some((_, metadata)) = head {
+                    plan.push(&Record::entry(path, EntryKind::HardLink(heir.clone()), metadata))?;
+                }
             }
         }
         plan.sort();
@@ -49,12 +53,12 @@ impl Plan {
     }
 
     /// A file's continuations must come straight after its first record.
-    pub fn push(&mut self, record: &Record) {
+    pub fn push(&mut self, record: &Record) -> Result<()> {
         if record.head.is_some() {
             // An entry without data stays beside the one before it, which is likely in its directory.
             let (offset, skip, _) =
                 self.order.iter().next_back().copied().filter(|_| !record.is_directory()).unwrap_or_default();
-            self.order.push((offset.max((!record.is_directory()).into()), skip, self.log.len()));
+            self.order.room()?.push((offset.max((!record.is_directory()).into()), skip, self.log.len()));
             self.last_has_data = false;
         }
         if record.piece.len > 0
@@ -64,7 +68,7 @@ impl Plan {
             (last.0, last.1) = (record.piece.segment.offset.max(2), record.piece.segment.skip);
         }
         self.file_bytes = self.file_bytes.saturating_add(record.piece.span());
-        self.log.push(record);
+        self.log.push(record)
     }
 
     /// Giving many links one long name as their target could take memory out of all proportion.
@@ -82,8 +86,10 @@ impl Plan {
         self.order.sort_unstable();
     }
 
-    pub fn sort_by_path(&mut self) {
+    pub fn sort_by_path(&mut self) -> Result<()> {
+        memory::claim(size_of_val(&self.order[..]))?;
         self.order.sort_by(|a, b| compare_paths(self.log.path(a.2), self.log.path(b.2)));
+        Ok(())
     }
 
     /// For writing a new archive, where a reader of a pipe needs each hard link before its target.

@@ -69,7 +69,7 @@ impl<'a> Scanner<'a> {
     fn resynchronise(&mut self) -> Result<()> {
         self.tape.skip(1);
         loop {
-            self.run.check_cancelled()?;
+            self.run.check_stopped()?;
             let position = self.tape.position();
             let window = self.tape.peek(SEARCH_LEN)?;
             let is_head = |&at: &usize| PartHead::read_at(&window[at..], position + at as u64).is_ok();
@@ -132,9 +132,13 @@ impl<'a> Scanner<'a> {
         let part = self.tape.peek(PartHead::LEN + head.table_len)?;
         let parsed = match head.kind {
             PartKind::Extension => head.table(part).map(|_| (Ok(()), Some(Vec::new()))),
-            PartKind::Frame => {
-                head.frame_records(part).map(|records| (self.audit.frame(&records), Some(records)))
-            }
+            PartKind::Frame => match head.frame_records(part) {
+                Ok(records) => {
+                    self.audit.make_room(&records)?;
+                    Ok((self.audit.frame(&records), Some(records)))
+                }
+                Err(fault) => Err(fault),
+            },
             PartKind::Footer => {
                 Footer::read_at(part, head.offset).map(|footer| (self.audit.footer(&footer), None))
             }
@@ -164,7 +168,7 @@ impl Iterator for Scanner<'_> {
 
     fn next(&mut self) -> Option<Result<Part>> {
         while !self.ended {
-            if let Some(part) = self.run.check_cancelled().and_then(|()| self.step()).transpose() {
+            if let Some(part) = self.run.check_stopped().and_then(|()| self.step()).transpose() {
                 self.ended |= part.is_err();
                 return Some(part);
             }

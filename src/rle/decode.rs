@@ -26,16 +26,16 @@ impl Job<'_> {
         inputs: impl IntoIterator<Item = Result<Input<'i>>>,
         output: Output<'_>,
     ) -> Result<Report> {
-        let run = self.start()?;
-        let mut expander =
-            Expander { run: &run, format, stage: Stage::new(&run.workers), out: output.open()? };
-        let outcome = expander.read(inputs);
-        while let Some(bytes) = expander.stage.pop() {
-            expander.write(&bytes)?;
-        }
-        outcome?;
-        expander.out.commit()?;
-        Ok(run.report.take())
+        self.run(|run| {
+            let mut expander = Expander { run, format, stage: Stage::new(&run.workers), out: output.open()? };
+            let outcome = expander.read(inputs);
+            while let Some(bytes) = expander.stage.pop() {
+                expander.write(&bytes)?;
+            }
+            outcome?;
+            expander.out.commit(run)?;
+            Ok(run.report.take())
+        })
     }
 }
 

@@ -30,47 +30,53 @@ impl Job<'_> {
         inputs: impl IntoIterator<Item = Result<Input<'i>>>,
         output: Output<'_>,
     ) -> Result<Report> {
-        let (run, out) = (self.start()?, output.open()?);
-        let mut joiner = Joiner { run: &run, format, out, open: None, records: Buffer::default() };
-        let (mut stage, finders, buffers, kernel) =
-            (Stage::new(&run.workers), Pool::default(), Pool::default(), run.kernel);
-        let mut submit = |chunk: Chunk| {
-            let (finders, buffers) = (finders.clone(), buffers.clone());
-            let task = move || {
-                let (finder, step) = &mut *finders.take_or(|| (RunFinder::new(kernel), Buffer::default()));
-                chunk.encode(
-                    Encoded { format, first: None, middle: buffers.buffer(), last: None, len: 0 },
-                    finder,
-                    step,
-                )
+        self.run(|run| {
+            let out = output.open()?;
+            let mut joiner = Joiner { run, format, out, open: None, records: Buffer::default() };
+            let (mut stage, finders, buffers, kernel) =
+                (Stage::new(&run.workers), Pool::default(), Pool::default(), run.kernel);
+            let mut submit = |chunk: Chunk| {
+                let (finders, buffers) = (finders.clone(), buffers.clone());
+                let task = move || {
+                    let (finder, step) =
+                        &mut *finders.take_or(|| (RunFinder::new(kernel), Buffer::default()));
+                    chunk.encode(
+                        Encoded { format, first: None, middle: buffers.buffer(), last: None, len: 0 },
+                        finder,
+                        step,
+                    )
+                };
+                stage.push(task).map_or(Ok(()), |oldest| joiner.add(oldest?))
             };
-            stage.push(task).map_or(Ok(()), |oldest| joiner.add(oldest?))
-        };
-        for input in inputs {
-            let input = input?;
-            match input.supply {
-                Supply::Random(source) => {
-                    let mut starts = (0..source.len).step_by(CHUNK_LEN);
-                    starts.try_for_each(|start| {
-                        submit(Chunk::Unread(source.clone(), start..source.len.min(start + CHUNK_LEN as u64)))
-                    })?;
-                }
-                Supply::Stream(stream) => {
-                    let (mut stream, mut len) = (run.reader(stream, input.name), CHUNK_LEN);
-                    while len == CHUNK_LEN {
-                        let mut bytes = run.buffers.buffer();
-                        len = read_up_to(&mut stream, CHUNK_LEN, &mut bytes)?;
-                        submit(Chunk::Read(bytes))?;
+            for input in inputs {
+                let input = input?;
+                match input.supply {
+                    Supply::Random(source) => {
+                        let mut starts = (0..source.len).step_by(CHUNK_LEN);
+                        starts.try_for_each(|start| {
+                            submit(Chunk::Unread(
+                                source.clone(),
+                                start..source.len.min(start + CHUNK_LEN as u64),
+                            ))
+                        })?;
+                    }
+                    Supply::Stream(stream) => {
+                        let (mut stream, mut len) = (run.reader(stream, input.name), CHUNK_LEN);
+                        while len == CHUNK_LEN {
+                            let mut bytes = run.buffers.buffer();
+                            len = read_up_to(&mut stream, CHUNK_LEN, &mut bytes)?;
+                            submit(Chunk::Read(bytes))?;
+                        }
                     }
                 }
             }
-        }
-        while let Some(encoded) = stage.pop() {
-            joiner.add(encoded?)?;
-        }
-        joiner.close_run()?;
-        joiner.out.commit()?;
-        Ok(run.report.take())
+            while let Some(encoded) = stage.pop() {
+                joiner.add(encoded?)?;
+            }
+            joiner.close_run()?;
+            joiner.out.commit(run)?;
+            Ok(run.report.take())
+        })
     }
 }
 

@@ -9,8 +9,10 @@ use crate::codec::{Method, Segment};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryPath, IndexRules, Record, RecordLog, shared_ancestor_len};
 use crate::job::{Job, Problem, Report, Run};
+use crate::memory::{self, Growing};
 use crate::pack::PackOptions;
 use crate::read::{Data, Plan, Readers, batches, decode_in_order, spool};
+use crate::select::Exclusion;
 use crate::source::{Input, Source};
 use crate::write::{Output, Writer};
 
@@ -24,44 +26,48 @@ impl Job<'_> {
     /// # Errors
     /// If no part of an archive is found, or the output exists or cannot be written.
     pub fn salvage(&self, input: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
-        let run = self.start_reading(input.is_remote())?;
-        let (coders, mut out) = (options.coders(&run)?, output.open()?);
-        let remains = search::search(&run, spool(&run, input)?)?;
-        let lose = |path: &EntryPath, why: &str| {
-            run.note(Problem::Skipped(
-                Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path),
-            ))
-        };
+        self.run_reading(input.is_remote(), |run| {
+            let (coders, mut out) = (options.coders(run)?, output.open()?);
+            let remains = search::search(run, spool(run, input)?)?;
+            let lose = |path: &EntryPath, why: &str| {
+                run.note(Problem::Skipped(
+                    Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path),
+                ))
+            };
 
-        let whole = whole_entries(remains.records, &lose);
-        let mut damaged = HashSet::new();
-        run.total.set(Some(whole.file_bytes));
-        decode_in_order(&run, batches(&remains.source, whole.records()), |record, data| {
-            if data.is_err() && damaged.insert(record.path.clone()) {
-                lose(&record.path, "its data is damaged");
-            }
-            run.advance(record.piece.span())
-        })?;
+            let whole = whole_entries(remains.records, &lose)?;
+            let mut damaged = HashSet::new();
+            run.total.set(Some(whole.file_bytes));
+            decode_in_order(run, batches(&remains.source, whole.records()), |record, data| {
+                if data.is_err() && damaged.room_for_copy(&record.path)?.insert(record.path.clone()) {
+                    lose(&record.path, "its data is damaged");
+                }
+                run.advance(record.piece.span())
+            })?;
 
-        let exclude = options.exclude.as_ref().map(crate::Selection::matcher);
-        let is_kept = |record: &Record| {
-            !damaged.contains(&record.path)
-                && !exclude
-                    .as_ref()
-                    .is_some_and(|exclude| exclude.matches(&record.path, record.is_directory()))
-        };
-        let plan = with_link_targets(&whole, is_kept, &lose);
-        remains.unnamed_losses.into_iter().for_each(|loss| run.note(Problem::Skipped(loss)));
-        let coders = match options.method {
-            None if uses_zstd(&run, &remains.source, &plan) => {
-                options.clone().method(Method::Zstd(3)).coders(&run)?
+            let mut exclusion = options.exclude.as_ref().map(Exclusion::new);
+            let is_kept = |record: &Record| {
+                !damaged.contains(&record.path)
+                    && !exclusion
+                        .as_mut()
+                        .is_some_and(|exclusion| exclusion.applies_to(&record.path, record.is_directory()))
+            };
+            let plan = with_link_targets(&whole, is_kept, &lose)?;
+            for warning in exclusion.into_iter().flat_map(Exclusion::warnings) {
+                run.note(Problem::Warning(warning));
             }
-            _ => coders,
-        };
-        run.report.borrow_mut().file_bytes = 0;
-        copy(&run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
-        out.commit()?;
-        run.finish(&remains.source.name, "the rest was salvaged")
+            remains.unnamed_losses.into_iter().for_each(|loss| run.note(Problem::Skipped(loss)));
+            let coders = match options.method {
+                None if uses_zstd(run, &remains.source, &plan) => {
+                    options.clone().method(Method::Zstd(3)).coders(run)?
+                }
+                _ => coders,
+            };
+            run.report.borrow_mut().file_bytes = 0;
+            copy(run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
+            out.commit(run)?;
+            run.finish(&remains.source.name, "the rest was salvaged")
+        })
     }
 }
 
@@ -75,12 +81,13 @@ fn uses_zstd(run: &Run<'_>, source: &Source, plan: &Plan) -> bool {
 }
 
 /// The entries whose pieces are all known, and that lie under no file.
-fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Plan {
-    records.sort();
+fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Result<Plan> {
+    records.sort()?;
     let (mut plan, mut start, mut last) = (Plan::default(), 0, (Vec::new(), true));
     while start < records.len() {
         let end = records.end_of_path(start);
         // Most pieces are known twice, from their frame and from the index.
+        memory::claim((end - start) * 2 * (size_of::<Record>() + records.path(start).len()))?;
         let mut pieces: Vec<Record> = (start..end).map(|nth| records.get(nth)).collect();
         pieces.sort_by_key(|record| record.piece.position);
         pieces.dedup_by_key(|record| record.piece.position);
@@ -97,39 +104,40 @@ fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Pl
             lose(path, "a part of it is missing");
         } else {
             last = (path.as_bytes().to_vec(), pieces[0].is_directory());
-            pieces.iter().for_each(|record| plan.push(record));
+            pieces.iter().try_for_each(|record| plan.push(record))?;
         }
         start = end;
     }
     plan.sort();
-    plan
+    Ok(plan)
 }
 
 /// The kept entries of `plan`, less the hard links whose target is not among them.
 fn with_link_targets(
     plan: &Plan,
-    is_kept: impl Fn(&Record) -> bool,
+    mut is_kept: impl FnMut(&Record) -> bool,
     lose: &impl Fn(&EntryPath, &str),
-) -> Plan {
-    let kept = || {
-        plan.entries()
-            .map(|records| (plan.record(records.start), records))
-            .filter(|(first, _)| is_kept(first))
-    };
-    let mut missing: HashSet<EntryPath> =
-        kept().filter_map(|(first, _)| first.link_target().cloned()).collect();
-    kept()
-        .filter(|(first, _)| first.can_be_link_target())
-        .for_each(|(first, _)| _ = missing.remove(&first.path));
+) -> Result<Plan> {
+    let kept = memory::collect(plan.entries().filter(|records| is_kept(&plan.record(records.start))))?;
+    let firsts = || kept.iter().map(|records| plan.record(records.start));
+    let mut missing = HashSet::new();
+    for first in firsts() {
+        if let Some(target) = first.link_target() {
+            missing.room_for_copy(target)?.insert(target.clone());
+        }
+    }
+    for first in firsts().filter(Record::can_be_link_target) {
+        missing.remove(&first.path);
+    }
     let mut sound = Plan::default();
-    for (first, records) in kept() {
+    for (first, records) in firsts().zip(&kept) {
         match first.link_target().filter(|target| missing.contains(target)) {
             Some(target) => lose(&first.path, &format!("it is a hard link to {target}")),
-            None => records.for_each(|nth| sound.push(&plan.record(nth))),
+            None => records.clone().try_for_each(|nth| sound.push(&plan.record(nth)))?,
         }
     }
     sound.sort_links_first();
-    sound
+    Ok(sound)
 }
 
 /// Decodes the planned entries from `source` and writes them as a whole new archive.

@@ -10,6 +10,7 @@ use crate::codec::Buffer;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Footer, HEADER_LEN, Page, PartHead, PartKind, RecordLog, check_header};
 use crate::job::Run;
+use crate::memory::Growing;
 use crate::source::{ReadAt, Source};
 
 const SEARCH_LEN: u64 = 4 << 20;
@@ -63,7 +64,7 @@ fn heads(run: &Run<'_>, source: &Source) -> Result<(Vec<(u64, PartHead)>, u64)> 
     let mut last_found = 0;
     for start in (0..source.len).step_by(SEARCH_LEN as usize) {
         run.observer.progress(start, Some(source.len));
-        run.check_cancelled()?;
+        run.check_stopped()?;
         window.clear();
         source.read(start..start + SEARCH_LEN + PartHead::LEN as u64 - 1, &mut window)?;
         for at in memchr::memmem::find_iter(&window, &PartHead::MAGIC) {
@@ -73,7 +74,7 @@ fn heads(run: &Run<'_>, source: &Source) -> Result<(Vec<(u64, PartHead)>, u64)> 
             // A negative shift is no archive's own. Such a part must not hide those that are.
             if head.offset >= position && position + len > covered_to {
                 covered_to = position + len;
-                heads.push((position, head));
+                heads.room()?.push((position, head));
             }
         }
     }
@@ -123,7 +124,7 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
     let (mut frames_end, mut frames_are_whole) = (HEADER_LEN as u64, false);
     let (mut indexed, mut index_is_whole) = (0, false);
     for (_, head) in heads {
-        run.check_cancelled()?;
+        run.check_stopped()?;
         part.clear();
         source.read(head.offset..head.data().start, &mut part)?;
         let found = match head.kind {
@@ -144,7 +145,7 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
             }
         };
         let Ok(found) = found else { continue };
-        found.iter().for_each(|record| records.push(record));
+        found.iter().try_for_each(|record| records.push(record))?;
         if head.offset == frames_end && head.kind < PartKind::Leaf {
             frames_end = head.data().end;
         }

@@ -13,6 +13,7 @@ use super::{BLOCK_LEN, padding, pax};
 use crate::error::{Error, Result};
 use crate::format::{EntryKind, EntryPath, Metadata, Record};
 use crate::job::{Job, Report};
+use crate::memory::Growing;
 use crate::read::{Archive, Plan, batches, decode_in_order, spool};
 use crate::source::Input;
 use crate::unpack::UnpackOptions;
@@ -27,43 +28,50 @@ impl Job<'_> {
     /// # Errors
     /// If the archive is unreadable or damaged, or the output exists or cannot be written.
     pub fn unpack_tar(&self, input: Input<'_>, tar: Output<'_>, options: &UnpackOptions) -> Result<Report> {
-        let (run, mut out) = (self.start_reading(input.is_remote())?, tar.open()?);
-        let archive = Archive::on(spool(&run, input)?)?;
-        let mut plan = Plan::select(&archive, &options.selection)?;
-        options.check_size(plan.file_bytes).map_err(|error| error.about(&archive.source().name))?;
-        run.total.set(Some(plan.file_bytes));
-        // tar restores a directory's time when the members leave it, so they must go in tree order.
-        plan.sort_by_path();
-        let plan = with_files_before_links(&archive, &plan)?;
+        self.run_reading(input.is_remote(), |run| {
+            let mut out = tar.open()?;
+            let archive = Archive::on(spool(run, input)?)?;
+            let mut plan = Plan::select(&archive, &options.selection)?;
+            options.check_size(plan.file_bytes).map_err(|error| error.about(&archive.source().name))?;
+            run.total.set(Some(plan.file_bytes));
+            // tar restores a directory's time when the members leave it, so they must go in tree order.
+            plan.sort_by_path()?;
+            let plan = with_files_before_links(&archive, &plan)?;
 
-        let (mut writer, mut entries) = (
-            TarWriter { out: BufWriter::with_capacity(256 << 10, &mut out), len: 0, data_end: 0 },
-            plan.entries(),
-        );
-        decode_in_order(&run, batches(archive.source(), plan.records()), |record, data| {
-            let data = data.map_err(|error| error.about(&record.path))?;
-            if let Some((kind, metadata)) = &record.head {
-                let pieces = entries.next().into_iter().flatten().map(|nth| plan.record(nth).piece.data());
-                writer.member(&record.path, kind, metadata, pieces)?;
-                run.entry(&record.path);
-            }
-            writer.data(&record, data)?;
-            run.advance(record.piece.span())
-        })?;
-        writer.put(&[0; 2 * BLOCK_LEN])?;
-        run.report.borrow_mut().coded_bytes = writer.len;
-        writer.out.flush().map_err(|error| Error::io("write", error))?;
-        drop(writer);
-        out.commit()?;
-        run.finish(&archive.source().name, "the rest was converted")
+            let (mut writer, mut entries) = (
+                TarWriter { out: BufWriter::with_capacity(256 << 10, &mut out), len: 0, data_end: 0 },
+                plan.entries(),
+            );
+            decode_in_order(run, batches(archive.source(), plan.records()), |record, data| {
+                let data = data.map_err(|error| error.about(&record.path))?;
+                if let Some((kind, metadata)) = &record.head {
+                    let pieces =
+                        entries.next().into_iter().flatten().map(|nth| plan.record(nth).piece.data());
+                    writer.member(&record.path, kind, metadata, pieces)?;
+                    run.entry(&record.path);
+                }
+                writer.data(&record, data)?;
+                run.advance(record.piece.span())
+            })?;
+            writer.put(&[0; 2 * BLOCK_LEN])?;
+            run.report.borrow_mut().coded_bytes = writer.len;
+            writer.out.flush().map_err(|error| Error::io("write", error))?;
+            drop(writer);
+            out.commit(run)?;
+            run.finish(&archive.source().name, "the rest was converted")
+        })
     }
 }
 
 /// In a tar file, the first of a file's names has the data and the later ones link to it.
 fn with_files_before_links(archive: &Archive, plan: &Plan) -> Result<Plan> {
     let firsts = || plan.entries().map(|records| (plan.record(records.start), records));
-    let mut targets: HashMap<EntryPath, Range<usize>> =
-        firsts().filter_map(|(first, _)| Some((first.link_target()?.clone(), 0..0))).collect();
+    let mut targets = HashMap::<EntryPath, Range<usize>>::new();
+    for (first, _) in firsts() {
+        if let Some(target) = first.link_target() {
+            targets.room_for_copy(target)?.insert(target.clone(), 0..0);
+        }
+    }
     for (first, records) in firsts().filter(|(first, _)| first.can_be_link_target()) {
         targets.entry(first.path).and_modify(|found| *found = records);
     }
@@ -76,15 +84,16 @@ fn with_files_before_links(archive: &Archive, plan: &Plan) -> Result<Plan> {
                 first.path.clone(),
                 EntryKind::HardLink(name.clone()),
                 metadata.for_link(),
-            ));
+            ))?;
             continue;
         }
         let linked = targets.get(file).filter(|records| !records.is_empty());
-        first_names.extend(linked.map(|_| (file.clone(), first.path.clone())));
-        linked
-            .cloned()
-            .unwrap_or(own)
-            .for_each(|nth| ordered.push(&Record { path: first.path.clone(), ..plan.record(nth) }));
+        if linked.is_some() {
+            first_names.room_for(1, 2 * first.max_encoded_len())?.insert(file.clone(), first.path.clone());
+        }
+        for nth in linked.cloned().unwrap_or(own) {
+            ordered.push(&Record { path: first.path.clone(), ..plan.record(nth) })?;
+        }
     }
     Ok(ordered)
 }
@@ -157,7 +166,7 @@ impl<W: Write> TarWriter<W> {
             self.extension(EntryType::XHeader, b"././@PaxHeader", &records)?;
         }
 
-        let (size, mut stretches) = stretches(pieces);
+        let (size, mut stretches) = stretches(pieces)?;
         let stored = stretches.iter().map(|stretch| stretch.end - stretch.start).sum();
         let (entry_type, link, device): (_, &[u8], _) = match kind {
             EntryKind::File => {
@@ -186,7 +195,7 @@ impl<W: Write> TarWriter<W> {
         let mut overflow = &[][..];
         if stored < size {
             // An empty last stretch tells GNU tar where the file ends.
-            stretches.push(size..size);
+            stretches.room()?.push(size..size);
             overflow = describe(&mut gnu.sparse, &stretches);
             gnu.set_real_size(size);
             gnu.set_is_extended(!overflow.is_empty());
@@ -213,17 +222,17 @@ fn fill(header: &mut Header, kind: EntryType, metadata: &Metadata, size: u64) {
 }
 
 /// A file's size, and its data as stretches of whole blocks, which is how GNU tar reads them.
-fn stretches(pieces: impl Iterator<Item = Range<u64>>) -> (u64, Vec<Range<u64>>) {
+fn stretches(pieces: impl Iterator<Item = Range<u64>>) -> Result<(u64, Vec<Range<u64>>)> {
     let (mut size, mut stretches) = (0, Vec::<Range<u64>>::new());
     for data in pieces.inspect(|data| size = data.end).filter(|data| !data.is_empty()) {
         let blocks = data.start - data.start % BLOCK_LEN as u64..data.end + padding(data.end);
         match stretches.last_mut() {
             Some(last) if last.end >= blocks.start => last.end = blocks.end,
-            _ => stretches.push(blocks),
+            _ => stretches.room()?.push(blocks),
         }
     }
     stretches.last_mut().into_iter().for_each(|last| last.end = last.end.min(size));
-    (size, stretches)
+    Ok((size, stretches))
 }
 
 /// Fills `slots`, and returns the stretches that did not fit.

@@ -5,13 +5,16 @@ use std::collections::hash_map::{Entry, HashMap};
 use std::hash::{BuildHasher, RandomState};
 use std::io::{BufReader, Read, Write};
 
-use super::member::{Member, Members};
+use super::member::Member;
+use super::members::{Ending, Members, Next};
 use super::sparse::Map;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, RecordLog};
 use crate::job::{Job, Problem, Report, Run};
+use crate::memory::{self, Growing};
 use crate::pack::PackOptions;
 use crate::read::Plan;
+use crate::select::Exclusion;
 use crate::source::{Input, Source};
 use crate::write::{Coders, Output, Sink, Writer};
 
@@ -27,11 +30,13 @@ impl Job<'_> {
     /// # Errors
     /// If the tar file is malformed or cut short, a name has `..`, or the output cannot be written.
     pub fn pack_tar(&self, tar: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
-        let (run, name) = (self.start()?, tar.name.clone());
-        let (coders, mut out) = (options.coders(&run)?, output.open()?);
-        convert(&run, tar, &mut out, coders, options).map_err(|error| error.in_data().about(&name))?;
-        out.commit()?;
-        run.finish(name, "the rest was converted")
+        self.run(|run| {
+            let name = tar.name.clone();
+            let (coders, mut out) = (options.coders(run)?, output.open()?);
+            convert(run, tar, &mut out, coders, options).map_err(|error| error.in_data().about(&name))?;
+            out.commit(run)?;
+            run.finish(name, "the rest was converted")
+        })
     }
 }
 
@@ -48,17 +53,23 @@ fn convert(
         Members::new(BufReader::with_capacity(64 << 10, run.reader(tar.into_stream(), name.clone())));
     let mut names = Names { can_rewrite: out.pending().is_some(), ..Names::default() };
     let mut writer = Writer::on(&mut *out, coders.clone(), &run.workers);
-    let exclude = options.exclude.as_ref().map(crate::Selection::matcher);
-    while let Some(member) = members.next()? {
-        let Member { path: Some(path), kind, metadata, map, has_text_acl } = member else { continue };
-        if exclude.as_ref().is_some_and(|exclude| exclude.matches(&path, kind == Ok(EntryKind::Directory))) {
+    let mut exclusion = options.exclude.as_ref().map(Exclusion::new);
+    let mut is_empty = true;
+    let ending = loop {
+        let member = match members.next(|warning| run.note(Problem::Warning(warning.about(&name))))? {
+            Next::Member(member) => member,
+            Next::End(ending) => break ending,
+        };
+        is_empty = false;
+        let Member { path: Some(path), kind, metadata, map, warnings } = member else { continue };
+        if exclusion
+            .as_mut()
+            .is_some_and(|exclusion| exclusion.applies_to(&path, kind == Ok(EntryKind::Directory)))
+        {
             continue;
         }
-        if has_text_acl {
-            run.note(Problem::Warning(
-                Error::new(ErrorKind::Unsupported, "its access list is in text form, which is not converted")
-                    .about(&path),
-            ));
+        for warning in warnings {
+            run.note(Problem::Warning(warning.about(&path)));
         }
         match names.admit(&path, kind, &metadata)? {
             Ok(None) => {}
@@ -70,10 +81,25 @@ fn convert(
             )),
         }
         run.entry(&path);
-    }
+    };
 
-    if members.has_trailing_data {
-        let what = "more data follows the block of zeros that ends the tar file; skipped";
+    for warning in exclusion.into_iter().flat_map(Exclusion::warnings) {
+        run.note(Problem::Warning(warning));
+    }
+    if is_empty {
+        run.input_is_empty();
+        run.note(Problem::Warning(
+            Error::new(ErrorKind::NotFound, "the tar file has no members").about(&name),
+        ));
+    }
+    let loss = match ending {
+        Ending::Zeros => None,
+        Ending::MoreData => Some("more data follows the block of zeros that ends the tar file; skipped"),
+        Ending::Abrupt => {
+            Some("the tar file ends without its blocks of zeros, so later members may be missing")
+        }
+    };
+    if let Some(what) = loss {
         run.note(Problem::Skipped(Error::new(ErrorKind::Damaged, what).about(name)));
     }
     if names.has_repeats {
@@ -83,7 +109,7 @@ fn convert(
         crate::salvage::copy(
             run,
             &draft,
-            &names.survivors(&written),
+            &names.survivors(&written)?,
             Writer::on(&mut *out, coders, &run.workers),
         )?;
     } else {
@@ -110,7 +136,7 @@ fn add_file(
     data: &mut impl Read,
 ) -> Result<()> {
     if map.stretches.last().is_none_or(|last| last.end < map.size) {
-        map.stretches.push(map.size..map.size);
+        map.stretches.room()?.push(map.size..map.size);
     }
     let (mut head, mut position) = (Some((EntryKind::File, metadata)), 0);
     for stretch in map.stretches {
@@ -170,12 +196,15 @@ impl Names {
                 return Ok(Ok(None));
             }
             (file, *target) = (linked, self.link_targets.get(&holder).unwrap_or(target).clone());
-            self.link_targets.insert(member, target.clone());
+            self.link_targets.room_for_copy(&*target)?.insert(member, target.clone());
         }
         let is_directory = kind == EntryKind::Directory;
-        self.has_repeats |=
-            if is_directory { self.current.remove(&key) } else { self.current.insert(key, (member, file)) }
-                .is_some();
+        self.has_repeats |= if is_directory {
+            self.current.remove(&key)
+        } else {
+            self.current.room()?.insert(key, (member, file))
+        }
+        .is_some();
         if self.has_repeats && !self.can_rewrite {
             let error = Error::new(
                 ErrorKind::Unsupported,
@@ -186,7 +215,9 @@ impl Names {
                 .with_hint("write the archive to a file, where the later one can replace it"));
         }
         if is_directory {
-            self.directories.insert(path.clone(), metadata.clone());
+            self.directories
+                .room_for(1, 64 + path.as_bytes().len() + metadata.attributes.len())?
+                .insert(path.clone(), metadata.clone());
             return Ok(Ok(None));
         }
         self.directories.remove(path);
@@ -196,11 +227,9 @@ impl Names {
 
     /// The final entries, given the records of all that was `written`. Each file goes under the
     /// first of the names that it still has.
-    fn survivors(self, written: &RecordLog) -> Plan {
-        let starts: Vec<usize> = (0..written.len())
-            .filter(|&nth| written.get(nth).head.is_some())
-            .chain([written.len()])
-            .collect();
+    fn survivors(self, written: &RecordLog) -> Result<Plan> {
+        let firsts = (0..written.len()).filter(|&nth| written.get(nth).head.is_some());
+        let starts = memory::collect(firsts.chain([written.len()]))?;
         let (mut plan, mut first_names) = (Plan::default(), HashMap::<usize, EntryPath>::new());
         for (member, &start) in starts[..starts.len() - 1].iter().enumerate() {
             let Record { path, head, .. } = written.get(start);
@@ -209,21 +238,21 @@ impl Names {
             else {
                 continue;
             };
-            match (first_names.entry(file), head) {
+            match (first_names.room_for_copy(&path)?.entry(file), head) {
                 (Entry::Occupied(first), Some((_, metadata))) => {
-                    plan.push(&Record::entry(path, EntryKind::HardLink(first.get().clone()), metadata))
+                    plan.push(&Record::entry(path, EntryKind::HardLink(first.get().clone()), metadata))?
                 }
                 (first, _) => {
                     (starts[file]..starts[file + 1])
-                        .for_each(|nth| plan.push(&Record { path: path.clone(), ..written.get(nth) }));
+                        .try_for_each(|nth| plan.push(&Record { path: path.clone(), ..written.get(nth) }))?;
                     first.insert_entry(path);
                 }
             }
         }
-        self.directories
-            .into_iter()
-            .for_each(|(path, metadata)| plan.push(&Record::entry(path, EntryKind::Directory, metadata)));
+        for (path, metadata) in self.directories {
+            plan.push(&Record::entry(path, EntryKind::Directory, metadata))?;
+        }
         plan.sort_links_first();
-        plan
+        Ok(plan)
     }
 }

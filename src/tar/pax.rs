@@ -1,11 +1,20 @@
 //! Pax extended headers: records of the form `LENGTH KEY=VALUE\n`.
 
+use std::collections::HashSet;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD_NO_PAD;
+
 use super::malformed;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result, escape};
 use crate::format::Timestamp;
 
 /// The prefix of the keys that hold extended attributes, for GNU tar and bsdtar alike.
 pub const ATTRIBUTE: &[u8] = b"SCHILY.xattr.";
+/// bsdtar's own, with the name percent-encoded and the value in base 64.
+const ENCODED_ATTRIBUTE: &[u8] = b"LIBARCHIVE.xattr.";
+/// What `tar --selinux` writes.
+const SELINUX_LABEL: &[u8] = b"RHT.security.selinux";
 
 pub type Records = Vec<(Vec<u8>, Vec<u8>)>;
 
@@ -14,7 +23,7 @@ pub fn parse(mut bytes: &[u8]) -> Result<Records> {
     while bytes.first().is_some_and(|&byte| byte != 0) {
         let mut next = || {
             let space = bytes.iter().position(|&byte| byte == b' ')?;
-            let record = bytes.split_off(..usize::try_from(number(&bytes[..space])?).ok()?)?;
+            let record = bytes.split_off(..number::<usize>(&bytes[..space])?)?;
             let body = record.get(space + 1..)?.strip_suffix(b"\n")?;
             let equals = body.iter().position(|&byte| byte == b'=')?;
             Some((body[..equals].to_vec(), body[equals + 1..].to_vec()))
@@ -32,8 +41,76 @@ pub fn put(out: &mut Vec<u8>, key: &[u8], value: &[u8]) {
     out.extend([key, b"=", value, b"\n"].concat());
 }
 
-pub fn number(text: &[u8]) -> Option<u64> {
+/// The last value of a key, unless it is empty, which unsets it.
+pub fn value<'a>(records: &'a Records, key: &str) -> Option<&'a [u8]> {
+    let (_, value) = records.iter().rfind(|record| record.0 == key.as_bytes())?;
+    (!value.is_empty()).then_some(value)
+}
+
+pub fn number<T: std::str::FromStr>(text: &[u8]) -> Option<T> {
     str::from_utf8(text).ok()?.parse().ok()
+}
+
+pub fn is_converted(key: &[u8]) -> bool {
+    let keys = ["path", "linkpath", "size", "uid", "gid", "mtime", "SCHILY.devmajor", "SCHILY.devminor"];
+    let families = [ATTRIBUTE, ENCODED_ATTRIBUTE, SELINUX_LABEL, b"GNU.sparse."];
+    keys.iter().any(|known| known.as_bytes() == key) || families.iter().any(|start| key.starts_with(start))
+}
+
+/// Whether it says only what phz never stores of any file, or nothing about the file at all.
+pub fn is_of_no_use(key: &[u8]) -> bool {
+    let keys = [
+        "atime",
+        "ctime",
+        "uname",
+        "gname",
+        "comment",
+        "charset",
+        "hdrcharset",
+        "SCHILY.dev",
+        "SCHILY.ino",
+        "SCHILY.nlink",
+        "LIBARCHIVE.creationtime",
+        "GNU.dumpdir",
+    ];
+    keys.iter().any(|known| known.as_bytes() == key)
+}
+
+pub fn is_access_list(key: &[u8]) -> bool {
+    key.starts_with(b"SCHILY.acl.")
+}
+
+pub fn shown_key(key: &[u8]) -> impl std::fmt::Display + '_ {
+    escape(&key[..key.len().min(300)])
+}
+
+/// The extended attributes in all three forms. Of two with one name, the later is the better.
+pub fn attributes(records: &Records, warnings: &mut Vec<Error>) -> Vec<(Vec<u8>, Vec<u8>)> {
+    let under = |prefix: &'static [u8]| {
+        records.iter().filter_map(move |(key, value)| Some((key.strip_prefix(prefix)?, value)))
+    };
+    // bsdtar writes each in both forms, under one encoded name.
+    let encoded: HashSet<&[u8]> = under(ENCODED_ATTRIBUTE).map(|(name, _)| name).collect();
+    let mut attributes = Vec::new();
+    for (_, label) in under(SELINUX_LABEL).filter(|(rest, label)| rest.is_empty() && !label.is_empty()) {
+        attributes.push((b"security.selinux".to_vec(), label.clone()));
+    }
+    for (name, value) in under(ATTRIBUTE) {
+        attributes
+            .push((decode_name(name, |byte| encoded.contains(name) || b"=%".contains(&byte)), value.clone()));
+    }
+    for (name, value) in under(ENCODED_ATTRIBUTE) {
+        let unpadded = value.split(|&byte| byte == b'=').next().unwrap_or_default();
+        match BASE64_STANDARD_NO_PAD.decode(unpadded) {
+            Ok(value) => attributes.push((decode_name(name, |_| true), value)),
+            Err(_) => {
+                let warning =
+                    Error::new(ErrorKind::Unsupported, "an attribute is not valid base 64; left out");
+                warnings.push(warning.with_detail(shown_key(name)));
+            }
+        }
+    }
+    attributes
 }
 
 /// A signed decimal number of seconds.
@@ -65,12 +142,14 @@ pub fn encode_name(name: &[u8]) -> Vec<u8> {
         .collect()
 }
 
-pub fn decode_name(mut encoded: &[u8]) -> Vec<u8> {
+/// Undoes `%XX` for the bytes that the writer would have escaped.
+fn decode_name(mut encoded: &[u8], is_escaped: impl Fn(u8) -> bool) -> Vec<u8> {
     let mut name = Vec::new();
     while let Some(&byte) = encoded.split_off_first() {
         let digits =
             encoded.get(..2).filter(|digits| byte == b'%' && digits.iter().all(u8::is_ascii_hexdigit));
         let escaped = digits.and_then(|digits| u8::from_str_radix(str::from_utf8(digits).ok()?, 16).ok());
+        let escaped = escaped.filter(|&byte| is_escaped(byte));
         encoded = &encoded[if escaped.is_some() { 2 } else { 0 }..];
         name.push(escaped.unwrap_or(byte));
     }

@@ -5,11 +5,10 @@ use std::ops::Range;
 
 use tar::{GnuExtSparseHeader, GnuHeader, GnuSparseHeader};
 
-use super::member::read_block;
 use super::pax::{self, Records};
-use super::{BLOCK_LEN, malformed};
+use super::{BLOCK_LEN, header, malformed, read_block};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::limits;
+use crate::memory::Growing;
 
 /// The map comes before the data, so all of it is held: 16 bytes a stretch.
 const MAX_STRETCHES: usize = 4 << 20;
@@ -36,7 +35,7 @@ impl Map {
         let in_order =
             |&end: &u64| self.stretches.last().map_or(0, |last| last.end) <= offset && end <= self.size;
         let end = offset.checked_add(len).filter(in_order).ok_or_else(bad_map)?;
-        self.stretches.extend((len > 0).then_some(offset..end));
+        self.stretches.room()?.extend((len > 0).then_some(offset..end));
         Ok(())
     }
 
@@ -47,18 +46,20 @@ impl Map {
 
     /// Fails unless the stretches are the `stored` bytes that follow.
     pub fn checked(self, stored: u64) -> Result<Map> {
-        let agrees = self.size <= limits::SIZE
-            && self.stretches.iter().map(|stretch| stretch.end - stretch.start).sum::<u64>() == stored;
+        let agrees = self.stretches.iter().map(|stretch| stretch.end - stretch.start).sum::<u64>() == stored;
         if agrees { Ok(self) } else { Err(bad_map()) }
     }
 
     /// The old GNU form: in the header, and then in blocks that follow it.
     pub fn gnu(header: &GnuHeader, input: &mut impl Read) -> Result<Map> {
-        let mut map = Map { size: header.real_size().map_err(|_| bad_map())?, ..Map::default() };
+        let mut map = Map { size: header::size(header::number(&header.realsize))?, ..Map::default() };
         let mut add = |slots: &[GnuSparseHeader]| {
             let mut used = slots.iter().filter(|slot| !slot.is_empty());
             used.try_for_each(|slot| {
-                map.push(slot.offset().map_err(|_| bad_map())?, slot.length().map_err(|_| bad_map())?)
+                let number = |field| {
+                    header::number(field).and_then(|number| number.try_into().ok()).ok_or_else(bad_map)
+                };
+                map.push(number(&slot.offset)?, number(&slot.numbytes)?)
             })
         };
         add(&header.sparse)?;
@@ -81,7 +82,7 @@ impl Map {
             records.iter().filter(move |(key, _)| is_wanted(key)).map(|(_, value)| &value[..])
         };
         let Some(size) = values(&["realsize", "size"]).next_back() else { return Ok(None) };
-        let mut map = Map { size: pax::number(size).ok_or_else(bad_map)?, ..Map::default() };
+        let mut map = Map { size: header::size(pax::number(size))?, ..Map::default() };
         if values(&["major"]).next_back() == Some(b"1") {
             let mut lines = Lines { input, stored, block: [0; BLOCK_LEN], at: BLOCK_LEN };
             for _ in 0..lines.number()? {

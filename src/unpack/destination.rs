@@ -6,18 +6,27 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::{Existing, UnpackOptions};
-use crate::error::{Context, Error, ErrorKind, Result, shown};
+use crate::error::{Context, Error, ErrorKind, Result, escape, shown};
 use crate::format::{EntryKind, EntryPath, Metadata};
-use crate::fs::{self, Cursor, Dir, NodeId, NodeKind, PendingFile, Refusal, Restore, TemporaryName};
+use crate::fs::{self, Cursor, Dir, NodeId, NodeKind, PendingFile, Restore, TemporaryName};
+use crate::memory::Growing;
 use crate::pool::{Pool, Pooled, lock};
 
 /// What became of an entry that did not fail.
 #[derive(Debug)]
 pub enum Outcome {
-    /// With warnings about metadata that was refused.
+    /// With warnings about metadata that was refused, and about what it replaced.
     Made(Vec<Error>),
     /// Its name is taken, and that is to be passed over.
     Kept,
+}
+
+/// What has the name that an entry wants.
+enum Occupant {
+    Nothing,
+    /// Something that stays, in silence.
+    Kept,
+    Replaceable(NodeKind),
 }
 
 #[derive(Debug)]
@@ -79,9 +88,9 @@ impl Destination {
         move |error| Error::io(operation, error).about(self.shown(path))
     }
 
-    /// Returns whether it was not ours already.
-    pub fn claim(&self, id: NodeId) -> bool {
-        lock(&self.ours).insert(id)
+    pub fn claim(&self, id: NodeId) -> Result<()> {
+        lock(&self.ours).room()?.insert(id);
+        Ok(())
     }
 
     pub fn is_ours(&self, id: NodeId) -> bool {
@@ -104,32 +113,45 @@ impl Destination {
             .with_hint("use --force to replace what exists, or --skip-existing to keep it")
     }
 
-    pub fn made(&self, path: &EntryPath, refusals: Vec<Refusal>) -> Outcome {
-        Outcome::Made(
-            refusals.into_iter().map(|(operation, error)| self.failed(&operation, path)(error)).collect(),
-        )
+    fn made(&self, path: &EntryPath, warnings: Vec<Error>) -> Outcome {
+        Outcome::Made(warnings.into_iter().map(|warning| warning.about(self.shown(path))).collect())
     }
 
-    /// Whether the name is free or may be replaced. `false` if it is to be kept in silence.
-    fn may_take(&self, dir: &Dir, path: &EntryPath) -> Result<bool> {
+    /// The warning that `path` is about to change its kind, which replacing a file does not imply.
+    pub fn change_of_kind(&self, dir: &Dir, path: &EntryPath, old: NodeKind, new: NodeKind) -> Option<Error> {
+        if old.noun() == new.noun() {
+            return None;
+        }
+        let what = format_args!("was {}, and is replaced by {}", old.noun(), new.noun());
+        let warning = Error::new(ErrorKind::WrongKind, what).about(self.shown(path));
+        Some(match dir.read_link(path.name()) {
+            Ok(target) => warning.with_detail(format_args!("it pointed to {}", escape(&target))),
+            Err(_) => warning,
+        })
+    }
+
+    /// Fails if the name is taken by something that may be neither replaced nor passed over.
+    fn occupant(&self, dir: &Dir, path: &EntryPath) -> Result<Occupant> {
         let there = match dir.stat(path.name()) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(true),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Occupant::Nothing),
             there => there.map_err(self.failed("create", path))?,
         };
         match self.existing {
             _ if self.is_ours(there.id) => Err(self.collision(path)),
-            Existing::Skip => Ok(false),
+            Existing::Skip => Ok(Occupant::Kept),
             Existing::Refuse => Err(self.taken(path)),
-            Existing::Replace if there.kind != NodeKind::Directory => Ok(true),
+            Existing::Replace if there.kind != NodeKind::Directory || dir.is_empty_directory(path.name()) => {
+                Ok(Occupant::Replaceable(there.kind))
+            }
             Existing::Replace => Err(Error::new(ErrorKind::AlreadyExists, "a directory is in the way")
                 .about(self.shown(path))
-                .with_hint("move the directory; not even --force removes one")),
+                .with_hint("move the directory; --force removes one only if it is empty")),
         }
     }
 
     /// Whether making the entry is worth the work, going by what has its name now.
     pub fn wants(&self, cursor: &mut Cursor, path: &EntryPath) -> Result<bool> {
-        self.may_take(self.parent(cursor, path)?, path)
+        Ok(!matches!(self.occupant(self.parent(cursor, path)?, path)?, Occupant::Kept))
     }
 
     fn parent<'c>(&self, cursor: &'c mut Cursor, path: &EntryPath) -> Result<&'c Dir> {
@@ -141,15 +163,23 @@ impl Destination {
         &self,
         dir: &Dir,
         path: &EntryPath,
-        refusals: Vec<Refusal>,
+        kind: NodeKind,
+        mut warnings: Vec<Error>,
         publish: impl FnOnce(bool) -> io::Result<()>,
     ) -> Result<Outcome> {
         let _naming = lock(&self.naming);
-        if !self.may_take(dir, path)? {
-            return Ok(Outcome::Kept);
+        match self.occupant(dir, path)? {
+            Occupant::Nothing => {}
+            Occupant::Kept => return Ok(Outcome::Kept),
+            Occupant::Replaceable(old) => {
+                warnings.extend(self.change_of_kind(dir, path, old, kind));
+                if old == NodeKind::Directory {
+                    dir.remove_directory(path.name()).map_err(self.failed("replace", path))?;
+                }
+            }
         }
         publish(self.existing == Existing::Replace).map_err(self.failed("create", path))?;
-        Ok(self.made(path, refusals))
+        Ok(self.made(path, warnings))
     }
 
     /// Makes a file from bytes that are all in hand, which `write` puts in.
@@ -169,7 +199,7 @@ impl Destination {
         let dir = self.parent(cursor, path)?;
         let file = match dir.create_file(path.name(), self.restore.initial_mode(metadata)) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-                return Err(self.may_take(dir, path).err().unwrap_or_else(|| self.taken(path)));
+                return Err(self.occupant(dir, path).err().unwrap_or_else(|| self.taken(path)));
             }
             file => file.map_err(self.failed("create", path))?,
         };
@@ -183,10 +213,10 @@ impl Destination {
         })
     }
 
-    fn adopt(&self, file: &fs::File, metadata: &Metadata) -> io::Result<Vec<Refusal>> {
+    fn adopt(&self, file: &fs::File, metadata: &Metadata) -> io::Result<Vec<Error>> {
         let stat = file.stat()?;
-        self.claim(stat.id);
-        Ok(self.restore.file(file, stat.metadata.mode(), metadata))
+        self.claim(stat.id)?;
+        Ok(self.restore.file(file, &stat, metadata))
     }
 
     /// Starts a file that gets its name from [`complete`](Self::complete).
@@ -210,7 +240,9 @@ impl Destination {
     ) -> Result<Outcome> {
         let refusals = self.adopt(pending.file(), metadata).map_err(self.failed("write", path))?;
         let dir = self.parent(cursor, path)?;
-        self.take_name(dir, path, refusals, |replace| pending.publish(dir, path.name(), replace))
+        self.take_name(dir, path, NodeKind::File, refusals, |replace| {
+            pending.publish(dir, path.name(), replace)
+        })
     }
 
     /// Makes a symbolic link, FIFO or device. Its metadata is set by name, so that is done under a
@@ -226,20 +258,20 @@ impl Destination {
         let (temporary, stat) = TemporaryName::make(dir, |name| dir.make_special(name, kind))
             .and_then(|(temporary, ())| dir.stat(temporary.name()).map(|stat| (temporary, stat)))
             .map_err(self.failed("create", path))?;
-        self.claim(stat.id);
+        self.claim(stat.id)?;
         let refusals = self.restore.special(dir, temporary.name(), stat.kind == NodeKind::Symlink, metadata);
-        self.take_name(dir, path, refusals, |replace| temporary.publish(path.name(), replace))
+        self.take_name(dir, path, stat.kind, refusals, |replace| temporary.publish(path.name(), replace))
     }
 
     /// Links `path` to `target`. `None` if this job did not make the target: what has that name now
     /// may hold other bytes, or have further names outside the destination.
     pub fn link(&self, path: &EntryPath, target: &EntryPath) -> Result<Option<Outcome>> {
         let (mut here, mut there) = (self.cursor(), self.cursor());
-        let is_ours = |from: &&Dir| {
-            from.stat(target.name())
-                .is_ok_and(|stat| stat.kind != NodeKind::Directory && self.is_ours(stat.id))
+        let Ok(from) = there.enter(target.parent()) else { return Ok(None) };
+        let kind = match from.stat(target.name()) {
+            Ok(stat) if stat.kind != NodeKind::Directory && self.is_ours(stat.id) => stat.kind,
+            _ => return Ok(None),
         };
-        let Some(from) = there.enter(target.parent()).ok().filter(is_ours) else { return Ok(None) };
         let dir = self.parent(&mut here, path)?;
         let link = |name: &[u8]| dir.link(name, from, target.name());
         let publish = |replace| {
@@ -249,6 +281,6 @@ impl Destination {
                 link(path.name())
             }
         };
-        self.take_name(dir, path, Vec::new(), publish).map(Some)
+        self.take_name(dir, path, kind, Vec::new(), publish).map(Some)
     }
 }

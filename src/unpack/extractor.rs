@@ -13,6 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::{EntryKind, EntryPath, Metadata, Record};
 use crate::fs::{Dir, PendingFile};
 use crate::job::{Problem, Run};
+use crate::memory::{self, Growing};
 use crate::pipeline::Stage;
 use crate::read::{Archive, Batch, Data, Plan, Readers, batches, ends_early};
 use crate::select::Selection;
@@ -113,15 +114,19 @@ impl<'a> Extractor<'a> {
     pub fn admit(&mut self, record: &Record) -> Result<bool> {
         let Some((kind, metadata)) = &record.head else { return Ok(true) };
         let parents = self.directories.make_parents(&self.destination, &record.path);
+        self.pass_on_warnings();
         if self.survive(&record.path, parents)? != Some(true) {
             return Ok(false);
         }
         match kind {
             EntryKind::Directory => {
                 let made = self.directories.add(&self.destination, record, metadata).transpose();
+                self.pass_on_warnings();
                 made.map_or(Ok(()), |made| self.report(&record.path, made))?;
             }
-            EntryKind::HardLink(target) => self.links.push((record.path.clone(), target.clone())),
+            EntryKind::HardLink(target) => {
+                self.links.room_for(1, record.max_encoded_len())?.push((record.path.clone(), target.clone()));
+            }
             EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) if !self.options.same_owner => {
                 let warning = Error::new(
                     ErrorKind::Unsupported,
@@ -132,6 +137,12 @@ impl<'a> Extractor<'a> {
             _ => return Ok(true),
         }
         Ok(false)
+    }
+
+    fn pass_on_warnings(&mut self) {
+        for warning in self.directories.warnings.drain(..) {
+            self.run.note(Problem::Warning(warning));
+        }
     }
 
     /// `None` if the file is not to be written, which has been reported if need be.
@@ -234,14 +245,14 @@ impl<'a> Extractor<'a> {
         self.drain()?;
         let mut stranded = Vec::new();
         for (path, target) in std::mem::take(&mut self.links) {
-            self.run.check_cancelled()?;
+            self.run.check_stopped()?;
             match self.destination.link(&path, &target).transpose() {
                 Some(outcome) => self.report(&path, outcome)?,
                 None if self
                     .survive(&path, self.destination.wants(&mut self.destination.cursor(), &path))?
                     == Some(true) =>
                 {
-                    stranded.push((path, target))
+                    stranded.room()?.push((path, target))
                 }
                 None => {}
             }
@@ -254,10 +265,13 @@ impl<'a> Extractor<'a> {
     pub fn finish(&mut self, archive: Option<&Archive>) -> Result<()> {
         let mut stranded = self.link()?;
         if let (Some(archive), false) = (archive, stranded.is_empty()) {
-            let plan = Plan::select(
-                archive,
-                &Selection::exactly(stranded.into_iter().map(|(path, _)| path).collect()),
-            )?;
+            for (path, target) in &stranded {
+                let what = "is a copy and not a hard link, since this run did not make the other name";
+                let warning = Error::new(ErrorKind::WrongKind, what).with_detail(target);
+                self.run.note(Problem::Warning(warning.about(self.destination.shown(path))));
+            }
+            let links = memory::collect(stranded.into_iter().map(|(path, _)| path))?;
+            let plan = Plan::select(archive, &Selection::exactly(links)?)?;
             batches(archive.source(), plan.records()).try_for_each(|batch| self.submit(batch?))?;
             stranded = self.link()?;
         }
@@ -265,7 +279,8 @@ impl<'a> Extractor<'a> {
             let warning = Error::new(
                 ErrorKind::NotFound,
                 format_args!("is a hard link to {target}, which was not unpacked; skipped"),
-            );
+            )
+            .with_summary("is a hard link to a file that was not unpacked; skipped");
             self.run.note(Problem::Skipped(warning.about(path)));
         }
         Ok(())
@@ -277,8 +292,9 @@ impl Drop for Extractor<'_> {
         // Nothing may touch a directory after its time is set.
         self.stage = Stage::new(&self.run.workers);
         (self.open, self.ending) = Default::default();
-        for warning in self.directories.restore(&self.destination) {
-            self.run.note(Problem::Warning(warning));
+        let warn = |warning| self.run.note(Problem::Warning(warning));
+        if let Err(error) = self.directories.restore(&self.destination, warn) {
+            self.run.stop(error);
         }
     }
 }

@@ -26,7 +26,7 @@ pub enum Existing {
     Refuse,
     /// Keep what is there, in silence.
     Skip,
-    /// Replace it, once its successor is whole. A directory is never removed.
+    /// Replace it, once its successor is whole. A directory is removed only if it is empty.
     Replace,
 }
 
@@ -105,15 +105,17 @@ impl Job<'_> {
         directory: impl AsRef<Path>,
         options: &UnpackOptions,
     ) -> Result<Report> {
-        let (run, name) = (self.start_reading(input.is_remote())?, input.name.clone());
-        match input.supply {
-            Supply::Random(source) => {
-                unpack_indexed(&run, &Archive::on(source)?, directory.as_ref(), options)
+        self.run_reading(input.is_remote(), |run| {
+            let name = input.name.clone();
+            match input.supply {
+                Supply::Random(source) => {
+                    unpack_indexed(run, &Archive::on(source)?, directory.as_ref(), options)
+                }
+                Supply::Stream(_) => unpack_stream(run, input, directory.as_ref(), options),
             }
-            Supply::Stream(_) => unpack_stream(&run, input, directory.as_ref(), options),
-        }
-        .map_err(|error| error.about(&name))?;
-        run.finish(name, THE_REST)
+            .map_err(|error| error.about(&name))?;
+            run.finish(name, THE_REST)
+        })
     }
 }
 

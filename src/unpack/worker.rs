@@ -30,6 +30,15 @@ pub enum Step {
     Piece(Arc<LongFile>, Piece),
 }
 
+impl Step {
+    fn pieces(&self) -> &[Piece] {
+        match self {
+            Step::Entry { pieces, .. } => pieces,
+            Step::Piece(_, piece) => std::slice::from_ref(piece),
+        }
+    }
+}
+
 pub enum Event {
     /// An entry of this size was made or passed over.
     Done(EntryPath, Outcome, u64),
@@ -45,17 +54,25 @@ pub fn is_fatal(error: &Error) -> bool {
     error.os_code().is_some_and(fs::is_general_failure)
 }
 
-pub fn run(destination: &Destination, readers: &Readers, data: Data, steps: Vec<Step>) -> Result<Vec<Event>> {
-    // Data that is not needed is not read, when a second run finds most files there already.
-    let whole = steps.len() > 1 && destination.existing != Existing::Skip;
+pub fn run(
+    destination: &Destination,
+    readers: &Readers,
+    data: Data,
+    mut steps: Vec<Step>,
+) -> Result<Vec<Event>> {
     let (mut cursor, mut content) = (destination.cursor(), readers.buffers.buffer());
-    let mut worker = Worker {
-        destination,
-        loaded: readers.load(data, whole)?,
-        cursor: &mut cursor,
-        content: &mut content,
-    };
     let mut events = Vec::with_capacity(steps.len());
+    if destination.existing == Existing::Skip {
+        // A second run finds most files there already, and need not read their data. Any fault is
+        // met again when the entry is made.
+        steps.retain(|step| match step {
+            Step::Entry { path, .. } => destination.wants(&mut cursor, path).unwrap_or(true),
+            Step::Piece(..) => true,
+        });
+    }
+    let needed = || steps.iter().flat_map(Step::pieces).filter(|piece| piece.len > 0);
+    let loaded = readers.load(data.narrowed_to(needed()), needed().count() > 1)?;
+    let mut worker = Worker { destination, loaded, cursor: &mut cursor, content: &mut content };
     for step in steps {
         worker.content.clear();
         match step {
@@ -100,12 +117,6 @@ impl Worker<'_> {
         metadata: &Metadata,
         pieces: &[Piece],
     ) -> Result<Result<Outcome>> {
-        if self.destination.existing == Existing::Skip {
-            match self.destination.wants(self.cursor, path) {
-                Ok(true) => {}
-                unwanted => return Ok(unwanted.map(|_| Outcome::Kept)),
-            }
-        }
         if *kind != EntryKind::File {
             return Ok(self.destination.special(self.cursor, path, kind, metadata));
         }

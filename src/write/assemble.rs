@@ -9,6 +9,7 @@ use crate::format::{
     self, EntryKind, EntryPath, Footer, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind,
     Piece, Place, Record, RecordLog, TableWriter,
 };
+use crate::memory::Growing;
 
 /// The index is handed over in pieces of about this size.
 const FLUSH_LEN: usize = 256 << 10;
@@ -53,7 +54,7 @@ impl Assembler {
     }
 
     /// Puts a frame next, and returns the head and table that go before its data.
-    pub fn place(&mut self, records: &mut [Record], data_len: usize, data_crc: u32) -> Vec<u8> {
+    pub fn place(&mut self, records: &mut [Record], data_len: usize, data_crc: u32) -> Result<Vec<u8>> {
         let mut table = TableWriter::default();
         records.iter().for_each(|record| table.push(record, Place::Frame { data_offset: 0 }));
         let head = PartHead::encode(PartKind::Frame, self.offset, table.bytes(), (data_len, data_crc));
@@ -61,29 +62,29 @@ impl Assembler {
         self.offset = data_offset + data_len as u64;
         for record in &mut *records {
             record.piece.segment.offset += if record.piece.len > 0 { data_offset } else { 0 };
-            self.log.push(record);
+            self.log.push(record)?;
             if let Some(target) = record.link_target() {
-                *self.link_targets.entry(target.clone()).or_default() += 1;
+                *self.link_targets.room_for_copy(target)?.entry(target.clone()).or_default() += 1;
             }
         }
         self.open = records.last().filter(|last| last.piece.more).map(|last| (last.path.clone(), last.piece));
-        head
+        Ok(head)
     }
 
     /// Emits the rest of the archive: the directories that were left out, the index and the footer.
     pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<(Footer, u64)> {
-        self.log.sort();
+        self.log.sort()?;
         let missing = self.missing_directories()?;
         if missing.len() > 0 {
             let (mut budget, mut frame) = (Budget::new(0), Vec::new());
             for record in missing.iter() {
                 if budget.starts_frame(record.max_encoded_len(), 0) {
-                    emit(&self.place(&mut std::mem::take(&mut frame), 0, 0))?;
+                    emit(&self.place(&mut std::mem::take(&mut frame), 0, 0)?)?;
                 }
                 frame.push(record);
             }
-            emit(&self.place(&mut frame, 0, 0))?;
-            self.log.sort();
+            emit(&self.place(&mut frame, 0, 0)?)?;
+            self.log.sort()?;
         }
 
         let (mut index, mut rules, mut pages) =
@@ -134,7 +135,7 @@ impl Assembler {
                         directory,
                         EntryKind::Directory,
                         Metadata { mode: 0o755, ..metadata.clone() },
-                    ));
+                    ))?;
                 }
                 if missing.byte_len() > MADE_UP_LEN + self.log.byte_len() {
                     let error = Error::new(
@@ -164,13 +165,14 @@ impl<W: Write> ArchiveSink<W> {
         ArchiveSink { assembler: Assembler::new(), out, header: format::header().to_vec() }
     }
 
-    /// Writes the frame, unless the assembler does not admit it, and says whether it did.
-    pub fn frame(&mut self, frame: &mut Frame) -> Result<bool> {
-        if !self.assembler.admits(&frame.records[0]) {
-            return Ok(false);
-        }
-        let head = self.assembler.place(&mut frame.records, frame.data.len(), frame.data_crc);
-        write_all(&mut self.out, [&std::mem::take(&mut self.header), &head, &frame.data]).map(|()| true)
+    /// See [`Assembler::admits`].
+    pub fn admits(&self, frame: &Frame) -> bool {
+        self.assembler.admits(&frame.records[0])
+    }
+
+    pub fn frame(&mut self, frame: &mut Frame) -> Result<()> {
+        let head = self.assembler.place(&mut frame.records, frame.data.len(), frame.data_crc)?;
+        write_all(&mut self.out, [&std::mem::take(&mut self.header), &head, &frame.data])
     }
 
     /// Returns the stream, the totals and the length of the archive.

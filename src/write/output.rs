@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Context, Error, ErrorKind, Result, shown};
 use crate::fs::{self, Destination, Dir, NodeId, PendingFile};
+use crate::job::{Problem, Run};
 
 /// Where a [`Job`](crate::Job) writes an archive or another single result.
 pub struct Output<'a> {
@@ -42,7 +43,7 @@ impl<'a> Output<'a> {
     }
 
     /// A new file, which gets its name only once it is whole.
-    /// A pipe or character device at `path` is written to as a stream.
+    /// A pipe, a character device or a descriptor such as `/dev/stdout` is written to as a stream.
     pub fn file(path: impl AsRef<Path>) -> Output<'a> {
         Output::to(Target::Path(path.as_ref().to_owned()))
     }
@@ -58,6 +59,8 @@ impl<'a> Output<'a> {
     }
 
     /// Whether a file that exists may be replaced. Its successor is synced first, and is no more widely readable.
+    ///
+    /// A job that got none of the content that it was sent for keeps the old file, and fails.
     #[must_use]
     pub fn overwrite(self, overwrite: bool) -> Output<'a> {
         Output { overwrite, ..self }
@@ -75,6 +78,14 @@ impl<'a> Output<'a> {
         Output { sync, ..self }
     }
 
+    /// Whether it is written to as it is, and so neither creates nor replaces a file.
+    pub fn is_stream(&self) -> bool {
+        match &self.target {
+            Target::Path(path) => matches!(Destination::at(path), Ok(Destination::Stream)),
+            Target::Stdout | Target::Stream(_) => true,
+        }
+    }
+
     pub(crate) fn open(self) -> Result<Sink<'a>> {
         self.open_with(PendingFile::create)
     }
@@ -83,9 +94,14 @@ impl<'a> Output<'a> {
         let named = match self.target {
             Target::Path(path) => path,
             Target::Stream(stream) => {
-                return Ok(Sink { name: "stream".into(), kind: Kind::Stream(stream), own_files: Vec::new() });
+                return Ok(Sink {
+                    name: "stream".into(),
+                    kind: Kind::Stream(stream),
+                    own_files: Vec::new(),
+                    sync: false,
+                });
             }
-            Target::Stdout => return Sink::direct("standard output".into(), fs::stdout()),
+            Target::Stdout => return Sink::direct("standard output".into(), fs::stdout(), self.sync),
         };
         let name = shown(&named).to_string();
         let is_directory = || {
@@ -96,7 +112,9 @@ impl<'a> Output<'a> {
         let (path, old) = match Destination::at(&named).context("create", &name)? {
             Destination::Directory => return Err(is_directory()),
             Destination::File(..) | Destination::Disk if !self.overwrite => return Err(already_exists(name)),
-            Destination::Stream | Destination::Disk => return Sink::direct(name, Destination::open(&named)),
+            Destination::Stream | Destination::Disk => {
+                return Sink::direct(name, Destination::open(&named), self.sync);
+            }
             Destination::File(path, old) => (path, Some(old)),
             Destination::Absent => (named, None),
         };
@@ -123,9 +141,9 @@ impl<'a> Output<'a> {
                 file_name,
                 mode,
                 replace: self.overwrite,
-                sync,
             }),
             own_files,
+            sync,
         })
     }
 }
@@ -138,6 +156,8 @@ pub struct Sink<'a> {
     pub name: String,
     /// The files that it writes or replaces, which must not be packed into it.
     pub own_files: Vec<OwnFile>,
+    /// Whether [`commit`](Self::commit) will sync it.
+    pub sync: bool,
     kind: Kind<'a>,
 }
 
@@ -154,11 +174,10 @@ struct NewFile {
     file_name: Vec<u8>,
     mode: u32,
     replace: bool,
-    sync: bool,
 }
 
 impl Sink<'_> {
-    fn direct(name: String, file: io::Result<fs::File>) -> Result<Self> {
+    fn direct(name: String, file: io::Result<fs::File>, sync: bool) -> Result<Self> {
         let file = file.context("open", &name)?;
         let own_files = file
             .stat()
@@ -166,7 +185,7 @@ impl Sink<'_> {
             .filter(|stat| stat.kind == fs::NodeKind::File)
             .map(|stat| (stat.id, None))
             .collect();
-        Ok(Sink { name, kind: Kind::Direct(file), own_files })
+        Ok(Sink { name, kind: Kind::Direct(file), own_files, sync })
     }
 
     /// The file being written and its directory, unless this is a stream.
@@ -178,13 +197,8 @@ impl Sink<'_> {
     }
 
     /// Whether [`commit`](Self::commit) will take the place of a file.
-    pub fn replaces(&self) -> bool {
+    fn replaces(&self) -> bool {
         self.own_files.iter().any(|(_, replaced_name)| replaced_name.is_some())
-    }
-
-    /// Whether [`commit`](Self::commit) will sync it.
-    pub fn syncs(&self) -> bool {
-        matches!(&self.kind, Kind::New(new) if new.sync)
     }
 
     /// Starts again with an empty file, and returns what was written. `None` for a stream.
@@ -197,14 +211,14 @@ impl Sink<'_> {
         draft.file().try_clone().context("read", &self.name).map(Some)
     }
 
-    /// Writes `len` zeros, as a hole if this is a new file. `check` is called between writes.
-    pub fn write_hole(&mut self, mut len: u64, check: impl Fn() -> Result<()>) -> Result<()> {
+    /// Writes `len` zeros, as a hole if this is a new file.
+    pub fn write_hole(&mut self, mut len: u64, run: &Run<'_>) -> Result<()> {
         static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
         if let (Kind::New(new), 1..) = (&self.kind, len) {
             return new.file.file().append_hole(len).context("write", &self.name);
         }
         while len > 0 {
-            check()?;
+            run.check_stopped()?;
             let zeros = &ZEROS[..len.min(ZEROS.len() as u64) as usize];
             self.write_all(zeros).context("write", &self.name)?;
             len -= zeros.len() as u64;
@@ -212,11 +226,35 @@ impl Sink<'_> {
         Ok(())
     }
 
-    pub fn commit(mut self) -> Result<()> {
+    /// Fails if `run` has nothing with which to replace the old file.
+    fn check_replacement(&self, run: &Run<'_>) -> Result<()> {
+        if let Some(error) = run.got_nothing() {
+            return Err(error.so("the old file is kept as it was").about(&self.name));
+        }
+        if run.report.borrow().is_of_empty_archive() {
+            let warning = Error::new(ErrorKind::NotFound, "is replaced by an archive with nothing in it");
+            run.note(Problem::Warning(warning.about(&self.name)));
+        }
+        Ok(())
+    }
+
+    /// Gives a new file its name. Every job ends here, so the rules on what may get one stand here.
+    pub fn commit(mut self, run: &Run<'_>) -> Result<()> {
+        run.check_stopped()?;
+        if self.replaces() {
+            self.check_replacement(run)?;
+        }
         self.flush().context("write", &self.name)?;
-        let Kind::New(NewFile { file, dir, file_name, replace, sync, .. }) = self.kind else { return Ok(()) };
+        let sync = self.sync;
+        let NewFile { file, dir, file_name, replace, .. } = match self.kind {
+            Kind::New(new) => new,
+            Kind::Direct(file) if sync => return file.sync_if_stored().context("write", &self.name),
+            Kind::Direct(_) | Kind::Stream(_) => return Ok(()),
+        };
         if sync {
             file.file().sync().context("write", &self.name)?;
+            // That may have taken long.
+            run.check_stopped()?;
         }
         match file.publish(&dir, &file_name, replace) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(already_exists(self.name)),

@@ -177,7 +177,7 @@ impl<W: Write> Writer<W> {
     }
 
     fn write(&mut self, frames: Vec<Frame>) -> Result<()> {
-        frames.into_iter().try_for_each(|mut frame| self.sink.frame(&mut frame).map(drop))
+        frames.into_iter().try_for_each(|mut frame| self.sink.frame(&mut frame))
     }
 
     fn drain(mut self) -> Result<ArchiveSink<W>> {

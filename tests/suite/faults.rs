@@ -1,6 +1,6 @@
 //! Packing while files change, disks fill and signals arrive.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io::Write;
 use std::process::Stdio;
 
@@ -94,6 +94,85 @@ fn a_long_file_that_changes_midway_is_stored_as_read() {
 }
 
 #[test]
+fn a_sparse_file_that_shrinks_is_not_padded() {
+    let scratch = Scratch::new();
+    scratch.write("t/long", text(3 << 20, 0));
+    scratch.sh("truncate -s 50M t/long").ok();
+    let warnings = pack_meddling(&scratch, "long", "truncate -s 5M t/long");
+    assert!(warnings.last().unwrap().contains("only its first 5242880 bytes"), "{warnings:?}");
+    assert!(scratch.read("a/long") == scratch.read("t/long"));
+}
+
+/// Says "stop" only the one time that it is asked after this many others.
+struct Once(Cell<i64>);
+
+impl Observer for Once {
+    fn is_cancelled(&self) -> bool {
+        self.0.replace(self.0.get() - 1) == 0
+    }
+}
+
+#[test]
+fn a_cancellation_that_is_heard_once_ends_every_job() {
+    let scratch = Scratch::new();
+    (0..8).for_each(|nth| scratch.write(format!("t/{nth}"), "x"));
+    scratch.sh("ln t/0 t/link; phz pack t a.phz; phz unpack --to-tar a.phz").ok();
+    let (options, input) = (PackOptions::new(), |name| phz::Input::open(scratch.path(name)).unwrap());
+    let output = || Output::file(scratch.path("new"));
+    type Work<'a> = &'a dyn Fn(Job<'_>) -> phz::Result<phz::Report>;
+    let jobs: [Work<'_>; 6] = [
+        &|job| job.pack(&Sources::contents_of(scratch.path("t")), output(), &options),
+        &|job| job.pack_tar(input("a.tar"), output(), &options),
+        &|job| job.salvage(input("a.phz"), output(), &options),
+        &|job| job.unpack_tar(input("a.phz"), output(), &phz::UnpackOptions::new()),
+        &|job| job.cat(input("a.phz"), "0", .., output()),
+        &|job| job.compress_tree(scratch.path("t"), scratch.path("z"), &options, phz::Existing::Replace),
+    ];
+    for (nth, job) in jobs.iter().enumerate() {
+        for patience in 0.. {
+            let observer = Once(patience.into());
+            let outcome = job(Job::new().threads(1).observer(&observer));
+            if observer.0.get() >= 0 {
+                assert!(outcome.is_ok() && patience > 0);
+                break;
+            }
+            assert_eq!(
+                outcome.map_err(|error| error.kind()),
+                Err(phz::ErrorKind::Cancelled),
+                "job {nth}, {patience}"
+            );
+            assert!(!scratch.path("new").exists());
+        }
+        scratch.sh("rm -f new").ok();
+    }
+}
+
+#[test]
+fn a_run_that_got_nothing_keeps_the_old_archive() {
+    let scratch = Scratch::unprivileged();
+    scratch.sh("mkdir -p t/d empty; echo x > t/d/f; phz pack t good.phz; cp good.phz old.phz; ln -s f t/d/link; chmod 0 t/d/f").ok();
+    scratch.sh("head -c 10240 /dev/zero > empty.tar; cp good.phz bad.phz").ok();
+    scratch.damage("bad.phz", scratch.block_offset("bad.phz", "d/f", 0));
+    for command in [
+        ": | phz pack -f --files-from -",
+        "printf '\\r\\n \\n' | phz pack -f --files-from -",
+        "echo t/d/gone | phz pack -f --files-from -",
+        "phz pack -f t",
+        "phz pack -f --keep-root t",
+        "phz pack -f --from-tar empty.tar",
+        "false | phz pack -f -",
+        ": | phz compress -f -",
+        "phz salvage -f bad.phz",
+    ] {
+        scratch.sh(&format!("{command} good.phz")).exits(1).says("the old file is kept as it was");
+        assert_eq!(scratch.read("good.phz"), scratch.read("old.phz"), "{command}");
+    }
+    // With nothing to lose there is only a warning, and an empty directory was read whole.
+    scratch.sh(": | phz pack --files-from - new.phz").ok().says("the list of paths to pack is empty");
+    scratch.sh("phz pack -f empty good.phz").ok().says("is replaced by an archive with nothing in it");
+}
+
+#[test]
 fn what_cannot_be_read_is_skipped_with_status_4() {
     let scratch = Scratch::unprivileged();
     scratch.sh("mkdir -p t/closed; cd t; touch closed/x; echo 1 > fine; echo 2 > secret; ln secret twin; truncate -s 3M long; chmod 0 secret closed long").ok();
@@ -116,10 +195,11 @@ fn what_cannot_be_read_is_skipped_with_status_4() {
 #[cfg(target_os = "linux")]
 fn files_that_hide_their_size_are_stored_whole() {
     let scratch = Scratch::new();
-    for file in ["/proc/version", "/proc/kallsyms", "/sys/devices/system/cpu/online"]
-        .into_iter()
-        .filter(|file| std::fs::File::open(file).is_ok())
-    {
+    for file in ["/proc/version", "/proc/kallsyms", "/sys/devices/system/cpu/online"] {
+        if std::fs::File::open(file).is_err() {
+            not_tested(&format!("{file} cannot be read"));
+            continue;
+        }
         scratch.sh(&format!("phz pack -f {file} a.phz; phz verify a.phz; phz cat a.phz $(basename {file}) | cmp - <(cat {file})")).ok();
     }
 }
@@ -187,9 +267,17 @@ fn a_full_disk_stops_packing_and_unpacking() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_signal_leaves_the_old_archive_or_nothing() {
     let archive = crate::library::archive_of(phz::Method::Store, [("long", &vec![1; 16 << 20][..])]);
-    for kind in [Signal::INT, Signal::TERM, Signal::KILL] {
+    // Where a file cannot be made without a name, `kill -9` does leave one behind.
+    let flags = rustix::fs::OFlags::TMPFILE | rustix::fs::OFlags::RDWR;
+    let mut kinds = vec![Signal::INT, Signal::TERM];
+    match rustix::fs::open(std::env::temp_dir(), flags, rustix::fs::Mode::RUSR) {
+        Ok(_) => kinds.push(Signal::KILL),
+        Err(_) => not_tested("the temporary directory has no nameless files"),
+    }
+    for kind in kinds {
         for arguments in
             [&["pack", "-f", "-", "out/old"][..], &["pack", "-", "out/new"], &["unpack", "-", "out"]]
         {
@@ -201,11 +289,7 @@ fn a_signal_leaves_the_old_archive_or_nothing() {
             pipe.write_all(&archive[..12 << 20]).unwrap();
             signal(&child, kind);
             Ran::of(child.wait_with_output().unwrap()).exits(-kind.as_raw());
-            let left: Vec<_> = scratch
-                .names("out")
-                .into_iter()
-                .filter(|name| kind != Signal::KILL || !name.starts_with(".phz-"))
-                .collect();
+            let left = scratch.names("out");
             assert_eq!((left, scratch.read("out/old")), (vec!["old".into()], b"old".to_vec()));
         }
     }

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use crate::library::{archive_of, big_archive, small_name};
 use crate::support::*;
@@ -16,6 +16,8 @@ struct Answer {
     body: Vec<u8>,
     /// How much of the body to send before closing the connection.
     cut: Option<usize>,
+    /// Whether the body is sent as one chunk, without its length in the head.
+    is_chunked: bool,
 }
 
 type Fault = fn(&mut Answer);
@@ -76,7 +78,11 @@ fn serve(
             .join("\n")
             .to_lowercase();
         if request.starts_with("connect ") {
-            connection.write_all(b"HTTP/1.1 200 OK\r\n\r\n").ok()?;
+            let (headers, body) = Default::default();
+            let mut answer =
+                Answer { nth: usize::MAX, request, status: 200, headers, body, cut: None, is_chunked: false };
+            spoil(&mut answer);
+            connection.write_all(format!("HTTP/1.1 {} X\r\n\r\n", answer.status).as_bytes()).ok()?;
             continue;
         }
         let (first, last) = request.split("range: bytes=").nth(1)?.lines().next()?.split_once('-')?;
@@ -89,15 +95,24 @@ fn serve(
             log.push((request.clone(), last + 1 - first));
             log.len() - 1
         };
-        let mut answer =
-            Answer { nth, request, status: 206, headers, body: archive[first..=last].to_vec(), cut: None };
+        let mut answer = Answer {
+            nth,
+            request,
+            status: 206,
+            headers,
+            body: archive[first..=last].to_vec(),
+            cut: None,
+            is_chunked: false,
+        };
         spoil(&mut answer);
-        let head = format!(
-            "HTTP/1.1 {} X\r\n{}\r\nContent-Length: {}\r\n\r\n",
-            answer.status,
-            answer.headers.join("\r\n"),
-            answer.body.len()
-        );
+        let mut framing = format!("Content-Length: {}", answer.body.len());
+        if answer.is_chunked {
+            framing = "Transfer-Encoding: chunked".into();
+            answer.body =
+                [format!("{:x}\r\n", answer.body.len()).as_bytes(), &answer.body, b"\r\n0\r\n\r\n"].concat();
+        }
+        answer.headers.push(framing);
+        let head = format!("HTTP/1.1 {} X\r\n{}\r\n\r\n", answer.status, answer.headers.join("\r\n"));
         connection
             .write_all(&[head.as_bytes(), &answer.body[..answer.cut.unwrap_or(answer.body.len())]].concat())
             .ok()?;
@@ -106,7 +121,9 @@ fn serve(
 }
 
 fn small_archive() -> &'static [u8] {
-    archive_of(phz::Method::Store, [("f", &noise(3 << 20, 0)[..])]).leak()
+    static BYTES: LazyLock<Vec<u8>> =
+        LazyLock::new(|| archive_of(phz::Method::Store, [("f", &noise(3 << 20, 0)[..])]));
+    &BYTES
 }
 
 #[test]
@@ -123,13 +140,38 @@ fn requests_are_few_and_small() {
     scratch.sh(&format!("phz extract {url} d42")).ok().says("1,001 entries");
     assert!(matches!(server.traffic(), (..=10, ..=600_000)));
     scratch.sh(&format!("phz unpack {url} all")).ok();
-    assert!(server.traffic().1 < big_archive().len() * 11 / 10);
+    let (requests, bytes) = server.traffic();
+    assert!(bytes < big_archive().len() * 11 / 10);
+    scratch.sh(&format!("phz unpack --skip-existing {url} all")).ok();
+    assert!(matches!(server.traffic(), (..=10, bytes) if bytes < index + 100_000));
+    scratch.sh(&format!("phz unpack --skip-existing {url} fresh")).ok().says("100,101 entries");
+    assert!(server.traffic().0 <= requests);
+    scratch.sh(&format!("phz cat {url} lonk")).exits(1).says("did you mean long?");
+    assert!(matches!(server.traffic(), (..=5, ..=100_000)));
 }
 
 #[test]
 fn passing_faults_are_retried() {
     let scratch = Scratch::new();
-    let faults: [Fault; 5] = [
+    let faults: [Fault; 14] = [
+        |answer| (answer.is_chunked, answer.cut) = (true, (answer.nth == 2).then_some(2)),
+        |answer| answer.headers.push("Content-Encoding: ".into()),
+        |answer| answer.headers.push("Content-Encoding: identity, Identity".into()),
+        // None of these says that the archive is another.
+        |answer| answer.headers.truncate(1 + answer.nth % 2),
+        |answer| answer.headers[1] = format!("ETag: {}\"one\"", if answer.nth > 1 { "W/" } else { "" }),
+        |answer| answer.headers.push(format!("Last-Modified: {}", answer.nth)),
+        |answer| answer.status = if answer.request.contains("if-match") { 412 } else { 206 },
+        |answer| {
+            if answer.nth > 0 {
+                answer.headers[0] = format!("{}/*", answer.headers[0].split_once('/').unwrap().0);
+            }
+        },
+        |answer| {
+            answer.body = small_archive().to_vec();
+            answer.headers[0] =
+                format!("Content-Range: bytes 0-{}/{}", answer.body.len() - 1, answer.body.len());
+        },
         |answer| {
             answer.body.truncate(100_000);
             let (first, total) = answer.headers[0].rsplit_once(' ').unwrap().1.split_once('-').unwrap();
@@ -156,17 +198,26 @@ fn passing_faults_are_retried() {
 #[test]
 fn lasting_faults_fail_clearly_and_keep_secrets() {
     let scratch = Scratch::new();
-    let faults: [(Fault, &str); 10] = [
+    let faults: [(Fault, &str); 13] = [
+        (|answer| answer.status = if answer.nth > 0 { 416 } else { 206 }, "refused a range"),
+        (
+            |answer| (answer.status, answer.is_chunked, answer.body) = (200, true, small_archive().to_vec()),
+            "byte ranges",
+        ),
+        (|answer| answer.headers[0] += if answer.nth > 2 { "0" } else { "" }, "was replaced on the server"),
         (|answer| answer.status = 500, "tried 5 times"),
         (|answer| answer.status = 404, "404"),
         (|answer| answer.status = 403, "may have expired"),
-        (|answer| answer.status = 200, "curl -fsSL URL | phz"),
+        (|answer| (answer.status, answer.body) = (200, small_archive().to_vec()), "curl -fsSL URL | phz"),
         (|answer| answer.headers[0] = "Content-Range: bytes 1-9/99999999".into(), "a range other than"),
         (|answer| answer.headers.push("Content-Encoding: gzip".into()), "content coding"),
         (|answer| answer.headers[1] = format!("ETag: W/\"{}\"", answer.nth > 2), "replaced on the server"),
         (|answer| answer.headers[1] = format!("Last-Modified: {}", answer.nth > 2), "replaced on the server"),
         (
-            |answer| answer.status = if answer.request.contains("if-match: \"one\"") { 412 } else { 206 },
+            |answer| match answer.request.contains("if-match: \"one\"") {
+                true => answer.status = 412,
+                false => answer.headers.truncate(if answer.nth > 0 { 1 } else { 2 }),
+            },
             "replaced on the server",
         ),
         (
@@ -182,7 +233,7 @@ fn lasting_faults_fail_clearly_and_keep_secrets() {
             .says(words)
             .says(&format!("http://{}/a.phz: ", server.address));
         assert!(!ran.err.contains("SECRET") && !scratch.path("out/f").exists(), "{}", ran.err);
-        assert!(server.traffic().0 <= 12);
+        assert!(server.traffic().0 <= 12, "{words}");
     }
 }
 
@@ -214,6 +265,8 @@ fn proxy_variables_are_honoured_by_scheme() {
         ("https_proxy=PROXY", false),
         ("all_proxy=socks5://127.0.0.1:1 no_proxy=127.0.0.1", false),
         ("http_proxy=PROXY no_proxy=127.0.0.1", false),
+        ("http_proxy=PROXY no_proxy=localhost,127.0.0.0/8", false),
+        ("http_proxy=PROXY no_proxy=127.0.1.0/24", true),
     ] {
         scratch
             .sh(&format!(
@@ -226,11 +279,112 @@ fn proxy_variables_are_honoured_by_scheme() {
     }
 }
 
+#[test]
+fn a_server_without_ranges_will_do_for_an_archive_that_one_request_covers() {
+    let (scratch, tiny) = (Scratch::new(), &*archive_of(phz::Method::Store, [("f", &b"tiny"[..])]).leak());
+    for is_chunked in [false, true] {
+        let server = Server::start(tiny, move |answer| {
+            (answer.status, answer.headers, answer.is_chunked) = (200, Vec::new(), is_chunked)
+        });
+        assert_eq!(scratch.sh(&format!("phz cat {} f", server.url())).ok().text(), "tiny");
+    }
+}
+
+#[test]
+fn a_password_is_decoded_and_stays_with_its_origin() {
+    let server = Server::start(small_archive(), |answer| {
+        // "me:p@ss/", in lower case like the rest of the request.
+        if !answer.request.contains("authorization: basic bwu6cebzcy8=") {
+            answer.status = 401;
+        } else if answer.request.starts_with("get /old/a.phz ") {
+            (answer.status, answer.headers) = (301, vec!["Location: ../new/a b.phz".into()]);
+        }
+    });
+    let ran = Scratch::new().sh(&format!("phz cat http://me:p%40ss%2F@{}/old/a.phz f", server.address)).ok();
+    assert!(ran.out == noise(3 << 20, 0));
+    assert!(
+        server.log.lock().unwrap()[1..].iter().all(|(request, _)| request.starts_with("get /new/a%20b.phz "))
+    );
+}
+
+#[test]
+fn a_busy_proxy_is_tried_again_and_a_refusing_one_is_not() {
+    let origin = Server::start(small_archive(), |_| {});
+    for (refusal, status, tunnels) in [(503, 0, 2), (407, 1, 1)] {
+        let count = Arc::new(Mutex::new(0));
+        let seen = count.clone();
+        let proxy = Server::start(small_archive(), move |answer| {
+            if answer.request.starts_with("connect ") {
+                *seen.lock().unwrap() += 1;
+                answer.status = if *seen.lock().unwrap() == 1 { refusal } else { 200 };
+            }
+        });
+        Scratch::new()
+            .sh(&format!("http_proxy=http://{} phz list {}", proxy.address, origin.url()))
+            .exits(status);
+        assert_eq!(*count.lock().unwrap(), tunnels);
+    }
+}
+
+#[test]
+fn retry_after_is_honoured_as_a_date_by_the_servers_clock() {
+    let times = Arc::new(Mutex::new(Vec::new()));
+    let seen = times.clone();
+    let server = Server::start(small_archive(), move |answer| {
+        seen.lock().unwrap().push(std::time::Instant::now());
+        if answer.nth == 0 {
+            let fields =
+                ["Date: Sun, 06 Nov 1994 08:49:37 GMT", "Retry-After: Sunday, 06-Nov-94 08:49:39 GMT"];
+            (answer.status, answer.headers) = (503, fields.map(String::from).into());
+        }
+    });
+    Scratch::new().sh(&format!("phz list {}", server.url())).ok();
+    let times = times.lock().unwrap();
+    assert!((times[1] - times[0]).as_secs() >= 2);
+}
+
+/// Without the signal's effect, each of these would go on to make more requests.
+#[test]
+fn a_signal_ends_a_back_off_or_a_stall_on_any_thread() {
+    let faults: [Fault; 2] = [
+        |answer| (answer.status, answer.headers) = (503, vec!["Retry-After: 20".into()]),
+        |_| std::thread::sleep(std::time::Duration::from_secs(100)),
+    ];
+    for (fault, threads) in faults.into_iter().flat_map(|fault| [(fault, 1), (fault, 3)]) {
+        let server = Server::start(small_archive(), move |answer| {
+            if answer.nth >= 2 {
+                fault(answer)
+            }
+        });
+        let scratch = Scratch::new();
+        let url = format!("http://{}/a.phz", server.address);
+        let mut command = scratch.command("phz");
+        command.env("PHZ_HTTP_TIMEOUT", "200").args(["unpack", &format!("-j{threads}"), &url]);
+        let mut child = command.spawn().unwrap();
+        wait_until(|| server.log.lock().unwrap().len() == 2 + threads);
+        signal(&child, rustix::process::Signal::INT);
+        wait_until(|| child.try_wait().unwrap().is_some());
+        Ran::of(child.wait_with_output().unwrap()).exits(-2);
+        assert_eq!((server.traffic().0, scratch.names("a")), (2 + threads, vec![]));
+    }
+}
+
+#[test]
+fn a_name_is_looked_up_once() {
+    if !has_program("strace") {
+        return;
+    }
+    let (scratch, server) = (Scratch::new(), Server::start(small_archive(), |_| {}));
+    let url = format!("http://{}/a.phz", server.address.replace("127.0.0.1", "localhost"));
+    let lookups =
+        scratch.sh(&format!("strace -f -e trace=openat -o trace phz verify {url}; grep -c /etc/hosts trace"));
+    assert!(server.traffic().0 > 5 && lookups.ok().text() == "1\n");
+}
+
 /// `.ci/run` starts nginx with `tools/nginx.sh`, and says in `PHZ_TEST_NGINX` where it put it.
 #[test]
 fn every_reading_command_works_against_nginx() {
     let Ok(home) = std::env::var("PHZ_TEST_NGINX") else {
-        assert!(std::env::var_os("PHZ_TEST_STRICT").is_none(), "PHZ_TEST_NGINX is not set");
         return not_tested("it needs nginx; see tools/nginx.sh");
     };
     let scratch = Scratch::new();

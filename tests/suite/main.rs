@@ -5,10 +5,12 @@ mod damage;
 mod faults;
 mod fidelity;
 #[cfg(all(feature = "mount", target_os = "linux"))]
-mod folding;
+mod file_systems;
 #[cfg(feature = "http")]
 mod http;
 mod library;
+mod lists;
+mod memory;
 mod messages;
 mod mirror;
 #[cfg(all(feature = "mount", target_os = "linux"))]
@@ -18,6 +20,8 @@ mod mpi;
 mod pipes;
 mod rle;
 mod safety;
+mod slips;
 mod spec;
 mod support;
 mod tar;
+mod tar_headers;

@@ -39,18 +39,6 @@ impl Drop for Mounted {
     }
 }
 
-/// Polls until `condition` holds. The deadline only turns a hang into a failure.
-#[track_caller]
-fn wait_until(mut condition: impl FnMut() -> bool) {
-    for _ in 0..12_000 {
-        if condition() {
-            return;
-        }
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
-    panic!("waited a minute in vain");
-}
-
 fn is_mounted(scratch: &Scratch) -> bool {
     scratch.path("mnt").metadata().unwrap().dev() != scratch.path(".").metadata().unwrap().dev()
 }
@@ -99,4 +87,24 @@ fn a_damaged_block_fails_only_the_reads_of_it() {
     }
     drop(file);
     mounted.end(Some(Signal::TERM)).ok().says("file: damaged");
+}
+
+#[test]
+fn modes_and_holes_show_as_they_are() {
+    let scratch = Scratch::new();
+    scratch.write("t/data", text(3 << 20, 0));
+    scratch.sh("cd t; cp data run; chmod 744 run; truncate -s 64M hole sparse; cat data >> sparse; truncate -s 99M sparse").ok();
+    scratch.sh("phz pack t a.phz").ok();
+    let Some(_mounted) = Mounted::start(&scratch, "a.phz") else { return };
+    scratch.sh("test -x mnt/run -a -x mnt -a -r mnt/data -a ! -x mnt/data -a ! -w mnt/data").ok();
+    assert_eq!(scratch.sh("cd mnt; du -k data hole sparse").text(), "3072\tdata\n0\thole\n3072\tsparse\n");
+    let seek = |name: &str, to| {
+        rustix::fs::seek(std::fs::File::open(scratch.path("mnt").join(name)).unwrap(), to).ok()
+    };
+    use rustix::fs::SeekFrom::{Data, Hole};
+    let found = [Data(0), Data(65 << 20), Data(67 << 20), Hole(5), Hole(64 << 20), Hole(99 << 20)]
+        .map(|to| seek("sparse", to));
+    assert_eq!(found, [Some(64 << 20), Some(65 << 20), None, Some(5), Some(67 << 20), None]);
+    assert_eq!([seek("data", Hole(0)), seek("hole", Data(0))], [Some(3 << 20), None]);
+    scratch.sh("cp mnt/sparse copy; cmp copy t/sparse").ok();
 }

@@ -50,6 +50,12 @@ fn the_exit_statuses_are_those_of_phz() {
         .exits(4)
         .says("gone");
     scratch.sh(&format!("{phz_mpi} pack t a.phz")).exits(1).says("already exists");
+    for list in [":", "echo gone"] {
+        scratch
+            .sh(&format!("{list} | {phz_mpi} pack -f --files-from - t a.phz"))
+            .exits(1)
+            .says("the old file is kept");
+    }
     scratch.sh(&format!("{phz_mpi} verify t/file")).exits(3).says("not a phz archive");
     scratch.damage("a.phz", scratch.block_offset("a.phz", "file", 40));
     for command in ["verify a.phz", "unpack a.phz"] {
@@ -86,4 +92,61 @@ fn a_rank_that_fails_or_is_killed_ends_the_job_and_leaves_no_archive() {
         .exits(1)
         .says("rank 1 does not see");
     assert!(scratch.names("out").is_empty());
+}
+
+/// Each rank has a mount of its own, which caches whole pages and numbers inodes in its own way.
+#[test]
+#[cfg(all(feature = "mount", target_os = "linux"))]
+fn ranks_on_different_clients_never_share_a_page() {
+    use std::collections::HashSet;
+    use std::os::unix::fs::FileExt;
+
+    use crate::support::model::{Quirks, Written, mount};
+
+    let scratch = Scratch::new();
+    for nth in 0..90 {
+        scratch.write(format!("server/t/{nth}"), text(700_001, nth));
+    }
+    scratch.write("server/t/long", text(20_000_003, 0));
+    // A tar file's holes need not be aligned, and so neither are the pieces after them.
+    let mut writer = ::tar::Builder::new(Vec::new());
+    let (data, map) =
+        (text(30_000_001, 1), [("GNU.sparse.size", &b"30000778"[..]), ("GNU.sparse.map", b"777,30000001")]);
+    let mut header = ::tar::Header::new_ustar();
+    header.set_size(data.len() as u64);
+    writer
+        .append_pax_extensions(map)
+        .and_then(|()| writer.append_data(&mut header, "odd", &data[..]))
+        .unwrap();
+    scratch.write("odd.tar", writer.into_inner().unwrap());
+    std::fs::File::create(scratch.path("odd")).unwrap().write_all_at(&data, 777).unwrap();
+    scratch.sh("phz pack --from-tar odd.tar server/odd.phz").ok();
+
+    let clients = [1000, 2000, 3000].map(|inode_shift| Quirks {
+        caches_writes: true,
+        inode_shift,
+        ..Quirks::default()
+    });
+    let mounts = clients
+        .iter()
+        .enumerate()
+        .map(|(nth, quirks)| mount(&scratch, "server", &format!("m{nth}"), quirks.clone()));
+    let Some(_mounted) = mounts.collect::<Option<Vec<_>>>() else { return };
+    for command in ["pack t a.phz", "unpack a.phz", "unpack odd.phz"] {
+        let ranks = [0, 1, 2].map(|nth| format!("-n 1 env -C m{nth} phz-mpi -j1 {command}"));
+        scratch.sh(&format!("{} {}", mpirun(), ranks.join(" : "))).ok().has_no_warning();
+        // Whether a shared page does harm depends on timing, so the writes themselves are checked.
+        let mut written = HashSet::new();
+        for client in &clients {
+            let writes = std::mem::take(&mut *client.writes.lock().unwrap());
+            let pages = writes.iter().flat_map(|Written { inode, range }| {
+                (range.start >> 16..=(range.end - 1) >> 16).map(|page| (*inode, page))
+            });
+            let own: HashSet<_> = pages.collect();
+            assert!(!own.is_empty() && written.is_disjoint(&own), "{command}");
+            written.extend(own);
+        }
+    }
+    scratch.sh("cd server; phz pack t - | cmp - a.phz; cmp odd/odd ../odd").ok();
+    scratch.assert_same("server/t", "server/a");
 }

@@ -63,7 +63,7 @@ fn links_in_the_destination_are_never_followed_or_written_through() {
         ] {
             scratch.sh(&format!("{plant}; phz {}", command.replace("SOURCE", source))).exits(status);
             assert_same(&before, &scratch.snapshot("outside"));
-            scratch.sh("! test out/twin -ef outside/dir/file").ok();
+            scratch.sh("test out/twin -ef outside/dir/file").exits(1);
         }
         scratch.assert_same("t", "out");
     }
@@ -100,24 +100,43 @@ fn two_entries_that_land_on_one_name_are_reported_in_every_mode() {
 }
 
 #[test]
-#[cfg(all(feature = "mount", target_os = "linux"))]
-fn names_that_a_file_system_folds_are_not_merged() {
+fn force_says_what_changes_its_kind_and_is_not_stopped_by_an_empty_directory() {
     let scratch = Scratch::new();
-    scratch.write(
-        "a.phz",
-        archive_of(
-            Method::Store,
-            ["Dir/first", "Name", "dir/second", "name"].map(|name| (name, name.as_bytes())),
-        ),
+    scratch.sh("mkdir -p t/lib t/was-file; cd t; echo 1 | tee lib/x was-link was-dir same; ln -s x link; ln same twin").ok();
+    scratch.sh("phz pack t a.phz; mkdir -p out/{usr,was-dir,link,twin}; cd out; ln -s usr lib; ln -s usr was-link; touch was-file same").ok();
+    let ran = scratch.sh("phz unpack -f a.phz out; rmdir out/usr").ok();
+    let ran = ran.says("out/lib: was a symbolic link, and is replaced by a directory (it pointed to usr)");
+    assert_eq!(
+        ran.says("out/was-dir: was a directory, and is replaced by a file").err.matches("warning").count(),
+        6
     );
-    let Some(_mounted) = crate::folding::mount(&scratch, "folded") else { return };
-    for (nth, flags) in ["", "--force", "--skip-existing"].into_iter().enumerate() {
-        let ran = scratch.sh(&format!("phz unpack {flags} a.phz folded/{nth}")).exits(1);
-        ran.says(&format!("{nth}/name: collides")).says(&format!("{nth}/dir: collides"));
-        assert_eq!(
-            scratch.sh(&format!("cd folded/{nth}; cat name; ! cat dir/second; cat dir/first")).ok().text(),
-            "NameDir/first"
-        );
+    scratch.assert_same("t", "out");
+    scratch.sh("phz unpack -f a.phz out").ok().has_no_warning();
+}
+
+#[test]
+fn skip_existing_finishes_what_was_interrupted_in_closed_directories() {
+    let scratch = Scratch::unprivileged();
+    scratch.sh("mkdir -p t/a/b; cd t; for name in a/1 a/b/2 a/b/3 a/z; do seq 150000 > $name; done; chmod 555 a/b a").ok();
+    scratch.sh("phz pack t a.phz; head -c 600000 a.phz > cut").ok();
+    for (out, source) in [("file", "a.phz"), ("pipe", "- < a.phz")] {
+        scratch.sh(&format!("phz unpack - {out} < cut")).exits(3);
+        assert_eq!(scratch.sh(&format!("stat -c %a {out}/a/b; ls {out}/a/b")).text(), "555\n");
+        scratch.sh(&format!("phz unpack --skip-existing {source} {out}")).ok().has_no_warning();
+        scratch.assert_same("t", out);
+    }
+    let relink = "cd t; echo x > x; ln x y; cd ..; phz pack -f t a.phz; cp t/x file; phz unpack --skip-existing a.phz file";
+    scratch.sh(relink).ok().says("file/y: is a copy and not a hard link");
+}
+
+#[test]
+fn directories_keep_the_set_group_id_bit_that_they_inherit() {
+    let scratch = Scratch::unprivileged();
+    scratch.sh("mkdir -p t/a/b out; touch t/a/f; chmod 770 t/a/b; chmod 2775 out; phz pack t a.phz").ok();
+    for flags in ["", "--force"] {
+        let modes =
+            scratch.sh(&format!("phz unpack {flags} a.phz out; stat -c %a out/a out/a/b out/a/f")).ok();
+        assert_eq!(modes.text(), "2755\n2770\n644\n");
     }
 }
 
@@ -152,25 +171,34 @@ fn tight_limits_are_met_at_any_thread_count() {
 #[test]
 fn invalid_archives_are_refused_within_small_caps() {
     let scratch = Scratch::new();
-    for (vector, ..) in crate::spec::invalid_vectors() {
-        let commands =
-            r#"list "$a"|unpack "$a" o1|unpack - o2|unpack --to-tar "$a" -|salvage "$a" -|inspect "$a""#;
-        let each = commands
+    for (vector, kind) in crate::spec::invalid_vectors() {
+        // The first two check everything. The others read only what they need, and so may succeed.
+        let commands = r#"verify "$a"|verify -|unpack - o2|list "$a"|unpack "$a" o1|unpack --to-tar "$a" -|salvage "$a" -|inspect "$a""#;
+        let each: Vec<_> = commands
             .split('|')
-            .map(|command| format!(r#"phz -j1 {command} < "$a" > /dev/null || echo $?"#))
-            .collect::<Vec<_>>()
-            .join(";");
-        let ran = scratch
-            .sh(&format!(
-                "ulimit -v 100000 -t 10; a='{}'; {each}; chmod -R u+rwx .; rm -rf o1 o2; ls",
-                vector.display()
-            ))
-            .ok();
+            .map(|command| format!(r#"phz -j1 {command} < "$a" > /dev/null && echo 0 || echo $?"#))
+            .collect();
+        let script = format!(
+            "ulimit -v 100000 -t 10; a='{}'; {}; chmod -R u+rwx .; rm -rf o1 o2",
+            vector.display(),
+            each.join(";")
+        );
+        let ran = scratch.sh(&script).ok();
+        let statuses: Vec<_> = ran.text().lines().collect();
+        let refusal = if kind == phz::ErrorKind::Unsupported { "1" } else { "3" };
+        assert_eq!(
+            (statuses.len(), &statuses[..2]),
+            (each.len(), &[refusal; 2][..]),
+            "{vector:?}: {}",
+            ran.err
+        );
         assert!(
-            ran.text().lines().all(|status| ["1", "3", "4"].contains(&status))
-                && !ran.err.contains("panicked"),
-            "{vector:?}: {}{}",
-            ran.text(),
+            statuses.iter().all(|status| ["0", "1", "3", "4"].contains(status)),
+            "{vector:?}: {statuses:?}"
+        );
+        assert!(
+            !ran.err.contains("panicked") && !ran.err.contains("memory") && scratch.names(".").is_empty(),
+            "{vector:?}: {}",
             ran.err
         );
     }

@@ -47,7 +47,7 @@ fn both_tars_extract_what_to_tar_writes() {
     // bsdtar does not undo GNU tar's escape for `=` in an attribute's name.
     for path in ["a/b", "a", "long", "sealed/inside"] {
         let (path, flags) = (scratch.path("t").join(path), rustix::fs::XattrFlags::empty());
-        if rustix::fs::removexattr(&path, "user.a=b").is_ok() && is_root() {
+        if rustix::fs::removexattr(&path, "user.a=b").is_ok() {
             rustix::fs::setxattr(&path, "user.plain", b"line\n\0\xff", flags).unwrap();
         }
     }
@@ -122,7 +122,7 @@ fn bad_tar_input_is_refused_and_leaves_nothing() {
         ),
         ("gzip < a.tar", 3, "gzip -dc FILE | phz pack --from-tar -"),
         ("head -c 50000 a.tar", 3, "f: the input is cut short"),
-        ("head -c 100864 a.tar", 3, "cut short"),
+        ("head -c 100 a.tar | cat <(head -c 100864 a.tar) -", 3, "cut short"),
         ("cat f", 3, "not a tar file"),
         ("true", 3, "it is empty"),
         ("cat huge", 1, "past the limit"),
@@ -134,4 +134,20 @@ fn bad_tar_input_is_refused_and_leaves_nothing() {
         assert!(!scratch.path("out.phz").exists());
     }
     scratch.sh("cat a.tar a.tar | phz pack --from-tar - out.phz").exits(4).says("more data follows");
+    for len in [100_512, 100_864, 100_900] {
+        scratch
+            .sh(&format!("head -c {len} a.tar | phz pack -f --from-tar - out.phz"))
+            .exits(4)
+            .says("without its blocks of zeros");
+        scratch.sh("phz cat out.phz f | cmp - f").ok();
+    }
+    scratch
+        .sh("head -c 50000 a.tar | phz pack --exclude f --from-tar - /dev/null")
+        .exits(3)
+        .says("cut short");
+    for (format, words) in [("gnu", "volume label is not kept (a/../b)"), ("pax", "GNU.volume.label")] {
+        let ran = scratch
+            .sh(&format!("tar --format={format} -V a/../b -cf - f | phz pack --from-tar - - | phz list -"));
+        assert_eq!(ran.ok().says(words).text(), "f\n");
+    }
 }

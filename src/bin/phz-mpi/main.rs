@@ -14,7 +14,7 @@ use phz::cluster::{self, Group, Summary};
 use shared::console::Console;
 use shared::failure::{Failure, Outcome, Status};
 use shared::options::{Common, Packing, Unpacking, stem_of};
-use shared::signals;
+use shared::{signals, slips};
 use world::World;
 
 /// Pack, unpack and verify phz archives on many machines that share a file system
@@ -71,11 +71,24 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
     };
     // Rank 0 checks the arguments first, so that a mistake in them is reported once.
     world.after_leader(|| match command {
-        Command::Pack(packing) => shared(packing.paths()?.1).and(packing.options().map(drop)),
-        Command::Unpack { archive, dir, unpacking } => shared(archive)
-            .and(unpacking.options(common))
-            .and(dir.clone().map_or_else(|| stem_of(archive), Ok))
-            .map(drop),
+        Command::Pack(packing) => {
+            shared(packing.paths()?.1)?;
+            packing.options()?;
+            packing.check_for_slips(console, common, |paths| {
+                format!("phz-mpi pack {} NEW.phz", slips::all_typed(paths))
+            })
+        }
+        Command::Unpack { archive, dir, unpacking } => {
+            shared(archive)?;
+            unpacking.options(common)?;
+            match dir {
+                Some(dir) if archive.is_file() && slips::could_be_a_member(archive, dir) => {
+                    slips::check_directory(console, &phz::Archive::open(archive)?, archive, dir)
+                }
+                Some(_) => Ok(()),
+                None => stem_of(archive).map(drop),
+            }
+        }
         Command::Verify { archive } => shared(archive),
     })?;
     let job = console.job();
@@ -111,10 +124,10 @@ fn main() -> ExitCode {
             return ExitCode::from(if is_leader { error.exit_code() as u8 } else { 0 });
         }
     };
-    let console = Console::new(format!("phz-mpi (rank {})", world.rank()), &cli.common);
-    console.hide_bar();
+    let console = Console::new(format!("phz-mpi (rank {})", world.rank()), &cli.common).unattended();
     signals::catch();
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(&cli, &console, &world)));
+    console.sum_up();
     match outcome
         .unwrap_or_else(|_| Err(Failure::new(Status::Failed, "an internal error stopped the job", "")))
     {

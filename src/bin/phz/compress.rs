@@ -9,6 +9,7 @@ use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Coding, Common, Keeping};
 use crate::shared::signals;
+use crate::shared::slips::{self, Format};
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -83,13 +84,18 @@ fn single_output(
         }
         Some(output) => output.to_owned(),
     };
-    streams::keep_input(input, &path)?;
-    Ok((existing != phz::Existing::Skip || streams::is_pipe(&path) || !path.exists()).then_some(path))
+    slips::keep_input(input, &path)?;
+    Ok((existing != phz::Existing::Skip || streams::is_stream(&path) || !path.exists()).then_some(path))
+}
+
+/// What is meant by a command with two inputs, of which the second is taken for the output.
+fn one_by_one(command: &str, first: &Path, second: &Path) -> String {
+    format!("phz {command} {}; phz {command} {}", slips::archive_typed(first), slips::typed(second))
 }
 
 /// A filter says nothing when all is well.
 fn conclude(console: &Console, verb: &str, report: &Report, output: &Path) -> Status {
-    if streams::is_pipe(output) && report.incomplete() == 0 {
+    if streams::is_stream(output) && report.incomplete() == 0 {
         Status::Done
     } else {
         console.conclude(verb, report)
@@ -97,7 +103,12 @@ fn conclude(console: &Console, verb: &str, report: &Report, output: &Path) -> St
 }
 
 /// Packs what can be read only once. It has no time, so that the same input gives the same bytes.
-pub fn stream(console: &Console, input: &Path, output: Output<'_>, options: &PackOptions) -> Outcome<Report> {
+pub fn stream(
+    console: &Console,
+    input: &Path,
+    output: impl FnOnce() -> Outcome<Output<'static>>,
+    options: &PackOptions,
+) -> Outcome<Report> {
     let name = input
         .file_name()
         .filter(|_| !streams::is_pipe(input) && input.exists())
@@ -106,7 +117,7 @@ pub fn stream(console: &Console, input: &Path, output: Output<'_>, options: &Pac
         streams::data_input(input)?,
         EntryPath::new(name)?,
         Metadata::new(0o644),
-        output,
+        output()?,
         options,
     )?)
 }
@@ -125,14 +136,18 @@ impl Compress {
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, derived)? else {
             return Ok(Status::Done);
         };
-        let output = streams::archive_output(&path, common)?;
+        streams::check_open(&path)?;
+        slips::check_output(console, common, &path, Format::Phz, || {
+            one_by_one("compress", &self.input, &path)
+        })?;
+        let output = || streams::archive_output(&path, common);
         let report = match self.input.canonicalize().and_then(|file| Ok((file.metadata()?, file))) {
             Ok((metadata, file)) if metadata.is_file() && !streams::is_pipe(&self.input) => {
                 // Packing would skip an unreadable file and leave an empty archive.
                 phz::Input::open(&self.input)?;
                 let file = if self.input.is_symlink() { &file } else { &self.input };
                 let mode = std::os::unix::fs::MetadataExt::mode(&metadata);
-                console.job().pack(&Sources::named([file]), output.mode(mode & 0o666), &options)?
+                console.job().pack(&Sources::named([file]), output()?.mode(mode & 0o666), &options)?
             }
             _ => stream(console, &self.input, output, &options)?,
         };
@@ -149,6 +164,7 @@ impl Decompress {
                 &console.job().decompress_tree(&self.input, directory, existing)?,
             ));
         }
+        self.output.as_deref().map_or(Ok(()), streams::check_open)?;
         let input = streams::archive_input(&self.input)?;
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, || {
             streams::default_output(&self.input)
@@ -156,7 +172,12 @@ impl Decompress {
         else {
             return Ok(Status::Done);
         };
-        if streams::is_pipe(&path) {
+        if self.output.as_ref() == Some(&path) {
+            slips::check_output(console, common, &path, Format::Plain, || {
+                one_by_one("decompress", &self.input, &path)
+            })?;
+        }
+        if streams::is_stream(&path) {
             streams::hide_bar_unless_redirected(console);
         }
         // It stays private until it gets its own mode.

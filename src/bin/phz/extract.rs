@@ -1,15 +1,16 @@
 //! `phz extract`
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use phz::Selection;
+use phz::{Archive, ErrorKind, Input, Selection};
 
 use crate::shared::console::Console;
-use crate::shared::failure::{Failure, Outcome};
+use crate::shared::failure::{Failure, Outcome, shown};
+use crate::shared::file_list::FileList;
 use crate::shared::options::{Common, Unpacking};
-use crate::shared::{file_list, signals};
+use crate::shared::{signals, slips};
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -50,13 +51,65 @@ impl Extract {
                 "put one in a file",
             ));
         }
-        let listed = self.files_from.as_deref().map(file_list::read).transpose()?.unwrap_or_default();
-        let options = self
-            .unpacking
-            .options(common)?
-            .select(selection(&[&self.paths[..], &listed].concat(), self.glob)?);
-        let input = streams::archive_input(&self.archive)?;
+        let options = self.unpacking.options(common)?;
+        self.check_for_dot(console)?;
+        let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
+        let mut input = streams::archive_input(&self.archive)?;
+        let named = self.paths.iter().map(|path| path.as_encoded_bytes());
+        let selection = match list {
+            None => selection(&self.paths, self.glob)?,
+            Some(list) if self.glob => Selection::globs(named.chain(list.patterns()))?,
+            Some(list) if streams::has_random_access(&self.archive) => {
+                let archive = Archive::new(input)?;
+                input = Input::from(&archive);
+                let listed = list.paths(|path| archive.entry(path).is_ok_and(|entry| entry.is_some()));
+                Selection::paths(named.chain(listed.iter().map(Vec::as_slice)))?
+            }
+            Some(list) => {
+                Selection::any_spelling(named.map(|path| vec![path.to_vec()]).chain(list.spellings()))?
+            }
+        };
         signals::catch();
-        Ok(console.conclude("extracted", &console.job().unpack(input, &self.directory, &options)?))
+        let report = console.job().unpack(input, &self.directory, &options.select(selection));
+        Ok(console.conclude("extracted", &report.map_err(|error| self.explain(error))?))
+    }
+
+    fn read_list(&self, console: &Console, path: &Path) -> Outcome<FileList> {
+        let list = FileList::read(path)?;
+        if list.patterns().next().is_none() {
+            console
+                .warn(format_args!("{}: the list is empty", shown(path)), "check the command that made it");
+        }
+        Ok(list)
+    }
+
+    /// The command with its last PATH as the directory to write under, which is where `cp` has that.
+    fn with_last_as_directory(&self) -> Option<(&Path, String)> {
+        let (last, others) = self.paths.split_last().filter(|(_, others)| !others.is_empty())?;
+        let glob = if self.glob { " --glob" } else { "" };
+        let (archive, others) = (slips::archive_typed(&self.archive), slips::all_typed(others));
+        let hint = format!("did you mean `phz extract{glob} {archive} {others} -C {}`?", slips::typed(last));
+        Some((Path::new(last), hint))
+    }
+
+    fn check_for_dot(&self, console: &Console) -> Outcome<()> {
+        let is_top = |path: &Path| !self.glob && [".", "/"].iter().any(|top| path == Path::new(top));
+        match self.with_last_as_directory() {
+            Some((last, hint)) if is_top(last) => console
+                .doubt(format_args!("{}: as a PATH, this extracts the whole archive", shown(last)), &hint),
+            _ => Ok(()),
+        }
+    }
+
+    fn explain(&self, error: phz::Error) -> Failure {
+        let is_about_paths = matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidInput);
+        let mut failure = Failure::from(error);
+        if let Some((last, hint)) = self.with_last_as_directory()
+            && is_about_paths
+            && last.is_dir()
+        {
+            failure.hint = Some(failure.hint.map_or(hint.clone(), |own| format!("{own}\n        or {hint}")));
+        }
+        failure
     }
 }

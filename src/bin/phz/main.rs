@@ -104,7 +104,7 @@ impl Command {
             Command::Man(command) => command.run(),
         }
         .inspect_err(|_| {
-            console.hide_bar();
+            console.sum_up();
             signals::pass_on();
         })
     }
@@ -131,6 +131,6 @@ fn main() -> ExitCode {
         Err(failure) if failure.is_broken_pipe && command.output_is_optional() => Status::Done,
         Err(failure) => console.fail(&failure),
     };
-    console.hide_bar();
+    console.sum_up();
     ExitCode::from(status as u8)
 }

@@ -6,6 +6,7 @@ use clap::{Args, CommandFactory};
 use clap_mangen::roff::{Roff, roman};
 
 use crate::Cli;
+use crate::shared::blocking::Blocking;
 use crate::shared::failure::{Outcome, Status};
 
 #[derive(Args, Debug)]
@@ -22,7 +23,7 @@ impl Completions {
         // The generator panics if its writer fails.
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "phz", &mut script);
-        std::io::stdout().write_all(&script)?;
+        Blocking(std::io::stdout()).write_all(&script)?;
         Ok(Status::Done)
     }
 }
@@ -73,7 +74,7 @@ impl Man {
             page.extend(String::from_utf8_lossy(&options).replace(".SH OPTIONS\n", "").bytes());
             verbatim(&mut page, command.get_after_help().cloned().unwrap_or_default())?;
         }
-        std::io::stdout().write_all(&page)?;
+        Blocking(std::io::stdout()).write_all(&page)?;
         Ok(Status::Done)
     }
 }

@@ -7,6 +7,7 @@ use clap::Args;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, Packing};
+use crate::shared::slips;
 use crate::{compress, streams};
 
 #[derive(Args, Debug)]
@@ -36,7 +37,7 @@ impl Pack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let ((sources, archive), options) = (self.packing.paths()?, self.packing.options()?);
         if !common.force
-            && !streams::is_pipe(archive)
+            && !streams::is_stream(archive)
             && archive.is_file()
             && archive.extension().is_none_or(|extension| extension != "phz")
         {
@@ -48,6 +49,14 @@ impl Pack {
                 hint,
             ));
         }
+        streams::check_open(archive)?;
+        if let ([tar], true) = (sources, self.from_tar) {
+            slips::keep_input(tar, archive)?;
+        }
+        self.packing.check_for_slips(console, common, |paths| match sources {
+            [tar] if self.from_tar => format!("phz pack --from-tar {} NEW.phz", slips::archive_typed(tar)),
+            _ => format!("phz pack {} NEW.phz", slips::all_typed(paths)),
+        })?;
         let output = || Outcome::Ok(streams::archive_output(archive, common)?.sync(self.packing.sync));
         let report = match sources {
             [tar] if self.from_tar => {
@@ -60,7 +69,7 @@ impl Pack {
                 ));
             }
             [source] if streams::is_pipe(source) || names_a_descriptor(source) => {
-                compress::stream(console, source, output()?, &options)?
+                compress::stream(console, source, output, &options)?
             }
             _ => console.job().pack(&self.packing.sources(true)?, output()?, &options)?,
         };

@@ -7,6 +7,7 @@ use clap::Args;
 use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
 use crate::shared::options::{Coding, Common};
+use crate::shared::slips::{self, Format};
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -26,7 +27,10 @@ pub struct Salvage {
 
 impl Salvage {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        streams::keep_input(&self.damaged, &self.new)?;
+        streams::check_open(&self.new)?;
+        slips::keep_input(&self.damaged, &self.new)?;
+        let meant = || format!("phz salvage {} NEW.phz", slips::archive_typed(&self.damaged));
+        slips::check_output(console, common, &self.new, Format::Phz, meant)?;
         let (input, output) =
             (streams::archive_input(&self.damaged)?, streams::archive_output(&self.new, common)?);
         Ok(console.conclude("salvaged", &console.job().salvage(input, output, &self.coding.options()?)?))

@@ -1,17 +1,43 @@
 //! Arguments that name a file, a pipe or a URL.
 
-use std::io::{BufWriter, IsTerminal, StdoutLock};
+use std::io::{BufWriter, IsTerminal, Write};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use phz::{Input, Output};
 
+use crate::shared::blocking::Blocking;
 use crate::shared::console::Console;
-use crate::shared::failure::{Failure, Outcome, shown};
+use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, stem_of};
 use crate::shared::signals;
 
 pub fn is_pipe(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// Whether an output is written to as it is: `-`, `/dev/stdout`, a named pipe and the like.
+pub fn is_stream(path: &Path) -> bool {
+    is_pipe(path) || Output::file(path).is_stream()
+}
+
+/// Whether it can be read more than once, and at any place.
+pub fn has_random_access(path: &Path) -> bool {
+    as_url(path).is_some() || (!is_pipe(path) && path.is_file())
+}
+
+/// Other terminals than the process's own could be told only by opening them.
+fn is_own_terminal(path: &Path) -> bool {
+    let device =
+        |path: &Path| path.metadata().ok().filter(|it| it.file_type().is_char_device()).map(|it| it.rdev());
+    let own = [
+        ("/dev/stdin", std::io::stdin().is_terminal()),
+        ("/dev/stdout", std::io::stdout().is_terminal()),
+        ("/dev/tty", true),
+    ];
+    device(path).is_some_and(|named| {
+        own.iter().any(|&(name, is_terminal)| is_terminal && device(name.as_ref()) == Some(named))
+    })
 }
 
 fn as_url(path: &Path) -> Option<&str> {
@@ -30,7 +56,7 @@ pub fn data_input(path: &Path) -> phz::Result<Input<'static>> {
 }
 
 pub fn archive_input(path: &Path) -> Outcome<Input<'static>> {
-    if is_pipe(path) && std::io::stdin().is_terminal() {
+    if is_pipe(path) && std::io::stdin().is_terminal() || is_own_terminal(path) {
         return Err(Failure::usage(
             "an archive cannot be read from a terminal",
             "name a file, or pipe one in",
@@ -39,7 +65,19 @@ pub fn archive_input(path: &Path) -> Outcome<Input<'static>> {
     Ok(data_input(path)?)
 }
 
-/// Any bytes, which may be shown. A file is cleaned up if a signal stops the job.
+/// Call before opening any input, which could get the number of a descriptor that is not open.
+pub fn check_open(output: &Path) -> Outcome<()> {
+    if is_pipe(output) || output.exists() || !is_stream(output) {
+        return Ok(());
+    }
+    Err(Failure::new(
+        Status::Failed,
+        format_args!("{}: the descriptor is not open", shown(output)),
+        "check the redirections",
+    ))
+}
+
+/// Any bytes, which may be shown. A file is cleaned up if a signal stops the job, so call this last.
 pub fn data_output(path: &Path, common: &Common) -> Outcome<Output<'static>> {
     if is_pipe(path) {
         return Ok(Output::stdout());
@@ -47,12 +85,15 @@ pub fn data_output(path: &Path, common: &Common) -> Outcome<Output<'static>> {
     if as_url(path).is_some() {
         return Err(Failure::usage("a URL can only be read", "write to - and pipe that to an upload tool"));
     }
-    signals::catch();
-    Ok(Output::file(path).overwrite(common.force))
+    let output = Output::file(path).overwrite(common.force);
+    if !output.is_stream() {
+        signals::catch();
+    }
+    Ok(output)
 }
 
 pub fn archive_output(path: &Path, common: &Common) -> Outcome<Output<'static>> {
-    if is_pipe(path) && std::io::stdout().is_terminal() {
+    if is_pipe(path) && std::io::stdout().is_terminal() || is_own_terminal(path) {
         return Err(Failure::usage(
             "an archive is not written to a terminal",
             "name a file, or pipe or redirect the output",
@@ -61,22 +102,8 @@ pub fn archive_output(path: &Path, common: &Common) -> Outcome<Output<'static>> 
     data_output(path, common)
 }
 
-pub fn stdout() -> BufWriter<StdoutLock<'static>> {
-    BufWriter::with_capacity(64 << 10, std::io::stdout().lock())
-}
-
-/// Fails if writing `output` would replace `input`.
-pub fn keep_input(input: &Path, output: &Path) -> Outcome<()> {
-    if input
-        .canonicalize()
-        .is_ok_and(|input| output.canonicalize().is_ok_and(|output| input == output) && input.is_file())
-    {
-        return Err(Failure::usage(
-            format_args!("{}: is both the input and the output", shown(output)),
-            "choose another name for the output",
-        ));
-    }
-    Ok(())
+pub fn stdout() -> impl Write {
+    BufWriter::with_capacity(64 << 10, Blocking(std::io::stdout()))
 }
 
 /// A bar would mix with data on the terminal, or with the pager at the end of a pipe.

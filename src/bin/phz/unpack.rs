@@ -1,13 +1,15 @@
 //! `phz unpack`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
+use phz::{Archive, Input, UnpackOptions};
 
 use crate::shared::console::Console;
-use crate::shared::failure::{Failure, Outcome};
+use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::options::{Common, Unpacking};
 use crate::shared::signals;
+use crate::shared::slips::{self, Format};
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -34,8 +36,9 @@ pub struct Unpack {
 
 impl Unpack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        let (options, input) = (self.unpacking.options(common)?, streams::archive_input(&self.archive)?);
         let named = self.dir.as_deref().or(self.directory.as_deref());
+        named.map_or(Ok(()), streams::check_open)?;
+        let (options, mut input) = (self.unpacking.options(common)?, streams::archive_input(&self.archive)?);
         let target = match named {
             Some(named) => named.to_owned(),
             None => {
@@ -45,17 +48,50 @@ impl Unpack {
             }
         };
         if self.to_tar {
-            let report =
-                console.job().unpack_tar(input, streams::archive_output(&target, common)?, &options)?;
-            return Ok(console.conclude("converted", &report));
+            return self.write_tar(console, common, input, &target, &options);
         }
-        if named.is_some_and(streams::is_pipe) {
+        if named.is_some_and(|named| streams::is_stream(named) && !named.is_dir()) {
             return Err(Failure::usage(
-                "a tree cannot be written to standard output",
+                "a tree cannot be written to a stream",
                 "add --to-tar, or use `phz cat` for one file",
             ));
         }
+        let is_doubtful = self.dir.is_some() && slips::could_be_a_member(&self.archive, &target);
+        let is_stream = !streams::has_random_access(&self.archive);
+        if is_doubtful && !is_stream {
+            let archive = Archive::new(input)?;
+            slips::check_directory(console, &archive, &self.archive, &target)?;
+            input = Input::from(&archive);
+        }
         signals::catch();
-        Ok(console.conclude("unpacked", &console.job().unpack(input, target, &options)?))
+        let report = console.job().unpack(input, &target, &options)?;
+        // What a stream holds is known only afterwards.
+        if is_doubtful
+            && is_stream
+            && phz::EntryPath::new(target.as_os_str().as_encoded_bytes()).is_ok()
+            && target.join(&target).exists()
+        {
+            let what = format!(
+                "{}: is in the archive, but was taken as the directory to unpack everything into",
+                shown(&target)
+            );
+            console.warn(what, &slips::extract_hint(&self.archive, "", &target));
+        }
+        Ok(console.conclude("unpacked", &report))
+    }
+
+    fn write_tar(
+        &self,
+        console: &Console,
+        common: &Common,
+        input: Input<'_>,
+        tar: &Path,
+        options: &UnpackOptions,
+    ) -> Outcome {
+        slips::keep_input(&self.archive, tar)?;
+        let meant = || format!("phz unpack --to-tar {} NEW.tar", slips::archive_typed(&self.archive));
+        slips::check_output(console, common, tar, Format::Tar, meant)?;
+        let report = console.job().unpack_tar(input, streams::archive_output(tar, common)?, options)?;
+        Ok(console.conclude("converted", &report))
     }
 }

@@ -1,25 +1,29 @@
 //! Standard error: messages, the progress bar and the summary.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt::Display;
-use std::io::{IsTerminal, Write};
+use std::io::{BufRead, BufReader, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanBytes, HumanCount, HumanDuration, ProgressBar, ProgressStyle};
 use phz::{EntryPath, Error, ErrorKind, Job, Observer, Report};
 
-use super::failure::{Failure, Status};
+use super::blocking::Blocking;
+use super::failure::{Failure, Outcome, Status};
 use super::options::Common;
+use super::repeats::Repeats;
 use super::signals;
 
 /// A job that is over sooner shows no bar.
 const BAR_DELAY: Duration = Duration::from_millis(150);
-/// Unpacking over an earlier copy would otherwise print a line for each file.
-const CONFLICTS_SHOWN: u32 = 10;
 
-const RED: &str = "1;31";
-const YELLOW: &str = "1;33";
-const CYAN: &str = "36";
+/// The word that starts a message, and its colour.
+#[derive(Clone, Copy)]
+struct Label(&'static str, &'static str);
+
+const ERROR: Label = Label("error:", "1;31");
+const WARNING: Label = Label("warning:", "1;33");
+const HINT: Label = Label("hint:", "36");
 
 pub struct Console {
     common: Common,
@@ -27,8 +31,10 @@ pub struct Console {
     has_colour: bool,
     has_bar: Cell<bool>,
     bar: OnceCell<ProgressBar>,
-    started: Instant,
-    conflicts: Cell<u32>,
+    started: Cell<Instant>,
+    warnings: RefCell<Repeats>,
+    failures: RefCell<Repeats>,
+    may_ask: bool,
 }
 
 impl Console {
@@ -42,9 +48,18 @@ impl Console {
             has_colour: is_terminal && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
             has_bar: Cell::new(is_terminal && !common.quiet),
             bar: OnceCell::new(),
-            started: Instant::now(),
-            conflicts: Cell::new(0),
+            started: Cell::new(Instant::now()),
+            warnings: RefCell::default(),
+            failures: RefCell::default(),
+            may_ask: true,
         }
+    }
+
+    /// For a process whose terminal, if it has one, belongs to a launcher.
+    #[allow(dead_code)] // Only `phz-mpi` is one.
+    pub fn unattended(self) -> Console {
+        self.hide_bar();
+        Console { may_ask: false, ..self }
     }
 
     pub fn job(&self) -> Job<'_> {
@@ -59,7 +74,7 @@ impl Console {
     /// In one write, so that lines from several processes do not mix.
     pub fn line(&self, text: impl Display) {
         // If standard error is gone, there is nowhere left to say so.
-        let write = || _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());
+        let write = || _ = Blocking(std::io::stderr()).write_all(format!("{text}\n").as_bytes());
         self.bar.get().map_or_else(write, |bar| bar.suspend(write));
     }
 
@@ -71,26 +86,70 @@ impl Console {
         }
     }
 
-    fn painted(&self, colour: &str, label: &str) -> String {
-        if self.has_colour { format!("\x1b[{colour}m{label}\x1b[0m") } else { label.to_owned() }
+    fn painted(&self, Label(word, colour): Label) -> String {
+        if self.has_colour { format!("\x1b[{colour}m{word}\x1b[0m") } else { word.to_owned() }
+    }
+
+    fn message(&self, label: Label, text: impl Display, hint: Option<&str>) {
+        let hint = hint.map_or(String::new(), |hint| format!("\n  {} {hint}", self.painted(HINT)));
+        self.line(format_args!("{}: {} {text}{hint}", self.name, self.painted(label)));
+    }
+
+    pub fn warn(&self, text: impl Display, hint: &str) {
+        self.message(WARNING, text, Some(hint));
+    }
+
+    /// For a command line that is valid, but probably not what was meant. A person is asked whether
+    /// to go on, and a script is only warned, so that it keeps working.
+    pub fn doubt(&self, text: impl Display, hint: &str) -> Outcome<()> {
+        self.warn(text, hint);
+        if !self.may_ask || !has_a_person() {
+            return Ok(());
+        }
+        let mut answer = String::new();
+        // If either fails, the answer is no.
+        let _ = Blocking(std::io::stderr()).write_all(b"Go on anyway? [y/N] ");
+        let _ = BufReader::new(Blocking(std::io::stdin())).read_line(&mut answer);
+        self.started.set(Instant::now());
+        if ["y", "yes"].contains(&answer.trim().to_lowercase().as_str()) {
+            return Ok(());
+        }
+        Err(Failure::usage("nothing was done", ""))
+    }
+
+    /// Damage is never summed up: the names of what is lost are what the user came for.
+    fn show(&self, label: Label, repeats: &RefCell<Repeats>, error: &Error) {
+        if self.common.verbose || error.kind() == ErrorKind::Damaged || repeats.borrow_mut().admit(error) {
+            self.message(label, error, None);
+        }
+    }
+
+    /// Ends the job's messages by counting those that were held back.
+    pub fn sum_up(&self) {
+        self.hide_bar();
+        for (label, repeats) in [(WARNING, &self.warnings), (ERROR, &self.failures)] {
+            for (what, count) in repeats.take().unshown() {
+                self.message(
+                    label,
+                    format_args!("{} more: {what} (-v names them all)", HumanCount(count)),
+                    None,
+                );
+            }
+        }
     }
 
     pub fn fail(&self, failure: &Failure) -> Status {
-        self.hide_bar();
-        let hint = failure
-            .hint
-            .as_ref()
-            .map_or(String::new(), |hint| format!("\n  {} {hint}", self.painted(CYAN, "hint:")));
-        self.line(format_args!("{}: {} {}{hint}", self.name, self.painted(RED, "error:"), failure.message));
+        self.sum_up();
+        self.message(ERROR, &failure.message, failure.hint.as_deref());
         failure.status
     }
 
     /// Prints the one-line summary, which starts with `verb`, and returns the status.
     pub fn conclude(&self, verb: &str, report: &Report) -> Status {
-        self.hide_bar();
+        self.sum_up();
         if !self.common.quiet {
             let (entries, bytes, seconds) =
-                (report.entries(), report.file_bytes(), self.started.elapsed().as_secs_f64());
+                (report.entries(), report.file_bytes(), self.started.get().elapsed().as_secs_f64());
             let mut line = format!(
                 "{verb} {} {}, {}",
                 HumanCount(entries),
@@ -113,6 +172,14 @@ impl Console {
     }
 }
 
+/// Whether a question would be seen and could be answered. A job in the background would be stopped
+/// for reading the terminal.
+fn has_a_person() -> bool {
+    let is_in_background =
+        rustix::termios::tcgetpgrp(std::io::stdin()).is_ok_and(|group| group != rustix::process::getpgrp());
+    std::io::stdin().is_terminal() && std::io::stderr().is_terminal() && !is_in_background
+}
+
 fn bar_style(has_total: bool) -> ProgressStyle {
     let template =
         if has_total { "[{wide_bar}] {bytes} of {total_bytes}, {msg} " } else { "{bytes}, {msg} " };
@@ -121,7 +188,7 @@ fn bar_style(has_total: bool) -> ProgressStyle {
 
 impl Observer for Console {
     fn progress(&self, done: u64, total: Option<u64>) {
-        if !self.has_bar.get() || self.started.elapsed() < BAR_DELAY {
+        if !self.has_bar.get() || self.started.get().elapsed() < BAR_DELAY {
             return;
         }
         let bar = self.bar.get_or_init(|| ProgressBar::no_length().with_style(bar_style(false)));
@@ -130,7 +197,7 @@ impl Observer for Console {
             bar.set_length(total);
         }
         // The bar's own estimate would take what was done before it showed as done in no time.
-        let rate = (done as f64 / self.started.elapsed().as_secs_f64()).max(1.0);
+        let rate = (done as f64 / self.started.get().elapsed().as_secs_f64()).max(1.0);
         let left = total
             .map(|total| Duration::from_secs((total.saturating_sub(done) as f64 / rate).min(1e9) as u64 + 1));
         let left = left.map_or(String::new(), |left| format!(", {:#} left", HumanDuration(left)));
@@ -149,24 +216,11 @@ impl Observer for Console {
     }
 
     fn warning(&self, warning: &Error) {
-        self.line(format_args!("{}: {} {warning}", self.name, self.painted(YELLOW, "warning:")));
+        self.show(WARNING, &self.warnings, warning);
     }
 
     fn failure(&self, failure: &Error) {
-        let is_routine = failure.kind() == ErrorKind::AlreadyExists
-            && failure.to_string().ends_with("already exists")
-            && !self.common.verbose;
-        let seen =
-            if is_routine { self.conflicts.replace(self.conflicts.get().saturating_add(1)) } else { 0 };
-        match seen {
-            ..CONFLICTS_SHOWN => {
-                self.line(format_args!("{}: {} {failure}", self.name, self.painted(RED, "error:")))
-            }
-            CONFLICTS_SHOWN => {
-                self.line(format_args!("{}: more exist already; -v names them all", self.name))
-            }
-            _ => {}
-        }
+        self.show(ERROR, &self.failures, failure);
     }
 
     fn is_cancelled(&self) -> bool {

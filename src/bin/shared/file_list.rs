@@ -1,85 +1,224 @@
-//! Lists of paths, as `find`, editors and Windows write them.
+//! Lists of paths, as `find`, `git`, `phz list`, editors and Windows write them.
+//!
+//! A line has several *readings*: as it stands, without the carriage return that may belong to its
+//! ending, and with its quotes and escapes undone. The first that names something counts.
 
-use std::ffi::OsString;
+use std::collections::HashSet;
 use std::io::Read;
-use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
 
+use super::blocking::Blocking;
 use super::failure::{Failure, Outcome, Status, shown};
 
-/// The paths in the file, or on standard input for `-`.
-pub fn read(list: &Path) -> Outcome<Vec<OsString>> {
-    let mut bytes = Vec::new();
-    let read = if list == Path::new("-") {
-        std::io::stdin().read_to_end(&mut bytes)
-    } else {
-        std::fs::File::open(list).and_then(|mut file| file.read_to_end(&mut bytes))
-    };
-    read.map_err(|error| {
-        Failure::new(
-            Status::Failed,
-            format_args!("{}: cannot read the list: {error}", shown(list)),
-            "check the path",
-        )
-    })?;
-    let paths = parse(&bytes).ok_or_else(|| {
-        Failure::usage(
-            format_args!("{}: the list is not in a known encoding", shown(list)),
-            "save it as UTF-8",
-        )
-    })?;
-    Ok(paths.into_iter().map(OsString::from_vec).collect())
+/// What a line takes here and in the library's copy, besides the copies of its bytes.
+const MEMORY_PER_LINE: usize = 200;
+
+pub struct FileList {
+    /// UTF-8 if it was UTF-16, and without a byte-order mark.
+    text: Vec<u8>,
+    separator: u8,
+    /// Whether every line ends in CRLF, so that a carriage return is more likely no part of a name.
+    is_from_windows: bool,
 }
 
-/// Names may have spaces at their ends, so only line endings are trimmed.
-fn parse(bytes: &[u8]) -> Option<Vec<Vec<u8>>> {
-    let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
-        let (units, odd) = units.as_chunks();
-        String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>())
-            .ok()
-            .filter(|_| odd.is_empty())
-            .map(String::into_bytes)
-    };
-    let text = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return None,
-        [0xff, 0xfe, units @ ..] => utf16(units, u16::from_le_bytes)?,
-        [0xfe, 0xff, units @ ..] => utf16(units, u16::from_be_bytes)?,
-        // UTF-16 without its mark would pass for one-letter names between NULs.
-        _ if bytes.windows(3).any(|three| three == b"\0\n\0")
-            || bytes.ends_with(b"\0\n") && bytes.starts_with(b"\0") =>
-        {
-            return None;
-        }
-        [0xef, 0xbb, 0xbf, text @ ..] | text => text.to_vec(),
-    };
-    if text.contains(&0) {
-        return Some(
-            text.split(|&byte| byte == 0)
-                .filter(|path| !matches!(*path, b"" | b"\n" | b"\r\n"))
-                .map(<[u8]>::to_vec)
-                .collect(),
-        );
+impl FileList {
+    /// The list in the file, or on standard input for `-`.
+    pub fn read(list: &Path) -> Outcome<FileList> {
+        let mut bytes = Vec::new();
+        let read = if list == Path::new("-") || list == Path::new("/dev/stdin") {
+            Blocking(std::io::stdin()).read_to_end(&mut bytes)
+        } else {
+            std::fs::File::open(list).and_then(|mut file| file.read_to_end(&mut bytes))
+        };
+        read.and_then(|_| check_memory(&bytes)).map_err(|error| {
+            let is_too_long = error.kind() == std::io::ErrorKind::OutOfMemory;
+            let hint =
+                if is_too_long { "raise the limit on memory, or split the list" } else { "check the path" };
+            Failure::new(Status::Failed, format_args!("{}: cannot read the list: {error}", shown(list)), hint)
+        })?;
+        FileList::parse(bytes).ok_or_else(|| {
+            Failure::usage(
+                format_args!("{}: the list is not in a known encoding", shown(list)),
+                "save it as UTF-8",
+            )
+        })
     }
-    let ending = if text.contains(&b'\n') { b'\n' } else { b'\r' };
-    let lines = text
-        .split(|&byte| byte == ending)
-        .map(|line| &line[..line.iter().rposition(|&byte| byte != b'\r').map_or(0, |last| last + 1)]);
-    Some(lines.filter(|line| !line.trim_ascii().is_empty()).map(<[u8]>::to_vec).collect())
+
+    fn parse(bytes: Vec<u8>) -> Option<FileList> {
+        let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
+            let (units, odd) = units.as_chunks();
+            String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>())
+                .ok()
+                .filter(|_| odd.is_empty())
+                .map(String::into_bytes)
+        };
+        let text = match &bytes[..] {
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return None,
+            [0xff, 0xfe, units @ ..] => utf16(units, u16::from_le_bytes)?,
+            [0xfe, 0xff, units @ ..] => utf16(units, u16::from_be_bytes)?,
+            // UTF-16 without its mark would pass for one-letter names between NULs.
+            _ if bytes.windows(3).any(|three| three == b"\0\n\0")
+                || bytes.ends_with(b"\0\n") && bytes.starts_with(b"\0") =>
+            {
+                return None;
+            }
+            [0xef, 0xbb, 0xbf, text @ ..] => text.to_vec(),
+            _ => bytes,
+        };
+        let separator = [0, b'\n'].into_iter().find(|byte| text.contains(byte)).unwrap_or(b'\r');
+        let mut ended_lines =
+            text.split_inclusive(|&byte| byte == b'\n').filter(|line| line.ends_with(b"\n"));
+        let is_from_windows = ended_lines.all(|line| line.ends_with(b"\r\n"));
+        Some(FileList { text, separator, is_from_windows })
+    }
+
+    fn lines(&self) -> impl Iterator<Item = &[u8]> {
+        let lines = self.text.split(|&byte| byte == self.separator);
+        lines.filter(|line| !matches!(*line, b"" | b"\r" | b"\n" | b"\r\n"))
+    }
+
+    /// Each line as it stands, less its ending. For patterns, in which a backslash has its own meaning.
+    pub fn patterns(&self) -> impl Iterator<Item = &[u8]> {
+        self.lines().filter(|line| !self.is_blank(line)).map(|line| self.trimmed(line))
+    }
+
+    /// Such a line is passed over unless it does name something.
+    fn is_blank(&self, line: &[u8]) -> bool {
+        self.separator != 0 && line.trim_ascii().is_empty()
+    }
+
+    fn trimmed<'a>(&self, mut line: &'a [u8]) -> &'a [u8] {
+        while let (Some(shorter), 1..) = (line.strip_suffix(b"\r"), self.separator) {
+            line = shorter;
+        }
+        line
+    }
+
+    /// The likeliest first. Names between NULs are only ever raw.
+    fn readings(&self, line: &[u8]) -> Vec<Vec<u8>> {
+        let trimmed = self.trimmed(line);
+        let mut readings = vec![line.to_vec(), trimmed.to_vec()];
+        if self.is_from_windows {
+            readings.reverse();
+        }
+        readings.dedup();
+        if self.separator != 0 {
+            readings.extend(unescaped(trimmed).filter(|name| is_another_name(name, trimmed)));
+        }
+        readings.retain(|reading| !reading.is_empty());
+        readings
+    }
+
+    /// Every reading of each line, for when it cannot be known yet which names something.
+    pub fn spellings(&self) -> impl Iterator<Item = Vec<Vec<u8>>> {
+        self.lines().filter(|line| !self.is_blank(line)).map(|line| self.readings(line))
+    }
+
+    /// One path for each line. If no reading `exists`, it is the line less its ending.
+    pub fn paths(&self, exists: impl Fn(&[u8]) -> bool) -> Vec<Vec<u8>> {
+        let (mut paths, mut unclear) = (Vec::new(), Vec::new());
+        for line in self.lines() {
+            match &self.readings(line)[..] {
+                [only] if !self.is_blank(line) => paths.push(only.clone()),
+                _ => unclear.push(line),
+            }
+        }
+        // The escape of one name may be another name, as `a\\b` is of `a\b`. If a longer line has
+        // given that other name already, this line is the escape.
+        unclear.sort_unstable_by_key(|line| (std::cmp::Reverse(line.len()), *line));
+        unclear.dedup();
+        let mut taken = HashSet::new();
+        for line in unclear {
+            let mut found = self.readings(line);
+            found.retain(|reading| exists(reading));
+            match found.iter().find(|reading| !taken.contains(*reading)) {
+                Some(path) => _ = taken.insert(path.clone()),
+                None if found.is_empty() && !self.is_blank(line) => paths.push(self.trimmed(line).to_vec()),
+                None => {}
+            }
+        }
+        paths.extend(taken);
+        paths
+    }
+}
+
+/// Nothing that is done with a list can fail politely, so there must be room for all of it first.
+fn check_memory(list: &[u8]) -> std::io::Result<()> {
+    let lines = list.iter().filter(|byte| matches!(byte, 0 | b'\n' | b'\r')).count();
+    let mut trial = Vec::<u8>::new();
+    trial.try_reserve_exact(4 * list.len() + MEMORY_PER_LINE * lines)?;
+    std::hint::black_box(trial);
+    Ok(())
+}
+
+/// Escapes must not lead to the top of a tree or out of it, which no tool's output would mean.
+fn is_another_name(name: &[u8], line: &[u8]) -> bool {
+    name != line && phz::EntryPath::new(name).is_ok()
+}
+
+/// Undoes the escapes of `phz list` and `tar -t`, and the quotes that git puts around them.
+fn unescaped(line: &[u8]) -> Option<Vec<u8>> {
+    let mut rest = match line {
+        [b'"', inside @ .., b'"'] => inside,
+        _ if line.contains(&b'\\') => line,
+        _ => return None,
+    };
+    let number = |digits: &[u8], radix| {
+        let digits = str::from_utf8(digits).ok().filter(|digits| !digits.starts_with('+'))?;
+        u8::from_str_radix(digits, radix).ok()
+    };
+    let mut name = Vec::new();
+    while let Some(&byte) = rest.split_off_first() {
+        name.push(match (byte, rest.first()) {
+            (b'\\', Some(b'x')) => number(&rest.split_off(..3)?[1..], 16)?,
+            (b'\\', Some(b'0'..=b'3')) => number(rest.split_off(..3)?, 8)?,
+            (b'\\', _) => {
+                let letter = rest.split_off_first()?;
+                b"\x07\x08\x0c\n\r\t\x0b\\\" "[b"abfnrtv\\\" ".iter().position(|known| known == letter)?]
+            }
+            _ => byte,
+        });
+    }
+    Some(name)
 }
 
 #[cfg(test)]
 mod tests {
+    use super::FileList;
+
+    fn paths(list: &[u8], existing: &[&str]) -> Vec<String> {
+        let exists = |path: &[u8]| existing.iter().any(|name| name.as_bytes() == path);
+        let mut paths = FileList::parse(list.to_vec()).unwrap().paths(exists);
+        paths.sort();
+        paths.into_iter().map(|path| String::from_utf8(path).unwrap()).collect()
+    }
+
     #[test]
     fn every_form_gives_the_same_paths() {
         let utf16: Vec<u8> = "\u{feff}a b\r\nc/é \r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for list in ["a b\nc/é ", "\u{feff}a b\r\n\r\n \t\r\nc/é \r\n", "a b\rc/é \r", "a b\0c/é \0"]
-            .map(str::as_bytes)
-            .into_iter()
-            .chain([&utf16[..]])
-        {
-            assert_eq!(super::parse(list), Some(vec!["a b".into(), "c/é ".into()]), "{list:?}");
+        let lists = ["a b\nc/é ", "\u{feff}a b\r\n\r\n \t\r\nc/é \r\n", "a b\rc/é \r", "a b\0c/é \0"];
+        for list in lists.map(str::as_bytes).into_iter().chain([&utf16[..]]) {
+            assert_eq!(paths(list, &[]), ["a b", "c/é "], "{list:?}");
         }
-        assert_eq!(super::parse(b"new\nline\r\0"), Some(vec![b"new\nline\r".to_vec()]));
-        assert_eq!(super::parse(&utf16[2..]), None);
+        assert_eq!(paths(b"new\nline\r\0a\\tb\0", &["a\tb"]), ["a\\tb", "new\nline\r"]);
+        assert!(FileList::parse(utf16[2..].to_vec()).is_none());
+    }
+
+    #[test]
+    fn a_line_is_tried_as_it_stands_and_then_unescaped() {
+        for (list, existing, expected) in [
+            (r"Icon\r", &["Icon\r"][..], &["Icon\r"][..]),
+            (r"Icon\r", &["Icon\r", r"Icon\r"], &[r"Icon\r"]),
+            (r"Icon\r", &[], &[r"Icon\r"]),
+            ("Icon\r\nb\n", &["Icon", "Icon\r"], &["Icon\r", "b"]),
+            ("Icon\r\nb\r\n", &["Icon", "Icon\r"], &["Icon", "b"]),
+            (r#""\303\251 \"x\".txt""#, &["é \"x\".txt"], &["é \"x\".txt"]),
+            (r"caf\xc3\xa9", &["café"], &["café"]),
+            ("a\\\\b\na\\\\\\\\b\n", &[r"a\b", r"a\\b"], &[r"a\\b", r"a\b"]),
+            (" \n  \n", &[" "], &[" "]),
+            ("\".\"\n", &["."], &["\".\""]),
+        ] {
+            assert_eq!(paths(list.as_bytes(), existing), expected, "{list:?}");
+        }
     }
 }

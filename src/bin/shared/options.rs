@@ -1,14 +1,19 @@
 //! The flags that `phz` and `phz-mpi` share, and what they mean to the library.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::num::NonZeroUsize;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use phz::{Existing, Method, PackOptions, Selection, Sources, Timestamp, UnpackOptions};
 
+use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
-use super::{file_list, values};
+use super::file_list::FileList;
+use super::slips::{self, Format};
+use super::time::{self, TypedTime};
+use super::values;
 
 const DEFAULT_LEVEL: u8 = 3;
 
@@ -85,10 +90,10 @@ pub struct Packing {
     /// Pack the paths in this file, one a line or NUL-separated, relative to SOURCE [default: .]
     #[arg(long, value_name = "LIST", conflicts_with = "keep_root")]
     pub files_from: Option<PathBuf>,
-    /// Give every entry this time: seconds since 1970, or a date such as 2024-05-01T12:00:00Z.
-    /// Without it, SOURCE_DATE_EPOCH caps the times
-    #[arg(long, value_name = "TIME", value_parser = values::time, allow_negative_numbers = true)]
-    mtime: Option<Timestamp>,
+    /// Give every entry this time: @SECONDS since 1970, or a date such as 2024-05-01 12:00, in UTC
+    /// unless it has a zone. Without it, SOURCE_DATE_EPOCH caps the times
+    #[arg(long, value_name = "TIME", value_parser = time::parse, allow_negative_numbers = true)]
+    mtime: Option<TypedTime>,
     /// Sync the archive to storage before finishing
     #[arg(long)]
     pub sync: bool,
@@ -118,14 +123,34 @@ impl Packing {
         Ok((sources, archive))
     }
 
+    /// Says what was probably not meant. `meant` is the command to suggest if the last path is no archive.
+    pub fn check_for_slips(
+        &self,
+        console: &Console,
+        common: &Common,
+        meant: impl FnOnce(&[PathBuf]) -> String,
+    ) -> Outcome<()> {
+        if let Some(doubt) = self.mtime.as_ref().and_then(|typed| typed.doubt.as_ref()) {
+            console.warn(doubt, "write @SECONDS, or a date such as 2024-05-01");
+        }
+        let archive = self.paths()?.1;
+        if let Some(list) = &self.files_from {
+            slips::keep_input(list, archive)?;
+        }
+
+        slips::check_output(console, common, archive, Format::Phz, || meant(&self.paths))
+    }
+
     /// With `read_list` unset, a list of paths is taken as empty.
     pub fn sources(&self, read_list: bool) -> Outcome<Sources> {
         Ok(match (self.paths()?.0, &self.files_from) {
             ([directory], None) if directory.is_dir() && !self.keep_root => Sources::contents_of(directory),
             (sources, None) => Sources::named(sources),
             (base @ ([] | [_]), Some(list)) => {
-                let paths = if read_list { file_list::read(list)? } else { Vec::new() };
-                Sources::listed(base.first().map_or(Path::new("."), PathBuf::as_path), paths)
+                let base = base.first().map_or(Path::new("."), PathBuf::as_path);
+                let exists = |path: &[u8]| base.join(OsStr::from_bytes(path)).symlink_metadata().is_ok();
+                let paths = if read_list { FileList::read(list)?.paths(exists) } else { Vec::new() };
+                Sources::listed(base, paths.iter().map(|path| OsStr::from_bytes(path)))
             }
             _ => {
                 return Err(Failure::usage(
@@ -143,8 +168,8 @@ impl Packing {
                 options.exclude(Selection::globs(self.exclude.iter().map(|glob| glob.as_encoded_bytes()))?);
         }
         let epoch = std::env::var_os("SOURCE_DATE_EPOCH").filter(|epoch| !epoch.is_empty());
-        Ok(match (self.mtime, epoch) {
-            (Some(time), _) => options.mtime(time),
+        Ok(match (&self.mtime, epoch) {
+            (Some(typed), _) => options.mtime(typed.time),
             (None, Some(epoch)) => {
                 let time = epoch.to_str().and_then(|text| Timestamp::new(text.trim().parse().ok()?, 0));
                 let malformed = || {

@@ -1,6 +1,4 @@
-//! Sizes and times as people type them.
-
-use phz::Timestamp;
+//! Sizes as people type them.
 
 /// `4096`, `64K`, `1.5GiB` or `10MB`. A unit ending in just `B` is decimal.
 pub fn size(text: &str) -> Result<u64, String> {
@@ -28,28 +26,6 @@ pub fn size(text: &str) -> Result<u64, String> {
     bytes.ok_or_else(|| "expected a size such as 4096, 64K or 1.5G".into())
 }
 
-/// Seconds since 1970 with or without `@`, or an ISO 8601 date or time, in UTC unless it says otherwise.
-pub fn time(text: &str) -> Result<Timestamp, String> {
-    let text = text.trim();
-    if let Some(time) =
-        text.trim_start_matches('@').parse().ok().and_then(|seconds| Timestamp::new(seconds, 0))
-    {
-        return Ok(time);
-    }
-    let in_utc = |_| {
-        text.trim_end_matches(" UTC")
-            .parse::<jiff::civil::DateTime>()
-            .and_then(|time| jiff::tz::Offset::UTC.to_timestamp(time))
-    };
-    let nanoseconds = text.parse::<jiff::Timestamp>().or_else(in_utc).map(|time| time.as_nanosecond());
-    let time = nanoseconds.ok().and_then(|all| {
-        Timestamp::new(all.div_euclid(1_000_000_000) as i64, all.rem_euclid(1_000_000_000) as u32)
-    });
-    time.ok_or_else(|| {
-        "expected seconds since 1970, or a time such as 2024-05-01 or 2024-05-01T12:00:00Z".into()
-    })
-}
-
 #[cfg(test)]
 mod tests {
     #[test]
@@ -68,20 +44,5 @@ mod tests {
         for text in ["", "K", "-1", "-1K", "1.5", "1,000", "3 apples", "99999999P", "1é"] {
             assert!(super::size(text).is_err(), "{text}");
         }
-    }
-
-    #[test]
-    fn times() {
-        for (text, seconds, nanoseconds) in [
-            ("@-5", -5, 0),
-            ("1700000000", 1_700_000_000, 0),
-            ("1970-01-02", 86_400, 0),
-            ("1970-01-01 00:01:00 UTC", 60, 0),
-            ("1970-01-01T01:00:00+01:00", 0, 0),
-            ("1969-12-31T23:59:59.25Z", -1, 250_000_000),
-        ] {
-            assert_eq!(super::time(text).ok(), phz::Timestamp::new(seconds, nanoseconds), "{text}");
-        }
-        assert!(super::time("01/02/2024").is_err());
     }
 }

@@ -1,5 +1,7 @@
 //! Scratch directories, running commands, and test data.
 
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub mod model;
 mod tree;
 
 use std::ffi::OsStr;
@@ -17,16 +19,16 @@ pub const METHODS: &[&str] =
 const NOBODY: u32 = 65_534;
 
 /// Says, past the harness's capture of output, that a test cannot run here.
+/// With `PHZ_TEST_STRICT` set, as in CI, that is a failure.
 pub fn not_tested(why: &str) {
+    assert!(std::env::var_os("PHZ_TEST_STRICT").is_none(), "cannot be tested: {why}");
     let test = std::thread::current().name().unwrap_or_default().to_owned();
     std::io::stderr().write_all(format!("NOT TESTED: {test}: {why}\n").as_bytes()).unwrap();
 }
 
-/// With `PHZ_TEST_STRICT` set, as in CI, a missing program is a failure.
 pub fn has_program(name: &str) -> bool {
     let found = Command::new("sh").args(["-c", "command -v \"$0\"", name]).output().unwrap().status.success();
     if !found {
-        assert!(std::env::var_os("PHZ_TEST_STRICT").is_none(), "{name} is not installed");
         not_tested(&format!("{name} is not installed"));
     }
     found
@@ -88,6 +90,12 @@ impl Ran {
     #[track_caller]
     pub fn says(self, words: &str) -> Ran {
         assert!(self.err.contains(words), "no {words:?} in: {}", self.err);
+        self
+    }
+
+    #[track_caller]
+    pub fn has_no_warning(self) -> Ran {
+        assert!(!self.err.contains("warning"), "{}", self.err);
         self
     }
 
@@ -213,6 +221,14 @@ impl Scratch {
                 .unwrap(),
         )
     }
+
+    /// Runs a command on a terminal, at which `typed` is typed. Its messages are in the output.
+    pub fn on_terminal(&self, command: &str, typed: &str) -> Ran {
+        self.write(".command", format!("stty cols 80 rows 24; {command}"));
+        self.sh(&format!(
+            "unset NO_COLOR; printf '{typed}' | TERM=xterm SHELL=/bin/sh script -qec '. ./.command' /dev/null"
+        ))
+    }
 }
 
 impl Drop for Scratch {
@@ -227,4 +243,16 @@ impl Drop for Scratch {
 
 pub fn signal(child: &std::process::Child, signal: rustix::process::Signal) {
     rustix::process::kill_process(rustix::process::Pid::from_child(child), signal).unwrap();
+}
+
+/// Polls until `condition` holds. The deadline only turns a hang into a failure.
+#[track_caller]
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
+    for _ in 0..12_000 {
+        if condition() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    panic!("waited a minute in vain");
 }

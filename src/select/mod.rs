@@ -1,12 +1,18 @@
 //! Choosing entries by path or by pattern.
 
+mod exclusion;
+mod miss;
+
 use std::cell::Cell;
 use std::fmt;
 
+pub(crate) use exclusion::Exclusion;
 use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
+pub(crate) use miss::Miss;
 
 use crate::error::{Error, ErrorKind, Result, escape};
 use crate::format::EntryPath;
+use crate::memory::{self, Growing};
 
 /// A set of entries. A directory that is chosen brings all that lies under it.
 #[derive(Clone, Default)]
@@ -16,10 +22,13 @@ pub struct Selection(Choice);
 enum Choice {
     #[default]
     All,
-    /// Sorted, with the subset that lie under no other.
     Paths {
+        /// Sorted.
         all: Vec<EntryPath>,
+        /// Those that lie under no other.
         tops: Vec<EntryPath>,
+        /// Sets of which one is enough. A path in none of them is needed.
+        alternatives: Vec<Vec<EntryPath>>,
     },
     Globs {
         patterns: Vec<Vec<u8>>,
@@ -46,25 +55,53 @@ impl Selection {
     /// # Errors
     /// If a path is empty or cannot be one in an archive.
     pub fn paths(paths: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<Selection> {
-        let (mut all, mut everything) = (Vec::new(), false);
-        for path in paths {
-            match path.as_ref() {
-                [] => all.push(EntryPath::new(path)?),
-                path => match EntryPath::new_or_root(path)? {
-                    Some(path) => all.push(path),
-                    None => everything = true,
-                },
-            }
-        }
-        Ok(if everything { Selection::all() } else { Selection::exactly(all) })
+        Selection::any_spelling(paths.into_iter().map(|path| [path]))
     }
 
-    pub(crate) fn exactly(mut all: Vec<EntryPath>) -> Selection {
-        all.sort();
+    /// Like [`paths`](Self::paths), where each may be spelled in several ways, as a line of a list may
+    /// or may not be escaped. Every spelling that is in the archive is chosen, and one is enough.
+    ///
+    /// ```
+    /// let selection = phz::Selection::any_spelling([vec![r"a\tb", "a\tb"], vec!["plain"]])?;
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a spelling is empty or cannot be a path in an archive.
+    pub fn any_spelling(
+        paths: impl IntoIterator<Item = impl IntoIterator<Item = impl AsRef<[u8]>>>,
+    ) -> Result<Selection> {
+        let (mut all, mut alternatives, mut everything) = (Vec::new(), Vec::new(), false);
+        for spellings in paths {
+            let first = all.len();
+            for spelling in spellings {
+                let path = match spelling.as_ref() {
+                    [] => Some(EntryPath::new("")?),
+                    path => EntryPath::new_or_root(path)?,
+                };
+                match path {
+                    Some(path) => all.room_for_copy(&path)?.push(path),
+                    None => everything = true,
+                }
+            }
+            if all.len() > first + 1 {
+                alternatives.room_for(1, memory_for(&all[first..]))?.push(all[first..].to_vec());
+            }
+        }
+        if everything { Ok(Selection::all()) } else { Selection::among(all, alternatives) }
+    }
+
+    pub(crate) fn exactly(all: Vec<EntryPath>) -> Result<Selection> {
+        Selection::among(all, Vec::new())
+    }
+
+    fn among(mut all: Vec<EntryPath>, alternatives: Vec<Vec<EntryPath>>) -> Result<Selection> {
+        all.sort_unstable();
         all.dedup();
+        memory::claim(memory_for(&all))?;
         let mut tops = all.clone();
         tops.dedup_by(|path, top| path.is_within(top.as_bytes()));
-        Selection(Choice::Paths { all, tops })
+        Ok(Selection(Choice::Paths { all, tops, alternatives }))
     }
 
     /// The entries that match these patterns, as in a `.gitignore` file: one without a `/` matches
@@ -136,9 +173,30 @@ impl Selection {
     }
 }
 
+/// What a copy of the paths takes, with the allocator's share.
+fn memory_for(paths: &[EntryPath]) -> usize {
+    paths.iter().map(|path| 64 + path.as_bytes().len()).sum()
+}
+
 /// Patterns must be text, so where one is not, patterns and paths are both read as Latin-1.
 fn as_latin1(bytes: &[u8]) -> String {
     bytes.iter().copied().map(char::from).collect()
+}
+
+impl Choice {
+    fn patterns(&self) -> &[Vec<u8>] {
+        if let Choice::Globs { patterns, .. } = self { patterns } else { &[] }
+    }
+
+    /// The numbers of the patterns that match `path` or a directory above it.
+    fn patterns_matching(&self, path: &[u8], is_directory: bool) -> Vec<usize> {
+        let Choice::Globs { patterns, set, is_text } = self else { return Vec::new() };
+        let globs =
+            if *is_text { set.matches(crate::fs::path_from(path)) } else { set.matches(as_latin1(path)) };
+        // Each pattern is two globs: one for the entry and one for what lies under it.
+        let applies = |&glob: &usize| glob % 2 == 1 || is_directory || !patterns[glob / 2].ends_with(b"/");
+        globs.into_iter().filter(applies).map(|glob| glob / 2).collect()
+    }
 }
 
 /// Applies a selection, and remembers which of its paths or patterns found something.
@@ -152,7 +210,7 @@ impl<'a> Matcher<'a> {
     pub fn matches(&self, path: &EntryPath, is_directory: bool) -> bool {
         match self.choice {
             Choice::All => true,
-            Choice::Paths { all, tops } => {
+            Choice::Paths { all, tops, .. } => {
                 if let Ok(nth) = all.binary_search(path) {
                     self.hit[nth].set(true);
                 }
@@ -160,102 +218,41 @@ impl<'a> Matcher<'a> {
                     .last()
                     .is_some_and(|top| path.is_within(top.as_bytes()))
             }
-            Choice::Globs { patterns, set, is_text } => {
-                let found = if *is_text {
-                    set.matches(crate::fs::path_from(path.as_bytes()))
-                } else {
-                    set.matches(as_latin1(path.as_bytes()))
-                };
-                // Each pattern is two globs: one for the entry and one for what lies under it.
-                let applies =
-                    |&glob: &usize| glob % 2 == 1 || is_directory || !patterns[glob / 2].ends_with(b"/");
-                found.into_iter().filter(applies).map(|glob| self.hit[glob / 2].set(true)).count() > 0
+            Choice::Globs { .. } => {
+                let matching = self.choice.patterns_matching(path.as_bytes(), is_directory);
+                for &pattern in &matching {
+                    self.hit[pattern].set(true);
+                }
+                !matching.is_empty()
             }
         }
     }
 
     /// The paths or patterns that have found nothing.
     pub fn misses(&self) -> Vec<&'a [u8]> {
-        let terms: Vec<&[u8]> = match self.choice {
-            Choice::All => Vec::new(),
-            Choice::Paths { all, .. } => all.iter().map(EntryPath::as_bytes).collect(),
-            Choice::Globs { patterns, .. } => patterns.iter().map(Vec::as_slice).collect(),
+        let Choice::Paths { all, alternatives, .. } = self.choice else {
+            let patterns = self.choice.patterns().iter().zip(&self.hit);
+            return patterns.filter(|(_, hit)| !hit.get()).map(|(pattern, _)| &pattern[..]).collect();
         };
-        terms.into_iter().zip(&self.hit).filter(|(_, hit)| !hit.get()).map(|(term, _)| term).collect()
+        let mut is_settled: Vec<bool> = self.hit.iter().map(Cell::get).collect();
+        for spellings in alternatives {
+            let places: Vec<usize> =
+                spellings.iter().filter_map(|path| all.binary_search(path).ok()).collect();
+            // If none was found, the first stands for them all.
+            let is_found = places.iter().any(|&nth| self.hit[nth].get());
+            for &nth in &places[usize::from(!is_found)..] {
+                is_settled[nth] = true;
+            }
+        }
+        all.iter()
+            .zip(is_settled)
+            .filter(|(_, is_settled)| !is_settled)
+            .map(|(path, _)| path.as_bytes())
+            .collect()
     }
 
     /// What to suggest for the first miss, if there is one. Feed it the archive's paths.
     pub fn first_miss(&self) -> Option<Miss<'a>> {
-        let misses = self.misses();
-        let is_pattern = matches!(self.choice, Choice::Globs { .. });
-        Some(Miss { wanted: misses.first()?, others: misses.len() - 1, is_pattern, nearest: None })
-    }
-}
-
-/// A path or pattern that found nothing, and the search for what was meant.
-pub(crate) struct Miss<'a> {
-    wanted: &'a [u8],
-    others: usize,
-    is_pattern: bool,
-    nearest: Option<(usize, EntryPath)>,
-}
-
-impl<'a> Miss<'a> {
-    pub fn of(wanted: &'a EntryPath) -> Miss<'a> {
-        Miss { wanted: wanted.as_bytes(), others: 0, is_pattern: false, nearest: None }
-    }
-
-    pub fn consider(&mut self, candidate: &EntryPath) {
-        if let Some(distance) = self.distance(candidate)
-            && self.nearest.as_ref().is_none_or(|(best, _)| distance < *best)
-        {
-            self.nearest = Some((distance, candidate.clone()));
-        }
-    }
-
-    /// Wrong case comes first, then missing leading directories, typing slips, too many leading
-    /// directories, and the name elsewhere.
-    fn distance(&self, candidate: &EntryPath) -> Option<usize> {
-        const MAX_SLIPS: usize = 3;
-        let (wanted, path) = (self.wanted, candidate.as_bytes());
-        let apart = wanted.len().abs_diff(path.len());
-        let ends_in =
-            |long: &[u8], short: &[u8]| long.strip_suffix(short).is_some_and(|rest| rest.ends_with(b"/"));
-        if wanted.eq_ignore_ascii_case(path) {
-            return Some(0);
-        }
-        if apart <= MAX_SLIPS {
-            let same = crate::format::common_prefix(wanted, path);
-            let (a, b) = (&wanted[same..], &path[same..]);
-            let same = a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count();
-            let (a, b) = (&a[..a.len() - same], &b[..b.len() - same]);
-            let slips = (a.len() <= 24).then(|| strsim::generic_damerau_levenshtein(a, b));
-            if let Some(slips) = slips.filter(|&slips| slips <= MAX_SLIPS.min(wanted.len().div_ceil(3))) {
-                return Some(2 * slips);
-            }
-        }
-        if ends_in(wanted, path) {
-            return Some(10 + apart);
-        }
-        let name = wanted.rsplit(|&byte| byte == b'/').next()?;
-        (name == candidate.name()).then(|| if ends_in(path, wanted) { 1 } else { 100_000 + apart })
-    }
-
-    pub fn into_error(self, archive: &str) -> Error {
-        let what = if self.is_pattern { "matches nothing in" } else { "is not in" };
-        let others = if self.others > 0 { format!(", nor are {} more", self.others) } else { String::new() };
-        let hint = match self.nearest {
-            Some((_, path)) => format!("did you mean {path}?"),
-            None if self.wanted.contains(&b'\\') => {
-                "`phz list` escapes odd names; `phz list -0` gives them raw".into()
-            }
-            None if !self.is_pattern && self.wanted.iter().any(|byte| b"*?[".contains(byte)) => {
-                "paths are literal; add --glob for a pattern".into()
-            }
-            None => "`phz list` shows what is there".into(),
-        };
-        Error::new(ErrorKind::NotFound, format_args!("'{}' {what} the archive{others}", escape(self.wanted)))
-            .about(archive)
-            .with_hint(hint)
+        Miss::first_of(&self.misses(), matches!(self.choice, Choice::Globs { .. }))
     }
 }

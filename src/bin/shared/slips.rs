@@ -1,0 +1,158 @@
+//! Command lines that are valid, but probably not what was meant.
+
+use std::ffi::OsStr;
+use std::io::Read;
+use std::path::Path;
+
+use phz::{Archive, EntryKind, Output};
+
+use super::console::Console;
+use super::failure::{Failure, Outcome, shown};
+use super::options::{Common, stem_of};
+
+/// The endings of other formats' names.
+const OTHER_FORMATS: [&str; 20] = [
+    "7z", "age", "br", "bz2", "cpio", "gpg", "gz", "jar", "lz", "lz4", "lzma", "rar", "sqsh", "tbz2", "tgz",
+    "txz", "tzst", "xz", "zip", "zst",
+];
+
+/// What a command writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Phz,
+    Tar,
+    /// The content of one file.
+    Plain,
+}
+
+impl Format {
+    fn of_start(start: &[u8]) -> Format {
+        match start {
+            _ if start.starts_with(b"\x89PHZ") => Format::Phz,
+            _ if start.get(257..262) == Some(b"ustar") => Format::Tar,
+            _ => Format::Plain,
+        }
+    }
+
+    fn extension(self) -> Option<&'static str> {
+        match self {
+            Format::Phz => Some("phz"),
+            Format::Tar => Some("tar"),
+            Format::Plain => None,
+        }
+    }
+}
+
+/// A word as it would be typed in a shell.
+pub fn typed(word: impl AsRef<OsStr>) -> String {
+    let text = shown(Path::new(&word)).to_string();
+    let is_plain = |character: char| character.is_alphanumeric() || "_-./+:@%,=".contains(character);
+    if text.chars().all(is_plain) { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
+/// Several words, or the first and last of many.
+pub fn all_typed(words: &[impl AsRef<OsStr>]) -> String {
+    match words {
+        [first, _, _, _, _, .., last] => format!("{} ... {}", typed(first), typed(last)),
+        few => few.iter().map(typed).collect::<Vec<_>>().join(" "),
+    }
+}
+
+/// Checks the name of a file to be written. `meant` is the command that was probably meant if the
+/// file was not to be the output at all, as when `*` puts it last.
+pub fn check_output(
+    console: &Console,
+    common: &Common,
+    path: &Path,
+    format: Format,
+    meant: impl FnOnce() -> String,
+) -> Outcome<()> {
+    if path.as_os_str() == "-" || Output::file(path).is_stream() {
+        return Ok(());
+    }
+    let extension = path.extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase);
+    if common.force && holds_something_else(path, extension.as_deref(), format) {
+        let what = match format {
+            Format::Phz => "is not a phz archive",
+            Format::Tar => "is not a tar file",
+            Format::Plain => "is a phz archive",
+        };
+        let hint = format!("the last argument is the file to write; did you mean `{}`?", meant());
+        return console.doubt(format_args!("{}: {what}, and --force replaces it", shown(path)), &hint);
+    }
+    if let (Some(own), Some(given)) = (format.extension(), extension.as_deref())
+        && given != own
+        && (["phz", "tar"].contains(&given) || OTHER_FORMATS.contains(&given))
+        && (common.force || !path.exists())
+    {
+        let (what, hint) = match format {
+            Format::Tar => {
+                ("an uncompressed tar file", "call it NAME.tar, or write to - and pipe that to a compressor")
+            }
+            _ => ("a phz archive", "call it NAME.phz; `phz unpack --to-tar` makes a tar file of it"),
+        };
+        console.warn(format_args!("{}: will be {what}, whatever its name says", shown(path)), hint);
+    }
+    Ok(())
+}
+
+/// Whether both the name and the content of a file say that it is no earlier output of this kind.
+fn holds_something_else(path: &Path, extension: Option<&str>, format: Format) -> bool {
+    let mut start = Vec::new();
+    let is_read = path.is_file()
+        && std::fs::File::open(path).and_then(|file| file.take(512).read_to_end(&mut start)).is_ok();
+    if !is_read || start.is_empty() {
+        return false;
+    }
+    match format {
+        Format::Plain => Format::of_start(&start) == Format::Phz && extension == Some("phz"),
+        _ => Format::of_start(&start) != format && extension != format.extension(),
+    }
+}
+
+/// Fails if writing `output` would replace `input`.
+pub fn keep_input(input: &Path, output: &Path) -> Outcome<()> {
+    if input
+        .canonicalize()
+        .is_ok_and(|input| output.canonicalize().is_ok_and(|output| input == output) && input.is_file())
+    {
+        return Err(Failure::usage(
+            format_args!("{}: is both the input and the output", shown(output)),
+            "choose another name for the output",
+        ));
+    }
+    Ok(())
+}
+
+/// Whether `directory`, where an archive is to be unpacked, could be meant as a path in it.
+pub fn could_be_a_member(archive: &Path, directory: &Path) -> bool {
+    directory.is_relative() && !stem_of(archive).is_ok_and(|stem| stem == directory)
+}
+
+/// To tar and unzip, the words after the archive choose what comes out of it.
+pub fn check_directory(console: &Console, archive: &Archive, name: &Path, directory: &Path) -> Outcome<()> {
+    let bytes = directory.as_os_str().as_encoded_bytes();
+    let (what, flag) = match archive.entry(bytes) {
+        Ok(Some(entry)) if *entry.kind() == EntryKind::Directory => ("is a directory in the archive", ""),
+        Ok(Some(_)) => ("is a file in the archive", ""),
+        _ if bytes.contains(&b'*') && !directory.exists() => ("looks like a pattern", " --glob"),
+        _ => return Ok(()),
+    };
+    console.doubt(
+        format_args!("{}: {what}, but is taken as the directory to unpack everything into", shown(directory)),
+        &extract_hint(name, flag, directory),
+    )
+}
+
+pub fn extract_hint(archive: &Path, flag: &str, member: &Path) -> String {
+    format!(
+        "did you mean `phz extract{flag} {} {}`? If not, put -C before it",
+        archive_typed(archive),
+        typed(member)
+    )
+}
+
+/// A URL may hold secrets.
+pub fn archive_typed(archive: &Path) -> String {
+    if archive.to_string_lossy().contains("://") { "URL".into() } else { typed(archive) }
+}
