@@ -5,9 +5,12 @@
 //! | pack, unpack, verify, salvage or convert whole trees | [`Job`] |
 //! | write entries from any `Read` to any `Write` | [`Writer`] |
 //! | look entries up, and read files from many threads | [`Archive`] |
+//! | read the entries of a pipe or socket one by one | [`StreamReader`] |
 //!
 //! No byte is handed back before it has passed its checksum, and no archive, however damaged, causes
 //! a panic or an allocation out of proportion to it.
+//!
+//! The `examples` directory has a short program for each of the last three.
 //!
 //! # Cargo features
 //!
@@ -21,57 +24,44 @@
 #![warn(missing_docs)]
 
 // From the top layer down. Imports point only down this list.
-mod cat;
-pub mod cluster;
-mod list;
-mod mirror;
-#[cfg(all(feature = "mount", target_os = "linux"))]
-mod mount;
-mod pack;
-mod rle;
-mod salvage;
-mod tar;
-mod unpack;
-mod verify;
+mod jobs;
 
-mod read;
+mod tree;
+
 mod write;
 
-mod job;
-mod pipeline;
-mod pool;
-mod select;
+mod read;
 
-mod fs;
-mod source;
+mod run;
+
+mod io;
 
 mod format;
 
-mod cancel;
-mod memory;
-
-mod error;
-
 mod codec;
 
+mod util;
+
 pub use codec::Method;
-pub use error::{Error, ErrorKind, Result, escape};
 pub use format::{Entry, EntryKind, EntryPath, Metadata, Timestamp};
-pub use job::{Job, Observer, Report};
-pub use pack::{PackOptions, Sources};
-pub use read::{Archive, BlockLayout, Entries, FileReader, SegmentLayout, Symbol};
-pub use rle::RleFormat;
-pub use select::Selection;
-pub use source::{Input, ReadAt};
-pub use unpack::{Existing, UnpackOptions};
-pub use write::{Output, Writer};
+pub use io::{Input, Output, ReadAt, UrlOptions};
+pub use jobs::{RleFormat, cluster};
+pub use read::{
+    Archive, ArchiveOptions, BlockLayout, Entries, FileReader, ReadDir, SegmentLayout, Selection,
+    StreamEntry, StreamReader, Symbol,
+};
+pub use run::{Job, Observer};
+pub use tree::{Existing, Sources, UnpackOptions};
+pub use util::{Error, ErrorKind, Report, Result, escape};
+pub use write::{FileWriter, PackOptions, Writer, WriterOptions};
 
 /// For this project's benchmarks and fuzzers. It may change in any release.
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::codec::{Buffer, Decoder, Encoder, Kernel, Segment};
-    pub use crate::pipeline::TASK_TIME;
+    pub use crate::codec::{Decoder, Encoder, Kernel, Segment};
+    pub use crate::run::pipeline::TASK_TIME;
+    pub use crate::util::Buffer;
 
     pub const SEGMENT_LEN: usize = crate::Method::Huffman.segment_len();
 }

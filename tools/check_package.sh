@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Uses phz as an outsider would, in the new directory DIR: installs the command from the output of
-# `cargo package`, runs the README's examples with it, and builds the README's program on the
-# library with default features off.
+# `cargo package`, runs the README's examples with it, and builds the README's program and those in
+# examples/ on the library with default features off.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 mkdir "$1"
@@ -29,6 +29,12 @@ blocks rust > ../outside/src/main.rs
 echo "phz = { path = \"../phz-$version\", default-features = false }" >> ../outside/Cargo.toml
 cp Cargo.lock ../outside/
 cargo run --quiet --manifest-path ../outside/Cargo.toml | cmp - src/lib.rs
+cp -r examples ../outside/
+example() { cargo run --quiet --manifest-path ../outside/Cargo.toml --example "$@"; }
+example write_archive > report.phz
+example browse report.phz data | grep ' data/squares.csv$'
+example browse report.phz data/squares.csv | cmp - <(phz cat report.phz data/squares.csv)
+example count_lines < report.phz | grep '100000 data/squares.csv$'
 if cargo tree --manifest-path ../outside/Cargo.toml --prefix none | grep -E '^(cc|clap|fuser|ureq|zstd) '; then
     echo "the bare library pulls in the crates above" >&2
     exit 1

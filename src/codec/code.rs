@@ -1,7 +1,8 @@
 //! Counts -> code: rule 1 of the specification, ending in the tree that the pivot layout follows.
 
+use super::Kernel;
 use super::counts::Counts;
-use super::{Kernel, SLACK};
+use crate::util::SLACK;
 
 /// A code of length n needs Fibonacci(n + 2) bytes, and a segment has fewer than Fibonacci(34).
 const MAX_CODE_LEN: usize = 31;

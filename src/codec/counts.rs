@@ -2,7 +2,7 @@
 
 use byteorder::{ByteOrder, LittleEndian as LE};
 
-use super::{Buffer, Fault, require};
+use crate::util::{Buffer, Fault, require};
 
 /// The exponent that says "the count follows in full".
 const ESCAPE: usize = 15;

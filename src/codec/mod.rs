@@ -1,6 +1,9 @@
 //! Slices in, slices out: segments and the block methods inside them.
+//!
+//! `segment` cuts data into blocks and gives each the smallest coding that the `method` allows: `runs`,
+//! `zstd`, or Huffman's, for which `counts` is the frequency header, `code` turns it into a tree and
+//! `pivot` lays a block out along that tree. `kernel` holds the only SIMD.
 
-mod buffer;
 mod code;
 mod counts;
 mod kernel;
@@ -10,43 +13,9 @@ mod runs;
 mod segment;
 #[cfg(test)]
 mod tests;
-pub mod varint;
 mod zstd;
 
-pub use buffer::{Buffer, SLACK};
 pub use kernel::Kernel;
 pub use method::Method;
 pub use runs::{RunFinder, fill_run};
 pub use segment::{Decoder, Encoder, MAX_HEAD_LEN, MAX_SEGMENT_LEN, MAX_STORED_LEN, Segment};
-
-/// Why some bytes could not be read. Callers add where they were.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Fault {
-    /// They break a rule of the format.
-    #[error("{0}")]
-    Damaged(&'static str),
-    /// They do not have the checksum stored for them.
-    #[error("checksum is {actual:08x} but should be {expected:08x}")]
-    Checksum {
-        /// The stored checksum.
-        expected: u32,
-        /// The checksum of the bytes.
-        actual: u32,
-    },
-    /// They may be sound, but this build lacks the named cargo feature.
-    #[error("this build of phz lacks the {0} feature")]
-    NotBuilt(&'static str),
-}
-
-/// Fails with [`Fault::Damaged`] unless `holds`.
-#[inline]
-pub fn require(holds: bool, otherwise: &'static str) -> Result<(), Fault> {
-    if holds { Ok(()) } else { Err(Fault::Damaged(otherwise)) }
-}
-
-/// Fails with [`Fault::Checksum`] unless the two agree.
-#[inline]
-pub fn check_crc(expected: u32, actual: u32) -> Result<(), Fault> {
-    // A fuzzer cannot guess checksums, and must reach the code behind them.
-    if expected == actual || cfg!(fuzzing) { Ok(()) } else { Err(Fault::Checksum { expected, actual }) }
-}

@@ -3,10 +3,10 @@
 //! Bits are grouped by tree node, in pre-order. An inner node that n bytes reach stores an n-bit
 //! map of which go right; a leaf stores n packed indices. Coding is then whole-vector work.
 
-use super::buffer::aligned;
+use super::Kernel;
 use super::code::{Code, Node, Ranks};
 use super::counts::padding_is_zero;
-use super::{Buffer, Fault, Kernel, SLACK, require};
+use crate::util::{Buffer, Fault, SLACK, aligned, require};
 
 /// Each level of the tree can push a child's start up to the next vector boundary and past a gap.
 const ALIGNMENT_ROOM: usize = 34 * 2 * SLACK;

@@ -1,6 +1,7 @@
 //! Finding runs of equal bytes, and the run-length block method.
 
-use super::{Buffer, Fault, Kernel, SLACK, require, varint};
+use super::Kernel;
+use crate::util::{Buffer, Fault, SLACK, require, varint};
 
 /// Positions within a window fit 16 bits, and a window's results stay in the first-level cache.
 const WINDOW: usize = 4096;

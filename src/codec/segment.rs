@@ -7,7 +7,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::code::{Code, Ranks};
 use super::counts::{Counts, MAX_HEADER_LEN};
-use super::{Buffer, Fault, Kernel, Method, RunFinder, SLACK, check_crc, pivot, require, runs, varint, zstd};
+use super::{Kernel, Method, RunFinder, pivot, runs, zstd};
+use crate::util::{Buffer, Fault, SLACK, check_crc, require, varint};
 
 /// The most bytes that a segment decodes to.
 pub const MAX_SEGMENT_LEN: usize = 4 << 20;

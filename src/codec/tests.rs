@@ -9,6 +9,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
+use crate::util::{Buffer, Fault, varint};
 
 /// SplitMix64, so that every run sees the same data.
 pub struct Random(u64);

@@ -6,7 +6,7 @@ pub(super) use imp::{Compressor, Decompressor};
 mod imp {
     use zstd::zstd_safe::{CCtx, DCtx, find_frame_compressed_size};
 
-    use crate::codec::{Buffer, Fault, require};
+    use crate::util::{Buffer, Fault, require};
 
     const FRAME_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
     /// 8 MiB, which RFC 8878 asks every decoder to support.
@@ -51,7 +51,7 @@ mod imp {
 
 #[cfg(not(feature = "zstd"))]
 mod imp {
-    use crate::codec::{Buffer, Fault};
+    use crate::util::{Buffer, Fault};
 
     #[derive(Default)]
     pub struct Compressor {}

@@ -5,8 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 
 use super::path::compare_from;
 use super::{Child, EntryPath, Footer, Page, PartHead, PartKind, Piece, Record, common_prefix, limits};
-use crate::codec::{Fault, require};
-use crate::memory::Growing;
+use crate::util::{Fault, Growing, Result, require};
 
 const BROKEN_FILE: &str = "a file's pieces do not follow each other";
 
@@ -107,7 +106,7 @@ impl Audit {
     }
 
     /// Call before showing it a frame's records.
-    pub fn make_room(&mut self, records: &[Record]) -> crate::Result<()> {
+    pub fn make_room(&mut self, records: &[Record]) -> Result<()> {
         self.framed.room_for(records.len(), 0)?;
         let targets = || records.iter().filter_map(Record::link_target);
         self.link_targets

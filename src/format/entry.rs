@@ -1,11 +1,11 @@
 //! What an archive says about one name.
 
 use std::collections::BTreeMap;
+use std::time::SystemTime;
 
-use super::table::{put_bytes, take_bytes};
 use super::{EntryPath, limits};
-use crate::codec::{Fault, require};
-use crate::error::{Error, ErrorKind, Result, escape};
+use crate::util::varint::{put_bytes, take_bytes};
+use crate::util::{Error, ErrorKind, Fault, Result, escape, require};
 
 /// One name in an archive, with what it names.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -83,6 +83,24 @@ impl EntryKind {
 pub struct Timestamp {
     pub(crate) seconds: i64,
     pub(crate) nanoseconds: u32,
+}
+
+/// ```
+/// use std::time::{Duration, SystemTime};
+///
+/// let time = phz::Timestamp::from(SystemTime::UNIX_EPOCH - Duration::from_millis(250));
+/// assert_eq!((time.seconds(), time.nanoseconds()), (-1, 750_000_000));
+/// ```
+impl From<SystemTime> for Timestamp {
+    fn from(time: SystemTime) -> Timestamp {
+        let since_epoch = match time.duration_since(SystemTime::UNIX_EPOCH) {
+            Ok(after) => after.as_nanos() as i128,
+            Err(before) => -(before.duration().as_nanos() as i128),
+        };
+        // A system time has 64 bits of seconds too.
+        let seconds = since_epoch.div_euclid(1_000_000_000) as i64;
+        Timestamp { seconds, nanoseconds: since_epoch.rem_euclid(1_000_000_000) as u32 }
+    }
 }
 
 impl Timestamp {

@@ -2,7 +2,7 @@
 
 use super::table::{PathReader, PathWriter};
 use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits, read_table};
-use crate::codec::{Fault, require, varint};
+use crate::util::{Fault, require, varint};
 
 /// A page is closed once its table has this many bytes. A lookup parses a whole leaf, so those are
 /// small; it costs a request for each level of a remote archive, so branches are wide.

@@ -1,10 +1,9 @@
 //! Many records in little memory.
 
-use super::table::{Context, put_bytes, take_bytes};
+use super::table::Context;
 use super::{EntryPath, Place, Record, compare_paths};
-use crate::codec::varint;
-use crate::error::Result;
-use crate::memory::{self, Growing};
+use crate::util::varint::{put_bytes, take_bytes};
+use crate::util::{Growing, Result, memory, varint};
 
 const VALID: &str = "the log holds valid records";
 

@@ -1,4 +1,8 @@
 //! Bytes to checked structs and back, as `spec/format.md` defines them. No I/O.
+//!
+//! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records,
+//! a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that
+//! span parts, and `log` keeps many records in little memory.
 
 mod audit;
 mod entry;
@@ -17,7 +21,7 @@ pub(crate) use part::compressor_of;
 pub use part::{Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
 pub use path::{EntryPath, common_prefix, compare_paths, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
-pub use table::{Place, TableReader, TableWriter, put_bytes, read_table, take_bytes};
+pub use table::{Place, TableReader, TableWriter, read_table};
 
 /// The limits of format version 1.
 pub mod limits {

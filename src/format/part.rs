@@ -6,8 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{Place, Record, limits, read_table};
-use crate::codec::{Fault, check_crc, require};
-use crate::error::{Error, ErrorKind, Result};
+use crate::util::{Error, ErrorKind, Fault, Result, check_crc, require};
 
 pub const VERSION: u32 = 1;
 /// Like PNG's: it does not survive 7-bit channels or line-ending conversion unnoticed.

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::limits;
-use crate::error::{Error, ErrorKind, Result, escape};
+use crate::util::{Error, ErrorKind, Fault, Name, Result, Subject, escape};
 
 /// A path inside an archive: raw bytes, relative, with `/` between components, none of them empty,
 /// `.` or `..`. It displays [escaped](crate::escape).
@@ -54,7 +54,7 @@ impl EntryPath {
     }
 
     /// Takes `bytes` as they are. The first `trusted` of them are the start of a valid path.
-    pub(crate) fn exact(bytes: Vec<u8>, trusted: usize) -> Result<EntryPath, &'static str> {
+    pub(crate) fn exact(bytes: Vec<u8>, trusted: usize) -> Result<EntryPath, Flaw> {
         check(&bytes, trusted).map(|()| EntryPath(bytes))
     }
 
@@ -65,7 +65,7 @@ impl EntryPath {
 
     /// Keeps the first `kept` bytes and appends `rest`. After an error it is blank.
     #[inline]
-    pub(super) fn respell(&mut self, kept: usize, rest: &[u8]) -> Result<(), &'static str> {
+    pub(super) fn respell(&mut self, kept: usize, rest: &[u8]) -> Result<(), Flaw> {
         self.0.truncate(kept);
         self.0.extend_from_slice(rest);
         check(&self.0, kept).inspect_err(|_| self.0.clear())
@@ -109,26 +109,39 @@ impl EntryPath {
     }
 }
 
-const TOO_LONG: &str = "a path is longer than the limit of 65,535 bytes";
-const TOO_DEEP: &str = "a path is deeper than the limit of 4,096 levels";
+/// Why some bytes are not a path.
+#[derive(Clone, Copy, Debug)]
+pub enum Flaw {
+    PastLimit(&'static str),
+    Malformed(&'static str),
+}
+
+impl From<Flaw> for Fault {
+    fn from(flaw: Flaw) -> Fault {
+        let (Flaw::PastLimit(why) | Flaw::Malformed(why)) = flaw;
+        Fault::Damaged(why)
+    }
+}
 
 /// The first `trusted` bytes are the start of a valid path, so only what ends after them is checked.
 #[inline]
-fn check(path: &[u8], trusted: usize) -> Result<(), &'static str> {
+fn check(path: &[u8], trusted: usize) -> Result<(), Flaw> {
     if path.len() > limits::PATH_LEN {
-        return Err(TOO_LONG);
+        return Err(Flaw::PastLimit("a path is longer than the limit of 65,535 bytes"));
     }
     if path.len() > 2 * limits::DEPTH && memchr::memchr_iter(b'/', path).count() >= limits::DEPTH {
-        return Err(TOO_DEEP);
+        return Err(Flaw::PastLimit("a path is deeper than the limit of 4,096 levels"));
     }
     let check_component_ending = |end: usize| match &path[..end] {
-        [b'.', b'.'] | [.., b'/', b'.', b'.'] => Err("a path contains `..`"),
-        [] | [b'.'] | [.., b'/'] | [.., b'/', b'.'] => Err("a path has an empty or `.` component"),
+        [b'.', b'.'] | [.., b'/', b'.', b'.'] => Err(Flaw::Malformed("a path contains `..`")),
+        [] | [b'.'] | [.., b'/'] | [.., b'/', b'.'] => {
+            Err(Flaw::Malformed("a path has an empty or `.` component"))
+        }
         _ => Ok(()),
     };
     for (at, &byte) in path.iter().enumerate().skip(trusted) {
         match byte {
-            0 => return Err("a path contains a NUL byte"),
+            0 => return Err(Flaw::Malformed("a path contains a NUL byte")),
             b'/' => check_component_ending(at)?,
             _ => {}
         }
@@ -136,13 +149,14 @@ fn check(path: &[u8], trusted: usize) -> Result<(), &'static str> {
     check_component_ending(path.len())
 }
 
-fn refusal(path: &[u8], why: &'static str) -> Error {
-    let (kind, hint) = match why {
-        TOO_LONG | TOO_DEEP => (ErrorKind::LimitExceeded, "pack the deep part as an archive of its own"),
-        _ => (ErrorKind::InvalidInput, "paths in an archive lead down from its top"),
+fn refusal(path: &[u8], flaw: Flaw) -> Error {
+    let (kind, hint) = match flaw {
+        Flaw::PastLimit(_) => (ErrorKind::LimitExceeded, "pack the deep part as an archive of its own"),
+        Flaw::Malformed(_) => (ErrorKind::InvalidInput, "paths in an archive lead down from its top"),
     };
     let cut = if path.len() > 200 { "..." } else { "" };
-    Error::new(kind, why).about(format_args!("{}{cut}", escape(&path[..path.len().min(200)]))).with_hint(hint)
+    let start = escape(&path[..path.len().min(200)]);
+    Error::new(kind, Fault::from(flaw)).about(format_args!("{start}{cut}")).concerning(path).with_hint(hint)
 }
 
 fn parent_of(path: &[u8]) -> &[u8] {
@@ -194,6 +208,12 @@ impl Ord for EntryPath {
 impl PartialOrd for EntryPath {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
+    }
+}
+
+impl Subject for EntryPath {
+    fn to_name(&self) -> Name {
+        Name::of_bytes(&self.0)
     }
 }
 

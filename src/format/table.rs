@@ -5,8 +5,9 @@ use byteorder::{LittleEndian, ReadBytesExt};
 use super::entry::check_attributes;
 use super::path::common_prefix;
 use super::{EntryKind, EntryPath, Metadata, Piece, Record, SegmentRef, Timestamp, limits};
-use crate::codec::varint::{put, take, unzigzag, zigzag};
-use crate::codec::{Fault, MAX_SEGMENT_LEN, MAX_STORED_LEN, require};
+use crate::codec::{MAX_SEGMENT_LEN, MAX_STORED_LEN};
+use crate::util::varint::{put, put_bytes, take, take_bytes, unzigzag, zigzag};
+use crate::util::{Fault, require};
 
 const KIND_MASK: u8 = 7;
 const MORE: u8 = 1 << 3;
@@ -25,17 +26,6 @@ pub enum Place {
     Frame { data_offset: u64 },
     /// Segments may lie anywhere.
     Index,
-}
-
-pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
-    put(out, bytes.len() as u64);
-    out.extend_from_slice(bytes);
-}
-
-#[inline(always)]
-pub fn take_bytes<'a>(input: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
-    let len = usize::try_from(take(input)?).unwrap_or(usize::MAX);
-    input.split_off(..len).ok_or(Fault::Damaged("a record is cut short"))
 }
 
 #[inline(always)]
@@ -78,7 +68,7 @@ impl PathReader {
     #[inline]
     pub fn take(&mut self, input: &mut &[u8], table_len: usize, path: &mut EntryPath) -> Result<(), Fault> {
         let shared = take_u32(input, self.previous_len as u32)? as usize;
-        path.respell(shared, take_bytes(input)?).map_err(Fault::Damaged)?;
+        path.respell(shared, take_bytes(input)?)?;
         self.previous_len = path.as_bytes().len();
         self.expanded += self.previous_len;
         require(
@@ -288,7 +278,7 @@ fn take_kind(input: &mut &[u8], tag: u8) -> Result<EntryKind, Fault> {
         1 => EntryKind::File,
         2 => EntryKind::Directory,
         3 => EntryKind::Symlink(take_bytes(input)?.to_vec()),
-        4 => EntryKind::HardLink(EntryPath::exact(take_bytes(input)?.to_vec(), 0).map_err(Fault::Damaged)?),
+        4 => EntryKind::HardLink(EntryPath::exact(take_bytes(input)?.to_vec(), 0)?),
         5 => EntryKind::Fifo,
         6 => EntryKind::CharDevice(take_u32(input, u32::MAX)?, take_u32(input, u32::MAX)?),
         _ => EntryKind::BlockDevice(take_u32(input, u32::MAX)?, take_u32(input, u32::MAX)?),

@@ -7,9 +7,15 @@ pub struct Cache<K, V> {
     capacity: usize,
     used: usize,
     clock: u64,
-    /// Each value with its cost and when it was last used.
-    values: BTreeMap<K, (V, usize, u64)>,
+    values: BTreeMap<K, Held<V>>,
     by_age: BTreeMap<u64, K>,
+}
+
+#[derive(Debug)]
+struct Held<V> {
+    value: V,
+    cost: usize,
+    last_used: u64,
 }
 
 impl<K: Ord + Copy, V: Clone> Cache<K, V> {
@@ -20,7 +26,7 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
 
     /// The value with the greatest key up to `key`, if `fits` accepts it.
     pub fn find(&mut self, key: K, fits: impl FnOnce(K, &V) -> bool) -> Option<(K, V)> {
-        let (&found, (value, _, last_used)) = self.values.range_mut(..=key).next_back()?;
+        let (&found, Held { value, last_used, .. }) = self.values.range_mut(..=key).next_back()?;
         if !fits(found, value) {
             return None;
         }
@@ -32,6 +38,11 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
         Some((found, value.clone()))
     }
 
+    /// From now on, a new value takes the place of old ones.
+    pub fn stop_growing(&mut self) {
+        self.capacity = self.used;
+    }
+
     pub fn insert(&mut self, key: K, value: V, cost: usize) {
         self.remove(key);
         while self.used + cost > self.capacity
@@ -39,13 +50,14 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
         {
             self.remove(oldest);
         }
-        (self.clock, self.used) = (self.clock + 1, self.used + cost);
+        self.clock += 1;
+        self.used += cost;
         self.by_age.insert(self.clock, key);
-        self.values.insert(key, (value, cost, self.clock));
+        self.values.insert(key, Held { value, cost, last_used: self.clock });
     }
 
     fn remove(&mut self, key: K) {
-        if let Some((_, cost, last_used)) = self.values.remove(&key) {
+        if let Some(Held { cost, last_used, .. }) = self.values.remove(&key) {
             self.used -= cost;
             self.by_age.remove(&last_used);
         }

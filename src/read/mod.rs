@@ -1,25 +1,35 @@
-//! Reading archives: by their index, or frame by frame.
+//! Reading archives. There are two ways to find records, and one way from a record to its bytes:
+//!
+//! ```text
+//! indexed/  Archive -> Plan -> batches --.
+//!                                         >-- Batch -> PieceReader -> bytes
+//! stream/   Scanner -> StreamFeed -------'
+//! ```
+//!
+//! A `batch` is one task's records, with their data or its whereabouts. A `piece` reader decodes the
+//! blocks that hold a record's data, and [`decode_in_order`] has that done in parallel. Both ways choose
+//! entries by a [`Selection`] from `select/`, and ask `links` which name of a hard-linked file is to
+//! carry its data.
 
-mod archive;
 mod batch;
 mod cache;
-mod feed;
-mod file;
-mod index;
-mod layout;
-mod plan;
-mod scan;
-mod segments;
-mod spool;
-mod tape;
+mod indexed;
+mod links;
+mod piece;
+mod select;
+mod stream;
 
-pub(crate) use archive::require_file;
-pub use archive::{Archive, Entries};
-pub(crate) use batch::{Batch, Data, Loaded, Readers, batches, decode_in_order};
-pub(crate) use feed::{StreamFeed, ends_early};
-pub use file::FileReader;
-pub(crate) use index::Slot;
-pub use layout::{BlockLayout, SegmentLayout, Symbol};
-pub(crate) use plan::Plan;
-pub(crate) use scan::{Part, ScannedFrame, Scanner};
-pub(crate) use spool::spool;
+pub use batch::{Batch, decode_in_order, write_pieces};
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub use indexed::Slot;
+pub use indexed::{
+    Archive, ArchiveOptions, BlockLayout, Entries, FileReader, LinkedFiles, Plan, ReadDir, SegmentLayout,
+    Symbol, batches, require_file, spool,
+};
+pub use links::Carriers;
+pub use piece::{Data, PieceReader};
+pub use select::{Exclusion, Selection};
+pub use stream::{
+    Scanned, ScannedFrame, Scanner, Share, StreamEntry, StreamFeed, StreamMisses, StreamReader,
+    THE_REST_IS_SOUND, check_archive, ends_early, several_entries, write_one_file,
+};

@@ -1,21 +1,29 @@
 //! The serial end of writing: giving frames their offsets, and ending with the index.
 
 use std::collections::HashMap;
-use std::io::{self, IoSlice, Write};
 
-use super::{Budget, Frame};
-use crate::error::{Error, ErrorKind, Result};
+use super::planner::{Cost, Planner};
+use crate::codec::Method;
 use crate::format::{
-    self, EntryKind, EntryPath, Footer, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind,
-    Piece, Place, Record, RecordLog, TableWriter,
+    EntryKind, EntryPath, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind, Piece, Place,
+    Record, RecordLog, TableWriter, shared_ancestor_len,
 };
-use crate::memory::Growing;
+use crate::util::{Error, ErrorKind, Growing, Result};
 
 /// The index is handed over in pieces of about this size.
 const FLUSH_LEN: usize = 256 << 10;
 
 /// Room for the ancestors of the longest and deepest path, which grow with the square of its depth.
 const MADE_UP_LEN: usize = 160 << 20;
+
+/// What a finished archive adds up to.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Totals {
+    pub entries: u64,
+    pub file_bytes: u64,
+    /// Of the archive itself.
+    pub len: u64,
+}
 
 /// Lays an archive out without touching its data, so that others may do the writing.
 #[derive(Debug)]
@@ -56,7 +64,9 @@ impl Assembler {
     /// Puts a frame next, and returns the head and table that go before its data.
     pub fn place(&mut self, records: &mut [Record], data_len: usize, data_crc: u32) -> Result<Vec<u8>> {
         let mut table = TableWriter::default();
-        records.iter().for_each(|record| table.push(record, Place::Frame { data_offset: 0 }));
+        for record in &*records {
+            table.push(record, Place::Frame { data_offset: 0 });
+        }
         let head = PartHead::encode(PartKind::Frame, self.offset, table.bytes(), (data_len, data_crc));
         let data_offset = self.offset + head.len() as u64;
         self.offset = data_offset + data_len as u64;
@@ -72,18 +82,17 @@ impl Assembler {
     }
 
     /// Emits the rest of the archive: the directories that were left out, the index and the footer.
-    pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<(Footer, u64)> {
+    pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<Totals> {
         self.log.sort()?;
-        let missing = self.missing_directories()?;
-        if missing.len() > 0 {
-            let (mut budget, mut frame) = (Budget::new(0), Vec::new());
-            for record in missing.iter() {
-                if budget.starts_frame(record.max_encoded_len(), 0) {
-                    emit(&self.place(&mut std::mem::take(&mut frame), 0, 0)?)?;
-                }
-                frame.push(record);
+        let mut planner = Planner::new(Method::Store);
+        for record in self.missing_directories()?.iter() {
+            let cost = Cost::of(&record);
+            if let Some(mut full) = planner.push(record, cost) {
+                emit(&self.place(&mut full, 0, 0)?)?;
             }
-            emit(&self.place(&mut frame, 0, 0)?)?;
+        }
+        if let Some(mut last) = planner.flush() {
+            emit(&self.place(&mut last, 0, 0)?)?;
             self.log.sort()?;
         }
 
@@ -117,15 +126,16 @@ impl Assembler {
             )
             .about(target));
         }
-        let ending = index.finish(&mut pages);
-        emit(&pages).map(|()| ending)
+        let (footer, len) = index.finish(&mut pages);
+        emit(&pages)?;
+        Ok(Totals { entries: footer.entries, file_bytes: footer.file_bytes, len })
     }
 
     fn missing_directories(&self) -> Result<RecordLog> {
         let (mut missing, mut last) = (RecordLog::default(), &b""[..]);
         for nth in 0..self.log.len() {
             let path = self.log.path(nth);
-            let known = format::shared_ancestor_len(path, last);
+            let known = shared_ancestor_len(path, last);
             if path.get(known + 1..).is_some_and(|rest| rest.contains(&b'/')) {
                 let child = self.log.get(nth);
                 let metadata =
@@ -149,57 +159,4 @@ impl Assembler {
         }
         Ok(missing)
     }
-}
-
-/// An [`Assembler`] that writes in order to one stream.
-#[derive(Debug)]
-pub struct ArchiveSink<W> {
-    assembler: Assembler,
-    out: W,
-    /// The header waits for the first part, to go out in the same call.
-    header: Vec<u8>,
-}
-
-impl<W: Write> ArchiveSink<W> {
-    pub fn new(out: W) -> ArchiveSink<W> {
-        ArchiveSink { assembler: Assembler::new(), out, header: format::header().to_vec() }
-    }
-
-    /// See [`Assembler::admits`].
-    pub fn admits(&self, frame: &Frame) -> bool {
-        self.assembler.admits(&frame.records[0])
-    }
-
-    pub fn frame(&mut self, frame: &mut Frame) -> Result<()> {
-        let head = self.assembler.place(&mut frame.records, frame.data.len(), frame.data_crc)?;
-        write_all(&mut self.out, [&std::mem::take(&mut self.header), &head, &frame.data])
-    }
-
-    /// Returns the stream, the totals and the length of the archive.
-    pub fn finish(mut self) -> Result<(W, Footer, u64)> {
-        let (footer, len) = self
-            .assembler
-            .finish(|bytes| write_all(&mut self.out, [&std::mem::take(&mut self.header), bytes]))?;
-        self.out.flush().map_err(|error| Error::io("write", error))?;
-        Ok((self.out, footer, len))
-    }
-
-    /// Gives up on the index, and returns the stream and the records written.
-    pub fn abandon(self) -> (W, RecordLog) {
-        (self.out, self.assembler.into_log())
-    }
-}
-
-fn write_all<const N: usize>(out: &mut impl Write, parts: [&[u8]; N]) -> Result<()> {
-    let mut slices = &mut parts.map(IoSlice::new)[..];
-    IoSlice::advance_slices(&mut slices, 0);
-    while !slices.is_empty() {
-        match out.write_vectored(slices) {
-            Ok(0) => return Err(Error::io("write", io::ErrorKind::WriteZero.into())),
-            Ok(written) => IoSlice::advance_slices(&mut slices, written),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(Error::io("write", error)),
-        }
-    }
-    Ok(())
 }

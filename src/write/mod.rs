@@ -1,12 +1,26 @@
-//! Writing archives: frames are encoded in parallel and placed in order.
+//! Writing archives.
+//!
+//! ```text
+//! entries -> Planner -> [FrameBuilder] -> FrameWriter -> Assembler -> bytes
+//! ```
+//!
+//! The `planner` cuts entries into tasks of one frame each. In each task a `frame` is encoded without
+//! knowing its place. The `ordered` writer runs the tasks and writes their frames in turn, at the offsets
+//! that the `assemble`r gives, and ends with its index. Packing a tree feeds this with files that the
+//! tasks read, and the [`Writer`] with bytes that it is given. `copy` feeds a writer from another archive.
 
 mod assemble;
+mod copy;
 mod frame;
-mod output;
+mod options;
+mod ordered;
+mod planner;
 mod writer;
 
-pub(crate) use assemble::{ArchiveSink, Assembler};
-pub(crate) use frame::{Budget, Coders, Frame, FrameBuilder, Times};
-pub use output::Output;
-pub(crate) use output::{OwnFile, Sink};
-pub use writer::Writer;
+pub use assemble::{Assembler, Totals};
+pub use copy::copy_entries;
+pub use frame::{Coders, FrameBuilder};
+pub use options::{PackOptions, WriterOptions};
+pub use ordered::{FrameWriter, Packed, Trouble};
+pub use planner::{Cost, Planner};
+pub use writer::{FileWriter, Writer};

@@ -1,16 +1,19 @@
 //! Writing an archive entry by entry.
 
 use std::fmt;
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use super::{ArchiveSink, Budget, Coders, Frame, Times};
-use crate::codec::{Buffer, Method};
-use crate::error::{Error, ErrorKind, Result};
-use crate::format::{EntryKind, EntryPath, Footer, Metadata, Piece, Record, RecordLog};
-use crate::job::{default_threads, kernel, read_up_to};
-use crate::pipeline::{Stage, Workers};
-use crate::pool::Pooled;
+use super::assemble::Totals;
+use super::frame::Coders;
+use super::options::WriterOptions;
+use super::ordered::{FrameWriter, Packed};
+use super::planner::{Cost, Planner};
+use crate::codec::Method;
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, RecordLog};
+use crate::io::{read_up_to, sys};
+use crate::run::{Workers, default_threads, selected_kernel};
+use crate::util::{Buffer, Error, ErrorKind, Pooled, Result};
 
 /// Writes entries, in any order, to any [`Write`]. It never seeks, and encodes in parallel.
 ///
@@ -30,15 +33,15 @@ use crate::pool::Pooled;
 /// # Ok::<(), phz::Error>(())
 /// ```
 pub struct Writer<W> {
-    sink: ArchiveSink<W>,
+    frames: FrameWriter<W>,
     coders: Coders,
-    stage: Stage<Vec<Frame>>,
-    budget: Budget,
     /// The frame being gathered: its records, and their data end to end.
-    records: Vec<Record>,
+    planner: Planner<Record>,
     data: Pooled<Buffer>,
     /// Set while a failure would leave the output beyond repair.
     broken: bool,
+    /// Set from the start of a file until its end, so that it stays if the file is abandoned.
+    is_in_file: bool,
 }
 
 impl<W> fmt::Debug for Writer<W> {
@@ -61,20 +64,28 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// As for [`new`](Self::new).
     pub fn with_threads(out: W, method: Method, threads: usize) -> Result<Writer<W>> {
-        let threads = crate::fs::affordable_threads(if threads == 0 { default_threads() } else { threads });
-        Ok(Writer::on(out, Coders::new(kernel()?, method, Times::Real)?, &Workers::new(threads)))
+        Writer::with_options(out, &WriterOptions::new().method(method).threads(threads))
+    }
+
+    /// A writer with these options.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    pub fn with_options(out: W, options: &WriterOptions) -> Result<Writer<W>> {
+        let threads = if options.threads == 0 { default_threads() } else { options.threads };
+        let coders = Coders::new(selected_kernel()?, options.method, options.times)?;
+        Ok(Writer::on(out, coders, &Workers::new(sys::affordable_threads(threads))))
     }
 
     pub(crate) fn on(out: W, coders: Coders, workers: &Arc<Workers>) -> Writer<W> {
-        let (budget, data) = (coders.budget(), coders.buffers.buffer());
+        let (planner, data) = (Planner::new(coders.method), coders.buffers.buffer());
         Writer {
-            sink: ArchiveSink::new(out),
+            frames: FrameWriter::new(out, workers),
             coders,
-            stage: Stage::new(workers),
-            budget,
-            records: Vec::new(),
+            planner,
             data,
             broken: false,
+            is_in_file: false,
         }
     }
 
@@ -83,6 +94,7 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// If a symbolic link's target is invalid, or writing fails.
     pub fn add(&mut self, path: EntryPath, kind: EntryKind, metadata: Metadata) -> Result<()> {
+        self.check_between_files()?;
         kind.check().map_err(|fault| Error::new(ErrorKind::InvalidInput, fault).about(&path))?;
         let metadata = if matches!(kind, EntryKind::HardLink(_)) { metadata.for_link() } else { metadata };
         self.push(Record::entry(path, kind, metadata), |_| Ok(()))
@@ -93,25 +105,46 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// If reading or writing fails. Unless it was the first read of a megabyte, later calls fail too.
     pub fn add_file(&mut self, path: EntryPath, metadata: Metadata, mut content: impl Read) -> Result<()> {
-        let (segment_len, mut chunk) = (self.coders.method.segment_len(), self.coders.buffers.buffer());
-        let mut record = Record::entry(path.clone(), EntryKind::File, metadata);
+        let mut file = self.start_file(path, metadata)?;
         loop {
-            chunk.clear();
-            let len = read_up_to(&mut content, segment_len, &mut chunk).map_err(|error| {
-                self.broken |= record.head.is_none();
-                error.about(&path)
-            })?;
-            record.piece.more = len == segment_len;
-            let Piece { more, position, .. } = record.piece;
-            self.add_stretch(record, len as u64, &mut &chunk[..])?;
-            if !more {
-                return Ok(());
+            let room = file.room();
+            match read_up_to(&mut content, room, &mut file.chunk) {
+                Ok(len) if len == room => file.add_piece(true)?,
+                Ok(_) => return file.finish(),
+                Err(error) => {
+                    // If nothing of the file has gone out, the archive is as it was.
+                    file.writer.is_in_file = file.next.head.is_none();
+                    return Err(error.about(&file.next.path));
+                }
             }
-            record = Record::continuation(
-                path.clone(),
-                Piece { position: position + len as u64, ..Piece::default() },
-            );
         }
+    }
+
+    /// Begins a file whose content is then written to the result, which must be
+    /// [finished](FileWriter::finish). It gives the same bytes as [`add_file`](Self::add_file).
+    ///
+    /// ```
+    /// use std::io::Write;
+    /// use phz::{EntryPath, Metadata, Method, Writer};
+    ///
+    /// let mut writer = Writer::new(Vec::new(), Method::Huffman)?;
+    /// let mut file = writer.start_file(EntryPath::new("squares.csv")?, Metadata::new(0o644))?;
+    /// for n in 1..=3 {
+    ///     writeln!(file, "{n},{}", n * n)?;
+    /// }
+    /// file.finish()?;
+    /// let archive = phz::Archive::new(phz::Input::random_access(writer.finish()?)?)?;
+    /// assert_eq!(archive.read("squares.csv")?, b"1,1\n2,4\n3,9\n");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If an earlier call has failed.
+    pub fn start_file(&mut self, path: EntryPath, metadata: Metadata) -> Result<FileWriter<'_, W>> {
+        self.check_between_files()?;
+        self.is_in_file = true;
+        let (next, chunk) = (Record::entry(path, EntryKind::File, metadata), self.coders.buffers.buffer());
+        Ok(FileWriter { writer: self, next, chunk })
     }
 
     /// Adds a record with the next `len` bytes of `content` as its data, in as many pieces as it takes.
@@ -125,7 +158,8 @@ impl<W: Write> Writer<W> {
         loop {
             let own = len.min(self.coders.method.segment_len() as u64);
             len -= own;
-            (record.piece.len, record.piece.more) = (own as u32, more || len > 0);
+            record.piece.len = own as u32;
+            record.piece.more = more || len > 0;
             let position = record.piece.data().end;
             let next = (len > 0)
                 .then(|| Record::continuation(record.path.clone(), Piece { position, ..Piece::default() }));
@@ -141,52 +175,56 @@ impl<W: Write> Writer<W> {
 
     /// Adds a record whose data `fill` appends: as much as its piece says, and at most a segment.
     fn push(&mut self, record: Record, fill: impl FnOnce(&mut Buffer) -> Result<()>) -> Result<()> {
-        self.begin()?;
-        if self.budget.starts_frame(record.max_encoded_len(), record.piece.len as usize) {
-            self.dispatch()?;
+        self.check_unbroken()?;
+        self.broken = true;
+        let cost = Cost::of(&record);
+        if let Some(full) = self.planner.push(record, cost) {
+            self.dispatch(full)?;
         }
         fill(&mut self.data)?;
-        self.records.push(record);
         self.broken = false;
         Ok(())
     }
 
-    fn begin(&mut self) -> Result<()> {
-        if std::mem::replace(&mut self.broken, true) {
+    fn check_between_files(&self) -> Result<()> {
+        if self.is_in_file {
             return Err(Error::new(
                 ErrorKind::InvalidInput,
-                "the archive cannot be continued after an earlier error",
+                "an earlier file was not finished, so the archive cannot be",
             ));
+        }
+        self.check_unbroken()
+    }
+
+    fn check_unbroken(&self) -> Result<()> {
+        if self.broken {
+            let what = "the archive cannot be continued after an earlier error";
+            return Err(Error::new(ErrorKind::InvalidInput, what));
         }
         Ok(())
     }
 
-    fn dispatch(&mut self) -> Result<()> {
-        let (records, coders) = (std::mem::take(&mut self.records), self.coders.clone());
+    fn dispatch(&mut self, records: Vec<Record>) -> Result<()> {
+        let coders = self.coders.clone();
         let data = std::mem::replace(&mut self.data, coders.buffers.buffer());
-        let oldest = self.stage.push(move || {
+        let encode = move || {
             let (mut builder, mut rest) = (coders.builder(), &data[..]);
             for record in records {
-                let own;
-                (own, rest) = rest.split_at(record.piece.len as usize);
+                let own = rest.split_off(..record.piece.len as usize).expect("it was filled");
                 builder.add(record, own);
             }
-            builder.finish()
-        });
-        self.write(oldest.unwrap_or_default())
+            Packed { frames: builder.finish(), troubles: Vec::new() }
+        };
+        self.frames.submit(encode, |_| Ok(()))
     }
 
-    fn write(&mut self, frames: Vec<Frame>) -> Result<()> {
-        frames.into_iter().try_for_each(|mut frame| self.sink.frame(&mut frame))
-    }
-
-    fn drain(mut self) -> Result<ArchiveSink<W>> {
-        self.begin()?;
-        self.dispatch()?;
-        while let Some(frames) = self.stage.pop() {
-            self.write(frames)?;
+    /// Sends off the last frame.
+    fn close(mut self) -> Result<FrameWriter<W>> {
+        self.check_between_files()?;
+        if let Some(last) = self.planner.flush() {
+            self.dispatch(last)?;
         }
-        Ok(self.sink)
+        Ok(self.frames)
     }
 
     /// Writes the index and the footer, flushes, and returns the output.
@@ -195,15 +233,78 @@ impl<W: Write> Writer<W> {
     /// If writing fails, a name was used twice, an entry lies under one that is not a directory, or
     /// a hard link's target is missing.
     pub fn finish(self) -> Result<W> {
-        self.finish_with_totals().map(|(out, ..)| out)
+        Ok(self.close()?.finish(|_| Ok(()))?.out)
     }
 
-    pub(crate) fn finish_with_totals(self) -> Result<(W, Footer, u64)> {
-        self.drain()?.finish()
+    pub(crate) fn finish_with_totals(self) -> Result<Totals> {
+        Ok(self.close()?.finish(|_| Ok(()))?.totals)
     }
 
     /// Writes the frames but no index, and returns their records in order.
-    pub(crate) fn finish_as_draft(self) -> Result<(W, RecordLog)> {
-        Ok(self.drain()?.abandon())
+    pub(crate) fn finish_as_draft(self) -> Result<RecordLog> {
+        self.close()?.finish_as_draft(|_| Ok(()))
+    }
+}
+
+/// The content of one file of a [`Writer`]. It is buffered, and flushing it does nothing.
+///
+/// If it is dropped without [`finish`](Self::finish), the writer fails from then on, so that an early
+/// return cannot leave a short file in a sound archive.
+#[must_use = "a file must be finished"]
+pub struct FileWriter<'a, W> {
+    writer: &'a mut Writer<W>,
+    /// The record of the piece that `chunk` gathers.
+    next: Record,
+    chunk: Pooled<Buffer>,
+}
+
+impl<W> fmt::Debug for FileWriter<'_, W> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("FileWriter").field("path", &self.next.path).finish_non_exhaustive()
+    }
+}
+
+impl<W: Write> FileWriter<'_, W> {
+    fn room(&self) -> usize {
+        self.writer.coders.method.segment_len() - self.chunk.len()
+    }
+
+    fn add_piece(&mut self, more: bool) -> Result<()> {
+        let len = self.chunk.len() as u64;
+        let following = Piece { position: self.next.piece.position + len, ..Piece::default() };
+        let following = Record::continuation(self.next.path.clone(), following);
+        let mut record = std::mem::replace(&mut self.next, following);
+        record.piece.more = more;
+        self.writer.add_stretch(record, len, &mut &self.chunk[..])?;
+        self.chunk.clear();
+        Ok(())
+    }
+
+    /// Ends the file.
+    ///
+    /// # Errors
+    /// If writing fails, or has failed.
+    pub fn finish(mut self) -> Result<()> {
+        if self.room() == 0 {
+            self.add_piece(true)?;
+        }
+        self.add_piece(false)?;
+        self.writer.is_in_file = false;
+        Ok(())
+    }
+}
+
+impl<W: Write> Write for FileWriter<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.room() == 0 {
+            self.add_piece(true)?;
+        }
+        let len = bytes.len().min(self.room());
+        self.chunk.append(&bytes[..len]);
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }

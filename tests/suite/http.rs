@@ -153,7 +153,12 @@ fn requests_are_few_and_small() {
 #[test]
 fn passing_faults_are_retried() {
     let scratch = Scratch::new();
-    let faults: [Fault; 14] = [
+    let faults: [Fault; 15] = [
+        // An interim answer, which arrives together with the real one.
+        |answer| {
+            answer.status = 103;
+            answer.headers.insert(0, "\r\nHTTP/1.1 206 X".into());
+        },
         |answer| (answer.is_chunked, answer.cut) = (true, (answer.nth == 2).then_some(2)),
         |answer| answer.headers.push("Content-Encoding: ".into()),
         |answer| answer.headers.push("Content-Encoding: identity, Identity".into()),
@@ -198,7 +203,8 @@ fn passing_faults_are_retried() {
 #[test]
 fn lasting_faults_fail_clearly_and_keep_secrets() {
     let scratch = Scratch::new();
-    let faults: [(Fault, &str); 13] = [
+    let faults: [(Fault, &str); 14] = [
+        (|answer| answer.headers.push(format!("Long: {}", "x".repeat(1 << 20))), "the server"),
         (|answer| answer.status = if answer.nth > 0 { 416 } else { 206 }, "refused a range"),
         (
             |answer| (answer.status, answer.is_chunked, answer.body) = (200, true, small_archive().to_vec()),
@@ -253,6 +259,58 @@ fn redirects_are_followed_once_and_carry_no_credentials() {
     });
     scratch.sh(&format!("phz unpack {}", front.url())).ok();
     assert!(scratch.read("a/f") == noise(3 << 20, 0) && front.traffic().0 == 1);
+}
+
+#[test]
+fn headers_go_to_their_own_server_and_into_no_message() {
+    let (scratch, store) = (Scratch::new(), Server::start(small_archive(), |_| {}));
+    let location = format!("Location: http://{}/signed", store.address);
+    let front = Server::start(small_archive(), move |answer| {
+        if !answer.request.contains("authorization: bearer secret") || answer.request.contains("basic") {
+            answer.status = 401;
+        } else if answer.request.starts_with("get /a.phz") {
+            (answer.status, answer.headers) = (302, vec!["Location: /near".into()]);
+        } else {
+            (answer.status, answer.headers) = (302, vec![location.clone()]);
+        }
+    });
+    let url = front.url();
+    scratch.write("headers", "\u{feff}X-Key:SECRET\r\n\r\nAuthorization: Bearer SECRET\r\n");
+    for command in ["list", "verify", "inspect", "unpack"] {
+        scratch.sh(&format!("phz {command} {url} --header 'Authorization: Bearer SECRET'")).ok();
+    }
+    assert!(scratch.sh(&format!("phz cat --header @headers {url} f")).ok().out == noise(3 << 20, 0));
+    assert!(front.log.lock().unwrap().last().unwrap().0.contains("x-key: secret"));
+    assert!(store.log.lock().unwrap().iter().all(|(request, _)| !request.contains("secret")));
+    for (header, status, words) in [
+        ("'X-Key: SECRET'", 1, "401"),
+        ("SECRET", 2, "header number 1 has no colon"),
+        ("SECRET:", 2, "has no value"),
+        ("'Bearer SECRET: x'", 2, "has no valid name"),
+        ("$'X-Key: SECRET\\r\\nOther: x'", 2, "control character"),
+        ("'Range: SECRET'", 2, "must set itself"),
+        ("@absent", 1, "absent: "),
+        ("@/dev/null", 1, "holds no header"),
+    ] {
+        let ran = scratch.sh(&format!("phz list -v {url} --header {header}")).exits(status).says(words);
+        assert!(!ran.err.contains("SECRET"), "{}", ran.err);
+    }
+}
+
+#[test]
+fn a_program_sets_its_proxy_and_time_out_without_variables() {
+    let open = |address: &str, options| phz::Input::url_with(&format!("http://{address}/a.phz"), &options);
+    let (origin, proxy) = (Server::start(small_archive(), |_| {}), Server::start(small_archive(), |_| {}));
+    open(&origin.address, phz::UrlOptions::new().proxy(format!("http://{}", proxy.address))).unwrap();
+    assert_eq!((proxy.traffic().0, origin.traffic().0), (1, 0));
+
+    // Without the time-out, the first answer would be waited for and would do.
+    let slow = Server::start(small_archive(), |answer| {
+        std::thread::sleep(std::time::Duration::from_secs(if answer.nth == 0 { 20 } else { 0 }));
+    });
+    open(&slow.address, phz::UrlOptions::new().no_proxy().timeout(std::time::Duration::from_secs(1)))
+        .unwrap();
+    assert!(slow.traffic().0 >= 2);
 }
 
 #[test]
@@ -402,6 +460,14 @@ fn every_reading_command_works_against_nginx() {
         scratch.assert_same("t", &nth.to_string());
     }
     scratch.sh(&format!("phz list {tls}/a.phz")).exits(1).says("TLS failed");
+    let trusting = |pem| {
+        phz::Input::url_with(
+            &format!("{tls}/a.phz"),
+            &phz::UrlOptions::new().no_proxy().root_certificates(pem),
+        )
+    };
+    trusting(std::fs::read(format!("{home}/ca.pem")).unwrap()).unwrap();
+    assert_eq!(trusting(b"none".to_vec()).unwrap_err().kind(), phz::ErrorKind::InvalidInput);
     scratch.sh(&format!("phz list {plain}/whole/a.phz")).exits(1).says("does not serve byte ranges");
     scratch.sh(&format!("phz list {plain}/absent.phz")).exits(1).says("404");
     #[cfg(all(feature = "mount", target_os = "linux"))]

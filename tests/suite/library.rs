@@ -227,7 +227,7 @@ fn a_panic_in_a_worker_leaves_no_partial_output() {
 fn the_types_cross_threads() {
     fn shared<T: Send + Sync + Clone + std::fmt::Debug>() {}
     fn sent<T: Send + std::fmt::Debug>() {}
-    let checks: [fn(); 7] = [
+    let checks: [fn(); 12] = [
         shared::<Archive>,
         shared::<phz::Error>,
         shared::<phz::Entry>,
@@ -235,6 +235,11 @@ fn the_types_cross_threads() {
         sent::<phz::FileReader>,
         sent::<phz::Entries>,
         sent::<Writer<Vec<u8>>>,
+        sent::<phz::FileWriter<'_, Vec<u8>>>,
+        sent::<phz::ReadDir>,
+        sent::<phz::StreamReader<std::fs::File>>,
+        sent::<phz::StreamEntry<'_, std::fs::File>>,
+        shared::<phz::UrlOptions>,
     ];
     // The bounds are the test: it fails by not compiling.
     checks.iter().for_each(|check| check());

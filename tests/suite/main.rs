@@ -2,12 +2,14 @@
 
 mod cluster;
 mod damage;
+mod embedding;
 mod faults;
 mod fidelity;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod file_systems;
 #[cfg(feature = "http")]
 mod http;
+mod layers;
 mod library;
 mod lists;
 mod memory;

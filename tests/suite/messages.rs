@@ -151,6 +151,11 @@ fn help() {
         std::iter::once("--help".into()).chain(COMMANDS.map(|command| format!("{command} -h"))).collect();
     let help = transcript(&Scratch::new(), &commands.join("\n"));
     assert_eq!(help.matches("Examples:").count(), commands.len());
+    // The overview's line on each command opens that command's own help.
+    for command in COMMANDS {
+        let line = help.lines().find_map(|line| line.strip_prefix(&format!("  {command} "))).unwrap();
+        assert!(help.lines().any(|own| own == line.trim()), "{command}");
+    }
     insta::assert_snapshot!(help);
 }
 

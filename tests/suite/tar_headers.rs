@@ -162,7 +162,7 @@ fn cases() -> Vec<(String, Vec<Member>)> {
             cases.push((format!("link {} to {target:?} over a file", kind as char), vec![file("m"), link]));
         }
     }
-    let records: [(&str, &[u8]); 22] = [
+    let records: [(&str, &[u8]); 25] = [
         ("path", b"a/new\nline"),
         ("path", b"cut\0off"),
         ("path", b""),
@@ -177,6 +177,9 @@ fn cases() -> Vec<(String, Vec<Member>)> {
         ("mtime", b"5.25"),
         ("mtime", b"-5"),
         ("mtime", b"5."),
+        ("mtime", b"5 s"),
+        ("GNU.sparse.size", b"4"),
+        ("GNU.sparse.realsize", b"4"),
         ("mtime", b"5.1234567891"),
         ("comment", b"x"),
         ("VENDOR.x", b"y"),
@@ -208,6 +211,7 @@ fn cases() -> Vec<(String, Vec<Member>)> {
         Member::pax(b'x', &[("uid", b"5"), ("uid", b"6")]),
         Member::pax(b'x', &[]),
         Member::pax(b'g', &[("comment", b"")]),
+        Member::pax(b'g', &[("uid", b"5")]),
     ];
     for (first, one) in before.iter().enumerate() {
         for (second, other) in before.iter().enumerate() {

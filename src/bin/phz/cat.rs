@@ -9,7 +9,7 @@ use phz::Output;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::values;
-use crate::streams;
+use crate::streams::{self, Opening};
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -27,6 +27,8 @@ pub struct Cat {
     /// Write at most this many bytes
     #[arg(long, value_name = "N", value_parser = values::size)]
     length: Option<u64>,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl Cat {
@@ -34,7 +36,7 @@ impl Cat {
         streams::hide_bar_unless_redirected(console);
         let range = self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
         console.job().cat(
-            streams::archive_input(&self.archive)?,
+            self.opening.archive(&self.archive)?,
             self.path.as_encoded_bytes(),
             range,
             Output::stdout(),

@@ -10,7 +10,7 @@ use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Coding, Common, Keeping};
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
-use crate::streams;
+use crate::streams::{self, Opening};
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -31,6 +31,8 @@ pub struct Compress {
     coding: Coding,
     #[command(flatten)]
     keeping: Keeping,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 #[derive(Args, Debug)]
@@ -50,6 +52,8 @@ pub struct Decompress {
     output: Option<PathBuf>,
     #[command(flatten)]
     keeping: Keeping,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 /// The directory that mirrors `input`, if that is one.
@@ -106,6 +110,7 @@ fn conclude(console: &Console, verb: &str, report: &Report, output: &Path) -> St
 pub fn stream(
     console: &Console,
     input: &Path,
+    opening: &Opening,
     output: impl FnOnce() -> Outcome<Output<'static>>,
     options: &PackOptions,
 ) -> Outcome<Report> {
@@ -114,7 +119,7 @@ pub fn stream(
         .filter(|_| !streams::is_pipe(input) && input.exists())
         .map_or(&b"stdin"[..], |name| name.as_encoded_bytes());
     Ok(console.job().compress_stream(
-        streams::data_input(input)?,
+        streams::data_input(input, &opening.url_options()?)?,
         EntryPath::new(name)?,
         Metadata::new(0o644),
         output()?,
@@ -149,7 +154,7 @@ impl Compress {
                 let mode = std::os::unix::fs::MetadataExt::mode(&metadata);
                 console.job().pack(&Sources::named([file]), output()?.mode(mode & 0o666), &options)?
             }
-            _ => stream(console, &self.input, output, &options)?,
+            _ => stream(console, &self.input, &self.opening, output, &options)?,
         };
         Ok(conclude(console, "compressed", &report, &path))
     }
@@ -165,7 +170,7 @@ impl Decompress {
             ));
         }
         self.output.as_deref().map_or(Ok(()), streams::check_open)?;
-        let input = streams::archive_input(&self.input)?;
+        let input = self.opening.archive(&self.input)?;
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, || {
             streams::default_output(&self.input)
         })?

@@ -11,7 +11,7 @@ use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
 use crate::shared::options::{Common, Unpacking};
 use crate::shared::{signals, slips};
-use crate::streams;
+use crate::streams::{self, Opening};
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -36,6 +36,8 @@ pub struct Extract {
     files_from: Option<PathBuf>,
     #[command(flatten)]
     unpacking: Unpacking,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 pub fn selection(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
@@ -54,7 +56,7 @@ impl Extract {
         let options = self.unpacking.options(common)?;
         self.check_for_dot(console)?;
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
-        let mut input = streams::archive_input(&self.archive)?;
+        let mut input = self.opening.archive(&self.archive)?;
         let named = self.paths.iter().map(|path| path.as_encoded_bytes());
         let selection = match list {
             None => selection(&self.paths, self.glob)?,
@@ -88,7 +90,9 @@ impl Extract {
         let (last, others) = self.paths.split_last().filter(|(_, others)| !others.is_empty())?;
         let glob = if self.glob { " --glob" } else { "" };
         let (archive, others) = (slips::archive_typed(&self.archive), slips::all_typed(others));
-        let hint = format!("did you mean `phz extract{glob} {archive} {others} -C {}`?", slips::typed(last));
+        let directory = if self.directory == Path::new(".") { last } else { self.directory.as_os_str() };
+        let hint =
+            format!("did you mean `phz extract{glob} {archive} {others} -C {}`?", slips::typed(directory));
         Some((Path::new(last), hint))
     }
 

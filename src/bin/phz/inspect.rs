@@ -10,6 +10,7 @@ use phz::{Archive, EntryKind, SegmentLayout, Symbol};
 use serde_json::{Value, json};
 
 use crate::shared::failure::{Outcome, Status};
+use crate::streams::Opening;
 use crate::{json, list, streams};
 
 const BAR_WIDTH: u64 = 32;
@@ -27,11 +28,13 @@ pub struct Inspect {
     /// One JSON object
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl Inspect {
     pub fn run(&self) -> Outcome {
-        let (archive, mut out) = (Archive::new(streams::archive_input(&self.archive)?)?, streams::stdout());
+        let (archive, mut out) = (Archive::new(self.opening.archive(&self.archive)?)?, streams::stdout());
         match &self.path {
             None => self.totals(&archive, &mut out)?,
             Some(path) => self.entry(&archive, path.as_encoded_bytes(), &mut out)?,

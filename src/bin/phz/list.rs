@@ -10,6 +10,7 @@ use phz::{Entry, EntryKind, Selection, escape};
 
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
+use crate::streams::Opening;
 use crate::{extract, json, streams};
 
 #[derive(Args, Debug)]
@@ -38,6 +39,8 @@ pub struct List {
     /// Take each PATH as a pattern, as in .gitignore
     #[arg(long)]
     glob: bool,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl List {
@@ -49,7 +52,7 @@ impl List {
         };
         let (mut out, zone) = (streams::stdout(), self.long.then(TimeZone::system));
         let listed =
-            console.job().list(streams::archive_input(&self.archive)?, &selection, |entry| match &zone {
+            console.job().list(self.opening.archive(&self.archive)?, &selection, |entry| match &zone {
                 Some(zone) => write_long(&mut out, entry, zone),
                 None if self.json => json::write_line(&mut out, json::entry(entry)),
                 None if self.null => write_raw(&mut out, entry, b'\0'),

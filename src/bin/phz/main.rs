@@ -3,6 +3,7 @@
 mod cat;
 mod compress;
 mod extract;
+mod headers;
 mod inspect;
 mod json;
 mod list;

@@ -6,6 +6,7 @@ use clap::Args;
 
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
+use crate::streams::Opening;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -18,12 +19,14 @@ pub struct Mount {
     archive: PathBuf,
     /// An existing directory
     dir: PathBuf,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl Mount {
     #[cfg(all(feature = "mount", target_os = "linux"))]
     pub fn run(&self, console: &Console) -> Outcome {
-        let archive = phz::Archive::new(crate::streams::archive_input(&self.archive)?)?;
+        let archive = phz::Archive::new(self.opening.archive(&self.archive)?)?;
         crate::shared::signals::catch();
         console.notice(format_args!(
             "mounting at {}; Ctrl-C or `fusermount3 -u` ends it",

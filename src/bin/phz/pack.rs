@@ -8,6 +8,7 @@ use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, Packing};
 use crate::shared::slips;
+use crate::streams::Opening;
 use crate::{compress, streams};
 
 #[derive(Args, Debug)]
@@ -26,6 +27,8 @@ pub struct Pack {
     /// SOURCE is an uncompressed tar file, or - for one on standard input
     #[arg(long, conflicts_with_all = ["keep_root", "files_from"])]
     from_tar: bool,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 /// As `<(command)` does. Stored as the link that it is, it would hold none of the data.
@@ -60,7 +63,7 @@ impl Pack {
         let output = || Outcome::Ok(streams::archive_output(archive, common)?.sync(self.packing.sync));
         let report = match sources {
             [tar] if self.from_tar => {
-                console.job().pack_tar(streams::archive_input(tar)?, output()?, &options)?
+                console.job().pack_tar(self.opening.archive(tar)?, output()?, &options)?
             }
             _ if self.from_tar => {
                 return Err(Failure::usage(
@@ -69,7 +72,7 @@ impl Pack {
                 ));
             }
             [source] if streams::is_pipe(source) || names_a_descriptor(source) => {
-                compress::stream(console, source, output, &options)?
+                compress::stream(console, source, &self.opening, output, &options)?
             }
             _ => console.job().pack(&self.packing.sources(true)?, output()?, &options)?,
         };

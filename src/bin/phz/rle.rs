@@ -7,7 +7,7 @@ use phz::{Output, RleFormat};
 
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
-use crate::streams;
+use crate::streams::{self, Opening};
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Direction {
@@ -37,6 +37,8 @@ pub struct Rle {
     /// The inputs, taken as one stream; - is standard input
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl Rle {
@@ -46,7 +48,8 @@ impl Rle {
             Format::Nyuenc => RleFormat::Nyuenc,
             Format::Pzip => RleFormat::Pzip,
         };
-        let inputs = self.files.iter().map(|file| streams::data_input(file));
+        let url_options = self.opening.url_options()?;
+        let inputs = self.files.iter().map(|file| streams::data_input(file, &url_options));
         match self.direction {
             Direction::Encode => console.job().rle_encode(format, inputs, Output::stdout())?,
             Direction::Decode => console.job().rle_decode(format, inputs, Output::stdout())?,

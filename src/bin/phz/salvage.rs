@@ -8,7 +8,7 @@ use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
 use crate::shared::options::{Coding, Common};
 use crate::shared::slips::{self, Format};
-use crate::streams;
+use crate::streams::{self, Opening};
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -23,6 +23,8 @@ pub struct Salvage {
     new: PathBuf,
     #[command(flatten)]
     coding: Coding,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl Salvage {
@@ -32,7 +34,7 @@ impl Salvage {
         let meant = || format!("phz salvage {} NEW.phz", slips::archive_typed(&self.damaged));
         slips::check_output(console, common, &self.new, Format::Phz, meant)?;
         let (input, output) =
-            (streams::archive_input(&self.damaged)?, streams::archive_output(&self.new, common)?);
+            (self.opening.archive(&self.damaged)?, streams::archive_output(&self.new, common)?);
         Ok(console.conclude("salvaged", &console.job().salvage(input, output, &self.coding.options()?)?))
     }
 }

@@ -1,10 +1,14 @@
 //! Arguments that name a file, a pipe or a URL.
 
+use std::ffi::OsString;
 use std::io::{BufWriter, IsTerminal, Write};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use phz::{Input, Output};
+use clap::Args;
+use phz::{Input, Output, UrlOptions};
+
+use crate::headers;
 
 use crate::shared::blocking::Blocking;
 use crate::shared::console::Console;
@@ -46,23 +50,37 @@ fn as_url(path: &Path) -> Option<&str> {
     (scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")).then_some(text)
 }
 
-/// Any bytes, which may be typed.
-pub fn data_input(path: &Path) -> phz::Result<Input<'static>> {
-    match as_url(path) {
-        Some(url) => Input::url(url),
-        None if is_pipe(path) => Input::stdin(),
-        None => Input::open(path),
+// How the commands that read open what they are given. A doc comment would replace their own help.
+#[derive(Args, Debug)]
+pub struct Opening {
+    /// Send 'NAME: VALUE' to the URL's own server; @FILE has one on each line
+    #[arg(long = "header", value_name = "HEADER")]
+    headers: Vec<OsString>,
+}
+
+impl Opening {
+    pub fn url_options(&self) -> Outcome<UrlOptions> {
+        headers::url_options(&self.headers)
+    }
+
+    pub fn archive(&self, path: &Path) -> Outcome<Input<'static>> {
+        if is_pipe(path) && std::io::stdin().is_terminal() || is_own_terminal(path) {
+            return Err(Failure::usage(
+                "an archive cannot be read from a terminal",
+                "name a file, or pipe one in",
+            ));
+        }
+        Ok(data_input(path, &self.url_options()?)?)
     }
 }
 
-pub fn archive_input(path: &Path) -> Outcome<Input<'static>> {
-    if is_pipe(path) && std::io::stdin().is_terminal() || is_own_terminal(path) {
-        return Err(Failure::usage(
-            "an archive cannot be read from a terminal",
-            "name a file, or pipe one in",
-        ));
+/// Any bytes, which may be typed.
+pub fn data_input(path: &Path, options: &UrlOptions) -> phz::Result<Input<'static>> {
+    match as_url(path) {
+        Some(url) => Input::url_with(url, options),
+        None if is_pipe(path) => Input::stdin(),
+        None => Input::open(path),
     }
-    Ok(data_input(path)?)
 }
 
 /// Call before opening any input, which could get the number of a descriptor that is not open.

@@ -10,7 +10,7 @@ use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::options::{Common, Unpacking};
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
-use crate::streams;
+use crate::streams::{self, Opening};
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -32,13 +32,15 @@ pub struct Unpack {
     /// Write a tar file; DIR is its name, or - for standard output
     #[arg(long, conflicts_with_all = ["skip_existing", "same_owner"])]
     to_tar: bool,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl Unpack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let named = self.dir.as_deref().or(self.directory.as_deref());
         named.map_or(Ok(()), streams::check_open)?;
-        let (options, mut input) = (self.unpacking.options(common)?, streams::archive_input(&self.archive)?);
+        let (options, mut input) = (self.unpacking.options(common)?, self.opening.archive(&self.archive)?);
         let target = match named {
             Some(named) => named.to_owned(),
             None => {

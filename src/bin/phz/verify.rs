@@ -6,7 +6,7 @@ use clap::Args;
 
 use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
-use crate::streams;
+use crate::streams::Opening;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -16,10 +16,12 @@ Examples:
 pub struct Verify {
     /// A file, a URL, or - for standard input
     archive: PathBuf,
+    #[command(flatten)]
+    opening: Opening,
 }
 
 impl Verify {
     pub fn run(&self, console: &Console) -> Outcome {
-        Ok(console.conclude("verified", &console.job().verify(streams::archive_input(&self.archive)?)?))
+        Ok(console.conclude("verified", &console.job().verify(self.opening.archive(&self.archive)?)?))
     }
 }

@@ -9,8 +9,7 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
-#[cfg(target_arch = "x86_64")]
-mod avx512_histogram;
+
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod portable;
@@ -21,7 +20,7 @@ mod tests;
 
 use std::sync::OnceLock;
 
-use super::{Buffer, SLACK};
+use crate::util::{Buffer, SLACK};
 
 /// A set of primitives. Holding a value proves that this CPU can run them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use byteorder::{ByteOrder, LittleEndian as LE};
 
-use crate::codec::Buffer;
+use crate::util::Buffer;
 
 pub fn histogram(data: &[u8], _scratch: &mut Buffer) -> [u32; 256] {
     // Separate tables keep a repeated byte from waiting on its own last increment. The padding keeps

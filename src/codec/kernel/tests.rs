@@ -7,7 +7,7 @@ use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect, m
 
 use super::{Isa, Kernel};
 use crate::codec::tests::{Random, kernels};
-use crate::codec::{Buffer, SLACK};
+use crate::util::{Buffer, SLACK};
 
 const PORTABLE: Kernel = Kernel(Isa::Portable);
 

@@ -247,6 +247,7 @@ pub fn signal(child: &std::process::Child, signal: rustix::process::Signal) {
 
 /// Polls until `condition` holds. The deadline only turns a hang into a failure.
 #[track_caller]
+#[cfg(any(feature = "http", all(feature = "mount", target_os = "linux")))]
 pub fn wait_until(mut condition: impl FnMut() -> bool) {
     for _ in 0..12_000 {
         if condition() {

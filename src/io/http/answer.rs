@@ -1,0 +1,184 @@
+//! What a response, or the lack of one, means.
+
+use std::io;
+use std::ops::Range;
+use std::time::{Duration, SystemTime};
+
+use ureq::http::{HeaderMap, HeaderName, StatusCode, header};
+
+use crate::util::{Error, ErrorKind, Result, escape};
+
+/// A failed attempt, and how long to wait before another, if another could succeed.
+pub struct Setback {
+    pub error: Error,
+    pub retry_after: Option<Duration>,
+}
+
+impl From<Error> for Setback {
+    fn from(error: Error) -> Setback {
+        Setback { error, retry_after: None }
+    }
+}
+
+/// ureq's own words are used only where they cannot contain a URL.
+impl From<ureq::Error> for Setback {
+    fn from(error: ureq::Error) -> Setback {
+        use ureq::Error::{
+            BodyStalled, ConnectProxyFailed, ConnectionFailed, HostNotFound, Io, LargeResponseHeader,
+            Protocol, Rustls, Timeout, Tls,
+        };
+        let failed = |what: &str| Error::new(ErrorKind::Io, what);
+        let untrusted = |reason: &dyn std::fmt::Display| {
+            failed(&format!("TLS failed: {}", escape(reason.to_string().as_bytes())))
+                .with_hint("SSL_CERT_FILE names a file of certificates to trust")
+        };
+        let (error, may_pass) = match error {
+            Io(error) if error.kind() == io::ErrorKind::InvalidData => (untrusted(&error), false),
+            Io(error) => (Error::io("reach the server", error), true),
+            Timeout(_) => (failed("the server did not answer in time"), true),
+            ConnectionFailed => (failed("cannot reach the server"), true),
+            BodyStalled => (failed("the server's answer is cut short"), true),
+            Protocol(_) => (failed("the server's answer is not valid HTTP"), true),
+            LargeResponseHeader(..) => (failed("the server sends too long a header"), false),
+            HostNotFound => (failed("the host was not found").with_hint("check the URL"), false),
+            Rustls(_) | Tls(_) => (untrusted(&error), false),
+            // ureq gives the proxy's status only in words, which end in it.
+            ConnectProxyFailed(words) => {
+                match words.rsplit('/').next().unwrap_or_default().parse::<StatusCode>() {
+                    Ok(status) => {
+                        let error = failed(&format!("the proxy answered {status}"));
+                        (error.with_hint("check the proxy variables"), is_passing(status))
+                    }
+                    Err(_) => (failed("the proxy closed the connection"), true),
+                }
+            }
+            _ => (failed("the request is not valid"), false),
+        };
+        Setback { error, retry_after: may_pass.then_some(Duration::ZERO) }
+    }
+}
+
+impl From<io::Error> for Setback {
+    fn from(error: io::Error) -> Setback {
+        ureq::Error::from(error).into()
+    }
+}
+
+fn is_passing(status: StatusCode) -> bool {
+    status.is_server_error() || matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::REQUEST_TIMEOUT)
+}
+
+fn field(headers: &HeaderMap, name: HeaderName) -> Option<String> {
+    let value = String::from_utf8_lossy(headers.get(name)?.as_bytes());
+    Some(value.trim().to_owned()).filter(|value| !value.is_empty())
+}
+
+/// For a status that brings no data.
+pub fn refusal(status: StatusCode, headers: &HeaderMap) -> Setback {
+    let error = |kind| Error::new(kind, format_args!("the server answered {status}"));
+    if matches!(status, StatusCode::NOT_FOUND | StatusCode::GONE) {
+        error(ErrorKind::NotFound).with_hint("check the URL").into()
+    } else if is_passing(status) {
+        Setback { error: error(ErrorKind::Io), retry_after: Some(retry_after(headers).unwrap_or_default()) }
+    } else {
+        error(ErrorKind::Io)
+            .with_hint("check the URL and its credentials; a presigned URL may have expired")
+            .into()
+    }
+}
+
+/// A date counts from the server's own clock, if it shows that.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = field(headers, header::RETRY_AFTER)?;
+    if let Ok(seconds) = text.parse() {
+        return Some(Duration::from_secs(seconds));
+    }
+    let now = field(headers, header::DATE).and_then(|date| httpdate::parse_http_date(&date).ok());
+    httpdate::parse_http_date(&text).ok()?.duration_since(now.unwrap_or_else(SystemTime::now)).ok()
+}
+
+pub fn misbehaving(what: &str) -> Error {
+    Error::new(ErrorKind::Unsupported, format_args!("the server {what}"))
+        .with_hint("read it as a stream instead: `curl -fsSL URL | phz COMMAND -`")
+}
+
+pub fn has_content_coding(headers: &HeaderMap) -> bool {
+    let fields = headers.get_all(header::CONTENT_ENCODING).into_iter();
+    let mut codings =
+        fields.flat_map(|value| value.as_bytes().split(|&byte| byte == b',')).map(<[u8]>::trim_ascii);
+    codings.any(|coding| !coding.is_empty() && !coding.eq_ignore_ascii_case(b"identity"))
+}
+
+/// `bytes FIRST-LAST/LENGTH`, where either side may be `*`.
+#[derive(Default)]
+pub struct ContentRange {
+    pub sent: Option<Range<u64>>,
+    pub len: Option<u64>,
+}
+
+impl ContentRange {
+    pub fn of(headers: &HeaderMap) -> Option<ContentRange> {
+        let text = field(headers, header::CONTENT_RANGE)?.to_ascii_lowercase();
+        let (sent, len) = text.strip_prefix("bytes ")?.split_once('/')?;
+        let len = if len == "*" { None } else { Some(len.parse().ok()?) };
+        if sent == "*" {
+            return Some(ContentRange { sent: None, len });
+        }
+        let (first, last) = sent.split_once('-')?;
+        let (first, last): (u64, u64) = (first.parse().ok()?, last.parse().ok()?);
+        (first <= last && last < len.unwrap_or(u64::MAX))
+            .then(|| ContentRange { sent: Some(first..last + 1), len })
+    }
+}
+
+/// What tells one version of the archive from the next. A response may leave out any of it.
+#[derive(Clone, Debug, Default)]
+pub struct Version {
+    pub len: Option<u64>,
+    pub etag: Option<String>,
+    modified: Option<String>,
+}
+
+impl Version {
+    pub fn of(headers: &HeaderMap, len: Option<u64>) -> Version {
+        Version { len, etag: field(headers, header::ETAG), modified: field(headers, header::LAST_MODIFIED) }
+    }
+
+    /// Whether `other` has an ETag or a time to compare with this one's.
+    pub fn can_be_compared(&self, other: &Version) -> bool {
+        (self.etag.is_some() && other.etag.is_some()) || (self.modified.is_some() && other.modified.is_some())
+    }
+
+    /// Fails if `other` contradicts it, and otherwise learns what it did not know.
+    pub fn merge(&mut self, other: Version) -> Result<(), Error> {
+        // A cache may weaken a tag, and some servers leave out its quotes.
+        let opaque = |tag: &String| tag.trim_start_matches("W/").trim_matches('"').to_owned();
+        let moment = |text: &String| httpdate::parse_http_date(text).map_err(|_| text.clone());
+        if self.len.zip(other.len).is_some_and(|(old, new)| old != new) {
+            return Err(replaced("was", "its length changed"));
+        }
+        match (
+            self.etag.as_ref().zip(other.etag.as_ref()),
+            self.modified.as_ref().zip(other.modified.as_ref()),
+        ) {
+            (Some((old, new)), _) if opaque(old) != opaque(new) => {
+                return Err(replaced("may have been", "its ETag changed"));
+            }
+            (None, Some((old, new))) if moment(old) != moment(new) => {
+                return Err(replaced("may have been", "its time changed"));
+            }
+            _ => {}
+        }
+        self.len = self.len.or(other.len);
+        self.etag = self.etag.take().or(other.etag);
+        self.modified = self.modified.take().or(other.modified);
+        Ok(())
+    }
+}
+
+pub fn replaced(certainty: &str, evidence: &str) -> Error {
+    let what =
+        format_args!("the archive {certainty} replaced on the server while it was being read: {evidence}");
+    Error::new(ErrorKind::Changed, what)
+        .with_hint("run the command again; if this recurs, use `curl -fsSL URL | phz COMMAND -`")
+}

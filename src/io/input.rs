@@ -1,0 +1,165 @@
+//! What a job reads.
+
+use std::fmt;
+use std::io::{self, Read};
+use std::path::Path;
+
+use super::source::{ReadAt, Source};
+use super::sys;
+use super::url_options::UrlOptions;
+use crate::io::sys::PatientReader;
+use crate::util::Subject;
+use crate::util::{Buffer, Context, Error, ErrorKind, Name, Result, cancel};
+
+/// What a [`Job`](crate::Job) reads: something with random access, or a stream that is read once.
+pub struct Input<'a> {
+    pub(crate) name: Name,
+    supply: Supply<'a>,
+}
+
+enum Supply<'a> {
+    Random(Source),
+    Stream(Box<dyn Read + 'a>),
+}
+
+impl fmt::Debug for Input<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Input").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+impl<'a> Input<'a> {
+    /// The file at `path`. A named pipe or character device is read as a stream.
+    ///
+    /// # Errors
+    /// If it cannot be opened, or is a directory.
+    pub fn open(path: impl AsRef<Path>) -> Result<Input<'a>> {
+        let name = path.as_ref().to_name();
+        let file = sys::open_for_reading(path.as_ref()).context("open", &name)?;
+        match file.seekable_len().context("open", &name) {
+            // Files in /proc and /sys have content but report no size, or a page.
+            Ok(Some(0)) | Ok(None) => {
+                Ok(Input { name, supply: Supply::Stream(Box::new(PatientReader(file))) })
+            }
+            Ok(Some(_)) => Source::new(file, name).map(Input::from_source),
+            Err(error) => Err(error.with_hint("name a file; check the order of the arguments")),
+        }
+    }
+
+    /// The archive at an `http://` or `https://` URL, read with range requests.
+    ///
+    /// # Errors
+    /// If the first request fails, the server has no ranges, or the `http` cargo feature is off.
+    pub fn url(url: &str) -> Result<Input<'a>> {
+        Input::url_with(url, &UrlOptions::new())
+    }
+
+    /// Like [`url`](Self::url), with headers, a time-out, a proxy or certificates of the caller's choice.
+    ///
+    /// # Errors
+    /// As for [`url`](Self::url), or if an option is invalid.
+    #[cfg_attr(not(feature = "http"), allow(unused_variables))]
+    pub fn url_with(url: &str, options: &UrlOptions) -> Result<Input<'a>> {
+        #[cfg(feature = "http")]
+        return super::http::open(url, options).map(Input::from_source);
+        #[cfg(not(feature = "http"))]
+        return Err(Error::not_built("http").about(url.split_once(':').map_or("URL", |parts| parts.0)));
+    }
+
+    /// Standard input, as a stream.
+    ///
+    /// # Errors
+    /// If the process has no descriptor to spare.
+    pub fn stdin() -> Result<Input<'a>> {
+        let name = "standard input".to_name();
+        let stream = PatientReader(sys::stdin().context("open", &name)?);
+        Ok(Input { name, supply: Supply::Stream(Box::new(stream)) })
+    }
+
+    /// Any reader, as a stream.
+    pub fn stream(reader: impl Read + 'a) -> Input<'a> {
+        Input { name: "stream".to_name(), supply: Supply::Stream(Box::new(reader)) }
+    }
+
+    /// Anything with random access, such as a `Vec<u8>`.
+    ///
+    /// # Errors
+    /// If its size cannot be read.
+    pub fn random_access(bytes: impl ReadAt + 'static) -> Result<Input<'a>> {
+        Source::new(bytes, "archive".to_name()).map(Input::from_source)
+    }
+
+    pub(crate) fn from_source(source: Source) -> Input<'a> {
+        Input { name: source.name.clone(), supply: Supply::Random(source) }
+    }
+
+    /// How many bytes it has, unless it is a stream.
+    pub(crate) fn len(&self) -> Option<u64> {
+        self.source().map(|source| source.len)
+    }
+
+    pub(crate) fn is_remote(&self) -> bool {
+        self.source().is_some_and(|source| source.is_remote)
+    }
+
+    pub(crate) fn into_stream(self) -> NamedReader<Box<dyn Read + 'a>> {
+        let stream = match self.supply {
+            Supply::Random(source) => Box::new(source.into_stream()),
+            Supply::Stream(stream) => stream,
+        };
+        NamedReader { stream, name: self.name }
+    }
+
+    /// `None` for a stream.
+    pub(crate) fn source(&self) -> Option<&Source> {
+        if let Supply::Random(source) = &self.supply { Some(source) } else { None }
+    }
+
+    /// Fails on a stream.
+    pub(crate) fn into_source(self) -> Result<Source> {
+        let mut stream = match self.supply {
+            Supply::Random(source) => return Ok(source),
+            Supply::Stream(stream) => stream,
+        };
+        if matches!(stream.read(&mut [0]), Ok(0)) {
+            return Source::new(Vec::new(), self.name);
+        }
+        let error =
+            Error::new(ErrorKind::InvalidInput, "this needs an archive with random access, not a pipe");
+        Err(error.about(&self.name).with_hint("save the archive to a file first"))
+    }
+}
+
+/// A stream whose errors name it, and of which a cancelled job reads no more.
+pub struct NamedReader<R> {
+    pub stream: R,
+    pub name: Name,
+}
+
+impl<R: Read> Read for NamedReader<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let outcome = self.stream.read(buffer);
+            // Ctrl-C ends the other end of a pipe too, which must not pass for the end of the data.
+            cancel::check()?;
+            if !outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
+                return Ok(outcome.context("read", &self.name)?);
+            }
+        }
+    }
+}
+
+/// Appends up to `len` bytes of `stream` to `out`, fewer only at its end. Returns how many.
+pub fn read_up_to(stream: &mut impl Read, len: usize, out: &mut Buffer) -> Result<usize> {
+    let (room, mut filled) = (&mut out.room(len)[..len], 0);
+    while filled < len {
+        match stream.read(&mut room[filled..]) {
+            Ok(0) => break,
+            Ok(read) => filled += read,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::io("read", error)),
+        }
+    }
+    out.advance(filled);
+    Ok(filled)
+}

@@ -1,0 +1,289 @@
+//! Where a job writes, and the promise that a name never holds a partial file.
+
+use std::fmt;
+use std::io::{self, IoSlice, Write};
+use std::path::{Path, PathBuf};
+
+use super::sys;
+use crate::io::sys::{Dir, NodeId, NodeKind, OutputKind, PendingFile};
+use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
+
+/// Where a [`Job`](crate::Job) writes an archive or another single result.
+pub struct Output<'a> {
+    target: Target<'a>,
+    overwrite: bool,
+    sync: bool,
+    mode: u32,
+}
+
+enum Target<'a> {
+    Path(PathBuf),
+    Stdout,
+    Stream(Box<dyn Write + 'a>),
+}
+
+impl fmt::Debug for Output<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Output")
+            .field("overwrite", &self.overwrite)
+            .field("sync", &self.sync)
+            .finish_non_exhaustive()
+    }
+}
+
+fn already_exists(subject: impl Subject) -> Error {
+    Error::new(ErrorKind::AlreadyExists, "already exists")
+        .about(subject)
+        .with_hint("use --force to replace it, or choose another name")
+}
+
+impl<'a> Output<'a> {
+    fn to(target: Target<'a>) -> Output<'a> {
+        Output { target, overwrite: false, sync: false, mode: 0o666 }
+    }
+
+    /// A new file, which gets its name only once it is whole.
+    /// A pipe, a character device or a descriptor such as `/dev/stdout` is written to as a stream.
+    pub fn file(path: impl AsRef<Path>) -> Output<'a> {
+        Output::to(Target::Path(path.as_ref().to_owned()))
+    }
+
+    /// Standard output.
+    pub fn stdout() -> Output<'a> {
+        Output::to(Target::Stdout)
+    }
+
+    /// Any writer.
+    pub fn stream(writer: impl Write + 'a) -> Output<'a> {
+        Output::to(Target::Stream(Box::new(writer)))
+    }
+
+    /// Whether a file that exists may be replaced. Its successor is synced first, and is no more widely readable.
+    ///
+    /// A job that got none of the content that it was sent for keeps the old file, and fails.
+    #[must_use]
+    pub fn overwrite(self, overwrite: bool) -> Output<'a> {
+        Output { overwrite, ..self }
+    }
+
+    /// The permissions of a new file, before the umask. The default is `0o666`.
+    #[must_use]
+    pub fn mode(self, mode: u32) -> Output<'a> {
+        Output { mode: mode & 0o777, ..self }
+    }
+
+    /// Whether a new file is synced to storage before the job ends.
+    #[must_use]
+    pub fn sync(self, sync: bool) -> Output<'a> {
+        Output { sync, ..self }
+    }
+
+    /// Whether it is written to as it is, and so neither creates nor replaces a file.
+    pub fn is_stream(&self) -> bool {
+        match &self.target {
+            Target::Path(path) => matches!(OutputKind::at(path), Ok(OutputKind::Stream)),
+            Target::Stdout | Target::Stream(_) => true,
+        }
+    }
+
+    pub(crate) fn open(self) -> Result<Sink<'a>> {
+        self.open_with(PendingFile::create)
+    }
+
+    pub(crate) fn open_with(self, create: fn(&Dir, u32) -> io::Result<PendingFile>) -> Result<Sink<'a>> {
+        let named = match self.target {
+            Target::Path(path) => path,
+            Target::Stream(stream) => {
+                return Ok(Sink {
+                    name: "stream".to_name(),
+                    kind: Kind::Stream(stream),
+                    own_files: Vec::new(),
+                    sync: false,
+                });
+            }
+            Target::Stdout => return Sink::direct("standard output".to_name(), sys::stdout(), self.sync),
+        };
+        let name = named.to_name();
+        let is_directory = || {
+            Error::new(ErrorKind::WrongKind, "is a directory")
+                .about(&name)
+                .with_hint("the file to write comes last; check the order of the arguments")
+        };
+        let (path, old) = match OutputKind::at(&named).context("create", &name)? {
+            OutputKind::Directory => return Err(is_directory()),
+            OutputKind::File(..) | OutputKind::Disk if !self.overwrite => return Err(already_exists(name)),
+            OutputKind::Stream | OutputKind::Disk => {
+                return Sink::direct(name, OutputKind::open(&named), self.sync);
+            }
+            OutputKind::File(path, old) => (path, Some(old)),
+            OutputKind::Absent => (named, None),
+        };
+        let (parent, file_name) = sys::split_path(&path)
+            .filter(|_| !sys::bytes_of(&path).ends_with(b"/"))
+            .ok_or_else(is_directory)?;
+        let dir = Dir::open(parent).context("create", &name)?;
+        let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & self.mode | 0o600);
+        let file = create(&dir, mode).context("create", &name)?;
+        let new = file.file().stat().context("create", &name)?;
+        if old.as_ref().is_some_and(|old| old.metadata.gid() != new.metadata.gid()) {
+            // What the old group could do is not for this one. Some file systems have no modes to set.
+            let _ = file.file().set_mode(new.metadata.mode() & !0o070);
+        }
+        let mut own_files = vec![OwnFile::of(new.id)];
+        own_files.extend(old.iter().map(|old| OwnFile { id: old.id, only_as: Some(file_name.to_vec()) }));
+        let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
+        Ok(Sink {
+            name,
+            kind: Kind::New(NewFile {
+                file,
+                dir,
+                parent: parent.to_owned(),
+                file_name,
+                mode,
+                replace: self.overwrite,
+            }),
+            own_files,
+            sync,
+        })
+    }
+}
+
+/// A file that a job writes or replaces.
+#[derive(Clone, Debug)]
+pub struct OwnFile {
+    id: NodeId,
+    /// One that is replaced stays under any other name that it has.
+    only_as: Option<Vec<u8>>,
+}
+
+impl OwnFile {
+    pub fn of(id: NodeId) -> OwnFile {
+        OwnFile { id, only_as: None }
+    }
+
+    pub fn is(&self, id: NodeId, name: &[u8]) -> bool {
+        self.id == id && self.only_as.as_ref().is_none_or(|only| only == name)
+    }
+}
+
+/// An opened [`Output`]. Dropping it before [`commit`](Self::commit) leaves no file behind.
+pub struct Sink<'a> {
+    pub name: Name,
+    /// The files that it writes or replaces, which must not be packed into it.
+    pub own_files: Vec<OwnFile>,
+    /// Whether [`commit`](Self::commit) will sync it.
+    pub sync: bool,
+    kind: Kind<'a>,
+}
+
+enum Kind<'a> {
+    New(NewFile),
+    Direct(sys::File),
+    Stream(Box<dyn Write + 'a>),
+}
+
+struct NewFile {
+    file: PendingFile,
+    dir: Dir,
+    parent: PathBuf,
+    file_name: Vec<u8>,
+    mode: u32,
+    replace: bool,
+}
+
+impl Sink<'_> {
+    fn direct(name: Name, file: io::Result<sys::File>, sync: bool) -> Result<Self> {
+        let file = file.context("open", &name)?;
+        let own_files = file
+            .stat()
+            .into_iter()
+            .filter(|stat| stat.kind == NodeKind::File)
+            .map(|stat| OwnFile::of(stat.id))
+            .collect();
+        Ok(Sink { name, kind: Kind::Direct(file), own_files, sync })
+    }
+
+    /// The file being written and its directory, unless this is a stream.
+    pub fn pending(&self) -> Option<(&PendingFile, &Path)> {
+        match &self.kind {
+            Kind::New(new) => Some((&new.file, &new.parent)),
+            _ => None,
+        }
+    }
+
+    /// Whether [`commit`](Self::commit) will take the place of a file.
+    pub fn replaces(&self) -> bool {
+        self.own_files.iter().any(|own| own.only_as.is_some())
+    }
+
+    /// Starts again with an empty file, and returns what was written. `None` for a stream.
+    pub fn restart(&mut self) -> Result<Option<sys::File>> {
+        let Kind::New(new) = &mut self.kind else { return Ok(None) };
+        let draft = std::mem::replace(
+            &mut new.file,
+            PendingFile::create(&new.dir, new.mode).context("create", &self.name)?,
+        );
+        draft.file().try_clone().context("read", &self.name).map(Some)
+    }
+
+    /// Writes `len` zeros, as a hole if this is a new file.
+    pub fn write_hole(&mut self, mut len: u64) -> Result<()> {
+        static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
+        if let (Kind::New(new), 1..) = (&self.kind, len) {
+            return new.file.file().append_hole(len).context("write", &self.name);
+        }
+        while len > 0 {
+            cancel::check()?;
+            let zeros = &ZEROS[..len.min(ZEROS.len() as u64) as usize];
+            self.write_all(zeros).context("write", &self.name)?;
+            len -= zeros.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Gives a new file its name. A job does this through its run, which has rules of its own.
+    pub fn commit(mut self) -> Result<()> {
+        cancel::check()?;
+        self.flush().context("write", &self.name)?;
+        let sync = self.sync;
+        let NewFile { file, dir, file_name, replace, .. } = match self.kind {
+            Kind::New(new) => new,
+            Kind::Direct(file) if sync => return file.sync_if_stored().context("write", &self.name),
+            Kind::Direct(_) | Kind::Stream(_) => return Ok(()),
+        };
+        if sync {
+            file.file().sync().context("write", &self.name)?;
+            // That may have taken long.
+            cancel::check()?;
+        }
+        match file.publish(&dir, &file_name, replace) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(already_exists(self.name)),
+            published => {
+                published.and_then(|()| if sync { dir.sync() } else { Ok(()) }).context("write", &self.name)
+            }
+        }
+    }
+
+    fn with_writer<T>(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
+        let outcome = match &mut self.kind {
+            Kind::New(new) => write(&mut new.file.file()),
+            Kind::Direct(file) => write(&mut &*file),
+            Kind::Stream(stream) => write(stream),
+        };
+        Ok(outcome.context("write", &self.name)?)
+    }
+}
+
+impl Write for Sink<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.with_writer(|out| out.write(bytes))
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.with_writer(|out| out.write_vectored(slices))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.with_writer(|out| out.flush())
+    }
+}

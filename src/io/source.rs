@@ -1,0 +1,130 @@
+//! Random access: one positional-read trait for files, memory and HTTP.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::sys;
+use crate::util::{Buffer, Context, Name, Result};
+
+/// Bytes that can be read at any offset, from many threads at once. They must not change.
+pub trait ReadAt: Send + Sync {
+    /// How many bytes there are.
+    ///
+    /// # Errors
+    /// Whatever the medium reports.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Fills `buffer` with the bytes from `offset` on.
+    ///
+    /// # Errors
+    /// Whatever the medium reports, or [`io::ErrorKind::UnexpectedEof`] past the end.
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+}
+
+impl ReadAt for [u8] {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len() as u64)
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let mut rest = usize::try_from(offset).ok().and_then(|offset| self.get(offset..)).unwrap_or_default();
+        io::Read::read_exact(&mut rest, buffer)
+    }
+}
+
+macro_rules! forward_read_at {
+    ($([$($generics:tt)*] $owner:ty),*) => {$(
+        impl<$($generics)*> ReadAt for $owner {
+            fn size(&self) -> io::Result<u64> {
+                (**self).size()
+            }
+
+            fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+                (**self).read_exact_at(buffer, offset)
+            }
+        }
+    )*};
+}
+
+forward_read_at!([] Vec<u8>, [T: ReadAt + ?Sized] &T, [T: ReadAt + ?Sized] Box<T>, [T: ReadAt + ?Sized] Arc<T>);
+
+impl ReadAt for sys::File {
+    fn size(&self) -> io::Result<u64> {
+        self.seekable_len()?.ok_or(io::ErrorKind::NotSeekable.into())
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let whole = self.fill_at(buffer, offset)? == buffer.len();
+        if whole { Ok(()) } else { Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the file has shrunk")) }
+    }
+}
+
+/// A [`ReadAt`] with its size and the name that messages give it.
+#[derive(Clone)]
+pub struct Source {
+    bytes: Arc<dyn ReadAt>,
+    pub len: u64,
+    pub name: Name,
+    /// Unique in the process, so that caches can tell sources apart.
+    pub serial: u64,
+    pub is_remote: bool,
+}
+
+impl Source {
+    pub fn new(bytes: impl ReadAt + 'static, name: Name) -> Result<Source> {
+        static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
+        let len = bytes.size().context("read", &name)?;
+        Ok(Source {
+            bytes: Arc::new(bytes),
+            len,
+            name,
+            serial: NEXT_SERIAL.fetch_add(1, Ordering::Relaxed),
+            is_remote: false,
+        })
+    }
+
+    #[cfg(feature = "http")]
+    pub fn remote(self) -> Source {
+        Source { is_remote: true, ..self }
+    }
+
+    /// Appends the part of `range` that exists. Callers have bounded its length.
+    pub fn read(&self, range: Range<u64>, out: &mut Buffer) -> Result<()> {
+        let len = range.end.min(self.len).saturating_sub(range.start) as usize;
+        if len > 0 {
+            self.bytes.read_exact_at(&mut out.room(len)[..len], range.start).context("read", &self.name)?;
+            out.advance(len);
+        }
+        Ok(())
+    }
+
+    pub fn bytes(&self) -> &dyn ReadAt {
+        &*self.bytes
+    }
+
+    /// Reads it from start to end.
+    pub fn into_stream(self) -> impl io::Read + use<> {
+        io::BufReader::with_capacity(
+            if self.is_remote { 4 << 20 } else { 64 << 10 },
+            Sequential { source: self, position: 0 },
+        )
+    }
+}
+
+struct Sequential {
+    source: Source,
+    position: u64,
+}
+
+impl io::Read for Sequential {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = (self.source.len - self.position).min(buffer.len() as u64) as usize;
+        if len > 0 {
+            self.source.bytes.read_exact_at(&mut buffer[..len], self.position)?;
+        }
+        self.position += len as u64;
+        Ok(len)
+    }
+}

@@ -1,0 +1,197 @@
+//! Directory handles. Every operation takes one name and never follows a symbolic link.
+
+use std::borrow::BorrowMut;
+use std::io;
+use std::os::fd::OwnedFd;
+use std::path::Path;
+
+use rustix::fs::{self, AtFlags, Mode, OFlags};
+use rustix::io::Errno;
+use walkdir::cursor::{ReadDir, ReadDirBuffer};
+
+use super::file::mode_of;
+use super::{File, Stat, bytes_of};
+use crate::format::EntryKind;
+use crate::util::Growing;
+
+/// Passing through a directory needs no permission to read it.
+#[cfg(target_os = "linux")]
+const TRAVERSE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+#[cfg(not(target_os = "linux"))]
+const TRAVERSE: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+/// If a FIFO or terminal has taken a file's place, opening it must not block or adopt it.
+const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
+
+#[derive(Debug)]
+pub struct Dir(pub(super) OwnedFd);
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Listed {
+    pub name: Box<[u8]>,
+    pub is_directory: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Listing {
+    /// In byte order.
+    pub names: Vec<Listed>,
+    /// Why some names may be missing.
+    pub fault: Option<io::Error>,
+}
+
+impl Dir {
+    /// Opens a directory that the user named, so links in the path are followed.
+    pub fn open(path: &Path) -> io::Result<Dir> {
+        Ok(Dir(fs::open(path, TRAVERSE, Mode::empty())?))
+    }
+
+    /// Like [`open`](Self::open), but makes the directories that are missing.
+    pub fn create(path: &Path) -> io::Result<Dir> {
+        match Dir::open(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                std::fs::create_dir_all(path).and_then(|()| Dir::open(path))
+            }
+            opened => opened,
+        }
+    }
+
+    pub fn try_clone(&self) -> io::Result<Dir> {
+        self.0.try_clone().map(Dir)
+    }
+
+    fn open_name(&self, name: &[u8], flags: OFlags, mode: u32) -> io::Result<OwnedFd> {
+        let flags = flags | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        Ok(rustix::io::retry_on_intr(|| fs::openat(&self.0, name, flags, mode_of(mode)))?)
+    }
+
+    pub fn child(&self, name: &[u8]) -> io::Result<Dir> {
+        self.open_name(name, TRAVERSE, 0).map(Dir)
+    }
+
+    /// A directory, opened so that its metadata can be read and changed.
+    pub fn open_directory(&self, name: &[u8]) -> io::Result<File> {
+        self.open_name(name, OFlags::RDONLY | OFlags::DIRECTORY, 0).map(File::from)
+    }
+
+    pub fn open_file(&self, name: &[u8]) -> io::Result<File> {
+        self.open_name(name, READ, 0).map(File::from)
+    }
+
+    /// Fails if anything has the name, so that no existing file is ever written to.
+    pub fn create_file(&self, name: &[u8], mode: u32) -> io::Result<File> {
+        self.open_name(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, mode).map(File::from)
+    }
+
+    /// Opens for writing a temporary file that another process of the same job made.
+    pub fn join_file(&self, name: &[u8]) -> io::Result<File> {
+        self.open_name(name, OFlags::RDWR, 0).map(File::from)
+    }
+
+    fn read<B: BorrowMut<ReadDirBuffer>>(&self, name: &[u8], buffer: B) -> io::Result<ReadDir<B>> {
+        let handle = self.open_name(name, OFlags::RDONLY | OFlags::DIRECTORY, 0)?;
+        walkdir::cursor::Dir::from(handle).read_dir(buffer)
+    }
+
+    /// Where the file system gives no type with a name, walkdir asks for it. If that fails for one
+    /// name, the others are still listed.
+    pub fn list(&self, name: &[u8], buffer: &mut ReadDirBuffer) -> io::Result<Listing> {
+        let (mut reader, mut listing) = (self.read(name, buffer)?, Listing::default());
+        while let Some(entry) = reader.next() {
+            match entry {
+                Ok(entry) => {
+                    let name = bytes_of(entry.file_name());
+                    listing
+                        .names
+                        .room_for_copy(name)?
+                        .push(Listed { name: name.into(), is_directory: entry.file_type().is_dir() });
+                }
+                Err(error) => listing.fault = Some(error),
+            }
+        }
+        listing.names.sort_unstable();
+        Ok(listing)
+    }
+
+    pub fn is_empty_directory(&self, name: &[u8]) -> bool {
+        self.read(name, ReadDirBuffer::new()).is_ok_and(|mut reader| reader.next().is_none())
+    }
+
+    pub fn own_stat(&self) -> io::Result<Stat> {
+        Ok(fs::fstat(&self.0)?.into())
+    }
+
+    pub fn stat(&self, name: &[u8]) -> io::Result<Stat> {
+        Ok(fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
+    }
+
+    pub fn read_link(&self, name: &[u8]) -> io::Result<Vec<u8>> {
+        Ok(fs::readlinkat(&self.0, name, Vec::new())?.into_bytes())
+    }
+
+    pub fn make_directory(&self, name: &[u8], mode: u32) -> io::Result<()> {
+        Ok(fs::mkdirat(&self.0, name, mode_of(mode))?)
+    }
+
+    /// Makes a symbolic link, FIFO or device, open to its owner only.
+    pub fn make_special(&self, name: &[u8], kind: &EntryKind) -> io::Result<()> {
+        #[cfg(target_os = "linux")]
+        let node = |kind, major, minor| {
+            Ok(fs::mknodat(&self.0, name, kind, mode_of(0o600), fs::makedev(major, minor))?)
+        };
+        // Other systems lack the call that makes a node relative to a handle.
+        #[cfg(not(target_os = "linux"))]
+        let node = |_, _, _| Err(io::ErrorKind::Unsupported.into());
+        match *kind {
+            EntryKind::Symlink(ref target) => Ok(fs::symlinkat(&target[..], &self.0, name)?),
+            EntryKind::CharDevice(major, minor) => node(fs::FileType::CharacterDevice, major, minor),
+            EntryKind::BlockDevice(major, minor) => node(fs::FileType::BlockDevice, major, minor),
+            _ => node(fs::FileType::Fifo, 0, 0),
+        }
+    }
+
+    /// Gives `target` in `from` the further name `name`. A symbolic link is linked, not followed.
+    pub fn link(&self, name: &[u8], from: &Dir, target: &[u8]) -> io::Result<()> {
+        Ok(fs::linkat(&from.0, target, &self.0, name, AtFlags::empty())?)
+    }
+
+    /// Removes anything but a directory.
+    pub fn remove(&self, name: &[u8]) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
+    }
+
+    /// Fails unless it is empty.
+    pub fn remove_directory(&self, name: &[u8]) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
+    }
+
+    /// Changes the mode of something that is known not to be a symbolic link.
+    pub fn set_mode(&self, name: &[u8], mode: u32) -> io::Result<()> {
+        Ok(fs::chmodat(&self.0, name, mode_of(mode), AtFlags::empty())?)
+    }
+
+    /// Renames what is not a directory. Unless `replace`, fails if anything has the new name.
+    pub fn rename(&self, old: &[u8], new: &[u8], replace: bool) -> io::Result<()> {
+        if !replace {
+            match fs::renameat_with(&self.0, old, &self.0, new, fs::RenameFlags::NOREPLACE) {
+                Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
+                done => return Ok(done?),
+            }
+            // NFS and others lack the flag. A link is as exclusive, where there are links.
+            match self.link(new, self, old) {
+                Ok(()) => return self.remove(old),
+                Err(_) if self.stat(new).is_ok() => return Err(Errno::EXIST.into()),
+                Err(_) => {}
+            }
+        }
+        Ok(fs::renameat(&self.0, old, &self.0, new)?)
+    }
+
+    /// Makes the directory's names durable, if it can be read and its file system does that.
+    pub fn sync(&self) -> io::Result<()> {
+        match self.open_directory(b".").map_or(Ok(()), |handle| fs::fsync(&handle.0)) {
+            Err(Errno::INVAL | Errno::NOTSUP) => Ok(()),
+            synced => Ok(synced?),
+        }
+    }
+}

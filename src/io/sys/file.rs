@@ -1,0 +1,161 @@
+//! Open files.
+
+use std::io;
+use std::ops::Range;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::FileExt;
+
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::fs::{Mode, SeekFrom, Timespec, Timestamps};
+use rustix::io::Errno;
+
+use super::{NodeKind, Stat};
+use crate::format::Timestamp;
+use crate::util::cancel;
+
+#[derive(Debug)]
+pub struct File(pub(super) std::fs::File);
+
+impl From<OwnedFd> for File {
+    fn from(handle: OwnedFd) -> File {
+        File(handle.into())
+    }
+}
+
+impl File {
+    pub fn stat(&self) -> io::Result<Stat> {
+        Ok(rustix::fs::fstat(&self.0)?.into())
+    }
+
+    pub fn try_clone(&self) -> io::Result<File> {
+        self.0.try_clone().map(File)
+    }
+
+    /// One read, which may be short.
+    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        Ok(rustix::io::retry_on_intr(|| rustix::io::pread(&self.0, &mut *buffer, offset))?)
+    }
+
+    /// Reads until the buffer is full or the file ends.
+    pub fn fill_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match self.read_at(&mut buffer[filled..], offset + filled as u64)? {
+                0 => break,
+                len => filled += len,
+            }
+        }
+        Ok(filled)
+    }
+
+    pub fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        self.0.write_all_at(bytes, offset)
+    }
+
+    pub fn set_len(&self, len: u64) -> io::Result<()> {
+        self.0.set_len(len)
+    }
+
+    /// Lengthens a file that is being written in sequence.
+    pub fn append_hole(&self, len: u64) -> io::Result<()> {
+        self.set_len(rustix::fs::seek(&self.0, SeekFrom::Current(len as i64))?)
+    }
+
+    /// Syncs what was opened as a stream, if it is a file or a disk.
+    pub fn sync_if_stored(&self) -> io::Result<()> {
+        if matches!(self.stat()?.kind, NodeKind::File | NodeKind::BlockDevice(..)) {
+            self.sync()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Waits until it is ready in this way, or the job is cancelled.
+    pub(super) fn wait_until(&self, ready: PollFlags) -> io::Result<()> {
+        let moment = Timespec { tv_sec: 0, tv_nsec: cancel::POLL_INTERVAL.subsec_nanos() as _ };
+        loop {
+            match poll(&mut [PollFd::new(&self.0, ready)], Some(&moment)) {
+                Ok(0) | Err(Errno::INTR) => cancel::check()?,
+                Ok(_) => return Ok(()),
+                Err(errno) => return Err(errno.into()),
+            }
+        }
+    }
+
+    /// Waits where a pipe that was handed over as non-blocking is full.
+    fn write_patiently(&self, write: impl Fn(&std::fs::File) -> io::Result<usize>) -> io::Result<usize> {
+        loop {
+            match write(&self.0) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.wait_until(PollFlags::OUT)?,
+                written => return written,
+            }
+        }
+    }
+
+    pub fn set_mode(&self, mode: u32) -> io::Result<()> {
+        Ok(rustix::fs::fchmod(&self.0, mode_of(mode))?)
+    }
+
+    pub fn set_mtime(&self, time: Timestamp) -> io::Result<()> {
+        Ok(rustix::fs::futimens(&self.0, &modified_at(time))?)
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.0.sync_all()
+    }
+
+    /// The length of a file or block device. `None` for what can only be read once, like a pipe.
+    pub fn seekable_len(&self) -> io::Result<Option<u64>> {
+        let stat = self.stat()?;
+        match stat.kind {
+            NodeKind::Directory => Err(Errno::ISDIR.into()),
+            NodeKind::File => Ok(Some(stat.size)),
+            NodeKind::BlockDevice(..) => Ok(Some(rustix::fs::seek(&self.0, SeekFrom::End(0))?)),
+            _ => Ok(None),
+        }
+    }
+
+    /// The first stretch of `within` that is not a hole. Empty, at the end, if there is none.
+    pub fn next_data(&self, within: Range<u64>) -> Range<u64> {
+        let start = match rustix::fs::seek(&self.0, SeekFrom::Data(within.start)) {
+            Ok(start) => start.clamp(within.start, within.end),
+            Err(Errno::NXIO) => within.end,
+            // The file system cannot tell.
+            Err(_) => return within,
+        };
+        let end = rustix::fs::seek(&self.0, SeekFrom::Hole(start)).ok().filter(|&end| end > start);
+        start..end.unwrap_or(within.end).min(within.end)
+    }
+}
+
+impl io::Read for File {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer)
+    }
+}
+
+impl io::Write for &File {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_patiently(|mut file| file.write(bytes))
+    }
+
+    fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
+        self.write_patiently(|mut file| file.write_vectored(slices))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Leaves the access time as it is.
+pub(super) fn modified_at(time: Timestamp) -> Timestamps {
+    Timestamps {
+        last_access: Timespec { tv_sec: 0, tv_nsec: rustix::fs::UTIME_OMIT },
+        last_modification: Timespec { tv_sec: time.seconds, tv_nsec: time.nanoseconds as _ },
+    }
+}
+
+pub(super) fn mode_of(bits: u32) -> Mode {
+    Mode::from_raw_mode(bits as _)
+}

@@ -1,0 +1,49 @@
+//! Paths that the user named, which may lead to anything.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::descriptor::Descriptor;
+use super::{File, NodeKind, Stat};
+
+/// Opens a path that the user named.
+pub fn open_for_reading(path: &Path) -> io::Result<File> {
+    // Only a descriptor that cannot be opened again, such as a socket, is worth the search.
+    std::fs::File::open(path).map(File).or_else(|error| Descriptor::named_by(path).ok_or(error)?.open())
+}
+
+/// What is at a path that the user named for output.
+#[derive(Debug)]
+pub enum OutputKind {
+    Absent,
+    /// A regular file, and its path without symbolic links.
+    File(PathBuf, Stat),
+    /// A pipe, a device such as `/dev/null`, or a descriptor such as `/dev/stdout`, which is written to and never replaced.
+    Stream,
+    Disk,
+    Directory,
+}
+
+impl OutputKind {
+    pub fn at(path: &Path) -> io::Result<OutputKind> {
+        match Stat::of(path) {
+            _ if Descriptor::named_by(path).is_some() => Ok(OutputKind::Stream),
+            Ok(stat) => Ok(match stat.kind {
+                NodeKind::File => OutputKind::File(super::resolve(path)?, stat),
+                NodeKind::Directory => OutputKind::Directory,
+                NodeKind::BlockDevice(..) => OutputKind::Disk,
+                _ => OutputKind::Stream,
+            }),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(OutputKind::Absent),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Opens a [`Stream`](Self::Stream) or [`Disk`](Self::Disk).
+    pub fn open(path: &Path) -> io::Result<File> {
+        match Descriptor::named_by(path) {
+            Some(descriptor) => descriptor.open(),
+            None => std::fs::File::options().write(true).open(path).map(File),
+        }
+    }
+}

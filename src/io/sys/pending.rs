@@ -1,0 +1,148 @@
+//! Files that get their name only once they are whole.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+
+use super::{Dir, File};
+
+/// A name that is removed when this is dropped, unless it was published.
+#[derive(Debug)]
+pub struct TemporaryName {
+    dir: Dir,
+    name: Option<Vec<u8>>,
+}
+
+impl TemporaryName {
+    /// Calls `make`, which must fail if the name is taken, with a random hidden name in `dir`.
+    pub fn make<T>(dir: &Dir, make: impl FnOnce(&[u8]) -> io::Result<T>) -> io::Result<(TemporaryName, T)> {
+        let dir = dir.try_clone()?;
+        let name = format!(".phz-{:016x}.tmp", RandomState::new().hash_one(0)).into_bytes();
+        let made = make(&name)?;
+        Ok((TemporaryName { dir, name: Some(name) }, made))
+    }
+
+    /// Takes a share in removing a name that another process made.
+    pub fn adopt(dir: Dir, name: &[u8]) -> TemporaryName {
+        TemporaryName { dir, name: Some(name.to_vec()) }
+    }
+
+    pub fn name(&self) -> &[u8] {
+        self.name.as_deref().unwrap_or_default()
+    }
+
+    /// Unless `replace`, fails if anything has that name.
+    pub fn publish(mut self, name: &[u8], replace: bool) -> io::Result<()> {
+        self.dir.rename(self.name(), name, replace)?;
+        self.name = None;
+        Ok(())
+    }
+}
+
+impl Drop for TemporaryName {
+    fn drop(&mut self) {
+        if let Some(name) = &self.name {
+            // Something else has gone wrong already, and that is the error to report.
+            let _ = self.dir.remove(name);
+        }
+    }
+}
+
+/// A new file that is not yet under its name. Dropping it leaves nothing behind.
+#[derive(Debug)]
+pub struct PendingFile {
+    file: File,
+    /// `None` if it has no name at all, so that not even `kill -9` leaves it behind.
+    temporary: Option<TemporaryName>,
+}
+
+impl PendingFile {
+    /// Without a name where the system allows it.
+    pub fn create(dir: &Dir, mode: u32) -> io::Result<PendingFile> {
+        match nameless::create(dir, mode) {
+            Some(file) => Ok(PendingFile { file, temporary: None }),
+            None => PendingFile::named(dir, mode),
+        }
+    }
+
+    /// Under a temporary name, by which other processes can open it.
+    pub fn named(dir: &Dir, mode: u32) -> io::Result<PendingFile> {
+        let (temporary, file) = TemporaryName::make(dir, |name| dir.create_file(name, mode))?;
+        Ok(PendingFile { file, temporary: Some(temporary) })
+    }
+
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    pub fn temporary_name(&self) -> &[u8] {
+        self.temporary.as_ref().map_or(b"", TemporaryName::name)
+    }
+
+    /// Names it in `dir`, where it was created. Unless `replace`, fails if anything has the name.
+    pub fn publish(self, dir: &Dir, name: &[u8], replace: bool) -> io::Result<()> {
+        let link = |name: &[u8]| nameless::link(&self.file, dir, name);
+        match self.temporary {
+            // A network file system may report a failed write only when a descriptor is closed.
+            Some(temporary) => flush(&self.file).and_then(|()| temporary.publish(name, replace)),
+            None if replace => TemporaryName::make(dir, link)?.0.publish(name, true),
+            None => link(name),
+        }
+    }
+}
+
+fn flush(file: &File) -> io::Result<()> {
+    file.try_clone()?.close()
+}
+
+impl File {
+    /// Closes the file and reports the delayed write errors that dropping it would hide.
+    #[allow(unsafe_code)]
+    pub fn close(self) -> io::Result<()> {
+        use std::os::fd::IntoRawFd;
+        // SAFETY: the descriptor was owned by `self`, so it is open and is not used again.
+        match unsafe { rustix::io::try_close(self.0.into_raw_fd()) } {
+            Err(rustix::io::Errno::INTR) => Ok(()),
+            closed => Ok(closed?),
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod nameless {
+    use std::io;
+    use std::os::fd::AsRawFd;
+
+    use rustix::fs::{self, AtFlags, OFlags};
+
+    use super::{Dir, File};
+
+    fn proc_path(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.0.as_raw_fd())
+    }
+
+    pub fn create(dir: &Dir, mode: u32) -> Option<File> {
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+        let file = File::from(fs::openat(&dir.0, ".", flags, crate::io::sys::file::mode_of(mode)).ok()?);
+        // Without /proc, an unprivileged process could not name it later.
+        fs::stat(proc_path(&file)).is_ok().then_some(file)
+    }
+
+    pub fn link(file: &File, dir: &Dir, name: &[u8]) -> io::Result<()> {
+        Ok(fs::linkat(fs::CWD, proc_path(file), &dir.0, name, AtFlags::SYMLINK_FOLLOW)?)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod nameless {
+    use std::io;
+
+    use super::{Dir, File};
+
+    pub fn create(_: &Dir, _: u32) -> Option<File> {
+        None
+    }
+
+    pub fn link(_: &File, _: &Dir, _: &[u8]) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}

@@ -1,0 +1,298 @@
+//! Packing in rounds. The leader plans tasks and deals them out; each rank encodes its own and
+//! sends back their records and sizes; the leader lays the frames out in the order of the plan; and
+//! each rank writes its own, during the next round, so that ranks seldom write at the same moment.
+//!
+//! A rank's tasks in a round follow each other, so its frames do too. Only the two ends of that
+//! span share a [stretch](super::stretches) with another rank, and go to the leader.
+
+use std::path::Path;
+
+use super::loads::ENTRY_WEIGHT;
+use super::stretches::StretchWriter;
+use super::team::{Group, Summary, Team};
+use super::wire::{Message, Reader};
+use crate::format::header;
+use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
+use crate::io::{Output, Sink};
+use crate::run::{Job, Run, Stage};
+use crate::tree::{Loader, Sources, Tally, Task, Tasks, Tree, items};
+use crate::util::{Context, Error, ErrorKind, Name, Result, cancel};
+use crate::write::{Assembler, PackOptions, Packed};
+
+/// The data that a rank's thread gets in a round, which bounds the memory for encoded frames.
+const ROUND_LEN_PER_THREAD: u64 = 24 << 20;
+/// Bounds a round's messages when the files are tiny, and keeps them within MPI's 32-bit counts.
+const ROUND_TASKS_PER_THREAD: usize = 64;
+const MAX_ROUND_TASKS: usize = 16 << 10;
+
+/// Like [`Job::pack`], with the same bytes whatever the number of ranks.
+///
+/// # Errors
+/// As for [`Job::pack`], or if `output` is not a file or a rank cannot see it or the sources.
+pub fn pack(
+    job: &Job<'_>,
+    group: &dyn Group,
+    sources: &Sources,
+    output: Output<'_>,
+    options: &PackOptions,
+) -> Result<Summary> {
+    job.run(|run| pack_as_rank(run, Team(group), sources, output, options))
+}
+
+fn pack_as_rank(
+    run: &Run<'_>,
+    team: Team<'_>,
+    sources: &Sources,
+    output: Output<'_>,
+    options: &PackOptions,
+) -> Result<Summary> {
+    let loader = Loader::new(options.coders(run)?);
+    let mut leading = None;
+    let opening = team.broadcast(|message| {
+        let (mut tree, out) = (Tree::new(run, sources, options)?, output.open_with(PendingFile::named)?);
+        let (pending, directory) = shared_file(&out)?;
+        message
+            .bytes(out.name.path().map_or(b"", sys::bytes_of))
+            .bytes(sys::bytes_of(directory))
+            .bytes(pending.temporary_name())
+            .numbers([out.sync.into()]);
+        tree.leave_out(&out.own_files)?;
+        leading = Some((tree, out));
+        Ok(())
+    })?;
+    let mut reader = Reader(&opening);
+    let name = Name::of_bytes(reader.bytes()?);
+    let (file, _cleaner) = join(sys::path_from(reader.bytes()?), reader.bytes()?)
+        .context("open", &name)
+        .map_err(|error| team.unshared(error))?;
+    let [sync] = reader.numbers()?;
+    if !team.is_leader() {
+        sources.check_visible().map_err(|error| team.unshared(error))?;
+    }
+
+    let mut leader =
+        leading.as_ref().map(|(tree, out)| Leader::new(run, team, tree, out, &loader)).transpose()?;
+    let mut rank = Rank {
+        run,
+        tally: Tally::new(run),
+        loader: &loader,
+        out: StretchWriter::new(&file),
+        name: &name,
+        unwritten: Vec::new(),
+    };
+    loop {
+        let orders = team.scatter(leader.as_mut().map_or(Ok(Vec::new()), Leader::deal)?)?;
+        let (result, is_last) = rank.round(&mut Reader(&orders))?;
+        let results = team.gather(&result)?;
+        if let Some(leader) = &mut leader {
+            leader.place(&results)?;
+        }
+        if is_last {
+            break;
+        }
+    }
+    // Another machine's cache is out of reach of the leader's sync.
+    if sync == 1 {
+        file.sync().context("write", &name)?;
+    }
+    file.close().context("write", &name)?;
+    // Every rank has written its frames before the index makes them an archive.
+    let bytes_by_rank = team.add_up(run)?;
+    if let Some(len) = leader.map(Leader::finish).transpose()? {
+        run.progress.add_coded(len);
+    }
+    if let Some((_, out)) = leading {
+        run.commit(out)?;
+    }
+    team.broadcast(|_| Ok(()))?;
+    team.conclude(run, bytes_by_rank, &name, "the rest was packed")
+}
+
+/// The file being written, and its directory.
+fn shared_file<'a>(out: &'a Sink<'_>) -> Result<(&'a PendingFile, &'a Path)> {
+    out.pending().ok_or_else(|| {
+        Error::new(ErrorKind::InvalidInput, "ranks can share only a regular file")
+            .about(&out.name)
+            .with_hint("name a file on a shared file system")
+    })
+}
+
+/// Opens the leader's temporary file. Any rank that stops early removes it, in case the leader
+/// cannot; once it has its final name, that does nothing.
+fn join(directory: &Path, name: &[u8]) -> std::io::Result<(sys::File, TemporaryName)> {
+    let dir = Dir::open(directory)?;
+    Ok((dir.join_file(name)?, TemporaryName::adopt(dir, name)))
+}
+
+struct Leader<'a> {
+    run: &'a Run<'a>,
+    tasks: Box<dyn Iterator<Item = Task> + 'a>,
+    /// The weight given to each rank so far.
+    loads: Vec<u64>,
+    /// Each rank's next orders, which start with where its last frames go.
+    orders: Vec<Message>,
+    assembler: Assembler,
+    out: StretchWriter<'a>,
+    name: &'a Name,
+}
+
+fn weight(task: &Task) -> u64 {
+    match task {
+        Task::Entries(items) => items.iter().map(|item| item.size + ENTRY_WEIGHT).sum(),
+        Task::Pieces(_, pieces) => pieces.iter().map(|piece| u64::from(piece.len) + ENTRY_WEIGHT).sum(),
+    }
+}
+
+impl<'a> Leader<'a> {
+    fn new(
+        run: &'a Run<'a>,
+        team: Team<'_>,
+        tree: &'a Tree,
+        sink: &'a Sink<'_>,
+        loader: &Loader,
+    ) -> Result<Leader<'a>> {
+        let mut out = StretchWriter::new(shared_file(sink)?.0.file());
+        out.write(&header(), 0).context("write", &sink.name)?;
+        Ok(Leader {
+            run,
+            tasks: Box::new(Tasks::new(items(run, tree), loader.coders.method)),
+            loads: vec![0; team.0.size()],
+            orders: vec![Message::default(); team.0.size()],
+            assembler: Assembler::new(),
+            out,
+            name: &sink.name,
+        })
+    }
+
+    /// Completes each rank's orders with how many tasks the round has, and its own.
+    fn deal(&mut self) -> Result<Vec<Message>> {
+        let ranks = self.loads.len();
+        let (threads, mut tasks, mut total) = (self.run.workers.threads() * ranks, Vec::new(), 0);
+        while total < ROUND_LEN_PER_THREAD * threads as u64
+            && tasks.len() < (ROUND_TASKS_PER_THREAD * threads).min(MAX_ROUND_TASKS)
+            && let Some(task) = self.tasks.next()
+        {
+            // Encoded at once, so that a round's long files are not all open together.
+            let mut message = Message::default();
+            message.task(&task);
+            tasks.push((message, weight(&task)));
+            total += weight(&task);
+        }
+        cancel::check()?;
+
+        let mut orders = std::mem::replace(&mut self.orders, vec![Message::default(); ranks]);
+        let (count, mut tasks) = (tasks.len() as u64, tasks.into_iter().peekable());
+        // Each rank in turn takes tasks until it has its share of the load of those still to be served.
+        let mut unserved = total + self.loads.iter().sum::<u64>();
+        for (rank, (order, load)) in orders.iter_mut().zip(&mut self.loads).enumerate() {
+            order.numbers([count]);
+            let share = unserved / (ranks - rank) as u64;
+            while let Some((task, weight)) = tasks.next_if(|(_, weight)| *load + weight / 2 <= share) {
+                order.0.extend(task.0);
+                *load += weight;
+            }
+            unserved -= *load;
+        }
+        Ok(orders)
+    }
+
+    /// Gives the frames that the ranks have encoded their places, and takes in their scraps.
+    fn place(&mut self, results: &[Vec<u8>]) -> Result<()> {
+        for (result, orders) in results.iter().zip(&mut self.orders) {
+            let mut reader = Reader(result);
+            let [frames] = reader.numbers()?;
+            for _ in 0..frames {
+                let (mut records, [len, crc]) = (reader.records()?, reader.numbers()?);
+                orders.numbers([self.assembler.offset()]);
+                if records.first().is_some_and(|first| self.assembler.admits(first)) {
+                    orders.bytes(&self.assembler.place(&mut records, len as usize, crc as u32)?);
+                } else {
+                    orders.bytes(b"");
+                }
+            }
+            while !reader.0.is_empty() {
+                let [offset] = reader.numbers()?;
+                self.out.write(reader.bytes()?, offset).context("write", self.name)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the index, and returns the length of the archive.
+    fn finish(mut self) -> Result<u64> {
+        let mut offset = self.assembler.offset();
+        let totals = self.assembler.finish(|bytes| {
+            self.out.write(bytes, offset).context("write", self.name)?;
+            offset += bytes.len() as u64;
+            Ok(())
+        })?;
+        self.out.finish().context("write", self.name)?;
+        Ok(totals.len)
+    }
+}
+
+struct Rank<'a> {
+    run: &'a Run<'a>,
+    tally: Tally<'a>,
+    loader: &'a Loader,
+    out: StretchWriter<'a>,
+    name: &'a Name,
+    /// What the last round made, which waits for its offsets.
+    unwritten: Vec<Packed>,
+}
+
+/// What a task made, with the offset and the head of each frame.
+struct Placed<'a> {
+    packed: Packed,
+    heads: Vec<(u64, &'a [u8])>,
+}
+
+impl Rank<'_> {
+    /// Carries out the orders. Returns the records and sizes of the new frames and the scraps of the
+    /// old, and whether the job is done.
+    fn round(&mut self, orders: &mut Reader<'_>) -> Result<(Message, bool)> {
+        let mut placed = Vec::new();
+        for packed in std::mem::take(&mut self.unwritten) {
+            let heads = packed.frames.iter().map(|_| Ok((orders.numbers::<1>()?[0], orders.bytes()?)));
+            placed.push(Placed { heads: heads.collect::<Result<_>>()?, packed });
+        }
+        let [tasks_in_round] = orders.numbers()?;
+        let own_tasks = std::iter::from_fn(|| (!orders.0.is_empty()).then(|| orders.task()))
+            .collect::<Result<Vec<_>>>()?;
+        let mut placed = placed.into_iter();
+        let loader = self.loader;
+        for packed in
+            Stage::new(&self.run.workers).results(own_tasks.into_iter().map(|task| loader.later(task)))
+        {
+            cancel::check()?;
+            self.unwritten.push(packed);
+            if let Some(old) = placed.next() {
+                self.write(old)?;
+            }
+        }
+        placed.try_for_each(|placed| self.write(placed))?;
+
+        let (mut result, frames) =
+            (Message::default(), self.unwritten.iter().flat_map(|packed| &packed.frames));
+        result.numbers([frames.clone().count() as u64]);
+        for frame in frames {
+            result.records(&frame.records).numbers([frame.data.len() as u64, frame.data_crc.into()]);
+        }
+        for scrap in self.out.take_scraps() {
+            result.numbers([scrap.offset]).bytes(&scrap.bytes);
+        }
+        Ok((result, tasks_in_round == 0))
+    }
+
+    /// Frames without a head were not admitted, and then their task counts for nothing.
+    fn write(&mut self, Placed { packed, heads }: Placed<'_>) -> Result<()> {
+        if heads.first().is_some_and(|(_, head)| head.is_empty()) {
+            return Ok(());
+        }
+        for (frame, (offset, head)) in packed.frames.iter().zip(heads) {
+            self.out.write(head, offset).context("write", self.name)?;
+            self.out.write(&frame.data, offset + head.len() as u64).context("write", self.name)?;
+        }
+        self.tally.count(packed)
+    }
+}

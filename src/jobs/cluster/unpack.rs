@@ -1,0 +1,121 @@
+//! Unpacking. Every rank reads the index and works out the same shares, so few messages are needed.
+//! The leader makes the directories and begins the huge files first, and ends them last.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::shares::Shares;
+use super::team::{Group, Summary, Team};
+use super::wire::{Message, Reader};
+use crate::format::Record;
+use crate::io::sys::{Dir, TemporaryName};
+use crate::read::{Archive, Plan};
+use crate::run::{Job, Run};
+use crate::tree::{Extractor, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions};
+use crate::util::{Context, Result};
+
+/// Like [`Job::unpack`], from a file.
+///
+/// # Errors
+/// As for [`Job::unpack`], or if a rank cannot see the archive or the directory.
+pub fn unpack(
+    job: &Job<'_>,
+    group: &dyn Group,
+    archive: &Path,
+    directory: &Path,
+    options: &UnpackOptions,
+) -> Result<Summary> {
+    job.run(|run| unpack_as_rank(run, Team(group), archive, directory, options))
+}
+
+fn unpack_as_rank(
+    run: &Run<'_>,
+    team: Team<'_>,
+    archive: &Path,
+    directory: &Path,
+    options: &UnpackOptions,
+) -> Result<Summary> {
+    let archive = Archive::on(team.open_shared(archive)?)?;
+    let (source, plan) = (archive.source(), Plan::select(&archive, &options.selection)?);
+    let shares = Shares::new(&plan, team.0)?;
+
+    let (mut leading, mut begun) = (None, Vec::new());
+    let opening = team.broadcast(|message| {
+        options.check_size(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
+        let mut extractor = Extractor::new(run, directory, options)?;
+        extractor.submit_all(source, records_of(&plan, &shares.directories))?;
+        // Other ranks prove that they see this directory by finding this name in it.
+        let root = extractor.destination().root();
+        let (beacon, _) =
+            TemporaryName::make(root, |name| root.create_file(name, 0o600)).context("write", directory)?;
+        message.bytes(beacon.name());
+        let blocked =
+            || records_of(&plan, &shares.directories).filter(|record| extractor.is_blocked(&record.path));
+        message.numbers([blocked().count() as u64]);
+        for record in blocked() {
+            message.bytes(record.path.as_bytes());
+        }
+        for file in &shares.spread {
+            let file = extractor.begin_shared(plan.record(file.start))?;
+            message.bytes(file.as_ref().map_or(b"", Unfinished::temporary_name));
+            begun.push(file);
+        }
+        leading = Some((extractor, beacon));
+        Ok(())
+    })?;
+
+    let mut reader = Reader(&opening);
+    let beacon = reader.bytes()?;
+    let seen = Dir::open(directory).and_then(|dir| dir.stat(beacon));
+    seen.context("open", directory).map_err(|error| team.unshared(error))?;
+    team.gather(&Message::default())?;
+    let mut extractor = match leading {
+        Some((extractor, _)) => extractor,
+        None => Extractor::new(run, directory, options)?,
+    };
+    for blocked in reader.list(Reader::bytes)? {
+        extractor.block(blocked);
+    }
+
+    // For each spread file, whether this rank's part of it is whole.
+    let (mut outcome, mut joined) = (Message::default(), Vec::new());
+    for (file, slices) in shares.spread.iter().zip(&shares.slices) {
+        let mut is_whole = true;
+        if let name @ [_, ..] = reader.bytes()? {
+            let file = extractor
+                .join_shared(plan.record(file.start).path, name)
+                .map_err(|error| team.unshared(error))?;
+            is_whole =
+                extractor.write_shared(&file, source, slices.iter().flat_map(|slice| slice.pieces(&plan)))?;
+            joined.push(file);
+        }
+        outcome.numbers([is_whole.into()]);
+    }
+    extractor.submit_all(source, records_of(&plan, &shares.entries))?;
+    extractor.drain()?;
+
+    for outcome in team.gather(&outcome)? {
+        let mut reader = Reader(&outcome);
+        for file in &mut begun {
+            if reader.numbers()? == [0] {
+                *file = None;
+            }
+        }
+    }
+    for (file, records) in begun.into_iter().zip(&shares.spread) {
+        if let Some(file) = file {
+            extractor.end(file, plan.record(records.end - 1).piece.data().end)?;
+        }
+    }
+    extractor.finish(Some(&archive))?;
+    // Directories get their times only when no rank will touch them again.
+    team.broadcast(|_| Ok(()))?;
+    drop(joined);
+    team.gather(&Message::default())?;
+    drop(extractor);
+    team.summarise(run, &source.name, THE_REST_IS_UNPACKED)
+}
+
+fn records_of(plan: &Plan, entries: &[Range<usize>]) -> impl Iterator<Item = Record> {
+    entries.iter().cloned().flatten().map(|nth| plan.record(nth))
+}

@@ -1,0 +1,30 @@
+//! Verifying, with the frames shared out.
+
+use std::path::Path;
+
+use super::loads::Loads;
+use super::team::{Group, Summary, Team};
+use crate::format::Record;
+use crate::io::Input;
+use crate::read::{ScannedFrame, Share, THE_REST_IS_SOUND, check_archive};
+use crate::run::Job;
+use crate::util::Result;
+
+/// Like [`Job::verify`]. Every rank reads the tables, and each decodes its share of the frames.
+///
+/// # Errors
+/// As for [`Job::verify`], or if a rank cannot see the archive.
+pub fn verify(job: &Job<'_>, group: &dyn Group, archive: &Path) -> Result<Summary> {
+    job.run(|run| {
+        let (team, mut loads) = (Team(group), Loads::new(group.size()));
+        let source = team.open_shared(archive)?;
+        let takes_frame =
+            |frame: &ScannedFrame| loads.assign(Record::data_len(&frame.batch.records)) == group.rank();
+        check_archive(
+            run,
+            Input::from_source(source),
+            Share { tells_of_structure: team.is_leader(), takes_frame },
+        )?;
+        team.summarise(run, archive, THE_REST_IS_SOUND)
+    })
+}

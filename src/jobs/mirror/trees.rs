@@ -1,0 +1,94 @@
+//! A tree that is read, and the one that is made in its image.
+
+use std::path::Path;
+
+use crate::format::{EntryKind, EntryPath, Record};
+use crate::io::OwnFile;
+use crate::io::sys::Stat;
+use crate::read::{Batch, Data};
+use crate::run::Run;
+use crate::tree::{Extractor, Item, Loader, Sources, Tally, Task, Tree, UnpackOptions};
+use crate::util::{Context, Error, ErrorKind, Report, Result, cancel};
+use crate::write::{PackOptions, Packed};
+
+const SUFFIX: &[u8] = b".phz";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Compress,
+    Decompress,
+}
+
+/// A file whose directory is there in the mirror, and the path that it gets.
+pub struct Routed {
+    pub item: Item,
+    pub path: EntryPath,
+}
+
+pub struct Mirror<'a> {
+    run: &'a Run<'a>,
+    direction: Direction,
+    pub loader: Loader,
+    pub extractor: Extractor<'a>,
+}
+
+impl<'a> Mirror<'a> {
+    /// Also returns the tree to read, which leaves out the output if that lies inside it.
+    pub fn new(
+        run: &'a Run<'a>,
+        direction: Direction,
+        [input, output]: [&Path; 2],
+        options: &PackOptions,
+        placing: &'a UnpackOptions,
+    ) -> Result<(Mirror<'a>, Tree)> {
+        let loader = Loader::new(options.coders(run)?);
+        let mut tree = Tree::new(run, &Sources::contents_of(input), options)?.without_hard_links();
+        let extractor = Extractor::new(run, output, placing)?;
+        let own = extractor.destination().root().own_stat().context("open", output)?;
+        if Stat::of(input).is_ok_and(|stat| stat.id == own.id) {
+            return Err(Error::new(ErrorKind::InvalidInput, "is both the input and the output")
+                .about(output)
+                .with_hint("name another directory for the output"));
+        }
+        tree.leave_out(&[OwnFile::of(own.id)])?;
+        Ok((Mirror { run, direction, loader, extractor }, tree))
+    }
+
+    /// Mirrors what is not a file, and returns a file for the caller to make.
+    pub fn route(&mut self, item: Item) -> Result<Option<Routed>> {
+        if item.kind != EntryKind::File {
+            let Packed { frames, troubles } = self.loader.load(Task::Entries(vec![item]));
+            Tally::new(self.run).troubles(troubles)?;
+            for frame in frames {
+                self.extractor.submit(Batch {
+                    records: frame.records,
+                    data: Data::Read { offset: 0, bytes: frame.data },
+                })?;
+            }
+            return Ok(None);
+        }
+        let old = &item.found.path;
+        let (name, why_not) = match self.direction {
+            Direction::Compress => (Some([old.name(), SUFFIX].concat()), "its path is too long to take .phz"),
+            Direction::Decompress => {
+                (old.name().strip_suffix(SUFFIX).map(<[u8]>::to_vec), "its name is not NAME.phz")
+            }
+        };
+        let Some(path) = name.and_then(|name| EntryPath::join(old.parent(), &name).ok()) else {
+            self.run
+                .problems
+                .skip(Error::new(ErrorKind::WrongKind, why_not).so("skipped").about(&item.found));
+            return Ok(None);
+        };
+        let is_admitted =
+            self.extractor.admit(&Record::entry(path.clone(), EntryKind::File, item.metadata.clone()))?;
+        Ok(is_admitted.then_some(Routed { item, path }))
+    }
+
+    pub fn finish(mut self, input: &Path, remains: &str) -> Result<Report> {
+        cancel::check()?;
+        self.extractor.finish(None)?;
+        drop(self.extractor);
+        self.run.finish(input, remains)
+    }
+}

@@ -1,0 +1,19 @@
+//! The methods of [`Job`](crate::Job), one file or folder each, and the same jobs for a `cluster`.
+//!
+//! A job starts a run, joins parts of the layers below, and ends the run. No job uses another: what
+//! two of them share lives further down.
+
+mod cat;
+pub mod cluster;
+mod list;
+mod mirror;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod mount;
+mod pack;
+mod rle;
+mod salvage;
+mod tar;
+mod unpack;
+mod verify;
+
+pub use rle::RleFormat;

@@ -1,0 +1,124 @@
+//! Rebuilding a sound archive from what is left of a damaged one.
+//!
+//! The `search` finds the records of every sound frame and leaf. The entries whose pieces are all there
+//! are decoded once to find those whose data is damaged, and the rest are then copied.
+
+mod search;
+
+use std::collections::HashSet;
+
+use crate::codec::{Method, Segment};
+use crate::format::{EntryPath, IndexRules, Record, RecordLog};
+use crate::io::{Input, Output, Source};
+use crate::read::{Exclusion, LinkedFiles, PieceReader, Plan, batches, decode_in_order, spool};
+use crate::run::{Job, Run};
+use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
+use crate::write::{PackOptions, Writer, copy_entries};
+
+impl Job<'_> {
+    /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost
+    /// its start, its end or a stretch in between. A stream is first copied to a temporary file.
+    ///
+    /// Each loss is a warning: see [`Report::incomplete`]. Unless `options` name a method, an archive
+    /// that used zstd gets zstd again.
+    ///
+    /// # Errors
+    /// If no part of an archive is found, or the output exists or cannot be written.
+    pub fn salvage(&self, input: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
+        self.run_reading(input.is_remote(), |run| {
+            let (coders, mut out) = (options.coders(run)?, output.open()?);
+            let remains = search::search(run, spool(run, input)?)?;
+            let lose = |path: &EntryPath, why: &str| {
+                run.problems.skip(Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path))
+            };
+
+            let whole = whole_entries(remains.records, &lose)?;
+            let mut damaged = HashSet::new();
+            run.progress.start_pass(whole.file_bytes());
+            decode_in_order(run, batches(&remains.source, whole.records()).map(Ok), |record, data| {
+                if data.is_err() && damaged.room_for_copy(&record.path)?.insert(record.path.clone()) {
+                    lose(&record.path, "its data is damaged");
+                }
+                run.progress.advance(record.piece.span())
+            })?;
+
+            let mut exclusion = options.excluded().map(Exclusion::new);
+            let is_kept = |record: &Record| {
+                !damaged.contains(&record.path)
+                    && !exclusion
+                        .as_mut()
+                        .is_some_and(|exclusion| exclusion.applies_to(&record.path, record.is_directory()))
+            };
+            let plan = with_link_targets(&whole, is_kept, &lose)?;
+            for warning in exclusion.into_iter().flat_map(Exclusion::warnings) {
+                run.problems.warn(warning);
+            }
+            remains.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));
+            let keeps_zstd = !options.names_a_method() && uses_zstd(run, &remains.source, &plan);
+            let coders =
+                if keeps_zstd { options.clone().method(Method::Zstd(3)).coders(run)? } else { coders };
+            copy_entries(run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
+            run.commit(out)?;
+            run.finish(&remains.source.name, "the rest was salvaged")
+        })
+    }
+}
+
+/// Going by the first hundred pieces with data, since data that zstd cannot shrink is stored.
+fn uses_zstd(run: &Run<'_>, source: &Source, plan: &Plan) -> bool {
+    let mut reader = PieceReader::new(run.kernel);
+    reader.attach(source.clone());
+    let pieces = plan.records().map(|record| record.piece).filter(|piece| piece.len > 0);
+    pieces.take(100).any(|piece| reader.head(&piece.segment).is_ok_and(Segment::uses_zstd))
+}
+
+/// The entries whose pieces are all known, and that lie under no file.
+fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Result<Plan> {
+    records.sort()?;
+    let (mut plan, mut start, mut last_non_directory) = (Plan::default(), 0, None::<EntryPath>);
+    while start < records.len() {
+        let end = records.end_of_path(start);
+        // Most pieces are known twice, from their frame and from the index.
+        memory::claim((end - start) * 2 * (size_of::<Record>() + records.path(start).len()))?;
+        let mut pieces: Vec<Record> = (start..end).map(|nth| records.get(nth)).collect();
+        pieces.sort_by_key(|record| record.piece.position);
+        pieces.dedup_by_key(|record| record.piece.position);
+        pieces[0].file_size = pieces[pieces.len() - 1].piece.data().end;
+        let (path, mut rules) = (&pieces[0].path, IndexRules::midway());
+        if last_non_directory.as_ref().is_some_and(|file| path.is_within(file.as_bytes())) {
+            lose(path, "it lies under something that is not a directory");
+        } else if pieces
+            .iter()
+            .try_for_each(|record| rules.check(record))
+            .and_then(|()| rules.finish())
+            .is_err()
+        {
+            lose(path, "a part of it is missing");
+        } else {
+            last_non_directory = (!pieces[0].is_directory()).then(|| path.clone());
+            pieces.iter().try_for_each(|record| plan.push(record))?;
+        }
+        start = end;
+    }
+    plan.sort();
+    Ok(plan)
+}
+
+/// The kept entries of `plan`, less the hard links whose target is not among them.
+fn with_link_targets(
+    plan: &Plan,
+    mut is_kept: impl FnMut(&Record) -> bool,
+    lose: &impl Fn(&EntryPath, &str),
+) -> Result<Plan> {
+    let kept = memory::collect(plan.entries().filter(|records| is_kept(&plan.record(records.start))))?;
+    let (files, mut sound) = (LinkedFiles::among(plan, || kept.iter().cloned())?, Plan::default());
+    for records in &kept {
+        let first = plan.record(records.start);
+        match first.link_target().filter(|target| files.get(target).is_none()) {
+            Some(target) => lose(&first.path, &format!("it is a hard link to {target}")),
+            None => records.clone().try_for_each(|nth| sound.push(&plan.record(nth)))?,
+        }
+    }
+    sound.sort_links_first();
+    Ok(sound)
+}

@@ -1,0 +1,43 @@
+//! The way in from tar and the way out. What GNU tar and bsdtar extract alike is imported alike.
+//!
+//! `members` follows the stream of blocks. A `member` is what one `header` and the `pax` records before
+//! it say, with a `sparse` map of its data. `import` feeds members to a writer, and `export` is the way out.
+//!
+//! The `tar` crate gives the layout of the header blocks, and builds them. Reading is done here,
+//! because the crate splits pax records at newlines (which names and attributes may contain), holds
+//! long names of any size, fills holes with zeros, does not know pax sparse files, and is stricter
+//! than both tars about numbers.
+
+mod export;
+mod header;
+mod import;
+mod member;
+mod members;
+mod names;
+mod pax;
+mod sparse;
+
+use std::io::{self, Read};
+
+use crate::util::{Error, ErrorKind, Result};
+
+const BLOCK_LEN: usize = 512;
+
+/// The zeros that round `len` up to whole blocks.
+fn padding(len: u64) -> u64 {
+    len.wrapping_neg() % BLOCK_LEN as u64
+}
+
+fn malformed(what: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Damaged, what).with_hint("check the tar file with `tar -tvf`")
+}
+
+fn cut_short() -> Error {
+    malformed("the tar file is cut short")
+}
+
+fn read_block(input: &mut impl Read, block: &mut [u8]) -> Result<()> {
+    input.read_exact(block).map_err(|error| {
+        if error.kind() == io::ErrorKind::UnexpectedEof { cut_short() } else { Error::io("read", error) }
+    })
+}

@@ -1,0 +1,64 @@
+//! Unpacking an archive into a directory.
+
+use std::path::Path;
+
+use crate::io::Input;
+use crate::read::{Archive, Plan, StreamFeed};
+use crate::run::{Job, Run};
+use crate::tree::{Extractor, THE_REST_IS_UNPACKED, UnpackOptions};
+use crate::util::{Report, Result};
+
+impl Job<'_> {
+    /// Unpacks an archive into `directory`, which is made if it is missing.
+    ///
+    /// ```
+    /// use phz::{Input, Job, UnpackOptions};
+    /// # let temporary = tempfile::tempdir()?;
+    /// # let (out, archive) = (temporary.path().join("out"), temporary.path().join("a.phz"));
+    /// # let mut writer = phz::Writer::new(std::fs::File::create(&archive)?, phz::Method::Huffman)?;
+    /// # writer.add_file(phz::EntryPath::new("hello")?, phz::Metadata::new(0o644), &b"hi"[..])?;
+    /// # writer.finish()?;
+    ///
+    /// Job::new().unpack(Input::open(archive)?, &out, &UnpackOptions::new())?;
+    /// assert_eq!(std::fs::read(out.join("hello"))?, b"hi");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// At once, if the archive cannot be read, a chosen path is not in it, or the disk fails.
+    /// After everything else is unpacked, if an entry is damaged or cannot be made.
+    /// No wrong or partial file is left.
+    pub fn unpack(
+        &self,
+        input: Input<'_>,
+        directory: impl AsRef<Path>,
+        options: &UnpackOptions,
+    ) -> Result<Report> {
+        self.run_reading(input.is_remote(), |run| {
+            let name = input.name.clone();
+            let unpacked = match input.source() {
+                Some(_) => unpack_indexed(run, &Archive::new(input)?, directory.as_ref(), options),
+                None => unpack_stream(run, input, directory.as_ref(), options),
+            };
+            unpacked.map_err(|error| error.about(&name))?;
+            run.finish(name, THE_REST_IS_UNPACKED)
+        })
+    }
+}
+
+fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &UnpackOptions) -> Result<()> {
+    let plan = Plan::select(archive, &options.selection)?;
+    options.check_size(plan.file_bytes())?;
+    run.progress.set_total(Some(plan.file_bytes()));
+    let mut extractor = Extractor::new(run, directory, options)?;
+    extractor.submit_all(archive.source(), plan.records())?;
+    extractor.finish(Some(archive))
+}
+
+fn unpack_stream(run: &Run<'_>, input: Input<'_>, directory: &Path, options: &UnpackOptions) -> Result<()> {
+    let mut feed = StreamFeed::new(run, input, &options.selection)?;
+    let mut extractor = Extractor::new(run, directory, options)?;
+    feed.try_for_each(|batch| extractor.submit(batch?))?;
+    extractor.finish(None)?;
+    feed.finish()
+}

@@ -1,0 +1,333 @@
+//! An archive opened for random access.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::index::{Index, Slot};
+use super::walk::Records;
+use crate::format::{Entry, EntryKind, EntryPath, Piece, Record, VERSION};
+use crate::io::{Input, Source};
+use crate::read::piece::PieceReader;
+use crate::read::select::{Matcher, Miss, Selection};
+use crate::run::selected_kernel;
+use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Result, escape};
+
+const DEFAULT_CACHE_LEN: usize = 64 << 20;
+/// How many records the search for a near path reads, so that a typo in a huge archive is quick.
+const SUGGESTION_RECORDS: usize = 1_000_000;
+/// A remote index is searched for one only if that takes a single small request.
+const SMALL_INDEX_LEN: u64 = 32 << 10;
+
+/// How an [`Archive`] is opened.
+///
+/// ```
+/// # let bytes = phz::Writer::new(Vec::new(), phz::Method::Huffman)?.finish()?;
+/// let options = phz::ArchiveOptions::new().cache_size(4 << 20);
+/// let archive = phz::Archive::with_options(phz::Input::random_access(bytes)?, &options)?;
+/// # Ok::<(), phz::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ArchiveOptions {
+    cache_len: usize,
+}
+
+impl Default for ArchiveOptions {
+    fn default() -> Self {
+        ArchiveOptions { cache_len: DEFAULT_CACHE_LEN }
+    }
+}
+
+impl ArchiveOptions {
+    /// A cache of 64 MiB.
+    pub fn new() -> ArchiveOptions {
+        ArchiveOptions::default()
+    }
+
+    /// About how much memory the archive and its clones may keep: half for decoded blocks and half for
+    /// index pages. The last one of each is always kept.
+    #[must_use]
+    pub fn cache_size(self, bytes: usize) -> ArchiveOptions {
+        ArchiveOptions { cache_len: bytes }
+    }
+}
+
+/// An archive opened for random access. Clones are cheap, and all may be used from many threads.
+///
+/// Opening reads only the header and the footer; a lookup reads a few index pages.
+///
+/// ```
+/// use std::io::{Read, Seek, SeekFrom};
+/// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Huffman)?;
+/// # writer.add_file(phz::EntryPath::new("a/greeting")?, phz::Metadata::new(0o644), &b"hello, world"[..])?;
+/// # let bytes = writer.finish()?;
+///
+/// let archive = phz::Archive::new(phz::Input::random_access(bytes)?)?; // or Archive::open("a.phz")
+/// for entry in archive.entries() {
+///     println!("{}", entry?.path());
+/// }
+/// assert_eq!(archive.entry("a/greeting")?.map(|entry| entry.size()), Some(12));
+///
+/// std::thread::scope(|scope| {
+///     for (offset, expected) in [(0, b"hello"), (7, b"world")] {
+///         let mut file = archive.open_file("a/greeting").unwrap();
+///         scope.spawn(move || {
+///             let mut word = [0; 5];
+///             file.seek(SeekFrom::Start(offset)).unwrap();
+///             file.read_exact(&mut word).unwrap();
+///             assert_eq!(&word, expected);
+///         });
+///     }
+/// });
+/// # Ok::<(), phz::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Archive {
+    pub(crate) index: Arc<Index>,
+    pub(super) readers: Pool<PieceReader>,
+}
+
+impl fmt::Debug for Archive {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Archive").field("name", &self.source().name).finish_non_exhaustive()
+    }
+}
+
+impl From<&Archive> for Input<'_> {
+    fn from(archive: &Archive) -> Self {
+        Input::from_source(archive.source().clone())
+    }
+}
+
+impl Archive {
+    /// Opens the archive in a file.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), or if the file cannot be opened.
+    pub fn open(path: impl AsRef<Path>) -> Result<Archive> {
+        Archive::new(Input::open(path)?)
+    }
+
+    /// Opens the archive in memory, at a URL, or in any other input with random access.
+    ///
+    /// # Errors
+    /// If the input is a stream or not an archive, needs a newer phz, or has no sound footer.
+    pub fn new(input: Input<'_>) -> Result<Archive> {
+        Archive::with_options(input, &ArchiveOptions::new())
+    }
+
+    /// Like [`new`](Self::new), with options.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    pub fn with_options(input: Input<'_>, options: &ArchiveOptions) -> Result<Archive> {
+        let (kernel, source, each_len) = (selected_kernel()?, input.into_source()?, options.cache_len / 2);
+        let index = Arc::new(Index::open(source.clone(), each_len)?);
+        Ok(Archive { index, readers: PieceReader::pool_on(source, kernel, each_len) })
+    }
+
+    pub(crate) fn on(source: Source) -> Result<Archive> {
+        Archive::new(Input::from_source(source))
+    }
+
+    /// The version of the format that it is in.
+    pub fn format_version(&self) -> u32 {
+        VERSION
+    }
+
+    /// How many entries it has.
+    pub fn entry_count(&self) -> u64 {
+        self.index.footer.entries
+    }
+
+    /// The sizes of its files, added up.
+    pub fn file_bytes(&self) -> u64 {
+        self.index.footer.file_bytes
+    }
+
+    /// Its own size.
+    pub fn archive_bytes(&self) -> u64 {
+        self.source().len
+    }
+
+    /// The size of its index and footer.
+    pub fn index_bytes(&self) -> u64 {
+        self.source().len - self.index.footer.index_offset
+    }
+
+    /// The entry at `path`, which is tidied as by [`EntryPath::new`]. No link is followed.
+    ///
+    /// # Errors
+    /// If the path cannot be one in an archive, or the index is unreadable or damaged.
+    pub fn entry(&self, path: impl AsRef<[u8]>) -> Result<Option<Entry>> {
+        let slot = self.index.find(EntryPath::new(path)?.as_bytes())?;
+        Ok(slot.and_then(|slot| slot.record().to_entry()))
+    }
+
+    /// Every entry, in the order of [`EntryPath`]. The iterator ends after an error.
+    pub fn entries(&self) -> Entries {
+        Entries(self.index.records(None))
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.index.source
+    }
+
+    /// The slot of the file that `path` names.
+    pub(crate) fn file(&self, path: &EntryPath) -> Result<Slot> {
+        let slot = self.index.find(path.as_bytes())?.ok_or_else(|| self.not_found(Miss::of(path)))?;
+        let slot = self.resolve(slot)?;
+        require_file(path, slot.record().kind()).map(|()| slot)
+    }
+
+    /// The slot of a hard link's target, or else the slot itself.
+    pub(crate) fn resolve(&self, slot: Slot) -> Result<Slot> {
+        slot.record().link_target().map_or_else(|| Ok(slot.clone()), |target| self.link_target(target))
+    }
+
+    pub(crate) fn link_target(&self, target: &EntryPath) -> Result<Slot> {
+        let missing = || {
+            Error::damaged("a hard link names it, but it is missing, a directory or a hard link")
+                .about(target)
+        };
+        self.index
+            .find(target.as_bytes())?
+            .filter(|slot| slot.record().can_be_link_target())
+            .ok_or_else(missing)
+    }
+
+    pub(super) fn not_found(&self, mut miss: Miss<'_>) -> Error {
+        if self.source().is_remote && self.index_bytes() > SMALL_INDEX_LEN {
+            // The failed search has fetched this leaf already.
+            if let Ok(Some(slot)) = self.index.floor(miss.wanted(), 0) {
+                miss.consider_all(slot.records());
+            }
+        } else {
+            for record in self.index.records(None).take(SUGGESTION_RECORDS).flatten() {
+                miss.consider(&record.path);
+            }
+        }
+        miss.into_error(&self.source().name)
+    }
+
+    /// Calls `each` with the records that `matcher` chooses, then fails if a term found nothing.
+    pub(crate) fn select(
+        &self,
+        selection: &Selection,
+        matcher: &Matcher<'_>,
+        mut each: impl FnMut(&Record) -> Result<()>,
+    ) -> Result<()> {
+        let mut visit = |record: &Record| {
+            if matcher.chooses(record) { each(record) } else { Ok(()) }
+        };
+        match selection.tops() {
+            None => {
+                let mut records = self.index.records(None);
+                while let Some(record) = records.advance()? {
+                    visit(record)?;
+                }
+            }
+            Some(tops) => {
+                for top in tops {
+                    if let Some(slot) = self.index.find(top.as_bytes())? {
+                        self.index.records_of(&slot, true).try_for_each(|record| visit(&record?))?;
+                    }
+                }
+            }
+        }
+        matcher.first_miss().map_or(Ok(()), |miss| Err(self.not_found(miss)))
+    }
+
+    /// The pieces of a file that cover `range`, cut to fit it. The range may run past the end.
+    pub(crate) fn pieces(
+        &self,
+        file: &Slot,
+        range: Range<u64>,
+    ) -> impl Iterator<Item = Result<Piece>> + use<'_> {
+        let file = file.clone();
+        let mut rest = range.start..range.end.min(file.record().size());
+        std::iter::from_fn(move || {
+            let piece = (!rest.is_empty())
+                .then(|| self.piece_at(file.record(), rest.start))?
+                .map(|piece| piece.clip(&rest));
+            rest.start = piece.as_ref().map_or(rest.end, |piece| piece.data().end);
+            Some(piece)
+        })
+    }
+
+    /// Where a file's data lies, from `offset` on. The rest of it is holes.
+    #[cfg(all(feature = "mount", target_os = "linux"))]
+    pub(crate) fn data_ranges(
+        &self,
+        file: &Slot,
+        offset: u64,
+    ) -> impl Iterator<Item = Result<Range<u64>>> + use<'_> {
+        let ranges = self.pieces(file, offset..u64::MAX).map(|piece| Ok(piece?.data()));
+        ranges.filter(|range| !range.as_ref().is_ok_and(Range::is_empty))
+    }
+
+    fn piece_at(&self, file: &Record, position: u64) -> Result<Piece> {
+        if position < file.piece.data().end {
+            return Ok(file.piece);
+        }
+        let slot = self.index.floor(file.path.as_bytes(), position)?;
+        let covers =
+            |slot: &Slot| slot.record().path == file.path && position < slot.record().piece.data().end;
+        let missing = || {
+            self.index.damaged(
+                Fault::Damaged("a file's pieces do not follow each other"),
+                self.index.footer.index_offset,
+            )
+        };
+        slot.filter(covers).map(|slot| slot.record().piece).ok_or_else(missing)
+    }
+
+    /// Appends `len` bytes of a file from `offset` on, or as many as it has.
+    pub(crate) fn read_range(&self, file: &Slot, offset: u64, len: usize, out: &mut Buffer) -> Result<()> {
+        let mut reader = self.readers.take();
+        for piece in self.pieces(file, offset..offset.saturating_add(len as u64)) {
+            let piece = piece?;
+            out.room(piece.hole as usize).fill(0);
+            out.advance(piece.hole as usize);
+            reader.read(&piece, out).map_err(|error| error.about(&file.record().path))?;
+        }
+        Ok(())
+    }
+}
+
+/// The entries of an [`Archive`], in order.
+pub struct Entries(Records);
+
+impl fmt::Debug for Entries {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Entries").finish_non_exhaustive()
+    }
+}
+
+impl Iterator for Entries {
+    type Item = Result<Entry>;
+
+    fn next(&mut self) -> Option<Result<Entry>> {
+        loop {
+            match self.0.advance().transpose()?.map(Record::to_entry).transpose() {
+                None => {}
+                entry => return entry,
+            }
+        }
+    }
+}
+
+/// Fails unless what the user called `path` is a regular file.
+pub fn require_file(path: &EntryPath, kind: Option<&EntryKind>) -> Result<()> {
+    let hint = match kind {
+        None | Some(EntryKind::File) => return Ok(()),
+        Some(EntryKind::Directory) => {
+            "`phz list` shows its contents and `phz extract` copies them out".into()
+        }
+        Some(EntryKind::Symlink(target)) => format!("it points to {}", escape(target)),
+        Some(_) => "it has no content; `phz extract` makes it".into(),
+    };
+    let noun = kind.map_or("", EntryKind::noun);
+    Err(Error::new(ErrorKind::WrongKind, format_args!("is {noun}, not a file")).about(path).with_hint(hint))
+}

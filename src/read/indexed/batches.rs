@@ -1,0 +1,70 @@
+//! Cutting index records into batches, each of which takes one read.
+
+use std::ops::Range;
+
+use crate::format::{Piece, Record, limits};
+use crate::io::Source;
+use crate::read::batch::Batch;
+use crate::read::piece::Data;
+
+/// A batch is closed once it has this much data, unless that would split a shared segment.
+const BATCH_LEN: usize = 1 << 20;
+const BATCH_RECORDS: usize = 512;
+/// Reading through a gap of this size is cheaper than another request.
+const MAX_GAP: u64 = 64 << 10;
+
+#[derive(Default)]
+struct OpenBatch {
+    records: Vec<Record>,
+    /// From its first segment to the end of its last.
+    range: Range<u64>,
+    /// The last piece that has data.
+    last: Option<Piece>,
+    data_len: usize,
+    table_len: usize,
+}
+
+impl OpenBatch {
+    fn takes(&self, piece: &Piece) -> bool {
+        let has_room_up_to = |records| self.records.len() < records && self.table_len < BATCH_LEN;
+        let Some(last) = self.last else { return has_room_up_to(BATCH_RECORDS) };
+        let (stored, data_len) = (piece.segment.stored(), self.data_len + piece.len as usize);
+        if piece.len == 0 {
+            // A record without data must not come between two that share a segment.
+            has_room_up_to(if last.segment.skip > 0 { limits::TABLE_RECORDS } else { BATCH_RECORDS })
+        } else if stored == last.segment.stored() {
+            data_len <= limits::FRAME_DECODED_LEN && self.records.len() < limits::TABLE_RECORDS
+        } else {
+            let is_near = (self.range.end..=self.range.end + MAX_GAP).contains(&stored.start)
+                && stored.end - self.range.start <= 2 * BATCH_LEN as u64;
+            is_near && data_len <= BATCH_LEN && has_room_up_to(BATCH_RECORDS)
+        }
+    }
+
+    fn push(&mut self, record: Record) {
+        if record.piece.len > 0 {
+            let stored = record.piece.segment.stored();
+            self.range = if self.last.is_some() { self.range.start..stored.end } else { stored };
+            self.last = Some(record.piece);
+            self.data_len += record.piece.len as usize;
+        }
+        self.table_len += record.max_encoded_len();
+        self.records.push(record);
+    }
+}
+
+/// Keeps the records in the order given.
+pub fn batches(source: &Source, records: impl IntoIterator<Item = Record>) -> impl Iterator<Item = Batch> {
+    let mut records = records.into_iter().peekable();
+    std::iter::from_fn(move || {
+        let mut open = OpenBatch::default();
+        open.push(records.next()?);
+        while let Some(record) = records.next_if(|next| open.takes(&next.piece)) {
+            open.push(record);
+        }
+        Some(Batch {
+            records: open.records,
+            data: Data::Unread { source: source.clone(), range: open.range },
+        })
+    })
+}

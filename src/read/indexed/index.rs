@@ -1,0 +1,232 @@
+//! Searching the index: down from the root, through a cache of parsed pages.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use crate::format::{EntryPath, Footer, Page, PartHead, Record, check_header, compare_paths, limits};
+use crate::io::Source;
+use crate::read::cache::Cache;
+use crate::util::{Buffer, Error, Fault, Result, lock, memory, require};
+
+/// Enough to recognise a tar file given by mistake.
+const START_LEN: u64 = 512;
+/// Enough for the footer and the root, so that a remote archive gives both in one request.
+const TAIL_LEN: u64 = 24 << 10;
+/// A page that takes more memory than this is huge. No writer makes one but for the longest paths.
+const HUGE_PAGE_COST: usize = 512 << 10;
+const LIKELY_LEAF_LEN: usize = 9 << 10;
+
+pub struct Index {
+    pub source: Source,
+    pub footer: Footer,
+    tail: Buffer,
+    /// By their offsets.
+    pages: Mutex<Cache<u64, PlacedPage>>,
+    /// Kept by number and not by size, so that the pages of one search never push each other out.
+    huge_pages: Mutex<VecDeque<PlacedPage>>,
+}
+
+#[derive(Clone, Debug)]
+struct PlacedPage {
+    page: Arc<Page>,
+    place: Range<u64>,
+}
+
+/// The place of one record in the index.
+#[derive(Clone, Debug)]
+pub struct Slot {
+    leaf: PlacedPage,
+    nth: usize,
+}
+
+impl Slot {
+    /// All the records of its leaf.
+    pub fn records(&self) -> &[Record] {
+        match &*self.leaf.page {
+            Page::Leaf(records) => records,
+            Page::Branch(_) => &[],
+        }
+    }
+
+    pub fn record(&self) -> &Record {
+        &self.records()[self.nth]
+    }
+
+    pub(super) fn leaf_end(&self) -> u64 {
+        self.leaf.place.end
+    }
+
+    pub(super) fn next_in_leaf(self) -> Option<Slot> {
+        Slot { nth: self.nth + 1, ..self }.if_filled()
+    }
+
+    fn if_filled(self) -> Option<Slot> {
+        (self.nth < self.records().len()).then_some(self)
+    }
+}
+
+impl Index {
+    pub fn open(source: Source, cache_len: usize) -> Result<Index> {
+        let mut tail = Buffer::default();
+        source.read(0..START_LEN, &mut tail)?;
+        check_header(&tail).map_err(|error| error.about(&source.name))?;
+        tail.clear();
+        source.read(source.len.saturating_sub(TAIL_LEN)..source.len, &mut tail)?;
+        let footer = tail
+            .len()
+            .checked_sub(Footer::LEN)
+            .and_then(|at| Footer::read_at(&tail[at..], source.len - Footer::LEN as u64).ok());
+        let missing = || {
+            Error::damaged("the archive has no sound footer: it was cut short, added to or damaged")
+                .about(&source.name)
+        };
+        Ok(Index {
+            footer: footer.ok_or_else(missing)?,
+            source,
+            tail,
+            pages: Mutex::new(Cache::new(cache_len)),
+            huge_pages: Mutex::default(),
+        })
+    }
+
+    pub fn damaged(&self, fault: Fault, offset: u64) -> Error {
+        Error::fault(fault, offset).about(&self.source.name)
+    }
+
+    fn end(&self) -> u64 {
+        self.source.len - Footer::LEN as u64
+    }
+
+    pub(super) fn read(&self, range: Range<u64>, out: &mut Buffer) -> Result<()> {
+        let tail_start = self.source.len - self.tail.len() as u64;
+        self.source.read(range.start..range.end.min(tail_start), out)?;
+        let in_tail = |offset: u64| (offset.clamp(tail_start, self.source.len) - tail_start) as usize;
+        out.append(&self.tail[in_tail(range.start)..in_tail(range.end)]);
+        Ok(())
+    }
+
+    /// The page at `offset`. `likely_len` is how much to read at first.
+    fn page(&self, offset: u64, likely_len: usize) -> Result<PlacedPage> {
+        if let Some((_, found)) = lock(&self.pages).find(offset, |key, _| key == offset) {
+            return Ok(found);
+        }
+        if let Some(found) = lock(&self.huge_pages).iter().find(|huge| huge.place.start == offset) {
+            return Ok(found.clone());
+        }
+        let mut part = Buffer::default();
+        self.read(offset..offset + likely_len.max(PartHead::LEN) as u64, &mut part)?;
+        let head = PartHead::read_at(&part, offset).map_err(|fault| self.damaged(fault, offset))?;
+        self.read(offset + part.len() as u64..head.data().start.max(offset + part.len() as u64), &mut part)?;
+        let page = Arc::new(Page::read(&head, &part).map_err(|fault| self.damaged(fault, offset))?);
+        let cost = match &*page {
+            Page::Leaf(records) => {
+                records.iter().map(|record| size_of::<Record>() + record.max_encoded_len()).sum()
+            }
+            Page::Branch(children) => {
+                children.iter().map(|child| 64 + child.first.0.as_bytes().len()).sum::<usize>()
+            }
+        };
+        let placed = PlacedPage { page, place: offset..head.data().end };
+        if cost > HUGE_PAGE_COST {
+            memory::claim(cost)?;
+            let mut huge_pages = lock(&self.huge_pages);
+            huge_pages.truncate(limits::INDEX_HEIGHT - 1);
+            huge_pages.push_front(placed.clone());
+        } else {
+            let mut pages = lock(&self.pages);
+            if memory::claim(cost).is_err() {
+                pages.stop_growing();
+            }
+            pages.insert(offset, placed.clone(), cost + 256);
+        }
+        Ok(placed)
+    }
+
+    /// The leaf where the key belongs, with `nth` as the number of its records up to the key.
+    fn descend(&self, path: &[u8], position: u64) -> Result<Slot> {
+        let up_to_key =
+            |key: (&EntryPath, u64)| compare_paths(key.0.as_bytes(), path).then(key.1.cmp(&position)).is_le();
+        let root = self.footer.root_offset;
+        let mut here = self.page(root, (self.end() - root).min(limits::TABLE_LEN as u64) as usize)?;
+        for _ in 0..limits::INDEX_HEIGHT {
+            let children = match &*here.page {
+                Page::Leaf(records) => {
+                    return Ok(Slot {
+                        nth: records.partition_point(|record| up_to_key(record.key())),
+                        leaf: here,
+                    });
+                }
+                Page::Branch(children) => children,
+            };
+            let before = children.partition_point(|child| up_to_key((&child.first.0, child.first.1)));
+            let child = &children[before.saturating_sub(1)];
+            let below = self.page(child.offset, child.len)?;
+            let agrees = child.offset >= self.footer.index_offset
+                && below.page.first() == Some((&child.first.0, child.first.1));
+            require(agrees, "a branch disagrees with the pages below it")
+                .map_err(|fault| self.damaged(fault, here.place.start))?;
+            here = below;
+        }
+        Err(self.damaged(Fault::Damaged("the index is too tall"), here.place.start))
+    }
+
+    /// The last record whose key is at most this one.
+    pub fn floor(&self, path: &[u8], position: u64) -> Result<Option<Slot>> {
+        let slot = self.descend(path, position)?;
+        Ok(slot.nth.checked_sub(1).map(|nth| Slot { nth, ..slot }))
+    }
+
+    /// The record that starts the entry at `path`.
+    pub fn find(&self, path: &[u8]) -> Result<Option<Slot>> {
+        Ok(self
+            .floor(path, 0)?
+            .filter(|slot| slot.record().path.as_bytes() == path && slot.record().head.is_some()))
+    }
+
+    fn slot_at(&self, offset: u64, nth: usize) -> Result<Option<Slot>> {
+        if offset >= self.end() {
+            return Ok(None);
+        }
+        Ok(Slot { leaf: self.page(offset, LIKELY_LEAF_LEN)?, nth }.if_filled())
+    }
+
+    /// The first record whose key is greater than this one.
+    fn after(&self, path: &[u8], position: u64) -> Result<Option<Slot>> {
+        let slot = self.descend(path, position)?;
+        let next =
+            if slot.nth < slot.records().len() { Some(slot) } else { self.slot_at(slot.leaf_end(), 0)? };
+        match next {
+            Some(slot) if compare_paths(slot.record().path.as_bytes(), path).is_lt() => {
+                Err(self.damaged(Fault::Damaged("the index is out of order"), slot.leaf.place.start))
+            }
+            next => Ok(next),
+        }
+    }
+
+    /// The first entry in `directory`, which is empty for the top, or the one that follows `previous`.
+    /// What lies under each is stepped over and not read.
+    pub fn next_child(&self, directory: &[u8], previous: Option<&Slot>) -> Result<Option<Slot>> {
+        let next = match previous.map(|slot| (slot.record().path.as_bytes(), slot.clone().next_in_leaf())) {
+            None => self.after(directory, u64::MAX)?,
+            Some((path, Some(next))) if !next.record().path.is_within(path) => Some(next),
+            // NUL sorts just after `/` and is in no name.
+            Some((path, _)) => self.after(&[path, b"\0"].concat(), 0)?,
+        };
+        Ok(next.filter(|slot| slot.record().path.parent() == directory && slot.record().head.is_some()))
+    }
+}
+
+/// Slots as numbers, which a mounted archive uses for its inodes.
+#[cfg(all(feature = "mount", target_os = "linux"))]
+impl Index {
+    /// A number that no other record has.
+    pub fn number(&self, slot: &Slot) -> u64 {
+        (slot.leaf.place.start - self.footer.index_offset) * limits::TABLE_RECORDS as u64 + slot.nth as u64
+    }
+
+    pub fn numbered(&self, number: u64) -> Result<Option<Slot>> {
+        let records = limits::TABLE_RECORDS as u64;
+        self.slot_at(self.footer.index_offset + number / records, (number % records) as usize)
+    }
+}

@@ -1,0 +1,25 @@
+//! Reading by the index, for an input with random access.
+//!
+//! An [`Archive`] searches the `index`, or `walk`s its leaves in order. On that rest a `file`'s reader,
+//! a `dir`ectory's listing and a file's `layout`. A job puts the entries that it wants in a `plan`,
+//! whose records are cut into `batches`. A stream gets random access from a `spool`.
+
+mod archive;
+mod batches;
+mod dir;
+mod file;
+mod index;
+mod layout;
+mod plan;
+mod spool;
+mod walk;
+
+pub use archive::{Archive, ArchiveOptions, Entries, require_file};
+pub use batches::batches;
+pub use dir::ReadDir;
+pub use file::FileReader;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub use index::Slot;
+pub use layout::{BlockLayout, SegmentLayout, Symbol};
+pub use plan::{LinkedFiles, Plan};
+pub use spool::spool;

@@ -1,0 +1,247 @@
+//! From a piece to its bytes: the one way in which any of an archive's data is read.
+//!
+//! A piece is a range of one segment's decoded bytes. To get it:
+//!
+//! 1. Take what the *cache* has. It holds the blocks that were decoded for only a part of their
+//!    bytes, since the rest is usually wanted next: by the following small file, or the following read.
+//! 2. Parse the segment's head, unless it is the last one's, and check it against the record.
+//! 3. Decode the blocks that the range touches. One that is wanted whole goes straight to the output.
+//!
+//! Coded bytes come from the *window*. A job loads a whole batch into it with one read, or hands it the
+//! bytes that came from a stream. What it lacks is fetched from the source, if there is one.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use super::cache::Cache;
+use crate::codec::{Decoder, Kernel, MAX_HEAD_LEN, Segment};
+use crate::format::{Piece, SegmentRef};
+use crate::io::Source;
+use crate::util::{Buffer, Error, Fault, Pool, Pooled, Result, check_crc, lock};
+
+/// Up to this size, one read of a whole segment beats one for its head and one for a block.
+const SMALL_SEGMENT: u32 = 64 << 10;
+
+/// Where some records' segments are.
+pub enum Data {
+    /// In this range of an archive.
+    Unread { source: Source, range: Range<u64> },
+    /// Taken from a stream.
+    Read { offset: u64, bytes: Pooled<Buffer> },
+}
+
+/// Some of an archive's bytes, from `start` on.
+#[derive(Default)]
+struct Window {
+    source: Option<Source>,
+    start: u64,
+    bytes: Buffer,
+}
+
+impl Window {
+    fn fetch(&mut self, range: Range<u64>) -> Result<()> {
+        let Some(source) = &self.source else { return Ok(()) };
+        if range.start < self.start || range.end.min(source.len) > self.start + self.bytes.len() as u64 {
+            self.start = range.start;
+            self.bytes.clear();
+            source.read(range, &mut self.bytes)?;
+        }
+        Ok(())
+    }
+
+    /// The bytes of `range` and perhaps more, or fewer if the archive is cut short.
+    fn get(&mut self, range: Range<u64>) -> Result<&[u8]> {
+        self.fetch(range.clone())?;
+        let is_whole = range.end <= self.start + self.bytes.len() as u64;
+        let bytes = if is_whole { self.bytes.with_slack() } else { &self.bytes };
+        Ok(range.start.checked_sub(self.start).and_then(|at| bytes.get(at as usize..)).unwrap_or_default())
+    }
+}
+
+/// Tells a segment from every other that a reader may meet, in whichever archive.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct SegmentKey {
+    source: Option<u64>,
+    offset: u64,
+    stored_len: u32,
+    head_crc: u32,
+}
+
+struct CachedBlock {
+    /// Where it lies in its decoded segment.
+    place: Range<usize>,
+    /// A failure is kept too, or each file in a damaged shared block would decode it again.
+    bytes: Result<Pooled<Buffer>, Fault>,
+}
+
+impl CachedBlock {
+    /// Moves the front of `wanted`, as far as it has that, to `out`.
+    fn give(&self, wanted: &mut Range<usize>, out: &mut Buffer) -> Result<(), Fault> {
+        let (bytes, end) = (self.bytes.as_ref().map_err(|fault| *fault)?, wanted.end.min(self.place.end));
+        out.append(&bytes[wanted.start - self.place.start..end - self.place.start]);
+        wanted.start = end;
+        Ok(())
+    }
+}
+
+struct BlockCache {
+    /// By segment, and where they start in it.
+    blocks: Mutex<Cache<(SegmentKey, usize), Arc<CachedBlock>>>,
+    buffers: Pool<Buffer>,
+}
+
+impl BlockCache {
+    fn new(capacity: usize) -> Arc<BlockCache> {
+        Arc::new(BlockCache { blocks: Mutex::new(Cache::new(capacity)), buffers: Pool::default() })
+    }
+
+    fn holding(&self, segment: SegmentKey, at: usize) -> Option<Arc<CachedBlock>> {
+        let holds = |(found, _), block: &Arc<CachedBlock>| found == segment && block.place.contains(&at);
+        lock(&self.blocks).find((segment, at), holds).map(|(_, block)| block)
+    }
+
+    fn insert(&self, segment: SegmentKey, block: CachedBlock) -> Arc<CachedBlock> {
+        // A reused buffer may be far larger than the block, and it is the buffer that is held.
+        let cost = block.bytes.as_ref().map_or(block.place.len(), |bytes| bytes.with_slack().len()) + 256;
+        let block = Arc::new(block);
+        lock(&self.blocks).insert((segment, block.place.start), block.clone(), cost);
+        block
+    }
+}
+
+/// Of its errors, [`ErrorKind::Damaged`](crate::ErrorKind::Damaged) costs only the piece. Any other
+/// means that the archive cannot be read at all.
+pub struct PieceReader {
+    kernel: Kernel,
+    decoder: Decoder,
+    cache: Arc<BlockCache>,
+    window: Window,
+    head: Segment,
+    head_is_of: Option<SegmentKey>,
+}
+
+impl PieceReader {
+    /// For reading in order, where only the last block is worth keeping.
+    pub fn new(kernel: Kernel) -> PieceReader {
+        PieceReader::with_cache(kernel, BlockCache::new(0))
+    }
+
+    /// For the tasks of a job.
+    pub fn pool(kernel: Kernel) -> Pool<PieceReader> {
+        Pool::new(move || PieceReader::new(kernel))
+    }
+
+    /// For random access from many threads, which share a cache of this size.
+    pub fn pool_on(source: Source, kernel: Kernel, cache_len: usize) -> Pool<PieceReader> {
+        let cache = BlockCache::new(cache_len);
+        Pool::new(move || {
+            let mut reader = PieceReader::with_cache(kernel, cache.clone());
+            reader.attach(source.clone());
+            reader
+        })
+    }
+
+    fn with_cache(kernel: Kernel, cache: Arc<BlockCache>) -> PieceReader {
+        let (window, head) = Default::default();
+        PieceReader { kernel, decoder: Decoder::new(kernel), cache, window, head, head_is_of: None }
+    }
+
+    /// From now on, each piece fetches its own blocks from `source`.
+    pub fn attach(&mut self, source: Source) {
+        self.window.source = Some(source);
+        self.window.start = 0;
+        self.window.bytes.clear();
+    }
+
+    /// Takes in all of `data` at once, and returns it.
+    pub fn load(&mut self, data: Data) -> Result<&[u8]> {
+        match data {
+            Data::Unread { source, range } => {
+                self.attach(source);
+                self.window.fetch(range)?;
+            }
+            Data::Read { offset, mut bytes } => {
+                self.window.source = None;
+                self.window.start = offset;
+                std::mem::swap(&mut self.window.bytes, &mut bytes);
+            }
+        }
+        Ok(&self.window.bytes)
+    }
+
+    /// Like [`load`](Self::load), but reads no more than it takes to get `pieces`.
+    pub fn load_for<'a>(&mut self, pieces: impl Iterator<Item = &'a Piece>, mut data: Data) -> Result<()> {
+        if let Data::Unread { range, .. } = &mut data {
+            let mut segments = pieces.filter(|piece| piece.len > 0).map(|piece| piece.segment.stored());
+            // A piece on its own fetches only the blocks that it needs.
+            *range = match (segments.next(), segments.last()) {
+                (Some(first), Some(last)) => first.start..last.end,
+                _ => 0..0,
+            };
+        }
+        self.load(data).map(drop)
+    }
+
+    fn key(&self, segment: &SegmentRef) -> SegmentKey {
+        let SegmentRef { offset, stored_len, head_crc, .. } = *segment;
+        SegmentKey {
+            source: self.window.source.as_ref().map(|source| source.serial),
+            offset,
+            stored_len,
+            head_crc,
+        }
+    }
+
+    /// The checked head of a segment.
+    pub fn head(&mut self, segment: &SegmentRef) -> Result<&Segment> {
+        let key = self.key(segment);
+        if self.head_is_of != Some(key) {
+            self.head_is_of = None;
+            let damaged = |fault| Error::fault(fault, segment.offset);
+            let bytes = self
+                .window
+                .get(segment.offset..segment.stored().end.min(segment.offset + MAX_HEAD_LEN as u64))?;
+            self.head.read(self.kernel, bytes, segment.stored_len as usize).map_err(damaged)?;
+            check_crc(segment.head_crc, crc32fast::hash(&bytes[..self.head.head_len()])).map_err(damaged)?;
+            self.head_is_of = Some(key);
+        }
+        Ok(&self.head)
+    }
+
+    /// Appends the piece's data to `out`. Only bytes that passed their checksum are appended.
+    pub fn read(&mut self, piece: &Piece, out: &mut Buffer) -> Result<()> {
+        let (segment, mut wanted) = (&piece.segment, piece.in_segment());
+        while !wanted.is_empty() {
+            let Some(block) = self.cache.holding(self.key(segment), wanted.start) else {
+                return self.decode(segment, wanted, out);
+            };
+            block.give(&mut wanted, out).map_err(|fault| Error::fault(fault, segment.offset))?;
+        }
+        Ok(())
+    }
+
+    fn decode(&mut self, segment: &SegmentRef, mut wanted: Range<usize>, out: &mut Buffer) -> Result<()> {
+        if segment.stored_len <= SMALL_SEGMENT || wanted.len() >= segment.stored_len as usize / 2 {
+            self.window.fetch(segment.stored())?;
+        }
+        self.head(segment)?;
+        let key = self.key(segment);
+        let blocks = self.head.blocks(wanted.clone()).map_err(|fault| Error::fault(fault, segment.offset))?;
+        let (first, last) = (blocks[0].coded.start, blocks[blocks.len() - 1].coded.end);
+        let coded = self.window.get(segment.offset + first as u64..segment.offset + last as u64)?;
+        for block in blocks {
+            let damaged = |fault| Error::fault(fault, segment.offset + block.coded.start as u64);
+            let coded = coded.get(block.coded.start - first..).unwrap_or_default();
+            if wanted.start == block.decoded.start && wanted.end >= block.decoded.end {
+                self.decoder.block(&self.head, block, coded, out).map_err(damaged)?;
+                wanted.start = block.decoded.end;
+            } else {
+                let mut bytes = self.cache.buffers.buffer();
+                let bytes = self.decoder.block(&self.head, block, coded, &mut bytes).map(|()| bytes);
+                let cached = self.cache.insert(key, CachedBlock { place: block.decoded.clone(), bytes });
+                cached.give(&mut wanted, out).map_err(damaged)?;
+            }
+        }
+        Ok(())
+    }
+}

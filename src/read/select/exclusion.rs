@@ -1,0 +1,132 @@
+//! Leaving entries out, and noticing a pattern that was meant to and did not.
+//!
+//! A pattern that matches nothing is normal: `*.o` on a clean tree. It is a slip if an entry that was
+//! kept matches what the user probably meant: the pattern in another case, trimmed, split at commas,
+//! and so on.
+
+use super::selection::{Matcher, Selection};
+use crate::format::EntryPath;
+use crate::util::{Error, ErrorKind, Name, escape};
+
+/// Shorter names differ by one letter without any slip: `test` and `text`.
+const MIN_LEN_FOR_TYPOS: usize = 8;
+
+pub struct Exclusion<'a> {
+    patterns: &'a [Vec<u8>],
+    matcher: Matcher<'a>,
+    /// The loose readings of all the patterns, in lower case.
+    loose: Selection,
+    /// For each loose reading, the number of its pattern.
+    origins: Vec<usize>,
+    /// The patterns that are long plain names, in lower case, each with its number.
+    names: Vec<(usize, Vec<u8>)>,
+    /// For each pattern, the first entry that it nearly matched.
+    near: Vec<Option<EntryPath>>,
+}
+
+impl<'a> Exclusion<'a> {
+    pub fn new(selection: &'a Selection) -> Exclusion<'a> {
+        let patterns = selection.patterns();
+        let (mut readings, mut origins, mut names) = (Vec::new(), Vec::new(), Vec::new());
+        for (nth, pattern) in patterns.iter().enumerate() {
+            let pattern = String::from_utf8_lossy(pattern).to_lowercase();
+            for reading in loose_readings(&pattern) {
+                if Selection::globs([&reading]).is_ok() {
+                    readings.push(reading);
+                    origins.push(nth);
+                }
+            }
+            let name = pattern.trim_end_matches('/');
+            if name.len() >= MIN_LEN_FOR_TYPOS && !name.contains(['*', '?', '[', '{', '/']) {
+                names.push((nth, name.into()));
+            }
+        }
+        let loose = Selection::globs(readings).unwrap_or_default();
+        Exclusion {
+            patterns,
+            matcher: selection.matcher(),
+            loose,
+            origins,
+            names,
+            near: vec![None; patterns.len()],
+        }
+    }
+
+    pub fn applies_to(&mut self, path: &EntryPath, is_directory: bool) -> bool {
+        if self.matcher.matches(path, is_directory) {
+            return true;
+        }
+        if self.near.iter().enumerate().any(|(nth, near)| near.is_none() && !self.matcher.was_hit(nth)) {
+            self.note_near_misses(path);
+        }
+        false
+    }
+
+    fn note_near_misses(&mut self, kept: &EntryPath) {
+        let path = String::from_utf8_lossy(kept.as_bytes()).to_lowercase();
+        let name = path.rsplit('/').next().unwrap_or_default().as_bytes();
+        // Taking everything for a directory also catches a final `/` that should not be there.
+        let loose = self.loose.patterns_matching(path.as_bytes(), true);
+        let mistyped = self.names.iter().filter(|(_, typed)| is_one_slip_apart(typed, name));
+        for pattern in
+            loose.into_iter().map(|reading| self.origins[reading]).chain(mistyped.map(|&(nth, _)| nth))
+        {
+            self.near[pattern].get_or_insert_with(|| kept.clone());
+        }
+    }
+
+    /// Call once every entry has been seen.
+    pub fn warnings(self) -> Vec<Error> {
+        let mut warnings = Vec::new();
+        for (nth, pattern) in self.patterns.iter().enumerate() {
+            // One with a path in it was most likely written from the wrong top.
+            let has_path = pattern[..pattern.len() - 1].contains(&b'/') && !pattern.starts_with(b"**");
+            let advice = match &self.near[nth] {
+                _ if self.matcher.was_hit(nth) => continue,
+                Some(near) => format!(
+                    "{near} nearly matches '{}' and is in the archive; case, spaces and commas count",
+                    escape(pattern)
+                ),
+                None if has_path => "patterns are matched against paths inside the archive".into(),
+                None => continue,
+            };
+            let warning = Error::new(ErrorKind::NotFound, "this exclusion matched nothing");
+            warnings.push(warning.so(advice).about(Name::of_bytes(pattern)));
+        }
+        warnings
+    }
+}
+
+fn is_one_slip_apart(a: &[u8], b: &[u8]) -> bool {
+    // One slip leaves at least one end as it was, which rules out most names at once.
+    let shares_an_end = a.get(..3) == b.get(..3) || a.last_chunk::<3>() == b.last_chunk::<3>();
+    a.len().abs_diff(b.len()) <= 1 && shares_an_end && strsim::generic_damerau_levenshtein(a, b) <= 1
+}
+
+/// What else the pattern may have been meant as, and the pattern itself.
+fn loose_readings(pattern: &str) -> Vec<String> {
+    let is_wrapping = |character: char| character.is_whitespace() || "'\"\u{feff}‘’“”".contains(character);
+    let mut parts = vec![pattern.to_owned(), pattern.trim_matches(is_wrapping).to_owned()];
+    if pattern.contains('{') {
+        parts.push(pattern.split_whitespace().collect());
+    } else {
+        let several = pattern.split(|character: char| character.is_whitespace() || ",;|".contains(character));
+        parts.extend(several.map(|part| part.trim_matches(is_wrapping).to_owned()));
+    }
+    let mut readings = Vec::new();
+    for part in parts {
+        // As on Windows, as a bare extension, and as a regular expression.
+        readings.push(part.replace('\\', "/"));
+        if part.starts_with('.') && part[1..].chars().all(char::is_alphanumeric) && part.len() > 1 {
+            readings.push(format!("*{part}"));
+        }
+        if part.contains("\\.") || part.ends_with('$') {
+            let unanchored = part.trim_start_matches('^').trim_start_matches(".*").trim_end_matches('$');
+            readings.push(format!("*{unanchored}"));
+        }
+        readings.push(part);
+    }
+    readings.sort();
+    readings.dedup();
+    readings
+}

@@ -1,0 +1,272 @@
+//! A set of entries, and the test of an entry against it.
+
+use std::cell::Cell;
+use std::fmt;
+
+use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
+
+use super::miss::Miss;
+use crate::format::{EntryPath, Record};
+use crate::io::sys;
+use crate::util::{Error, ErrorKind, Growing, Name, Result, escape, memory};
+
+/// A set of entries. A directory that is chosen brings all that lies under it.
+#[derive(Clone, Default)]
+pub struct Selection(Choice);
+
+#[derive(Clone, Default)]
+enum Choice {
+    #[default]
+    All,
+    Paths {
+        /// Sorted.
+        all: Vec<EntryPath>,
+        /// Those that lie under no other.
+        tops: Vec<EntryPath>,
+        /// Sets of which one is enough. A path in none of them is needed.
+        alternatives: Vec<Vec<EntryPath>>,
+    },
+    Globs {
+        patterns: Vec<Vec<u8>>,
+        set: GlobSet,
+        is_text: bool,
+    },
+}
+
+impl fmt::Debug for Selection {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Selection").finish_non_exhaustive()
+    }
+}
+
+impl Selection {
+    /// Every entry.
+    pub fn all() -> Selection {
+        Selection::default()
+    }
+
+    /// The entries at these paths, taken literally but tidied as by [`EntryPath::new`].
+    /// `.` is the whole archive.
+    ///
+    /// # Errors
+    /// If a path is empty or cannot be one in an archive.
+    pub fn paths(paths: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<Selection> {
+        Selection::any_spelling(paths.into_iter().map(|path| [path]))
+    }
+
+    /// Like [`paths`](Self::paths), where each may be spelled in several ways, as a line of a list may
+    /// or may not be escaped. Every spelling that is in the archive is chosen, and one is enough.
+    ///
+    /// ```
+    /// let selection = phz::Selection::any_spelling([vec![r"a\tb", "a\tb"], vec!["plain"]])?;
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a spelling is empty or cannot be a path in an archive.
+    pub fn any_spelling(
+        paths: impl IntoIterator<Item = impl IntoIterator<Item = impl AsRef<[u8]>>>,
+    ) -> Result<Selection> {
+        let (mut all, mut alternatives, mut everything) = (Vec::new(), Vec::new(), false);
+        for spellings in paths {
+            let first = all.len();
+            for spelling in spellings {
+                let path = match spelling.as_ref() {
+                    [] => Some(EntryPath::new("")?),
+                    path => EntryPath::new_or_root(path)?,
+                };
+                match path {
+                    Some(path) => all.room_for_copy(&path)?.push(path),
+                    None => everything = true,
+                }
+            }
+            if all.len() > first + 1 {
+                alternatives.room_for(1, memory_for(&all[first..]))?.push(all[first..].to_vec());
+            }
+        }
+        if everything { Ok(Selection::all()) } else { Selection::among(all, alternatives) }
+    }
+
+    pub(crate) fn exactly(all: Vec<EntryPath>) -> Result<Selection> {
+        Selection::among(all, Vec::new())
+    }
+
+    fn among(mut all: Vec<EntryPath>, alternatives: Vec<Vec<EntryPath>>) -> Result<Selection> {
+        all.sort_unstable();
+        all.dedup();
+        memory::claim(memory_for(&all))?;
+        let mut tops = all.clone();
+        tops.dedup_by(|path, top| path.is_within(top.as_bytes()));
+        Ok(Selection(Choice::Paths { all, tops, alternatives }))
+    }
+
+    /// The entries that match these patterns, as in a `.gitignore` file: one without a `/` matches
+    /// a name at any depth, any other matches from the top, and a final `/` matches directories only.
+    /// `*`, `?` and `[a-z]` stay within a name, `**` crosses names, and `{a,b}` is a choice.
+    ///
+    /// # Errors
+    /// If a pattern is malformed.
+    pub fn globs(patterns: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<Selection> {
+        let patterns: Vec<Vec<u8>> = patterns.into_iter().map(|pattern| pattern.as_ref().to_vec()).collect();
+        let is_text = patterns.iter().all(|pattern| str::from_utf8(pattern).is_ok());
+        let malformed = |pattern: &[u8], error: globset::Error| {
+            let what = format!("malformed pattern: {}", escape(error.kind().to_string().as_bytes()));
+            Error::new(ErrorKind::InvalidInput, what)
+                .about(Name::of_bytes(pattern))
+                .with_hint("a backslash makes the next character literal")
+        };
+        let mut set = GlobSetBuilder::new();
+        for pattern in &patterns {
+            let text =
+                if is_text { String::from_utf8_lossy(pattern).into_owned() } else { as_latin1(pattern) };
+            let names: Vec<&str> = text.split('/').filter(|name| !matches!(*name, "" | ".")).collect();
+            if text.starts_with('!') {
+                let error = Error::new(ErrorKind::InvalidInput, "a pattern cannot be negated");
+                return Err(error
+                    .about(Name::of_bytes(pattern))
+                    .with_hint("write \\! for a name that starts with !"));
+            }
+            if names.is_empty() {
+                let error = Error::new(ErrorKind::InvalidInput, "the pattern names nothing");
+                return Err(error
+                    .about(format_args!("'{}'", escape(pattern)))
+                    .with_hint("use * to match everything"));
+            }
+            let anchor = if text.trim_end_matches('/').contains('/') { "" } else { "**/" };
+            for suffix in ["", "/**"] {
+                let glob = format!("{anchor}{}{suffix}", names.join("/"));
+                let glob = GlobBuilder::new(&glob)
+                    .literal_separator(true)
+                    .backslash_escape(true)
+                    .empty_alternates(true)
+                    .build();
+                set.add(glob.map_err(|error| malformed(pattern, error))?);
+            }
+        }
+        let set = set.build().map_err(|error| malformed(&patterns.join(&b' '), error))?;
+        Ok(Selection(Choice::Globs { patterns, set, is_text }))
+    }
+
+    /// Empty unless it was made of patterns.
+    pub(super) fn patterns(&self) -> &[Vec<u8>] {
+        self.0.patterns()
+    }
+
+    /// The numbers of the patterns that match `path` or a directory above it.
+    pub(super) fn patterns_matching(&self, path: &[u8], is_directory: bool) -> Vec<usize> {
+        self.0.patterns_matching(path, is_directory)
+    }
+
+    pub(crate) fn is_all(&self) -> bool {
+        matches!(self.0, Choice::All)
+    }
+
+    /// The subtrees that hold all that is chosen, in order, if that is known without looking.
+    pub(crate) fn tops(&self) -> Option<&[EntryPath]> {
+        match &self.0 {
+            Choice::Paths { tops, .. } => Some(tops),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn matcher(&self) -> Matcher<'_> {
+        let terms = match &self.0 {
+            Choice::All => 0,
+            Choice::Paths { all, .. } => all.len(),
+            Choice::Globs { patterns, .. } => patterns.len(),
+        };
+        Matcher { choice: &self.0, hit: vec![Cell::new(false); terms] }
+    }
+}
+
+/// What a copy of the paths takes, with the allocator's share.
+fn memory_for(paths: &[EntryPath]) -> usize {
+    paths.iter().map(|path| 64 + path.as_bytes().len()).sum()
+}
+
+/// Patterns must be text, so where one is not, patterns and paths are both read as Latin-1.
+fn as_latin1(bytes: &[u8]) -> String {
+    bytes.iter().copied().map(char::from).collect()
+}
+
+impl Choice {
+    fn patterns(&self) -> &[Vec<u8>] {
+        if let Choice::Globs { patterns, .. } = self { patterns } else { &[] }
+    }
+
+    fn patterns_matching(&self, path: &[u8], is_directory: bool) -> Vec<usize> {
+        let Choice::Globs { patterns, set, is_text } = self else { return Vec::new() };
+        let globs = if *is_text { set.matches(sys::path_from(path)) } else { set.matches(as_latin1(path)) };
+        // Each pattern is two globs: one for the entry and one for what lies under it.
+        let applies = |&glob: &usize| glob % 2 == 1 || is_directory || !patterns[glob / 2].ends_with(b"/");
+        globs.into_iter().filter(applies).map(|glob| glob / 2).collect()
+    }
+}
+
+/// Applies a selection, and remembers which of its paths or patterns found something.
+pub struct Matcher<'a> {
+    choice: &'a Choice,
+    hit: Vec<Cell<bool>>,
+}
+
+impl<'a> Matcher<'a> {
+    #[inline]
+    pub fn matches(&self, path: &EntryPath, is_directory: bool) -> bool {
+        match self.choice {
+            Choice::All => true,
+            Choice::Paths { all, tops, .. } => {
+                if let Ok(nth) = all.binary_search(path) {
+                    self.hit[nth].set(true);
+                }
+                tops[..tops.partition_point(|top| top <= path)]
+                    .last()
+                    .is_some_and(|top| path.is_within(top.as_bytes()))
+            }
+            Choice::Globs { .. } => {
+                let matching = self.choice.patterns_matching(path.as_bytes(), is_directory);
+                for &pattern in &matching {
+                    self.hit[pattern].set(true);
+                }
+                !matching.is_empty()
+            }
+        }
+    }
+
+    /// Like [`matches`](Self::matches), for a record of either kind.
+    pub fn chooses(&self, record: &Record) -> bool {
+        self.matches(&record.path, record.is_directory())
+    }
+
+    /// Whether the pattern with this number has found something.
+    pub(super) fn was_hit(&self, pattern: usize) -> bool {
+        self.hit[pattern].get()
+    }
+
+    /// The paths or patterns that have found nothing.
+    pub fn misses(&self) -> Vec<&'a [u8]> {
+        let Choice::Paths { all, alternatives, .. } = self.choice else {
+            let patterns = self.choice.patterns().iter().zip(&self.hit);
+            return patterns.filter(|(_, hit)| !hit.get()).map(|(pattern, _)| &pattern[..]).collect();
+        };
+        let mut is_settled: Vec<bool> = self.hit.iter().map(Cell::get).collect();
+        for spellings in alternatives {
+            let places: Vec<usize> =
+                spellings.iter().filter_map(|path| all.binary_search(path).ok()).collect();
+            // If none was found, the first stands for them all.
+            let is_found = places.iter().any(|&nth| self.hit[nth].get());
+            for &nth in &places[usize::from(!is_found)..] {
+                is_settled[nth] = true;
+            }
+        }
+        all.iter()
+            .zip(is_settled)
+            .filter(|(_, is_settled)| !is_settled)
+            .map(|(path, _)| path.as_bytes())
+            .collect()
+    }
+
+    /// What to suggest for the first miss, if there is one. Feed it the archive's paths.
+    pub fn first_miss(&self) -> Option<Miss<'a>> {
+        Miss::first_of(&self.misses(), matches!(self.choice, Choice::Globs { .. }))
+    }
+}

@@ -1,0 +1,142 @@
+//! The chosen entries of a stream, as its frames go by.
+
+use std::collections::HashSet;
+use std::io::Read;
+
+use super::scan::{Scanned, ScannedFrame, Scanner};
+use crate::format::{EntryKind, EntryPath, Piece, Record};
+use crate::io::Input;
+use crate::read::batch::Batch;
+use crate::read::links::Carriers;
+use crate::read::select::{Matcher, Miss, Selection};
+use crate::run::Run;
+use crate::util::{Error, ErrorKind, Growing, Name, Result};
+
+/// What a file is lost to when a later piece of it never comes.
+pub fn ends_early() -> Error {
+    Error::damaged("a part of it is missing from the archive")
+}
+
+/// Yields batches in which every continuation follows its piece, though a file may end early.
+/// Damage to the stream goes to the run.
+pub struct StreamFeed<'a> {
+    run: &'a Run<'a>,
+    scanner: Scanner<Box<dyn Read + 'a>>,
+    matcher: Matcher<'a>,
+    /// For the files that are not chosen themselves, but that a chosen link names.
+    carriers: Carriers,
+    /// Those of them that have come.
+    arrived: HashSet<EntryPath>,
+    /// The last chosen piece, if it announced another.
+    open: Option<(EntryPath, Piece)>,
+    misses: StreamMisses<'a>,
+}
+
+impl<'a> StreamFeed<'a> {
+    pub fn new(run: &'a Run<'a>, input: Input<'a>, selection: &'a Selection) -> Result<StreamFeed<'a>> {
+        Ok(StreamFeed {
+            run,
+            scanner: Scanner::of_input(input)?,
+            matcher: selection.matcher(),
+            carriers: Carriers::default(),
+            arrived: HashSet::new(),
+            open: None,
+            misses: StreamMisses::default(),
+        })
+    }
+
+    fn choose(&mut self, mut record: Record) -> Result<Option<Record>> {
+        let (open, carrier) = (self.open.take(), self.carriers.of(&record.path));
+        let is_chosen = match record.head {
+            None => open.is_some_and(|open| record.continues(&open)),
+            Some(_) => {
+                self.matcher.chooses(&record) || (carrier.is_some() && !self.arrived.contains(&record.path))
+            }
+        };
+        if !is_chosen {
+            return Ok(None);
+        }
+        self.open = record.piece.more.then(|| (record.path.clone(), record.piece));
+        if let Some(carrier) = carrier {
+            let stored_name = std::mem::replace(&mut record.path, carrier.clone());
+            self.arrived.room_for_copy(&stored_name)?.insert(stored_name);
+        }
+        if let Some((EntryKind::HardLink(target), _)) = &mut record.head
+            && !self.matcher.matches(target, false)
+        {
+            let carrier = self.carriers.offer(target, &record.path)?;
+            if *carrier == record.path {
+                // It is made when the data comes.
+                return Ok(None);
+            }
+            *target = carrier.clone();
+        }
+        Ok(Some(record))
+    }
+
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        while let Some(part) = self.scanner.next().transpose()? {
+            match part {
+                Scanned::Frame(ScannedFrame { batch, .. }) => {
+                    let mut records = Vec::with_capacity(batch.records.len());
+                    for record in batch.records {
+                        records.extend(self.choose(record)?);
+                    }
+                    if !records.is_empty() {
+                        return Ok(Some(Batch { records, data: batch.data }));
+                    }
+                }
+                Scanned::Leaf(records) => self.misses.see_leaf(&self.matcher, &records),
+                Scanned::Damage(damage) => self.run.problems.damage(damage),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Call once it has ended. Fails if a path or pattern found nothing in a sound archive.
+    pub fn finish(self) -> Result<()> {
+        if self.run.problems.failures().include_damage() {
+            return Ok(());
+        }
+        for (target, link) in self.carriers.iter().filter(|(file, _)| !self.arrived.contains(file)) {
+            let what = format_args!("is a hard link to {target}, which had already gone by in the stream");
+            let error = Error::new(ErrorKind::Unsupported, what).about(link);
+            self.run
+                .problems
+                .fail(error.with_hint("ask for the target too, or save the archive to a file first"));
+        }
+        self.misses.check(self.scanner.name())
+    }
+}
+
+impl Iterator for StreamFeed<'_> {
+    type Item = Result<Batch>;
+
+    fn next(&mut self) -> Option<Result<Batch>> {
+        self.next_batch().transpose()
+    }
+}
+
+/// What a selection did not find in a stream. That is known once the frames have passed, and the index
+/// then goes by with the names that may have been meant.
+#[derive(Default)]
+pub struct StreamMisses<'a> {
+    has_reached_index: bool,
+    first: Option<Miss<'a>>,
+}
+
+impl<'a> StreamMisses<'a> {
+    pub fn see_leaf(&mut self, matcher: &Matcher<'a>, records: &[Record]) {
+        if !self.has_reached_index {
+            self.has_reached_index = true;
+            self.first = matcher.first_miss();
+        }
+        if let Some(miss) = &mut self.first {
+            miss.consider_all(records);
+        }
+    }
+
+    pub fn check(self, archive: &Name) -> Result<()> {
+        self.first.map_or(Ok(()), |miss| Err(miss.into_error(archive)))
+    }
+}

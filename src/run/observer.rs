@@ -1,0 +1,30 @@
+//! How a caller hears of a job.
+
+use crate::format::EntryPath;
+use crate::util::Error;
+
+/// Hears how a [`Job`](crate::Job) goes. It is called only on the thread that runs the job.
+#[allow(unused_variables)]
+pub trait Observer {
+    /// `done` bytes of files have been handled, of `total` if that is known.
+    fn progress(&self, done: u64, total: Option<u64>) {}
+
+    /// Whether the total is worth a second walk over a tree that is being packed.
+    fn wants_total(&self) -> bool {
+        false
+    }
+
+    /// An entry has been handled.
+    fn entry(&self, path: &EntryPath) {}
+
+    /// Something was skipped, changed or not restored. The job can still succeed.
+    fn warning(&self, warning: &Error) {}
+
+    /// Something was lost. The job does the rest and then returns an error.
+    fn failure(&self, failure: &Error) {}
+
+    /// Asked often. If it is true even once, the job cleans up and fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,97 @@
+//! Counting what a run has done.
+
+use std::cell::Cell;
+
+use super::observer::Observer;
+use crate::format::{EntryPath, Record};
+use crate::util::{Report, Result, cancel};
+
+pub struct Progress<'a> {
+    observer: &'a dyn Observer,
+    entries: Cell<u64>,
+    file_bytes: Cell<u64>,
+    coded_bytes: Cell<u64>,
+    total: Cell<Option<u64>>,
+    /// File bytes that count towards the total but were not written.
+    passed_over: Cell<u64>,
+}
+
+fn add(count: &Cell<u64>, more: u64) {
+    count.set(count.get().saturating_add(more));
+}
+
+impl<'a> Progress<'a> {
+    pub(super) fn new(observer: &'a dyn Observer) -> Progress<'a> {
+        let (entries, file_bytes, coded_bytes, total, passed_over) = Default::default();
+        Progress { observer, entries, file_bytes, coded_bytes, total, passed_over }
+    }
+
+    pub fn done(&self) -> Report {
+        Report {
+            entries: self.entries.get(),
+            file_bytes: self.file_bytes.get(),
+            coded_bytes: self.coded_bytes.get(),
+            incomplete: 0,
+        }
+    }
+
+    /// Whether the total is worth extra work to find out.
+    pub fn wants_total(&self) -> bool {
+        self.observer.wants_total()
+    }
+
+    pub fn set_total(&self, file_bytes: Option<u64>) {
+        self.total.set(file_bytes);
+    }
+
+    /// Counts file bytes as done, and fails if the job should stop.
+    pub fn advance(&self, bytes: u64) -> Result<()> {
+        add(&self.file_bytes, bytes);
+        self.observer
+            .progress(self.file_bytes.get().saturating_add(self.passed_over.get()), self.total.get());
+        cancel::check()
+    }
+
+    /// Like [`advance`](Self::advance), for bytes that the report leaves out.
+    pub fn pass_over(&self, bytes: u64) -> Result<()> {
+        add(&self.passed_over, bytes);
+        self.advance(0)
+    }
+
+    pub fn entry(&self, path: &EntryPath) {
+        add(&self.entries, 1);
+        self.observer.entry(path);
+    }
+
+    /// Counts the entries and bytes of records as done, and fails if the job should stop.
+    pub fn handled(&self, records: &[Record]) -> Result<()> {
+        for record in records.iter().filter(|record| record.head.is_some()) {
+            self.entry(&record.path);
+        }
+        self.advance(Record::total_span(records))
+    }
+
+    pub fn add_coded(&self, bytes: u64) {
+        add(&self.coded_bytes, bytes);
+    }
+
+    /// For a job whose output has other entries than those that it has told of.
+    pub fn correct_entries(&self, entries: u64) {
+        self.entries.set(entries);
+    }
+
+    /// Begins another pass, which alone will count.
+    pub fn start_pass(&self, total: u64) {
+        for count in [&self.entries, &self.file_bytes, &self.passed_over] {
+            count.set(0);
+        }
+        self.total.set(Some(total));
+    }
+
+    /// Adds what another process of the same job has done.
+    pub fn absorb(&self, other: &Report) {
+        add(&self.entries, other.entries);
+        add(&self.file_bytes, other.file_bytes);
+        add(&self.coded_bytes, other.coded_bytes);
+    }
+}

@@ -1,0 +1,49 @@
+//! One run of a job, and how it ends.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::pipeline::Workers;
+use super::problems::Problems;
+use super::progress::Progress;
+use crate::codec::Kernel;
+use crate::io::Sink;
+use crate::util::{Error, ErrorKind, Report, Result, Subject, cancel};
+
+/// It stays on the calling thread.
+pub struct Run<'a> {
+    pub workers: Arc<Workers>,
+    pub kernel: Kernel,
+    pub progress: Progress<'a>,
+    pub problems: Problems<'a>,
+    pub temporary_directory: Option<&'a Path>,
+}
+
+impl Run<'_> {
+    pub fn report(&self) -> Report {
+        Report { incomplete: self.problems.incomplete(), ..self.progress.done() }
+    }
+
+    /// Gives an output its name. Every job that has one ends here, so no job can replace a file with
+    /// nothing unawares.
+    pub fn commit(&self, out: Sink<'_>) -> Result<()> {
+        cancel::check()?;
+        let report = self.report();
+        if out.replaces() && report.file_bytes == 0 {
+            if let Some(error) = self.problems.why_nothing() {
+                return Err(error.so("the old file is kept as it was").about(&out.name));
+            }
+            if report.entries == 0 && report.coded_bytes > 0 {
+                let warning = Error::new(ErrorKind::NotFound, "is replaced by an archive with nothing in it");
+                self.problems.warn(warning.about(&out.name));
+            }
+        }
+        out.commit()
+    }
+
+    /// The report, or an error about `subject` that sums up the failures and says what `remains`.
+    pub fn finish(&self, subject: impl Subject, remains: &str) -> Result<Report> {
+        self.problems.verdict(remains).map_err(|error| error.about(subject))?;
+        Ok(self.report())
+    }
+}

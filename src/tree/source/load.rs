@@ -1,0 +1,232 @@
+//! Reading a task's files and encoding them. This is the parallel part of packing.
+
+use std::io;
+
+use super::examine::Item;
+use super::root::Navigator;
+use super::tasks::{LongInput, Task};
+use crate::format::{EntryKind, Metadata, Piece, Record};
+use crate::io::sys::{self, NodeKind, Stat};
+use crate::util::{Buffer, Error, ErrorKind, Pool, memory};
+use crate::write::{Coders, FrameBuilder, Packed, Trouble};
+
+/// A file that is larger than it says, as in `/proc`, is held whole in memory, up to this.
+const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
+
+#[derive(Clone)]
+pub struct Loader {
+    pub coders: Coders,
+    idle: Pool<Tools>,
+}
+
+#[derive(Default)]
+struct Tools {
+    navigator: Navigator,
+    content: Buffer,
+}
+
+impl Loader {
+    pub fn new(coders: Coders) -> Loader {
+        Loader { coders, idle: Pool::default() }
+    }
+
+    /// The loading of `task`, to be run on any thread.
+    pub fn later(&self, task: Task) -> impl FnOnce() -> Packed + Send + use<> {
+        let loader = self.clone();
+        move || loader.load(task)
+    }
+
+    pub fn load(&self, task: Task) -> Packed {
+        let mut tools = self.idle.take();
+        let Tools { navigator, content } = &mut *tools;
+        let mut load = Load {
+            builder: self.coders.builder(),
+            segment_len: self.coders.method.segment_len(),
+            navigator,
+            content,
+            troubles: Vec::new(),
+        };
+        match task {
+            Task::Entries(items) => items.iter().for_each(|item| load.entry(item)),
+            Task::Pieces(file, pieces) => load.pieces(&file, pieces),
+        }
+        Packed { frames: load.builder.finish(), troubles: load.troubles }
+    }
+}
+
+struct Load<'a> {
+    builder: FrameBuilder<'a>,
+    segment_len: usize,
+    navigator: &'a mut Navigator,
+    content: &'a mut Buffer,
+    troubles: Vec<Trouble>,
+}
+
+impl Load<'_> {
+    fn warn(&mut self, item: &Item, warning: Error) {
+        let warning = warning.about(&item.found);
+        self.troubles.push(Trouble { path: item.found.path.clone(), warning, recurs: false });
+    }
+
+    fn skip(&mut self, item: &Item, error: io::Error) {
+        let warning = Error::io("read", error).so("skipped");
+        self.warn(item, warning.clone());
+        for link in &item.links {
+            self.troubles.push(Trouble {
+                path: link.clone(),
+                warning: warning.clone().about(link),
+                recurs: false,
+            });
+        }
+    }
+
+    fn check_unchanged(&mut self, item: &Item, now: &Stat) {
+        if !item.is(now) || !item.looks_like(now) {
+            let what = "changed while it was being read; stored as it was read";
+            let warning = Error::new(ErrorKind::Changed, what).about(&item.found);
+            self.troubles.push(Trouble { path: item.found.path.clone(), warning, recurs: true });
+        }
+    }
+
+    /// Adds the item's links, and returns its own first record.
+    fn begin(&mut self, item: &Item, mut metadata: Metadata, attributes: sys::Attributes) -> Record {
+        let refusals = metadata.keep_attributes(attributes.read);
+        for failure in attributes.failures.into_iter().chain(refusals) {
+            self.warn(item, failure.so("left out"));
+        }
+        for link in &item.links {
+            self.builder.add(
+                Record::entry(
+                    link.clone(),
+                    EntryKind::HardLink(item.found.path.clone()),
+                    metadata.for_link(),
+                ),
+                &[],
+            );
+        }
+        Record::entry(item.found.path.clone(), item.kind.clone(), metadata)
+    }
+
+    fn entry(&mut self, item: &Item) {
+        if item.kind == EntryKind::File {
+            return self.short_file(item).unwrap_or_else(|error| self.skip(item, error));
+        }
+        let attributes = match self.navigator.locate(&item.found.root, item.found.path.as_bytes()) {
+            // An unreadable directory is reported by the walk.
+            Ok((dir, name)) if item.kind == EntryKind::Directory => {
+                dir.open_directory(name).map(|opened| opened.attributes()).unwrap_or_default()
+            }
+            Ok((dir, name)) => dir.attributes(name),
+            Err(error) => sys::Attributes::unlisted(error),
+        };
+        let record = self.begin(item, item.metadata.clone(), attributes);
+        self.builder.add(record, &[]);
+    }
+
+    /// Usually five calls: open, read, stat, list attributes, close.
+    fn short_file(&mut self, item: &Item) -> io::Result<()> {
+        let file = self.navigator.open(&item.found)?;
+        self.content.clear();
+        // Asking for more than there should be shows whether the size is true.
+        let asked = item.size as usize + 4096;
+        let len = file.read_at(&mut self.content.room(asked)[..asked], 0)?;
+        self.content.advance(len);
+        let now = file.stat()?;
+        if now.kind != NodeKind::File {
+            return Err(io::Error::other("it was replaced"));
+        }
+        if len as u64 != now.size {
+            self.read_rest(&file, now.size)?;
+        }
+        self.check_unchanged(item, &now);
+
+        let mut record = self.begin(item, now.metadata, file.attributes());
+        let mut rest = &self.content[..];
+        loop {
+            let data = rest.split_off(..rest.len().min(self.segment_len)).unwrap_or_default();
+            let position = record.piece.position + data.len() as u64;
+            record.piece.more = !rest.is_empty();
+            self.builder.add(record, data);
+            if rest.is_empty() {
+                return Ok(());
+            }
+            record = Record::continuation(item.found.path.clone(), Piece { position, ..Piece::default() });
+        }
+    }
+
+    /// Reads on to the size that the file has now or, if it has shown that to be too small, to its end.
+    fn read_rest(&mut self, file: &sys::File, size: u64) -> io::Result<()> {
+        let size = if self.content.len() as u64 > size { u64::MAX } else { size };
+        while (self.content.len() as u64) < size {
+            let start = self.content.len();
+            if start > MAX_UNANNOUNCED_LEN {
+                return Err(Error::new(
+                    ErrorKind::LimitExceeded,
+                    "it holds over 256 MiB more than its size said",
+                )
+                .into());
+            }
+            // The buffer doubles, and the frames hold the content once more.
+            memory::claim(3 * start)?;
+            match file.read_at(&mut self.content.room(self.segment_len)[..self.segment_len], start as u64)? {
+                0 => break,
+                len => self.content.advance(len),
+            }
+        }
+        Ok(())
+    }
+
+    fn pieces(&mut self, long: &LongInput, pieces: Vec<Piece>) {
+        let item = &long.item;
+        let last = pieces.len() - 1;
+        for (nth, mut piece) in pieces.into_iter().enumerate() {
+            self.content.clear();
+            let (planned, start) = (piece.len as usize, piece.data().start);
+            let read = long.open(self.navigator).and_then(|file| {
+                Ok((file, file.fill_at(&mut self.content.room(planned)[..planned], start)?))
+            });
+            let (file, len) = match read {
+                Ok(read) => read,
+                Err(error) if piece.position == 0 => return self.skip(item, error),
+                Err(error) => {
+                    self.warn(item, cut_short(Error::io("read", error), piece.position));
+                    return self.builder.add(
+                        Record::continuation(
+                            item.found.path.clone(),
+                            Piece { position: piece.position, ..Piece::default() },
+                        ),
+                        &[],
+                    );
+                }
+            };
+            self.content.advance(len);
+            // Reading a hole shows nothing, so a file that was to end in one is asked for its size.
+            let now = (len < planned || nth == last).then(|| file.stat().ok()).flatten();
+            let size = now.as_ref().map_or(u64::MAX, |now| now.size);
+            if len < planned || (planned == 0 && size < start) {
+                piece.more = false;
+                if len == 0 {
+                    piece.hole = piece.hole.min(size.saturating_sub(piece.position));
+                }
+                let shrank = Error::new(ErrorKind::Changed, "shrank while it was being read");
+                self.warn(item, cut_short(shrank, piece.data().start + len as u64));
+            } else if let Some(now) = now {
+                // Every task checks, since they may read in any order.
+                self.check_unchanged(item, &now);
+            }
+            let record = match piece.position {
+                0 => Record { piece, ..self.begin(item, item.metadata.clone(), file.attributes()) },
+                _ => Record::continuation(item.found.path.clone(), piece),
+            };
+            self.builder.add(record, self.content);
+            if !piece.more {
+                return;
+            }
+        }
+    }
+}
+
+fn cut_short(cause: Error, stored: u64) -> Error {
+    let summary = format!("{}; only its start is stored", cause.summary());
+    cause.so(format_args!("only its first {stored} bytes are stored")).with_summary(summary)
+}

@@ -1,0 +1,199 @@
+//! What the user asked to pack, and the names that it gets in the archive.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::root::{Found, Root};
+use crate::format::{EntryPath, shared_ancestor_len};
+use crate::io::sys::{self, Dir, NodeKind, Stat};
+use crate::util::{Context, Error, ErrorKind, Result, memory, shown};
+
+/// What a listed path takes while the starts are worked out, besides a few copies of itself.
+const MEMORY_PER_PATH: usize = 400;
+
+/// The files and directories to pack. Symbolic links inside them are stored, not followed.
+#[derive(Clone, Debug)]
+pub struct Sources(Kind);
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Contents(PathBuf),
+    Named(Vec<PathBuf>),
+    Listed(PathBuf, Vec<PathBuf>),
+}
+
+/// Where a walk begins.
+#[derive(Clone, Debug)]
+pub(super) enum Start {
+    /// What is in a directory, at the top of the archive.
+    Contents(Arc<Root>),
+    /// One entry, with all that lies under it.
+    Whole(Found),
+    /// A directory on the way to something else.
+    Ancestor(Found),
+}
+
+impl Sources {
+    /// What is in a directory, with paths relative to it.
+    pub fn contents_of(directory: impl AsRef<Path>) -> Sources {
+        Sources(Kind::Contents(directory.as_ref().to_owned()))
+    }
+
+    /// Each of these under its own name, the last component of its path.
+    pub fn named(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
+        Sources(Kind::Named(paths.into_iter().map(|path| path.as_ref().to_owned()).collect()))
+    }
+
+    /// Each of these under its whole path, which is relative to `base`. An absolute path outside
+    /// `base` loses its leading `/`. The directories on the way are stored, without their other contents.
+    pub fn listed(base: impl AsRef<Path>, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
+        Sources(Kind::Listed(
+            base.as_ref().to_owned(),
+            paths.into_iter().map(|path| path.as_ref().to_owned()).collect(),
+        ))
+    }
+
+    /// Fails if what the user named is not there. The paths in a list may be missing.
+    pub(crate) fn check_visible(&self) -> Result<()> {
+        match &self.0 {
+            Kind::Listed(base, _) => Stat::of(base).map(drop).context("read", base),
+            _ => self.starts().map(drop),
+        }
+    }
+
+    /// What the user may not expect: that there is nothing to pack, or that a source brings no data.
+    pub(super) fn warnings(&self) -> Vec<Error> {
+        match &self.0 {
+            Kind::Named(paths) => paths.iter().filter_map(|path| brings_no_data(path)).collect(),
+            Kind::Listed(_, paths) if paths.is_empty() => {
+                vec![Error::new(ErrorKind::NotFound, "the list of paths to pack is empty")]
+            }
+            Kind::Listed(..) | Kind::Contents(_) => Vec::new(),
+        }
+    }
+
+    /// In the order of the index.
+    pub(super) fn starts(&self) -> Result<Vec<Start>> {
+        match &self.0 {
+            Kind::Contents(directory) => contents(directory),
+            Kind::Named(paths) => named(paths),
+            Kind::Listed(base, paths) => listed(base, paths),
+        }
+    }
+}
+
+fn brings_no_data(source: &Path) -> Option<Error> {
+    let warning = match Stat::of_name(source).ok()?.kind {
+        NodeKind::Symlink => {
+            let target = source.read_link().ok()?;
+            let remedy = if source.is_dir() {
+                format!("name {}/ to pack the directory", shown(source))
+            } else {
+                format!("it points to {}", shown(&target))
+            };
+            Error::new(ErrorKind::WrongKind, "is a symbolic link, and is stored as one, without its data")
+                .with_detail(remedy)
+        }
+        NodeKind::Fifo | NodeKind::CharDevice(..) | NodeKind::BlockDevice(..) => {
+            Error::new(ErrorKind::WrongKind, "is a FIFO or device, and is stored as one, without its data")
+                .with_detail("`phz compress` reads it")
+        }
+        _ => return None,
+    };
+    Some(warning.about(source))
+}
+
+fn contents(directory: &Path) -> Result<Vec<Start>> {
+    Dir::open(directory).and_then(|dir| dir.open_directory(b".")).context("read", directory)?;
+    Ok(vec![Start::Contents(Arc::new(Root { dir: directory.to_owned(), prefix_len: 0 }))])
+}
+
+/// The thing at `on_disk`, as `path`. A directory is its own root, so that a path like `link/` or
+/// `..` is resolved the way the user's shell would.
+fn locate(on_disk: &Path, path: EntryPath, is_directory: bool) -> Found {
+    let root = match sys::split_path(on_disk).filter(|_| !is_directory) {
+        Some((parent, _)) => Root { dir: parent.to_owned(), prefix_len: path.parent().len() },
+        None => Root { dir: on_disk.to_owned(), prefix_len: path.as_bytes().len() },
+    };
+    Found { root: Arc::new(root), path }
+}
+
+fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
+    let mut found = Vec::new();
+    for on_disk in paths {
+        let stat = Stat::of_name(on_disk).context("read", on_disk)?;
+        let resolved = if on_disk.file_name().is_some() {
+            on_disk.clone()
+        } else {
+            sys::resolve(on_disk).context("read", on_disk)?
+        };
+        let nameless = || {
+            Error::new(ErrorKind::InvalidInput, "has no name to store it under")
+                .about(on_disk)
+                .with_hint("pack it alone, without --keep-root")
+        };
+        let path = EntryPath::join(b"", sys::split_path(&resolved).ok_or_else(nameless)?.1)?;
+        found.push((locate(on_disk, path, stat.kind == NodeKind::Directory), on_disk));
+    }
+    found.sort_by(|a, b| a.0.path.cmp(&b.0.path));
+    if let Some([(first, a), (_, b)]) = found.windows(2).find(|pair| pair[0].0.path == pair[1].0.path) {
+        let what = format_args!("{} and {} would both be stored as {}", shown(a), shown(b), first.path);
+        return Err(Error::new(ErrorKind::InvalidInput, what)
+            .with_hint("pack a directory that holds both, or use --files-from to keep their paths"));
+    }
+    Ok(found.into_iter().map(|(found, _)| Start::Whole(found)).collect())
+}
+
+fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
+    let resolved = sys::resolve(base).context("read", base)?;
+    memory::claim(paths.iter().map(|path| MEMORY_PER_PATH + 3 * path.as_os_str().len()).sum())?;
+    let (mut chosen, mut whole) = (Vec::new(), None);
+    for path in paths {
+        let path = path.strip_prefix(&resolved).unwrap_or(path);
+        let top = if path.is_absolute() { Path::new("/") } else { base };
+        match EntryPath::new_or_root(sys::bytes_of(path))? {
+            Some(path) => chosen.push((path, top)),
+            None => whole = Some(top),
+        }
+    }
+    chosen.sort();
+    let clash = |path: &EntryPath, why: &str| {
+        Error::new(ErrorKind::InvalidInput, why).about(path).with_hint("list only one of the two")
+    };
+    if let Some(whole) = whole {
+        let outsider = chosen.iter().find(|(_, top)| *top != whole);
+        return outsider.map_or_else(
+            || contents(whole),
+            |(path, _)| Err(clash(path, "lies outside the directory that is listed whole")),
+        );
+    }
+    chosen.dedup();
+    let is_link = |(path, top): &(EntryPath, &Path)| {
+        Stat::of_name(&top.join(sys::path_from(path.as_bytes())))
+            .is_ok_and(|stat| stat.kind == NodeKind::Symlink)
+    };
+    if let Some([_, (path, _)]) =
+        chosen.windows(2).find(|pair| pair[1].0.is_within(pair[0].0.as_bytes()) && is_link(&pair[0]))
+    {
+        return Err(clash(path, "lies under a symbolic link that is listed too"));
+    }
+    chosen.dedup_by(|(path, top), (outer, outer_top)| top == outer_top && path.is_within(outer.as_bytes()));
+
+    let mut starts = Vec::new();
+    for (nth, (path, top)) in chosen.iter().enumerate() {
+        let on_disk = |path: &EntryPath| top.join(sys::path_from(path.as_bytes()));
+        let previous = nth.checked_sub(1).map(|previous| &chosen[previous]);
+        let known =
+            previous.map_or(0, |(previous, _)| shared_ancestor_len(path.as_bytes(), previous.as_bytes()));
+        if previous.is_some_and(|previous| previous.1 != *top && (known > 0 || previous.0 == *path)) {
+            return Err(clash(path, "an absolute and a relative path in the list both lead here"));
+        }
+        starts.extend(
+            path.ancestors_past(known)
+                .map(|ancestor| Start::Ancestor(locate(&on_disk(&ancestor), ancestor, true))),
+        );
+        // A listed file that is missing is one that vanished: a warning, when its turn comes.
+        starts.push(Start::Whole(locate(&on_disk(path), path.clone(), false)));
+    }
+    Ok(starts)
+}

@@ -1,0 +1,44 @@
+//! Telling a run what has been packed.
+
+use crate::format::EntryPath;
+use crate::run::Run;
+use crate::util::{Result, cancel};
+use crate::write::{Packed, Trouble};
+
+/// Tells a run what has been packed and what went wrong. An entry counts as incomplete once,
+/// however many troubles it has.
+pub struct Tally<'a> {
+    run: &'a Run<'a>,
+    last_troubled: Option<EntryPath>,
+    /// Whether that entry has had the trouble that recurs.
+    has_recurred: bool,
+}
+
+impl<'a> Tally<'a> {
+    pub fn new(run: &'a Run<'a>) -> Tally<'a> {
+        Tally { run, last_troubled: None, has_recurred: false }
+    }
+
+    pub fn troubles(&mut self, troubles: Vec<Trouble>) -> Result<()> {
+        for Trouble { path, warning, recurs } in troubles {
+            if warning.io_kind() == Some(std::io::ErrorKind::OutOfMemory) {
+                return Err(warning);
+            }
+            if self.last_troubled.as_ref() != Some(&path) {
+                self.run.problems.skip(warning);
+                self.last_troubled = Some(path);
+                self.has_recurred = false;
+            } else if !(recurs && self.has_recurred) {
+                self.run.problems.warn(warning);
+            }
+            self.has_recurred |= recurs;
+        }
+        cancel::check()
+    }
+
+    /// Counts what has been written.
+    pub fn count(&mut self, packed: Packed) -> Result<()> {
+        self.troubles(packed.troubles)?;
+        packed.frames.iter().try_for_each(|frame| self.run.progress.handled(&frame.records))
+    }
+}

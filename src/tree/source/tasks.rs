@@ -1,0 +1,139 @@
+//! Cutting the entries into tasks of about one frame each. The cuts depend on the tree alone.
+
+use std::io;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use super::examine::Item;
+use super::root::Navigator;
+use crate::codec::Method;
+use crate::format::Piece;
+use crate::io::sys;
+use crate::write::{Cost, Planner};
+
+pub enum Task {
+    /// Entries that each fit in a segment.
+    Entries(Vec<Item>),
+    /// Some pieces of one file. No frame mixes them with others, so that if the file turns out
+    /// shorter than planned, its later frames can be dropped whole.
+    Pieces(Arc<LongInput>, Vec<Piece>),
+}
+
+/// A file that has holes or takes more than a segment. It is opened once, so that all its pieces
+/// come from one file even if the name is given to another meanwhile.
+pub struct LongInput {
+    pub item: Item,
+    file: OnceLock<io::Result<sys::File>>,
+}
+
+impl LongInput {
+    pub fn new(item: Item) -> Arc<LongInput> {
+        Arc::new(LongInput { item, file: OnceLock::new() })
+    }
+
+    pub fn open(&self, navigator: &mut Navigator) -> io::Result<&sys::File> {
+        let open = || {
+            let file = navigator.open(&self.item.found)?;
+            if self.item.is(&file.stat()?) { Ok(file) } else { Err(io::Error::other("it was replaced")) }
+        };
+        // Every task gets its own copy of a failure.
+        self.file.get_or_init(open).as_ref().map_err(|error| match error.raw_os_error() {
+            Some(number) => io::Error::from_raw_os_error(number),
+            None => io::Error::new(error.kind(), error.to_string()),
+        })
+    }
+}
+
+/// The pieces of a long file, in order.
+struct Pieces {
+    file: Arc<LongInput>,
+    position: u64,
+    /// The stretch without holes that is being cut up.
+    data: Range<u64>,
+    segment_len: u64,
+}
+
+impl Iterator for Pieces {
+    type Item = Piece;
+
+    fn next(&mut self) -> Option<Piece> {
+        let (position, size) = (self.position, self.file.item.size);
+        if position >= size {
+            return None;
+        }
+        if self.data.is_empty() {
+            // A file that cannot be opened is reported by the task that tries to read it.
+            let file =
+                self.file.item.has_holes.then(|| self.file.open(&mut Navigator::default()).ok()).flatten();
+            self.data = file.map_or(position..size, |file| file.next_data(position..size));
+        }
+        let (hole, len) =
+            (self.data.start - position, (self.data.end - self.data.start).min(self.segment_len));
+        self.data.start += len;
+        self.position = self.data.start;
+        Some(Piece { position, hole, len: len as u32, more: self.position < size, ..Piece::default() })
+    }
+}
+
+/// What an item's record takes in a table is only guessed, as its attributes have not been read.
+fn cost_of(item: &Item, data_len: u64) -> Cost {
+    Cost { table_len: 128 + item.found.path.as_bytes().len(), data_len: data_len as usize }
+}
+
+/// The tasks for some items, in order.
+pub struct Tasks<I> {
+    items: std::iter::Fuse<I>,
+    method: Method,
+    entries: Planner<Item>,
+    /// The rest of the long file that is being cut up.
+    long: Option<Pieces>,
+    pieces: Planner<Piece>,
+}
+
+impl<I: Iterator<Item = Item>> Tasks<I> {
+    pub fn new(items: I, method: Method) -> Tasks<I> {
+        Tasks {
+            items: items.fuse(),
+            method,
+            entries: Planner::new(method),
+            long: None,
+            pieces: Planner::new(method),
+        }
+    }
+
+    fn next_of_long_file(&mut self) -> Option<Task> {
+        let rest = self.long.as_mut()?;
+        let file = rest.file.clone();
+        if let Some(full) =
+            rest.find_map(|piece| self.pieces.push(piece, cost_of(&file.item, piece.len.into())))
+        {
+            return Some(Task::Pieces(file, full));
+        }
+        self.long = None;
+        Some(Task::Pieces(file, self.pieces.flush()?))
+    }
+}
+
+impl<I: Iterator<Item = Item>> Iterator for Tasks<I> {
+    type Item = Task;
+
+    fn next(&mut self) -> Option<Task> {
+        let segment_len = self.method.segment_len() as u64;
+        loop {
+            if let Some(task) = self.next_of_long_file() {
+                return Some(task);
+            }
+            let Some(item) = self.items.next() else { return self.entries.flush().map(Task::Entries) };
+            let full = if item.has_holes || item.size > segment_len {
+                self.long = Some(Pieces { file: LongInput::new(item), position: 0, data: 0..0, segment_len });
+                self.entries.flush()
+            } else {
+                let cost = cost_of(&item, item.size);
+                self.entries.push(item, cost)
+            };
+            if let Some(entries) = full {
+                return Some(Task::Entries(entries));
+            }
+        }
+    }
+}

@@ -1,0 +1,280 @@
+//! Making files under one directory, by the rules on what may be replaced.
+
+use std::collections::HashSet;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::options::{Existing, UnpackOptions};
+use crate::format::{EntryKind, EntryPath, Metadata};
+use crate::io::sys::{self, Cursor, Dir, NodeId, NodeKind, PendingFile, Restore, TemporaryName};
+use crate::util::Subject;
+use crate::util::{Context, Error, ErrorKind, Growing, Name, Pool, Pooled, Result, escape, lock};
+
+/// What became of an entry that did not fail.
+#[derive(Debug)]
+pub enum Outcome {
+    /// With warnings about metadata that was refused, and about what it replaced.
+    Made(Vec<Error>),
+    /// Its name is taken, and that is to be passed over.
+    Kept,
+}
+
+/// What has the name that an entry wants.
+enum Occupant {
+    Nothing,
+    /// Something that stays, in silence.
+    Kept,
+    Replaceable(NodeKind),
+}
+
+#[derive(Debug)]
+pub struct Destination {
+    root: Arc<Dir>,
+    path: PathBuf,
+    pub(super) existing: Existing,
+    pub(super) restore: Restore,
+    cursors: Pool<Cursor>,
+    /// What this job has made or claimed. To find one of these under a new name is to learn that
+    /// the file system takes two of the archive's names for one.
+    ours: Mutex<HashSet<NodeId>>,
+    /// Held from looking at a name to taking it, when the look decides.
+    naming: Mutex<()>,
+}
+
+impl Destination {
+    pub fn open(path: &Path, options: &UnpackOptions) -> Result<Destination> {
+        let root =
+            Dir::create(path).context("make the directory", path).map_err(|error| match error.io_kind() {
+                Some(io::ErrorKind::NotADirectory | io::ErrorKind::AlreadyExists) => {
+                    error.with_hint("name a directory to write into")
+                }
+                _ => error,
+            })?;
+        let (existing, restore) = (options.existing, Restore { privileged: options.same_owner });
+        let (root, (ours, naming)) = (Arc::new(root), Default::default());
+        let top = root.clone();
+        let cursors = Pool::new(move || Cursor::new(top.clone()));
+        Ok(Destination { root, path: path.to_owned(), existing, restore, cursors, ours, naming })
+    }
+
+    pub fn root(&self) -> &Dir {
+        &self.root
+    }
+
+    pub fn cursor(&self) -> Pooled<Cursor> {
+        self.cursors.take()
+    }
+
+    /// `path` as the user would name it on disk.
+    pub fn name_of(&self, path: &EntryPath) -> Name {
+        if self.path == Path::new(".") {
+            path.to_name()
+        } else {
+            self.path.join(sys::path_from(path.as_bytes())).to_name()
+        }
+    }
+
+    pub fn failed(&self, operation: &str, path: &EntryPath) -> impl Fn(io::Error) -> Error {
+        move |error| Error::io(operation, error).about(self.name_of(path))
+    }
+
+    pub fn claim(&self, id: NodeId) -> Result<()> {
+        lock(&self.ours).room()?.insert(id);
+        Ok(())
+    }
+
+    pub fn is_ours(&self, id: NodeId) -> bool {
+        lock(&self.ours).contains(&id)
+    }
+
+    pub fn collision(&self, path: &EntryPath) -> Error {
+        let error = Error::new(
+            ErrorKind::AlreadyExists,
+            "collides with another name in the archive, which this file system takes for the same",
+        );
+        error
+            .about(self.name_of(path))
+            .with_hint("unpack onto a case-sensitive file system, or extract it to a directory of its own")
+    }
+
+    pub fn taken(&self, path: &EntryPath) -> Error {
+        Error::new(ErrorKind::AlreadyExists, "already exists")
+            .about(self.name_of(path))
+            .with_hint("use --force to replace what exists, or --skip-existing to keep it")
+    }
+
+    fn made(&self, path: &EntryPath, warnings: Vec<Error>) -> Outcome {
+        Outcome::Made(warnings.into_iter().map(|warning| warning.about(self.name_of(path))).collect())
+    }
+
+    /// The warning that `path` is about to change its kind, which replacing a file does not imply.
+    pub fn change_of_kind(&self, dir: &Dir, path: &EntryPath, old: NodeKind, new: NodeKind) -> Option<Error> {
+        if old.noun() == new.noun() {
+            return None;
+        }
+        let what = format_args!("was {}, and is replaced by {}", old.noun(), new.noun());
+        let warning = Error::new(ErrorKind::WrongKind, what).about(self.name_of(path));
+        Some(match dir.read_link(path.name()) {
+            Ok(target) => warning.with_detail(format_args!("it pointed to {}", escape(&target))),
+            Err(_) => warning,
+        })
+    }
+
+    /// Fails if the name is taken by something that may be neither replaced nor passed over.
+    fn occupant(&self, dir: &Dir, path: &EntryPath) -> Result<Occupant> {
+        let there = match dir.stat(path.name()) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Occupant::Nothing),
+            there => there.map_err(self.failed("create", path))?,
+        };
+        match self.existing {
+            _ if self.is_ours(there.id) => Err(self.collision(path)),
+            Existing::Skip => Ok(Occupant::Kept),
+            Existing::Refuse => Err(self.taken(path)),
+            Existing::Replace if there.kind != NodeKind::Directory || dir.is_empty_directory(path.name()) => {
+                Ok(Occupant::Replaceable(there.kind))
+            }
+            Existing::Replace => Err(Error::new(ErrorKind::AlreadyExists, "a directory is in the way")
+                .about(self.name_of(path))
+                .with_hint("move the directory; --force removes one only if it is empty")),
+        }
+    }
+
+    /// Whether making the entry is worth the work, going by what has its name now.
+    pub fn wants(&self, cursor: &mut Cursor, path: &EntryPath) -> Result<bool> {
+        Ok(!matches!(self.occupant(self.parent(cursor, path)?, path)?, Occupant::Kept))
+    }
+
+    fn parent<'c>(&self, cursor: &'c mut Cursor, path: &EntryPath) -> Result<&'c Dir> {
+        cursor.enter(path.parent()).map_err(self.failed("enter its directory", path))
+    }
+
+    /// Runs `publish`, which names something whole, if the name may be taken.
+    fn take_name(
+        &self,
+        dir: &Dir,
+        path: &EntryPath,
+        kind: NodeKind,
+        mut warnings: Vec<Error>,
+        publish: impl FnOnce(bool) -> io::Result<()>,
+    ) -> Result<Outcome> {
+        let _naming = lock(&self.naming);
+        match self.occupant(dir, path)? {
+            Occupant::Nothing => {}
+            Occupant::Kept => return Ok(Outcome::Kept),
+            Occupant::Replaceable(old) => {
+                warnings.extend(self.change_of_kind(dir, path, old, kind));
+                if old == NodeKind::Directory {
+                    dir.remove_directory(path.name()).map_err(self.failed("replace", path))?;
+                }
+            }
+        }
+        publish(self.existing == Existing::Replace).map_err(self.failed("create", path))?;
+        Ok(self.made(path, warnings))
+    }
+
+    /// Makes a file from bytes that are all in hand, which `write` puts in.
+    pub fn file(
+        &self,
+        cursor: &mut Cursor,
+        path: &EntryPath,
+        metadata: &Metadata,
+        write: impl FnOnce(&sys::File) -> io::Result<()>,
+    ) -> Result<Outcome> {
+        if self.existing != Existing::Refuse {
+            let pending = self.begin(cursor, path, metadata, PendingFile::named)?;
+            write(pending.file()).map_err(self.failed("write", path))?;
+            return self.complete(cursor, pending, path, metadata);
+        }
+        // With nothing to protect and nothing to wait for, a temporary name would only cost time.
+        let dir = self.parent(cursor, path)?;
+        let file = match dir.create_file(path.name(), self.restore.initial_mode(metadata)) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+                return Err(self.occupant(dir, path).err().unwrap_or_else(|| self.taken(path)));
+            }
+            file => file.map_err(self.failed("create", path))?,
+        };
+        let fill = || {
+            write(&file)?;
+            let refusals = self.adopt(&file, metadata)?;
+            file.close()?;
+            Ok(self.made(path, refusals))
+        };
+        fill().map_err(|error| {
+            // The write error is the one to report.
+            let _ = dir.remove(path.name());
+            self.failed("write", path)(error)
+        })
+    }
+
+    fn adopt(&self, file: &sys::File, metadata: &Metadata) -> io::Result<Vec<Error>> {
+        let stat = file.stat()?;
+        self.claim(stat.id)?;
+        Ok(self.restore.file(file, &stat, metadata))
+    }
+
+    /// Starts a file that gets its name from [`complete`](Self::complete).
+    pub fn begin(
+        &self,
+        cursor: &mut Cursor,
+        path: &EntryPath,
+        metadata: &Metadata,
+        create: fn(&Dir, u32) -> io::Result<PendingFile>,
+    ) -> Result<PendingFile> {
+        create(self.parent(cursor, path)?, self.restore.initial_mode(metadata) | 0o600)
+            .map_err(self.failed("create", path))
+    }
+
+    pub fn complete(
+        &self,
+        cursor: &mut Cursor,
+        pending: PendingFile,
+        path: &EntryPath,
+        metadata: &Metadata,
+    ) -> Result<Outcome> {
+        let refusals = self.adopt(pending.file(), metadata).map_err(self.failed("write", path))?;
+        let dir = self.parent(cursor, path)?;
+        self.take_name(dir, path, NodeKind::File, refusals, |replace| {
+            pending.publish(dir, path.name(), replace)
+        })
+    }
+
+    /// Makes a symbolic link, FIFO or device. Its metadata is set by name, so that is done under a
+    /// temporary one, which no other entry can be made to stand in for.
+    pub fn special(
+        &self,
+        cursor: &mut Cursor,
+        path: &EntryPath,
+        kind: &EntryKind,
+        metadata: &Metadata,
+    ) -> Result<Outcome> {
+        let dir = self.parent(cursor, path)?;
+        let (temporary, stat) = TemporaryName::make(dir, |name| dir.make_special(name, kind))
+            .and_then(|(temporary, ())| dir.stat(temporary.name()).map(|stat| (temporary, stat)))
+            .map_err(self.failed("create", path))?;
+        self.claim(stat.id)?;
+        let refusals = self.restore.special(dir, temporary.name(), stat.kind == NodeKind::Symlink, metadata);
+        self.take_name(dir, path, stat.kind, refusals, |replace| temporary.publish(path.name(), replace))
+    }
+
+    /// Links `path` to `target`. `None` if this job did not make the target: what has that name now
+    /// may hold other bytes, or have further names outside the destination.
+    pub fn link(&self, path: &EntryPath, target: &EntryPath) -> Result<Option<Outcome>> {
+        let (mut here, mut there) = (self.cursor(), self.cursor());
+        let Ok(from) = there.enter(target.parent()) else { return Ok(None) };
+        let kind = match from.stat(target.name()) {
+            Ok(stat) if stat.kind != NodeKind::Directory && self.is_ours(stat.id) => stat.kind,
+            _ => return Ok(None),
+        };
+        let dir = self.parent(&mut here, path)?;
+        let link = |name: &[u8]| dir.link(name, from, target.name());
+        let publish = |replace| {
+            if replace {
+                TemporaryName::make(dir, link)?.0.publish(path.name(), true)
+            } else {
+                link(path.name())
+            }
+        };
+        self.take_name(dir, path, kind, Vec::new(), publish).map(Some)
+    }
+}

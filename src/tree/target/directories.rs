@@ -1,0 +1,217 @@
+//! Making directories before their contents, and giving them their metadata after.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+
+use super::destination::{Destination, Outcome};
+use super::options::Existing;
+use crate::format::{EntryPath, Metadata, Record, RecordLog, Timestamp};
+use crate::io::sys::{self, Cursor, Dir, NodeKind, Stat};
+use crate::util::{Error, ErrorKind, Growing, Result};
+
+/// What the owner needs to put things in a directory.
+const OPEN: u32 = 0o700;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    Made,
+    /// It was there before, so its metadata changes only if replacing is allowed.
+    Found,
+    /// Something else has its name, so nothing can go under it.
+    Blocked,
+}
+
+/// What a directory is to the job.
+#[derive(Clone, Copy)]
+enum Role<'a> {
+    Entry(&'a Metadata),
+    /// An entry whose record has not come yet. It stays private until its mode is known.
+    Awaited,
+    /// Only on the way to what was chosen. If it exists, nothing about it may change.
+    Parent,
+}
+
+/// A directory that keeps its metadata, and what must be put back for that to be so.
+#[derive(Debug)]
+struct Borrowed {
+    path: EntryPath,
+    /// If it had to be opened.
+    mode: Option<u32>,
+    /// If that is the archive's, and so the work of an earlier run which this one finishes.
+    mtime: Option<Timestamp>,
+}
+
+#[derive(Debug)]
+pub struct Directories {
+    /// By a keyed hash of the path, so that memory does not grow with the paths' length.
+    states: HashMap<u64, State>,
+    hasher: RandomState,
+    /// Whether every parent is an entry too, whose record may just not have come yet.
+    parents_are_entries: bool,
+    to_restore: RecordLog,
+    /// Each after those above it.
+    borrowed: Vec<Borrowed>,
+    /// About what was replaced.
+    pub warnings: Vec<Error>,
+}
+
+impl Directories {
+    pub fn new(parents_are_entries: bool) -> Directories {
+        Directories {
+            states: HashMap::new(),
+            hasher: RandomState::new(),
+            parents_are_entries,
+            to_restore: RecordLog::default(),
+            borrowed: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+
+    fn state(&self, path: &[u8]) -> Option<State> {
+        if path.is_empty() {
+            Some(State::Found)
+        } else {
+            self.states.get(&self.hasher.hash_one(path)).copied()
+        }
+    }
+
+    pub fn is_blocked(&self, path: &EntryPath) -> bool {
+        self.state(path.as_bytes()) == Some(State::Blocked)
+    }
+
+    pub fn block(&mut self, path: &[u8]) {
+        self.states.insert(self.hasher.hash_one(path), State::Blocked);
+    }
+
+    /// Makes the directories that lead to `path`. `false` if one was found blocked earlier.
+    pub fn make_parents(&mut self, destination: &Destination, path: &EntryPath) -> Result<bool> {
+        let known =
+            path.lineage().rev().skip(1).find_map(|ancestor| Some((ancestor.len(), self.state(ancestor)?)));
+        if known.is_some_and(|(_, state)| state == State::Blocked) {
+            return Ok(false);
+        }
+        let role = if self.parents_are_entries { Role::Awaited } else { Role::Parent };
+        for parent in path.ancestors_past(known.map_or(0, |(len, _)| len)) {
+            self.make(destination, &parent, role)?;
+        }
+        Ok(true)
+    }
+
+    /// Makes a directory that is an entry. `None` if it was found blocked earlier.
+    pub fn add(
+        &mut self,
+        destination: &Destination,
+        record: &Record,
+        metadata: &Metadata,
+    ) -> Result<Option<Outcome>> {
+        let state = match self.state(record.path.as_bytes()) {
+            Some(State::Blocked) => return Ok(None),
+            Some(state) => state,
+            None => self.make(destination, &record.path, Role::Entry(metadata))?,
+        };
+        if state == State::Found && destination.existing != Existing::Replace {
+            return Ok(Some(Outcome::Kept));
+        }
+        self.to_restore.push(record)?;
+        Ok(Some(Outcome::Made(Vec::new())))
+    }
+
+    fn make(&mut self, destination: &Destination, path: &EntryPath, role: Role<'_>) -> Result<State> {
+        let made = self.make_or_find(destination, path, role);
+        let state = *made.as_ref().unwrap_or(&State::Blocked);
+        self.states.room()?.insert(self.hasher.hash_one(path.as_bytes()), state);
+        made.map_err(|error| error.so("nothing under it is unpacked"))
+    }
+
+    fn make_or_find(&mut self, destination: &Destination, path: &EntryPath, role: Role<'_>) -> Result<State> {
+        let (mut cursor, name, failed) =
+            (destination.cursor(), path.name(), destination.failed("make the directory", path));
+        let dir = cursor.enter(path.parent()).map_err(&failed)?;
+        let (mode, existing) = match role {
+            Role::Entry(metadata) => (metadata.mode() & 0o755 | OPEN, destination.existing),
+            Role::Awaited => (OPEN, destination.existing),
+            Role::Parent => (0o777, Existing::Refuse),
+        };
+        let mut state = match dir.make_directory(name, mode) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => State::Found,
+            made => made.map(|()| State::Made).map_err(&failed)?,
+        };
+        let mut there = dir.stat(name).map_err(&failed)?;
+        if state == State::Found && destination.is_ours(there.id) {
+            return Err(destination.collision(path));
+        }
+        if there.kind != NodeKind::Directory {
+            if existing != Existing::Replace {
+                let error = Error::new(ErrorKind::AlreadyExists, "already exists and is not a directory")
+                    .about(destination.name_of(path));
+                return Err(error.with_hint("move it away; links in the destination are never followed"));
+            }
+            let warning = destination.change_of_kind(dir, path, there.kind, NodeKind::Directory);
+            dir.remove(name).and_then(|()| dir.make_directory(name, mode)).map_err(&failed)?;
+            self.warnings.extend(warning);
+            there = dir.stat(name).map_err(&failed)?;
+            state = State::Made;
+        }
+        destination.claim(there.id)?;
+        if state == State::Made || existing == Existing::Replace {
+            open_up(dir, name, &there);
+        } else if existing == Existing::Skip {
+            let mtime = there.metadata.mtime();
+            let has_its_time = matches!(role, Role::Entry(metadata) if metadata.mtime() == mtime);
+            let list = self.borrowed.room_for_copy(path)?;
+            let mode = open_up(dir, name, &there).then_some(there.metadata.mode());
+            if mode.is_some() || has_its_time {
+                list.push(Borrowed { path: path.clone(), mode, mtime: has_its_time.then_some(mtime) });
+            }
+        }
+        Ok(state)
+    }
+
+    /// Deepest first, since a mode may close the way down. `warn` hears of what is refused.
+    pub fn restore(&mut self, destination: &Destination, mut warn: impl FnMut(Error)) -> Result<()> {
+        let (mut log, mut cursor) = (std::mem::take(&mut self.to_restore), destination.cursor());
+        log.sort()?;
+        for Record { path, head, .. } in log.iter().rev() {
+            let Some((_, metadata)) = head else { continue };
+            let refusals = match open(&mut cursor, &path) {
+                Ok((dir, now)) => destination.restore.file(&dir, &now, &metadata),
+                Err(error) => vec![Error::io("set its mode and time", error)],
+            };
+            refusals.into_iter().for_each(|refusal| warn(refusal.about(destination.name_of(&path))));
+        }
+        // None of these lies under one that was made.
+        for borrowed in std::mem::take(&mut self.borrowed).into_iter().rev() {
+            if let Err(error) = borrowed.give_back(&mut cursor) {
+                warn(destination.failed("keep its mode and time", &borrowed.path)(error));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Borrowed {
+    fn give_back(&self, cursor: &mut Cursor) -> io::Result<()> {
+        let (dir, now) = open(cursor, &self.path)?;
+        if let Some(mode) = self.mode {
+            dir.set_mode(mode)?;
+        }
+        match self.mtime {
+            Some(mtime) if mtime != now.metadata.mtime() => dir.set_mtime(mtime),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn open(cursor: &mut Cursor, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
+    let dir = cursor.enter(path.parent())?.open_directory(path.name())?;
+    let stat = dir.stat()?;
+    Ok((dir, stat))
+}
+
+/// Whether it was closed to its owner and is now open. If that is refused, so will its entries be,
+/// each with its own message.
+fn open_up(dir: &Dir, name: &[u8], now: &Stat) -> bool {
+    let mode = now.metadata.mode();
+    now.kind == NodeKind::Directory && mode & OPEN != OPEN && dir.set_mode(name, mode | OPEN).is_ok()
+}

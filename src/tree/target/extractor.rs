@@ -1,0 +1,389 @@
+//! The serial part of unpacking: directories, the start and end of long files, and links.
+
+use std::collections::VecDeque;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::destination::{Destination, Outcome};
+use super::directories::Directories;
+use super::options::UnpackOptions;
+use super::worker::{Event, LongOutput, Mishap, Step, WholeEntry, Worker};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
+use crate::io::Source;
+use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
+use crate::read::{Archive, Batch, Data, Plan, Selection, batches, ends_early};
+use crate::run::{Run, Stage};
+use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel, memory};
+
+/// How a verdict ends.
+pub const THE_REST_IS_UNPACKED: &str = "any other entry that could be read was unpacked";
+
+/// A long file that has been begun.
+pub struct Unfinished {
+    long: Arc<LongOutput>,
+    pending: PendingFile,
+    metadata: Metadata,
+}
+
+impl Unfinished {
+    /// The name by which other processes can [join](Extractor::join_shared) in writing it.
+    pub fn temporary_name(&self) -> &[u8] {
+        self.pending.temporary_name()
+    }
+}
+
+/// Another process's long file. Dropping it removes the temporary name, in case that process cannot.
+pub struct Joined {
+    long: Arc<LongOutput>,
+    _cleaner: TemporaryName,
+}
+
+/// What a task has to tell.
+struct Worked {
+    events: Vec<Event>,
+    /// The file bytes of its batch, written or not.
+    covered: u64,
+}
+
+struct Link {
+    path: EntryPath,
+    target: EntryPath,
+}
+
+/// Takes batches in which a file's pieces follow each other. If dropped unfinished, it removes the
+/// files that are not whole and still restores the directories.
+pub struct Extractor<'a> {
+    run: &'a Run<'a>,
+    options: &'a UnpackOptions,
+    stage: Stage<Result<Worked>>,
+    destination: Arc<Destination>,
+    directories: Directories,
+    workers: Pool<Worker>,
+    /// The long file whose next piece is due.
+    open: Option<Unfinished>,
+    /// Long files whose last piece is with the workers.
+    ending: VecDeque<Unfinished>,
+    links: Vec<Link>,
+    submitted_bytes: u64,
+}
+
+impl<'a> Extractor<'a> {
+    pub fn new(run: &'a Run<'a>, directory: &Path, options: &'a UnpackOptions) -> Result<Extractor<'a>> {
+        let destination = Arc::new(Destination::open(directory, options)?);
+        Ok(Extractor {
+            run,
+            options,
+            stage: Stage::new(&run.workers),
+            workers: Worker::pool(destination.clone(), run.kernel),
+            destination,
+            directories: Directories::new(options.selection.is_all()),
+
+            open: None,
+            ending: VecDeque::new(),
+            links: Vec::new(),
+            submitted_bytes: 0,
+        })
+    }
+
+    /// For a job that makes files of its own beside the extractor's, and [reports](Self::report) them.
+    pub fn destination(&self) -> &Arc<Destination> {
+        &self.destination
+    }
+
+    pub fn submit(&mut self, batch: Batch) -> Result<()> {
+        let bytes = Record::total_span(&batch.records);
+        self.submitted_bytes = self.submitted_bytes.saturating_add(bytes);
+        self.options.check_size(self.submitted_bytes)?;
+        let (mut steps, mut records) =
+            (Vec::with_capacity(batch.records.len()), batch.records.into_iter().peekable());
+        while let Some(record) = records.next() {
+            let mut pieces = vec![record.piece];
+            while let Some(next) = records.next_if(|next| next.head.is_none()) {
+                pieces.push(next.piece);
+            }
+            let is_whole = pieces.last().is_some_and(|last| !last.more);
+            if record.head.is_some() {
+                self.lose_open_file();
+                if !self.admit(&record)? {
+                    continue;
+                }
+            }
+            match record.head {
+                Some((kind, metadata)) if is_whole => {
+                    steps.push(Step::Entry(WholeEntry { path: record.path, kind, metadata, pieces }));
+                    continue;
+                }
+                Some(_) if records.peek().is_some() => self.run.problems.lose(&record.path, ends_early()),
+                Some((_, metadata)) => self.open = self.begin(record.path, metadata, PendingFile::create)?,
+                None => {}
+            }
+            if let Some(open) = &self.open {
+                steps.extend(pieces.into_iter().map(|piece| Step::Piece(open.long.clone(), piece)));
+                self.ending.extend(self.open.take_if(|_| is_whole));
+            }
+        }
+        self.dispatch(batch.data, steps, bytes)
+    }
+
+    fn dispatch(&mut self, data: Data, steps: Vec<Step>, bytes: u64) -> Result<()> {
+        if steps.is_empty() {
+            return self.run.progress.pass_over(bytes);
+        }
+        let workers = self.workers.clone();
+        let task = move || Ok(Worked { events: workers.take().work(data, steps)?, covered: bytes });
+        match self.stage.push(task) {
+            Some(oldest) => self.absorb(oldest?),
+            None => Ok(()),
+        }
+    }
+
+    /// Makes an entry's directories. Returns whether the entry is one for a worker to make.
+    pub fn admit(&mut self, record: &Record) -> Result<bool> {
+        let Some((kind, metadata)) = &record.head else { return Ok(true) };
+        let parents = self.directories.make_parents(&self.destination, &record.path);
+        self.pass_on_warnings();
+        if self.survive(&record.path, parents)? != Some(true) {
+            return Ok(false);
+        }
+        match kind {
+            EntryKind::Directory => {
+                let made = self.directories.add(&self.destination, record, metadata).transpose();
+                self.pass_on_warnings();
+                if let Some(made) = made {
+                    self.report(&record.path, made)?;
+                }
+            }
+            EntryKind::HardLink(target) => {
+                self.links
+                    .room_for(1, record.max_encoded_len())?
+                    .push(Link { path: record.path.clone(), target: target.clone() });
+            }
+            EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) if !self.options.same_owner => {
+                let warning = Error::new(
+                    ErrorKind::Unsupported,
+                    "is a device, which only --same-owner restores; skipped",
+                );
+                self.run.problems.skip(warning.about(&record.path));
+            }
+            _ => return Ok(true),
+        }
+        Ok(false)
+    }
+
+    fn pass_on_warnings(&mut self) {
+        for warning in self.directories.warnings.drain(..) {
+            self.run.problems.warn(warning);
+        }
+    }
+
+    /// `None` if the file is not to be written, which has been reported if need be.
+    fn begin(
+        &self,
+        path: EntryPath,
+        metadata: Metadata,
+        create: fn(&Dir, u32) -> io::Result<PendingFile>,
+    ) -> Result<Option<Unfinished>> {
+        let (destination, mut cursor) = (&self.destination, self.destination.cursor());
+        let mut open = || {
+            if !destination.wants(&mut cursor, &path)? {
+                return Ok(None);
+            }
+            let pending = destination.begin(&mut cursor, &path, &metadata, create)?;
+            let file = pending.file().try_clone().map_err(destination.failed("create", &path))?;
+            Ok(Some((pending, file)))
+        };
+        let Some((pending, file)) = self.survive(&path, open())?.flatten() else { return Ok(None) };
+        Ok(Some(Unfinished {
+            long: Arc::new(LongOutput { path, file, failed: false.into() }),
+            pending,
+            metadata,
+        }))
+    }
+
+    /// Names a long file, unless one of its pieces failed.
+    pub fn end(&self, Unfinished { long, pending, metadata }: Unfinished, size: u64) -> Result<()> {
+        if long.failed.load(Ordering::Relaxed) {
+            return Ok(());
+        }
+        let complete = || {
+            pending.file().set_len(size).map_err(self.destination.failed("write", &long.path))?;
+            self.destination.complete(&mut self.destination.cursor(), pending, &long.path, &metadata)
+        };
+        self.report(&long.path, complete())
+    }
+
+    fn lose_open_file(&mut self) {
+        if let Some(open) = self.open.take() {
+            self.run.problems.lose(&open.long.path, ends_early());
+        }
+    }
+
+    /// Reports an error that costs only the entry at `path`, and passes on any other.
+    fn survive<T>(&self, path: &EntryPath, outcome: Result<T>) -> Result<Option<T>> {
+        match outcome.map_err(Mishap::in_writing) {
+            Ok(value) => return Ok(Some(value)),
+            Err(Mishap::EndsJob(error)) => return Err(error),
+            Err(Mishap::CostsEntry(error)) if error.kind() == ErrorKind::Damaged => {
+                self.run.problems.lose(path, error)
+            }
+            Err(Mishap::CostsEntry(error)) => self.run.problems.fail(error),
+        }
+        Ok(None)
+    }
+
+    pub fn report(&self, path: &EntryPath, outcome: Result<Outcome>) -> Result<()> {
+        if let Some(Outcome::Made(warnings)) = self.survive(path, outcome)? {
+            self.run.progress.entry(path);
+            warnings.into_iter().for_each(|warning| self.run.problems.warn(warning));
+        }
+        Ok(())
+    }
+
+    fn absorb(&mut self, Worked { events, covered }: Worked) -> Result<()> {
+        let mut written = 0u64;
+        for event in events {
+            match event {
+                Event::Done { path, outcome, size } => {
+                    if matches!(outcome, Outcome::Made(_)) {
+                        written = written.saturating_add(size);
+                    }
+                    self.report(&path, Ok(outcome))?;
+                }
+                Event::Advanced(span) => written = written.saturating_add(span),
+                Event::Failed(path, error) => self.report(&path, Err(error))?,
+                Event::Ended(size) => {
+                    if let Some(file) = self.ending.pop_front() {
+                        self.end(file, size)?;
+                    }
+                }
+            }
+        }
+        self.run.progress.advance(written)?;
+        if covered > written {
+            self.run.progress.pass_over(covered - written)?;
+        }
+        Ok(())
+    }
+
+    /// Submits index records, in which a file's pieces follow each other.
+    pub fn submit_all(&mut self, source: &Source, records: impl IntoIterator<Item = Record>) -> Result<()> {
+        batches(source, records).try_for_each(|batch| self.submit(batch))
+    }
+
+    /// Waits until all that was submitted is written.
+    pub fn drain(&mut self) -> Result<()> {
+        self.lose_open_file();
+        while let Some(worked) = self.stage.pop() {
+            self.absorb(worked?)?;
+        }
+        Ok(())
+    }
+
+    /// Makes the hard links, and returns those that are wanted but whose target this job did not make.
+    fn link(&mut self) -> Result<Vec<Link>> {
+        self.drain()?;
+        let mut stranded = Vec::new();
+        for link in std::mem::take(&mut self.links) {
+            cancel::check()?;
+            if let Some(outcome) = self.destination.link(&link.path, &link.target).transpose() {
+                self.report(&link.path, outcome)?;
+                continue;
+            }
+            let is_wanted = self.destination.wants(&mut self.destination.cursor(), &link.path);
+            if self.survive(&link.path, is_wanted)? == Some(true) {
+                stranded.room()?.push(link);
+            }
+        }
+        Ok(stranded)
+    }
+
+    /// Ends all but the directories' metadata, which is restored when the extractor is dropped.
+    /// With the `archive`, the links whose target was not made are unpacked as if they alone were chosen.
+    pub fn finish(&mut self, archive: Option<&Archive>) -> Result<()> {
+        let mut stranded = self.link()?;
+        if let (Some(archive), false) = (archive, stranded.is_empty()) {
+            for Link { path, target } in &stranded {
+                let what = "is a copy and not a hard link, since this run did not make the other name";
+                let warning = Error::new(ErrorKind::WrongKind, what).with_detail(target);
+                self.run.problems.warn(warning.about(self.destination.name_of(path)));
+            }
+            let links = Selection::exactly(memory::collect(stranded.into_iter().map(|link| link.path))?)?;
+            self.submit_all(archive.source(), Plan::select(archive, &links)?.records())?;
+            stranded = self.link()?;
+        }
+        for Link { path, target } in stranded {
+            let what = format_args!("is a hard link to {target}, which was not unpacked; skipped");
+            let warning = Error::new(ErrorKind::NotFound, what).about(path);
+            self.run
+                .problems
+                .skip(warning.with_summary("is a hard link to a file that was not unpacked; skipped"));
+        }
+        Ok(())
+    }
+}
+
+/// For processes that unpack into one directory together.
+impl Extractor<'_> {
+    /// Whether something else has this directory's name, which has been reported.
+    pub fn is_blocked(&self, directory: &EntryPath) -> bool {
+        self.directories.is_blocked(directory)
+    }
+
+    /// Passes over all under a directory that another process found blocked.
+    pub fn block(&mut self, directory: &[u8]) {
+        self.directories.block(directory);
+    }
+
+    /// Begins a file for several processes to write. The caller must [end](Self::end) it.
+    pub fn begin_shared(&mut self, first: Record) -> Result<Option<Unfinished>> {
+        match (self.admit(&first)?, first.head) {
+            (true, Some((_, metadata))) => self.begin(first.path, metadata, PendingFile::named),
+            _ => Ok(None),
+        }
+    }
+
+    pub fn join_shared(&self, path: EntryPath, temporary_name: &[u8]) -> Result<Joined> {
+        let open = || {
+            let dir = self.destination.cursor().enter(path.parent())?.try_clone()?;
+            Ok((dir.join_file(temporary_name)?, TemporaryName::adopt(dir, temporary_name)))
+        };
+        let (file, cleaner) = open().map_err(self.destination.failed("open", &path))?;
+        Ok(Joined { long: Arc::new(LongOutput { path, file, failed: false.into() }), _cleaner: cleaner })
+    }
+
+    /// Writes some of its pieces, through to the file server. Returns whether they were all written.
+    pub fn write_shared(
+        &mut self,
+        joined: &Joined,
+        source: &Source,
+        pieces: impl Iterator<Item = Record>,
+    ) -> Result<bool> {
+        let long = &joined.long;
+        for Batch { records, data } in batches(source, pieces) {
+            // Not even its last piece ends it.
+            let steps =
+                records.iter().map(|record| Step::Piece(long.clone(), Piece { more: true, ..record.piece }));
+            self.dispatch(data, steps.collect(), Record::total_span(&records))?;
+        }
+        self.drain()?;
+        long.file
+            .try_clone()
+            .and_then(sys::File::close)
+            .map_err(self.destination.failed("write", &long.path))?;
+        Ok(!long.failed.load(Ordering::Relaxed))
+    }
+}
+
+impl Drop for Extractor<'_> {
+    fn drop(&mut self) {
+        // Nothing may touch a directory after its time is set.
+        self.stage = Stage::new(&self.run.workers);
+        (self.open, self.ending) = Default::default();
+        let warn = |warning| self.run.problems.warn(warning);
+        if let Err(error) = self.directories.restore(&self.destination, warn) {
+            self.run.problems.stop(error);
+        }
+    }
+}

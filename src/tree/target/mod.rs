@@ -1,0 +1,19 @@
+//! Writing entries into a directory, and never outside it.
+//!
+//! ```text
+//! Batch -> Extractor: directories -> [worker: decode, write] -> hard links, directories' metadata
+//! ```
+//!
+//! The `extractor` does what must be done in order, on the calling thread, and hands the rest of each
+//! batch to a `worker`. Both make files through the `destination`, which has the rules on what may be
+//! replaced. `directories` are made before their contents and get their metadata last.
+
+mod destination;
+mod directories;
+mod extractor;
+mod options;
+mod worker;
+
+pub use destination::{Destination, Outcome};
+pub use extractor::{Extractor, THE_REST_IS_UNPACKED, Unfinished};
+pub use options::{Existing, UnpackOptions};

@@ -1,0 +1,168 @@
+//! Decoding a batch and writing its entries. This is the parallel part of unpacking.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::destination::{Destination, Outcome};
+use super::options::Existing;
+use crate::codec::Kernel;
+use crate::format::{EntryKind, EntryPath, Metadata, Piece};
+use crate::io::sys::{self, Cursor};
+use crate::read::{Data, PieceReader};
+use crate::util::{Buffer, Error, ErrorKind, Pool, Result};
+
+/// A file whose pieces lie in several batches.
+#[derive(Debug)]
+pub struct LongOutput {
+    pub path: EntryPath,
+    pub file: sys::File,
+    /// Once set, the file is lost, and its other pieces need no work and no report.
+    pub failed: AtomicBool,
+}
+
+/// An entry with all its pieces.
+pub struct WholeEntry {
+    pub path: EntryPath,
+    pub kind: EntryKind,
+    pub metadata: Metadata,
+    pub pieces: Vec<Piece>,
+}
+
+pub enum Step {
+    Entry(WholeEntry),
+    Piece(Arc<LongOutput>, Piece),
+}
+
+impl Step {
+    fn pieces(&self) -> &[Piece] {
+        match self {
+            Step::Entry(entry) => &entry.pieces,
+            Step::Piece(_, piece) => std::slice::from_ref(piece),
+        }
+    }
+}
+
+pub enum Event {
+    /// An entry was made or passed over.
+    Done {
+        path: EntryPath,
+        outcome: Outcome,
+        size: u64,
+    },
+    Failed(EntryPath, Error),
+    /// This many bytes of a long file were handled.
+    Advanced(u64),
+    /// A long file's last piece was handled, and the file has this size.
+    Ended(u64),
+}
+
+/// How far an error reaches.
+pub enum Mishap {
+    CostsEntry(Error),
+    EndsJob(Error),
+}
+
+impl Mishap {
+    fn in_reading(error: Error) -> Mishap {
+        if error.kind() == ErrorKind::Damaged { Mishap::CostsEntry(error) } else { Mishap::EndsJob(error) }
+    }
+
+    /// It ends the job if it would strike every other entry too.
+    pub fn in_writing(error: Error) -> Mishap {
+        if error.kind() == ErrorKind::Cancelled || error.raw_os_error().is_some_and(sys::is_general_failure) {
+            Mishap::EndsJob(error)
+        } else {
+            Mishap::CostsEntry(error)
+        }
+    }
+}
+
+/// What one task needs. It is kept for the next.
+pub struct Worker {
+    destination: Arc<Destination>,
+    reader: PieceReader,
+    content: Buffer,
+}
+
+impl Worker {
+    pub fn pool(destination: Arc<Destination>, kernel: Kernel) -> Pool<Worker> {
+        Pool::new(move || Worker {
+            destination: destination.clone(),
+            reader: PieceReader::new(kernel),
+            content: Buffer::default(),
+        })
+    }
+
+    pub fn work(&mut self, data: Data, mut steps: Vec<Step>) -> Result<Vec<Event>> {
+        let (mut cursor, mut events) = (self.destination.cursor(), Vec::with_capacity(steps.len()));
+        if self.destination.existing == Existing::Skip {
+            // A second run finds most files there already, and need not read their data. Any fault is
+            // met again when the entry is made.
+            steps.retain(|step| match step {
+                Step::Entry(entry) => self.destination.wants(&mut cursor, &entry.path).unwrap_or(true),
+                Step::Piece(..) => true,
+            });
+        }
+        self.reader.load_for(steps.iter().flat_map(Step::pieces), data)?;
+        for step in steps {
+            self.content.clear();
+            match step {
+                Step::Entry(entry) => match self.entry(&mut cursor, &entry) {
+                    Ok(outcome) => {
+                        let size = entry.pieces.last().map_or(0, |last| last.data().end);
+                        events.push(Event::Done { path: entry.path, outcome, size });
+                    }
+                    Err(Mishap::CostsEntry(error)) => events.push(Event::Failed(entry.path, error)),
+                    Err(Mishap::EndsJob(error)) => return Err(error),
+                },
+                Step::Piece(long, piece) => {
+                    match self.piece(&long, &piece) {
+                        Err(Mishap::EndsJob(error)) => return Err(error),
+                        Err(Mishap::CostsEntry(error)) if !long.failed.swap(true, Ordering::Relaxed) => {
+                            events.push(Event::Failed(long.path.clone(), error));
+                        }
+                        _ => {}
+                    }
+                    events.push(Event::Advanced(piece.span()));
+                    if !piece.more {
+                        events.push(Event::Ended(piece.data().end));
+                    }
+                }
+            }
+        }
+        Ok(events)
+    }
+
+    fn entry(&mut self, cursor: &mut Cursor, entry: &WholeEntry) -> Result<Outcome, Mishap> {
+        let WholeEntry { path, kind, metadata, pieces } = entry;
+        if *kind != EntryKind::File {
+            return self.destination.special(cursor, path, kind, metadata).map_err(Mishap::in_writing);
+        }
+        for piece in pieces {
+            self.reader.read(piece, &mut self.content).map_err(Mishap::in_reading)?;
+        }
+        let write = |file: &sys::File| {
+            let mut rest = &self.content[..];
+            for piece in pieces {
+                file.write_all_at(
+                    rest.split_off(..piece.len as usize).unwrap_or_default(),
+                    piece.data().start,
+                )?;
+            }
+            match pieces.last() {
+                Some(hole) if hole.len == 0 && hole.data().end > 0 => file.set_len(hole.data().end),
+                _ => Ok(()),
+            }
+        };
+        self.destination.file(cursor, path, metadata, write).map_err(Mishap::in_writing)
+    }
+
+    fn piece(&mut self, long: &LongOutput, piece: &Piece) -> Result<(), Mishap> {
+        if long.failed.load(Ordering::Relaxed) {
+            return Ok(());
+        }
+        self.reader.read(piece, &mut self.content).map_err(Mishap::in_reading)?;
+        let written = long.file.write_all_at(&self.content, piece.data().start);
+        written.map_err(self.destination.failed("write", &long.path)).map_err(Mishap::in_writing)
+    }
+}

@@ -1,0 +1,135 @@
+//! What messages call things, in text that cannot control a terminal.
+
+use std::ffi::OsStr;
+use std::fmt::{self, Display, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// The name of a file, entry, URL or stream. Clones are cheap.
+#[derive(Clone)]
+pub enum Name {
+    /// On disk or in an archive. It displays escaped.
+    Path(Arc<Path>),
+    /// Words that are safe to show as they are.
+    Label(Arc<str>),
+}
+
+impl Name {
+    pub fn of_bytes(path: &[u8]) -> Name {
+        Name::Path(Path::new(OsStr::from_bytes(path)).into())
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Name::Path(path) => Some(path),
+            Name::Label(_) => None,
+        }
+    }
+}
+
+impl Display for Name {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Name::Path(path) => shown(path).fmt(out),
+            Name::Label(words) => out.write_str(words),
+        }
+    }
+}
+
+impl fmt::Debug for Name {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "\"{self}\"")
+    }
+}
+
+/// What an error can be about. Its name is made only if there is an error.
+pub trait Subject {
+    fn to_name(&self) -> Name;
+}
+
+impl Subject for Name {
+    fn to_name(&self) -> Name {
+        self.clone()
+    }
+}
+
+impl Subject for Path {
+    fn to_name(&self) -> Name {
+        Name::Path(self.into())
+    }
+}
+
+impl Subject for PathBuf {
+    fn to_name(&self) -> Name {
+        self.as_path().to_name()
+    }
+}
+
+impl Subject for str {
+    fn to_name(&self) -> Name {
+        Name::Label(self.into())
+    }
+}
+
+impl Subject for fmt::Arguments<'_> {
+    fn to_name(&self) -> Name {
+        self.to_string().to_name()
+    }
+}
+
+impl<T: Subject + ?Sized> Subject for &T {
+    fn to_name(&self) -> Name {
+        (**self).to_name()
+    }
+}
+
+pub fn shown(path: &Path) -> impl Display + '_ {
+    Escaped(path.as_os_str().as_bytes())
+}
+
+/// Displays any bytes as one line that cannot control a terminal.
+///
+/// A backslash is doubled. Control characters, those that reorder or break lines of text, and
+/// bytes that are not UTF-8 become `\n`, `\t`, `\r` or `\xNN`, so the bytes can be recovered.
+///
+/// ```
+/// assert_eq!(phz::escape(b"caf\xe9\n").to_string(), r"caf\xe9\n");
+/// ```
+pub fn escape(bytes: &[u8]) -> impl Display + '_ {
+    Escaped(bytes)
+}
+
+struct Escaped<'a>(&'a [u8]);
+
+impl Display for Escaped<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let plain =
+            self.0.iter().fold(true, |plain, byte| plain & (b' '..=b'~').contains(byte) & (*byte != b'\\'));
+        if let (true, Ok(text)) = (plain, str::from_utf8(self.0)) {
+            return out.write_str(text);
+        }
+        let hex = |out: &mut fmt::Formatter<'_>, bytes: &[u8]| {
+            bytes.iter().try_for_each(|byte| write!(out, "\\x{byte:02x}"))
+        };
+        for chunk in self.0.utf8_chunks() {
+            for character in chunk.valid().chars() {
+                match character {
+                    '\\' | '\n' | '\t' | '\r' => write!(out, "{}", character.escape_default())?,
+                    '\0'..' '
+                    | '\x7f'..='\u{9f}'
+                    | '\u{61c}'
+                    | '\u{200e}'
+                    | '\u{200f}'
+                    | '\u{2028}'..='\u{202e}'
+                    | '\u{2066}'..='\u{2069}' => {
+                        hex(out, character.encode_utf8(&mut [0; 4]).as_bytes())?;
+                    }
+                    _ => out.write_char(character)?,
+                }
+            }
+            hex(out, chunk.invalid())?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,87 @@
+//! Reuse of buffers and coders, so that steady work allocates and faults in no memory.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::buffer::Buffer;
+
+/// Locks a mutex whose contents stay valid even if a holder panicked.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Idle values. The last one returned goes out first, while it is still in the cache.
+pub struct Pool<T>(Arc<Shelf<T>>);
+
+struct Shelf<T> {
+    idle: Mutex<Vec<T>>,
+    make: Box<dyn Fn() -> T + Send + Sync>,
+}
+
+impl<T> fmt::Debug for Pool<T> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Pool").finish_non_exhaustive()
+    }
+}
+
+impl<T: Default + 'static> Default for Pool<T> {
+    fn default() -> Self {
+        Pool::new(T::default)
+    }
+}
+
+impl<T> Clone for Pool<T> {
+    fn clone(&self) -> Self {
+        Pool(self.0.clone())
+    }
+}
+
+impl<T> Pool<T> {
+    /// `make` is called whenever none is idle.
+    pub fn new(make: impl Fn() -> T + Send + Sync + 'static) -> Pool<T> {
+        Pool(Arc::new(Shelf { idle: Mutex::default(), make: Box::new(make) }))
+    }
+
+    pub fn take(&self) -> Pooled<T> {
+        let idle = lock(&self.0.idle).pop();
+        Pooled { value: Some(idle.unwrap_or_else(&self.0.make)), home: self.clone() }
+    }
+}
+
+impl Pool<Buffer> {
+    /// An empty buffer.
+    pub fn buffer(&self) -> Pooled<Buffer> {
+        let mut buffer = self.take();
+        buffer.clear();
+        buffer
+    }
+}
+
+/// A value that returns to its pool when dropped.
+#[derive(Debug)]
+pub struct Pooled<T> {
+    /// `None` only while being dropped.
+    value: Option<T>,
+    home: Pool<T>,
+}
+
+impl<T> Deref for Pooled<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        self.value.as_ref().expect("present until dropped")
+    }
+}
+
+impl<T> DerefMut for Pooled<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        self.value.as_mut().expect("present until dropped")
+    }
+}
+
+impl<T> Drop for Pooled<T> {
+    fn drop(&mut self) {
+        lock(&self.home.0.idle).extend(self.value.take());
+    }
+}

@@ -1,0 +1,30 @@
+//! Copying entries from one archive to another.
+
+use std::io::Write;
+
+use super::writer::Writer;
+use crate::io::Source;
+use crate::read::{Plan, batches, decode_in_order};
+use crate::run::Run;
+use crate::util::Result;
+
+/// Decodes the planned entries from `source` and writes them as a whole new archive. This pass is the
+/// one that the run's report tells of.
+pub fn copy_entries(
+    run: &Run<'_>,
+    source: &Source,
+    plan: &Plan,
+    mut writer: Writer<impl Write>,
+) -> Result<()> {
+    run.progress.start_pass(plan.file_bytes());
+    decode_in_order(run, batches(source, plan.records()).map(Ok), |record, data| {
+        let (span, mut data) = (record.piece.span(), data?);
+        if record.head.is_some() {
+            run.progress.entry(&record.path);
+        }
+        writer.add_stretch(record, data.len() as u64, &mut data)?;
+        run.progress.advance(span)
+    })?;
+    run.progress.add_coded(writer.finish_with_totals()?.len);
+    Ok(())
+}

@@ -1,0 +1,106 @@
+//! The settings of what writes an archive.
+
+use super::frame::{Coders, Times};
+use crate::codec::Method;
+use crate::format::Timestamp;
+use crate::read::Selection;
+use crate::run::Run;
+use crate::util::Result;
+
+/// How entries go into an archive.
+#[derive(Clone, Debug, Default)]
+pub struct PackOptions {
+    method: Option<Method>,
+    times: Times,
+    exclude: Option<Selection>,
+}
+
+impl PackOptions {
+    /// Huffman coding, real times, and nothing left out.
+    pub fn new() -> PackOptions {
+        PackOptions::default()
+    }
+
+    /// Sets how data is compressed.
+    #[must_use]
+    pub fn method(self, method: Method) -> PackOptions {
+        PackOptions { method: Some(method), ..self }
+    }
+
+    /// Leaves out these entries, by the paths that they would have in the archive.
+    #[must_use]
+    pub fn exclude(self, exclude: Selection) -> PackOptions {
+        PackOptions { exclude: Some(exclude), ..self }
+    }
+
+    /// Gives every entry this modification time.
+    #[must_use]
+    pub fn mtime(self, mtime: Timestamp) -> PackOptions {
+        PackOptions { times: Times::Fixed(mtime), ..self }
+    }
+
+    /// Stores any later modification time as this one, which is what `SOURCE_DATE_EPOCH` asks for.
+    #[must_use]
+    pub fn clamp_mtime(self, latest: Timestamp) -> PackOptions {
+        PackOptions { times: Times::NoLaterThan(latest), ..self }
+    }
+
+    pub(crate) fn excluded(&self) -> Option<&Selection> {
+        self.exclude.as_ref()
+    }
+
+    pub(crate) fn names_a_method(&self) -> bool {
+        self.method.is_some()
+    }
+
+    pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
+        Coders::new(run.kernel, self.method.unwrap_or_default(), self.times)
+    }
+}
+
+/// How a [`Writer`](crate::Writer) works.
+///
+/// ```
+/// use phz::{Method, Timestamp, Writer, WriterOptions};
+///
+/// let options = WriterOptions::new().method(Method::Rle).threads(1).mtime(Timestamp::default());
+/// let writer = Writer::with_options(Vec::new(), &options)?;
+/// # Ok::<(), phz::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct WriterOptions {
+    pub(super) method: Method,
+    pub(super) threads: usize,
+    pub(super) times: Times,
+}
+
+impl WriterOptions {
+    /// Huffman coding on all the cores that the process may use, and the times that are given.
+    pub fn new() -> WriterOptions {
+        WriterOptions::default()
+    }
+
+    /// Sets how data is compressed.
+    #[must_use]
+    pub fn method(self, method: Method) -> WriterOptions {
+        WriterOptions { method, ..self }
+    }
+
+    /// Uses at most this many threads, the caller's included, or the default if it is 0.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> WriterOptions {
+        WriterOptions { threads, ..self }
+    }
+
+    /// Gives every entry this modification time.
+    #[must_use]
+    pub fn mtime(self, mtime: Timestamp) -> WriterOptions {
+        WriterOptions { times: Times::Fixed(mtime), ..self }
+    }
+
+    /// Stores any later modification time as this one.
+    #[must_use]
+    pub fn clamp_mtime(self, latest: Timestamp) -> WriterOptions {
+        WriterOptions { times: Times::NoLaterThan(latest), ..self }
+    }
+}

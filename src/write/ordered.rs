@@ -1,0 +1,109 @@
+//! Running the tasks that encode frames, and writing what they make in order to one stream.
+
+use std::io::{self, IoSlice, Write};
+use std::sync::Arc;
+
+use super::assemble::{Assembler, Totals};
+use super::frame::Frame;
+use crate::format::{EntryPath, RecordLog, header};
+use crate::run::{Stage, Workers};
+use crate::util::{Error, Result};
+
+/// Why an entry is not stored whole.
+pub struct Trouble {
+    pub path: EntryPath,
+    pub warning: Error,
+    /// Whether every task of a long file may find the same.
+    pub recurs: bool,
+}
+
+/// What a task made.
+pub struct Packed {
+    pub frames: Vec<Frame>,
+    pub troubles: Vec<Trouble>,
+}
+
+/// Each method takes a `written`, which hears of every task whose frames have gone out.
+pub struct FrameWriter<W> {
+    stage: Stage<Packed>,
+    assembler: Assembler,
+    out: W,
+    /// The header waits for the first part, to go out in the same call.
+    unsent: Vec<u8>,
+}
+
+pub struct Finished<W> {
+    pub out: W,
+    pub totals: Totals,
+}
+
+impl<W: Write> FrameWriter<W> {
+    pub fn new(out: W, workers: &Arc<Workers>) -> FrameWriter<W> {
+        FrameWriter {
+            stage: Stage::new(workers),
+            assembler: Assembler::new(),
+            out,
+            unsent: header().to_vec(),
+        }
+    }
+
+    pub fn submit(
+        &mut self,
+        task: impl FnOnce() -> Packed + Send + 'static,
+        written: impl FnMut(Packed) -> Result<()>,
+    ) -> Result<()> {
+        match self.stage.push(task) {
+            Some(oldest) => self.write(oldest, written),
+            None => Ok(()),
+        }
+    }
+
+    /// If an earlier task cut its file short, this one counts for nothing. Even its troubles, which
+    /// speak of bytes that are not stored, are dropped.
+    fn write(&mut self, mut packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
+        if packed.frames.first().is_some_and(|first| !self.assembler.admits(&first.records[0])) {
+            return Ok(());
+        }
+        for frame in &mut packed.frames {
+            let head = self.assembler.place(&mut frame.records, frame.data.len(), frame.data_crc)?;
+            write_all(&mut self.out, [&std::mem::take(&mut self.unsent), &head, &frame.data])?;
+        }
+        written(packed)
+    }
+
+    fn drain(&mut self, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
+        while let Some(packed) = self.stage.pop() {
+            self.write(packed, &mut written)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the index and the footer, and flushes.
+    pub fn finish(mut self, written: impl FnMut(Packed) -> Result<()>) -> Result<Finished<W>> {
+        self.drain(written)?;
+        let emit = |bytes: &[u8]| write_all(&mut self.out, [&std::mem::take(&mut self.unsent), bytes]);
+        let totals = self.assembler.finish(emit)?;
+        self.out.flush().map_err(|error| Error::io("write", error))?;
+        Ok(Finished { out: self.out, totals })
+    }
+
+    /// Ends without an index, and returns the records in the order written.
+    pub fn finish_as_draft(mut self, written: impl FnMut(Packed) -> Result<()>) -> Result<RecordLog> {
+        self.drain(written)?;
+        Ok(self.assembler.into_log())
+    }
+}
+
+fn write_all<const N: usize>(out: &mut impl Write, parts: [&[u8]; N]) -> Result<()> {
+    let mut slices = &mut parts.map(IoSlice::new)[..];
+    IoSlice::advance_slices(&mut slices, 0);
+    while !slices.is_empty() {
+        match out.write_vectored(slices) {
+            Ok(0) => return Err(Error::io("write", io::ErrorKind::WriteZero.into())),
+            Ok(written) => IoSlice::advance_slices(&mut slices, written),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::io("write", error)),
+        }
+    }
+    Ok(())
+}
