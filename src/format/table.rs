@@ -78,10 +78,17 @@ impl PathReader {
     }
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct Access {
+    mode: u16,
+    uid: u32,
+    gid: u32,
+}
+
 /// What a record may leave out because the table has said it before.
 #[derive(Debug, Default)]
 pub(super) struct Context {
-    access: (u16, u32, u32),
+    access: Access,
     mtime: Timestamp,
     /// The last piece that had data.
     piece: Piece,
@@ -130,10 +137,12 @@ impl Context {
 
     fn put_metadata(&mut self, out: &mut Vec<u8>, metadata: &Metadata, hard_links: u64) -> u8 {
         let mut tag = 0;
-        let access = (metadata.mode, metadata.uid, metadata.gid);
+        let access = Access { mode: metadata.mode, uid: metadata.uid, gid: metadata.gid };
         if access != std::mem::replace(&mut self.access, access) {
             tag |= HAS_ACCESS;
-            [access.0.into(), access.1, access.2].into_iter().for_each(|field| put(out, field.into()));
+            put(out, access.mode.into());
+            put(out, access.uid.into());
+            put(out, access.gid.into());
         }
         if metadata.mtime != self.mtime {
             tag |= HAS_TIME;
@@ -223,14 +232,17 @@ impl Context {
     #[inline(always)]
     fn take_metadata(&mut self, input: &mut &[u8], tag: u8) -> Result<(Metadata, u64), Fault> {
         if tag & HAS_ACCESS != 0 {
-            self.access =
-                (take_u32(input, 0o7777)? as u16, take_u32(input, u32::MAX)?, take_u32(input, u32::MAX)?);
+            self.access = Access {
+                mode: take_u32(input, 0o7777)? as u16,
+                uid: take_u32(input, u32::MAX)?,
+                gid: take_u32(input, u32::MAX)?,
+            };
         }
         if tag & HAS_TIME != 0 {
             let seconds = self.mtime.seconds.wrapping_add(unzigzag(take(input)?));
             self.mtime = Timestamp { seconds, nanoseconds: take_u32(input, 999_999_999)? };
         }
-        let (mode, uid, gid) = self.access;
+        let Access { mode, uid, gid } = self.access;
         let (mut metadata, mut hard_links) =
             (Metadata { mode, uid, gid, mtime: self.mtime, attributes: Vec::new() }, 0);
         let mut extras = if tag & HAS_EXTRAS != 0 { take_bytes(input)? } else { &[] };

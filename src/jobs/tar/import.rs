@@ -2,7 +2,7 @@
 
 use std::io::{BufReader, Read, Write};
 
-use super::member::Member;
+use super::member::{Member, MemberKind};
 use super::members::{Ending, Members, Next};
 use super::names::{Admission, Names};
 use super::sparse::Map;
@@ -56,18 +56,17 @@ fn convert(
         };
         is_empty = false;
         let Member { path: Some(path), kind, metadata, map, warnings } = member else { continue };
-        if exclusion
-            .as_mut()
-            .is_some_and(|exclusion| exclusion.applies_to(&path, kind == Ok(EntryKind::Directory)))
-        {
+        if exclusion.as_mut().is_some_and(|exclusion| {
+            exclusion.applies_to(&path, kind == MemberKind::Stored(EntryKind::Directory))
+        }) {
             continue;
         }
         for warning in warnings {
             run.problems.warn(warning.about(&path));
         }
         let admission = match kind {
-            Ok(kind) => names.admit(&path, kind, &metadata)?,
-            Err(why) => Admission::Skip(Error::new(ErrorKind::Unsupported, why)),
+            MemberKind::Stored(kind) => names.admit(&path, kind, &metadata)?,
+            MemberKind::Unfit(why) => Admission::Skip(Error::new(ErrorKind::Unsupported, why)),
         };
         match admission {
             Admission::WriteAs(EntryKind::File) => {

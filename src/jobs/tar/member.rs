@@ -9,11 +9,17 @@ use super::sparse::Map;
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
 use crate::util::{Error, ErrorKind, Result};
 
+#[derive(PartialEq)]
+pub enum MemberKind {
+    Stored(EntryKind),
+    /// Why an archive cannot hold it.
+    Unfit(&'static str),
+}
+
 pub struct Member {
     /// `None` for the top directory, `./`.
     pub path: Option<EntryPath>,
-    /// Or else why it cannot be stored.
-    pub kind: Result<EntryKind, &'static str>,
+    pub kind: MemberKind,
     pub metadata: Metadata,
     /// Its stretches are the next bytes of the stream.
     pub map: Map,
@@ -72,16 +78,18 @@ impl<'a> Headers<'a> {
         device.ok_or_else(|| malformed("a device number in its tar header is malformed"))
     }
 
-    fn kind(&self) -> Result<Result<EntryKind, &'static str>> {
-        Ok(Ok(match self.type_byte() {
+    fn kind(&self) -> Result<MemberKind> {
+        Ok(MemberKind::Stored(match self.type_byte() {
             b'1' => EntryKind::HardLink(EntryPath::new(&self.link)?),
-            b'2' if self.link.is_empty() => return Ok(Err("is a symbolic link without a target")),
+            b'2' if self.link.is_empty() => {
+                return Ok(MemberKind::Unfit("is a symbolic link without a target"));
+            }
             b'2' => EntryKind::Symlink(self.link.clone()),
             b'3' => self.device().map(|(major, minor)| EntryKind::CharDevice(major, minor))?,
             b'4' => self.device().map(|(major, minor)| EntryKind::BlockDevice(major, minor))?,
             b'5' | b'D' => EntryKind::Directory,
             b'6' => EntryKind::Fifo,
-            b'M' => return Ok(Err("continues a file from another volume")),
+            b'M' => return Ok(MemberKind::Unfit("continues a file from another volume")),
             // POSIX has unknown types read as regular files.
             _ => EntryKind::File,
         }))
@@ -140,7 +148,7 @@ impl<'a> Headers<'a> {
 
     pub fn member(&self, map: Map) -> Result<Member> {
         let (path, kind, mut warnings) = (EntryPath::new_or_root(&self.name)?, self.kind()?, Vec::new());
-        if path.is_none() && kind == Ok(EntryKind::File) && map.size > 0 {
+        if path.is_none() && kind == MemberKind::Stored(EntryKind::File) && map.size > 0 {
             return Err(malformed("a file has no name"));
         }
         let metadata = self.metadata(&mut warnings);
