@@ -13,16 +13,12 @@ use crate::headers;
 use crate::shared::blocking::Blocking;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
+pub use crate::shared::options::is_stream;
 use crate::shared::options::{Common, stem_of};
 use crate::shared::signals;
 
 pub fn is_pipe(path: &Path) -> bool {
     path.as_os_str() == "-"
-}
-
-/// Whether an output is written to as it is: `-`, `/dev/stdout`, a named pipe and the like.
-pub fn is_stream(path: &Path) -> bool {
-    is_pipe(path) || Output::file(path).is_stream()
 }
 
 /// Whether it can be read more than once, and at any place.

@@ -242,3 +242,8 @@ pub fn stem_of(archive: &Path) -> Outcome<PathBuf> {
         )
     })
 }
+
+/// Whether an output is written to as it is: `-`, `/dev/stdout`, a named pipe and the like.
+pub fn is_stream(path: &Path) -> bool {
+    path.as_os_str() == "-" || phz::Output::file(path).is_stream()
+}

@@ -4,11 +4,11 @@ use std::ffi::OsStr;
 use std::io::Read;
 use std::path::Path;
 
-use phz::{Archive, EntryKind, Output};
+use phz::{Archive, EntryKind};
 
 use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
-use super::options::{Common, stem_of};
+use super::options::{Common, is_stream, stem_of};
 
 /// The endings of other formats' names.
 const OTHER_FORMATS: [&str; 20] = [
@@ -67,7 +67,7 @@ pub fn check_output(
     format: Format,
     meant: impl FnOnce() -> String,
 ) -> Outcome<()> {
-    if path.as_os_str() == "-" || Output::file(path).is_stream() {
+    if is_stream(path) {
         return Ok(());
     }
     let extension = path.extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase);

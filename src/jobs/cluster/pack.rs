@@ -175,8 +175,9 @@ impl<'a> Leader<'a> {
             // Encoded at once, so that a round's long files are not all open together.
             let mut message = Message::default();
             message.task(&task);
-            tasks.push((message, weight(&task)));
-            total += weight(&task);
+            let weight = weight(&task);
+            tasks.push((message, weight));
+            total += weight;
         }
         cancel::check()?;
 
