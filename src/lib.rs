@@ -63,5 +63,5 @@ pub mod internals {
     pub use crate::run::pipeline::TASK_TIME;
     pub use crate::util::Buffer;
 
-    pub const SEGMENT_LEN: usize = crate::Method::Huffman.segment_len();
+    pub const SEGMENT_LEN: usize = crate::codec::Scheme::usual(crate::Method::Huffman).segment_len();
 }

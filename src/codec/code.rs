@@ -2,13 +2,20 @@
 
 use super::Kernel;
 use super::counts::Counts;
+use super::kernel::EVERY_BYTE;
 use crate::util::SLACK;
 
 /// A code of length n needs Fibonacci(n + 2) bytes, and a segment has fewer than Fibonacci(34).
 const MAX_CODE_LEN: usize = 31;
 
+/// The byte values, and room after the last for kernels to load or store all 256 from there on.
+const VALUES_LEN: usize = 2 * 256 + SLACK;
+
 /// How many byte values have each code length. The tail is zeros, so scans may run past the end.
 type LengthCounts = [u16; MAX_CODE_LEN + 10];
+
+/// The length of each byte value's word, or 0 if it has none.
+pub(super) type WordLengths = [u8; 256];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Node {
@@ -23,14 +30,14 @@ pub(super) struct Code {
     /// Level by level from the root; on each level the leaves come first.
     nodes: Vec<Node>,
     /// The byte values from rarest to commonest, padded so that any leaf can load a whole table.
-    values: [u8; 256 + 2 * SLACK],
+    values: [u8; VALUES_LEN],
     /// The length of the segment under this code, before padding.
     total_bits: u64,
 }
 
 impl Default for Code {
     fn default() -> Self {
-        Code { nodes: Vec::new(), values: [0; 256 + 2 * SLACK], total_bits: 0 }
+        Code { nodes: Vec::new(), values: [0; VALUES_LEN], total_bits: 0 }
     }
 }
 
@@ -65,27 +72,28 @@ impl Code {
 
     /// Needs at least two values, whose counts add up to no more than a segment holds.
     pub fn build(&mut self, kernel: Kernel, counts: &Counts) {
-        let distinct = counts.keys().len();
-        // The extra weights are never the lightest, so merging needs no end-of-queue test.
-        let mut weights = [u32::MAX; 258];
-        kernel.sort(counts.keys(), &mut weights);
-        for (weight, value) in weights[..distinct].iter_mut().zip(&mut self.values) {
-            *value = *weight as u8;
-            *weight >>= 8;
-        }
-        let (lengths, total_bits) = huffman_lengths(&weights, distinct);
+        let (lengths, total_bits) = huffman(kernel, counts, &mut self.values);
         self.total_bits = total_bits;
+        self.plant(&lengths, counts.keys().len());
+    }
+
+    /// Needs a complete code, with no word longer than [`MAX_CODE_LEN`].
+    pub fn build_from_lengths(&mut self, kernel: Kernel, word_lengths: &WordLengths) {
+        let (mut lengths, mut distinct): (LengthCounts, _) = ([0; _], 0);
+        let mut padded = [0; 256 + SLACK];
+        let longest = word_lengths.iter().fold(0, |longest, &len| len.max(longest));
+        for len in (1..=longest).rev() {
+            padded[..256].copy_from_slice(&word_lengths.map(|own| u8::from(own == len)));
+            let count = kernel.keep(&padded, 256, 1, &EVERY_BYTE, &mut self.values[distinct..]);
+            lengths[usize::from(len)] = count as u16;
+            distinct += count;
+        }
         self.plant(&lengths, distinct);
     }
 
     /// Splits each length's values into powers of two and builds the canonical tree over them.
     fn plant(&mut self, lengths: &LengthCounts, distinct: usize) {
-        let mut first_of_length = [0; MAX_CODE_LEN + 10];
-        let mut longer = distinct as u16;
-        for (first, count) in first_of_length.iter_mut().zip(lengths) {
-            longer -= count;
-            *first = longer;
-        }
+        let first_of_length = first_of_each(lengths, distinct);
         self.nodes.clear();
         let (mut depth, mut width) = (0, 1);
         while width > 0 {
@@ -151,6 +159,43 @@ impl Node {
             Node::Leaf { bits, .. } => 1 << bits,
         }
     }
+}
+
+/// Where the values of each length start, in a list that has the longest first.
+fn first_of_each(lengths: &LengthCounts, distinct: usize) -> LengthCounts {
+    let mut longer = distinct as u16;
+    lengths.map(|count| {
+        longer -= count;
+        longer
+    })
+}
+
+/// The lengths of an optimal code. Needs what [`Code::build`] does.
+pub(super) fn word_lengths(kernel: Kernel, counts: &Counts) -> WordLengths {
+    let (mut values, mut word_lengths) = ([0; 256], [0; 256]);
+    let (lengths, _) = huffman(kernel, counts, &mut values);
+    let mut rarest_first = values.into_iter();
+    for (len, &count) in lengths.iter().enumerate().rev() {
+        rarest_first
+            .by_ref()
+            .take(count.into())
+            .for_each(|value| word_lengths[usize::from(value)] = len as u8);
+    }
+    word_lengths
+}
+
+/// Puts the values in `values` from rarest to commonest, and returns what [`huffman_lengths`] does.
+#[inline]
+fn huffman(kernel: Kernel, counts: &Counts, values: &mut [u8]) -> (LengthCounts, u64) {
+    let distinct = counts.keys().len();
+    // The extra weights are never the lightest, so merging needs no end-of-queue test.
+    let mut weights = [u32::MAX; 258];
+    kernel.sort(counts.keys(), &mut weights);
+    for (weight, value) in weights[..distinct].iter_mut().zip(values) {
+        *value = *weight as u8;
+        *weight >>= 8;
+    }
+    huffman_lengths(&weights, distinct)
 }
 
 /// Huffman's algorithm on ascending weights, with two queues. Also returns the coded size in bits.

@@ -1,5 +1,11 @@
 //! The choice of how hard to compress.
 
+use crate::util::{Error, ErrorKind, Result};
+
+/// The most bytes that a segment decodes to.
+pub const MAX_SEGMENT_LEN: usize = 4 << 20;
+const MIN_BLOCK_SIZE: usize = 64 << 10;
+
 /// How a writer compresses. Each block is stored as it is when the method does not shrink it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -14,22 +20,57 @@ pub enum Method {
     /// Zstandard at a level from 1 to 22, over blocks that small files share.
     /// Needs the `zstd` cargo feature.
     Zstd(u8),
+    /// Matches and then Huffman coding, over blocks that small files share: about the size of zstd's
+    /// level 3, and much faster. Level 1 is the usual one, and level 2 searches harder.
+    /// phz 1.0 cannot read it.
+    Lz(u8),
 }
 
 impl Method {
     /// Whether neighbouring small files go into one segment.
     pub(crate) const fn shares_segments(self) -> bool {
-        matches!(self, Method::Zstd(_))
+        matches!(self, Method::Zstd(_) | Method::Lz(_))
     }
 
-    /// The most file bytes in one segment, and so in one frame. For zstd, 1.25 MiB is about the least that
-    /// comes within 4% of one long stream on source code; more would slow the reading of one file.
-    pub(crate) const fn segment_len(self) -> usize {
-        if self.shares_segments() { 5 << 18 } else { 1 << 20 }
-    }
-
-    /// Log2 of the block size. Zstandard gains from a long history, so its block is the segment.
+    /// Log2 of the block size. Matching gains from a long history, so there the block is the segment.
     pub(super) fn block_shift(self) -> u8 {
-        if self.shares_segments() { 22 } else { 15 }
+        if self.shares_segments() { MAX_SEGMENT_LEN.ilog2() as u8 } else { 15 }
+    }
+}
+
+/// A method that this build has, with settings that are in range.
+#[derive(Clone, Copy, Debug)]
+pub struct Scheme {
+    method: Method,
+    segment_len: usize,
+}
+
+impl Scheme {
+    pub fn new(method: Method, block_size: Option<usize>) -> Result<Scheme> {
+        let invalid = |what| Err(Error::new(ErrorKind::InvalidInput, what));
+        match (method, block_size) {
+            (Method::Zstd(_), _) if !cfg!(feature = "zstd") => Err(Error::not_built("zstd")),
+            (Method::Zstd(0 | 23..), _) => invalid("the zstd level must be from 1 to 22"),
+            (Method::Lz(0 | 3..), _) => invalid("the lz level must be 1 or 2"),
+            (_, None) => Ok(Scheme::usual(method)),
+            _ if !method.shares_segments() => invalid("only the lz and zstd methods take a block size"),
+            (_, Some(segment_len @ MIN_BLOCK_SIZE..=MAX_SEGMENT_LEN)) => Ok(Scheme { method, segment_len }),
+            _ => invalid("the block size must be from 64 KiB to 4 MiB"),
+        }
+    }
+
+    /// For zstd, 1.25 MiB is about the least that comes within 4% of one long stream on source code.
+    /// Lz comes within 2% at 1 MiB. More would slow the reading of one file.
+    pub const fn usual(method: Method) -> Scheme {
+        Scheme { method, segment_len: if matches!(method, Method::Zstd(_)) { 5 << 18 } else { 1 << 20 } }
+    }
+
+    pub fn method(self) -> Method {
+        self.method
+    }
+
+    /// The most file bytes in one segment, and so in one frame.
+    pub const fn segment_len(self) -> usize {
+        self.segment_len
     }
 }

@@ -1,12 +1,13 @@
 //! Slices in, slices out: segments and the block methods inside them.
 //!
 //! `segment` cuts data into blocks and gives each the smallest coding that the `method` allows: `runs`,
-//! `zstd`, or Huffman's, for which `counts` is the frequency header, `code` turns it into a tree and
+//! `lz`, `zstd`, or Huffman's, for which `counts` is the frequency header, `code` turns it into a tree and
 //! `pivot` lays a block out along that tree. `kernel` holds the only SIMD.
 
 mod code;
 mod counts;
 mod kernel;
+mod lz;
 mod method;
 mod pivot;
 mod runs;
@@ -16,6 +17,6 @@ mod tests;
 mod zstd;
 
 pub use kernel::Kernel;
-pub use method::Method;
+pub use method::{MAX_SEGMENT_LEN, Method, Scheme};
 pub use runs::{RunFinder, fill_run};
-pub use segment::{Decoder, Encoder, MAX_HEAD_LEN, MAX_SEGMENT_LEN, MAX_STORED_LEN, Segment};
+pub use segment::{Decoder, Encoder, MAX_HEAD_LEN, MAX_STORED_LEN, Segment};

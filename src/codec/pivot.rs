@@ -83,8 +83,34 @@ impl Splitter<'_> {
     }
 }
 
-/// Appends the `len` bytes that `padded[..coded_len]` codes. `padded` has [`SLACK`] bytes more.
-pub(super) fn decode(
+/// Keeps its scratch memory between blocks.
+#[derive(Default)]
+pub(super) struct Decoder {
+    scratch: Buffer,
+    padded: Buffer,
+}
+
+impl Decoder {
+    /// Appends the `len` bytes that `coded[..coded_len]` codes. It is faster if `coded` runs past that.
+    pub fn decode(
+        &mut self,
+        kernel: Kernel,
+        code: &Code,
+        (mut coded, coded_len): (&[u8], usize),
+        len: usize,
+        out: &mut Buffer,
+    ) -> Result<(), Fault> {
+        if coded.len() < coded_len + SLACK {
+            self.padded.clear();
+            self.padded.append(&coded[..coded_len]);
+            coded = self.padded.with_slack();
+        }
+        decode(kernel, code, (coded, coded_len), len, &mut self.scratch, out)
+    }
+}
+
+/// `padded` has [`SLACK`] bytes more than `coded_len`.
+fn decode(
     kernel: Kernel,
     code: &Code,
     (padded, coded_len): (&[u8], usize),

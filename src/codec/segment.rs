@@ -7,11 +7,10 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::code::{Code, Ranks};
 use super::counts::{Counts, MAX_HEADER_LEN};
-use super::{Kernel, Method, RunFinder, pivot, runs, zstd};
-use crate::util::{Buffer, Fault, SLACK, check_crc, require, varint};
+use super::method::MAX_SEGMENT_LEN;
+use super::{Kernel, Method, RunFinder, lz, pivot, runs, zstd};
+use crate::util::{Buffer, Fault, check_crc, require, varint};
 
-/// The most bytes that a segment decodes to.
-pub const MAX_SEGMENT_LEN: usize = 4 << 20;
 /// The most bytes before a segment's first block.
 pub const MAX_HEAD_LEN: usize = 5 + MAX_HEADER_LEN + (MAX_SEGMENT_LEN >> MIN_BLOCK_SHIFT) * 8;
 
@@ -29,6 +28,7 @@ enum BlockMethod {
     Runs = 1,
     Huffman = 2,
     Zstd = 3,
+    Lz = 4,
 }
 
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -54,7 +54,7 @@ pub struct Block {
 impl Block {
     /// The name of its method.
     pub fn method_name(&self) -> &'static str {
-        ["store", "rle", "huffman", "zstd"][self.method as usize]
+        ["store", "rle", "huffman", "zstd", "lz"][self.method as usize]
     }
 }
 
@@ -98,6 +98,7 @@ impl Segment {
                 1 => BlockMethod::Runs,
                 2 if self.has_code => BlockMethod::Huffman,
                 3 => BlockMethod::Zstd,
+                4 => BlockMethod::Lz,
                 _ => return Err(Fault::Damaged("a block's method is unknown or does not fit it")),
             };
             require(coded.len() <= decoded.len(), "a block is longer than what it decodes to")?;
@@ -110,6 +111,11 @@ impl Segment {
     /// Whether any of its blocks has the zstd method.
     pub fn uses_zstd(&self) -> bool {
         self.blocks.iter().any(|block| block.method == BlockMethod::Zstd)
+    }
+
+    /// Whether any of its blocks has the lz method.
+    pub fn uses_lz(&self) -> bool {
+        self.blocks.iter().any(|block| block.method == BlockMethod::Lz)
     }
 
     /// How many bytes come before the first block.
@@ -146,16 +152,16 @@ impl Segment {
 pub struct Decoder {
     kernel: Kernel,
     checksum: fn(&[u8]) -> u32,
-    scratch: Buffer,
-    padded: Buffer,
+    pivot: pivot::Decoder,
+    lz: Option<Box<lz::Decompressor>>,
     zstd: zstd::Decompressor,
 }
 
 impl Decoder {
     /// A decoder that runs on `kernel`.
     pub fn new(kernel: Kernel) -> Self {
-        let (scratch, padded, zstd) = Default::default();
-        Decoder { kernel, checksum: crc32fast::hash, scratch, padded, zstd }
+        let (pivot, lz, zstd) = Default::default();
+        Decoder { kernel, checksum: crc32fast::hash, pivot, lz, zstd }
     }
 
     /// Replaces CRC-32, to time the coder alone.
@@ -180,15 +186,12 @@ impl Decoder {
             BlockMethod::Runs => runs::decode(exact, len, out)?,
             BlockMethod::Zstd => self.zstd.decode(exact, len, out)?,
             BlockMethod::Huffman => {
-                let mut padded = coded;
-                if padded.len() < exact.len() + SLACK {
-                    self.padded.clear();
-                    self.padded.append(exact);
-                    padded = self.padded.with_slack();
-                }
-                let input = (padded, exact.len());
-                pivot::decode(self.kernel, &segment.code, input, len, &mut self.scratch, out)?;
+                self.pivot.decode(self.kernel, &segment.code, (coded, exact.len()), len, out)?
             }
+            BlockMethod::Lz => self
+                .lz
+                .get_or_insert_with(|| Box::new(lz::Decompressor::new(self.kernel)))
+                .decode(exact, len, out)?,
         }
         check_crc(block.crc, (self.checksum)(&out[start..])).inspect_err(|_| out.truncate(start))
     }
@@ -218,15 +221,16 @@ pub struct Encoder {
     ranks: Ranks,
     scratch: Buffer,
     runs: RunFinder,
+    lz: Option<Box<lz::Compressor>>,
     zstd: zstd::Compressor,
 }
 
 impl Encoder {
     /// An encoder that runs on `kernel`.
     pub fn new(kernel: Kernel, method: Method) -> Self {
-        let (counts, code, ranks, scratch, zstd) = Default::default();
+        let (counts, code, ranks, scratch, lz, zstd) = Default::default();
         let runs = RunFinder::new(kernel);
-        Encoder { kernel, method, checksum: crc32fast::hash, counts, code, ranks, scratch, runs, zstd }
+        Encoder { kernel, method, checksum: crc32fast::hash, counts, code, ranks, scratch, runs, lz, zstd }
     }
 
     /// Replaces CRC-32, to time the coder alone.
@@ -297,6 +301,12 @@ impl Encoder {
             Method::Zstd(level) => {
                 if self.zstd.encode(block, level, out) {
                     return BlockMethod::Zstd;
+                }
+            }
+            Method::Lz(level) => {
+                let lz = self.lz.get_or_insert_with(|| Box::new(lz::Compressor::new(self.kernel, level)));
+                if lz.encode(block, out) {
+                    return BlockMethod::Lz;
                 }
             }
             Method::Huffman | Method::Rle => {

@@ -18,7 +18,7 @@ pub use entry::{Entry, EntryKind, Metadata, Timestamp};
 pub use index::{Child, IndexBuilder, Page};
 pub use log::RecordLog;
 pub(crate) use part::compressor_of;
-pub use part::{Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
+pub use part::{Features, Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
 pub use path::{EntryPath, common_prefix, compare_paths, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
 pub use table::{Place, TableReader, TableWriter, read_table};

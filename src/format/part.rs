@@ -6,6 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{Place, Record, limits, read_table};
+use crate::codec::Method;
 use crate::util::{Error, ErrorKind, Fault, Result, check_crc, require};
 
 pub const VERSION: u32 = 1;
@@ -30,11 +31,26 @@ fn own_crc(layout: &[u8]) -> u32 {
     crc32fast::hash(&layout[..layout.len() - 4])
 }
 
-pub fn header() -> [u8; HEADER_LEN] {
+/// The required features that this version knows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Features {
+    pub lz: bool,
+}
+
+impl Features {
+    const LZ_BIT: u32 = 1 << 1;
+
+    /// The header is written first, so it names what the method may use.
+    pub fn for_method(method: Method) -> Features {
+        Features { lz: matches!(method, Method::Lz(_)) }
+    }
+}
+
+pub fn header(features: Features) -> [u8; HEADER_LEN] {
     let mut raw = RawHeader {
         magic: MAGIC,
         version: VERSION.into(),
-        required_features: 0.into(),
+        required_features: if features.lz { Features::LZ_BIT } else { 0 }.into(),
         optional_features: 0.into(),
         crc: 0.into(),
     };
@@ -43,7 +59,7 @@ pub fn header() -> [u8; HEADER_LEN] {
 }
 
 /// Checks the start of a file. Bytes past the header help to say what else the file is.
-pub fn check_header(start: &[u8]) -> Result<()> {
+pub fn check_header(start: &[u8]) -> Result<Features> {
     if start.is_empty() || !(start.starts_with(&MAGIC) || MAGIC.starts_with(start)) {
         return Err(not_an_archive(start));
     }
@@ -57,10 +73,11 @@ pub fn check_header(start: &[u8]) -> Result<()> {
             "the header, which gives format version {version}, is damaged: {fault}"
         )));
     }
-    let needs = match (version, required) {
-        (VERSION, 0) => return Ok(()),
+    let unknown = required & !Features::LZ_BIT;
+    let needs = match (version, unknown) {
+        (VERSION, 0) => return Ok(Features { lz: required & Features::LZ_BIT != 0 }),
         (VERSION, _) => {
-            format!("needs format feature {}, which this phz does not know", required.trailing_zeros())
+            format!("needs format feature {}, which this phz does not know", unknown.trailing_zeros())
         }
         _ => format!("has format version {version}, and this phz reads up to version {VERSION}"),
     };

@@ -34,9 +34,10 @@ impl Job<'_> {
             let mut out = output.open()?;
             tree.leave_out(&out.own_files)?;
 
-            let (mut writer, mut tally) = (FrameWriter::new(&mut out, &run.workers), Tally::new(run));
+            let (mut writer, mut tally) =
+                (FrameWriter::new(&mut out, loader.coders.scheme, &run.workers), Tally::new(run));
             let mut survey = run.progress.wants_total().then(|| Survey::of(&tree));
-            for task in Tasks::new(items(run, &tree), loader.coders.method) {
+            for task in Tasks::new(items(run, &tree), loader.coders.scheme) {
                 run.progress.set_total(survey.as_mut().and_then(Survey::total));
                 writer.submit(loader.later(task), |packed| tally.count(packed))?;
             }

@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::error::Result;
 use super::memory::Growing;
+use super::varint;
 
 /// Kernels work in whole vectors, so they may touch this many bytes past the last one that matters.
 pub const SLACK: usize = 64;
@@ -54,6 +55,19 @@ impl Buffer {
     pub fn append(&mut self, bytes: &[u8]) {
         self.room(bytes.len())[..bytes.len()].copy_from_slice(bytes);
         self.len += bytes.len();
+    }
+
+    /// Appends the length of `bytes` as a varint, and then them.
+    pub fn append_counted(&mut self, bytes: &[u8]) {
+        varint::put(self, bytes.len() as u64);
+        self.append(bytes);
+    }
+
+    /// The contents and `padding` bytes more, holding whatever was there.
+    #[inline]
+    pub fn padded(&mut self, padding: usize) -> &[u8] {
+        self.room(padding);
+        &self.bytes[..self.len + padding]
     }
 
     /// Keeps at most the first `len` bytes.
@@ -109,4 +123,9 @@ pub fn aligned(scratch: &mut Buffer, len: usize) -> &mut [u8] {
     let room = scratch.room(len);
     let skip = room.as_ptr().addr().wrapping_neg() % SLACK;
     &mut room[skip..skip + len]
+}
+
+/// A large value of all zeros, made on the heap. Its pages are not resident until they are written.
+pub fn zeroed<T: zerocopy::FromZeros>() -> Box<T> {
+    T::new_box_zeroed().unwrap_or_else(|_| std::alloc::handle_alloc_error(std::alloc::Layout::new::<T>()))
 }

@@ -11,7 +11,7 @@ mod pool;
 mod report;
 pub mod varint;
 
-pub use buffer::{Buffer, SLACK, aligned};
+pub use buffer::{Buffer, SLACK, aligned, zeroed};
 pub use error::{Context, Error, ErrorKind, Result};
 pub use fault::{Fault, check_crc, require};
 pub use memory::Growing;

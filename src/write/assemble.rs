@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::planner::{Cost, Planner};
-use crate::codec::Method;
+use crate::codec::{Method, Scheme};
 use crate::format::{
     EntryKind, EntryPath, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind, Piece, Place,
     Record, RecordLog, TableWriter, shared_ancestor_len,
@@ -84,7 +84,7 @@ impl Assembler {
     /// Emits the rest of the archive: the directories that were left out, the index and the footer.
     pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<Totals> {
         self.log.sort()?;
-        let mut planner = Planner::new(Method::Store);
+        let mut planner = Planner::new(Scheme::usual(Method::Store));
         for record in self.missing_directories()?.iter() {
             let cost = Cost::of(&record);
             if let Some(mut full) = planner.push(record, cost) {

@@ -1,9 +1,9 @@
 //! Encoding records and their data into frames that do not yet know their place.
 
 use super::planner::{Cost, Planner};
-use crate::codec::{Encoder, Kernel, Method};
+use crate::codec::{Encoder, Kernel, Scheme};
 use crate::format::{Record, SegmentRef, Timestamp};
-use crate::util::{Buffer, Error, ErrorKind, Pool, Pooled, Result};
+use crate::util::{Buffer, Pool, Pooled};
 
 /// Which modification times are stored.
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,7 +27,7 @@ impl Times {
 /// A job's settings for encoding, and its idle encoders.
 #[derive(Clone)]
 pub struct Coders {
-    pub method: Method,
+    pub scheme: Scheme,
     times: Times,
     pub buffers: Pool<Buffer>,
     idle: Pool<Coder>,
@@ -40,20 +40,12 @@ struct Coder {
 }
 
 impl Coders {
-    pub fn new(kernel: Kernel, method: Method, times: Times) -> Result<Coders> {
-        match method {
-            Method::Zstd(_) if !cfg!(feature = "zstd") => Err(Error::not_built("zstd")),
-            Method::Zstd(0 | 23..) => {
-                Err(Error::new(ErrorKind::InvalidInput, "the zstd level must be from 1 to 22"))
-            }
-            _ => {
-                let idle = Pool::new(move || Coder {
-                    encoder: Encoder::new(kernel, method),
-                    shared: Buffer::default(),
-                });
-                Ok(Coders { method, times, buffers: Pool::default(), idle })
-            }
-        }
+    pub fn new(kernel: Kernel, scheme: Scheme, times: Times) -> Coders {
+        let idle = Pool::new(move || Coder {
+            encoder: Encoder::new(kernel, scheme.method()),
+            shared: Buffer::default(),
+        });
+        Coders { scheme, times, buffers: Pool::default(), idle }
     }
 
     pub fn builder(&self) -> FrameBuilder<'_> {
@@ -62,7 +54,7 @@ impl Coders {
         FrameBuilder {
             coders: self,
             coder,
-            planner: Planner::new(self.method),
+            planner: Planner::new(self.scheme),
             data: None,
             frames: Vec::new(),
         }
@@ -106,7 +98,7 @@ impl FrameBuilder<'_> {
         let Coder { encoder, shared } = &mut *self.coder;
         if data.is_empty() {
             SegmentRef::default()
-        } else if self.coders.method.shares_segments() {
+        } else if self.coders.scheme.method().shares_segments() {
             let skip = shared.len() as u32;
             shared.append(data);
             SegmentRef { skip, ..SegmentRef::default() }

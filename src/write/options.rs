@@ -1,7 +1,7 @@
 //! The settings of what writes an archive.
 
 use super::frame::{Coders, Times};
-use crate::codec::Method;
+use crate::codec::{Method, Scheme};
 use crate::format::Timestamp;
 use crate::read::Selection;
 use crate::run::Run;
@@ -11,6 +11,7 @@ use crate::util::Result;
 #[derive(Clone, Debug, Default)]
 pub struct PackOptions {
     method: Option<Method>,
+    block_size: Option<usize>,
     times: Times,
     exclude: Option<Selection>,
 }
@@ -25,6 +26,14 @@ impl PackOptions {
     #[must_use]
     pub fn method(self, method: Method) -> PackOptions {
         PackOptions { method: Some(method), ..self }
+    }
+
+    /// Sets how many bytes are compressed together, from 64 KiB to 4 MiB: few for fast random reads,
+    /// and many for a small archive. It is only for [`Method::Lz`], which has 1 MiB without it, and
+    /// [`Method::Zstd`], which has 1.25 MiB.
+    #[must_use]
+    pub fn block_size(self, bytes: usize) -> PackOptions {
+        PackOptions { block_size: Some(bytes), ..self }
     }
 
     /// Leaves out these entries, by the paths that they would have in the archive.
@@ -54,7 +63,11 @@ impl PackOptions {
     }
 
     pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
-        Coders::new(run.kernel, self.method.unwrap_or_default(), self.times)
+        Ok(Coders::new(
+            run.kernel,
+            Scheme::new(self.method.unwrap_or_default(), self.block_size)?,
+            self.times,
+        ))
     }
 }
 
@@ -70,6 +83,7 @@ impl PackOptions {
 #[derive(Clone, Debug, Default)]
 pub struct WriterOptions {
     pub(super) method: Method,
+    pub(super) block_size: Option<usize>,
     pub(super) threads: usize,
     pub(super) times: Times,
 }
@@ -84,6 +98,12 @@ impl WriterOptions {
     #[must_use]
     pub fn method(self, method: Method) -> WriterOptions {
         WriterOptions { method, ..self }
+    }
+
+    /// As [`PackOptions::block_size`].
+    #[must_use]
+    pub fn block_size(self, bytes: usize) -> WriterOptions {
+        WriterOptions { block_size: Some(bytes), ..self }
     }
 
     /// Uses at most this many threads, the caller's included, or the default if it is 0.

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::assemble::{Assembler, Totals};
 use super::frame::Frame;
-use crate::format::{EntryPath, RecordLog, header};
+use crate::codec::Scheme;
+use crate::format::{EntryPath, Features, RecordLog, header};
 use crate::run::{Stage, Workers};
 use crate::util::{Error, Result};
 
@@ -38,12 +39,12 @@ pub struct Finished<W> {
 }
 
 impl<W: Write> FrameWriter<W> {
-    pub fn new(out: W, workers: &Arc<Workers>) -> FrameWriter<W> {
+    pub fn new(out: W, scheme: Scheme, workers: &Arc<Workers>) -> FrameWriter<W> {
         FrameWriter {
             stage: Stage::new(workers),
             assembler: Assembler::new(),
             out,
-            unsent: header().to_vec(),
+            unsent: header(Features::for_method(scheme.method())).to_vec(),
         }
     }
 

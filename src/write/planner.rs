@@ -3,7 +3,7 @@
 //! The cuts depend only on the sizes of what comes, in order, and never on threads or timing. That is
 //! what makes an archive's bytes depend on its input alone.
 
-use crate::codec::Method;
+use crate::codec::Scheme;
 use crate::format::Record;
 
 /// Few enough that a tree of tiny files still makes work for every thread.
@@ -33,8 +33,8 @@ pub struct Planner<T> {
 }
 
 impl<T> Planner<T> {
-    pub fn new(method: Method) -> Planner<T> {
-        Planner { max_data_len: method.segment_len(), group: Vec::new(), cost: Cost::default() }
+    pub fn new(scheme: Scheme) -> Planner<T> {
+        Planner { max_data_len: scheme.segment_len(), group: Vec::new(), cost: Cost::default() }
     }
 
     /// Adds `item`. If it has to start a new group, returns the one before.

@@ -9,7 +9,7 @@ use super::frame::Coders;
 use super::options::WriterOptions;
 use super::ordered::{FrameWriter, Packed};
 use super::planner::{Cost, Planner};
-use crate::codec::Method;
+use crate::codec::{Method, Scheme};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, RecordLog};
 use crate::io::{read_up_to, sys};
 use crate::run::{Workers, default_threads, selected_kernel};
@@ -46,7 +46,7 @@ pub struct Writer<W> {
 
 impl<W> fmt::Debug for Writer<W> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_struct("Writer").field("method", &self.coders.method).finish_non_exhaustive()
+        out.debug_struct("Writer").field("method", &self.coders.scheme.method()).finish_non_exhaustive()
     }
 }
 
@@ -70,17 +70,18 @@ impl<W: Write> Writer<W> {
     /// A writer with these options.
     ///
     /// # Errors
-    /// As for [`new`](Self::new).
+    /// As for [`new`](Self::new), or if the block size is out of range or does not suit the method.
     pub fn with_options(out: W, options: &WriterOptions) -> Result<Writer<W>> {
         let threads = if options.threads == 0 { default_threads() } else { options.threads };
-        let coders = Coders::new(selected_kernel()?, options.method, options.times)?;
+        let coders =
+            Coders::new(selected_kernel()?, Scheme::new(options.method, options.block_size)?, options.times);
         Ok(Writer::on(out, coders, &Workers::new(sys::affordable_threads(threads))))
     }
 
     pub(crate) fn on(out: W, coders: Coders, workers: &Arc<Workers>) -> Writer<W> {
-        let (planner, data) = (Planner::new(coders.method), coders.buffers.buffer());
+        let (planner, data) = (Planner::new(coders.scheme), coders.buffers.buffer());
         Writer {
-            frames: FrameWriter::new(out, workers),
+            frames: FrameWriter::new(out, coders.scheme, workers),
             coders,
             planner,
             data,
@@ -156,7 +157,7 @@ impl<W: Write> Writer<W> {
     ) -> Result<()> {
         let more = record.piece.more;
         loop {
-            let own = len.min(self.coders.method.segment_len() as u64);
+            let own = len.min(self.coders.scheme.segment_len() as u64);
             len -= own;
             record.piece.len = own as u32;
             record.piece.more = more || len > 0;
@@ -266,7 +267,7 @@ impl<W> fmt::Debug for FileWriter<'_, W> {
 
 impl<W: Write> FileWriter<'_, W> {
     fn room(&self) -> usize {
-        self.writer.coders.method.segment_len() - self.chunk.len()
+        self.writer.coders.scheme.segment_len() - self.chunk.len()
     }
 
     fn add_piece(&mut self, more: bool) -> Result<()> {

@@ -46,14 +46,17 @@ impl Inspect {
     fn totals(&self, archive: &Archive, out: &mut impl Write) -> io::Result<()> {
         let (entries, files, stored, index) =
             (archive.entry_count(), archive.file_bytes(), archive.archive_bytes(), archive.index_bytes());
-        let version = archive.format_version();
+        let (version, features) = (archive.format_version(), archive.required_features().collect::<Vec<_>>());
         if self.json {
-            return json::write_line(
-                out,
-                json!({"format_version": version, "entries": entries, "file_bytes": files, "archive_bytes": stored, "index_bytes": index}),
-            );
+            let mut totals = json!({"format_version": version, "entries": entries, "file_bytes": files, "archive_bytes": stored, "index_bytes": index});
+            if !features.is_empty() {
+                totals["required_features"] = features.into();
+            }
+            return json::write_line(out, totals);
         }
-        writeln!(out, "format   version {version}\nentries  {}", HumanCount(entries))?;
+        let with =
+            if features.is_empty() { String::new() } else { format!(", with {}", features.join(" and ")) };
+        writeln!(out, "format   version {version}{with}\nentries  {}", HumanCount(entries))?;
         writeln!(out, "files    {} bytes ({})", HumanCount(files), HumanBytes(files))?;
         let share = if files > 0 {
             format!(", {:.1}% of the files", 100.0 * stored as f64 / files as f64)

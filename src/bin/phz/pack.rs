@@ -16,8 +16,8 @@ use crate::{compress, streams};
     override_usage = "phz pack [OPTIONS] <SOURCE>... <ARCHIVE>",
     after_help = "\
 Examples:
-  phz pack dir/ a.phz
-  phz pack --method zstd --exclude '*.o' src/ docs/ a.phz
+  phz pack -z dir/ a.phz
+  phz pack --exclude '*.o' src/ docs/ a.phz
   git ls-files -z | phz pack --files-from - a.phz
   xz -dc x.tar.xz | phz pack --from-tar - x.phz"
 )]

@@ -15,8 +15,6 @@ use super::slips::{self, Format};
 use super::time::{self, TypedTime};
 use super::values;
 
-const DEFAULT_LEVEL: u8 = 3;
-
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Options for every command", next_display_order = 100)]
 pub struct Common {
@@ -38,11 +36,13 @@ pub struct Common {
 enum MethodName {
     /// Fastest; about 60% on text
     Huffman,
+    /// Small and fast; about 15% on source code
+    Lz,
     /// Runs of one byte only
     Rle,
     /// No compression
     Store,
-    /// Smallest; about 15% on source code
+    /// Slower than lz; the smallest at high levels
     Zstd,
 }
 
@@ -51,25 +51,58 @@ pub struct Coding {
     /// How to compress [default: huffman]
     #[arg(long, value_enum, ignore_case = true)]
     method: Option<MethodName>,
-    /// The zstd level, 1 to 22; implies --method zstd [default: 3]
+    /// Short for --method lz
+    #[arg(short = 'z')]
+    lz: bool,
+    /// 1 or 2 for lz [default: 1], and 1 to 22 for zstd [default: 3]. Alone, it implies --method zstd
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=22))]
     level: Option<u8>,
+    /// For lz and zstd, 64K to 4M: small for random reads, large for size [default: 1M; zstd 1.25M]
+    #[arg(long, value_name = "SIZE", value_parser = values::block_size)]
+    block_size: Option<usize>,
 }
 
 impl Coding {
-    pub fn options(&self) -> Outcome<PackOptions> {
-        Ok(PackOptions::new().method(match (self.method, self.level) {
-            (Some(MethodName::Zstd), level) | (None, level @ Some(_)) => {
-                Method::Zstd(level.unwrap_or(DEFAULT_LEVEL))
+    fn method(&self) -> Outcome<Option<Method>> {
+        let name = match (self.lz, self.method) {
+            (true, None | Some(MethodName::Lz)) => Some(MethodName::Lz),
+            (true, Some(_)) => return Err(Failure::usage("-z means --method lz", "drop -z or --method")),
+            (false, name) => name,
+        };
+        Ok(Some(match (name, self.level) {
+            (Some(MethodName::Zstd), level) | (None, level @ Some(_)) => Method::Zstd(level.unwrap_or(3)),
+            (Some(MethodName::Lz), level @ (None | Some(1 | 2))) => Method::Lz(level.unwrap_or(1)),
+            (Some(MethodName::Lz), Some(_)) => {
+                return Err(Failure::usage(
+                    "the lz method has levels 1 and 2",
+                    "for higher ones, use --method zstd",
+                ));
             }
             (Some(_), Some(_)) => {
-                return Err(Failure::usage("only the zstd method has levels", "drop --level or --method"));
+                return Err(Failure::usage(
+                    "only the lz and zstd methods have levels",
+                    "drop --level or --method",
+                ));
             }
-            (Some(MethodName::Rle), _) => Method::Rle,
-            (Some(MethodName::Store), _) => Method::Store,
-            (Some(MethodName::Huffman), _) => Method::Huffman,
-            (None, None) => return Ok(PackOptions::new()),
+            (Some(MethodName::Rle), None) => Method::Rle,
+            (Some(MethodName::Store), None) => Method::Store,
+            (Some(MethodName::Huffman), None) => Method::Huffman,
+            (None, None) => return Ok(None),
         }))
+    }
+
+    pub fn options(&self) -> Outcome<PackOptions> {
+        match (self.method()?, self.block_size) {
+            (None, None) => Ok(PackOptions::new()),
+            (Some(method), None) => Ok(PackOptions::new().method(method)),
+            (Some(method @ (Method::Lz(_) | Method::Zstd(_))), Some(bytes)) => {
+                Ok(PackOptions::new().method(method).block_size(bytes))
+            }
+            (_, Some(_)) => Err(Failure::usage(
+                "only the lz and zstd methods take a block size",
+                "use -z, or drop --block-size",
+            )),
+        }
     }
 }
 

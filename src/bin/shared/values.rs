@@ -26,6 +26,13 @@ pub fn size(text: &str) -> Result<u64, String> {
     bytes.ok_or_else(|| "expected a size such as 4096, 64K or 1.5G".into())
 }
 
+pub fn block_size(text: &str) -> Result<usize, String> {
+    match size(text)? {
+        bytes @ 0x1_0000..=0x40_0000 => Ok(bytes as usize),
+        bytes => Err(format!("that is {bytes} bytes; expected a size from 64K to 4M")),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

@@ -5,10 +5,14 @@ use std::arch::x86_64::*;
 use super::shuffle::{Vector, shuffle_kernel, vector_methods};
 
 pub fn is_supported() -> bool {
-    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt")
+    is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("lzcnt")
+        && is_x86_feature_detected!("popcnt")
 }
 
-shuffle_kernel!(__m256i, "avx2,popcnt");
+shuffle_kernel!(Avx2, __m256i, "avx2,bmi1,bmi2,lzcnt,popcnt");
 
 #[inline]
 #[target_feature(enable = "avx2")]

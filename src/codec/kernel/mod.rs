@@ -22,6 +22,20 @@ use std::sync::OnceLock;
 
 use crate::util::{Buffer, SLACK};
 
+/// How many bytes are compared at once.
+pub const COMPARED_LEN: usize = 64;
+pub type Compared = [u8; COMPARED_LEN];
+
+/// The bytes in order, and slack. To [`keep`](Kernel::keep) some is to list the places of their keys.
+pub static EVERY_BYTE: [u8; 256 + SLACK] = {
+    let (mut bytes, mut at) = ([0; 256 + SLACK], 0);
+    while at < 256 {
+        bytes[at] = at as u8;
+        at += 1;
+    }
+    bytes
+};
+
 /// A set of primitives. Holding a value proves that this CPU can run them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kernel(Isa);
@@ -103,6 +117,25 @@ impl Kernel {
         SELECTED.get_or_init(select).as_ref().copied().map_err(String::as_str)
     }
 
+    /// Runs `work` compiled for this kernel's CPU, so that plain loops use its vectors and the
+    /// primitives are inlined. That takes `#[inline(always)]` on the closure and all that it calls.
+    #[inline(always)]
+    pub(super) fn specialised<R>(self, work: impl FnOnce(Kernel) -> R) -> R {
+        dispatch!(self, specialised(work))
+    }
+
+    /// How many of the first bytes are equal.
+    #[inline(always)]
+    pub(super) fn common_prefix(self, one: &Compared, other: &Compared) -> usize {
+        dispatch!(self, common_prefix(one, other))
+    }
+
+    /// How many of the last bytes are equal.
+    #[inline(always)]
+    pub(super) fn common_suffix(self, one: &Compared, other: &Compared) -> usize {
+        dispatch!(self, common_suffix(one, other))
+    }
+
     /// How often each value occurs in `data`, which is shorter than 4 GiB.
     #[inline]
     pub(super) fn histogram(self, data: &[u8], scratch: &mut Buffer) -> [u32; 256] {
@@ -138,6 +171,20 @@ impl Kernel {
             len <= ranks.len() && ranks.len().min(right.len()) >= len + SLACK && map.len() >= len / 8 + SLACK
         );
         dispatch!(self, split(ranks, len, threshold, right, map))
+    }
+
+    /// Puts in `out`, in order, those of `values[..len]` whose key reaches `threshold`. Returns how many.
+    #[inline(always)]
+    pub(super) fn keep(self, keys: &[u8], len: usize, threshold: u8, values: &[u8], out: &mut [u8]) -> usize {
+        assert!(len <= keys.len() && keys.len().min(values.len()).min(out.len()) >= len + SLACK);
+        dispatch!(self, keep(keys, len, threshold, values, out))
+    }
+
+    /// The inverse of [`keep`](Self::keep), with zeros for the other keys. Returns how many of `kept` it took.
+    #[inline(always)]
+    pub(super) fn spread(self, keys: &[u8], len: usize, threshold: u8, kept: &[u8], out: &mut [u8]) -> usize {
+        assert!(len <= keys.len() && keys.len().min(kept.len()).min(out.len()) >= len + SLACK);
+        dispatch!(self, spread(keys, len, threshold, kept, out))
     }
 
     /// Packs the low `bits` bits of `ranks[i] - base` for i below `len`. The padding is arbitrary.

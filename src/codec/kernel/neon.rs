@@ -8,7 +8,7 @@ pub fn is_supported() -> bool {
     std::arch::is_aarch64_feature_detected!("neon")
 }
 
-shuffle_kernel!(uint8x16_t, "neon");
+shuffle_kernel!(Neon, uint8x16_t, "neon");
 
 /// One bit for each byte of a comparison result. NEON has no instruction for it, so each byte
 /// keeps its own bit and the halves are summed.

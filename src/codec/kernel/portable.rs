@@ -2,7 +2,40 @@
 
 use byteorder::{ByteOrder, LittleEndian as LE};
 
+use super::{COMPARED_LEN, Compared, Isa, Kernel};
 use crate::util::Buffer;
+
+#[inline(never)]
+pub fn specialised<R>(work: impl FnOnce(Kernel) -> R) -> R {
+    work(Kernel(Isa::Portable))
+}
+
+#[inline(always)]
+fn differences(one: &Compared, other: &Compared, at: usize) -> u64 {
+    LE::read_u64(&one[at..]) ^ LE::read_u64(&other[at..])
+}
+
+#[inline(always)]
+pub fn common_prefix(one: &Compared, other: &Compared) -> usize {
+    for len in (0..COMPARED_LEN).step_by(8) {
+        let differences = differences(one, other, len);
+        if differences != 0 {
+            return len + differences.trailing_zeros() as usize / 8;
+        }
+    }
+    COMPARED_LEN
+}
+
+#[inline(always)]
+pub fn common_suffix(one: &Compared, other: &Compared) -> usize {
+    for len in (0..COMPARED_LEN).step_by(8) {
+        let differences = differences(one, other, COMPARED_LEN - 8 - len);
+        if differences != 0 {
+            return len + differences.leading_zeros() as usize / 8;
+        }
+    }
+    COMPARED_LEN
+}
 
 pub fn histogram(data: &[u8], _scratch: &mut Buffer) -> [u32; 256] {
     // Separate tables keep a repeated byte from waiting on its own last increment. The padding keeps
@@ -49,6 +82,24 @@ pub fn split(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map:
         *map = bits;
     }
     moved
+}
+
+pub fn keep(keys: &[u8], len: usize, threshold: u8, values: &[u8], out: &mut [u8]) -> usize {
+    let mut kept = 0;
+    for (&key, &value) in keys[..len].iter().zip(values) {
+        out[kept] = value;
+        kept += usize::from(key >= threshold);
+    }
+    kept
+}
+
+pub fn spread(keys: &[u8], len: usize, threshold: u8, kept: &[u8], out: &mut [u8]) -> usize {
+    let mut taken = 0;
+    for (&key, out) in keys[..len].iter().zip(out) {
+        *out = kept[taken] * u8::from(key >= threshold);
+        taken += usize::from(key >= threshold);
+    }
+    taken
 }
 
 pub fn pack(ranks: &[u8], len: usize, base: u8, bits: u8, out: &mut [u8]) {

@@ -5,7 +5,7 @@
 //! `Kernel` asserts. Those leave slack, so loops run to a whole number of vectors.
 
 use super::portable::{self, MERGE_PICKS};
-use super::prefetch_ahead;
+use super::{COMPARED_LEN, Compared, prefetch_ahead};
 
 /// One or two parts of sixteen bytes in a register. Picks stay within their part.
 ///
@@ -234,6 +234,61 @@ pub unsafe fn split<V: Vector>(
     }
 }
 
+/// Bit i is whether key `at + i` is one of the first `len`, and reaches `threshold`.
+#[inline(always)]
+unsafe fn reaching<V: Vector>(keys: &[u8], at: usize, len: usize, threshold: u8) -> usize {
+    // SAFETY: the caller has the CPU features, and a vector from `at` on lies in `keys`.
+    let mask = unsafe { V::load(keys.as_ptr().add(at)).at_least(V::splat(u64::from(threshold) * EACH_BYTE)) };
+    mask & ((1 << V::LEN.min(len - at)) - 1)
+}
+
+#[inline(always)]
+pub unsafe fn keep<V: Vector>(
+    keys: &[u8],
+    len: usize,
+    threshold: u8,
+    values: &[u8],
+    out: &mut [u8],
+) -> usize {
+    let mut kept = 0;
+    for at in (0..len.div_ceil(V::LEN)).map(|nth| nth * V::LEN) {
+        // SAFETY: the caller has the CPU features. `kept <= at < len`, and each slice has slack.
+        unsafe {
+            let is_kept = reaching::<V>(keys, at, len, threshold);
+            let (_, group) = sides(V::load(values.as_ptr().add(at)), is_kept);
+            for part in 0..V::PARTS {
+                group.store_part(part, out.as_mut_ptr().add(kept + ones_before(is_kept, 16 * part)));
+            }
+            kept += is_kept.count_ones() as usize;
+        }
+    }
+    kept
+}
+
+/// Half of a [`merge`]: the picks of the other half give zeros.
+#[inline(always)]
+pub unsafe fn spread<V: Vector>(
+    keys: &[u8],
+    len: usize,
+    threshold: u8,
+    kept: &[u8],
+    out: &mut [u8],
+) -> usize {
+    let mut taken = 0;
+    for at in (0..len.div_ceil(V::LEN)).map(|nth| nth * V::LEN) {
+        // SAFETY: the caller has the CPU features. `taken <= at < len`, and each slice has slack.
+        unsafe {
+            let is_kept = reaching::<V>(keys, at, len, threshold);
+            let picks = V::load_parts(|part| MERGE_FIRST.0[byte_of(is_kept, part, 0)].as_ptr())
+                .add(V::load_parts(|part| MERGE_SECOND.0[byte_of(is_kept, part, 1)].as_ptr()));
+            let group = V::load_parts(|part| kept.as_ptr().add(taken + ones_before(is_kept, 16 * part)));
+            group.pick(picks).store(out.as_mut_ptr().add(at));
+            taken += is_kept.count_ones() as usize;
+        }
+    }
+    taken
+}
+
 #[inline(always)]
 pub unsafe fn pack<V: Vector>(ranks: &[u8], len: usize, base: u8, bits: u8, out: &mut [u8]) {
     let bits = usize::from(bits);
@@ -362,14 +417,47 @@ pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u1
     portable::run_ends_from(data, whole, found, values, ends)
 }
 
+/// Bit i is whether byte i differs.
+#[inline(always)]
+unsafe fn differences<V: Vector>(one: &Compared, other: &Compared) -> u64 {
+    let mut equal = 0;
+    for at in (0..COMPARED_LEN).step_by(V::LEN) {
+        // SAFETY: the caller has the CPU features, and the arrays are a whole number of vectors long.
+        let mask = unsafe { V::load(one.as_ptr().add(at)).equals(V::load(other.as_ptr().add(at))) };
+        equal |= (mask as u64) << at;
+    }
+    !equal
+}
+
+#[inline(always)]
+pub unsafe fn common_prefix<V: Vector>(one: &Compared, other: &Compared) -> usize {
+    // SAFETY: the caller has the CPU features.
+    unsafe { differences::<V>(one, other) }.trailing_zeros() as usize
+}
+
+#[inline(always)]
+pub unsafe fn common_suffix<V: Vector>(one: &Compared, other: &Compared) -> usize {
+    // SAFETY: the caller has the CPU features.
+    unsafe { differences::<V>(one, other) }.leading_zeros() as usize
+}
+
 /// Defines a kernel's primitives from its vector type, compiled with its CPU features.
 macro_rules! shuffle_kernel {
-    ($vector:ty, $features:literal) => {
+    ($isa:ident, $vector:ty, $features:literal) => {
         pub use super::portable::{histogram, sort};
 
+        #[target_feature(enable = $features)]
+        pub unsafe fn specialised<R>(work: impl FnOnce(super::Kernel) -> R) -> R {
+            work(super::Kernel(super::Isa::$isa))
+        }
+
         shuffle_kernel! { $features:
+            #[inline] common_prefix(one: &super::Compared, other: &super::Compared) -> usize = super::shuffle::common_prefix::<$vector>;
+            #[inline] common_suffix(one: &super::Compared, other: &super::Compared) -> usize = super::shuffle::common_suffix::<$vector>;
             translate(data: &[u8], table: &[u8; 256], out: &mut [u8]) -> () = super::shuffle::translate::<$vector>;
             split(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map: &mut [u8]) -> usize = super::shuffle::split::<$vector>;
+            keep(keys: &[u8], len: usize, threshold: u8, values: &[u8], out: &mut [u8]) -> usize = super::shuffle::keep::<$vector>;
+            spread(keys: &[u8], len: usize, threshold: u8, kept: &[u8], out: &mut [u8]) -> usize = super::shuffle::spread::<$vector>;
             pack(ranks: &[u8], len: usize, base: u8, bits: u8, out: &mut [u8]) -> () = super::shuffle::pack::<$vector>;
             count_ones(map: &[u8], len: usize) -> usize = super::portable::count_ones;
             unpack(indices: &[u8], len: usize, bits: u8, values: &[u8], out: &mut [u8]) -> () = super::shuffle::unpack::<$vector>;
@@ -378,7 +466,8 @@ macro_rules! shuffle_kernel {
             run_ends(data: &[u8], values: &mut [u8], ends: &mut [u16]) -> usize = super::shuffle::run_ends::<$vector>;
         }
     };
-    ($features:literal: $($name:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*) => {$(
+    ($features:literal: $($(#[$hint:meta])? $name:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*) => {$(
+        $(#[$hint])?
         #[target_feature(enable = $features)]
         #[allow(unused_unsafe)]
         pub unsafe fn $name($($argument: $type),*) -> $result {

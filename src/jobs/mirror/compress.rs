@@ -83,7 +83,7 @@ fn compress_all(run: &Run<'_>, mirror: &mut Mirror<'_>, tree: &Tree) -> Result<(
     let compressor =
         Compressor { destination: mirror.extractor.destination().clone(), loader: mirror.loader.clone() };
     let mut stage = Stage::<Vec<Compressed>>::new(&run.workers);
-    let mut tasks = Tasks::new(items(run, tree), mirror.loader.coders.method).peekable();
+    let mut tasks = Tasks::new(items(run, tree), mirror.loader.coders.scheme).peekable();
     while let Some(task) = tasks.next() {
         let done = match task {
             Task::Entries(items) => {
@@ -201,7 +201,7 @@ impl Compressor {
         out: impl Write,
         workers: &Arc<Workers>,
     ) -> Result<bool> {
-        let mut writer = FrameWriter::new(out, workers);
+        let mut writer = FrameWriter::new(out, self.loader.coders.scheme, workers);
         let mut keep_troubles = |packed: Packed| {
             file.troubles.extend(packed.troubles);
             cancel::check()

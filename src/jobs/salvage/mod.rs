@@ -7,7 +7,7 @@ mod search;
 
 use std::collections::HashSet;
 
-use crate::codec::{Method, Segment};
+use crate::codec::Method;
 use crate::format::{EntryPath, IndexRules, Record, RecordLog};
 use crate::io::{Input, Output, Source};
 use crate::read::{Exclusion, LinkedFiles, PieceReader, Plan, batches, decode_in_order, spool};
@@ -20,7 +20,7 @@ impl Job<'_> {
     /// its start, its end or a stretch in between. A stream is first copied to a temporary file.
     ///
     /// Each loss is a warning: see [`Report::incomplete`]. Unless `options` name a method, an archive
-    /// that used zstd gets zstd again.
+    /// that used lz or zstd gets that again, at the usual level and block size.
     ///
     /// # Errors
     /// If no part of an archive is found, or the output exists or cannot be written.
@@ -54,9 +54,11 @@ impl Job<'_> {
                 run.problems.warn(warning);
             }
             remains.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));
-            let keeps_zstd = !options.names_a_method() && uses_zstd(run, &remains.source, &plan);
             let coders =
-                if keeps_zstd { options.clone().method(Method::Zstd(3)).coders(run)? } else { coders };
+                match method_to_keep(run, &remains.source, &plan).filter(|_| !options.names_a_method()) {
+                    Some(method) => options.clone().method(method).coders(run)?,
+                    None => coders,
+                };
             copy_entries(run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
             run.commit(out)?;
             run.finish(&remains.source.name, "the rest was salvaged")
@@ -64,12 +66,20 @@ impl Job<'_> {
     }
 }
 
-/// Going by the first hundred pieces with data, since data that zstd cannot shrink is stored.
-fn uses_zstd(run: &Run<'_>, source: &Source, plan: &Plan) -> bool {
+/// Lz or zstd at its usual level, if the archive has it. This goes by the first hundred segments, since
+/// data that does not shrink is stored.
+fn method_to_keep(run: &Run<'_>, source: &Source, plan: &Plan) -> Option<Method> {
     let mut reader = PieceReader::new(run.kernel);
     reader.attach(source.clone());
-    let pieces = plan.records().map(|record| record.piece).filter(|piece| piece.len > 0);
-    pieces.take(100).any(|piece| reader.head(&piece.segment).is_ok_and(Segment::uses_zstd))
+    let mut segments = plan
+        .records()
+        .map(|record| record.piece)
+        .filter(|piece| piece.len > 0 && piece.segment.skip == 0)
+        .take(100);
+    segments.find_map(|piece| match reader.head(&piece.segment).ok()? {
+        head if head.uses_lz() => Some(Method::Lz(1)),
+        head => head.uses_zstd().then_some(Method::Zstd(3)),
+    })
 }
 
 /// The entries whose pieces are all known, and that lie under no file.

@@ -136,6 +136,12 @@ impl Archive {
         VERSION
     }
 
+    /// The names of the format features that a reader must know to open it: `lz`, or none.
+    /// Later versions may add others.
+    pub fn required_features(&self) -> impl Iterator<Item = &'static str> + use<> {
+        self.index.features.lz.then_some("lz").into_iter()
+    }
+
     /// How many entries it has.
     pub fn entry_count(&self) -> u64 {
         self.index.footer.entries

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use crate::format::{EntryPath, Footer, Page, PartHead, Record, check_header, compare_paths, limits};
+use crate::format::{
+    EntryPath, Features, Footer, Page, PartHead, Record, check_header, compare_paths, limits,
+};
 use crate::io::Source;
 use crate::read::cache::Cache;
 use crate::util::{Buffer, Error, Fault, Result, lock, memory, require};
@@ -19,6 +21,7 @@ const LIKELY_LEAF_LEN: usize = 9 << 10;
 
 pub struct Index {
     pub source: Source,
+    pub features: Features,
     pub footer: Footer,
     tail: Buffer,
     /// By their offsets.
@@ -70,7 +73,7 @@ impl Index {
     pub fn open(source: Source, cache_len: usize) -> Result<Index> {
         let mut tail = Buffer::default();
         source.read(0..START_LEN, &mut tail)?;
-        check_header(&tail).map_err(|error| error.about(&source.name))?;
+        let features = check_header(&tail).map_err(|error| error.about(&source.name))?;
         tail.clear();
         source.read(source.len.saturating_sub(TAIL_LEN)..source.len, &mut tail)?;
         let footer = tail
@@ -82,6 +85,7 @@ impl Index {
                 .about(&source.name)
         };
         Ok(Index {
+            features,
             footer: footer.ok_or_else(missing)?,
             source,
             tail,

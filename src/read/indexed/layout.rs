@@ -57,7 +57,7 @@ facts! {
 facts! {
     /// A block, which decodes with its segment's header and nothing else.
     BlockLayout {
-        /// `store`, `rle`, `huffman` or `zstd`. Later versions may add others.
+        /// `store`, `rle`, `huffman`, `zstd` or `lz`. Later versions may add others.
         method: &'static str,
         /// The length that it decodes to.
         size: u64,

@@ -2,13 +2,13 @@
 
 use super::feed::ends_early;
 use super::scan::{Scanned, ScannedFrame, Scanner};
-use crate::format::{Piece, Record};
+use crate::format::{Features, Piece, Record};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::read::indexed::Archive;
 use crate::read::piece::PieceReader;
 use crate::run::{Damage, Run, Stage};
-use crate::util::{Buffer, Error, ErrorKind, Fault, Name, Pool, Result, check_crc};
+use crate::util::{Buffer, Error, ErrorKind, Name, Pool, Result, check_crc, require};
 
 /// How a verdict ends.
 pub const THE_REST_IS_SOUND: &str = "the rest of what could be read is sound";
@@ -38,7 +38,9 @@ pub fn check_archive(
         damage.into_iter().for_each(|damage| run.problems.damage(damage));
         run.progress.handled(&records)
     };
-    for part in Scanner::of_input(input)? {
+    let scanner = Scanner::of_input(input)?;
+    let features = scanner.features;
+    for part in scanner {
         let frame = match part? {
             Scanned::Frame(frame) => frame,
             Scanned::Damage(damage) if share.tells_of_structure => {
@@ -52,8 +54,8 @@ pub fn check_archive(
         }
         if (share.takes_frame)(&frame) {
             let (name, readers, buffers) = (name.clone(), readers.clone(), buffers.clone());
-            if let Some(oldest) =
-                stage.push(move || check_frame(&mut readers.take(), &mut buffers.buffer(), frame, &name))
+            if let Some(oldest) = stage
+                .push(move || check_frame(&mut readers.take(), &mut buffers.buffer(), frame, features, &name))
             {
                 absorb(oldest)?;
             }
@@ -77,6 +79,7 @@ fn check_frame(
     reader: &mut PieceReader,
     scratch: &mut Buffer,
     frame: ScannedFrame,
+    features: Features,
     archive: &Name,
 ) -> Result<Checked> {
     let ScannedFrame { head, batch: Batch { records, data } } = frame;
@@ -84,7 +87,11 @@ fn check_frame(
     let mut with_data = records.iter().filter(|record| record.piece.len > 0).peekable();
     while let Some(Record { path, piece, .. }) = with_data.next() {
         let ends_segment = with_data.peek().is_none_or(|next| !next.piece.follows(piece));
-        match check_piece(reader, scratch, piece, ends_segment) {
+        let mut outcome = check_piece(reader, scratch, piece);
+        if ends_segment {
+            outcome = outcome.and_then(|()| check_segment(reader, piece, features));
+        }
+        match outcome {
             Err(error) if error.kind() == ErrorKind::Damaged => {
                 damage.push(Damage { entry: Some(path.clone()), error })
             }
@@ -103,19 +110,22 @@ fn check_frame(
     Ok(Checked { records, damage })
 }
 
-fn check_piece(
-    reader: &mut PieceReader,
-    scratch: &mut Buffer,
-    piece: &Piece,
-    ends_segment: bool,
-) -> Result<()> {
+fn check_piece(reader: &mut PieceReader, scratch: &mut Buffer, piece: &Piece) -> Result<()> {
     let data = piece.data();
     for start in data.clone().step_by(STEP as usize) {
         scratch.clear();
         reader.read(&piece.clip(&(start..data.end.min(start + STEP))), scratch)?;
     }
-    if ends_segment && reader.head(&piece.segment)?.decoded_len() != piece.in_segment().end {
-        return Err(Error::fault(Fault::Damaged("a segment holds bytes of no file"), piece.segment.offset));
-    }
     Ok(())
+}
+
+/// `piece` is the last that uses it.
+fn check_segment(reader: &mut PieceReader, piece: &Piece, features: Features) -> Result<()> {
+    let head = reader.head(&piece.segment)?;
+    require(head.decoded_len() == piece.in_segment().end, "a segment holds bytes of no file")
+        .and(require(
+            features.lz || !head.uses_lz(),
+            "a block has the lz method, which the header does not name",
+        ))
+        .map_err(|fault| Error::fault(fault, piece.segment.offset))
 }

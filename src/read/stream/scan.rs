@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::Read;
 
 use super::tape::Tape;
-use crate::format::{Audit, Footer, HEADER_LEN, Page, PartHead, PartKind, Record, check_header};
+use crate::format::{Audit, Features, Footer, HEADER_LEN, Page, PartHead, PartKind, Record, check_header};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::run::Damage;
@@ -28,6 +28,7 @@ pub enum Scanned {
 /// After damage, the scan goes on at the next sound part.
 pub struct Scanner<R> {
     tape: Tape<R>,
+    pub features: Features,
     audit: Audit,
     /// What the last step found, in order.
     found: VecDeque<Scanned>,
@@ -44,11 +45,19 @@ impl<'a> Scanner<Box<dyn Read + 'a>> {
 
 impl<R: Read> Scanner<R> {
     pub fn new(mut tape: Tape<R>) -> Result<Scanner<R>> {
-        if check_header(tape.peek(HEADER_LEN)?).is_err() {
-            check_header(tape.peek(512)?).map_err(|error| error.about(tape.name()))?;
-        }
+        let features = match check_header(tape.peek(HEADER_LEN)?) {
+            Ok(features) => features,
+            Err(_) => check_header(tape.peek(512)?).map_err(|error| error.about(tape.name()))?,
+        };
         tape.skip(HEADER_LEN);
-        Ok(Scanner { tape, audit: Audit::default(), found: VecDeque::new(), is_sound: true, ended: false })
+        Ok(Scanner {
+            tape,
+            features,
+            audit: Audit::default(),
+            found: VecDeque::new(),
+            is_sound: true,
+            ended: false,
+        })
     }
 
     pub fn name(&self) -> &Name {

@@ -41,7 +41,7 @@ impl Loader {
         let Tools { navigator, content } = &mut *tools;
         let mut load = Load {
             builder: self.coders.builder(),
-            segment_len: self.coders.method.segment_len(),
+            segment_len: self.coders.scheme.segment_len(),
             navigator,
             content,
             troubles: Vec::new(),

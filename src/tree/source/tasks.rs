@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::examine::Item;
 use super::root::Navigator;
-use crate::codec::Method;
+use crate::codec::Scheme;
 use crate::format::Piece;
 use crate::io::sys;
 use crate::write::{Cost, Planner};
@@ -83,7 +83,7 @@ fn cost_of(item: &Item, data_len: u64) -> Cost {
 /// The tasks for some items, in order.
 pub struct Tasks<I> {
     items: std::iter::Fuse<I>,
-    method: Method,
+    scheme: Scheme,
     entries: Planner<Item>,
     /// The rest of the long file that is being cut up.
     long: Option<Pieces>,
@@ -91,13 +91,13 @@ pub struct Tasks<I> {
 }
 
 impl<I: Iterator<Item = Item>> Tasks<I> {
-    pub fn new(items: I, method: Method) -> Tasks<I> {
+    pub fn new(items: I, scheme: Scheme) -> Tasks<I> {
         Tasks {
             items: items.fuse(),
-            method,
-            entries: Planner::new(method),
+            scheme,
+            entries: Planner::new(scheme),
             long: None,
-            pieces: Planner::new(method),
+            pieces: Planner::new(scheme),
         }
     }
 
@@ -118,7 +118,7 @@ impl<I: Iterator<Item = Item>> Iterator for Tasks<I> {
     type Item = Task;
 
     fn next(&mut self) -> Option<Task> {
-        let segment_len = self.method.segment_len() as u64;
+        let segment_len = self.scheme.segment_len() as u64;
         loop {
             if let Some(task) = self.next_of_long_file() {
                 return Some(task);

@@ -12,7 +12,7 @@ use std::arch::x86_64::*;
 
 pub use histogram::histogram;
 
-use super::prefetch_ahead;
+use super::{Compared, Isa, Kernel, prefetch_ahead};
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx512f")
@@ -22,14 +22,17 @@ pub fn is_supported() -> bool {
         && is_x86_feature_detected!("avx512bitalg")
         && is_x86_feature_detected!("avx512vpopcntdq")
         && is_x86_feature_detected!("gfni")
+        && is_x86_feature_detected!("avx512vl")
+        && is_x86_feature_detected!("bmi1")
         && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("lzcnt")
         && is_x86_feature_detected!("popcnt")
 }
 
 /// Compiles each function with the features that [`is_supported`] tests.
 macro_rules! with_features {
     ($($function:item)*) => {$(
-        #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2,avx512bitalg,avx512vpopcntdq,gfni,bmi2,popcnt")]
+        #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vbmi2,avx512bitalg,avx512vpopcntdq,gfni,avx512vl,bmi1,bmi2,lzcnt,popcnt")]
         $function
     )*};
 }
@@ -88,6 +91,20 @@ with_features! {
     pub(super) fn partial(bytes: &[u8]) -> __m512i {
         // SAFETY: masked-out lanes are not read, and the others lie in the slice.
         unsafe { _mm512_maskz_loadu_epi8(first_lanes(bytes.len()), bytes.as_ptr().cast()) }
+    }
+
+    pub unsafe fn specialised<R>(work: impl FnOnce(Kernel) -> R) -> R {
+        work(Kernel(Isa::Avx512))
+    }
+
+    #[inline]
+    pub unsafe fn common_prefix(one: &Compared, other: &Compared) -> usize {
+        _mm512_cmpneq_epi8_mask(vector(one), vector(other)).trailing_zeros() as usize
+    }
+
+    #[inline]
+    pub unsafe fn common_suffix(one: &Compared, other: &Compared) -> usize {
+        _mm512_cmpneq_epi8_mask(vector(one), vector(other)).leading_zeros() as usize
     }
 
     /// A key's place is the number of smaller keys: quadratic, but sixteen at a time and branch-free.
@@ -152,6 +169,38 @@ with_features! {
         }
         step(len & !63, first_lanes(len % 64));
         moved
+    }
+
+    #[inline]
+    pub unsafe fn keep(keys: &[u8], len: usize, threshold: u8, values: &[u8], out: &mut [u8]) -> usize {
+        let (threshold, mut kept) = (_mm512_set1_epi8(threshold as i8), 0);
+        for at in (0..len.div_ceil(64)).map(|nth| nth * 64) {
+            // SAFETY: `kept <= at < len`, and each slice has a vector of slack.
+            unsafe {
+                let keys = _mm512_loadu_si512(keys.as_ptr().add(at).cast());
+                let is_kept = _mm512_cmpge_epu8_mask(keys, threshold) & first_lanes(len - at);
+                let group = _mm512_loadu_si512(values.as_ptr().add(at).cast());
+                _mm512_storeu_si512(out.as_mut_ptr().add(kept).cast(), _mm512_mask_compress_epi8(group, is_kept, group));
+                kept += is_kept.count_ones() as usize;
+            }
+        }
+        kept
+    }
+
+    #[inline]
+    pub unsafe fn spread(keys: &[u8], len: usize, threshold: u8, kept: &[u8], out: &mut [u8]) -> usize {
+        let (threshold, mut taken) = (_mm512_set1_epi8(threshold as i8), 0);
+        for at in (0..len.div_ceil(64)).map(|nth| nth * 64) {
+            // SAFETY: `taken <= at < len`, and each slice has a vector of slack.
+            unsafe {
+                let keys = _mm512_loadu_si512(keys.as_ptr().add(at).cast());
+                let is_kept = _mm512_cmpge_epu8_mask(keys, threshold) & first_lanes(len - at);
+                let group = _mm512_loadu_si512(kept.as_ptr().add(taken).cast());
+                _mm512_storeu_si512(out.as_mut_ptr().add(at).cast(), _mm512_maskz_expand_epi8(is_kept, group));
+                taken += is_kept.count_ones() as usize;
+            }
+        }
+        taken
     }
 
     /// Joins neighbouring indices three times over, then gathers each lane's `bits` full bytes.

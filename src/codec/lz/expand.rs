@@ -1,0 +1,244 @@
+//! Copying a chunk's literals and matches into its block.
+//!
+//! The fast loop copies [`WIDE`] literals and [`WIDE`] bytes of match without asking how many are wanted,
+//! and the next copy overwrites the rest. It stops at a match that is long, has a long run, overlaps its own
+//! source or is out of range. A careful routine takes that one, and finds any fault.
+//!
+//! Lengths and offsets are untrusted. Every copy is a checked slice operation, and the margins are there
+//! so that those checks pass on sound data. The compiler folds the fast loop's into three comparisons.
+
+use super::chunk::{BATCH, Chunk, ESCAPE, MIN_MATCH_LEN};
+use super::rebuild::{Batch, RECENT, Rest, Streams};
+use super::token::LONG_RUN;
+use crate::codec::Kernel;
+use crate::codec::method::MAX_SEGMENT_LEN;
+use crate::util::{Fault, require, varint};
+
+/// Copies of 64 bytes are slower: they touch more cache lines, and wait on more stores.
+const WIDE: usize = 32;
+/// The longest match that the fast loop takes. One branch decides between one copy and three.
+const FAST_LEN: usize = 3 * WIDE;
+/// The output has this many bytes after the block, which wide copies may write.
+pub const OUTPUT_MARGIN: usize = FAST_LEN;
+/// The literals have this many bytes after them, which a wide copy may read.
+const LITERAL_MARGIN: usize = WIDE;
+
+/// Below this offset, adding to literals byte by byte beats setting up vectors.
+const MIN_VECTOR_OFFSET: usize = 16;
+
+const OVERFLOW: Fault = Fault::Damaged("an lz chunk overflows its block");
+const NO_LITERALS: Fault = Fault::Damaged("an lz chunk runs out of literals");
+const TOO_FAR: Fault = Fault::Damaged("an lz match reaches back past the start of its block");
+
+pub struct Expander<'a> {
+    /// The block and then its margin.
+    out: &'a mut [u8],
+    /// How much of it is filled. Between chunks, no more than the block.
+    at: usize,
+    batch: Batch,
+}
+
+impl<'a> Expander<'a> {
+    pub fn new(out: &'a mut [u8]) -> Expander<'a> {
+        Expander { out, at: 0, batch: Batch::new() }
+    }
+
+    pub fn missing(&self) -> usize {
+        self.out.len() - OUTPUT_MARGIN - self.at
+    }
+
+    pub fn expand(&mut self, kernel: Kernel, chunk: &mut Chunk) -> Result<(), Fault> {
+        let Chunk { has_differences, literals, tokens, lengths, runs, lows, middles, excesses } = chunk;
+        let [tokens, lengths, runs, lows, middles] = [tokens, lengths, runs, lows, middles].map(Rest::of);
+        let mut streams = Streams { tokens, lengths, runs, lows, middles };
+        let (batch, literals) = (&mut self.batch, literals.padded(LITERAL_MARGIN));
+        let mut copier = Copier { out: self.out, at: self.at, literals, excesses };
+        while streams.tokens.len() > 0 {
+            kernel.specialised(
+                #[inline(always)]
+                |kernel| batch.take(kernel, &mut streams),
+            )?;
+            if *has_differences {
+                kernel.specialised(
+                    #[inline(always)]
+                    |_| copier.batch::<true>(batch),
+                )?;
+            } else {
+                kernel.specialised(
+                    #[inline(always)]
+                    |_| copier.batch::<false>(batch),
+                )?;
+            }
+        }
+        let left = copier.literals.len() - LITERAL_MARGIN;
+        copier.any_literals(left, has_differences.then_some(batch.last_offset()))?;
+        self.at = copier.at;
+        require(
+            streams.are_used_up() && copier.excesses.is_empty(),
+            "an lz chunk's streams have bytes left over",
+        )
+    }
+}
+
+struct Copier<'a> {
+    out: &'a mut [u8],
+    /// It may stray into the margin. The literals that end each chunk then find the fault, even if none are left.
+    at: usize,
+    /// What is left of them, and always their margin.
+    literals: &'a [u8],
+    excesses: &'a [u8],
+}
+
+impl Copier<'_> {
+    #[inline(always)]
+    fn batch<const DIFFERENCES: bool>(&mut self, batch: &Batch) -> Result<(), Fault> {
+        let fast_offsets = fast_offsets::<DIFFERENCES>(batch);
+        let mut nth = 0;
+        loop {
+            nth = self.fast::<DIFFERENCES>(batch, &fast_offsets, nth);
+            if nth >= batch.count {
+                return Ok(());
+            }
+            self.careful::<DIFFERENCES>(batch, nth)?;
+            nth += 1;
+        }
+    }
+
+    /// Copies matches from the `nth` on, and returns the first that it leaves.
+    #[inline(always)]
+    fn fast<const DIFFERENCES: bool>(
+        &mut self,
+        batch: &Batch,
+        offsets: &[u32; BATCH],
+        mut nth: usize,
+    ) -> usize {
+        let (out, mut at, mut literals) = (&mut *self.out, self.at, self.literals);
+        while nth < batch.count.min(BATCH) {
+            // The narrow types tell the compiler that no sum overflows.
+            let (start, run, len) =
+                (at as u32 as usize, usize::from(batch.runs[nth]), usize::from(batch.lens[nth]));
+            let to = start + run;
+            let Some(from) = to.checked_sub(offsets[nth] as usize) else { break };
+            let Some(window) = out.get_mut(..to + OUTPUT_MARGIN) else { break };
+            let Some(group) = literals.get(..run + LITERAL_MARGIN) else { break };
+            let mut group = *wide(group);
+            if DIFFERENCES {
+                let Some(reference) = start.checked_sub(batch.offsets[RECENT + nth - 1] as usize) else {
+                    break;
+                };
+                let less = wide(&window[reference..]);
+                group = std::array::from_fn(|lane| group[lane].wrapping_add(less[lane]));
+            }
+            window[start..start + WIDE].copy_from_slice(&group);
+            window.copy_within(from..from + WIDE, to);
+            if len > WIDE {
+                for done in (1..FAST_LEN / WIDE).map(|nth| nth * WIDE) {
+                    window.copy_within(from + done..from + done + WIDE, to + done);
+                }
+            }
+            (at, literals, nth) = (to + len, &literals[run..], nth + 1);
+        }
+        (self.at, self.literals) = (at, literals);
+        nth
+    }
+
+    #[inline(always)]
+    fn careful<const DIFFERENCES: bool>(&mut self, batch: &Batch, nth: usize) -> Result<(), Fault> {
+        let run = self.with_excess(batch.runs[nth], LONG_RUN)?;
+        let len = self.with_excess(batch.lens[nth], MIN_MATCH_LEN)?;
+        let has_room = run + LITERAL_MARGIN <= self.literals.len() && self.at + WIDE <= self.out.len();
+        if !DIFFERENCES && run <= WIDE && has_room {
+            self.out[self.at..][..WIDE].copy_from_slice(wide(self.literals));
+            (self.at, self.literals) = (self.at + run, &self.literals[run..]);
+        } else {
+            self.any_literals(run, DIFFERENCES.then_some(batch.offsets[RECENT + nth - 1] as usize))?;
+        }
+        let offset = batch.offsets[RECENT + nth] as usize;
+        let from = self.at.checked_sub(offset).ok_or(TOO_FAR)?;
+        self.at += len;
+        repeat(self.out.get_mut(from..self.at + WIDE).ok_or(OVERFLOW)?, offset);
+        Ok(())
+    }
+
+    /// A run or a length, with its excess if it has one.
+    #[inline(always)]
+    fn with_excess(&mut self, value: u16, least: u8) -> Result<usize, Fault> {
+        if value < u16::from(least) + u16::from(ESCAPE) {
+            return Ok(value.into());
+        }
+        let excess = varint::take(&mut self.excesses)?;
+        if excess <= MAX_SEGMENT_LEN as u64 {
+            Ok(usize::from(value) + excess as usize)
+        } else {
+            Err(OVERFLOW)
+        }
+    }
+
+    /// Copies `count` literals, adding to each the byte `reference` before it if there is one.
+    #[inline(always)]
+    fn any_literals(&mut self, count: usize, reference: Option<usize>) -> Result<(), Fault> {
+        let (start, end) = (self.at, self.at + count);
+        if count + LITERAL_MARGIN > self.literals.len() {
+            return Err(NO_LITERALS);
+        }
+        let out = &mut self.out.get_mut(..end + OUTPUT_MARGIN).ok_or(OVERFLOW)?[..end];
+        out[start..].copy_from_slice(&self.literals[..count]);
+        (self.at, self.literals) = (end, &self.literals[count..]);
+        if let Some(offset) = reference {
+            // Only the block's first byte has nothing that far before it.
+            add_earlier(out, start.max(offset), offset);
+        }
+        Ok(())
+    }
+}
+
+/// The offsets of the matches that the fast loop can copy, and for the others one that no block has.
+#[inline(always)]
+fn fast_offsets<const DIFFERENCES: bool>(batch: &Batch) -> [u32; BATCH] {
+    let mut offsets = [0; BATCH];
+    for (nth, fast) in offsets.iter_mut().enumerate() {
+        let (last_offset, offset) = (batch.offsets[RECENT + nth - 1], batch.offsets[RECENT + nth]);
+        let max_run = if DIFFERENCES { last_offset.min(WIDE as u32) } else { WIDE as u32 };
+        let is_fast = (u32::from(batch.runs[nth]) <= max_run)
+            & (u32::from(batch.lens[nth]) <= offset.min(FAST_LEN as u32));
+        *fast = if is_fast { offset } else { u32::MAX };
+    }
+    offsets
+}
+
+#[inline(always)]
+fn wide(bytes: &[u8]) -> &[u8; WIDE] {
+    bytes.first_chunk().expect("a margin follows")
+}
+
+/// Repeats the first `period` bytes, at least 1, through all of `window` but its last [`WIDE`].
+#[inline(always)]
+fn repeat(window: &mut [u8], period: usize) {
+    let end = window.len() - WIDE;
+    // Each copy doubles the stretch that is right, until a whole copy fits in it.
+    let mut distance = period;
+    while distance < WIDE.min(end) {
+        window.copy_within(..WIDE, distance);
+        distance *= 2;
+    }
+    let mut at = distance;
+    while at < end {
+        window.copy_within(at - distance..at - distance + WIDE, at);
+        at += WIDE;
+    }
+}
+
+/// Adds to each byte from `start` on, in order, the one `offset` before it.
+#[inline(always)]
+fn add_earlier(bytes: &mut [u8], start: usize, offset: usize) {
+    if offset < MIN_VECTOR_OFFSET {
+        for at in start..bytes.len() {
+            bytes[at] = bytes[at].wrapping_add(bytes[at - offset]);
+        }
+        return;
+    }
+    for at in (start..bytes.len()).step_by(offset) {
+        let (earlier, rest) = bytes[at - offset..].split_at_mut(offset);
+        rest.iter_mut().zip(earlier).for_each(|(byte, earlier)| *byte = byte.wrapping_add(*earlier));
+    }
+}

@@ -1,0 +1,35 @@
+//! A stream's code, stored as the length of each value's word.
+//!
+//! That takes under half the room of a frequency header, and spares the decoder Huffman's algorithm.
+
+use crate::codec::code::WordLengths;
+use crate::util::{Buffer, Fault, require};
+
+/// A length takes four bits.
+pub const MAX_WORD_LEN: u8 = 15;
+
+pub fn write(lengths: &WordLengths, out: &mut Buffer) {
+    let rows = lengths.as_chunks::<16>().0;
+    let present = rows.iter().rev().fold(0u16, |present, row| present << 1 | u16::from(*row != [0; 16]));
+    out.append(&present.to_le_bytes());
+    for row in rows.iter().filter(|row| **row != [0; 16]) {
+        out.append(&std::array::from_fn::<u8, 8, _>(|pair| row[2 * pair] | row[2 * pair + 1] << 4));
+    }
+}
+
+/// Takes the lengths of a complete code off the front of `input`.
+pub fn read(input: &mut &[u8]) -> Result<WordLengths, Fault> {
+    let mut take = |len| input.split_off(..len).ok_or(Fault::Damaged("an lz stream's code is cut short"));
+    let present = take(2)?;
+    let mut lengths = [0; 256];
+    for (nth, row) in lengths.as_chunks_mut::<16>().0.iter_mut().enumerate() {
+        if present[nth / 8] >> (nth % 8) & 1 == 1 {
+            let pairs = take(8)?;
+            *row = std::array::from_fn(|column| pairs[column / 2] >> (column % 2 * 4) & 15);
+            require(*row != [0; 16], "an lz stream's code lists an empty row")?;
+        }
+    }
+    let share = |&len: &u8| if len == 0 { 0 } else { 1u32 << (MAX_WORD_LEN - len) };
+    let is_complete = lengths.iter().map(share).sum::<u32>() == 1 << MAX_WORD_LEN;
+    require(is_complete, "an lz stream's code is not complete").map(|()| lengths)
+}

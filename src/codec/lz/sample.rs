@@ -1,0 +1,36 @@
+//! Judging data by a sample of it. Only whole numbers are used, so that every machine judges alike.
+
+/// Short stretches from all over `bytes`, or all of them if they are few.
+fn sample(bytes: &[u8], places: usize) -> impl Iterator<Item = &[u8]> {
+    const PLACE_LEN: usize = 32;
+    bytes
+        .chunks(bytes.len().div_ceil(places).max(PLACE_LEN))
+        .map(|place| &place[..place.len().min(PLACE_LEN)])
+}
+
+/// Whether more than one byte in 64 is a control code that text does not have.
+pub fn is_binary(bytes: &[u8]) -> bool {
+    let (mut sampled, mut controls) = (0, 0);
+    for place in sample(bytes, 128) {
+        sampled += place.len();
+        controls += place.iter().filter(|&&byte| byte < b'\t').count();
+    }
+    controls * 64 > sampled
+}
+
+/// The [`sameness`] of random bytes.
+pub const RANDOM_SAMENESS: u64 = 256;
+
+/// How likely two of the bytes are to be equal, in 65,536ths. The higher, the better they compress.
+pub fn sameness(bytes: &[u8]) -> u64 {
+    let (mut counts, mut sampled, mut equal_pairs) = ([0; 256], 0, 0);
+    for place in sample(bytes, 48) {
+        sampled += place.len() as u64;
+        for &byte in place {
+            equal_pairs += counts[usize::from(byte)];
+            counts[usize::from(byte)] += 1;
+        }
+    }
+    let pairs = sampled * sampled.saturating_sub(1) / 2;
+    (equal_pairs << 16) / pairs.max(1)
+}

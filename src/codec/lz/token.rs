@@ -1,0 +1,58 @@
+//! The byte that begins each match: the class of its offset, and how many literals come before it.
+//!
+//! The two share a byte because they predict each other, and because a Huffman code spends at least
+//! one bit on a symbol, which is too much for "no literals".
+//!
+//! What the class leaves open of an offset is whole bytes, in streams of their own. That is 0.5% larger
+//! than packed bits would be, but vectors can take them apart, and aligned data shows in the low bytes.
+
+/// The low bits of a token count the literals, up to [`LONG_RUN`]. The others are the class.
+pub const RUN_BITS: u32 = 2;
+/// The least count of literals that goes on in the stream of runs.
+pub const LONG_RUN: u8 = 3;
+
+/// The offset is that of the last match.
+pub const LAST: u8 = 0;
+/// The offset is that of the match before the last.
+pub const BEFORE_LAST: u8 = 1;
+/// From this class on, an offset has a low byte, and the class says which 256 offsets it is among.
+pub const NEAR: u8 = 2;
+/// From this class on, it has a middle byte too, and the class says which 65,536 it is among.
+pub const FAR: u8 = 18;
+const CLASSES: u32 = 256 >> RUN_BITS;
+
+/// The least offset that is far.
+const FIRST_FAR: u32 = 1 + ((FAR - NEAR) as u32) * 256;
+pub const MAX_OFFSET: u32 = FIRST_FAR + (CLASSES - FAR as u32) * 65_536 - 1;
+
+/// The least token of a class.
+pub const fn first_token(class: u8) -> u8 {
+    class << RUN_BITS
+}
+
+/// An offset that is given in full.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Spelling {
+    pub class: u8,
+    /// Of no account in a near offset.
+    pub middle: u8,
+    pub low: u8,
+}
+
+impl Spelling {
+    /// `offset` is from 1 to [`MAX_OFFSET`].
+    #[inline(always)]
+    pub fn of(offset: u32) -> Spelling {
+        let (near, far) = (offset.wrapping_sub(1), offset.wrapping_sub(FIRST_FAR));
+        let class =
+            if offset < FIRST_FAR { u32::from(NEAR) + (near >> 8) } else { u32::from(FAR) + (far >> 16) };
+        Spelling { class: class as u8, middle: (far >> 8) as u8, low: near as u8 }
+    }
+
+    /// Means nothing if the class is below [`NEAR`]. A near offset needs a middle byte of 0.
+    #[inline(always)]
+    pub fn offset(self) -> u32 {
+        let pages = u32::from(self.class.min(FAR).wrapping_sub(NEAR)) + u32::from(self.middle);
+        1 + u32::from(self.low) + (pages << 8) + (u32::from(self.class.saturating_sub(FAR)) << 16)
+    }
+}
