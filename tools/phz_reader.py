@@ -30,7 +30,10 @@ HEAD_LENGTH = 32
 CONTINUATION, FILE, DIRECTORY, SYMLINK, HARDLINK, FIFO, CHAR_DEVICE, BLOCK_DEVICE = range(8)
 KIND_NAMES = ("", "file", "directory", "symlink", "hardlink", "fifo", "char_device", "block_device")
 MORE, SHARES, ACCESS, TIME, EXTRAS = (1 << bit for bit in range(3, 8))
-STORED, RUN_LENGTH, HUFFMAN, ZSTD = range(4)
+STORED, RUN_LENGTH, HUFFMAN, ZSTD, LZ = range(5)
+PLAIN, DIFFERENCES = range(2)
+LZ_FEATURE = 1 << 1
+SLICE_LENGTH = 32_768
 
 MAX_PATH_BYTES = 65_535
 MAX_PATH_COMPONENTS = 4_096
@@ -41,6 +44,7 @@ MAX_DATA_BYTES = 8_388_608
 MAX_DECODED_BYTES = 4_194_304
 MAX_SIZE = 2**63 - 1
 MAX_HEIGHT = 64
+MAX_CHUNK_TOKENS = 16_384
 
 # Tuples of components compare in the format's path order.
 Key = tuple[tuple[bytes, ...], int]
@@ -91,6 +95,9 @@ class Cursor:
         self.offset += length
         return self.data[self.offset - length : self.offset]
 
+    def take_rest(self) -> bytes:
+        return self.take(len(self.data) - self.offset)
+
     def unsigned(self, width: int) -> int:
         return int.from_bytes(self.take(width), "little")
 
@@ -131,7 +138,8 @@ class Cursor:
 # Header and parts
 
 
-def check_header(archive: bytes) -> None:
+def read_header(archive: bytes) -> int:
+    """Gives the required features."""
     if not archive or not HEADER_MAGIC.startswith(archive[:8]):
         raise NotAnArchive("it does not start with the phz magic")
     header = Cursor(archive, "the header").take(HEADER_LENGTH)
@@ -141,8 +149,9 @@ def check_header(archive: bytes) -> None:
     if version > 1:
         raise Unsupported(f"format version {version}")
     for bit in range(32):
-        if required_features >> bit & 1:
+        if (required_features & ~LZ_FEATURE) >> bit & 1:
             raise Unsupported(f"required feature bit {bit}")
+    return int(required_features)
 
 
 @dataclass(frozen=True)
@@ -448,13 +457,18 @@ def count_code_lengths(ascending_counts: list[int]) -> Counter[int]:
 
 def build_code(counts: dict[int, int]) -> CodeNode:
     order = sorted(counts, key=lambda value: (counts[value], value))
-    values_of_length = count_code_lengths([counts[value] for value in order])
+    return build_code_tree(order, count_code_lengths([counts[value] for value in order]))
+
+
+def build_code_tree(order: list[int], values_of_length: Counter[int]) -> CodeNode:
+    """`order` is the specification's S, and `values_of_length` its n(L). The code must be complete."""
+    ungrouped = list(order)
     groups_at_depth: dict[int, list[list[int]]] = {}
     for length in sorted(values_of_length, reverse=True):
         for index_bits in range(9):
             if group_size := values_of_length[length] & 1 << index_bits:
-                groups_at_depth.setdefault(length - index_bits, []).append(order[:group_size])
-                del order[:group_size]
+                groups_at_depth.setdefault(length - index_bits, []).append(ungrouped[:group_size])
+                del ungrouped[:group_size]
     root = CodeNode()
     places = [root]
     for depth in range(max(groups_at_depth) + 1):
@@ -481,7 +495,7 @@ def decode_runs(coded: Cursor, decoded_length: int) -> bytes:
     decoded = bytearray()
     while not coded.at_end():
         value, copies = coded.take(1), coded.varint() + 1
-        require(len(decoded) + copies <= decoded_length, "a run passes the end of its block")
+        require(len(decoded) + copies <= decoded_length, "a run passes the end of its block or stream")
         decoded += value * copies
     return bytes(decoded)
 
@@ -502,7 +516,9 @@ def decode_zstd(coded: bytes, decoded_length: int) -> bytes:
         raise Damaged(f"a zstd block does not decode ({error})") from None
 
 
-def decode_block(method: int, coded: bytes, decoded_length: int, code: CodeNode | None) -> bytes:
+def decode_block(
+    method: int, coded: bytes, decoded_length: int, code: CodeNode | None, features: int
+) -> bytes:
     cursor = Cursor(coded, "a block")
     if method == STORED:
         return coded
@@ -516,10 +532,13 @@ def decode_block(method: int, coded: bytes, decoded_length: int, code: CodeNode 
         return decoded
     if method == ZSTD:
         return decode_zstd(coded, decoded_length)
+    if method == LZ:
+        require(bool(features & LZ_FEATURE), "an lz block is in an archive without the lz feature")
+        return decode_lz(cursor, decoded_length)
     raise Damaged(f"a block has the unknown method {method}")
 
 
-def decode_segment(stored: bytes, head_crc: int) -> bytes:
+def decode_segment(stored: bytes, head_crc: int, features: int) -> bytes:
     segment = Cursor(stored, "a segment")
     rule, block_size_log = divmod(segment.unsigned(1), 32)
     require(14 <= block_size_log <= 22, "a block size is out of range")
@@ -538,7 +557,7 @@ def decode_segment(stored: bytes, head_crc: int) -> bytes:
     blocks = []
     for block_length, (coded_length, method, crc) in zip(block_lengths, block_index, strict=True):
         require(coded_length <= block_length, "a block's coded length is above its decoded length")
-        block = decode_block(method, segment.take(coded_length), block_length, code)
+        block = decode_block(method, segment.take(coded_length), block_length, code, features)
         require(len(block) == block_length, "a block does not give its decoded length")
         require(zlib.crc32(block) == crc, "a block's CRC is wrong")
         blocks.append(block)
@@ -546,10 +565,156 @@ def decode_segment(stored: bytes, head_crc: int) -> bytes:
     return b"".join(blocks)
 
 
+# Lz blocks
+
+
+def read_stream_code(coded: Cursor) -> CodeNode:
+    rows = coded.unsigned(2)
+    word_lengths: dict[int, int] = {}
+    for row in range(16):
+        if rows >> row & 1:
+            columns = coded.bit_string([4] * 16)
+            require(any(columns), "a listed row of word lengths is all 0")
+            word_lengths |= {16 * row + column: length for column, length in enumerate(columns) if length}
+    code_space = sum(1 << (15 - length) for length in word_lengths.values())
+    require(code_space == 1 << 15, "a stream's code is not complete")
+    order = sorted(word_lengths, key=lambda value: (-word_lengths[value], value))
+    return build_code_tree(order, Counter(word_lengths.values()))
+
+
+def decode_slices(coded: Cursor, decoded_length: int) -> bytes:
+    code = read_stream_code(coded)
+    decoded = bytearray()
+    for at in range(0, decoded_length, SLICE_LENGTH):
+        coded_slice = Cursor(coded.counted_bytes(), "a slice of a stream")
+        decoded += decode_huffman(coded_slice, code, min(SLICE_LENGTH, decoded_length - at))
+        coded_slice.require_end()
+    return bytes(decoded)
+
+
+def read_stream(coded: Cursor, contents: str, most: int) -> Cursor:
+    """A few coded bytes can stand for any length, so the caller says the `most` it could use up."""
+    name = f"a chunk's stream of {contents}"
+    length = coded.varint()
+    require(length <= most, f"{name} is too long")
+    if length == 0:
+        return Cursor(b"", name)
+    coding = coded.unsigned(1)
+    if coding == STORED:
+        decoded = coded.take(length)
+    elif coding == RUN_LENGTH:
+        decoded = decode_runs(Cursor(coded.counted_bytes(), name), length)
+    elif coding == HUFFMAN:
+        decoded = decode_slices(coded, length)
+    else:
+        raise Damaged(f"{name} has the unknown coding {coding}")
+    require(len(decoded) == length, f"{name} does not give its stated length")
+    return Cursor(decoded, name)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    literal_mode: int
+    literals: Cursor
+    tokens: bytes
+    lengths: Cursor
+    runs: Cursor
+    lows: Cursor
+    middles: Cursor
+    excesses: Cursor
+
+    def take_number(self, stream: Cursor) -> int:
+        number = stream.unsigned(1)
+        return number + self.excesses.varint() if number == 255 else number
+
+    def require_used_up(self) -> None:
+        for stream in (self.lengths, self.runs, self.lows, self.middles, self.excesses):
+            stream.require_end()
+
+
+def read_chunk(coded: Cursor, room: int) -> Chunk:
+    """`room` is how many bytes the block's output still lacks."""
+    literal_mode = coded.unsigned(1)
+    require(literal_mode in (PLAIN, DIFFERENCES), f"a chunk has the unknown literal mode {literal_mode}")
+    literals = read_stream(coded, "literals", room)
+    tokens = read_stream(coded, "tokens", MAX_CHUNK_TOKENS).data
+    require(len(literals.data) + len(tokens) > 0, "a chunk has neither a literal nor a match")
+    # No token takes more than one byte from any of these four.
+    lengths = read_stream(coded, "lengths", len(tokens))
+    runs = read_stream(coded, "runs", len(tokens))
+    lows = read_stream(coded, "lows", len(tokens))
+    middles = read_stream(coded, "middles", len(tokens))
+    excesses = Cursor(coded.counted_bytes(), "a chunk's excesses field")
+    return Chunk(literal_mode, literals, tokens, lengths, runs, lows, middles, excesses)
+
+
+@dataclass
+class LzOutput:
+    """What carries on from chunk to chunk. The recent offsets are the specification's A and B."""
+
+    decoded_length: int
+    data: bytearray = field(default_factory=bytearray)
+    last_offset: int = 1
+    offset_before_last: int = 1
+
+    @property
+    def room(self) -> int:
+        return self.decoded_length - len(self.data)
+
+    def append_literals(self, literals: bytes, mode: int) -> None:
+        require(len(literals) <= self.room, "literals pass the end of their block")
+        if mode == PLAIN:
+            self.data += literals
+            return
+        for literal in literals:
+            # The last offset is 1 or was checked by its match, so only the first byte has no base.
+            base = self.data[-self.last_offset] if self.data else 0
+            self.data.append((literal + base) % 256)
+
+    def append_match(self, offset: int, length: int) -> None:
+        require(offset <= len(self.data), "a match starts before its block")
+        require(length <= self.room, "a match passes the end of its block")
+        for _ in range(length):
+            self.data.append(self.data[-offset])
+        self.offset_before_last, self.last_offset = self.last_offset, offset
+
+
+def take_offset(chunk: Chunk, offset_class: int, output: LzOutput) -> int:
+    if offset_class == 0:
+        return output.last_offset
+    if offset_class == 1:
+        return output.offset_before_last
+    low = chunk.lows.unsigned(1)
+    if offset_class < 18:
+        return 1 + (offset_class - 2) * 256 + low
+    return 4_097 + (offset_class - 18) * 65_536 + 256 * chunk.middles.unsigned(1) + low
+
+
+def append_chunk(chunk: Chunk, output: LzOutput) -> None:
+    for token in chunk.tokens:
+        offset_class, run = divmod(token, 4)
+        if run == 3:
+            run += chunk.take_number(chunk.runs)
+        length = 3 + chunk.take_number(chunk.lengths)
+        offset = take_offset(chunk, offset_class, output)
+        output.append_literals(chunk.literals.take(run), chunk.literal_mode)
+        output.append_match(offset, length)
+    output.append_literals(chunk.literals.take_rest(), chunk.literal_mode)
+    chunk.require_used_up()
+
+
+def decode_lz(coded: Cursor, decoded_length: int) -> bytes:
+    output = LzOutput(decoded_length)
+    while output.room > 0:
+        append_chunk(read_chunk(coded, output.room), output)
+    coded.require_end()
+    return bytes(output.data)
+
+
 # Frames
 
 
-def read_frame(frame: Part, segments: dict[int, bytes]) -> list[Record]:
+def read_frame(frame: Part, segments: dict[int, bytes], features: int) -> list[Record]:
     """Gives the frame's records, and adds its decoded segments to `segments` by offset."""
     records = read_records(frame)
     require(len(records) > 0, "a frame has no records")
@@ -559,7 +724,7 @@ def read_frame(frame: Part, segments: dict[int, bytes]) -> list[Record]:
     last_users = {record.segment_offset: record for record in records if record.length > 0}
     data = Cursor(frame.data, f"the data of the frame at {frame.offset}")
     for offset, user in last_users.items():
-        segments[offset] = decode_segment(data.take(user.stored_length), user.head_crc)
+        segments[offset] = decode_segment(data.take(user.stored_length), user.head_crc, features)
         require(user.skip + user.length <= len(segments[offset]), "a piece passes the end of its segment")
         require(user.skip + user.length >= len(segments[offset]), "a segment has unused decoded bytes")
     data.require_end()
@@ -652,11 +817,11 @@ class Archive:
 
 
 def verify(archive: bytes) -> Archive:
-    check_header(archive)
+    features = read_header(archive)
     parts = read_parts(archive)
     frames, leaves, branches = ([part for part in parts if part.kind == kind] for kind in "FLB")
     segments: dict[int, bytes] = {}
-    framed = [record for frame in frames for record in read_frame(frame, segments)]
+    framed = [record for frame in frames for record in read_frame(frame, segments, features)]
     group_entries(framed)
     indexed = read_index(leaves, branches)
     entries = group_entries(indexed)
