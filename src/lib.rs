@@ -59,7 +59,7 @@ pub use write::{FileWriter, PackOptions, Writer, WriterOptions};
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::codec::{Decoder, Encoder, Kernel, Segment};
+    pub use crate::codec::{Decoder, Encoder, Kernel, LZ_HASH_FACTOR, LzCompressor, LzDecompressor, Segment};
     pub use crate::run::pipeline::TASK_TIME;
     pub use crate::util::Buffer;
 

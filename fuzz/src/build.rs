@@ -15,7 +15,9 @@ pub type Written = BTreeMap<EntryPath, (EntryKind, Metadata, Vec<u8>)>;
 /// raw mutation seldom manages. So the input is also read as a list of entries to write.
 pub fn build(input: &[u8]) -> (Vec<u8>, Written) {
     let (method, wishes): (u8, Vec<Wish<'_>>) = Unstructured::new(input).arbitrary().unwrap_or_default();
-    let method = [Method::Huffman, Method::Rle, Method::Store, Method::Zstd(1)][usize::from(method % 4)];
+    let methods =
+        [Method::Huffman, Method::Rle, Method::Store, Method::Zstd(1), Method::Lz(1), Method::Lz(2)];
+    let method = methods[usize::from(method) % methods.len()];
     let (mut writer, mut written) = (Writer::with_threads(Vec::new(), method, 1).unwrap(), BTreeMap::new());
     for (nth, (path, mode, (seconds, nanoseconds), attribute, content)) in
         wishes.into_iter().enumerate().take(40)

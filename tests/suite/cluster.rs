@@ -77,7 +77,9 @@ fn any_number_of_ranks_writes_the_same_archive_and_reads_it_back() {
     scratch.sh("ln t/huge t/huge-too").ok();
     let (sources, archive) = (Sources::contents_of(scratch.path("t")), scratch.path("a.phz"));
     let last = if cfg!(feature = "zstd") { Method::Zstd(1) } else { Method::Store };
-    for (size, method) in [(1, Method::Rle), (2, Method::Huffman), (5, last), (16, Method::Huffman)] {
+    for (size, method) in
+        [(1, Method::Rle), (2, Method::Huffman), (3, Method::Lz(2)), (5, last), (16, Method::Huffman)]
+    {
         let (options, mut expected) = (PackOptions::new().method(method), Vec::new());
         let report = Job::new().pack(&sources, Output::stream(&mut expected), &options).unwrap();
         let packed = summary(on_ranks(size, |job, group| {

@@ -162,8 +162,9 @@ fn salvage_keeps_every_intact_file_and_no_stranger() {
     let mut files: BTreeMap<String, Vec<u8>> =
         (0..12).map(|nth| (format!("d/{nth:02}"), text(700_000, nth))).collect();
     files.extend([("d/00.phz".into(), tiny_inner), ("d/05.phz".into(), inner)]);
-    for method in
-        [Method::Store, Method::Huffman].into_iter().chain(cfg!(feature = "zstd").then_some(Method::Zstd(1)))
+    for method in [Method::Store, Method::Huffman, Method::Lz(1)]
+        .into_iter()
+        .chain(cfg!(feature = "zstd").then_some(Method::Zstd(1)))
     {
         let sound = archive_of(method, files.iter().map(|(name, bytes)| (&name[..], &bytes[..])));
         let archive = Archive::new(indexed(&sound)).unwrap();
@@ -257,16 +258,12 @@ fn salvage_keeps_metadata_and_drops_links_to_what_is_lost() {
     job().salvage(indexed(&frameless), Output::stream(&mut bytes), &exclude).unwrap();
     job().verify(indexed(&bytes)).unwrap();
     scratch.sh("cat a.phz new.phz | phz salvage - both.phz").exits(4).says("another archive follows");
-    for method in METHODS.iter().filter(|method| ["huffman", "zstd"].contains(method)) {
+    for method in METHODS.iter().filter(|method| ["huffman", "lz", "zstd"].contains(method)) {
         scratch.sh(&format!("phz pack --method {method} t/many {method}")).ok();
-        assert_eq!(
-            scratch
-                .sh(&format!("phz salvage -f {method} b.phz; phz inspect b.phz 3/500.txt"))
-                .ok()
-                .text()
-                .contains("zstd"),
-            *method == "zstd"
-        );
+        let layout = scratch.sh(&format!("phz salvage -f {method} b.phz; phz inspect b.phz 3/500.txt")).ok();
+        for shared in ["lz", "zstd"] {
+            assert_eq!(layout.text().contains(&format!(" {shared} ")), *method == shared);
+        }
     }
     scratch.sh("phz salvage t/long none.phz").exits(3).says("no intact part");
     assert!(!scratch.path("none.phz").exists());

@@ -89,7 +89,9 @@ fn every_entry_of_a_tall_index_is_found_in_order() {
 #[test]
 fn many_threads_seek_and_read_one_archive() {
     let data = [text(2 << 20, 1), vec![0; 100_000], noise(1 << 20, 2)].concat();
-    for method in [Method::Huffman].into_iter().chain(cfg!(feature = "zstd").then_some(Method::Zstd(1))) {
+    for method in
+        [Method::Huffman, Method::Lz(1)].into_iter().chain(cfg!(feature = "zstd").then_some(Method::Zstd(1)))
+    {
         let archive = Archive::new(
             Input::random_access(archive_of(method, [("first", &b"1"[..]), ("f", &data)])).unwrap(),
         )

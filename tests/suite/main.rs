@@ -12,6 +12,7 @@ mod http;
 mod layers;
 mod library;
 mod lists;
+mod lz;
 mod memory;
 mod messages;
 mod mirror;

@@ -110,6 +110,10 @@ fn errors() {
         pack dir/file a.zip
         pack dir nowhere/b.phz
         pack --method store --level 9 dir b.phz
+        pack -z --level 3 dir b.phz
+        pack -z --method zstd dir b.phz
+        pack --block-size 1M dir b.phz
+        pack -z --block-size 64KB dir b.phz
         pack --exclude '[' dir b.phz
         pack --mtime yesterday dir b.phz
         unpack dir a.phz

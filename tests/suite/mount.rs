@@ -50,7 +50,7 @@ fn the_mounted_tree_is_the_source() {
     scratch
         .sh("cd t/vacant; seq -f 'a name long enough to fill several pages %g' 3000 | xargs -d '\n' touch")
         .ok();
-    for (method, by_signal) in [(METHODS[0], true), (METHODS[METHODS.len() - 1], false)] {
+    for (method, by_signal) in [(METHODS[0], true), ("lz", true), (METHODS[METHODS.len() - 1], false)] {
         scratch.sh(&format!("phz pack -f --method {method} t a.phz")).ok();
         let Some(mounted) = Mounted::start(&scratch, "a.phz") else { return };
         scratch.sh("for i in 1 2 3; do diff -r --no-dereference -x fifo t mnt & jobs+=($!); done; for job in ${jobs[@]}; do wait $job; done").ok();

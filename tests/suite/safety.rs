@@ -162,7 +162,7 @@ fn tight_limits_are_met_at_any_thread_count() {
     odd_tree(&scratch, "t");
     (0..30).for_each(|nth| scratch.write(format!("t/longs/{nth}"), vec![nth; 1_100_000]));
     for (nth, limits) in ["-n 20", "-n 64", "-v 150000", "-v 600000", "-d 100000"].into_iter().enumerate() {
-        let method = METHODS[nth * 3 % METHODS.len()];
+        let method = METHODS[nth % METHODS.len()];
         scratch.sh(&format!("ulimit {limits}; phz pack -j500 --method {method} t {nth}.phz; phz unpack -j500 {nth}.phz; phz unpack -fj500 - {nth} < {nth}.phz")).ok();
         scratch.assert_same("t", &nth.to_string());
     }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-fn project(path: &str) -> PathBuf {
+pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
@@ -141,6 +141,24 @@ fn the_python_reader_decodes_what_phz_writes() {
             project("tools/phz_reader.py").display()
         );
         assert_eq!(json_lines(scratch.sh(&script).ok().text()), manifest(&scratch.path("a.phz")));
+    }
+}
+
+#[test]
+fn the_python_reader_agrees_with_the_lz_vectors() {
+    if !has_program("python3") {
+        return;
+    }
+    let (scratch, reader) = (Scratch::new(), project("tools/phz_reader.py"));
+    let read = |vector: &Path| {
+        scratch.sh(&format!("python3 -B '{}' manifest '{}'", reader.display(), vector.display()))
+    };
+    let is_lz = |vector: &Path| vector.file_name().unwrap().to_string_lossy().starts_with("lz-");
+    for vector in valid_vectors().filter(|vector| is_lz(vector)) {
+        assert_eq!(json_lines(read(&vector).ok().text()), manifest(&vector), "{vector:?}");
+    }
+    for (vector, kind) in invalid_vectors().into_iter().filter(|(vector, _)| is_lz(vector)) {
+        read(&vector).says(if kind == ErrorKind::Damaged { "damaged:" } else { "unsupported:" });
     }
 }
 

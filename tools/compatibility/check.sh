@@ -62,6 +62,12 @@ for release in "${releases[@]}"; do
         done
         rm -r "$method-$release" "$method-now"
     done
+    # Those that use something new are refused by name.
+    now/bin/phz pack -qfz odd a.phz
+    status=0
+    "$release/bin/phz" verify a.phz 2> refusal || status=$?
+    [ "$status" = 1 ]
+    grep -q "needs format feature 1" refusal
     for vector in "source-$release"/spec/vectors/valid/*; do
         cmp "$vector" "$project/${vector#*/}"
     done

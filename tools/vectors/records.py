@@ -58,9 +58,9 @@ def file(
     return Record(path, data=data, segment=make_segment(data, methods, block_size_log) if data else None)
 
 
-def coded_file(path: bytes, data: bytes, method: int, coded: bytes) -> Record:
+def coded_file(path: bytes, data: bytes, method: int, coded: bytes, block_size_log: int = 15) -> Record:
     """A file of one block whose coded bytes are given."""
-    segment = make_segment(data)
+    segment = make_segment(data, block_size_log=block_size_log)
     segment.blocks[0].method, segment.blocks[0].coded = method, coded
     return Record(path, data=data, segment=segment)
 

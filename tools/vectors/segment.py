@@ -1,4 +1,4 @@
-"""Segments and the four block methods."""
+"""Segments and the block methods, of which lz has a module of its own."""
 
 import heapq
 import zlib
@@ -9,7 +9,7 @@ from itertools import cycle, groupby
 
 from .encoding import bit_string, unsigned, varint
 
-STORED, RUN_LENGTH, HUFFMAN, ZSTD = range(4)
+STORED, RUN_LENGTH, HUFFMAN, ZSTD, LZ = range(5)
 
 # Maps the way to each leaf, such as "10" for right and then left, to the leaf's values.
 Code = dict[str, list[int]]
@@ -73,7 +73,10 @@ def descending_lengths(ascending_counts: list[int]) -> list[int]:
 
 def make_code(counts: Mapping[int, int]) -> Code:
     order = [value for _, value in sorted((count, value) for value, count in counts.items())]
-    lengths = descending_lengths([counts[value] for value in order])
+    return code_tree(order, descending_lengths([counts[value] for value in order]))
+
+
+def code_tree(order: list[int], lengths: list[int]) -> Code:
     leaves = []
     for length in set(lengths):
         run = [value for value, its_length in zip(order, lengths, strict=True) if its_length == length]

@@ -31,6 +31,7 @@ from .samples import (
     skewed,
 )
 from .segment import HUFFMAN, RUN_LENGTH, STORED, ZSTD, zstd, zstd_run
+from .valid_lz import lz_blocks
 
 Vectors = Iterator[tuple[str, Archive]]
 KIB = 1024
@@ -316,5 +317,6 @@ def valid_vectors() -> Vectors:
         huffman_codes,
         trees,
         zstd_blocks,
+        lz_blocks,
     ):
         yield from group()

@@ -5,14 +5,14 @@ use std::ops::{Deref, DerefMut};
 
 use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect, munmap};
 
-use super::{Isa, Kernel};
+use super::{COMPARED_LEN, Isa, Kernel};
 use crate::codec::tests::{Random, kernels};
 use crate::util::{Buffer, SLACK};
 
 const PORTABLE: Kernel = Kernel(Isa::Portable);
 
 /// Bytes that lie against an inaccessible page.
-struct Guarded {
+pub struct Guarded {
     mapping: *mut u8,
     mapping_len: usize,
     start: usize,
@@ -20,7 +20,7 @@ struct Guarded {
 }
 
 impl Guarded {
-    fn new(contents: &[u8], guard_after: bool) -> Guarded {
+    pub fn new(contents: &[u8], guard_after: bool) -> Guarded {
         let page = rustix::param::page_size();
         let usable = contents.len().next_multiple_of(page).max(page);
         let mapping_len = usable + 2 * page;
@@ -184,5 +184,37 @@ fn runs() {
         assert_eq!(found + 1, data.chunk_by(|a, b| a == b).count());
         assert!(kernel.has_fewer_runs(&data, found + 2) && !kernel.has_fewer_runs(&data, found + 1));
         (values[..found].to_vec(), ends[..found].to_vec())
+    });
+}
+
+#[test]
+fn keep_and_spread() {
+    agrees(|kernel, case| {
+        let (len, threshold) = (case.len, case.random.byte());
+        let keys = case.bytes(len + SLACK);
+        case.bias = (0xff, 0);
+        let (values, mut kept, mut out) =
+            (case.bytes(len + SLACK), case.bytes(len + SLACK), case.bytes(len + SLACK));
+        let count = kernel.keep(&keys, len, threshold, &values, &mut kept);
+        assert_eq!(kernel.spread(&keys, len, threshold, &kept, &mut out), count);
+        assert!((0..len).all(|nth| out[nth] == if keys[nth] >= threshold { values[nth] } else { 0 }));
+        kept[..count].to_vec()
+    });
+}
+
+#[test]
+fn common_prefix_and_suffix() {
+    agrees(|kernel, case| {
+        let one = case.bytes(COMPARED_LEN);
+        let mut other = Guarded::new(&one, case.guard_after);
+        let places = [case.len % (COMPARED_LEN + 1), case.random.below(2 * COMPARED_LEN)];
+        let changed = || places.into_iter().filter(|&at| at < COMPARED_LEN);
+        changed().for_each(|at| other[at] = one[at] ^ 1 << case.random.below(8));
+        let (one, other) = (one.first_chunk().unwrap(), other.first_chunk().unwrap());
+        let found =
+            kernel.specialised(|kernel| [kernel.common_prefix(one, other), kernel.common_suffix(one, other)]);
+        assert_eq!(found[0], changed().min().unwrap_or(COMPARED_LEN));
+        assert_eq!(found[1], COMPARED_LEN - changed().max().map_or(0, |last| last + 1));
+        found
     });
 }

@@ -16,6 +16,7 @@ enum Finder {
     Thorough(Thorough),
 }
 
+/// Keeps its tables and buffers between blocks, and nothing that shows in their bytes.
 pub struct Compressor {
     kernel: Kernel,
     finder: Finder,
@@ -26,6 +27,7 @@ pub struct Compressor {
 }
 
 impl Compressor {
+    /// `level` is 1 or 2.
     pub fn new(kernel: Kernel, level: u8) -> Compressor {
         let finder = if level == 1 { Finder::Quick(Quick::new()) } else { Finder::Thorough(Thorough::new()) };
         let (splitter, chunk) = Default::default();

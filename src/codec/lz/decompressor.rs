@@ -6,6 +6,7 @@ use super::stream::StreamDecoder;
 use crate::codec::Kernel;
 use crate::util::{Buffer, Fault, require};
 
+/// Keeps its buffers between blocks.
 pub struct Decompressor {
     kernel: Kernel,
     streams: StreamDecoder,
@@ -13,6 +14,7 @@ pub struct Decompressor {
 }
 
 impl Decompressor {
+    /// One that runs on `kernel`.
     pub fn new(kernel: Kernel) -> Decompressor {
         Decompressor { kernel, streams: StreamDecoder::new(kernel), chunk: Chunk::default() }
     }

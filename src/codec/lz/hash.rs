@@ -9,6 +9,9 @@ use crate::codec::method::MAX_SEGMENT_LEN;
 const POSITION_BITS: u32 = MAX_SEGMENT_LEN.ilog2();
 const TAG_BITS: u32 = u32::BITS - POSITION_BITS;
 
+/// An odd number whose bits are well mixed: the first prime of xxHash64.
+pub const FACTOR: u64 = 0x9e37_79b1_85eb_ca87;
+
 /// Hashing reads a word of this length.
 pub const WORD_LEN: usize = 8;
 
@@ -27,7 +30,7 @@ impl Hasher {
     /// A literal costs more in binary data than in text, so shorter matches pay there.
     pub fn new(is_binary: bool) -> Hasher {
         let hashed_len = if is_binary { 5 } else { 6 };
-        Hasher { factor: 0x9e37_79b1_85eb_ca87 << (8 * (WORD_LEN - hashed_len)) }
+        Hasher { factor: FACTOR << (8 * (WORD_LEN - hashed_len)) }
     }
 
     /// `bytes` are those from `position` on, and the table has `1 << slot_bits` slots.

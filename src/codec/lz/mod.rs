@@ -30,5 +30,7 @@ mod tests;
 mod thorough;
 mod token;
 
-pub(super) use compressor::Compressor;
-pub(super) use decompressor::Decompressor;
+pub use compressor::Compressor;
+pub use decompressor::Decompressor;
+#[cfg(feature = "internals")]
+pub use hash::FACTOR as HASH_FACTOR;

@@ -1,1 +1,293 @@
+//! Whole blocks on every kernel, between guard pages; and the decoder against a plain one.
 
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::chunk::{Chunk, MAX_MATCHES};
+use super::expand::OUTPUT_MARGIN;
+use super::stream::{StreamDecoder, StreamEncoder};
+use super::token::{MAX_OFFSET, Spelling};
+use super::{Compressor, Decompressor};
+use crate::codec::kernel::tests::Guarded;
+use crate::codec::tests::{Random, kernels};
+use crate::codec::{Kernel, MAX_SEGMENT_LEN};
+use crate::util::{Buffer, Fault, varint};
+
+/// What all the kernels make of `coded`, with a guard page before everything and then after it.
+fn decode(coded: &[u8], len: usize) -> Result<Vec<u8>, Fault> {
+    let mut outcomes = kernels().iter().flat_map(|&(_, kernel)| {
+        [false, true].map(|guard_after| {
+            // No byte of the result may come from what the output held before.
+            let mut out = Guarded::new(&vec![u8::from(guard_after); len + OUTPUT_MARGIN], guard_after);
+            Decompressor::new(kernel).decode_into(&Guarded::new(coded, guard_after), &mut out)?;
+            Ok(out[..len].to_vec())
+        })
+    });
+    let first = outcomes.next().unwrap();
+    assert!(outcomes.all(|outcome| outcome == first), "the kernels disagree");
+    first
+}
+
+/// Checks that all kernels write the same bytes, which decode. There are none if the data does not shrink.
+fn round_trip(data: &[u8], level: u8) -> Vec<u8> {
+    let mut codings = kernels().iter().enumerate().map(|(nth, &(_, kernel))| {
+        let mut coded = Buffer::default();
+        let shrank = Compressor::new(kernel, level)
+            .encode(&Guarded::new(data, (nth + data.len()) % 2 == 0), &mut coded);
+        assert_eq!(shrank, (1..data.len()).contains(&coded.len()));
+        coded.to_vec()
+    });
+    let coded = codings.next().unwrap();
+    assert!(codings.all(|other| other == coded), "the kernels write other bytes");
+    assert!(coded.is_empty() || decode(&coded, data.len()).unwrap() == data, "{} bytes changed", data.len());
+    coded
+}
+
+fn chunks(mut coded: &[u8]) -> Vec<Chunk> {
+    let mut streams = StreamDecoder::new(kernels()[0].1);
+    let next = || {
+        let mut chunk = Chunk::default();
+        (!coded.is_empty())
+            .then(|| chunk.read(&mut streams, &mut coded, MAX_SEGMENT_LEN).map(|()| chunk).unwrap())
+    };
+    std::iter::from_fn(next).collect()
+}
+
+fn noise(len: usize, seed: u64) -> Vec<u8> {
+    let mut random = Random::new(seed);
+    (0..len).map(|_| random.byte()).collect()
+}
+
+/// Mostly small, and otherwise close to a value at which the code changes course.
+fn awkward(random: &mut Random) -> usize {
+    let edges = [0, 0, 0, 0, 1, 3, 6, 9, 14, 30, 62, 94, 126, 254, 257, 385, 4095];
+    edges[random.below(edges.len())] + random.below(5)
+}
+
+/// Literals from an alphabet of that size, and copies of what came before.
+fn repetitive(len: usize, alphabet: usize, seed: u64) -> Vec<u8> {
+    let (mut random, mut data, mut offset) = (Random::new(seed), vec![b'a'], 1);
+    while data.len() < len {
+        for _ in 0..awkward(&mut random) % 400 {
+            data.push(b'a'.wrapping_add(random.below(alphabet) as u8));
+        }
+        offset =
+            [offset, 1 + awkward(&mut random), 1 + random.below(data.len())][random.below(3)].min(data.len());
+        for _ in 0..awkward(&mut random) % 400 {
+            data.push(data[data.len() - offset]);
+        }
+    }
+    data.truncate(len);
+    data
+}
+
+#[test]
+fn every_short_length_and_period() {
+    for level in [1, 2] {
+        for len in 1..300 {
+            round_trip(&repetitive(len, 3, len as u64), level);
+        }
+        for period in 1..140 {
+            let data = &noise(period, 0).repeat(9000)[..8150 + period];
+            assert!((1..period + 60).contains(&round_trip(data, level).len()), "period {period}");
+        }
+    }
+}
+
+#[test]
+fn every_offset_has_one_spelling() {
+    for offset in 1..=MAX_OFFSET {
+        let spelling = Spelling::of(offset);
+        let middle = if spelling.class < 18 { 0 } else { spelling.middle };
+        assert!((2..64).contains(&spelling.class) && Spelling { middle, ..spelling }.offset() == offset);
+    }
+    assert_eq!(Spelling::of(MAX_OFFSET), Spelling { class: 63, middle: 255, low: 255 });
+}
+
+#[test]
+fn a_copy_is_found_as_far_back_as_offsets_reach() {
+    let unit = noise(20_000, 1);
+    for level in [1, 2] {
+        for (offset, copies_stored) in [(MAX_OFFSET as usize, 1), (MAX_OFFSET as usize + 1, 2)] {
+            let mut data = vec![0; MAX_SEGMENT_LEN];
+            for start in [0, offset] {
+                data[start..][..unit.len()].copy_from_slice(&unit);
+            }
+            assert_eq!(round_trip(&data, level).len() / unit.len(), copies_stored);
+        }
+    }
+}
+
+#[test]
+fn a_copy_of_random_bytes_is_found_though_the_steps_are_long() {
+    for level in [1, 2] {
+        let unit = noise(400_001, 2);
+        assert!(round_trip(&unit, level).is_empty());
+        assert!((unit.len()..unit.len() * 5 / 4).contains(&round_trip(&unit.repeat(2), level).len()));
+    }
+}
+
+#[test]
+fn chunks_are_closed_by_matches_and_by_literals() {
+    let (words, mut random) = (noise(8 * 500, 3), Random::new(4));
+    let mut data: Vec<u8> = (0..40_000).flat_map(|_| words.as_chunks::<8>().0[random.below(500)]).collect();
+    data.extend(noise(200_000, 5).iter().map(|byte| byte | 0x80));
+    data.extend_from_within(..5000);
+    for level in [1, 2] {
+        let chunks = chunks(&round_trip(&data, level));
+        assert_eq!(chunks[0].tokens.len(), MAX_MATCHES);
+        assert!(chunks.iter().any(|chunk| chunk.tokens.is_empty() && chunk.literals.len() < 70_000));
+    }
+}
+
+#[test]
+fn a_table_gets_differences_and_text_does_not() {
+    let table: Vec<u8> = (0..20_000u64).flat_map(|row| (row * 3).to_le_bytes()).collect();
+    for level in [1, 2] {
+        let coded = round_trip(&table, level);
+        assert!(chunks(&coded)[0].has_differences && coded.len() < table.len() / 30);
+        assert!(!chunks(&round_trip(include_bytes!("tests.rs"), level))[0].has_differences);
+    }
+}
+
+#[test]
+fn level_2_is_smaller() {
+    let text = include_bytes!("../../../spec/format.md");
+    assert!(round_trip(text, 2).len() < round_trip(text, 1).len());
+}
+
+#[test]
+fn the_bytes_do_not_depend_on_earlier_blocks() {
+    for level in [1, 2] {
+        let mut compressor = Compressor::new(kernels()[0].1, level);
+        for (len, alphabet) in [(1 << 21, 256), (70_000, 20), (500, 2), (300_000, 256), (70_000, 20)] {
+            let (data, mut coded) = (repetitive(len, alphabet, 6), Buffer::default());
+            compressor.encode(&data, &mut coded);
+            assert!(*coded == round_trip(&data, level));
+        }
+    }
+}
+
+#[test]
+fn words_are_kept_short_however_skewed_a_stream_is() {
+    let fibonacci = std::iter::successors(Some((1, 1)), |&(a, b)| Some((b, a + b))).map(|pair| pair.0);
+    let mut stream: Vec<u8> = fibonacci.zip(0..23).flat_map(|(count, value)| vec![value; count]).collect();
+    let mut random = Random::new(7);
+    (1..stream.len()).for_each(|at| stream.swap(at, random.below(at + 1)));
+    for &(_, kernel) in kernels() {
+        let (mut coded, mut decoded) = <(Buffer, Buffer)>::default();
+        StreamEncoder::new(kernel).write(&stream, &mut coded);
+        StreamDecoder::new(kernel).read(&mut &coded[..], stream.len(), &mut decoded).unwrap();
+        assert!(*decoded == stream && coded.len() < stream.len() / 3);
+    }
+}
+
+#[test]
+fn the_block_in_the_specification_decodes() {
+    let spec = include_str!("../../../spec/format.md");
+    let lines = spec.split("```lz\n").nth(1).unwrap().split("```").next().unwrap().lines();
+    let digits = lines.flat_map(|line| line.split("  ").next().unwrap().split(' '));
+    let coded: Vec<u8> = digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect();
+    assert_eq!(decode(&coded, 36).unwrap(), b"abracadabra abracadabra abracadabra\n");
+}
+
+/// A block as the specification builds it, a byte at a time.
+struct Model {
+    out: Vec<u8>,
+    recent: [usize; 2],
+}
+
+impl Model {
+    fn literal(&mut self, random: &mut Random, chunk: &mut Chunk) {
+        let literal = random.byte();
+        let earlier = self.out.len().checked_sub(self.recent[0]).filter(|_| chunk.has_differences);
+        self.out.push(literal.wrapping_add(earlier.map_or(0, |at| self.out[at])));
+        chunk.literals.append(&[literal]);
+    }
+
+    /// A sound chunk that no finder need ever make.
+    fn chunk(&mut self, random: &mut Random) -> Chunk {
+        let mut chunk = Chunk { has_differences: random.below(2) == 1, ..Chunk::default() };
+        for _ in 0..awkward(random) % 600 {
+            let (run, len) =
+                ((awkward(random) % 600).max(self.out.is_empty().into()), 3 + awkward(random) % 600);
+            (0..run).for_each(|_| self.literal(random, &mut chunk));
+            let choice = random.below(5);
+            let offsets = [
+                self.recent[0],
+                self.recent[1],
+                1 + awkward(random),
+                1 + random.below(self.out.len()),
+                usize::MAX,
+            ];
+            let offset = offsets[choice].min(self.out.len());
+            let spelling = Spelling::of(offset as u32);
+            let class = if choice < 2 { choice as u8 } else { spelling.class };
+            chunk.tokens.append(&[class * 4 + run.min(3) as u8]);
+            for (stream, number) in
+                [(&mut chunk.runs, run.checked_sub(3)), (&mut chunk.lengths, Some(len - 3))]
+            {
+                stream.extend(&number.map(|number| number.min(255) as u8));
+                if let Some(number @ 255..) = number {
+                    varint::put(&mut chunk.excesses, number as u64 - 255);
+                }
+            }
+            chunk.lows.extend(&(class >= 2).then_some(spelling.low));
+            chunk.middles.extend(&(class >= 18).then_some(spelling.middle));
+            (0..len).for_each(|_| self.out.push(self.out[self.out.len() - offset]));
+            self.recent = [offset, self.recent[0]];
+        }
+        (0..awkward(random).max(chunk.tokens.is_empty().into()))
+            .for_each(|_| self.literal(random, &mut chunk));
+        chunk
+    }
+}
+
+fn write(chunks: &[Chunk]) -> Buffer {
+    let (mut streams, mut coded) =
+        (StreamEncoder::new(Kernel::named("portable").unwrap()), Buffer::default());
+    chunks.iter().for_each(|chunk| chunk.write(&mut streams, &mut coded));
+    coded
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 150, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn repetitive_data_round_trips(len in 1..60_000usize, alphabet in prop_oneof![1..30usize, Just(256)], level in 1..=2u8, seed: u64) {
+        round_trip(&repetitive(len, alphabet, seed), level);
+    }
+
+    #[test]
+    fn any_sound_chunks_decode_and_a_byte_more_or_less_is_damage(count in 1..4usize, seed: u64) {
+        let (mut random, mut model) = (Random::new(seed), Model { out: Vec::new(), recent: [1, 1] });
+        let mut chunks: Vec<Chunk> = (0..count).map(|_| model.chunk(&mut random)).collect();
+        let len = model.out.len();
+        prop_assert!(decode(&write(&chunks), len) == Ok(model.out));
+        for wrong_len in [len + 1, len - 1, len.saturating_sub(awkward(&mut random) + 1)] {
+            prop_assert!(decode(&write(&chunks), wrong_len).is_err());
+        }
+        let Chunk { literals, tokens, lengths, runs, lows, middles, excesses, .. } = &mut chunks[random.below(count)];
+        let stream = [literals, tokens, lengths, runs, lows, middles, excesses].into_iter().nth(random.below(7)).unwrap();
+        if stream.is_empty() || random.below(2) == 0 { stream.append(&[0]) } else { stream.truncate(stream.len() - 1) }
+        prop_assert!(decode(&write(&chunks), len).is_err());
+    }
+
+    /// Damage to the decoded streams gets past the Huffman coder, to the copies.
+    #[test]
+    fn damage_stays_inside_the_buffers(seed: u64) {
+        let (mut random, mut model) = (Random::new(seed), Model { out: Vec::new(), recent: [1, 1] });
+        let mut chunk = model.chunk(&mut random);
+        for _ in 0..8 {
+            let Chunk { tokens, lengths, runs, lows, middles, excesses, .. } = &mut chunk;
+            let stream = [tokens, lengths, runs, lows, middles, excesses].into_iter().nth(random.below(6)).unwrap();
+            let at = random.below(stream.len() + 1);
+            stream.get_mut(at).into_iter().for_each(|byte| *byte = [0, 254, 255, random.byte()][random.below(4)]);
+            let mut coded = write(std::slice::from_ref(&chunk));
+            let _ = decode(&coded, model.out.len());
+            let at = random.below(coded.len());
+            coded[at] ^= 1 << random.below(8);
+            let _ = decode(&coded, model.out.len());
+        }
+    }
+}

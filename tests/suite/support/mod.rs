@@ -14,8 +14,11 @@ use std::process::{Command, Stdio};
 pub use tree::{ODD_NAMES, Snapshot, assert_same, odd_tree, snapshot};
 
 pub const PHZ: &str = env!("CARGO_BIN_EXE_phz");
-pub const METHODS: &[&str] =
-    if cfg!(feature = "zstd") { &["huffman", "rle", "store", "zstd"] } else { &["huffman", "rle", "store"] };
+pub const METHODS: &[&str] = if cfg!(feature = "zstd") {
+    &["huffman", "rle", "store", "lz", "zstd"]
+} else {
+    &["huffman", "rle", "store", "lz"]
+};
 const NOBODY: u32 = 65_534;
 
 /// Says, past the harness's capture of output, that a test cannot run here.

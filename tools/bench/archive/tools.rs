@@ -73,7 +73,7 @@ macro_rules! phz {
 }
 
 /// `-b 512` gives tar 256 KiB records in place of 10 KiB, for fewer and larger reads and writes.
-pub const ALL: [Tool; 11] = [
+pub const ALL: [Tool; 13] = [
     Tool {
         name: "floor",
         programs: &[],
@@ -82,7 +82,9 @@ pub const ALL: [Tool; 11] = [
         list: &[],
         one_file: &[],
     },
+    phz!("phz-lz", "lz"),
     phz!("phz", "huffman"),
+    phz!("phz-store", "store"),
     tar!("tar", "tar"),
     tar!("tar-tuned", "tar -b 512"),
     phz!("phz-zstd", "zstd"),

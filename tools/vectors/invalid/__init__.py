@@ -4,6 +4,7 @@ from .container import footers, headers, parts
 from .data import frames, huffman_codes, segments, zstd_blocks
 from .entries import file_pieces, hard_links, metadata, paths, records
 from .index import index_differences, index_records, trees
+from .lz import lz_blocks
 from .vector import Vectors
 
 
@@ -20,6 +21,7 @@ def invalid_vectors() -> Vectors:
         segments,
         huffman_codes,
         zstd_blocks,
+        lz_blocks,
         index_records,
         index_differences,
         trees,

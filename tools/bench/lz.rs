@@ -1,0 +1,179 @@
+//! The lz method beside zstd's level 3: one thread, on the same blocks, in memory.
+//!
+//!     cargo bench --bench lz -- DIR_OR_FILE [--json] [--level=2] [--block-kib=1024] [--each] [--hostile]
+//!
+//! The files are joined in name order and cut into blocks. The sides take turns on each block, and swap
+//! places, so that drift in machine speed hits both alike. Neither pays for checksums, and both outputs
+//! are compared with the input. `--each` gives a row to each name in the directory. `--hostile` adds
+//! inputs that are made to slow a match finder, in blocks of two sizes, to show how its time grows.
+
+mod common;
+
+use std::path::Path;
+use std::time::Instant;
+
+use phz::Method;
+use phz::internals::{Buffer, Decoder, Encoder, Kernel, LZ_HASH_FACTOR, Segment};
+use serde_json::json;
+
+struct Side {
+    encoder: Encoder,
+    decoder: Decoder,
+    head: Segment,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Totals {
+    encode: f64,
+    decode: f64,
+    size: usize,
+}
+
+#[derive(Default)]
+struct Buffers {
+    block: Buffer,
+    coded: Buffer,
+    decoded: Buffer,
+}
+
+impl Side {
+    fn measure(
+        &mut self,
+        bytes: &[u8],
+        Buffers { block, coded, decoded }: &mut Buffers,
+        totals: &mut Totals,
+    ) {
+        [&mut *block, coded, decoded].into_iter().for_each(Buffer::clear);
+        // As in an archiver, the block has just been read into a reused buffer.
+        block.append(bytes);
+        let start = Instant::now();
+        self.encoder.segment(block, coded);
+        let encoded = Instant::now();
+        self.decoder.segment(&mut self.head, coded.with_slack(), coded.len(), decoded).expect("it decodes");
+        totals.decode += encoded.elapsed().as_secs_f64();
+        totals.encode += (encoded - start).as_secs_f64();
+        totals.size += coded.len();
+        assert!(**decoded == *bytes, "the output differs from the input");
+    }
+}
+
+struct Bench {
+    /// Ours and then zstd.
+    sides: [Side; 2],
+    buffers: Buffers,
+    as_json: bool,
+}
+
+impl Bench {
+    fn row(&mut self, name: &str, data: &[u8], block_len: usize) {
+        assert!(!data.is_empty(), "{name} has no data");
+        let mut rounds = vec![[Totals::default(); 2]; (100_000_000 / data.len()).clamp(3, 11)];
+        for (round, totals) in rounds.iter_mut().enumerate() {
+            for (nth, block) in data.chunks(block_len).enumerate() {
+                for side in [0, 1].map(|turn| (turn + nth + round) % 2) {
+                    self.sides[side].measure(block, &mut self.buffers, &mut totals[side]);
+                }
+            }
+        }
+        let median = |figure: &dyn Fn(&[Totals; 2]) -> f64| common::median(rounds.iter().map(figure));
+        let (encode, decode) = (
+            median(&|[ours, zstd]| zstd.encode / ours.encode),
+            median(&|[ours, zstd]| zstd.decode / ours.decode),
+        );
+        let megabytes = data.len() as f64 / 1e6;
+        let (encode_mb_s, decode_mb_s) =
+            (median(&|[ours, _]| megabytes / ours.encode), median(&|[ours, _]| megabytes / ours.decode));
+        let [ours, zstd] = rounds[0].map(|totals| totals.size as f64);
+        let (share, size) = (100.0 * ours / data.len() as f64, ours / zstd);
+        if self.as_json {
+            let row = json!({
+                "input": name, "bytes": data.len(), "size": ours, "encode_mb_s": encode_mb_s, "decode_mb_s": decode_mb_s,
+                "size_vs_zstd": size, "encode_vs_zstd": encode, "decode_vs_zstd": decode,
+            });
+            return println!("{row}");
+        }
+        println!(
+            "| {name} | {share:.1}% | {size:.3} | {encode:.2} | {decode:.2} | {encode_mb_s:.0} | {decode_mb_s:.0} |"
+        );
+    }
+}
+
+fn joined(root: &Path) -> Vec<u8> {
+    let mut data = Vec::new();
+    for (path, _) in common::files_under(root) {
+        data.extend(std::fs::read(path).expect("the input is readable"));
+    }
+    data
+}
+
+fn hostile_inputs(len: usize) -> [(&'static str, Vec<u8>); 7] {
+    let mut state = 1u64;
+    let mut random = || {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        state >> 33
+    };
+    let noise: Vec<u8> = (0..len).map(|_| random() as u8).collect();
+    let periodic = |period: usize| (0..len).map(|at| noise[at % period]).collect();
+    // Newton's method, modulo 2^64. A word then hashes to any product that we choose.
+    let inverse = (0..6)
+        .fold(1u64, |guess, _| guess.wrapping_mul(2u64.wrapping_sub(LZ_HASH_FACTOR.wrapping_mul(guess))));
+    let colliding = std::iter::repeat_with(|| (random() % (1 << 20)).wrapping_mul(inverse).to_le_bytes())
+        .filter(|word| word[..6].iter().all(|&byte| byte >= b' '))
+        .take(200)
+        .collect::<Vec<_>>();
+    let (mut shorter, mut fibonacci) = (b"a".to_vec(), b"ab".to_vec());
+    while fibonacci.len() < len {
+        (fibonacci, shorter) = ([&fibonacci[..], &shorter].concat(), fibonacci);
+    }
+    [
+        ("zeros", vec![0; len]),
+        ("period 3", periodic(3)),
+        ("period 67", periodic(67)),
+        ("Fibonacci word", fibonacci[..len].to_vec()),
+        ("two letters", noise.iter().map(|byte| b'a' + byte % 2).collect()),
+        (
+            "colliding hashes",
+            noise
+                .iter()
+                .flat_map(|&pick| &colliding[usize::from(pick) % 200][..6])
+                .take(len)
+                .copied()
+                .collect(),
+        ),
+        ("random", noise),
+    ]
+}
+
+fn main() {
+    let usage = "lz DIR_OR_FILE [--json] [--level=N] [--block-kib=N] [--each] [--hostile]";
+    let Some(arguments) = common::Arguments::parse(usage) else { return };
+    let number = |name, usual| {
+        arguments.option(name).map_or(usual, |text| text.parse::<usize>().expect("it is a number"))
+    };
+    let (level, block_len) = (number("level", 1) as u8, number("block-kib", 1024) << 10);
+    let kernel = Kernel::selected().expect("PHZ_KERNEL names a kernel that this CPU runs");
+    let sides = [Method::Lz(level), Method::Zstd(3)].map(|method| Side {
+        encoder: Encoder::new(kernel, method).with_checksum(|_| 0),
+        decoder: Decoder::new(kernel).with_checksum(|_| 0),
+        head: Segment::default(),
+    });
+    let mut bench = Bench { sides, buffers: Buffers::default(), as_json: arguments.json };
+    if !arguments.json {
+        println!(
+            "| Input | Of the input | Size | Encode | Decode | Encode MB/s | Decode MB/s |\n|---|---|---|---|---|---|---|"
+        );
+    }
+    let depth = usize::from(arguments.option("each").is_some());
+    for input in walkdir::WalkDir::new(&arguments.path).min_depth(depth).max_depth(depth).sort_by_file_name()
+    {
+        let input = input.expect("the input is readable");
+        bench.row(&input.file_name().to_string_lossy(), &joined(input.path()), block_len);
+    }
+    if arguments.option("hostile").is_some() {
+        for (name, data) in hostile_inputs(4 << 20) {
+            for kib in [256, 4096] {
+                bench.row(&format!("{name}, {kib} KiB"), &data, kib << 10);
+            }
+        }
+    }
+}
