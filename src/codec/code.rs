@@ -31,7 +31,7 @@ pub(super) struct Code {
     nodes: Vec<Node>,
     /// The byte values from rarest to commonest, padded so that any leaf can load a whole table.
     values: [u8; VALUES_LEN],
-    /// The length of the segment under this code, before padding.
+    /// The length of the segment under this code, before padding. It is 0 if there were no counts.
     total_bits: u64,
 }
 
@@ -88,6 +88,7 @@ impl Code {
             lengths[usize::from(len)] = count as u16;
             distinct += count;
         }
+        self.total_bits = 0;
         self.plant(&lengths, distinct);
     }
 

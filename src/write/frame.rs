@@ -93,12 +93,14 @@ impl FrameBuilder<'_> {
         self.planner.last_mut().expect("one was pushed").piece.segment = segment;
     }
 
-    /// For a shared segment, only the skip is known until the frame is closed.
+    /// For a shared segment, only the skip is known until the frame is closed. Data that fills a
+    /// segment has the frame to itself, and needs no copy.
     fn store(&mut self, data: &[u8]) -> SegmentRef {
         let Coder { encoder, shared } = &mut *self.coder;
+        let scheme = self.coders.scheme;
         if data.is_empty() {
             SegmentRef::default()
-        } else if self.coders.scheme.method().shares_segments() {
+        } else if scheme.method().shares_segments() && data.len() < scheme.segment_len() {
             let skip = shared.len() as u32;
             shared.append(data);
             SegmentRef { skip, ..SegmentRef::default() }

@@ -74,6 +74,16 @@ fn the_library_refuses_settings_that_are_out_of_range() {
 }
 
 #[test]
+fn reading_a_file_takes_no_more_memory_than_it_has() {
+    let content = b"abc".repeat(500_000);
+    let archive =
+        Archive::new(Input::random_access(archive_of(Method::Lz(1), [("f", &content[..])])).unwrap())
+            .unwrap();
+    let read = archive.read("f").unwrap();
+    assert!(read == content && read.capacity() < content.len() + 1000);
+}
+
+#[test]
 fn what_does_not_shrink_is_stored() {
     let random = noise(3 << 20, 0);
     assert!(archive_of(Method::Lz(1), [("f", &random[..])]).len() < random.len() + 600);

@@ -71,7 +71,7 @@ macro_rules! dispatch {
             Isa::Portable => portable::$name($($argument),*),
             #[cfg(target_arch = "x86_64")]
             #[allow(unused_unsafe)] // It borrows some safe portable forms.
-            // SAFETY: the value exists only if `named` found the CPU features.
+            // SAFETY: the value exists only if `named` found the CPU features, or `specialised` runs on them.
             Isa::Avx2 => unsafe { avx2::$name($($argument),*) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.

@@ -446,6 +446,7 @@ macro_rules! shuffle_kernel {
     ($isa:ident, $vector:ty, $features:literal) => {
         pub use super::portable::{histogram, sort};
 
+        /// That the caller has the CPU features is what makes the new `Kernel` true.
         #[target_feature(enable = $features)]
         pub unsafe fn specialised<R>(work: impl FnOnce(super::Kernel) -> R) -> R {
             work(super::Kernel(super::Isa::$isa))

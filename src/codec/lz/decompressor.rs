@@ -21,7 +21,7 @@ impl Decompressor {
 
     /// Appends the `len` bytes that `coded` stands for.
     pub fn decode(&mut self, coded: &[u8], len: usize, out: &mut Buffer) -> Result<(), Fault> {
-        self.decode_into(coded, &mut out.room(len + OUTPUT_MARGIN)[..len + OUTPUT_MARGIN])?;
+        self.decode_into(coded, &mut out.room(len)[..len + OUTPUT_MARGIN])?;
         out.advance(len);
         Ok(())
     }

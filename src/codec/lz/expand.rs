@@ -2,7 +2,7 @@
 //!
 //! The fast loop copies [`WIDE`] literals and [`WIDE`] bytes of match without asking how many are wanted,
 //! and the next copy overwrites the rest. It stops at a match that is long, has a long run, overlaps its own
-//! source or is out of range. A careful routine takes that one, and finds any fault.
+//! source, or is out of range or near the end. A careful routine takes that one, and finds any fault.
 //!
 //! Lengths and offsets are untrusted. Every copy is a checked slice operation, and the margins are there
 //! so that those checks pass on sound data. The compiler folds the fast loop's into three comparisons.
@@ -12,14 +12,16 @@ use super::rebuild::{Batch, RECENT, Rest, Streams};
 use super::token::LONG_RUN;
 use crate::codec::Kernel;
 use crate::codec::method::MAX_SEGMENT_LEN;
-use crate::util::{Fault, require, varint};
+use crate::util::{Fault, SLACK, require, varint};
 
 /// Copies of 64 bytes are slower: they touch more cache lines, and wait on more stores.
 const WIDE: usize = 32;
 /// The longest match that the fast loop takes. One branch decides between one copy and three.
 const FAST_LEN: usize = 3 * WIDE;
-/// The output has this many bytes after the block, which wide copies may write.
-pub const OUTPUT_MARGIN: usize = FAST_LEN;
+/// The output has this many bytes after the block, which a wide copy may write. It is within
+/// the slack of every buffer, so one that was made to fit a file does not grow for its last block.
+pub const OUTPUT_MARGIN: usize = WIDE;
+const _: () = assert!(OUTPUT_MARGIN <= SLACK);
 /// The literals have this many bytes after them, which a wide copy may read.
 const LITERAL_MARGIN: usize = WIDE;
 
@@ -119,7 +121,7 @@ impl Copier<'_> {
                 (at as u32 as usize, usize::from(batch.runs[nth]), usize::from(batch.lens[nth]));
             let to = start + run;
             let Some(from) = to.checked_sub(offsets[nth] as usize) else { break };
-            let Some(window) = out.get_mut(..to + OUTPUT_MARGIN) else { break };
+            let Some(window) = out.get_mut(..to + FAST_LEN) else { break };
             let Some(group) = literals.get(..run + LITERAL_MARGIN) else { break };
             let mut group = *wide(group);
             if DIFFERENCES {

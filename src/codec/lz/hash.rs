@@ -3,6 +3,8 @@
 //! A *mark* is a position with ten more bits of its hash on top. One mark less an earlier one is thus
 //! their distance if those bits agree, and more than any offset if not. So a false candidate is turned
 //! down without a look at its bytes, which would miss the cache. An empty slot reads as position 0.
+//!
+//! That holds only while no mark in the table is of a later position than the one that is looked up.
 
 use crate::codec::method::MAX_SEGMENT_LEN;
 

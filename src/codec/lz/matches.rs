@@ -18,7 +18,9 @@ const CARRIED_START: u32 = SWALLOW_REACH.wrapping_neg();
 
 /// A chunk is closed when the finder has passed over this many bytes, so that codes follow the data.
 const MAX_PASSED: usize = 64 << 10;
+/// Long steps make random data cheap. Longer ones would pass over small files that follow it.
 const MAX_STEP: usize = 512;
+const SCATTERING_PRIME: u64 = 65_521;
 
 /// One array for each field, for the vector code that splits them.
 #[derive(zerocopy::FromZeros)]
@@ -78,7 +80,8 @@ impl Progress {
     pub fn pass(&mut self, mut step: usize, patience_bits: u32) -> bool {
         let extra = (self.at - self.matched_to) >> patience_bits;
         // Past the limit the steps vary, or they could miss one copy's positions in all of the next.
-        step += if extra < MAX_STEP { extra } else { MAX_STEP / 2 + self.at * self.at % 509 / 2 };
+        let varied = || MAX_STEP / 2 + ((self.at as u64).pow(2) % SCATTERING_PRIME) as usize % (MAX_STEP / 2);
+        step += if extra < MAX_STEP { extra } else { varied() };
         self.at += step;
         self.passed += step;
         self.passed < MAX_PASSED

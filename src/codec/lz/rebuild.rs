@@ -61,7 +61,9 @@ pub struct Batch {
 
     pub runs: [u16; BATCH],
     pub lens: [u16; BATCH],
-    keys: BatchBytes,
+    short_runs: BatchBytes,
+    /// Inverted, so that the lowest can be kept.
+    inverted_tokens: BatchBytes,
     run_rests: BatchBytes,
     lows: BatchBytes,
     middles: BatchBytes,
@@ -91,18 +93,18 @@ impl Batch {
         streams.tokens.skip(count)?;
         streams.lengths.skip(count)?;
 
-        self.keys = tokens.map(|token| token & LONG_RUN);
+        self.short_runs = tokens.map(|token| token & LONG_RUN);
         let spread = |keys: &BatchBytes, threshold: u8, rest: &mut Rest, out: &mut BatchBytes| {
             rest.skip(kernel.spread(keys, count, threshold, rest.front(), out))
         };
-        spread(&self.keys, LONG_RUN, &mut streams.runs, &mut self.run_rests)?;
+        spread(&self.short_runs, LONG_RUN, &mut streams.runs, &mut self.run_rests)?;
         spread(tokens, first_token(NEAR), &mut streams.lows, &mut self.lows)?;
         spread(tokens, first_token(FAR), &mut streams.middles, &mut self.middles)?;
         self.widen(tokens, lengths);
 
         // Only the matches that repeat an offset depend on one another.
         let last_recent = first_token(NEAR) - 1;
-        let repeats = kernel.keep(&self.keys, count, !last_recent, &EVERY_BYTE, &mut self.places);
+        let repeats = kernel.keep(&self.inverted_tokens, count, !last_recent, &EVERY_BYTE, &mut self.places);
         for place in self.places[..repeats].iter().map(|&place| usize::from(place)) {
             let age = usize::from(tokens[place] >> RUN_BITS) % RECENT;
             self.offsets[RECENT + place] = self.offsets[RECENT + place - 1 - age];
@@ -110,7 +112,6 @@ impl Batch {
         Ok(())
     }
 
-    /// Leaves the tokens in the keys, inverted, so that the lowest can be kept.
     #[inline(always)]
     fn widen(&mut self, tokens: &BatchBytes, lengths: &BatchBytes) {
         for (nth, offset) in self.offsets[RECENT..].iter_mut().enumerate() {
@@ -118,9 +119,9 @@ impl Batch {
             *offset = Spelling { class, middle: self.middles[nth], low: self.lows[nth] }.offset();
         }
         for nth in 0..BATCH {
-            self.runs[nth] = u16::from(self.keys[nth]) + u16::from(self.run_rests[nth]);
+            self.runs[nth] = u16::from(self.short_runs[nth]) + u16::from(self.run_rests[nth]);
             self.lens[nth] = u16::from(lengths[nth]) + u16::from(MIN_MATCH_LEN);
-            self.keys[nth] = !tokens[nth];
+            self.inverted_tokens[nth] = !tokens[nth];
         }
     }
 }

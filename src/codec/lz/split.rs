@@ -40,12 +40,12 @@ impl Splitter {
     pub fn split(&mut self, kernel: Kernel, found: &Found, is_binary: bool, chunk: &mut Chunk) {
         let Chunk { tokens, lengths, runs, lows, middles, excesses, .. } = chunk;
         [tokens, lengths, runs, lows, middles, excesses].into_iter().for_each(Buffer::clear);
-        let mut batch = Batch::new_zeroed();
+        let mut columns = Columns::new_zeroed();
         for first in (0..found.count).step_by(BATCH) {
             let count = BATCH.min(found.count - first);
-            batch.fill(found.fields, CARRIED + first, count);
-            batch.append_to(kernel, count, chunk);
-            batch.put_excesses(kernel, found.fields, CARRIED + first, count, &mut chunk.excesses);
+            columns.fill(found.fields, CARRIED + first, count);
+            columns.append_to(kernel, count, chunk);
+            columns.put_excesses(kernel, found.fields, CARRIED + first, count, &mut chunk.excesses);
         }
         literals::<false>(found, &mut chunk.literals);
         chunk.has_differences = false;
@@ -59,12 +59,12 @@ impl Splitter {
     }
 }
 
-/// What each of some matches would put in each stream.
+/// What each match of a batch would put in each stream.
 #[derive(FromZeros)]
-struct Batch {
+struct Columns {
     tokens: BatchBytes,
     lengths: BatchBytes,
-    /// Up to one more than the token holds, to tell the long ones.
+    /// As much of each run as its token holds.
     short_runs: BatchBytes,
     runs: BatchBytes,
     lows: BatchBytes,
@@ -73,7 +73,7 @@ struct Batch {
     greater: BatchBytes,
 }
 
-impl Batch {
+impl Columns {
     #[inline(always)]
     fn fill(&mut self, fields: &Fields, first: usize, count: usize) {
         assert!(count <= BATCH);
@@ -134,14 +134,11 @@ fn literals<const DIFFERENCES: bool>(found: &Found, out: &mut Buffer) {
         let reference = if DIFFERENCES { from.checked_sub(offset as usize) } else { Some(from) };
         match (block[from..].first_chunk::<GROUP>(), reference) {
             (Some(group), Some(reference)) if run <= GROUP => {
-                let less: &[u8; GROUP] = if DIFFERENCES {
-                    block[reference..].first_chunk().expect("it lies before")
-                } else {
-                    &[0; GROUP]
-                };
-                room[len..][..GROUP].copy_from_slice(&std::array::from_fn::<u8, GROUP, _>(|nth| {
-                    group[nth].wrapping_sub(less[nth])
-                }));
+                let mut group = *group;
+                if DIFFERENCES {
+                    subtract(&mut group, &block[reference..][..GROUP]);
+                }
+                room[len..][..GROUP].copy_from_slice(&group);
             }
             _ => any_run::<DIFFERENCES>(block, from, offset as usize, &mut room[len..len + run]),
         }
@@ -156,14 +153,17 @@ fn literals<const DIFFERENCES: bool>(found: &Found, out: &mut Buffer) {
 /// Fills `out` with the literals from `from` on.
 #[inline(always)]
 fn any_run<const DIFFERENCES: bool>(block: &[u8], from: usize, offset: usize, out: &mut [u8]) {
-    // The block's first byte has nothing before it.
-    let plain_len = if DIFFERENCES { usize::from(from == 0).min(out.len()) } else { out.len() };
-    let (plain, rest) = out.split_at_mut(plain_len);
-    plain.copy_from_slice(&block[from..][..plain_len]);
-    if !rest.is_empty() {
-        let from = from + plain_len;
-        for ((out, byte), less) in rest.iter_mut().zip(&block[from..]).zip(&block[from - offset..]) {
-            *out = byte.wrapping_sub(*less);
-        }
+    out.copy_from_slice(&block[from..][..out.len()]);
+    // Only the block's first byte has nothing that far before it.
+    let first = from.max(offset);
+    if DIFFERENCES && let Some(rest) = out.get_mut(first - from..) {
+        subtract(rest, &block[first - offset..]);
+    }
+}
+
+#[inline(always)]
+fn subtract(bytes: &mut [u8], earlier: &[u8]) {
+    for (byte, earlier) in bytes.iter_mut().zip(earlier) {
+        *byte = byte.wrapping_sub(*earlier);
     }
 }

@@ -33,7 +33,7 @@ impl StreamEncoder {
         StreamEncoder { kernel, counts, code, ranks, runs: RunFinder::new(kernel), scratch, coded }
     }
 
-    /// Appends the smallest coding of `stream`.
+    /// Appends `stream` in the coding that is smallest, or nearly so.
     pub fn write(&mut self, stream: &[u8], out: &mut Buffer) {
         varint::put(out, stream.len() as u64);
         if stream.is_empty() {

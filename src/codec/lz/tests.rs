@@ -33,7 +33,7 @@ fn round_trip(data: &[u8], level: u8) -> Vec<u8> {
     let mut codings = kernels().iter().enumerate().map(|(nth, &(_, kernel))| {
         let mut coded = Buffer::default();
         let shrank = Compressor::new(kernel, level)
-            .encode(&Guarded::new(data, (nth + data.len()) % 2 == 0), &mut coded);
+            .encode(&Guarded::new(data, (nth + data.len()).is_multiple_of(2)), &mut coded);
         assert_eq!(shrank, (1..data.len()).contains(&coded.len()));
         coded.to_vec()
     });

@@ -34,7 +34,7 @@ pub const fn first_token(class: u8) -> u8 {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Spelling {
     pub class: u8,
-    /// Of no account in a near offset.
+    /// Not stored for a near offset: writing drops it, and reading gives 0.
     pub middle: u8,
     pub low: u8,
 }

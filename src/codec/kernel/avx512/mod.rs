@@ -93,6 +93,7 @@ with_features! {
         unsafe { _mm512_maskz_loadu_epi8(first_lanes(bytes.len()), bytes.as_ptr().cast()) }
     }
 
+    /// That the caller has the CPU features is what makes the new `Kernel` true.
     pub unsafe fn specialised<R>(work: impl FnOnce(Kernel) -> R) -> R {
         work(Kernel(Isa::Avx512))
     }
