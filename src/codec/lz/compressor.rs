@@ -57,6 +57,14 @@ impl Compressor {
             );
             self.chunk.write(&mut self.streams, out);
             start = end;
+            // Nothing helps data that hardly shrinks.
+            let coded_len = out.len() - coded_start;
+            if let Finder::Quick(finder) = &mut self.finder
+                && end < block.len()
+                && coded_len < end / 8 * 7
+            {
+                finder.expect((coded_len as u64 * block.len() as u64 / end as u64) as usize);
+            }
         }
         let is_smaller = out.len() - coded_start < block.len();
         if !is_smaller {

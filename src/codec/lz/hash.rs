@@ -11,6 +11,8 @@ use crate::codec::method::MAX_SEGMENT_LEN;
 const POSITION_BITS: u32 = MAX_SEGMENT_LEN.ilog2();
 const TAG_BITS: u32 = u32::BITS - POSITION_BITS;
 
+pub const MAX_SLOT_BITS: u32 = 18;
+
 /// An odd number whose bits are well mixed: the first prime of xxHash64.
 pub const FACTOR: u64 = 0x9e37_79b1_85eb_ca87;
 
@@ -39,7 +41,12 @@ impl Hasher {
     #[inline(always)]
     pub fn hash(self, bytes: &[u8], position: usize, slot_bits: u32) -> Hashed {
         let word = u64::from_le_bytes(*bytes.first_chunk().expect("a word is left"));
-        let hash = word.wrapping_mul(self.factor) >> (u64::BITS - slot_bits - TAG_BITS);
-        Hashed { slot: (hash >> TAG_BITS) as usize, mark: ((hash as u32) << POSITION_BITS) + position as u32 }
+        let hash = word.wrapping_mul(self.factor);
+        // The tag does not depend on the size of the table, so that one can grow.
+        let tag = (hash >> (u64::BITS - MAX_SLOT_BITS - TAG_BITS)) as u32;
+        Hashed {
+            slot: (hash >> (u64::BITS - slot_bits)) as usize,
+            mark: (tag << POSITION_BITS) + position as u32,
+        }
     }
 }

@@ -11,7 +11,7 @@
 use std::hint::{cold_path, select_unpredictable};
 
 use super::compare::{ahead, end_of_match, start_of_match};
-use super::hash::{Hasher, WORD_LEN};
+use super::hash::{Hasher, MAX_SLOT_BITS, WORD_LEN};
 use super::matches::{Fields, Progress};
 use super::token::MAX_OFFSET;
 use crate::codec::Kernel;
@@ -20,10 +20,11 @@ use crate::util::zeroed;
 
 /// Log2 of the table's size, for blocks so small that clearing a larger one would show.
 const SMALL_BITS: u32 = 13;
-/// This table shares the second-level cache with its block. Half of it would find 8% faster, but
-/// make prose 3% larger.
+/// This table shares the second-level cache with its block. Each doubling makes finding 8% slower.
 const USUAL_BITS: u32 = 16;
-const LARGE_BITS: u32 = 18;
+const LARGE_BITS: u32 = 17;
+/// A table is too crowded if its block codes to more than this many bytes for each slot.
+const CODED_BYTES_PER_SLOT: usize = 4;
 
 /// A hash may agree by chance, and a shorter match is not worth its offset.
 const MIN_LEN: usize = 4;
@@ -35,7 +36,7 @@ const PATIENCE_BITS: u32 = 7;
 const ROUND_LEN: usize = 1 + INSERTED + WORD_LEN;
 
 pub struct Quick {
-    marks: Box<[u32; 1 << LARGE_BITS]>,
+    marks: Box<[u32; 1 << MAX_SLOT_BITS]>,
     slot_bits: u32,
     hasher: Hasher,
 }
@@ -46,13 +47,22 @@ impl Quick {
     }
 
     pub fn begin(&mut self, block_len: usize, hasher: Hasher) {
-        self.slot_bits = match block_len >> 10 {
-            ..8 => SMALL_BITS,
-            8..1536 => USUAL_BITS,
-            _ => LARGE_BITS,
-        };
+        self.slot_bits = if block_len < 1 << SMALL_BITS { SMALL_BITS } else { USUAL_BITS };
         self.marks[..1 << self.slot_bits].fill(0);
         self.hasher = hasher;
+    }
+
+    /// Grows the table to suit a block that is expected to code to `coded_len` bytes. Data that has much
+    /// to say, as prose has, fills more slots than source code does, and would come out 2-3% larger.
+    pub fn expect(&mut self, coded_len: usize) {
+        while coded_len > CODED_BYTES_PER_SLOT << self.slot_bits && self.slot_bits < MAX_SLOT_BITS {
+            // Each mark belongs in one of the two slots that its own becomes, and does no harm in the other.
+            for slot in (0..1 << self.slot_bits).rev() {
+                let mark = self.marks[slot];
+                self.marks[2 * slot..][..2].fill(mark);
+            }
+            self.slot_bits += 1;
+        }
     }
 
     /// Fills a chunk.
@@ -67,7 +77,8 @@ impl Quick {
         match self.slot_bits {
             SMALL_BITS => self.find_with::<SMALL_BITS>(kernel, block, fields, progress),
             USUAL_BITS => self.find_with::<USUAL_BITS>(kernel, block, fields, progress),
-            _ => self.find_with::<LARGE_BITS>(kernel, block, fields, progress),
+            LARGE_BITS => self.find_with::<LARGE_BITS>(kernel, block, fields, progress),
+            _ => self.find_with::<MAX_SLOT_BITS>(kernel, block, fields, progress),
         }
     }
 
@@ -94,7 +105,7 @@ impl Quick {
 }
 
 struct Table<'a, const BITS: u32> {
-    marks: &'a mut [u32; 1 << LARGE_BITS],
+    marks: &'a mut [u32; 1 << MAX_SLOT_BITS],
     hasher: Hasher,
 }
 

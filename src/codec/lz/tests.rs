@@ -128,6 +128,15 @@ fn a_copy_of_random_bytes_is_found_though_the_steps_are_long() {
 }
 
 #[test]
+fn a_table_that_grows_keeps_what_it_had() {
+    // It shrinks by a quarter, so the table grows after the first chunk, which ends before the copy.
+    let mut data: Vec<u8> = noise(1 << 21, 8).iter().map(|byte| byte & 0x3f | 0x40).collect();
+    let without_copy = round_trip(&data, 1).len();
+    data.copy_within(..2000, 100_000);
+    assert!(round_trip(&data, 1).len() < without_copy - 1000);
+}
+
+#[test]
 fn chunks_are_closed_by_matches_and_by_literals() {
     let (words, mut random) = (noise(8 * 500, 3), Random::new(4));
     let mut data: Vec<u8> = (0..40_000).flat_map(|_| words.as_chunks::<8>().0[random.below(500)]).collect();
