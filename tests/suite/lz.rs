@@ -84,6 +84,17 @@ fn reading_a_file_takes_no_more_memory_than_it_has() {
 }
 
 #[test]
+fn salvage_keeps_the_method_though_the_first_file_of_a_block_is_left_out() {
+    let (content, mut salvaged) = (b"abc".repeat(1000), Vec::new());
+    let old = archive_of(Method::Lz(1), [("a", &content[..]), ("b", &content[..])]);
+    let options = phz::PackOptions::new().exclude(phz::Selection::paths(["a"]).unwrap());
+    phz::Job::new()
+        .salvage(Input::random_access(old).unwrap(), phz::Output::stream(&mut salvaged), &options)
+        .unwrap();
+    assert!(Archive::new(Input::random_access(salvaged).unwrap()).unwrap().required_features().eq(["lz"]));
+}
+
+#[test]
 fn what_does_not_shrink_is_stored() {
     let random = noise(3 << 20, 0);
     assert!(archive_of(Method::Lz(1), [("f", &random[..])]).len() < random.len() + 600);

@@ -71,12 +71,10 @@ impl Job<'_> {
 fn method_to_keep(run: &Run<'_>, source: &Source, plan: &Plan) -> Option<Method> {
     let mut reader = PieceReader::new(run.kernel);
     reader.attach(source.clone());
-    let mut segments = plan
-        .records()
-        .map(|record| record.piece)
-        .filter(|piece| piece.len > 0 && piece.segment.skip == 0)
-        .take(100);
-    segments.find_map(|piece| match reader.head(&piece.segment).ok()? {
+    let (pieces, mut last) = (plan.records().map(|record| record.piece), None);
+    let segments = pieces.filter(|piece| piece.len > 0).map(|piece| piece.segment);
+    let distinct = segments.filter(|segment| last.replace(segment.offset) != Some(segment.offset));
+    distinct.take(100).find_map(|segment| match reader.head(&segment).ok()? {
         head if head.uses_lz() => Some(Method::Lz(1)),
         head => head.uses_zstd().then_some(Method::Zstd(3)),
     })
