@@ -94,7 +94,12 @@ impl Code {
 
     /// Splits each length's values into powers of two and builds the canonical tree over them.
     fn plant(&mut self, lengths: &LengthCounts, distinct: usize) {
-        let first_of_length = first_of_each(lengths, distinct);
+        let mut first_of_length = [0; MAX_CODE_LEN + 10];
+        let mut longer = distinct as u16;
+        for (first, count) in first_of_length.iter_mut().zip(lengths) {
+            longer -= count;
+            *first = longer;
+        }
         self.nodes.clear();
         let (mut depth, mut width) = (0, 1);
         while width > 0 {
@@ -160,15 +165,6 @@ impl Node {
             Node::Leaf { bits, .. } => 1 << bits,
         }
     }
-}
-
-/// Where the values of each length start, in a list that has the longest first.
-fn first_of_each(lengths: &LengthCounts, distinct: usize) -> LengthCounts {
-    let mut longer = distinct as u16;
-    lengths.map(|count| {
-        longer -= count;
-        longer
-    })
 }
 
 /// The lengths of an optimal code. Needs what [`Code::build`] does.

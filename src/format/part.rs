@@ -39,18 +39,14 @@ pub struct Features {
 
 impl Features {
     const LZ_BIT: u32 = 1 << 1;
-
-    /// The header is written first, so it names what the method may use.
-    pub fn for_method(method: Method) -> Features {
-        Features { lz: matches!(method, Method::Lz(_)) }
-    }
 }
 
-pub fn header(features: Features) -> [u8; HEADER_LEN] {
+/// It is written before any data, so it names the features that `method` may use.
+pub fn header(method: Method) -> [u8; HEADER_LEN] {
     let mut raw = RawHeader {
         magic: MAGIC,
         version: VERSION.into(),
-        required_features: if features.lz { Features::LZ_BIT } else { 0 }.into(),
+        required_features: if matches!(method, Method::Lz(_)) { Features::LZ_BIT } else { 0 }.into(),
         optional_features: 0.into(),
         crc: 0.into(),
     };

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::assemble::{Assembler, Totals};
 use super::frame::Frame;
 use crate::codec::Scheme;
-use crate::format::{EntryPath, Features, RecordLog, header};
+use crate::format::{EntryPath, RecordLog, header};
 use crate::run::{Stage, Workers};
 use crate::util::{Error, Result};
 
@@ -44,7 +44,7 @@ impl<W: Write> FrameWriter<W> {
             stage: Stage::new(workers),
             assembler: Assembler::new(),
             out,
-            unsent: header(Features::for_method(scheme.method())).to_vec(),
+            unsent: header(scheme.method()).to_vec(),
         }
     }
 

@@ -11,7 +11,7 @@ use super::loads::ENTRY_WEIGHT;
 use super::stretches::StretchWriter;
 use super::team::{Group, Summary, Team};
 use super::wire::{Message, Reader};
-use crate::format::{Features, header};
+use crate::format::header;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
 use crate::io::{Output, Sink};
 use crate::run::{Job, Run, Stage};
@@ -152,8 +152,7 @@ impl<'a> Leader<'a> {
         loader: &Loader,
     ) -> Result<Leader<'a>> {
         let mut out = StretchWriter::new(shared_file(sink)?.0.file());
-        out.write(&header(Features::for_method(loader.coders.scheme.method())), 0)
-            .context("write", &sink.name)?;
+        out.write(&header(loader.coders.scheme.method()), 0).context("write", &sink.name)?;
         Ok(Leader {
             run,
             tasks: Box::new(Tasks::new(items(run, tree), loader.coders.scheme)),
