@@ -15,6 +15,8 @@ mod neon;
 mod portable;
 #[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
 mod shuffle;
+#[cfg(target_arch = "x86_64")]
+mod ssse3;
 #[cfg(test)]
 pub(super) mod tests;
 
@@ -43,6 +45,8 @@ pub struct Kernel(Isa);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Isa {
     Portable,
+    #[cfg(target_arch = "x86_64")]
+    Ssse3,
     #[cfg(target_arch = "x86_64")]
     Avx2,
     #[cfg(target_arch = "x86_64")]
@@ -76,6 +80,10 @@ macro_rules! dispatch {
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
             Isa::Avx512 => unsafe { avx512::$name($($argument),*) },
+            #[cfg(target_arch = "x86_64")]
+            #[allow(unused_unsafe)]
+            // SAFETY: as above.
+            Isa::Ssse3 => unsafe { ssse3::$name($($argument),*) },
             #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
             #[allow(unused_unsafe)]
             // SAFETY: as above.
@@ -86,12 +94,14 @@ macro_rules! dispatch {
 
 impl Kernel {
     /// Every kernel's name, fastest first.
-    pub const NAMES: [&str; 4] = ["avx512", "avx2", "neon", "portable"];
+    pub const NAMES: [&str; 5] = ["avx512", "avx2", "ssse3", "neon", "portable"];
 
     /// The kernel of that name, if this CPU can run it.
     pub fn named(name: &str) -> Option<Kernel> {
         Some(Kernel(match name {
             "portable" => Isa::Portable,
+            #[cfg(target_arch = "x86_64")]
+            "ssse3" if ssse3::is_supported() => Isa::Ssse3,
             #[cfg(target_arch = "x86_64")]
             "avx2" if avx2::is_supported() => Isa::Avx2,
             #[cfg(target_arch = "x86_64")]
