@@ -60,7 +60,7 @@ pub use write::{FileWriter, PackOptions, Writer, WriterOptions};
 #[doc(hidden)]
 pub mod internals {
     pub use crate::codec::{Decoder, Encoder, Kernel, LZ_HASH_FACTOR, LzCompressor, LzDecompressor, Segment};
-    pub use crate::run::pipeline::TASK_TIME;
+    pub use crate::run::TASK_TIME;
     pub use crate::util::Buffer;
 
     pub const SEGMENT_LEN: usize = crate::codec::Scheme::usual(crate::Method::Huffman).segment_len();

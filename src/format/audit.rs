@@ -69,13 +69,28 @@ impl IndexRules {
     }
 }
 
+/// Randomly keyed, so that no archive can be built to collide.
+#[derive(Clone, Debug, Default)]
+pub struct RecordHasher(RandomState);
+
+/// Of all that a frame and the index both say in a record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct RecordHash(u64);
+
+impl RecordHasher {
+    pub fn hash(&self, record: &Record) -> RecordHash {
+        RecordHash(self.0.hash_one((&record.path, &record.head, &record.piece)))
+    }
+}
+
 /// Checks that an archive's parts, shown in order, tell one story.
 #[derive(Debug, Default)]
 pub struct Audit {
-    /// Randomly keyed, so that no archive can be built to collide.
-    hasher: RandomState,
+    pub hasher: RecordHasher,
     /// A hash for each record in the frames: all the memory that most records cost.
-    framed: Vec<u64>,
+    framed: Vec<RecordHash>,
+    /// They are sorted only once the index has left their order.
+    is_sorted: bool,
     matched: usize,
     open: Option<(EntryPath, Piece)>,
     /// How many hard links in the frames name each target that the index has not yet shown.
@@ -89,17 +104,13 @@ pub struct Audit {
 }
 
 impl Audit {
-    fn hash(&self, record: &Record) -> u64 {
-        self.hasher.hash_one((&record.path, &record.head, &record.piece))
-    }
-
     /// Every part's head comes here first.
     pub fn part(&mut self, head: &PartHead) -> Result<(), Fault> {
         let kind = head.kind.max(PartKind::Extension);
         let last = self.last_kind.replace(kind).unwrap_or(PartKind::Extension);
         if kind >= PartKind::Leaf && last < PartKind::Leaf {
             self.expected.index_offset = head.offset;
-            self.framed.sort_unstable();
+
             require(self.open.take().is_none(), BROKEN_FILE)?;
         }
         require(last <= kind, "the parts are out of order")
@@ -114,12 +125,13 @@ impl Audit {
         Ok(())
     }
 
-    pub fn frame(&mut self, records: &[Record]) -> Result<(), Fault> {
+    pub fn frame(&mut self, records: &[Record], hashes: &[RecordHash]) -> Result<(), Fault> {
+        self.framed.extend_from_slice(hashes);
         let mut chained = true;
         for record in records {
             chained &= self.open.take().map_or(record.head.is_some(), |previous| record.continues(&previous));
             self.open = record.piece.more.then(|| (record.path.clone(), record.piece));
-            self.framed.push(self.hash(record));
+
             if let Some(target) = record.link_target() {
                 *self.link_targets.entry(target.clone()).or_default() += 1;
             }
@@ -128,8 +140,12 @@ impl Audit {
     }
 
     /// Whether the frames had this record of the index. Call it once for each.
-    pub fn was_framed(&mut self, record: &Record) -> bool {
-        let found = self.framed.binary_search(&self.hash(record)).is_ok();
+    pub fn was_framed(&mut self, record: RecordHash) -> bool {
+        let is_next = self.framed.get(self.matched) == Some(&record);
+        if !is_next && !std::mem::replace(&mut self.is_sorted, true) {
+            self.framed.sort_unstable();
+        }
+        let found = is_next || self.framed.binary_search(&record).is_ok();
         self.matched += usize::from(found);
         found
     }

@@ -2,10 +2,11 @@
 //!
 //! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records,
 //! a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that
-//! span parts, and `log` keeps many records in little memory.
+//! span parts. A `frame_table` and a `log` keep many records in little memory.
 
 mod audit;
 mod entry;
+mod frame_table;
 mod index;
 mod log;
 mod part;
@@ -13,13 +14,14 @@ mod path;
 mod record;
 mod table;
 
-pub use audit::{Audit, IndexRules};
+pub use audit::{Audit, IndexRules, RecordHash, RecordHasher};
 pub use entry::{Entry, EntryKind, Metadata, Timestamp};
+pub use frame_table::FrameTable;
 pub use index::{Child, IndexBuilder, Page};
 pub use log::RecordLog;
 pub(crate) use part::compressor_of;
 pub use part::{Features, Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
-pub use path::{EntryPath, common_prefix, compare_paths, shared_ancestor_len};
+pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
 pub use table::{Place, TableReader, TableWriter, read_table};
 

@@ -91,16 +91,18 @@ impl EntryPath {
         EntryPath(self.name().into())
     }
 
-    /// The directories that lead to it, outermost first, and then the path itself.
-    pub(crate) fn lineage(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
-        memchr::memchr_iter(b'/', &self.0).chain([self.0.len()]).map(|end| &self.0[..end])
-    }
-
     /// The directories that lead to it, outermost first, that are longer than `known` bytes.
     pub(crate) fn ancestors_past(&self, known: usize) -> impl Iterator<Item = EntryPath> {
-        let ancestors =
-            self.lineage().filter(move |ancestor| ancestor.len() > known && ancestor.len() < self.0.len());
-        ancestors.map(|ancestor| EntryPath(ancestor.into()))
+        let start = self.0.len().min(known + 1);
+        memchr::memchr_iter(b'/', &self.0[start..])
+            .map(move |slash| EntryPath(self.0[..start + slash].into()))
+    }
+
+    /// Whether it lies in a directory that is neither `previous` nor one that leads to that.
+    pub(crate) fn enters_directory_after(&self, previous: &EntryPath) -> bool {
+        let same = common_prefix(&self.0, &previous.0);
+        let enters_previous = same == previous.0.len() && self.0.get(same) == Some(&b'/');
+        self.0[same + usize::from(enters_previous)..].contains(&b'/')
     }
 
     /// Whether it is `top` or lies under it. Everything lies under the empty path.
@@ -159,7 +161,8 @@ fn refusal(path: &[u8], flaw: Flaw) -> Error {
     Error::new(kind, Fault::from(flaw)).about(format_args!("{start}{cut}")).concerning(path).with_hint(hint)
 }
 
-fn parent_of(path: &[u8]) -> &[u8] {
+/// All but the last component of a valid path.
+pub fn parent_of(path: &[u8]) -> &[u8] {
     &path[..memchr::memrchr(b'/', path).unwrap_or(0)]
 }
 

@@ -131,11 +131,6 @@ impl Record {
         records.iter().fold(0, |sum, record| sum.saturating_add(record.piece.span()))
     }
 
-    /// How many bytes of data the records have, holes apart.
-    pub fn data_len(records: &[Record]) -> u64 {
-        records.iter().map(|record| u64::from(record.piece.len)).sum()
-    }
-
     /// What the index is sorted by.
     pub fn key(&self) -> (&EntryPath, u64) {
         (&self.path, self.piece.position)

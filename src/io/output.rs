@@ -8,6 +8,9 @@ use super::sys;
 use crate::io::sys::{Dir, NodeId, NodeKind, OutputKind, PendingFile};
 use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
 
+/// For a shorter write, finding its room first is not worth two more calls.
+const MIN_RESERVED_LEN: usize = 128 << 10;
+
 /// Where a [`Job`](crate::Job) writes an archive or another single result.
 pub struct Output<'a> {
     target: Target<'a>,
@@ -130,11 +133,12 @@ impl<'a> Output<'a> {
             let _ = file.file().set_mode(new.metadata.mode() & !0o070);
         }
         let mut own_files = vec![OwnFile::of(new.id)];
-        own_files.extend(old.iter().map(|old| OwnFile { id: old.id, only_as: Some(file_name.to_vec()) }));
+        own_files.extend(old.iter().map(|old| OwnFile::replaced(old.id, file_name)));
         let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
         Ok(Sink {
             name,
             kind: Kind::New(NewFile {
+                reserves: file.file().gains_by_reserving(),
                 file,
                 dir,
                 parent: parent.to_owned(),
@@ -159,6 +163,10 @@ pub struct OwnFile {
 impl OwnFile {
     pub fn of(id: NodeId) -> OwnFile {
         OwnFile { id, only_as: None }
+    }
+
+    pub fn replaced(id: NodeId, name: &[u8]) -> OwnFile {
+        OwnFile { id, only_as: Some(name.to_vec()) }
     }
 
     pub fn is(&self, id: NodeId, name: &[u8]) -> bool {
@@ -189,6 +197,7 @@ struct NewFile {
     file_name: Vec<u8>,
     mode: u32,
     replace: bool,
+    reserves: bool,
 }
 
 impl Sink<'_> {
@@ -211,9 +220,9 @@ impl Sink<'_> {
         }
     }
 
-    /// Whether [`commit`](Self::commit) will take the place of a file.
-    pub fn replaces(&self) -> bool {
-        self.own_files.iter().any(|own| own.only_as.is_some())
+    /// The name of the file whose place [`commit`](Self::commit) will take, if there is one.
+    pub fn replaced_name(&self) -> Option<&[u8]> {
+        self.own_files.iter().find_map(|own| own.only_as.as_deref())
     }
 
     /// Starts again with an empty file, and returns what was written. `None` for a stream.
@@ -264,6 +273,15 @@ impl Sink<'_> {
         }
     }
 
+    fn reserve(&self, len: usize) {
+        if let Kind::New(new) = &self.kind
+            && new.reserves
+            && len >= MIN_RESERVED_LEN
+        {
+            new.file.file().reserve_next(len);
+        }
+    }
+
     fn with_writer<T>(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
         let outcome = match &mut self.kind {
             Kind::New(new) => write(&mut new.file.file()),
@@ -280,6 +298,7 @@ impl Write for Sink<'_> {
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        self.reserve(slices.iter().map(|slice| slice.len()).sum());
         self.with_writer(|out| out.write_vectored(slices))
     }
 

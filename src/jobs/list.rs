@@ -34,7 +34,7 @@ impl Job<'_> {
                 match part? {
                     Scanned::Frame(frame) => {
                         // Only so that the matcher knows what it has missed by the time the index comes.
-                        for record in &frame.batch.records {
+                        for record in &frame.records {
                             matcher.chooses(record);
                         }
                     }

@@ -29,8 +29,8 @@ impl Job<'_> {
     /// No partial file is left.
     pub fn pack(&self, sources: &Sources, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         self.run(|run| {
-            let loader = Loader::new(options.coders(run)?);
-            let mut tree = Tree::new(run, sources, options)?;
+            let (coders, mut tree) = (options.coders(run)?, Tree::new(run, sources, options)?);
+            let loader = Loader::new(coders, &tree);
             let mut out = output.open()?;
             tree.leave_out(&out.own_files)?;
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::io::Input;
-use crate::read::{Archive, Plan, StreamFeed};
+use crate::read::{Archive, Route, StreamFeed};
 use crate::run::{Job, Run};
 use crate::tree::{Extractor, THE_REST_IS_UNPACKED, UnpackOptions};
 use crate::util::{Report, Result};
@@ -47,11 +47,12 @@ impl Job<'_> {
 }
 
 fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &UnpackOptions) -> Result<()> {
-    let plan = Plan::select(archive, &options.selection)?;
-    options.check_size(plan.file_bytes())?;
-    run.progress.set_total(Some(plan.file_bytes()));
+    let route = Route::new(archive, &options.selection)?;
+    options.check_size(route.file_bytes())?;
+    run.progress.set_total(Some(route.file_bytes()));
     let mut extractor = Extractor::new(run, directory, options)?;
-    extractor.submit_all(archive.source(), plan.records())?;
+    extractor.prepare_directories(route.directories())?;
+    route.follow(|records| extractor.submit_all(archive.source(), records))?;
     extractor.finish(Some(archive))
 }
 

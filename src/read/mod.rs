@@ -23,13 +23,13 @@ pub use batch::{Batch, decode_in_order, write_pieces};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use indexed::Slot;
 pub use indexed::{
-    Archive, ArchiveOptions, BlockLayout, Entries, FileReader, LinkedFiles, Plan, ReadDir, SegmentLayout,
-    Symbol, batches, require_file, spool,
+    Archive, ArchiveOptions, BlockLayout, Entries, FileReader, LinkedFiles, Plan, ReadDir, Route,
+    SegmentLayout, Symbol, batches, require_file, spool,
 };
 pub use links::Carriers;
 pub use piece::{Data, PieceReader};
-pub use select::{Exclusion, Selection};
+pub use select::{Exclusion, Selection, Sighting, Sightings};
 pub use stream::{
-    Scanned, ScannedFrame, Scanner, Share, StreamEntry, StreamFeed, StreamMisses, StreamReader,
-    THE_REST_IS_SOUND, check_archive, ends_early, several_entries, write_one_file,
+    Part, Scanned, Scanner, Share, StreamEntry, StreamFeed, StreamMisses, StreamReader, THE_REST_IS_SOUND,
+    check_archive, ends_early, several_entries, write_one_file,
 };

@@ -5,10 +5,11 @@ use std::num::NonZeroUsize;
 use std::path::Path;
 
 use super::observer::Observer;
-use super::pipeline::Workers;
 use super::problems::Problems;
 use super::progress::Progress;
+use super::staffing::Staffing;
 use super::state::Run;
+use super::workers::Workers;
 use crate::codec::Kernel;
 use crate::io::sys;
 use crate::util::{Error, ErrorKind, Result, cancel, escape};
@@ -43,7 +44,8 @@ impl fmt::Debug for Job<'_> {
 }
 
 impl<'a> Job<'a> {
-    /// A job on all the cores that the process may use, with no observer.
+    /// A job on all the cores that the process may use, with no observer. It adds threads while its
+    /// threads mostly wait for storage.
     pub fn new() -> Job<'a> {
         Job::default()
     }
@@ -78,9 +80,12 @@ impl<'a> Job<'a> {
     /// Does `work` as one run, whose every wait ends when the observer cancels.
     pub(crate) fn run_reading<T>(&self, remote: bool, work: impl FnOnce(&Run<'a>) -> Result<T>) -> Result<T> {
         let least = if remote { REMOTE_THREADS } else { 1 };
-        let threads = self.threads.map_or_else(|| default_threads().max(least), NonZeroUsize::get);
+        let staffing = match self.threads {
+            Some(threads) => Staffing::fixed(sys::affordable_threads(threads.get())),
+            None => Staffing::growing(least),
+        };
         let run = Run {
-            workers: Workers::new(sys::affordable_threads(threads)),
+            workers: Workers::with_staffing(staffing),
             kernel: selected_kernel()?,
             progress: Progress::new(self.observer),
             problems: Problems::new(self.observer),
@@ -89,10 +94,6 @@ impl<'a> Job<'a> {
         let outcome = cancel::watching(|| run.problems.should_stop(), || work(&run));
         outcome.map_err(|error| run.problems.true_cause(error).with_report(run.report()))
     }
-}
-
-pub fn default_threads() -> usize {
-    std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
 }
 
 pub fn selected_kernel() -> Result<Kernel> {

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::observer::Observer;
-use crate::format::{EntryPath, Record};
+use crate::format::{EntryPath, FrameTable};
 use crate::util::{Report, Result, cancel};
 
 pub struct Progress<'a> {
@@ -63,12 +63,16 @@ impl<'a> Progress<'a> {
         self.observer.entry(path);
     }
 
-    /// Counts the entries and bytes of records as done, and fails if the job should stop.
-    pub fn handled(&self, records: &[Record]) -> Result<()> {
-        for record in records.iter().filter(|record| record.head.is_some()) {
-            self.entry(&record.path);
+    /// Counts the entries and bytes of a frame as done, and fails if the job should stop.
+    pub fn handled(&self, table: &FrameTable) -> Result<()> {
+        let (mut records, mut bytes) = (table.records(0), 0u64);
+        while let Some(record) = records.advance() {
+            if record.head.is_some() {
+                self.entry(&record.path);
+            }
+            bytes = bytes.saturating_add(record.piece.span());
         }
-        self.advance(Record::total_span(records))
+        self.advance(bytes)
     }
 
     pub fn add_coded(&self, bytes: u64) {

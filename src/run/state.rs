@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::pipeline::Workers;
 use super::problems::Problems;
 use super::progress::Progress;
+use super::workers::Workers;
 use crate::codec::Kernel;
 use crate::io::Sink;
 use crate::util::{Error, ErrorKind, Report, Result, Subject, cancel};
@@ -29,7 +29,7 @@ impl Run<'_> {
     pub fn commit(&self, out: Sink<'_>) -> Result<()> {
         cancel::check()?;
         let report = self.report();
-        if out.replaces() && report.file_bytes == 0 {
+        if out.replaced_name().is_some() && report.file_bytes == 0 {
             if let Some(error) = self.problems.why_nothing() {
                 return Err(error.so("the old file is kept as it was").about(&out.name));
             }

@@ -5,7 +5,8 @@ mod source;
 mod target;
 
 pub use source::{
-    Found, Item, Loader, LongInput, Navigator, Root, Sources, Survey, Tally, Task, Tasks, Tree, items,
+    Directory, Found, Item, Loader, LongInput, Navigator, Root, Scan, Scouts, Sources, Span, Survey, Tally,
+    Task, Tasks, Tree, items, items_found_by, report_skipped,
 };
 pub use target::{
     Destination, Existing, Extractor, Outcome, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,

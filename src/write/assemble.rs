@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::ledger::Ledger;
 use super::planner::{Cost, Planner};
 use crate::codec::{Method, Scheme};
 use crate::format::{
-    EntryKind, EntryPath, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind, Piece, Place,
-    Record, RecordLog, TableWriter, shared_ancestor_len,
+    EntryKind, EntryPath, FrameTable, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind,
+    Piece, Record, RecordLog, shared_ancestor_len,
 };
 use crate::util::{Error, ErrorKind, Growing, Result};
 
@@ -29,9 +30,14 @@ pub struct Totals {
 #[derive(Debug)]
 pub struct Assembler {
     offset: u64,
-    log: RecordLog,
+    ledger: Ledger,
+    /// The lengths of the entries' paths, added up.
+    path_bytes: usize,
     /// The last piece placed, if it announced another.
     open: Option<(EntryPath, Piece)>,
+    /// The size of each file that has several pieces.
+    long_files: HashMap<EntryPath, u64>,
+    /// How many hard links name each.
     link_targets: HashMap<EntryPath, u64>,
 }
 
@@ -39,8 +45,10 @@ impl Assembler {
     pub fn new() -> Assembler {
         Assembler {
             offset: HEADER_LEN as u64,
-            log: RecordLog::default(),
+            ledger: Ledger::new(),
+            path_bytes: 0,
             open: None,
+            long_files: HashMap::new(),
             link_targets: HashMap::new(),
         }
     }
@@ -51,74 +59,74 @@ impl Assembler {
     }
 
     /// The records placed so far, in order.
-    pub fn into_log(self) -> RecordLog {
-        self.log
+    pub fn into_log(self) -> Result<RecordLog> {
+        self.ledger.into_log()
     }
 
-    /// Whether a frame that starts with `first` belongs in the archive. It does not if it continues
+    /// Whether a frame belongs in the archive. It does not if it continues
     /// a file that an earlier frame found to be unreadable or shorter than planned.
-    pub fn admits(&self, first: &Record) -> bool {
+    pub fn admits(&self, table: &FrameTable) -> bool {
+        let Some(first) = table.records(0).next() else { return false };
         first.head.is_some() || self.open.as_ref().is_some_and(|open| first.continues(open))
     }
 
     /// Puts a frame next, and returns the head and table that go before its data.
-    pub fn place(&mut self, records: &mut [Record], data_len: usize, data_crc: u32) -> Result<Vec<u8>> {
-        let mut table = TableWriter::default();
-        for record in &*records {
-            table.push(record, Place::Frame { data_offset: 0 });
-        }
+    pub fn place(&mut self, table: FrameTable, data_len: usize, data_crc: u32) -> Result<Vec<u8>> {
         let head = PartHead::encode(PartKind::Frame, self.offset, table.bytes(), (data_len, data_crc));
         let data_offset = self.offset + head.len() as u64;
         self.offset = data_offset + data_len as u64;
-        for record in &mut *records {
-            record.piece.segment.offset += if record.piece.len > 0 { data_offset } else { 0 };
-            self.log.push(record)?;
+        self.ledger.push(table, data_offset, |record| {
+            let Record { path, piece, .. } = record;
+            if record.head.is_some() {
+                self.path_bytes += path.as_bytes().len();
+            } else if !piece.more {
+                self.long_files.room_for_copy(path)?.insert(path.clone(), piece.data().end);
+            }
             if let Some(target) = record.link_target() {
                 *self.link_targets.room_for_copy(target)?.entry(target.clone()).or_default() += 1;
             }
-        }
-        self.open = records.last().filter(|last| last.piece.more).map(|last| (last.path.clone(), last.piece));
+            self.open = piece.more.then(|| (path.clone(), *piece));
+            Ok(())
+        })?;
         Ok(head)
     }
 
     /// Emits the rest of the archive: the directories that were left out, the index and the footer.
     pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<Totals> {
-        self.log.sort()?;
         let mut planner = Planner::new(Scheme::usual(Method::Store));
         for record in self.missing_directories()?.iter() {
             let cost = Cost::of(&record);
-            if let Some(mut full) = planner.push(record, cost) {
-                emit(&self.place(&mut full, 0, 0)?)?;
+            if let Some(full) = planner.push(record, cost) {
+                emit(&self.place(FrameTable::of(&full), 0, 0)?)?;
             }
         }
-        if let Some(mut last) = planner.flush() {
-            emit(&self.place(&mut last, 0, 0)?)?;
-            self.log.sort()?;
+        if let Some(last) = planner.flush() {
+            emit(&self.place(FrameTable::of(&last), 0, 0)?)?;
         }
 
         let (mut index, mut rules, mut pages) =
             (IndexBuilder::new(self.offset), IndexRules::default(), Vec::new());
-        for (nth, mut record) in self.log.iter().enumerate() {
+        self.ledger.in_order(|record| {
             if record.head.is_some() && record.piece.more {
-                record.file_size = self.log.get(self.log.end_of_path(nth) - 1).piece.data().end;
+                record.file_size = self.long_files.remove(&record.path).unwrap_or(0);
             }
-            // A record copied from another archive's index comes with that archive's count.
             let may_be_linked = !self.link_targets.is_empty() && record.can_be_link_target();
             record.hard_links =
                 may_be_linked.then(|| self.link_targets.remove(&record.path)).flatten().unwrap_or(0);
-            if rules.check(&record).is_err() {
+            if rules.check(record).is_err() {
                 return Err(Error::new(
                     ErrorKind::InvalidInput,
                     "the name is used twice, or lies under something that is not a directory",
                 )
                 .about(&record.path));
             }
-            index.push(&record, &mut pages);
+            index.push(record, &mut pages);
             if pages.len() >= FLUSH_LEN {
                 emit(&pages)?;
                 pages.clear();
             }
-        }
+            Ok(())
+        })?;
         if let Some(target) = self.link_targets.keys().min() {
             return Err(Error::new(
                 ErrorKind::InvalidInput,
@@ -131,13 +139,14 @@ impl Assembler {
         Ok(Totals { entries: footer.entries, file_bytes: footer.file_bytes, len })
     }
 
-    fn missing_directories(&self) -> Result<RecordLog> {
-        let (mut missing, mut last) = (RecordLog::default(), &b""[..]);
-        for nth in 0..self.log.len() {
-            let path = self.log.path(nth);
-            let known = shared_ancestor_len(path, last);
-            if path.get(known + 1..).is_some_and(|rest| rest.contains(&b'/')) {
-                let child = self.log.get(nth);
+    fn missing_directories(&mut self) -> Result<RecordLog> {
+        let (mut missing, mut last) = (RecordLog::default(), Record::blank().path);
+        if !self.ledger.may_lack_directories {
+            return Ok(missing);
+        }
+        self.ledger.in_order(|child| {
+            if child.path.enters_directory_after(&last) {
+                let known = shared_ancestor_len(child.path.as_bytes(), last.as_bytes());
                 let metadata =
                     child.head.as_ref().map_or(Metadata::new(0), |(_, metadata)| metadata.for_link());
                 for directory in child.path.ancestors_past(known) {
@@ -147,7 +156,7 @@ impl Assembler {
                         Metadata { mode: 0o755, ..metadata.clone() },
                     ))?;
                 }
-                if missing.byte_len() > MADE_UP_LEN + self.log.byte_len() {
+                if missing.byte_len() > MADE_UP_LEN + self.path_bytes {
                     let error = Error::new(
                         ErrorKind::LimitExceeded,
                         "the paths of the directories that are missing are past the limit of 160 MiB",
@@ -155,8 +164,9 @@ impl Assembler {
                     return Err(error.with_hint("give the directories entries of their own"));
                 }
             }
-            last = path;
-        }
+            last.assign(&child.path);
+            Ok(())
+        })?;
         Ok(missing)
     }
 }

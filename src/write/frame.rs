@@ -2,7 +2,7 @@
 
 use super::planner::{Cost, Planner};
 use crate::codec::{Encoder, Kernel, Scheme};
-use crate::format::{Record, SegmentRef, Timestamp};
+use crate::format::{FrameTable, Record, SegmentRef, Timestamp};
 use crate::util::{Buffer, Pool, Pooled};
 
 /// Which modification times are stored.
@@ -61,9 +61,8 @@ impl Coders {
     }
 }
 
-/// Its records' segment offsets count from the start of `data`.
 pub struct Frame {
-    pub records: Vec<Record>,
+    pub table: FrameTable,
     pub data: Pooled<Buffer>,
     pub data_crc: u32,
 }
@@ -123,7 +122,7 @@ impl FrameBuilder<'_> {
                     SegmentRef { stored_len: data.len() as u32, head_crc, ..record.piece.segment };
             }
         }
-        self.frames.push(Frame { records, data_crc: crc32fast::hash(&data), data });
+        self.frames.push(Frame { table: FrameTable::of(&records), data_crc: crc32fast::hash(&data), data });
     }
 
     pub fn finish(mut self) -> Vec<Frame> {

@@ -6,12 +6,14 @@
 //!
 //! The `planner` cuts entries into tasks of one frame each. In each task a `frame` is encoded without
 //! knowing its place. The `ordered` writer runs the tasks and writes their frames in turn, at the offsets
-//! that the `assemble`r gives, and ends with its index. Packing a tree feeds this with files that the
-//! tasks read, and the [`Writer`] with bytes that it is given. `copy` feeds a writer from another archive.
+//! that the `assemble`r gives, and ends with the index of its `ledger`. Packing a tree feeds this with
+//! files that the tasks read, and the [`Writer`] with bytes that it is given. `copy` feeds a writer from
+//! another archive.
 
 mod assemble;
 mod copy;
 mod frame;
+mod ledger;
 mod options;
 mod ordered;
 mod planner;

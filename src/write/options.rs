@@ -63,11 +63,9 @@ impl PackOptions {
     }
 
     pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
-        Ok(Coders::new(
-            run.kernel,
-            Scheme::new(self.method.unwrap_or_default(), self.block_size)?,
-            self.times,
-        ))
+        let scheme = Scheme::new(self.method.unwrap_or_default(), self.block_size)?;
+        run.workers.expect_tasks_of(scheme.segment_len());
+        Ok(Coders::new(run.kernel, scheme, self.times))
     }
 }
 

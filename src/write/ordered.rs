@@ -61,13 +61,13 @@ impl<W: Write> FrameWriter<W> {
 
     /// If an earlier task cut its file short, this one counts for nothing. Even its troubles, which
     /// speak of bytes that are not stored, are dropped.
-    fn write(&mut self, mut packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
-        if packed.frames.first().is_some_and(|first| !self.assembler.admits(&first.records[0])) {
+    fn write(&mut self, packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
+        if packed.frames.first().is_some_and(|first| !self.assembler.admits(&first.table)) {
             return Ok(());
         }
-        for frame in &mut packed.frames {
-            let head = self.assembler.place(&mut frame.records, frame.data.len(), frame.data_crc)?;
-            write_all(&mut self.out, [&std::mem::take(&mut self.unsent), &head, &frame.data])?;
+        for Frame { table, data, data_crc } in &packed.frames {
+            let head = self.assembler.place(table.clone(), data.len(), *data_crc)?;
+            write_all(&mut self.out, [&std::mem::take(&mut self.unsent), &head, data])?;
         }
         written(packed)
     }
@@ -91,7 +91,7 @@ impl<W: Write> FrameWriter<W> {
     /// Ends without an index, and returns the records in the order written.
     pub fn finish_as_draft(mut self, written: impl FnMut(Packed) -> Result<()>) -> Result<RecordLog> {
         self.drain(written)?;
-        Ok(self.assembler.into_log())
+        self.assembler.into_log()
     }
 }
 

@@ -124,3 +124,20 @@ fn a_rank_that_sees_other_files_says_so_and_nothing_is_left() {
     assert!(outcomes[2].as_ref().unwrap_err().to_string().contains("rank 2 does not see what rank 0 sees"));
     assert_eq!(scratch.names("."), ["t"]);
 }
+
+#[test]
+fn ranks_that_share_the_walk_find_and_leave_out_what_one_process_does() {
+    let scratch = Scratch::new();
+    wide_tree(&scratch, "t");
+    scratch.sh("truncate -s 9M t/bush/2/2/thin t/flat/thin; ln -s target t/flat/soft").ok();
+    let sources = Sources::named(["t/flat", "t/chain", "t/bush"].map(|name| scratch.path(name)));
+    let exclude = phz::Selection::globs(["*7.o", "bush/1"]).unwrap();
+    let (options, mut expected) = (PackOptions::new().exclude(exclude).mtime(Default::default()), Vec::new());
+    Job::new().pack(&sources, Output::stream(&mut expected), &options).unwrap();
+    // From the second time on, the archive that it replaces lies in the tree too.
+    for size in [1, 2, 3, 7] {
+        let output = || Output::file(scratch.path("t/flat/999.phz")).overwrite(true);
+        summary(on_ranks(size, |job, group| cluster::pack(job, group, &sources, output(), &options)));
+        assert!(scratch.read("t/flat/999.phz") == expected, "{size} ranks");
+    }
+}

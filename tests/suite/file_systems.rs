@@ -21,6 +21,19 @@ fn names_that_a_file_system_folds_are_not_merged() {
 }
 
 #[test]
+fn directories_that_are_made_side_by_side_are_not_merged_either() {
+    let scratch = Scratch::new();
+    let names: Vec<_> = (0..200).flat_map(|nth| [format!("D{nth}/upper"), format!("d{nth}/lower")]).collect();
+    scratch.write("a.phz", archive_of(Method::Store, names.iter().map(|name| (name.as_str(), &b""[..]))));
+    let quirks = Quirks { folds_case: true, ..Quirks::default() };
+    let Some(_mounted) = mount(&scratch, "server", "folded", quirks) else { return };
+    scratch.sh("phz unpack -j9 --force a.phz folded/out").exits(1).says("200 errors");
+    for nth in 0..200 {
+        assert_eq!(scratch.names(&format!("folded/out/d{nth}")).len(), 1);
+    }
+}
+
+#[test]
 fn a_warning_for_every_file_is_shown_a_few_times_and_then_counted() {
     let (scratch, mut writer) = (Scratch::new(), Writer::new(Vec::new(), Method::Store).unwrap());
     for nth in 0..50 {

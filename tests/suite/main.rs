@@ -13,6 +13,7 @@ mod layers;
 mod library;
 mod lists;
 mod lz;
+mod many;
 mod memory;
 mod messages;
 mod mirror;

@@ -22,7 +22,7 @@ fn running_out_of_memory_is_an_error_and_no_abort() {
         "salvage a.phz out",
         "verify a.phz",
         "extract -C out a.phz --files-from list",
-        "unpack --max-size 0 a.phz out",
+        "extract --max-size 0 -C out --glob a.phz '*'",
     ] {
         let mut refusals = 0;
         // Each limit stops the job at a later step, until one lets it finish or reach the disk.

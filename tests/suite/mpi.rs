@@ -150,3 +150,13 @@ fn ranks_on_different_clients_never_share_a_page() {
     scratch.sh("cd server; phz pack t - | cmp - a.phz; cmp odd/odd ../odd").ok();
     scratch.assert_same("server/t", "server/a");
 }
+
+/// As when a rank lacks a mount.
+#[test]
+fn what_another_rank_does_not_see_is_not_left_out_in_silence() {
+    let (scratch, mpirun) = (Scratch::new(), mpirun());
+    scratch.sh("mkdir -p t/{1..900}/inner elsewhere/t/{1..900}").ok();
+    let pack = "phz-mpi pack t \"$PWD/a.phz\"";
+    scratch.sh(&format!("{mpirun} -n 1 {pack} : -n 1 -wdir \"$PWD/elsewhere\" {pack}")).ok();
+    scratch.sh("phz pack t - | cmp - a.phz").ok();
+}

@@ -106,7 +106,7 @@ def scale(bench: Bench) -> Iterator[Row]:
     yield {"input": "verify 1 GiB", "-j1 s": one, "-j2 s": two, "speed-up": one / two}
     shell("rm file a.phz")
     heads = [(path.name, path.read_bytes()[:4096]) for path in bench.files()[:80_000]]
-    for count in (80_000, 800_000):
+    for count in (100_000, 1_000_000):
         for nth, (name, content) in zip(range(count), cycle(heads), strict=False):
             directory = Path(f"many/group-{nth // 4000:03}/directory-{nth // 20:05}")
             if nth % 20 == 0:
@@ -202,7 +202,7 @@ def mount(bench: Bench) -> Iterator[Row]:
 
 
 def cluster(bench: Bench) -> Iterator[Row]:
-    """Two ranks of one thread against one, and how evenly sixteen share the bytes."""
+    """Two ranks of one thread against one, less the launcher's time, and how evenly sixteen share the bytes."""
     as_root = "--allow-run-as-root" if os.geteuid() == 0 else ""
     mpirun = (
         f"mpirun {as_root} --oversubscribe --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo"
@@ -229,7 +229,7 @@ def cluster(bench: Bench) -> Iterator[Row]:
                 "job": job.split()[0],
                 "1 rank s": one,
                 "2 ranks s": two,
-                "efficiency": one / two / 2,
+                "efficiency": (one - start_up) / (two - start_up) / 2,
                 "imbalance at 16, %": imbalance,
             }
         shell("rm -r out")

@@ -1,5 +1,6 @@
-//! Moving about a tree one name at a time, with two descriptors at any depth.
+//! Moving about a tree one name at a time, with a few descriptors at any depth.
 
+use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 
@@ -8,14 +9,16 @@ use crate::format::common_prefix;
 
 /// Above this depth it is cheaper to come down from the root again than to remember the way up.
 const SHALLOW: usize = 16;
+/// Most moves lead to a parent, a sibling or a cousin, so the handles for those are kept.
+const HELD_LEVELS: usize = 3;
 
 /// A place under a root directory. It never passes through a symbolic link, and no system call sees
 /// more than one component, so it needs neither `openat2` nor paths shorter than `PATH_MAX`.
 #[derive(Debug)]
 pub struct Cursor {
     root: Arc<Dir>,
-    /// `None` at the root.
-    here: Option<Dir>,
+    /// The handles of the last levels. Empty only at the root.
+    held: VecDeque<Dir>,
     path: Vec<u8>,
     /// For each level below the root: where its name ends in `path`, and its identity if deep.
     levels: Vec<(usize, Option<NodeId>)>,
@@ -23,7 +26,7 @@ pub struct Cursor {
 
 impl Cursor {
     pub fn new(root: Arc<Dir>) -> Cursor {
-        Cursor { root, here: None, path: Vec::new(), levels: Vec::new() }
+        Cursor { root, held: VecDeque::new(), path: Vec::new(), levels: Vec::new() }
     }
 
     /// Moves to the directory at `path`, which is a valid entry path or empty for the root.
@@ -34,7 +37,7 @@ impl Cursor {
                 |&(end, _): &(usize, _)| end <= shared && path.get(end).is_none_or(|&byte| byte == b'/');
             let keep = self.levels.partition_point(on_the_way);
             if keep < self.levels.len() && self.climb_to(keep).is_none() {
-                (self.here, self.path, self.levels) = Default::default();
+                (self.held, self.path, self.levels) = Default::default();
             }
             for name in path[self.path.len()..].split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
                 self.descend(name)?;
@@ -44,10 +47,13 @@ impl Cursor {
     }
 
     fn dir(&self) -> &Dir {
-        self.here.as_ref().unwrap_or(&self.root)
+        self.held.back().unwrap_or(&self.root)
     }
 
     fn descend(&mut self, name: &[u8]) -> io::Result<()> {
+        if self.held.len() == HELD_LEVELS {
+            self.held.pop_front();
+        }
         let child = self.dir().child(name)?;
         let id = if self.levels.len() >= SHALLOW { Some(child.own_stat()?.id) } else { None };
         if !self.path.is_empty() {
@@ -55,19 +61,48 @@ impl Cursor {
         }
         self.path.extend_from_slice(name);
         self.levels.push((self.path.len(), id));
-        self.here = Some(child);
+        self.held.push_back(child);
         Ok(())
     }
 
-    /// Goes up through `..`, and checks that this leads to the directory that it came down through.
+    /// Past the levels that are held, it goes up through `..`, and checks that this leads to the directory
+    /// that it came down through.
     fn climb_to(&mut self, depth: usize) -> Option<()> {
         let (end, id) = self.levels[depth.checked_sub(1)?];
-        let id = id?;
-        for _ in depth..self.levels.len() {
-            self.here = Some(self.dir().child(b"..").ok()?);
-        }
+        let first_held = self.levels.len() + 1 - self.held.len();
+        self.held.truncate(depth.saturating_sub(first_held) + 1);
         self.levels.truncate(depth);
         self.path.truncate(end);
+        if depth >= first_held {
+            return Some(());
+        }
+        let id = id?;
+        for _ in depth..first_held {
+            self.held[0] = self.dir().child(b"..").ok()?;
+        }
         (self.dir().own_stat().ok()?.id == id).then_some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::io::sys::Stat;
+
+    #[test]
+    fn every_move_leads_where_the_whole_path_does() {
+        let (top, mut places) = (tempfile::tempdir().unwrap(), vec![String::new()]);
+        for depth in 0..SHALLOW + 2 * HELD_LEVELS {
+            let trunk = "t/".repeat(depth);
+            places.extend(["t", "ta", "ta/b"].map(|name| format!("{trunk}{name}")));
+        }
+        places.iter().for_each(|place| std::fs::create_dir_all(top.path().join(place)).unwrap());
+        let mut cursor = Cursor::new(Arc::new(Dir::open(top.path()).unwrap()));
+        for (from, to) in places.iter().flat_map(|from| places.iter().map(move |to| (from, to))) {
+            assert!(cursor.enter(format!("{from}/missing").trim_start_matches('/').as_bytes()).is_err());
+            let reached = cursor.enter(to.as_bytes()).unwrap().own_stat().unwrap().id;
+            assert_eq!(reached, Stat::of(&top.path().join(to)).unwrap().id, "from {from} to {to}");
+            assert!(cursor.held.len() <= HELD_LEVELS);
+        }
     }
 }

@@ -10,9 +10,8 @@ use rustix::io::Errno;
 use walkdir::cursor::{ReadDir, ReadDirBuffer};
 
 use super::file::mode_of;
-use super::{File, Stat, bytes_of};
+use super::{File, Listed, Listing, Stat, bytes_of};
 use crate::format::EntryKind;
-use crate::util::Growing;
 
 /// Passing through a directory needs no permission to read it.
 #[cfg(target_os = "linux")]
@@ -25,20 +24,6 @@ const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY
 
 #[derive(Debug)]
 pub struct Dir(pub(super) OwnedFd);
-
-#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Listed {
-    pub name: Box<[u8]>,
-    pub is_directory: bool,
-}
-
-#[derive(Debug, Default)]
-pub struct Listing {
-    /// In byte order.
-    pub names: Vec<Listed>,
-    /// Why some names may be missing.
-    pub fault: Option<io::Error>,
-}
 
 impl Dir {
     /// Opens a directory that the user named, so links in the path are followed.
@@ -93,24 +78,21 @@ impl Dir {
         walkdir::cursor::Dir::from(handle).read_dir(buffer)
     }
 
-    /// Where the file system gives no type with a name, walkdir asks for it. If that fails for one
-    /// name, the others are still listed.
-    pub fn list(&self, name: &[u8], buffer: &mut ReadDirBuffer) -> io::Result<Listing> {
-        let (mut reader, mut listing) = (self.read(name, buffer)?, Listing::default());
+    /// Puts the names of the directory `name` into an empty `listing`, in byte order. Where the file system
+    /// gives no type with a name, walkdir asks for it. After an error, the listing has all that could be read.
+    pub fn list(&self, name: &[u8], buffer: &mut ReadDirBuffer, listing: &mut Listing) -> io::Result<()> {
+        let (mut reader, mut outcome) = (self.read(name, buffer)?, Ok(()));
         while let Some(entry) = reader.next() {
             match entry {
-                Ok(entry) => {
-                    let name = bytes_of(entry.file_name());
-                    listing
-                        .names
-                        .room_for_copy(name)?
-                        .push(Listed { name: name.into(), is_directory: entry.file_type().is_dir() });
-                }
-                Err(error) => listing.fault = Some(error),
+                Ok(entry) => listing.push(Listed {
+                    name: bytes_of(entry.file_name()),
+                    is_directory: entry.file_type().is_dir(),
+                })?,
+                Err(error) => outcome = Err(error),
             }
         }
-        listing.names.sort_unstable();
-        Ok(listing)
+        listing.sort();
+        outcome
     }
 
     pub fn is_empty_directory(&self, name: &[u8]) -> bool {

@@ -56,6 +56,27 @@ impl File {
         self.0.set_len(len)
     }
 
+    /// Whether [`reserve_next`](Self::reserve_next) pays. On ext4 it saves finding room page by page, which is
+    /// a third of a write. On tmpfs it costs time, and on btrfs it would turn compression off.
+    pub fn gains_by_reserving(&self) -> bool {
+        #[cfg(target_os = "linux")]
+        return rustix::fs::fstatfs(&self.0)
+            .is_ok_and(|system| system.f_type == libc::EXT4_SUPER_MAGIC as rustix::fs::FsWord);
+        #[cfg(not(target_os = "linux"))]
+        return false;
+    }
+
+    /// Finds room for the next `len` bytes of a file that is being written in sequence. If there is none,
+    /// the write will say so.
+    #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
+    pub fn reserve_next(&self, len: usize) {
+        #[cfg(target_os = "linux")]
+        if let Ok(position) = rustix::fs::tell(&self.0) {
+            let _ =
+                rustix::fs::fallocate(&self.0, rustix::fs::FallocateFlags::KEEP_SIZE, position, len as u64);
+        }
+    }
+
     /// Lengthens a file that is being written in sequence.
     pub fn append_hole(&self, len: u64) -> io::Result<()> {
         self.set_len(rustix::fs::seek(&self.0, SeekFrom::Current(len as i64))?)

@@ -1,4 +1,6 @@
-//! The process's limits.
+//! The process's limits, and what it has used.
+
+use std::time::Duration;
 
 use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
@@ -23,4 +25,28 @@ pub fn affordable_threads(wanted: usize) -> usize {
 pub fn is_general_failure(code: i32) -> bool {
     [Errno::NOSPC, Errno::DQUOT, Errno::ROFS, Errno::IO, Errno::MFILE, Errno::NFILE, Errno::NOMEM]
         .contains(&Errno::from_raw_os_error(code))
+}
+
+/// What all the threads of a process have done so far.
+#[derive(Clone, Copy, Debug)]
+pub struct Usage {
+    /// Their time on a core.
+    pub running: Duration,
+    /// How often one has given up its core to wait for something.
+    pub sleeps: u64,
+}
+
+impl Usage {
+    /// All zeros if the system does not tell.
+    #[allow(unsafe_code)]
+    pub fn of_process() -> Usage {
+        // SAFETY: the struct is all integers, so zeros are valid, and the call writes only to it.
+        let raw = unsafe {
+            let mut raw: libc::rusage = std::mem::zeroed();
+            libc::getrusage(libc::RUSAGE_SELF, &raw mut raw);
+            raw
+        };
+        let duration = |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
+        Usage { running: duration(raw.ru_utime) + duration(raw.ru_stime), sleeps: raw.ru_nvcsw as u64 }
+    }
 }

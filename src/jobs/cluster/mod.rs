@@ -9,6 +9,7 @@
 // `loads` and `shares` divide the work, and `stretches` keeps the ranks' writes apart.
 mod loads;
 mod pack;
+mod scouting;
 mod shares;
 mod stretches;
 mod team;

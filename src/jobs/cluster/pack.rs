@@ -1,6 +1,7 @@
-//! Packing in rounds. The leader plans tasks and deals them out; each rank encodes its own and
-//! sends back their records and sizes; the leader lays the frames out in the order of the plan; and
-//! each rank writes its own, during the next round, so that ranks seldom write at the same moment.
+//! Packing in rounds. The leader plans tasks, with [all ranks' help](super::scouting), and deals them
+//! out; each rank encodes its own and sends back their tables and sizes; the leader lays the frames out in
+//! the order of the plan; and each rank writes its own, during the next round, so that ranks seldom write
+//! at the same moment.
 //!
 //! A rank's tasks in a round follow each other, so its frames do too. Only the two ends of that
 //! span share a [stretch](super::stretches) with another rank, and go to the leader.
@@ -8,17 +9,20 @@
 use std::path::Path;
 
 use super::loads::ENTRY_WEIGHT;
+use super::scouting::{Ranks, SCAN, scout};
 use super::stretches::StretchWriter;
 use super::team::{Group, Summary, Team};
 use super::wire::{Message, Reader};
 use crate::format::header;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
-use crate::io::{Output, Sink};
+use crate::io::{Output, OwnFile, Sink};
 use crate::run::{Job, Run, Stage};
-use crate::tree::{Loader, Sources, Tally, Task, Tasks, Tree, items};
+use crate::tree::{Loader, Sources, Tally, Task, Tasks, Tree, items_found_by};
 use crate::util::{Context, Error, ErrorKind, Name, Result, cancel};
 use crate::write::{Assembler, PackOptions, Packed};
 
+/// What the orders of a round start with.
+const ROUND: u64 = SCAN + 1;
 /// The data that a rank's thread gets in a round, which bounds the memory for encoded frames.
 const ROUND_LEN_PER_THREAD: u64 = 24 << 20;
 /// Bounds a round's messages when the files are tiny, and keeps them within MPI's 32-bit counts.
@@ -46,7 +50,7 @@ fn pack_as_rank(
     output: Output<'_>,
     options: &PackOptions,
 ) -> Result<Summary> {
-    let loader = Loader::new(options.coders(run)?);
+    let coders = options.coders(run)?;
     let mut leading = None;
     let opening = team.broadcast(|message| {
         let (mut tree, out) = (Tree::new(run, sources, options)?, output.open_with(PendingFile::named)?);
@@ -55,6 +59,7 @@ fn pack_as_rank(
             .bytes(out.name.path().map_or(b"", sys::bytes_of))
             .bytes(sys::bytes_of(directory))
             .bytes(pending.temporary_name())
+            .bytes(out.replaced_name().unwrap_or_default())
             .numbers([out.sync.into()]);
         tree.leave_out(&out.own_files)?;
         leading = Some((tree, out));
@@ -62,14 +67,19 @@ fn pack_as_rank(
     })?;
     let mut reader = Reader(&opening);
     let name = Name::of_bytes(reader.bytes()?);
-    let (file, _cleaner) = join(sys::path_from(reader.bytes()?), reader.bytes()?)
-        .context("open", &name)
-        .map_err(|error| team.unshared(error))?;
+    let shared = SharedFile::join(sys::path_from(reader.bytes()?), reader.bytes()?, reader.bytes()?);
+    let SharedFile { file, own_files, _cleaner } =
+        shared.context("open", &name).map_err(|error| team.unshared(error))?;
     let [sync] = reader.numbers()?;
     if !team.is_leader() {
         sources.check_visible().map_err(|error| team.unshared(error))?;
     }
 
+    let mut tree = leading.as_ref().map_or_else(|| Tree::without_starts(options), |(tree, _)| tree.clone());
+    if !team.is_leader() {
+        tree.leave_out(&own_files)?;
+    }
+    let loader = Loader::new(coders, &tree);
     let mut leader =
         leading.as_ref().map(|(tree, out)| Leader::new(run, team, tree, out, &loader)).transpose()?;
     let mut rank = Rank {
@@ -82,7 +92,12 @@ fn pack_as_rank(
     };
     loop {
         let orders = team.scatter(leader.as_mut().map_or(Ok(Vec::new()), Leader::deal)?)?;
-        let (result, is_last) = rank.round(&mut Reader(&orders))?;
+        let mut orders = Reader(&orders);
+        if orders.numbers()? == [SCAN] {
+            scout(run, team, &tree, orders)?;
+            continue;
+        }
+        let (result, is_last) = rank.round(&mut orders)?;
         let results = team.gather(&result)?;
         if let Some(leader) = &mut leader {
             leader.place(&results)?;
@@ -117,11 +132,24 @@ fn shared_file<'a>(out: &'a Sink<'_>) -> Result<(&'a PendingFile, &'a Path)> {
     })
 }
 
-/// Opens the leader's temporary file. Any rank that stops early removes it, in case the leader
-/// cannot; once it has its final name, that does nothing.
-fn join(directory: &Path, name: &[u8]) -> std::io::Result<(sys::File, TemporaryName)> {
-    let dir = Dir::open(directory)?;
-    Ok((dir.join_file(name)?, TemporaryName::adopt(dir, name)))
+/// The leader's temporary file, as one rank sees it.
+struct SharedFile {
+    file: sys::File,
+    own_files: Vec<OwnFile>,
+    /// Any rank that stops early removes it, in case the leader cannot. Once it has its final name, that
+    /// does nothing.
+    _cleaner: TemporaryName,
+}
+
+impl SharedFile {
+    /// `replaced` is the name that it will take from another file, or empty.
+    fn join(directory: &Path, name: &[u8], replaced: &[u8]) -> std::io::Result<SharedFile> {
+        let dir = Dir::open(directory)?;
+        let file = dir.join_file(name)?;
+        let mut own_files = vec![OwnFile::of(file.stat()?.id)];
+        own_files.extend(dir.stat(replaced).map(|old| OwnFile::replaced(old.id, replaced)));
+        Ok(SharedFile { file, own_files, _cleaner: TemporaryName::adopt(dir, name) })
+    }
 }
 
 struct Leader<'a> {
@@ -136,6 +164,12 @@ struct Leader<'a> {
     name: &'a Name,
 }
 
+fn blank_orders(ranks: usize) -> Vec<Message> {
+    let mut order = Message::default();
+    order.numbers([ROUND]);
+    vec![order; ranks]
+}
+
 fn weight(task: &Task) -> u64 {
     match task {
         Task::Entries(items) => items.iter().map(|item| item.size + ENTRY_WEIGHT).sum(),
@@ -146,7 +180,7 @@ fn weight(task: &Task) -> u64 {
 impl<'a> Leader<'a> {
     fn new(
         run: &'a Run<'a>,
-        team: Team<'_>,
+        team: Team<'a>,
         tree: &'a Tree,
         sink: &'a Sink<'_>,
         loader: &Loader,
@@ -155,9 +189,9 @@ impl<'a> Leader<'a> {
         out.write(&header(loader.coders.scheme.method()), 0).context("write", &sink.name)?;
         Ok(Leader {
             run,
-            tasks: Box::new(Tasks::new(items(run, tree), loader.coders.scheme)),
+            tasks: Box::new(Tasks::new(items_found_by(Ranks { run, team }, run, tree), loader.coders.scheme)),
             loads: vec![0; team.0.size()],
-            orders: vec![Message::default(); team.0.size()],
+            orders: blank_orders(team.0.size()),
             assembler: Assembler::new(),
             out,
             name: &sink.name,
@@ -181,7 +215,7 @@ impl<'a> Leader<'a> {
         }
         cancel::check()?;
 
-        let mut orders = std::mem::replace(&mut self.orders, vec![Message::default(); ranks]);
+        let mut orders = std::mem::replace(&mut self.orders, blank_orders(ranks));
         let (count, mut tasks) = (tasks.len() as u64, tasks.into_iter().peekable());
         // Each rank in turn takes tasks until it has its share of the load of those still to be served.
         let mut unserved = total + self.loads.iter().sum::<u64>();
@@ -203,10 +237,10 @@ impl<'a> Leader<'a> {
             let mut reader = Reader(result);
             let [frames] = reader.numbers()?;
             for _ in 0..frames {
-                let (mut records, [len, crc]) = (reader.records()?, reader.numbers()?);
+                let (table, [len, crc]) = (reader.frame_table()?, reader.numbers()?);
                 orders.numbers([self.assembler.offset()]);
-                if records.first().is_some_and(|first| self.assembler.admits(first)) {
-                    orders.bytes(&self.assembler.place(&mut records, len as usize, crc as u32)?);
+                if self.assembler.admits(&table) {
+                    orders.bytes(&self.assembler.place(table, len as usize, crc as u32)?);
                 } else {
                     orders.bytes(b"");
                 }
@@ -277,7 +311,7 @@ impl Rank<'_> {
             (Message::default(), self.unwritten.iter().flat_map(|packed| &packed.frames));
         result.numbers([frames.clone().count() as u64]);
         for frame in frames {
-            result.records(&frame.records).numbers([frame.data.len() as u64, frame.data_crc.into()]);
+            result.bytes(frame.table.bytes()).numbers([frame.data.len() as u64, frame.data_crc.into()]);
         }
         for scrap in self.out.take_scraps() {
             result.numbers([scrap.offset]).bytes(&scrap.bytes);

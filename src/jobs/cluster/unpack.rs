@@ -43,6 +43,7 @@ fn unpack_as_rank(
     let opening = team.broadcast(|message| {
         options.check_size(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
         let mut extractor = Extractor::new(run, directory, options)?;
+        extractor.prepare_directories(records_of(&plan, &shares.directories))?;
         extractor.submit_all(source, records_of(&plan, &shares.directories))?;
         // Other ranks prove that they see this directory by finding this name in it.
         let root = extractor.destination().root();

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::loads::Loads;
 use super::team::{Group, Summary, Team};
-use crate::format::Record;
+
 use crate::io::Input;
-use crate::read::{ScannedFrame, Share, THE_REST_IS_SOUND, check_archive};
+use crate::read::{Part, Share, THE_REST_IS_SOUND, check_archive};
 use crate::run::Job;
 use crate::util::Result;
 
@@ -18,12 +18,11 @@ pub fn verify(job: &Job<'_>, group: &dyn Group, archive: &Path) -> Result<Summar
     job.run(|run| {
         let (team, mut loads) = (Team(group), Loads::new(group.size()));
         let source = team.open_shared(archive)?;
-        let takes_frame =
-            |frame: &ScannedFrame| loads.assign(Record::data_len(&frame.batch.records)) == group.rank();
+        let takes_frame = |frame: &Part| loads.assign(frame.decoded_len()) == group.rank();
         check_archive(
             run,
             Input::from_source(source),
-            Share { tells_of_structure: team.is_leader(), takes_frame },
+            Share { checks_structure: team.is_leader(), takes_frame },
         )?;
         team.summarise(run, archive, THE_REST_IS_SOUND)
     })

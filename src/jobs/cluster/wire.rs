@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::format::{EntryPath, Piece, Place, Record, TableWriter, Timestamp, read_table};
-use crate::io::sys::{self, NodeId};
+use crate::format::{EntryPath, FrameTable, Piece, Place, Record, TableReader, TableWriter, Timestamp};
+use crate::io::sys::{self, Listed, Listing, NodeId};
+use crate::read::{Sighting, Sightings};
 use crate::run::Failures;
-use crate::tree::{Found, Item, LongInput, Root, Task};
+use crate::tree::{Directory, Found, Item, LongInput, Root, Scan, Span, Task};
 use crate::util::{Error, ErrorKind, Fault, Report, Result, varint};
 
-/// Segment offsets count from the start of the frame's data, as in a frame not yet placed.
+/// Items have no segments.
 const UNPLACED: Place = Place::Frame { data_offset: 0 };
 
 #[derive(Clone, Debug, Default)]
@@ -27,14 +28,6 @@ impl Message {
         self
     }
 
-    pub fn records<'a>(&mut self, records: impl IntoIterator<Item = &'a Record>) -> &mut Self {
-        let mut table = TableWriter::default();
-        for record in records {
-            table.push(record, UNPLACED);
-        }
-        self.bytes(table.bytes())
-    }
-
     /// Each failure has been shown where it happened, so only what decides the verdict goes.
     pub fn outcome(&mut self, report: &Report, failures: &Failures) {
         self.numbers([report.entries, report.file_bytes, report.coded_bytes, report.incomplete]);
@@ -42,29 +35,74 @@ impl Message {
         self.bytes(failures.worst.as_ref().and_then(Error::hint).unwrap_or_default().as_bytes());
     }
 
+    fn root(&mut self, root: &Root) {
+        self.bytes(sys::bytes_of(&root.dir)).numbers([root.prefix_len as u64]);
+    }
+
+    /// A table with a record for each, and then what those do not say.
+    fn items(&mut self, items: &[Item]) {
+        let (mut table, mut record) = (TableWriter::default(), Record::blank());
+        for item in items {
+            record.path.assign(&item.found.path);
+            record.head = Some((item.kind.clone(), item.metadata.clone()));
+            table.push(&record, UNPLACED);
+        }
+        self.numbers([items.len() as u64]).bytes(table.bytes());
+        let mut last_root = None;
+        for item in items {
+            let root = &item.found.root;
+            let has_new_root =
+                last_root.replace(root).is_none_or(|last| !Arc::ptr_eq(last, root) && last != root);
+            self.numbers([
+                item.size,
+                item.id.1,
+                item.changed.seconds as u64,
+                item.changed.nanoseconds.into(),
+            ]);
+            self.numbers([item.has_holes, item.has_other_names, has_new_root].map(u64::from));
+            if has_new_root {
+                self.root(root);
+            }
+            self.numbers([item.links.len() as u64]);
+            for link in &item.links {
+                self.bytes(link.as_bytes());
+            }
+        }
+    }
+
+    /// A span of the starts means something only to the leader.
+    pub fn span(&mut self, Span { directory, names }: &Span) {
+        self.numbers([directory.is_some().into(), names.start as u64, names.len() as u64]);
+        let Some(directory) = directory else { return };
+        self.root(&directory.root);
+        self.bytes(&directory.path);
+        for listed in names.clone().map(|nth| directory.listing.get(nth)) {
+            self.bytes(listed.name).numbers([listed.is_directory.into()]);
+        }
+    }
+
+    pub fn sightings(&mut self, sightings: &Sightings) {
+        self.numbers([sightings.0.len() as u64]);
+        for sighting in &sightings.0 {
+            let near = if let Sighting::Near(path) = sighting { path.as_bytes() } else { b"" };
+            self.numbers([matches!(sighting, Sighting::Match).into()]).bytes(near);
+        }
+    }
+
+    /// What was skipped is shown where it happened.
+    pub fn scan(&mut self, scan: &Scan) {
+        self.items(&scan.items);
+        self.sightings(&scan.sightings);
+        self.numbers([scan.rest.len() as u64]);
+        scan.rest.iter().for_each(|span| self.span(span));
+    }
+
     pub fn task(&mut self, task: &Task) {
         let (items, pieces) = match task {
             Task::Entries(items) => (&items[..], &[][..]),
             Task::Pieces(file, pieces) => (std::slice::from_ref(&file.item), &pieces[..]),
         };
-        let records: Vec<_> = items
-            .iter()
-            .map(|item| Record::entry(item.found.path.clone(), item.kind.clone(), item.metadata.clone()))
-            .collect();
-        self.records(&records);
-        for Item { found: Found { root, .. }, size, id, changed, links, .. } in items {
-            self.bytes(sys::bytes_of(&root.dir)).numbers([
-                root.prefix_len as u64,
-                *size,
-                id.1,
-                changed.seconds as u64,
-                changed.nanoseconds.into(),
-                links.len() as u64,
-            ]);
-            for link in links {
-                self.bytes(link.as_bytes());
-            }
-        }
+        self.items(items);
         self.numbers([pieces.len() as u64]);
         for piece in pieces {
             self.numbers([piece.position, piece.hole, piece.len.into(), piece.more.into()]);
@@ -92,8 +130,8 @@ impl<'a> Reader<'a> {
         varint::take_bytes(&mut self.0).map_err(garbled)
     }
 
-    pub fn records(&mut self) -> Result<Vec<Record>> {
-        read_table(self.bytes()?, UNPLACED).map_err(garbled)
+    pub fn frame_table(&mut self) -> Result<FrameTable> {
+        FrameTable::checked(self.bytes()?).map_err(garbled)
     }
 
     /// A count, and then that many of something.
@@ -113,32 +151,74 @@ impl<'a> Reader<'a> {
         Ok((Report { entries, file_bytes, coded_bytes, incomplete }, failures))
     }
 
-    pub fn task(&mut self) -> Result<Task> {
-        let mut items = Vec::<Item>::new();
-        for Record { path, head, .. } in self.records()? {
-            let (kind, metadata) = head.ok_or_else(|| garbled(Fault::Damaged("an item is no entry")))?;
-            let (dir, [prefix_len, size, inode, seconds, nanoseconds]) =
-                (sys::path_from(self.bytes()?), self.numbers()?);
-            let same_root = items
-                .last()
-                .map(|last| last.found.root.clone())
-                .filter(|root| root.dir == dir && root.prefix_len as u64 == prefix_len);
-            let root = same_root
-                .unwrap_or_else(|| Arc::new(Root { dir: dir.to_owned(), prefix_len: prefix_len as usize }));
-            let links = self.list(|reader| EntryPath::new(reader.bytes()?))?;
-            // A shared file system has a different device number on each machine.
+    fn root(&mut self) -> Result<Arc<Root>> {
+        let (dir, [prefix_len]) = (sys::path_from(self.bytes()?).to_owned(), self.numbers()?);
+        Ok(Arc::new(Root { dir, prefix_len: prefix_len as usize }))
+    }
+
+    fn items(&mut self) -> Result<Vec<Item>> {
+        let ([count], table) = (self.numbers()?, self.bytes()?);
+        let (mut records, mut record, mut root) = (TableReader::default(), Record::blank(), None);
+        let mut items = Vec::with_capacity(table.len().min(count as usize));
+        while records.advance(table, UNPLACED, &mut record).map_err(garbled)? {
+            let [size, inode, seconds, nanoseconds] = self.numbers()?;
+            let [has_holes, has_other_names, has_new_root] = self.numbers()?.map(|flag| flag == 1);
+            if has_new_root {
+                root = Some(self.root()?);
+            }
+            let (Some((kind, metadata)), Some(root)) = (record.head.take(), root.clone()) else {
+                return Err(garbled(Fault::Damaged("an item is no entry, or has no root")));
+            };
             items.push(Item {
-                found: Found { root, path },
+                found: Found { root, path: record.path.clone() },
                 kind,
                 metadata,
                 size,
+                // A shared file system has a different device number on each machine.
                 id: NodeId(0, inode),
                 changed: Timestamp { seconds: seconds as i64, nanoseconds: nanoseconds as u32 },
-                has_holes: false,
-                has_other_names: false,
-                links,
+                has_holes,
+                has_other_names,
+                links: self.list(|reader| EntryPath::new(reader.bytes()?))?,
             });
         }
+        Ok(items)
+    }
+
+    pub fn span(&mut self) -> Result<Span> {
+        let [is_listed, first, count] = self.numbers()?.map(|number| number as usize);
+        if is_listed == 0 {
+            return Ok(Span { directory: None, names: first..first + count });
+        }
+        let (root, path, mut listing) = (self.root()?, self.bytes()?.to_vec(), Listing::default());
+        for _ in 0..count {
+            listing.push(Listed { name: self.bytes()?, is_directory: self.numbers()? == [1] })?;
+        }
+        Ok(Span { names: listing.places(), directory: Some(Arc::new(Directory { root, path, listing })) })
+    }
+
+    pub fn sightings(&mut self) -> Result<Sightings> {
+        let sighting = |reader: &mut Self| {
+            Ok(match (reader.numbers()?, reader.bytes()?) {
+                ([1], _) => Sighting::Match,
+                (_, []) => Sighting::Nothing,
+                (_, near) => Sighting::Near(EntryPath::new(near)?),
+            })
+        };
+        self.list(sighting).map(Sightings)
+    }
+
+    pub fn scan(&mut self) -> Result<Scan> {
+        Ok(Scan {
+            items: self.items()?,
+            skipped: Vec::new(),
+            sightings: self.sightings()?,
+            rest: self.list(Reader::span)?,
+        })
+    }
+
+    pub fn task(&mut self) -> Result<Task> {
+        let mut items = self.items()?;
         let pieces = self.list(|reader| {
             let [position, hole, len, more] = reader.numbers()?;
             Ok(Piece { position, hole, len: len as u32, more: more == 1, ..Default::default() })

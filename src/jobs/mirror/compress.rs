@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::trees::{Direction, Mirror, Routed};
-use crate::format::{EntryPath, Metadata};
+use crate::format::{EntryPath, FrameTable, Metadata, Record};
 use crate::io::sys::{Cursor, PendingFile};
 use crate::io::{Input, Output};
 use crate::run::{Job, Run, Stage, Workers};
@@ -216,8 +216,10 @@ impl Compressor {
 }
 
 fn at_top(mut packed: Packed) -> Packed {
-    for record in packed.frames.iter_mut().flat_map(|frame| &mut frame.records) {
-        record.path = record.path.last_component();
+    for frame in &mut packed.frames {
+        let renamed =
+            frame.table.records(0).map(|record| Record { path: record.path.last_component(), ..record });
+        frame.table = FrameTable::of(&renamed.collect::<Vec<_>>());
     }
     packed
 }

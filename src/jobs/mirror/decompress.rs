@@ -10,7 +10,7 @@ use crate::read::{Archive, Selection, StreamFeed, several_entries, write_one_fil
 use crate::run::{Job, Run, Stage};
 use crate::tree::{Existing, Extractor, Navigator, UnpackOptions, items};
 use crate::util::Subject;
-use crate::util::{Context, Error, ErrorKind, Growing, Pool, Report, Result};
+use crate::util::{Context, Error, ErrorKind, Growing, Report, Result};
 use crate::write::PackOptions;
 
 impl Job<'_> {
@@ -30,10 +30,10 @@ impl Job<'_> {
             let (options, placing) = (PackOptions::new(), UnpackOptions::new().existing(existing));
             let trees = [input.as_ref(), output.as_ref()];
             let (mut mirror, tree) = Mirror::new(run, Direction::Decompress, trees, &options, &placing)?;
-            let (mut stage, navigators) = (Stage::new(&run.workers), Pool::<Navigator>::default());
+            let mut stage = Stage::new(&run.workers);
             for item in items(run, &tree) {
                 let Some(routed) = mirror.route(item)? else { continue };
-                let navigators = navigators.clone();
+                let navigators = tree.navigators.clone();
                 if let Some(oldest) = stage.push(move || OnlyFile::open(&mut navigators.take(), &routed)) {
                     submit(run, &mut mirror.extractor, oldest)?;
                 }

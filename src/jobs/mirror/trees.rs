@@ -41,7 +41,7 @@ impl<'a> Mirror<'a> {
         options: &PackOptions,
         placing: &'a UnpackOptions,
     ) -> Result<(Mirror<'a>, Tree)> {
-        let loader = Loader::new(options.coders(run)?);
+        let coders = options.coders(run)?;
         let mut tree = Tree::new(run, &Sources::contents_of(input), options)?.without_hard_links();
         let extractor = Extractor::new(run, output, placing)?;
         let own = extractor.destination().root().own_stat().context("open", output)?;
@@ -51,7 +51,7 @@ impl<'a> Mirror<'a> {
                 .with_hint("name another directory for the output"));
         }
         tree.leave_out(&[OwnFile::of(own.id)])?;
-        Ok((Mirror { run, direction, loader, extractor }, tree))
+        Ok((Mirror { run, direction, loader: Loader::new(coders, &tree), extractor }, tree))
     }
 
     /// Mirrors what is not a file, and returns a file for the caller to make.
@@ -61,7 +61,7 @@ impl<'a> Mirror<'a> {
             Tally::new(self.run).troubles(troubles)?;
             for frame in frames {
                 self.extractor.submit(Batch {
-                    records: frame.records,
+                    records: frame.table.records(0).collect(),
                     data: Data::Read { offset: 0, bytes: frame.data },
                 })?;
             }

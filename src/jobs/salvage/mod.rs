@@ -10,7 +10,7 @@ use std::collections::HashSet;
 use crate::codec::Method;
 use crate::format::{EntryPath, IndexRules, Record, RecordLog};
 use crate::io::{Input, Output, Source};
-use crate::read::{Exclusion, LinkedFiles, PieceReader, Plan, batches, decode_in_order, spool};
+use crate::read::{Exclusion, LinkedFiles, PieceReader, Plan, Sightings, batches, decode_in_order, spool};
 use crate::run::{Job, Run};
 use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
 use crate::write::{PackOptions, Writer, copy_entries};
@@ -42,15 +42,15 @@ impl Job<'_> {
                 run.progress.advance(record.piece.span())
             })?;
 
-            let mut exclusion = options.excluded().map(Exclusion::new);
+            let (exclusion, mut seen) = (options.excluded().map(Exclusion::new), Sightings::default());
             let is_kept = |record: &Record| {
                 !damaged.contains(&record.path)
-                    && !exclusion
-                        .as_mut()
-                        .is_some_and(|exclusion| exclusion.applies_to(&record.path, record.is_directory()))
+                    && !exclusion.as_ref().is_some_and(|exclusion| {
+                        exclusion.applies_to(&record.path, record.is_directory(), &mut seen)
+                    })
             };
             let plan = with_link_targets(&whole, is_kept, &lose)?;
-            for warning in exclusion.into_iter().flat_map(Exclusion::warnings) {
+            for warning in exclusion.map(|exclusion| exclusion.warnings(seen)).unwrap_or_default() {
                 run.problems.warn(warning);
             }
             remains.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));

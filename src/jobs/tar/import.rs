@@ -8,7 +8,7 @@ use super::names::{Admission, Names};
 use super::sparse::Map;
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
 use crate::io::{Input, Output, Sink, Source};
-use crate::read::Exclusion;
+use crate::read::{Exclusion, Sightings};
 use crate::run::{Job, Run};
 use crate::util::{Error, ErrorKind, Growing, Report, Result};
 use crate::write::{Coders, PackOptions, Writer, copy_entries};
@@ -47,7 +47,7 @@ fn convert(
     let mut members = Members::new(BufReader::with_capacity(64 << 10, tar.into_stream()));
     let mut names = Names::new(out.pending().is_some());
     let mut writer = Writer::on(&mut *out, coders.clone(), &run.workers);
-    let mut exclusion = options.excluded().map(Exclusion::new);
+    let (exclusion, mut seen) = (options.excluded().map(Exclusion::new), Sightings::default());
     let mut is_empty = true;
     let ending = loop {
         let member = match members.next(|warning| run.problems.warn(warning.about(&name)))? {
@@ -56,8 +56,8 @@ fn convert(
         };
         is_empty = false;
         let Member { path: Some(path), kind, metadata, map, warnings } = member else { continue };
-        if exclusion.as_mut().is_some_and(|exclusion| {
-            exclusion.applies_to(&path, kind == MemberKind::Stored(EntryKind::Directory))
+        if exclusion.as_ref().is_some_and(|exclusion| {
+            exclusion.applies_to(&path, kind == MemberKind::Stored(EntryKind::Directory), &mut seen)
         }) {
             continue;
         }
@@ -80,7 +80,7 @@ fn convert(
         run.progress.entry(&path);
     };
 
-    for warning in exclusion.into_iter().flat_map(Exclusion::warnings) {
+    for warning in exclusion.map(|exclusion| exclusion.warnings(seen)).unwrap_or_default() {
         run.problems.warn(warning);
     }
     if is_empty {

@@ -10,6 +10,7 @@ use crate::read::piece::Data;
 /// A batch is closed once it has this much data, unless that would split a shared segment.
 const BATCH_LEN: usize = 1 << 20;
 const BATCH_RECORDS: usize = 512;
+const LIKELY_RECORDS: usize = 128;
 /// Reading through a gap of this size is cheaper than another request.
 const MAX_GAP: u64 = 64 << 10;
 
@@ -57,7 +58,7 @@ impl OpenBatch {
 pub fn batches(source: &Source, records: impl IntoIterator<Item = Record>) -> impl Iterator<Item = Batch> {
     let mut records = records.into_iter().peekable();
     std::iter::from_fn(move || {
-        let mut open = OpenBatch::default();
+        let mut open = OpenBatch { records: Vec::with_capacity(LIKELY_RECORDS), ..OpenBatch::default() };
         open.push(records.next()?);
         while let Some(record) = records.next_if(|next| open.takes(&next.piece)) {
             open.push(record);

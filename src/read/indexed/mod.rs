@@ -2,7 +2,8 @@
 //!
 //! An [`Archive`] searches the `index`, or `walk`s its leaves in order. On that rest a `file`'s reader,
 //! a `dir`ectory's listing and a file's `layout`. A job puts the entries that it wants in a `plan`,
-//! whose records are cut into `batches`. A stream gets random access from a `spool`.
+//! whose records are cut into `batches`; unpacking can often take a `route` that needs none. A stream
+//! gets random access from a `spool`.
 
 mod archive;
 mod batches;
@@ -11,6 +12,7 @@ mod file;
 mod index;
 mod layout;
 mod plan;
+mod route;
 mod spool;
 mod walk;
 
@@ -22,4 +24,5 @@ pub use file::FileReader;
 pub use index::Slot;
 pub use layout::{BlockLayout, SegmentLayout, Symbol};
 pub use plan::{LinkedFiles, Plan};
+pub use route::Route;
 pub use spool::spool;

@@ -4,28 +4,55 @@
 //! kept matches what the user probably meant: the pattern in another case, trimmed, split at commas,
 //! and so on.
 
-use super::selection::{Matcher, Selection};
+use super::selection::Selection;
 use crate::format::EntryPath;
 use crate::util::{Error, ErrorKind, Name, escape};
 
 /// Shorter names differ by one letter without any slip: `test` and `text`.
 const MIN_LEN_FOR_TYPOS: usize = 8;
 
-pub struct Exclusion<'a> {
-    patterns: &'a [Vec<u8>],
-    matcher: Matcher<'a>,
+/// What a pattern has met with.
+#[derive(Clone, Debug)]
+pub enum Sighting {
+    Nothing,
+    /// The first entry that it nearly matched.
+    Near(EntryPath),
+    Match,
+}
+
+/// One for each pattern, once any entry has been seen. They are apart from the exclusion, which tasks share.
+#[derive(Clone, Debug, Default)]
+pub struct Sightings(pub Vec<Sighting>);
+
+impl Sightings {
+    fn cover(&mut self, patterns: usize) {
+        self.0.resize(patterns.max(self.0.len()), Sighting::Nothing);
+    }
+
+    /// Adds those of later entries.
+    pub fn merge(&mut self, later: Sightings) {
+        self.cover(later.0.len());
+        for (own, later) in self.0.iter_mut().zip(later.0) {
+            if matches!((&*own, &later), (Sighting::Nothing, _) | (_, Sighting::Match)) {
+                *own = later;
+            }
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Exclusion {
+    selection: Selection,
     /// The loose readings of all the patterns, in lower case.
     loose: Selection,
     /// For each loose reading, the number of its pattern.
     origins: Vec<usize>,
     /// The patterns that are long plain names, in lower case, each with its number.
     names: Vec<(usize, Vec<u8>)>,
-    /// For each pattern, the first entry that it nearly matched.
-    near: Vec<Option<EntryPath>>,
 }
 
-impl<'a> Exclusion<'a> {
-    pub fn new(selection: &'a Selection) -> Exclusion<'a> {
+impl Exclusion {
+    pub fn new(selection: &Selection) -> Exclusion {
         let patterns = selection.patterns();
         let (mut readings, mut origins, mut names) = (Vec::new(), Vec::new(), Vec::new());
         for (nth, pattern) in patterns.iter().enumerate() {
@@ -42,27 +69,21 @@ impl<'a> Exclusion<'a> {
             }
         }
         let loose = Selection::globs(readings).unwrap_or_default();
-        Exclusion {
-            patterns,
-            matcher: selection.matcher(),
-            loose,
-            origins,
-            names,
-            near: vec![None; patterns.len()],
-        }
+        Exclusion { selection: selection.clone(), loose, origins, names }
     }
 
-    pub fn applies_to(&mut self, path: &EntryPath, is_directory: bool) -> bool {
-        if self.matcher.matches(path, is_directory) {
+    pub fn applies_to(&self, path: &EntryPath, is_directory: bool, seen: &mut Sightings) -> bool {
+        seen.cover(self.selection.patterns().len());
+        if self.selection.includes(path, is_directory, |pattern| seen.0[pattern] = Sighting::Match) {
             return true;
         }
-        if self.near.iter().enumerate().any(|(nth, near)| near.is_none() && !self.matcher.was_hit(nth)) {
-            self.note_near_misses(path);
+        if seen.0.iter().any(|sighting| matches!(sighting, Sighting::Nothing)) {
+            self.note_near_misses(path, seen);
         }
         false
     }
 
-    fn note_near_misses(&mut self, kept: &EntryPath) {
+    fn note_near_misses(&self, kept: &EntryPath, seen: &mut Sightings) {
         let path = String::from_utf8_lossy(kept.as_bytes()).to_lowercase();
         let name = path.rsplit('/').next().unwrap_or_default().as_bytes();
         // Taking everything for a directory also catches a final `/` that should not be there.
@@ -71,24 +92,29 @@ impl<'a> Exclusion<'a> {
         for pattern in
             loose.into_iter().map(|reading| self.origins[reading]).chain(mistyped.map(|&(nth, _)| nth))
         {
-            self.near[pattern].get_or_insert_with(|| kept.clone());
+            if let unseen @ Sighting::Nothing = &mut seen.0[pattern] {
+                *unseen = Sighting::Near(kept.clone());
+            }
         }
     }
 
     /// Call once every entry has been seen.
-    pub fn warnings(self) -> Vec<Error> {
+    pub fn warnings(&self, mut seen: Sightings) -> Vec<Error> {
+        seen.cover(self.selection.patterns().len());
         let mut warnings = Vec::new();
-        for (nth, pattern) in self.patterns.iter().enumerate() {
+        for (pattern, sighting) in self.selection.patterns().iter().zip(seen.0) {
             // One with a path in it was most likely written from the wrong top.
             let has_path = pattern[..pattern.len() - 1].contains(&b'/') && !pattern.starts_with(b"**");
-            let advice = match &self.near[nth] {
-                _ if self.matcher.was_hit(nth) => continue,
-                Some(near) => format!(
+            let advice = match sighting {
+                Sighting::Match => continue,
+                Sighting::Near(near) => format!(
                     "{near} nearly matches '{}' and is in the archive; case, spaces and commas count",
                     escape(pattern)
                 ),
-                None if has_path => "patterns are matched against paths inside the archive".into(),
-                None => continue,
+                Sighting::Nothing if has_path => {
+                    "patterns are matched against paths inside the archive".into()
+                }
+                Sighting::Nothing => continue,
             };
             let warning = Error::new(ErrorKind::NotFound, "this exclusion matched nothing");
             warnings.push(warning.so(advice).about(Name::of_bytes(pattern)));

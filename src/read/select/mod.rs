@@ -5,6 +5,6 @@ mod exclusion;
 mod miss;
 mod selection;
 
-pub use exclusion::Exclusion;
+pub use exclusion::{Exclusion, Sighting, Sightings};
 pub use miss::Miss;
 pub use selection::{Matcher, Selection};

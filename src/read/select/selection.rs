@@ -157,6 +157,11 @@ impl Selection {
         self.0.patterns_matching(path, is_directory)
     }
 
+    /// Whether `path` is chosen. `hit` gets the number of each pattern that matches.
+    pub(super) fn includes(&self, path: &EntryPath, is_directory: bool, hit: impl FnMut(usize)) -> bool {
+        self.0.includes(path, is_directory, hit)
+    }
+
     pub(crate) fn is_all(&self) -> bool {
         matches!(self.0, Choice::All)
     }
@@ -190,6 +195,21 @@ fn as_latin1(bytes: &[u8]) -> String {
 }
 
 impl Choice {
+    #[inline]
+    fn includes(&self, path: &EntryPath, is_directory: bool, hit: impl FnMut(usize)) -> bool {
+        match self {
+            Choice::All => true,
+            Choice::Paths { tops, .. } => tops[..tops.partition_point(|top| top <= path)]
+                .last()
+                .is_some_and(|top| path.is_within(top.as_bytes())),
+            Choice::Globs { .. } => {
+                let matching = self.patterns_matching(path.as_bytes(), is_directory);
+                matching.iter().copied().for_each(hit);
+                !matching.is_empty()
+            }
+        }
+    }
+
     fn patterns(&self) -> &[Vec<u8>] {
         if let Choice::Globs { patterns, .. } = self { patterns } else { &[] }
     }
@@ -212,34 +232,17 @@ pub struct Matcher<'a> {
 impl<'a> Matcher<'a> {
     #[inline]
     pub fn matches(&self, path: &EntryPath, is_directory: bool) -> bool {
-        match self.choice {
-            Choice::All => true,
-            Choice::Paths { all, tops, .. } => {
-                if let Ok(nth) = all.binary_search(path) {
-                    self.hit[nth].set(true);
-                }
-                tops[..tops.partition_point(|top| top <= path)]
-                    .last()
-                    .is_some_and(|top| path.is_within(top.as_bytes()))
-            }
-            Choice::Globs { .. } => {
-                let matching = self.choice.patterns_matching(path.as_bytes(), is_directory);
-                for &pattern in &matching {
-                    self.hit[pattern].set(true);
-                }
-                !matching.is_empty()
-            }
+        if let Choice::Paths { all, .. } = self.choice
+            && let Ok(nth) = all.binary_search(path)
+        {
+            self.hit[nth].set(true);
         }
+        self.choice.includes(path, is_directory, |pattern| self.hit[pattern].set(true))
     }
 
     /// Like [`matches`](Self::matches), for a record of either kind.
     pub fn chooses(&self, record: &Record) -> bool {
         self.matches(&record.path, record.is_directory())
-    }
-
-    /// Whether the pattern with this number has found something.
-    pub(super) fn was_hit(&self, pattern: usize) -> bool {
-        self.hit[pattern].get()
     }
 
     /// The paths or patterns that have found nothing.

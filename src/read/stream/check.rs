@@ -1,12 +1,14 @@
-//! Checking every byte of an archive: its structure on the calling thread, and its frames in parallel.
+//! Checking every byte of an archive: its parts in parallel, and how they fit together on the calling thread.
 
+use super::auditor::{Auditor, Parsed};
 use super::feed::ends_early;
-use super::scan::{Scanned, ScannedFrame, Scanner};
-use crate::format::{Features, Piece, Record};
+use super::parts::{Cut, Part, Parts};
+use super::tape::Tape;
+use crate::format::{Features, PartHead, PartKind, Piece, Record, RecordHasher};
 use crate::io::Input;
-use crate::read::batch::Batch;
+
 use crate::read::indexed::Archive;
-use crate::read::piece::PieceReader;
+use crate::read::piece::{Data, PieceReader};
 use crate::run::{Damage, Run, Stage};
 use crate::util::{Buffer, Error, ErrorKind, Name, Pool, Result, check_crc, require};
 
@@ -15,99 +17,148 @@ pub const THE_REST_IS_SOUND: &str = "the rest of what could be read is sound";
 
 /// A piece is decoded this much at a time, so that its bytes stay in the processor's cache.
 const STEP: u64 = 128 << 10;
+const SMALL_TABLE_LEN: usize = 16 << 10;
+const SMALL_TABLES_PER_TASK: usize = 2;
 
 /// The part of the checking that one process does.
 pub struct Share<F> {
-    /// Every process sees the faults in the structure, so only one is to tell of them.
-    pub tells_of_structure: bool,
+    /// Only one process checks how the parts fit together.
+    pub checks_structure: bool,
     pub takes_frame: F,
 }
 
 pub fn check_archive(
     run: &Run<'_>,
     input: Input<'_>,
-    mut share: Share<impl FnMut(&ScannedFrame) -> bool>,
+    mut share: Share<impl FnMut(&Part) -> bool>,
 ) -> Result<()> {
     if let (Some(source), true) = (input.source(), run.progress.wants_total()) {
         run.progress.set_total(Archive::on(source.clone()).ok().map(|archive| archive.file_bytes()));
     }
-    let (name, readers, buffers) = (input.name.clone(), PieceReader::pool(run.kernel), Pool::default());
-    let (mut stage, mut unfinished) = (Stage::new(&run.workers), None);
-    let absorb = |checked: Result<Checked>| {
-        let Checked { records, damage } = checked?;
-        damage.into_iter().for_each(|damage| run.problems.damage(damage));
-        run.progress.handled(&records)
+    let (mut auditor, parts) = (Auditor::new(input.name.clone()), Parts::new(Tape::of_input(input))?);
+    let checker = Checker {
+        archive: parts.name().clone(),
+        features: parts.features,
+        hasher: auditor.hasher().clone(),
+        readers: PieceReader::pool(run.kernel),
+        buffers: Pool::default(),
     };
-    let scanner = Scanner::of_input(input)?;
-    let features = scanner.features;
-    for part in scanner {
-        let frame = match part? {
-            Scanned::Frame(frame) => frame,
-            Scanned::Damage(damage) if share.tells_of_structure => {
-                run.problems.damage(damage);
-                continue;
+    let chores = parts.filter_map(|cut| {
+let decodes = matches!(&cut, Ok(Cut::Part(part, _)) if part.head.kind < PartKind::Leaf && (share.takes_frame)(part));
+(decodes || share.checks_structure || cut.is_err()).then_some(Chore { cut, decodes })
+});
+    let tasks = grouped(chores).map(|group| {
+        let checker = checker.clone();
+        move || group.into_iter().map(|chore| checker.check(chore)).collect::<Vec<_>>()
+    });
+    let mut unfinished = None;
+    for checked in Stage::new(&run.workers).results(tasks).flatten() {
+        let (mut damage, mut done) = (Vec::new(), 0);
+        match checked? {
+            Checked::Damage(error) => auditor.note(error),
+            Checked::Part { parsed, damage_to_data } => {
+                let records = parsed.frame_records().unwrap_or_default();
+                if let Some(last) = records.last() {
+                    unfinished = last.piece.more.then(|| last.path.clone());
+                }
+                if let Some(found) = damage_to_data {
+                    records
+                        .iter()
+                        .filter(|record| record.head.is_some())
+                        .for_each(|record| run.progress.entry(&record.path));
+                    (damage, done) = (found, Record::total_span(records));
+                }
+                if share.checks_structure {
+                    auditor.see(*parsed)?;
+                }
             }
-            Scanned::Damage(_) | Scanned::Leaf(_) => continue,
-        };
-        if let Some(last) = frame.batch.records.last() {
-            unfinished = last.piece.more.then(|| last.path.clone());
         }
-        if (share.takes_frame)(&frame) {
-            let (name, readers, buffers) = (name.clone(), readers.clone(), buffers.clone());
-            if let Some(oldest) = stage
-                .push(move || check_frame(&mut readers.take(), &mut buffers.buffer(), frame, features, &name))
-            {
-                absorb(oldest)?;
-            }
-        }
+        auditor.damage.drain(..).chain(damage).for_each(|damage| run.problems.damage(damage));
+        run.progress.advance(done)?;
     }
-    while let Some(checked) = stage.pop() {
-        absorb(checked)?;
-    }
-    if let (Some(path), true) = (unfinished, share.tells_of_structure) {
+    if let (Some(path), true) = (unfinished, share.checks_structure) {
         run.problems.lose(&path, ends_early());
     }
     Ok(())
 }
 
-struct Checked {
-    records: Vec<Record>,
-    damage: Vec<Damage>,
+struct Chore {
+    cut: Result<Cut>,
+    /// Otherwise only its table is read.
+    decodes: bool,
 }
 
-fn check_frame(
-    reader: &mut PieceReader,
-    scratch: &mut Buffer,
-    frame: ScannedFrame,
+/// A task for each frame that is decoded. What is only parsed is too little for one of its own.
+fn grouped(chores: impl Iterator<Item = Chore>) -> impl Iterator<Item = Vec<Chore>> {
+    let is_small = |chore: &Chore| {
+        !chore.decodes && matches!(&chore.cut, Ok(Cut::Part(part, _)) if part.bytes.len() < SMALL_TABLE_LEN)
+    };
+    let mut chores = chores.peekable();
+    std::iter::from_fn(move || {
+        let mut group = vec![chores.next()?];
+        group.extend(std::iter::from_fn(|| chores.next_if(is_small)).take(SMALL_TABLES_PER_TASK));
+        Some(group)
+    })
+}
+
+enum Checked {
+    Part {
+        parsed: Box<Parsed>,
+        /// `None` unless it is a frame that was decoded here.
+        damage_to_data: Option<Vec<Damage>>,
+    },
+    Damage(Error),
+}
+
+/// What a task needs.
+#[derive(Clone)]
+struct Checker {
+    archive: Name,
     features: Features,
-    archive: &Name,
-) -> Result<Checked> {
-    let ScannedFrame { head, batch: Batch { records, data } } = frame;
-    let (data_crc, mut damage) = (crc32fast::hash(reader.load(data)?), Vec::new());
-    let mut with_data = records.iter().filter(|record| record.piece.len > 0).peekable();
-    while let Some(Record { path, piece, .. }) = with_data.next() {
-        let ends_segment = with_data.peek().is_none_or(|next| !next.piece.follows(piece));
-        let mut outcome = check_piece(reader, scratch, piece);
-        if ends_segment {
-            outcome = outcome.and_then(|()| check_segment(reader, piece, features));
-        }
-        match outcome {
-            Err(error) if error.kind() == ErrorKind::Damaged => {
-                damage.push(Damage { entry: Some(path.clone()), error })
+    hasher: RecordHasher,
+    readers: Pool<PieceReader>,
+    buffers: Pool<Buffer>,
+}
+
+impl Checker {
+    fn check(&self, Chore { cut, decodes }: Chore) -> Result<Checked> {
+        let (parsed, data) = match cut? {
+            Cut::Part(part, data) => (Box::new(Parsed::new(part, &self.hasher)), data),
+            Cut::Damage(error) => return Ok(Checked::Damage(error)),
+        };
+        let records = parsed.frame_records().filter(|_| decodes);
+        let damage_to_data = records.map(|records| self.frame(&parsed.head, records, data)).transpose()?;
+        Ok(Checked::Part { parsed, damage_to_data })
+    }
+
+    fn frame(&self, head: &PartHead, records: &[Record], data: Data) -> Result<Vec<Damage>> {
+        let (reader, scratch) = (&mut self.readers.take(), &mut self.buffers.buffer());
+        let (data_crc, mut damage) = (crc32fast::hash(reader.load(data)?), Vec::new());
+        let mut with_data = records.iter().filter(|record| record.piece.len > 0).peekable();
+        while let Some(Record { path, piece, .. }) = with_data.next() {
+            let ends_segment = with_data.peek().is_none_or(|next| !next.piece.follows(piece));
+            let mut outcome = check_piece(reader, scratch, piece);
+            if ends_segment {
+                outcome = outcome.and_then(|()| check_segment(reader, piece, self.features));
             }
-            outcome => outcome?,
+            match outcome {
+                Err(error) if error.kind() == ErrorKind::Damaged => {
+                    damage.push(Damage { entry: Some(path.clone()), error })
+                }
+                outcome => outcome?,
+            }
         }
+        if let (Err(fault), true) = (check_crc(head.data_crc, data_crc), damage.is_empty()) {
+            let consequence = records.first().map_or("no file is affected".into(), |first| {
+                format!("the files in that frame, from {} on, still decode correctly", first.path)
+            });
+            damage.push(Damage {
+                entry: None,
+                error: Error::fault(fault, head.offset).so(consequence).about(&self.archive),
+            });
+        }
+        Ok(damage)
     }
-    if let (Err(fault), true) = (check_crc(head.data_crc, data_crc), damage.is_empty()) {
-        let consequence = records.first().map_or("no file is affected".into(), |first| {
-            format!("the files in that frame, from {} on, still decode correctly", first.path)
-        });
-        damage.push(Damage {
-            entry: None,
-            error: Error::fault(fault, head.offset).so(consequence).about(archive),
-        });
-    }
-    Ok(Checked { records, damage })
 }
 
 fn check_piece(reader: &mut PieceReader, scratch: &mut Buffer, piece: &Piece) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io::Read;
 
-use super::scan::{Scanned, ScannedFrame, Scanner};
+use super::scan::{Scanned, Scanner};
 use crate::format::{EntryKind, EntryPath, Piece, Record};
 use crate::io::Input;
 use crate::read::batch::Batch;
@@ -77,7 +77,7 @@ impl<'a> StreamFeed<'a> {
     fn next_batch(&mut self) -> Result<Option<Batch>> {
         while let Some(part) = self.scanner.next().transpose()? {
             match part {
-                Scanned::Frame(ScannedFrame { batch, .. }) => {
+                Scanned::Frame(batch) => {
                     let mut records = Vec::with_capacity(batch.records.len());
                     for record in batch.records {
                         records.extend(self.choose(record)?);

@@ -1,12 +1,15 @@
 //! Reading from the first byte to the last, as a pipe must be read and as verifying does.
 //!
-//! A `tape` moves forward through the bytes. The `scan` of it yields frames and leaves, and audits
-//! them against each other. A job takes the chosen entries from a `feed`, perhaps just `one_file`, or
-//! has every frame `check`ed. A program takes entries one by one from a [`StreamReader`].
+//! A `tape` moves forward through the bytes. It is cut into `parts`, which an `auditor` parses and holds
+//! against each other. A `scan` does both in turn, and yields frames and leaves. From that, a job takes the
+//! chosen entries through a `feed`, perhaps just `one_file`, and a program takes them one by one from a
+//! [`StreamReader`]. A `check` parses and decodes the parts in parallel.
 
+mod auditor;
 mod check;
 mod feed;
 mod one_file;
+mod parts;
 mod reader;
 mod scan;
 mod tape;
@@ -14,5 +17,6 @@ mod tape;
 pub use check::{Share, THE_REST_IS_SOUND, check_archive};
 pub use feed::{StreamFeed, StreamMisses, ends_early};
 pub use one_file::{several_entries, write_one_file};
+pub use parts::Part;
 pub use reader::{StreamEntry, StreamReader};
-pub use scan::{Scanned, ScannedFrame, Scanner};
+pub use scan::{Scanned, Scanner};

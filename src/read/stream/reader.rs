@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{self, BufRead, Read};
 
 use super::feed::ends_early;
-use super::scan::{Scanned, ScannedFrame, Scanner};
+use super::scan::{Scanned, Scanner};
 use super::tape::Tape;
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
 use crate::io::NamedReader;
@@ -117,7 +117,7 @@ impl<R: Read> StreamReader<R> {
         while self.records.peek().is_none() {
             match self.scanner.next().transpose()? {
                 None => return Ok(false),
-                Some(Scanned::Frame(ScannedFrame { batch, .. })) => {
+                Some(Scanned::Frame(batch)) => {
                     self.pieces.load(batch.data)?;
                     self.records = batch.records.into_iter().peekable();
                 }

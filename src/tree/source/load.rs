@@ -2,9 +2,10 @@
 
 use std::io;
 
-use super::examine::Item;
+use super::item::Item;
 use super::root::Navigator;
 use super::tasks::{LongInput, Task};
+use super::tree::Tree;
 use crate::format::{EntryKind, Metadata, Piece, Record};
 use crate::io::sys::{self, NodeKind, Stat};
 use crate::util::{Buffer, Error, ErrorKind, Pool, memory};
@@ -16,18 +17,13 @@ const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
 #[derive(Clone)]
 pub struct Loader {
     pub coders: Coders,
-    idle: Pool<Tools>,
-}
-
-#[derive(Default)]
-struct Tools {
-    navigator: Navigator,
-    content: Buffer,
+    navigators: Pool<Navigator>,
+    contents: Pool<Buffer>,
 }
 
 impl Loader {
-    pub fn new(coders: Coders) -> Loader {
-        Loader { coders, idle: Pool::default() }
+    pub fn new(coders: Coders, tree: &Tree) -> Loader {
+        Loader { coders, navigators: tree.navigators.clone(), contents: Pool::default() }
     }
 
     /// The loading of `task`, to be run on any thread.
@@ -37,8 +33,7 @@ impl Loader {
     }
 
     pub fn load(&self, task: Task) -> Packed {
-        let mut tools = self.idle.take();
-        let Tools { navigator, content } = &mut *tools;
+        let (navigator, content) = (&mut self.navigators.take(), &mut self.contents.take());
         let mut load = Load {
             builder: self.coders.builder(),
             segment_len: self.coders.scheme.segment_len(),

@@ -1,28 +1,35 @@
 //! Reading a tree into frames.
 //!
 //! ```text
-//! Sources -> walk -> [examine] -> tasks -> [load] -> Packed
+//! Sources -> Tree -> [scan] -> walk -> items -> tasks -> [load] -> Packed
 //! ```
 //!
-//! The `sources` that the user named give the places where the `walk` starts. It lists names, each
-//! under a `root` through which it is reached. `examine` finds out what they are, `tasks` cuts them
-//! into frames, and `load` reads and encodes each. The steps in brackets run in parallel. `tally` tells
-//! the run what came of it, and a `survey` on the side gives the progress bar its total.
+//! The `sources` that the user named give the places where the `tree` starts. A `scan` lists names, each
+//! under a `root` through which it is reached, and makes an `item` of each. The `walk` puts the scans in
+//! order, `items` joins hard links, `tasks` cuts the items into frames, and `load` reads and encodes each.
+//! The steps in brackets run in parallel. `tally` tells the run what came of it, and a `survey` on the
+//! side gives the progress bar its total.
 
-mod examine;
+mod item;
+mod items;
 mod load;
 mod root;
+mod scan;
 mod sources;
 mod survey;
 mod tally;
 mod tasks;
+mod tree;
 mod walk;
 
-pub use examine::{Item, items};
+pub use item::Item;
+pub use items::{items, items_found_by, report_skipped};
 pub use load::Loader;
 pub use root::{Found, Navigator, Root};
+pub use scan::{Directory, Scan, Span};
 pub use sources::Sources;
 pub use survey::Survey;
 pub use tally::Tally;
 pub use tasks::{LongInput, Task, Tasks};
-pub use walk::Tree;
+pub use tree::Tree;
+pub use walk::Scouts;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::format::EntryPath;
-use crate::io::sys::{self, Cursor, Dir};
+use crate::io::sys::{self, Cursor, Dir, Stat};
 use crate::util::{Error, Name, Subject};
 
 /// A directory on disk, which stands for the first `prefix_len` bytes of the paths found under it.
@@ -68,6 +68,11 @@ impl Navigator {
             None => (&b""[..], if relative.is_empty() { b"." } else { relative }),
         };
         Ok((self.0.insert((root.clone(), cursor)).1.enter(parent)?, name))
+    }
+
+    pub fn stat(&mut self, root: &Arc<Root>, path: &[u8]) -> io::Result<Stat> {
+        let (dir, name) = self.locate(root, path)?;
+        dir.stat(name)
     }
 
     pub fn open(&mut self, found: &Found) -> io::Result<sys::File> {

@@ -39,6 +39,6 @@ impl<'a> Tally<'a> {
     /// Counts what has been written.
     pub fn count(&mut self, packed: Packed) -> Result<()> {
         self.troubles(packed.troubles)?;
-        packed.frames.iter().try_for_each(|frame| self.run.progress.handled(&frame.records))
+        packed.frames.iter().try_for_each(|frame| self.run.progress.handled(&frame.table))
     }
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::examine::Item;
+use super::item::Item;
 use super::root::Navigator;
 use crate::codec::Scheme;
 use crate::format::Piece;

@@ -1,206 +1,117 @@
-//! Listing a tree's names in the order of the index.
+//! Putting parallel scans into the order of the index.
+//!
+//! What lies ahead is a row of *steps*: spans that wait, and spans that are being scanned. A scan that
+//! runs out of time leaves further spans, which take their places right after it. Only the first few
+//! steps are started, so the walk runs a bounded way ahead of its reader.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::root::{Found, Navigator, Root};
-use super::sources::{Sources, Start};
-use crate::format::EntryPath;
-use crate::io::OwnFile;
-use crate::io::sys::{ListBuffer, Listed, NodeId, NodeKind};
-use crate::read::{Exclusion, Selection};
-use crate::run::Run;
-use crate::util::{Error, ErrorKind, Result};
-use crate::write::PackOptions;
+use super::scan::{Scan, Span};
+use super::tree::Tree;
+use crate::read::Sightings;
+use crate::run::{Spawner, Ticket, Workers};
+use crate::util::{Error, cancel};
 
-/// What is to be packed. It can be walked more than once.
-#[derive(Clone, Debug)]
-pub struct Tree {
-    starts: Arc<Vec<Start>>,
-    exclude: Option<Selection>,
-    /// Files that are passed over in silence, because the job is writing them.
-    left_out: Arc<[OwnFile]>,
-    /// Whether the names of one file are stored as links to it, or each as a file.
-    pub(super) joins_hard_links: bool,
+/// Who does the scans.
+pub trait Scouts {
+    /// How many of the first steps should be under way. `is_urgent` if not even the first is.
+    fn lead(&self, is_urgent: bool) -> usize;
+
+    /// Returns a ticket for each span.
+    fn start(&mut self, tree: &Tree, spans: Vec<Span>, sightings: &Sightings) -> Vec<Ticket<Scan>>;
 }
 
-impl Tree {
-    pub fn new(run: &Run<'_>, sources: &Sources, options: &PackOptions) -> Result<Tree> {
-        let starts = sources.starts()?;
-        if starts.is_empty() {
-            run.problems.input_is_empty();
-        }
-        for warning in sources.warnings() {
-            run.problems.warn(warning);
-        }
-        Ok(Tree {
-            starts: starts.into(),
-            exclude: options.excluded().cloned(),
-            left_out: Arc::default(),
-            joins_hard_links: true,
-        })
+impl Scouts for Spawner {
+    fn lead(&self, _: bool) -> usize {
+        2 * self.workers.threads()
     }
 
-    /// Takes each name of a hard-linked file as a file of its own.
-    pub fn without_hard_links(self) -> Tree {
-        Tree { joins_hard_links: false, ..self }
-    }
-
-    /// Fails if one of them is a source that the user named, unless it looks like the archive that
-    /// `*` brings in among others.
-    pub fn leave_out(&mut self, files: &[OwnFile]) -> Result<()> {
-        self.left_out = files.into();
-        let mut navigator = Navigator::default();
-        for start in self.starts.iter() {
-            if let Start::Whole(found) = start
-                && (self.starts.len() == 1 || !found.path.name().ends_with(b".phz"))
-                && let Ok((dir, name)) = navigator.locate(&found.root, found.path.as_bytes())
-                && dir.stat(name).is_ok_and(|stat| stat.size > 0 && self.leaves_out(stat.id, name))
-            {
-                let error = Error::new(ErrorKind::InvalidInput, "is both an input and the output");
-                return Err(error.about(found).with_hint("choose another name for the output"));
-            }
-        }
-        Ok(())
-    }
-
-    pub(super) fn leaves_out(&self, id: NodeId, name: &[u8]) -> bool {
-        self.left_out.iter().any(|own| own.is(id, name))
-    }
-
-    pub(super) fn walk(&self) -> Walker<'_> {
-        let exclude = self.exclude.as_ref().map(Exclusion::new);
-        Walker {
-            tree: self,
-            starts: self.starts.iter(),
-            exclude,
-            stack: Vec::new(),
-            entering: None,
-            last_warnings: Vec::new().into_iter(),
-            navigator: Navigator::default(),
-            buffer: ListBuffer::new(),
-        }
+    fn start(&mut self, tree: &Tree, spans: Vec<Span>, sightings: &Sightings) -> Vec<Ticket<Scan>> {
+        spans.into_iter().map(|span| self.spawn(tree.scan_later(span, sightings.clone()))).collect()
     }
 }
 
-/// What the walk, or a look at a name, has to say instead of giving an entry.
-pub(super) enum Remark {
-    Warning(Error),
-    Skipped(Error),
+enum Step {
+    Waiting(Span),
+    Started(Ticket<Scan>),
 }
 
-/// A name, and what the walk took it for.
-pub(super) struct Visit {
-    pub found: Found,
-    pub is_directory: bool,
-    /// Whether what lies under it is wanted too.
-    is_whole: bool,
-}
-
-/// A directory, by the path that it has in the archive. That is empty for the top.
-struct Place {
-    root: Arc<Root>,
-    path: Vec<u8>,
-}
-
-/// A directory that the walk is in.
-struct Level {
-    place: Place,
-    rest: std::vec::IntoIter<Listed>,
-}
-
-/// Depth first, each directory in name order. It holds no descriptor for the levels above it.
-pub(super) struct Walker<'a> {
+/// Yields scans in order. It ends early if the job is cancelled.
+pub(super) struct Walk<'a, S> {
     tree: &'a Tree,
-    starts: std::slice::Iter<'a, Start>,
-    exclude: Option<Exclusion<'a>>,
-    stack: Vec<Level>,
-    /// What is left to say once every name has been seen.
-    last_warnings: std::vec::IntoIter<Error>,
-    /// The directory that was just yielded.
-    entering: Option<Place>,
-    navigator: Navigator,
-    buffer: ListBuffer,
+    scouts: S,
+    steps: VecDeque<Step>,
+    sightings: Sightings,
 }
 
-impl Walker<'_> {
-    fn enter(&mut self, place: Place) -> Result<()> {
-        let failed = |error, consequence| {
-            Error::io("list", error).so(consequence).about(place.root.name_of(&place.path))
+impl<'a> Walk<'a, Spawner> {
+    pub fn on(workers: &Arc<Workers>, tree: &'a Tree) -> Self {
+        Walk::new(Spawner::new(workers), tree)
+    }
+}
+
+impl<'a, S: Scouts> Walk<'a, S> {
+    pub fn new(scouts: S, tree: &'a Tree) -> Self {
+        let starts = Span { directory: None, names: 0..tree.starts.len() };
+
+        Walk { tree, scouts, steps: [Step::Waiting(starts)].into(), sightings: Sightings::default() }
+    }
+
+    /// What there is to say, once, when every name has been seen.
+    pub fn take_warnings(&mut self) -> Vec<Error> {
+        let Some(exclusion) = self.tree.exclusion.as_ref().filter(|_| self.steps.is_empty()) else {
+            return Vec::new();
         };
-        let unlisted = |error| failed(error, "its contents are skipped");
-        let (dir, name) = self.navigator.locate(&place.root, &place.path).map_err(unlisted)?;
-        if dir.stat(name).is_ok_and(|stat| self.tree.leaves_out(stat.id, name)) {
-            return Ok(());
-        }
-        let listing = dir.list(name, &mut self.buffer).map_err(unlisted)?;
-        let fault = listing.fault.map(|error| failed(error, "a part of its contents is skipped"));
-        self.stack.push(Level { place, rest: listing.names.into_iter() });
-        fault.map_or(Ok(()), Err)
+        exclusion.warnings(std::mem::take(&mut self.sightings))
     }
 
-    /// The next name, excluded or not. An error is of something that was skipped.
-    fn advance(&mut self) -> Result<Option<Visit>> {
-        loop {
-            if let Some(place) = self.entering.take() {
-                self.enter(place)?;
-            }
-            if let Some(Level { place, rest }) = self.stack.last_mut() {
-                let Some(Listed { name, is_directory }) = rest.next() else {
-                    self.stack.pop();
-                    continue;
-                };
-                let path = EntryPath::join(&place.path, &name).map_err(|error| error.so("skipped"))?;
-                return Ok(Some(Visit {
-                    found: Found { root: place.root.clone(), path },
-                    is_directory,
-                    is_whole: true,
-                }));
-            }
-            match self.starts.next() {
-                None => return Ok(None),
-                Some(Start::Contents(root)) => {
-                    self.entering = Some(Place { root: root.clone(), path: Vec::new() })
+    fn put_first(&mut self, spans: impl DoubleEndedIterator<Item = Span>) {
+        spans.rev().for_each(|span| self.steps.push_front(Step::Waiting(span)));
+    }
+
+    fn start_ahead(&mut self) {
+        let lead = self.scouts.lead(matches!(self.steps.front(), Some(Step::Waiting(_))));
+        // The first steps' tickets, with a gap for each of the spans.
+        let (mut tickets, mut spans) = (Vec::new(), Vec::new());
+        while tickets.len() < lead
+            && let Some(step) = self.steps.pop_front()
+        {
+            match step {
+                Step::Waiting(mut span) => {
+                    self.put_first(span.split().into_iter());
+                    spans.push(span);
+                    tickets.push(None);
                 }
-                Some(start @ (Start::Whole(found) | Start::Ancestor(found))) => {
-                    let located = self.navigator.locate(&found.root, found.path.as_bytes());
-                    let stat = located.and_then(|(dir, name)| dir.stat(name));
-                    let is_directory = stat.is_ok_and(|stat| stat.kind == NodeKind::Directory);
-                    return Ok(Some(Visit {
-                        found: found.clone(),
-                        is_directory,
-                        is_whole: matches!(start, Start::Whole(_)),
-                    }));
+                Step::Started(mut ticket) => {
+                    if let Some(scan) = ticket.peek() {
+                        self.put_first(scan.rest.drain(..));
+                    }
+                    tickets.push(Some(ticket));
                 }
             }
         }
-    }
-
-    fn next_warning(&mut self) -> Option<Error> {
-        if let Some(exclusion) = self.exclude.take() {
-            self.last_warnings = exclusion.warnings().into_iter();
+        let mut started =
+            if spans.is_empty() { Vec::new() } else { self.scouts.start(self.tree, spans, &self.sightings) };
+        for ticket in tickets.into_iter().rev() {
+            self.steps
+                .push_front(Step::Started(ticket.or_else(|| started.pop()).expect("each span has a ticket")));
         }
-        self.last_warnings.next()
     }
 }
 
-impl Iterator for Walker<'_> {
-    type Item = Result<Visit, Remark>;
+impl<S: Scouts> Iterator for Walk<'_, S> {
+    type Item = Scan;
 
-    fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            let visit = match self.advance() {
-                Ok(Some(visit)) => visit,
-                Ok(None) => return Some(Err(Remark::Warning(self.next_warning()?))),
-                Err(error) => return Some(Err(Remark::Skipped(error))),
-            };
-            let Found { root, path } = &visit.found;
-            if self.exclude.as_mut().is_some_and(|exclude| exclude.applies_to(path, visit.is_directory)) {
-                continue;
-            }
-            if visit.is_directory && visit.is_whole {
-                self.entering = Some(Place { root: root.clone(), path: path.as_bytes().to_vec() });
-            }
-            return Some(Ok(visit));
-        }
+    fn next(&mut self) -> Option<Scan> {
+        cancel::check().ok()?;
+        self.start_ahead();
+        let Step::Started(ticket) = self.steps.pop_front()? else {
+            unreachable!("an urgent step is started")
+        };
+        let mut scan = ticket.wait();
+        self.put_first(scan.rest.drain(..));
+        self.sightings.merge(std::mem::take(&mut scan.sightings));
+        Some(scan)
     }
 }

@@ -1,15 +1,15 @@
 //! Making files under one directory, by the rules on what may be replaced.
 
-use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::options::{Existing, UnpackOptions};
+use super::ours::Ours;
 use crate::format::{EntryKind, EntryPath, Metadata};
-use crate::io::sys::{self, Cursor, Dir, NodeId, NodeKind, PendingFile, Restore, TemporaryName};
+use crate::io::sys::{self, Cursor, Dir, NodeKind, PendingFile, Restore, TemporaryName};
 use crate::util::Subject;
-use crate::util::{Context, Error, ErrorKind, Growing, Name, Pool, Pooled, Result, escape, lock};
+use crate::util::{Context, Error, ErrorKind, Name, Pool, Pooled, Result, escape, lock};
 
 /// What became of an entry that did not fail.
 #[derive(Debug)]
@@ -37,7 +37,7 @@ pub struct Destination {
     cursors: Pool<Cursor>,
     /// What this job has made or claimed. To find one of these under a new name is to learn that
     /// the file system takes two of the archive's names for one.
-    ours: Mutex<HashSet<NodeId>>,
+    pub(super) ours: Ours,
     /// Held from looking at a name to taking it, when the look decides.
     naming: Mutex<()>,
 }
@@ -77,15 +77,6 @@ impl Destination {
 
     pub fn failed(&self, operation: &str, path: &EntryPath) -> impl Fn(io::Error) -> Error {
         move |error| Error::io(operation, error).about(self.name_of(path))
-    }
-
-    pub fn claim(&self, id: NodeId) -> Result<()> {
-        lock(&self.ours).room()?.insert(id);
-        Ok(())
-    }
-
-    pub fn is_ours(&self, id: NodeId) -> bool {
-        lock(&self.ours).contains(&id)
     }
 
     pub fn collision(&self, path: &EntryPath) -> Error {
@@ -128,7 +119,7 @@ impl Destination {
             there => there.map_err(self.failed("create", path))?,
         };
         match self.existing {
-            _ if self.is_ours(there.id) => Err(self.collision(path)),
+            _ if self.ours.contains(there.id) => Err(self.collision(path)),
             Existing::Skip => Ok(Occupant::Kept),
             Existing::Refuse => Err(self.taken(path)),
             Existing::Replace if there.kind != NodeKind::Directory || dir.is_empty_directory(path.name()) => {
@@ -209,7 +200,7 @@ impl Destination {
 
     fn adopt(&self, file: &sys::File, metadata: &Metadata) -> io::Result<Vec<Error>> {
         let stat = file.stat()?;
-        self.claim(stat.id)?;
+        self.ours.claim(stat.id)?;
         Ok(self.restore.file(file, &stat, metadata))
     }
 
@@ -252,7 +243,7 @@ impl Destination {
         let (temporary, stat) = TemporaryName::make(dir, |name| dir.make_special(name, kind))
             .and_then(|(temporary, ())| dir.stat(temporary.name()).map(|stat| (temporary, stat)))
             .map_err(self.failed("create", path))?;
-        self.claim(stat.id)?;
+        self.ours.claim(stat.id)?;
         let refusals = self.restore.special(dir, temporary.name(), stat.kind == NodeKind::Symlink, metadata);
         self.take_name(dir, path, stat.kind, refusals, |replace| temporary.publish(path.name(), replace))
     }
@@ -263,7 +254,7 @@ impl Destination {
         let (mut here, mut there) = (self.cursor(), self.cursor());
         let Ok(from) = there.enter(target.parent()) else { return Ok(None) };
         let kind = match from.stat(target.name()) {
-            Ok(stat) if stat.kind != NodeKind::Directory && self.is_ours(stat.id) => stat.kind,
+            Ok(stat) if stat.kind != NodeKind::Directory && self.ours.contains(stat.id) => stat.kind,
             _ => return Ok(None),
         };
         let dir = self.parent(&mut here, path)?;

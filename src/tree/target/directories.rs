@@ -3,12 +3,15 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
+use std::sync::Arc;
 
+use super::boughs::{Member, boughs};
 use super::destination::{Destination, Outcome};
 use super::options::Existing;
-use crate::format::{EntryPath, Metadata, Record, RecordLog, Timestamp};
+use crate::format::{EntryPath, Metadata, Record, RecordLog, Timestamp, parent_of};
 use crate::io::sys::{self, Cursor, Dir, NodeKind, Stat};
-use crate::util::{Error, ErrorKind, Growing, Result};
+use crate::run::{Stage, Workers};
+use crate::util::{Error, ErrorKind, Growing, Result, cancel};
 
 /// What the owner needs to put things in a directory.
 const OPEN: u32 = 0o700;
@@ -16,6 +19,8 @@ const OPEN: u32 = 0o700;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
     Made,
+    /// Made ahead of its turn, and due to be restored already.
+    Prepared,
     /// It was there before, so its metadata changes only if replacing is allowed.
     Found,
     /// Something else has its name, so nothing can go under it.
@@ -47,6 +52,8 @@ pub struct Directories {
     /// By a keyed hash of the path, so that memory does not grow with the paths' length.
     states: HashMap<u64, State>,
     hasher: RandomState,
+    /// The last directory that was found fit to hold an entry, which the next is likely in too.
+    last_parent: Vec<u8>,
     /// Whether every parent is an entry too, whose record may just not have come yet.
     parents_are_entries: bool,
     to_restore: RecordLog,
@@ -61,6 +68,7 @@ impl Directories {
         Directories {
             states: HashMap::new(),
             hasher: RandomState::new(),
+            last_parent: Vec::new(),
             parents_are_entries,
             to_restore: RecordLog::default(),
             borrowed: Vec::new(),
@@ -81,20 +89,77 @@ impl Directories {
     }
 
     pub fn block(&mut self, path: &[u8]) {
+        self.last_parent.clear();
         self.states.insert(self.hasher.hash_one(path), State::Blocked);
+    }
+
+    /// Makes those whose names are free. One that is not, and all under it, is left for its turn, when no
+    /// task is running: only then can a name that is taken be told from one that collides.
+    pub fn prepare(
+        &mut self,
+        destination: &Arc<Destination>,
+        workers: &Arc<Workers>,
+        records: impl Iterator<Item = Record>,
+    ) -> Result<()> {
+        if !self.parents_are_entries {
+            return Ok(());
+        }
+        let (mut stage, mut trunk) = (Stage::new(workers), Pioneer::default());
+        // What the tasks have made must be restored even if the job is cancelled.
+        for bough in boughs(records).take_while(|_| !cancel::is_requested()) {
+            let mut own = Vec::new();
+            for Member { record, is_trunk } in bough {
+                if is_trunk {
+                    trunk.make(destination, record);
+                } else if !trunk.passes_over(&record) {
+                    own.push(record);
+                }
+            }
+            let destination = destination.clone();
+            let done = stage.push(move || {
+                let mut pioneer = Pioneer::default();
+                own.into_iter().for_each(|record| pioneer.make(&destination, record));
+                pioneer
+            });
+            self.absorb(&mut trunk)?;
+            if let Some(mut done) = done {
+                self.absorb(&mut done)?;
+            }
+        }
+        while let Some(mut done) = stage.pop() {
+            self.absorb(&mut done)?;
+        }
+        cancel::check()
+    }
+
+    fn absorb(&mut self, pioneer: &mut Pioneer) -> Result<()> {
+        for record in pioneer.made.drain(..) {
+            self.to_restore.push(&record)?;
+            self.states.room()?.insert(self.hasher.hash_one(record.path.as_bytes()), State::Prepared);
+        }
+        Ok(())
     }
 
     /// Makes the directories that lead to `path`. `false` if one was found blocked earlier.
     pub fn make_parents(&mut self, destination: &Destination, path: &EntryPath) -> Result<bool> {
-        let known =
-            path.lineage().rev().skip(1).find_map(|ancestor| Some((ancestor.len(), self.state(ancestor)?)));
-        if known.is_some_and(|(_, state)| state == State::Blocked) {
+        if path.parent() == self.last_parent {
+            return Ok(true);
+        }
+        let mut known = path.parent();
+        let state = loop {
+            match self.state(known) {
+                Some(state) => break state,
+                None => known = parent_of(known),
+            }
+        };
+        if state == State::Blocked {
             return Ok(false);
         }
         let role = if self.parents_are_entries { Role::Awaited } else { Role::Parent };
-        for parent in path.ancestors_past(known.map_or(0, |(len, _)| len)) {
+        for parent in path.ancestors_past(known.len()) {
             self.make(destination, &parent, role)?;
         }
+        path.parent().clone_into(&mut self.last_parent);
         Ok(true)
     }
 
@@ -113,7 +178,9 @@ impl Directories {
         if state == State::Found && destination.existing != Existing::Replace {
             return Ok(Some(Outcome::Kept));
         }
-        self.to_restore.push(record)?;
+        if state != State::Prepared {
+            self.to_restore.push(record)?;
+        }
         Ok(Some(Outcome::Made(Vec::new())))
     }
 
@@ -129,7 +196,7 @@ impl Directories {
             (destination.cursor(), path.name(), destination.failed("make the directory", path));
         let dir = cursor.enter(path.parent()).map_err(&failed)?;
         let (mode, existing) = match role {
-            Role::Entry(metadata) => (metadata.mode() & 0o755 | OPEN, destination.existing),
+            Role::Entry(metadata) => (initial_mode(metadata), destination.existing),
             Role::Awaited => (OPEN, destination.existing),
             Role::Parent => (0o777, Existing::Refuse),
         };
@@ -138,7 +205,7 @@ impl Directories {
             made => made.map(|()| State::Made).map_err(&failed)?,
         };
         let mut there = dir.stat(name).map_err(&failed)?;
-        if state == State::Found && destination.is_ours(there.id) {
+        if state == State::Found && destination.ours.contains(there.id) {
             return Err(destination.collision(path));
         }
         if there.kind != NodeKind::Directory {
@@ -153,7 +220,7 @@ impl Directories {
             there = dir.stat(name).map_err(&failed)?;
             state = State::Made;
         }
-        destination.claim(there.id)?;
+        destination.ours.claim(there.id)?;
         if state == State::Made || existing == Existing::Replace {
             open_up(dir, name, &there);
         } else if existing == Existing::Skip {
@@ -169,18 +236,23 @@ impl Directories {
     }
 
     /// Deepest first, since a mode may close the way down. `warn` hears of what is refused.
-    pub fn restore(&mut self, destination: &Destination, mut warn: impl FnMut(Error)) -> Result<()> {
-        let (mut log, mut cursor) = (std::mem::take(&mut self.to_restore), destination.cursor());
+    pub fn restore(
+        &mut self,
+        destination: &Arc<Destination>,
+        workers: &Arc<Workers>,
+        mut warn: impl FnMut(Error),
+    ) -> Result<()> {
+        let (mut log, mut trunk) = (std::mem::take(&mut self.to_restore), Vec::new());
         log.sort()?;
-        for Record { path, head, .. } in log.iter().rev() {
-            let Some((_, metadata)) = head else { continue };
-            let refusals = match open(&mut cursor, &path) {
-                Ok((dir, now)) => destination.restore.file(&dir, &now, &metadata),
-                Err(error) => vec![Error::io("set its mode and time", error)],
-            };
-            refusals.into_iter().for_each(|refusal| warn(refusal.about(destination.name_of(&path))));
-        }
+        let tasks = boughs(log.iter()).map(|mut bough| {
+            trunk.extend(bough.extract_if(.., |member| member.is_trunk));
+            let destination = destination.clone();
+            move || restore_all(&destination, bough)
+        });
+        Stage::new(workers).results(tasks).flatten().for_each(&mut warn);
+        restore_all(destination, trunk).into_iter().for_each(&mut warn);
         // None of these lies under one that was made.
+        let mut cursor = destination.cursor();
         for borrowed in std::mem::take(&mut self.borrowed).into_iter().rev() {
             if let Err(error) = borrowed.give_back(&mut cursor) {
                 warn(destination.failed("keep its mode and time", &borrowed.path)(error));
@@ -188,6 +260,55 @@ impl Directories {
         }
         Ok(())
     }
+}
+
+/// Makes new directories in the order of their paths, and enters none that it did not make.
+#[derive(Default)]
+struct Pioneer {
+    made: Vec<Record>,
+    last_failed: Option<EntryPath>,
+}
+
+impl Pioneer {
+    fn passes_over(&self, record: &Record) -> bool {
+        self.last_failed.as_ref().is_some_and(|failed| record.path.is_within(failed.as_bytes()))
+    }
+
+    fn make(&mut self, destination: &Destination, record: Record) {
+        let (Some((_, metadata)), false) = (&record.head, self.passes_over(&record)) else { return };
+        let (mut cursor, name) = (destination.cursor(), record.path.name());
+        let made = cursor.enter(record.path.parent()).and_then(|dir| {
+            dir.make_directory(name, initial_mode(metadata))?;
+            let claimed = dir.stat(name).and_then(|there| {
+                open_up(dir, name, &there);
+                Ok(destination.ours.claim(there.id)?)
+            });
+            // At its turn it must not pass for one that was there before.
+            claimed.inspect_err(|_| drop(dir.remove_directory(name)))
+        });
+        match made {
+            Ok(()) => self.made.push(record),
+            Err(_) => self.last_failed = Some(record.path),
+        }
+    }
+}
+
+fn initial_mode(metadata: &Metadata) -> u32 {
+    metadata.mode() & 0o755 | OPEN
+}
+
+/// Last first. Returns what was refused.
+fn restore_all(destination: &Destination, members: Vec<Member>) -> Vec<Error> {
+    let (mut cursor, mut warnings) = (destination.cursor(), Vec::new());
+    for Record { path, head, .. } in members.into_iter().rev().map(|member| member.record) {
+        let Some((_, metadata)) = head else { continue };
+        let refusals = match open(&mut cursor, &path) {
+            Ok((dir, now)) => destination.restore.file(&dir, &now, &metadata),
+            Err(error) => vec![Error::io("set its mode and time", error)],
+        };
+        warnings.extend(refusals.into_iter().map(|refusal| refusal.about(destination.name_of(&path))));
+    }
+    warnings
 }
 
 impl Borrowed {

@@ -92,6 +92,12 @@ impl<'a> Extractor<'a> {
         &self.destination
     }
 
+    /// Makes the new ones among an archive's directories in parallel, ahead of their turn. They must be in
+    /// the order of their paths, and must still be submitted.
+    pub fn prepare_directories(&mut self, records: impl Iterator<Item = Record>) -> Result<()> {
+        self.directories.prepare(&self.destination, &self.run.workers, records)
+    }
+
     pub fn submit(&mut self, batch: Batch) -> Result<()> {
         let bytes = Record::total_span(&batch.records);
         self.submitted_bytes = self.submitted_bytes.saturating_add(bytes);
@@ -382,7 +388,7 @@ impl Drop for Extractor<'_> {
         self.stage = Stage::new(&self.run.workers);
         (self.open, self.ending) = Default::default();
         let warn = |warning| self.run.problems.warn(warning);
-        if let Err(error) = self.directories.restore(&self.destination, warn) {
+        if let Err(error) = self.directories.restore(&self.destination, &self.run.workers, warn) {
             self.run.problems.stop(error);
         }
     }

@@ -6,12 +6,15 @@
 //!
 //! The `extractor` does what must be done in order, on the calling thread, and hands the rest of each
 //! batch to a `worker`. Both make files through the `destination`, which has the rules on what may be
-//! replaced. `directories` are made before their contents and get their metadata last.
+//! replaced, and knows which files are `ours`. `directories` are made before their contents and get their
+//! metadata last, both in parallel `boughs` where that can be done.
 
+mod boughs;
 mod destination;
 mod directories;
 mod extractor;
 mod options;
+mod ours;
 mod worker;
 
 pub use destination::{Destination, Outcome};

@@ -11,7 +11,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-pub use tree::{ODD_NAMES, Snapshot, assert_same, odd_tree, snapshot};
+pub use tree::{ODD_NAMES, Snapshot, assert_same, odd_tree, snapshot, wide_tree};
 
 pub const PHZ: &str = env!("CARGO_BIN_EXE_phz");
 pub const METHODS: &[&str] = if cfg!(feature = "zstd") {

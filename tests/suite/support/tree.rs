@@ -115,3 +115,18 @@ pub fn assert_same(expected: &Snapshot, actual: &Snapshot) {
         assert_eq!(actual.get(path), expected.get(path), "{path:?}");
     }
 }
+
+/// Some thousands of entries, in shapes that take many tasks to walk or make: a long chain, a large
+/// directory, a bush, and hard links from one end to the other.
+pub fn wide_tree(scratch: &Scratch, name: &str) {
+    for depth in 0..150 {
+        for file in ["a", "z"] {
+            scratch.write(format!("{name}/chain/{}{file}", "m/".repeat(depth)), file);
+        }
+    }
+    for nth in 0..1500 {
+        scratch.write(format!("{name}/flat/{nth}"), nth.to_string());
+        scratch.write(format!("{name}/bush/{}/{}/{nth}.o", nth % 3, nth % 400), "");
+    }
+    scratch.sh(&format!("cd {name}; ln flat/7 bush/0/link; ln chain/a flat/link; mkdir bush.empty")).ok();
+}

@@ -42,6 +42,8 @@ pub fn run_if_asked() -> bool {
     match &arguments[..] {
         [mode, source] if mode == "--floor-pack" => pack(Path::new(source), ratio()),
         [mode] if mode == "--floor-unpack" => unpack(ratio()),
+        [mode, source] if mode == "--floor-pack-whole" => pack(Path::new(source), 1.0),
+        [mode] if mode == "--floor-unpack-whole" => unpack(1.0),
         _ => return false,
     }
     .expect("the floor's I/O succeeds");

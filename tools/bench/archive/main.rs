@@ -202,6 +202,8 @@ fn ratios(rows: &[Row]) -> Vec<(String, f64)> {
         ("phz", "tar", vec![pack, unpack]),
         ("phz", "tar-tuned", vec![pack, unpack]),
         ("phz", "floor", vec![pack, unpack]),
+        ("phz-store", "floor", vec![pack]),
+        ("phz-store", "floor-store", vec![pack, unpack]),
         ("phz", "squashfs", vec![list, one_file]),
         ("phz-lz", "tar-zstd", vec![pack, unpack, size]),
         ("phz-lz", "tar-zstd-tuned", vec![pack, unpack]),

@@ -73,7 +73,7 @@ macro_rules! phz {
 }
 
 /// `-b 512` gives tar 256 KiB records in place of 10 KiB, for fewer and larger reads and writes.
-pub const ALL: [Tool; 13] = [
+pub const ALL: [Tool; 14] = [
     Tool {
         name: "floor",
         programs: &[],
@@ -85,6 +85,14 @@ pub const ALL: [Tool; 13] = [
     phz!("phz-lz", "lz"),
     phz!("phz", "huffman"),
     phz!("phz-store", "store"),
+    Tool {
+        name: "floor-store",
+        programs: &[],
+        pack: "\"$FLOOR\" --floor-pack-whole \"$SOURCE\"",
+        unpack: "\"$FLOOR\" --floor-unpack-whole",
+        list: &[],
+        one_file: &[],
+    },
     tar!("tar", "tar"),
     tar!("tar-tuned", "tar -b 512"),
     phz!("phz-zstd", "zstd"),

@@ -1,0 +1,56 @@
+//! A frame's records, held as the bytes that they take in the archive.
+
+use super::{Place, Record, TableReader, TableWriter};
+use crate::util::Fault;
+
+/// A sound table. It does not say where its frame lies, so it can be made before that is known.
+#[derive(Clone, Debug)]
+pub struct FrameTable(Box<[u8]>);
+
+impl FrameTable {
+    /// The records' segments must follow each other from offset 0.
+    pub fn of<'a>(records: impl IntoIterator<Item = &'a Record>) -> FrameTable {
+        let mut table = TableWriter::default();
+        records.into_iter().for_each(|record| table.push(record, Place::Frame { data_offset: 0 }));
+        FrameTable(table.bytes().into())
+    }
+
+    pub fn checked(bytes: &[u8]) -> Result<FrameTable, Fault> {
+        let (mut reader, mut record) = (TableReader::default(), Record::blank());
+        while reader.advance(bytes, Place::Frame { data_offset: 0 }, &mut record)? {}
+        Ok(FrameTable(bytes.into()))
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Its records, for a frame whose data starts at `data_offset`.
+    pub fn records(&self, data_offset: u64) -> FrameRecords<'_> {
+        FrameRecords { table: &self.0, data_offset, reader: TableReader::default(), record: Record::blank() }
+    }
+}
+
+pub struct FrameRecords<'a> {
+    table: &'a [u8],
+    data_offset: u64,
+    reader: TableReader,
+    record: Record,
+}
+
+impl FrameRecords<'_> {
+    /// The next record, lent, which unlike [`Iterator::next`] allocates nothing. Its path must stay as it is.
+    pub fn advance(&mut self) -> Option<&mut Record> {
+        let place = Place::Frame { data_offset: self.data_offset };
+        let found = self.reader.advance(self.table, place, &mut self.record).expect("the table is sound");
+        found.then_some(&mut self.record)
+    }
+}
+
+impl Iterator for FrameRecords<'_> {
+    type Item = Record;
+
+    fn next(&mut self) -> Option<Record> {
+        self.advance().cloned()
+    }
+}

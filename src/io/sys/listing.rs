@@ -1,0 +1,46 @@
+//! The names in a directory, in little more memory than their bytes.
+
+use std::ops::Range;
+
+use crate::util::{Growing, Result};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Listed<'a> {
+    pub name: &'a [u8],
+    pub is_directory: bool,
+}
+
+#[derive(Debug, Default)]
+pub struct Listing {
+    /// For each name: whether it is a directory's, its bytes, and a NUL.
+    bytes: Vec<u8>,
+    starts: Vec<usize>,
+}
+
+impl Listing {
+    pub fn push(&mut self, Listed { name, is_directory }: Listed<'_>) -> Result<()> {
+        self.starts.room()?.push(self.bytes.len());
+        self.bytes.room_for(name.len() + 2, 0)?.push(is_directory.into());
+        self.bytes.extend_from_slice(name);
+        self.bytes.push(0);
+        Ok(())
+    }
+
+    /// Into byte order. Names differ by their NULs at the latest, so what follows those never counts.
+    pub(super) fn sort(&mut self) {
+        self.starts.sort_unstable_by_key(|&start| &self.bytes[start + 1..]);
+    }
+
+    pub fn places(&self) -> Range<usize> {
+        0..self.starts.len()
+    }
+
+    pub fn is_directory(&self, nth: usize) -> bool {
+        self.bytes[self.starts[nth]] == 1
+    }
+
+    pub fn get(&self, nth: usize) -> Listed<'_> {
+        let rest = &self.bytes[self.starts[nth] + 1..];
+        Listed { name: &rest[..memchr::memchr(0, rest).unwrap_or(0)], is_directory: self.is_directory(nth) }
+    }
+}

@@ -1,0 +1,121 @@
+//! Walking the tree on all ranks.
+//!
+//! Whenever the leader's walk comes to names that have not been scanned, it deals out those and many more
+//! that lie ahead. That happens while it plans a round, when the other ranks are waiting for orders anyway.
+//!
+//! What the leader sees is what counts. A rank that lacks a mount, or has a stale cache, would list too few
+//! names and nobody would miss them. So the leader compares the times of each directory with its own, and
+//! does a scan again if one differs.
+
+use std::sync::Arc;
+
+use super::team::Team;
+use super::wire::{Message, Reader};
+use crate::format::{EntryKind, Timestamp};
+use crate::read::Sightings;
+use crate::run::{Run, Stage, Ticket};
+use crate::tree::{Item, Root, Scan, Scouts, Span, Tree, report_skipped};
+use crate::util::{Result, cancel};
+
+/// What orders start with if they are to scan. Those of a round start with another number.
+pub const SCAN: u64 = 0;
+
+/// Enough that each exchange is worth its latency.
+const LEAD_PER_THREAD: usize = 32;
+/// Bounds the items that the leader holds.
+const MAX_LEAD: usize = 4096;
+
+/// The leader's side.
+pub struct Ranks<'a> {
+    pub run: &'a Run<'a>,
+    pub team: Team<'a>,
+}
+
+impl Scouts for Ranks<'_> {
+    fn lead(&self, is_urgent: bool) -> usize {
+        let threads = self.run.workers.threads() * self.team.0.size();
+        if is_urgent { (LEAD_PER_THREAD * threads).min(MAX_LEAD) } else { 0 }
+    }
+
+    fn start(&mut self, tree: &Tree, spans: Vec<Span>, sightings: &Sightings) -> Vec<Ticket<Scan>> {
+        let scans = self.scan(tree, &spans, sightings).unwrap_or_else(|error| {
+            self.run.problems.stop(error);
+            spans.iter().map(|_| Scan::default()).collect()
+        });
+        scans.into_iter().map(Ticket::ready).collect()
+    }
+}
+
+impl Ranks<'_> {
+    fn scan(&self, tree: &Tree, spans: &[Span], sightings: &Sightings) -> Result<Vec<Scan>> {
+        let (ranks, mut order) = (self.team.0.size(), Message::default());
+        order.numbers([SCAN]).sightings(sightings);
+        let mut orders = vec![order; ranks];
+        // Only the leader knows the starts.
+        let rank_of = |(nth, span): (usize, &Span)| if span.directory.is_some() { nth % ranks } else { 0 };
+        let owners: Vec<usize> = spans.iter().enumerate().map(rank_of).collect();
+        for (span, &rank) in spans.iter().zip(&owners) {
+            orders[rank].span(span);
+        }
+        let own = self.team.scatter(orders)?;
+        let mut own = Reader(&own);
+        own.numbers::<1>()?;
+        let results = scout(self.run, self.team, tree, own)?;
+        let (mut results, mut scans) =
+            (results.iter().map(|result| Reader(result)).collect::<Vec<_>>(), Vec::new());
+        for (span, rank) in spans.iter().zip(owners) {
+            let (stamp, mut scan) = (results[rank].numbers()?, results[rank].scan()?);
+            if stamp != stamp_of_span(tree, span) || !has_same_directories(tree, &scan) {
+                scan = tree.scan_later(span.clone(), sightings.clone())();
+                report_skipped(self.run, std::mem::take(&mut scan.skipped))?;
+            }
+            scans.push(scan);
+        }
+        Ok(scans)
+    }
+}
+
+/// A directory's times, which tell it from another and from its former self on every machine.
+type Stamp = [u64; 4];
+
+fn stamp(modified: Timestamp, changed: Timestamp) -> Stamp {
+    [modified.seconds as u64, modified.nanoseconds.into(), changed.seconds as u64, changed.nanoseconds.into()]
+}
+
+/// Zeros if it cannot be reached.
+fn stamp_here(tree: &Tree, root: &Arc<Root>, path: &[u8]) -> Stamp {
+    let stat = tree.navigators.take().stat(root, path);
+    stat.map(|stat| stamp(stat.metadata.mtime(), stat.changed)).unwrap_or_default()
+}
+
+fn stamp_of_span(tree: &Tree, span: &Span) -> Stamp {
+    span.directory
+        .as_ref()
+        .map(|directory| stamp_here(tree, &directory.root, &directory.path))
+        .unwrap_or_default()
+}
+
+fn has_same_directories(tree: &Tree, scan: &Scan) -> bool {
+    scan.items.iter().filter(|item| item.kind == EntryKind::Directory).all(
+        |Item { found, metadata, changed, .. }| {
+            stamp(metadata.mtime(), *changed) == stamp_here(tree, &found.root, found.path.as_bytes())
+        },
+    )
+}
+
+/// Every rank's side: carries out the rest of its `orders`. The leader gets all the results.
+pub fn scout(run: &Run<'_>, team: Team<'_>, tree: &Tree, mut orders: Reader<'_>) -> Result<Vec<Vec<u8>>> {
+    let (sightings, mut tasks) = (orders.sightings()?, Vec::new());
+    while !orders.0.is_empty() {
+        let span = orders.span()?;
+        let (stamp, scan) = (stamp_of_span(tree, &span), tree.scan_later(span, sightings.clone()));
+        tasks.push(move || (stamp, scan()));
+    }
+    let mut result = Message::default();
+    for (stamp, scan) in Stage::new(&run.workers).results(tasks) {
+        cancel::check()?;
+        result.numbers(stamp).scan(&scan);
+        report_skipped(run, scan.skipped)?;
+    }
+    team.gather(&result)
+}

@@ -1,0 +1,118 @@
+//! Parsing parts, which any thread may do, and then checking in order that they agree.
+
+use super::parts::Part;
+use crate::format::{Audit, Footer, Page, PartHead, PartKind, Record, RecordHash, RecordHasher};
+use crate::run::Damage;
+use crate::util::{Error, Fault, Name, Result};
+
+enum Table {
+    Frame(Vec<Record>),
+    Extension,
+    Page(Page),
+    Footer(Footer),
+}
+
+pub struct Parsed {
+    pub head: PartHead,
+    table: Result<Table, Fault>,
+    /// Of the records of a frame or leaf.
+    hashes: Vec<RecordHash>,
+    wrong_ending: Option<Error>,
+}
+
+impl Parsed {
+    pub fn new(Part { head, bytes, wrong_ending }: Part, hasher: &RecordHasher) -> Parsed {
+        let table = match head.kind {
+            PartKind::Frame => head.frame_records(&bytes).map(Table::Frame),
+            PartKind::Extension => head.table(&bytes).map(|_| Table::Extension),
+            PartKind::Leaf | PartKind::Branch => Page::read(&head, &bytes).map(Table::Page),
+            PartKind::Footer => Footer::read_at(&bytes, head.offset).map(Table::Footer),
+        };
+        let hashes = match &table {
+            Ok(Table::Frame(records) | Table::Page(Page::Leaf(records))) => {
+                records.iter().map(|record| hasher.hash(record)).collect()
+            }
+            _ => Vec::new(),
+        };
+        Parsed { head, table, hashes, wrong_ending }
+    }
+
+    /// `None` unless it is a sound frame, or an extension, which has data too.
+    pub fn frame_records(&self) -> Option<&[Record]> {
+        match &self.table {
+            Ok(Table::Frame(records)) => Some(records),
+            Ok(Table::Extension) => Some(&[]),
+            _ => None,
+        }
+    }
+}
+
+pub struct Auditor {
+    archive: Name,
+    audit: Audit,
+    /// After the first damage, what the audit finds is only its echo.
+    is_sound: bool,
+    /// What has been found, in order, for the caller to take. The data is not looked at.
+    pub damage: Vec<Damage>,
+}
+
+impl Auditor {
+    pub fn new(archive: Name) -> Auditor {
+        Auditor { archive, audit: Audit::default(), is_sound: true, damage: Vec::new() }
+    }
+
+    pub fn hasher(&self) -> &RecordHasher {
+        &self.audit.hasher
+    }
+
+    pub fn note(&mut self, error: Error) {
+        self.is_sound = false;
+        self.damage.push(Damage { entry: None, error: error.about(&self.archive) });
+    }
+
+    fn audited(&mut self, outcome: Result<(), Fault>, head: &PartHead) {
+        if let (Err(fault), true) = (outcome, self.is_sound) {
+            self.note(Error::fault(fault, head.offset));
+        }
+    }
+
+    /// Takes the next part. Returns the records of a sound frame, extension or leaf.
+    pub fn see(
+        &mut self,
+        Parsed { head, table, hashes, wrong_ending }: Parsed,
+    ) -> Result<Option<Vec<Record>>> {
+        let in_order = self.audit.part(&head);
+        self.audited(in_order, &head);
+        let (verdict, records) = match table {
+            Err(fault) => {
+                self.note(Error::fault(fault, head.offset));
+                (Ok(()), None)
+            }
+            Ok(Table::Extension) => (Ok(()), Some(Vec::new())),
+            Ok(Table::Footer(footer)) => (self.audit.footer(&footer), None),
+            Ok(Table::Frame(records)) => {
+                self.audit.make_room(&records)?;
+                (self.audit.frame(&records, &hashes), Some(records))
+            }
+            Ok(Table::Page(page)) => (self.audit.page(&head, &page), self.records_of(page, &hashes)),
+        };
+        self.audited(verdict, &head);
+        if let Some(error) = wrong_ending {
+            self.note(error);
+        }
+        Ok(records)
+    }
+
+    /// Those of a leaf, each of which is lost unless the frames had it too.
+    fn records_of(&mut self, page: Page, hashes: &[RecordHash]) -> Option<Vec<Record>> {
+        let Page::Leaf(records) = page else { return None };
+        for (record, &hash) in records.iter().zip(hashes) {
+            if !self.audit.was_framed(hash) {
+                let error = Error::damaged("its record in the frames is damaged or differs from the index");
+                self.damage.push(Damage { entry: Some(record.path.clone()), error });
+                self.is_sound = false;
+            }
+        }
+        Some(records)
+    }
+}

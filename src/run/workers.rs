@@ -1,0 +1,241 @@
+//! A job's threads.
+//!
+//! The calling thread queues tasks and gets a [`Ticket`] for each. While it waits for one, it runs
+//! queued tasks itself, so `-j N` is N threads in all. The others belong to a rayon pool, and each
+//! starts only when a task is left waiting.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use rayon::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
+
+use super::staffing::Staffing;
+use crate::util::{cancel, lock};
+
+type Queue = Mutex<VecDeque<Box<dyn FnOnce() + Send>>>;
+
+/// The threads that a job's stages share.
+pub struct Workers {
+    staffing: Mutex<Staffing>,
+    queue: Arc<Queue>,
+    helpers: Mutex<Option<Helpers>>,
+    /// How the calling thread, which alone hears of a cancellation, passes it on to the others.
+    is_cancelled: Arc<AtomicBool>,
+}
+
+struct Helpers {
+    pool: Option<ThreadPool>,
+    unstarted: Vec<ThreadBuilder>,
+    started: usize,
+}
+
+impl Helpers {
+    fn new(count: usize) -> Helpers {
+        let mut unstarted = Vec::new();
+        let builder = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|thread| {
+            unstarted.push(thread);
+            Ok(())
+        });
+        Helpers { pool: builder.build().ok(), unstarted, started: 0 }
+    }
+
+    /// If the system refuses a thread, the job goes on with those that it has.
+    fn start_one(&mut self) {
+        let Some(worker) = self.unstarted.pop() else { return };
+        match thread::Builder::new().name("phz".into()).spawn(|| worker.run()) {
+            Ok(_) => self.started += 1,
+            Err(_) => self.unstarted.clear(),
+        }
+    }
+}
+
+impl Workers {
+    pub fn new(threads: usize) -> Arc<Workers> {
+        Workers::with_staffing(Staffing::fixed(threads))
+    }
+
+    pub(super) fn with_staffing(staffing: Staffing) -> Arc<Workers> {
+        Arc::new(Workers {
+            staffing: Mutex::new(staffing),
+            queue: Arc::default(),
+            helpers: Mutex::default(),
+            is_cancelled: Arc::default(),
+        })
+    }
+
+    /// How many there may be for now. It never falls.
+    pub fn threads(&self) -> usize {
+        lock(&self.staffing).threads()
+    }
+
+    /// How many tasks a stage keeps in flight: enough that no core idles while the caller writes a result.
+    pub fn window(&self) -> usize {
+        if self.is_alone() { 0 } else { lock(&self.staffing).window() }
+    }
+
+    /// Says how much data a task may hold, so that added threads take a bounded amount of memory.
+    pub fn expect_tasks_of(&self, len: usize) {
+        lock(&self.staffing).limit_to_tasks_of(len);
+    }
+
+    /// Whether the calling thread is the only one that there will ever be.
+    fn is_alone(&self) -> bool {
+        lock(&self.staffing).most() == 1
+    }
+
+    fn submit(&self, task: Box<dyn FnOnce() + Send>) {
+        let waiting = {
+            let mut queue = lock(&self.queue);
+            queue.push_back(task);
+            queue.len()
+        };
+        let (mut staffing, mut helpers) = (lock(&self.staffing), lock(&self.helpers));
+        staffing.note_task(waiting > 1);
+        let running = 1 + helpers.as_ref().map_or(0, |helpers| helpers.started);
+        if waiting > 1 && running < staffing.threads() {
+            helpers.get_or_insert_with(|| Helpers::new(staffing.most() - 1)).start_one();
+        }
+        if let Some(Helpers { pool: Some(pool), started: 1.., .. }) = &*helpers {
+            let queue = self.queue.clone();
+            pool.spawn(move || while run_next(&queue) {});
+        }
+    }
+
+    /// `None` if the task was abandoned.
+    fn wait_for<T>(&self, result: &Receiver<T>) -> Option<T> {
+        loop {
+            if let Ok(result) = result.try_recv() {
+                return Some(result);
+            }
+            if run_next(&self.queue) {
+                continue;
+            }
+            match result.recv_timeout(cancel::POLL_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) if cancel::is_requested() => {
+                    self.is_cancelled.store(true, Ordering::Relaxed);
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                ended => return ended.ok(),
+            }
+        }
+    }
+}
+
+#[cfg(feature = "internals")]
+thread_local! {
+    /// How long this thread has spent in the tasks of one-thread jobs. The rest of a job is serial.
+    pub static TASK_TIME: std::cell::Cell<std::time::Duration> = const { std::cell::Cell::new(std::time::Duration::ZERO) };
+}
+
+#[cfg(feature = "internals")]
+fn timed<T>(task: impl FnOnce() -> T) -> T {
+    let (start, result) = (std::time::Instant::now(), task());
+    TASK_TIME.set(TASK_TIME.get() + start.elapsed());
+    result
+}
+
+/// Runs the oldest queued task, if there is one.
+fn run_next(queue: &Queue) -> bool {
+    let task = lock(queue).pop_front();
+    let Some(task) = task else { return false };
+    task();
+    true
+}
+
+/// Starts tasks. Dropping it abandons those that have not begun, and asks the others to stop.
+pub struct Spawner {
+    pub workers: Arc<Workers>,
+    abandoned: Arc<AtomicBool>,
+}
+
+impl Spawner {
+    pub fn new(workers: &Arc<Workers>) -> Spawner {
+        Spawner { workers: workers.clone(), abandoned: Arc::default() }
+    }
+
+    /// Queues `task`, or runs it at once if there is no other thread.
+    pub fn spawn<T: Send + 'static>(&self, task: impl FnOnce() -> T + Send + 'static) -> Ticket<T> {
+        if self.workers.is_alone() {
+            #[cfg(feature = "internals")]
+            let task = || timed(task);
+            return Ticket::ready(task());
+        }
+        let (sender, result) = sync_channel(1);
+        let (abandoned, is_cancelled) = (self.abandoned.clone(), self.workers.is_cancelled.clone());
+        self.workers.submit(Box::new(move || {
+            if !abandoned.load(Ordering::Relaxed) {
+                let should_stop =
+                    || abandoned.load(Ordering::Relaxed) || is_cancelled.load(Ordering::Relaxed);
+                let result = catch_unwind(AssertUnwindSafe(|| cancel::watching(should_stop, task)));
+                // A send fails only if nobody wants the result any more.
+                let _ = sender.send(result);
+            }
+        }));
+        Ticket { ready: None, queued: Some(Queued { workers: self.workers.clone(), result }) }
+    }
+}
+
+impl Drop for Spawner {
+    fn drop(&mut self) {
+        self.abandoned.store(true, Ordering::Relaxed);
+    }
+}
+
+/// The claim to a task's result. Dropping it waits for the task, so drop its [`Spawner`] first.
+/// A task's panic resumes where its result is taken.
+pub struct Ticket<T> {
+    ready: Option<T>,
+    queued: Option<Queued<T>>,
+}
+
+struct Queued<T> {
+    workers: Arc<Workers>,
+    result: Receiver<thread::Result<T>>,
+}
+
+impl<T> Ticket<T> {
+    pub fn ready(result: T) -> Ticket<T> {
+        Ticket { ready: Some(result), queued: None }
+    }
+
+    /// The result, if the task is over.
+    pub fn peek(&mut self) -> Option<&mut T> {
+        if let Some(Ok(result)) = self.queued.as_ref().map(|queued| queued.result.try_recv()) {
+            self.queued = None;
+            self.ready = Some(result.unwrap_or_else(|panic| resume_unwind(panic)));
+        }
+        self.ready.as_mut()
+    }
+
+    pub fn wait(mut self) -> T {
+        let result = match self.queued.take() {
+            Some(Queued { workers, result }) => workers.wait_for(&result),
+            None => self.ready.take().map(Ok),
+        };
+        result.expect("only a dropped spawner abandons tasks").unwrap_or_else(|panic| resume_unwind(panic))
+    }
+}
+
+impl<T> Drop for Ticket<T> {
+    fn drop(&mut self) {
+        if let Some(Queued { workers, result }) = &self.queued {
+            workers.wait_for(result);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_task_starts_no_thread() {
+        let workers = Workers::new(8);
+        assert_eq!(Spawner::new(&workers).spawn(|| thread::current().id()).wait(), thread::current().id());
+        assert!(lock(&workers.helpers).is_none());
+    }
+}

@@ -1,0 +1,73 @@
+//! What a name in the tree turned out to be.
+
+use super::root::{Found, Navigator};
+use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
+use crate::io::sys::{NodeId, NodeKind, Stat};
+use crate::util::{Error, ErrorKind, Result};
+
+/// An entry to be packed.
+#[derive(Clone, Debug)]
+pub struct Item {
+    pub found: Found,
+    pub kind: EntryKind,
+    /// Without attributes, which are read with the content.
+    pub metadata: Metadata,
+    pub size: u64,
+    pub id: NodeId,
+    pub changed: Timestamp,
+    pub has_holes: bool,
+    pub has_other_names: bool,
+    /// Its other names in the tree, to be stored as hard links.
+    pub links: Vec<EntryPath>,
+}
+
+impl Item {
+    /// An error says why it is skipped.
+    pub(super) fn new(navigator: &mut Navigator, found: Found, stat: Stat) -> Result<Item> {
+        let kind = match stat.kind {
+            NodeKind::File => EntryKind::File,
+            NodeKind::Directory => EntryKind::Directory,
+            NodeKind::Symlink => {
+                let target = navigator
+                    .locate(&found.root, found.path.as_bytes())
+                    .and_then(|(dir, name)| dir.read_link(name));
+                EntryKind::Symlink(target.map_err(|error| found.skipped("read", error))?)
+            }
+            NodeKind::Fifo => EntryKind::Fifo,
+            NodeKind::CharDevice(major, minor) => EntryKind::CharDevice(major, minor),
+            NodeKind::BlockDevice(major, minor) => EntryKind::BlockDevice(major, minor),
+            NodeKind::Socket => {
+                return Err(Error::new(ErrorKind::Unsupported, "is a socket; skipped").about(&found));
+            }
+        };
+        kind.check()
+            .map_err(|fault| Error::new(ErrorKind::LimitExceeded, fault).so("skipped").about(&found))?;
+        let size = if kind == EntryKind::File { stat.size } else { 0 };
+        // A file may also be thin because its file system compresses.
+        let has_holes = size > 0
+            && stat.is_thin
+            && navigator.open(&found).is_ok_and(|file| file.next_data(0..size) != (0..size));
+        let has_other_names = stat.names > 1 && kind != EntryKind::Directory;
+        Ok(Item {
+            found,
+            kind,
+            metadata: stat.metadata,
+            size,
+            id: stat.id,
+            changed: stat.changed,
+            has_holes,
+            has_other_names,
+            links: Vec::new(),
+        })
+    }
+
+    /// Whether `now` is the same file. Device numbers differ between the machines of a cluster, and on
+    /// some file systems inode numbers do too. There, a file is known only while it is untouched.
+    pub fn is(&self, now: &Stat) -> bool {
+        now.id.1 == self.id.1 || (self.looks_like(now) && now.changed == self.changed)
+    }
+
+    pub fn looks_like(&self, now: &Stat) -> bool {
+        now.size == self.size && now.metadata.mtime() == self.metadata.mtime()
+    }
+}

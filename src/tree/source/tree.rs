@@ -1,0 +1,79 @@
+//! What is to be packed: where to start, and what to leave out.
+
+use std::sync::{Arc, OnceLock};
+
+use super::root::Navigator;
+use super::sources::{Sources, Start};
+use crate::io::OwnFile;
+use crate::io::sys::NodeId;
+use crate::read::Exclusion;
+use crate::run::Run;
+use crate::util::{Error, ErrorKind, Pool, Result};
+use crate::write::PackOptions;
+
+/// It can be walked more than once.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    pub(super) starts: Arc<Vec<Start>>,
+    pub(super) exclusion: Option<Arc<Exclusion>>,
+    /// Files that are passed over in silence, because the job is writing them.
+    left_out: Arc<[OwnFile]>,
+    /// Whether the names of one file are stored as links to it, or each as a file.
+    pub(super) joins_hard_links: bool,
+    /// The sizes of its files added up, once a walk on the side has found that.
+    pub(super) total: Arc<OnceLock<u64>>,
+    /// Scanning and loading share them, which bounds the descriptors that they hold.
+    pub navigators: Pool<Navigator>,
+}
+
+impl Tree {
+    pub fn new(run: &Run<'_>, sources: &Sources, options: &PackOptions) -> Result<Tree> {
+        let starts = sources.starts()?;
+        if starts.is_empty() {
+            run.problems.input_is_empty();
+        }
+        for warning in sources.warnings() {
+            run.problems.warn(warning);
+        }
+        Ok(Tree { starts: starts.into(), ..Tree::without_starts(options) })
+    }
+
+    /// For scanning directories that another process has come upon.
+    pub fn without_starts(options: &PackOptions) -> Tree {
+        Tree {
+            starts: Arc::default(),
+            exclusion: options.excluded().map(|selection| Arc::new(Exclusion::new(selection))),
+            left_out: Arc::default(),
+            joins_hard_links: true,
+            total: Arc::default(),
+            navigators: Pool::default(),
+        }
+    }
+
+    /// Takes each name of a hard-linked file as a file of its own.
+    pub fn without_hard_links(self) -> Tree {
+        Tree { joins_hard_links: false, ..self }
+    }
+
+    /// Fails if one of them is a source that the user named, unless it looks like the archive that
+    /// `*` brings in among others.
+    pub fn leave_out(&mut self, files: &[OwnFile]) -> Result<()> {
+        self.left_out = files.into();
+        let mut navigator = Navigator::default();
+        for start in self.starts.iter() {
+            if let Start::Whole(found) = start
+                && (self.starts.len() == 1 || !found.path.name().ends_with(b".phz"))
+                && let Ok((dir, name)) = navigator.locate(&found.root, found.path.as_bytes())
+                && dir.stat(name).is_ok_and(|stat| stat.size > 0 && self.leaves_out(stat.id, name))
+            {
+                let error = Error::new(ErrorKind::InvalidInput, "is both an input and the output");
+                return Err(error.about(found).with_hint("choose another name for the output"));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn leaves_out(&self, id: NodeId, name: &[u8]) -> bool {
+        self.left_out.iter().any(|own| own.is(id, name))
+    }
+}
