@@ -64,6 +64,15 @@ impl Staffing {
         self.threads
     }
 
+    pub fn steady_threads(&mut self) -> usize {
+        self.threads().min(self.cores)
+    }
+
+    /// Call when new work begins. Any waiting before it, as for other ranks, says nothing of its tasks.
+    pub fn begin_anew(&mut self) {
+        self.last_review = None;
+    }
+
     pub fn most(&self) -> usize {
         self.most
     }

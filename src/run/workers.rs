@@ -72,6 +72,11 @@ impl Workers {
         lock(&self.staffing).threads()
     }
 
+    /// How many there are but for those that are added for slow storage.
+    pub fn steady_threads(&self) -> usize {
+        lock(&self.staffing).steady_threads()
+    }
+
     /// How many tasks a stage keeps in flight: enough that no core idles while the caller writes a result.
     pub fn window(&self) -> usize {
         if self.is_alone() { 0 } else { lock(&self.staffing).window() }
@@ -154,6 +159,7 @@ pub struct Spawner {
 
 impl Spawner {
     pub fn new(workers: &Arc<Workers>) -> Spawner {
+        lock(&workers.staffing).begin_anew();
         Spawner { workers: workers.clone(), abandoned: Arc::default() }
     }
 

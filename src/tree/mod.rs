@@ -6,7 +6,7 @@ mod target;
 
 pub use source::{
     Directory, Found, Item, Loader, LongInput, Navigator, Root, Scan, Scouts, Sources, Span, Survey, Tally,
-    Task, Tasks, Tree, items, items_found_by, report_skipped,
+    Task, Tasks, Tree, items, items_found_by,
 };
 pub use target::{
     Destination, Existing, Extractor, Outcome, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,

@@ -31,8 +31,8 @@ pub struct Totals {
 pub struct Assembler {
     offset: u64,
     ledger: Ledger,
-    /// The lengths of the entries' paths, added up.
-    path_bytes: usize,
+    /// At least what the entries so far would take in a log.
+    entry_bytes: usize,
     /// The last piece placed, if it announced another.
     open: Option<(EntryPath, Piece)>,
     /// The size of each file that has several pieces.
@@ -46,7 +46,7 @@ impl Assembler {
         Assembler {
             offset: HEADER_LEN as u64,
             ledger: Ledger::new(),
-            path_bytes: 0,
+            entry_bytes: 0,
             open: None,
             long_files: HashMap::new(),
             link_targets: HashMap::new(),
@@ -78,7 +78,7 @@ impl Assembler {
         self.ledger.push(table, data_offset, |record| {
             let Record { path, piece, .. } = record;
             if record.head.is_some() {
-                self.path_bytes += path.as_bytes().len();
+                self.entry_bytes += record.max_encoded_len();
             } else if !piece.more {
                 self.long_files.room_for_copy(path)?.insert(path.clone(), piece.data().end);
             }
@@ -156,7 +156,7 @@ impl Assembler {
                         Metadata { mode: 0o755, ..metadata.clone() },
                     ))?;
                 }
-                if missing.byte_len() > MADE_UP_LEN + self.path_bytes {
+                if missing.byte_len() > MADE_UP_LEN + self.entry_bytes {
                     let error = Error::new(
                         ErrorKind::LimitExceeded,
                         "the paths of the directories that are missing are past the limit of 160 MiB",

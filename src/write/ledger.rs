@@ -56,7 +56,8 @@ impl Ledger {
         Ok(())
     }
 
-    /// The records in the order written. It must not have been sorted.
+    /// The records in the order written. Call it instead of [`in_order`](Self::in_order), which takes
+    /// the strays out.
     pub fn into_log(self) -> Result<RecordLog> {
         let mut log = RecordLog::default();
         self.frames.into_iter().try_for_each(|frame| frame.copy_to(&mut log))?;

@@ -90,3 +90,27 @@ fn threads_are_added_for_slow_storage_unless_their_number_is_given() {
     let expected = scratch.read("a.phz");
     assert!(threads_started("") > 0 && scratch.read("a.phz") == expected);
 }
+
+#[test]
+fn a_name_that_goes_to_another_file_takes_no_links_with_it() {
+    struct Relinker<'a>(&'a Scratch);
+    impl phz::Observer for Relinker<'_> {
+        fn entry(&self, path: &EntryPath) {
+            if path.as_bytes() == b"bush" {
+                self.0.sh("ln -f other t/z/a").ok();
+            }
+        }
+    }
+    // The links in the bush have the whole tree walked on the side, long before the main walk gets to `z`.
+    let scratch = Scratch::new();
+    wide_tree(&scratch, "t");
+    scratch.sh("mkdir t/z; echo old > t/z/a; ln t/z/a t/z/b; echo newer > other").ok();
+    let (sources, output) =
+        (phz::Sources::contents_of(scratch.path("t")), phz::Output::file(scratch.path("a.phz")));
+    phz::Job::new()
+        .threads(1)
+        .observer(&Relinker(&scratch))
+        .pack(&sources, output, &Default::default())
+        .unwrap();
+    assert_eq!(scratch.sh("phz cat a.phz z/a; phz cat a.phz z/b").ok().text(), "newer\nold\n");
+}

@@ -79,15 +79,19 @@ impl Dir {
     }
 
     /// Puts the names of the directory `name` into an empty `listing`, in byte order. Where the file system
-    /// gives no type with a name, walkdir asks for it. After an error, the listing has all that could be read.
+    /// gives no type with a name, walkdir asks for it. After an error, the listing has all that could be read,
+    /// or nothing if memory ran out.
     pub fn list(&self, name: &[u8], buffer: &mut ReadDirBuffer, listing: &mut Listing) -> io::Result<()> {
         let (mut reader, mut outcome) = (self.read(name, buffer)?, Ok(()));
         while let Some(entry) = reader.next() {
             match entry {
-                Ok(entry) => listing.push(Listed {
-                    name: bytes_of(entry.file_name()),
-                    is_directory: entry.file_type().is_dir(),
-                })?,
+                Ok(entry) => {
+                    let listed = Listed {
+                        name: bytes_of(entry.file_name()),
+                        is_directory: entry.file_type().is_dir(),
+                    };
+                    listing.push(listed).inspect_err(|_| *listing = Listing::default())?;
+                }
                 Err(error) => outcome = Err(error),
             }
         }

@@ -19,8 +19,9 @@ pub struct Listing {
 
 impl Listing {
     pub fn push(&mut self, Listed { name, is_directory }: Listed<'_>) -> Result<()> {
+        self.bytes.room_for(name.len() + 2, 0)?;
         self.starts.room()?.push(self.bytes.len());
-        self.bytes.room_for(name.len() + 2, 0)?.push(is_directory.into());
+        self.bytes.push(is_directory.into());
         self.bytes.extend_from_slice(name);
         self.bytes.push(0);
         Ok(())

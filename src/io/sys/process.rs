@@ -8,7 +8,7 @@ use rustix::process::{Resource, getrlimit};
 /// More threads than this would only cost memory: one thread writes the archive.
 const MAX_THREADS: u64 = 512;
 /// A thread's directory handles and the files of the tasks in its share of the window.
-const DESCRIPTORS_PER_THREAD: u64 = 14;
+const DESCRIPTORS_PER_THREAD: u64 = 16;
 const SPARE_DESCRIPTORS: u64 = 12;
 /// Its buffers, its stack, and the 64 MiB of address space that glibc reserves for its heap.
 const MEMORY_PER_THREAD: u64 = 160 << 20;

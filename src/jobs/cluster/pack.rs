@@ -201,7 +201,7 @@ impl<'a> Leader<'a> {
     /// Completes each rank's orders with how many tasks the round has, and its own.
     fn deal(&mut self) -> Result<Vec<Message>> {
         let ranks = self.loads.len();
-        let (threads, mut tasks, mut total) = (self.run.workers.threads() * ranks, Vec::new(), 0);
+        let (threads, mut tasks, mut total) = (self.run.workers.steady_threads() * ranks, Vec::new(), 0);
         while total < ROUND_LEN_PER_THREAD * threads as u64
             && tasks.len() < (ROUND_TASKS_PER_THREAD * threads).min(MAX_ROUND_TASKS)
             && let Some(task) = self.tasks.next()

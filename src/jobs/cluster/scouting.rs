@@ -3,9 +3,9 @@
 //! Whenever the leader's walk comes to names that have not been scanned, it deals out those and many more
 //! that lie ahead. That happens while it plans a round, when the other ranks are waiting for orders anyway.
 //!
-//! What the leader sees is what counts. A rank that lacks a mount, or has a stale cache, would list too few
-//! names and nobody would miss them. So the leader compares the times of each directory with its own, and
-//! does a scan again if one differs.
+//! A rank that lacks a mount, or has a stale cache, would list too few names and nobody would miss them. So
+//! the leader compares the times of each directory with its own, and does a scan again if one differs. It
+//! also does again a scan that skipped something, so that each warning is given once, and is true.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use super::wire::{Message, Reader};
 use crate::format::{EntryKind, Timestamp};
 use crate::read::Sightings;
 use crate::run::{Run, Stage, Ticket};
-use crate::tree::{Item, Root, Scan, Scouts, Span, Tree, report_skipped};
+use crate::tree::{Item, Root, Scan, Scouts, Span, Tree};
 use crate::util::{Result, cancel};
 
 /// What orders start with if they are to scan. Those of a round start with another number.
@@ -22,8 +22,8 @@ pub const SCAN: u64 = 0;
 
 /// Enough that each exchange is worth its latency.
 const LEAD_PER_THREAD: usize = 32;
-/// Bounds the items that the leader holds.
-const MAX_LEAD: usize = 4096;
+/// Bounds the items that the leader holds, at some hundreds for each step.
+const MAX_LEAD: usize = 1024;
 
 /// The leader's side.
 pub struct Ranks<'a> {
@@ -33,7 +33,7 @@ pub struct Ranks<'a> {
 
 impl Scouts for Ranks<'_> {
     fn lead(&self, is_urgent: bool) -> usize {
-        let threads = self.run.workers.threads() * self.team.0.size();
+        let threads = self.run.workers.steady_threads() * self.team.0.size();
         if is_urgent { (LEAD_PER_THREAD * threads).min(MAX_LEAD) } else { 0 }
     }
 
@@ -64,12 +64,10 @@ impl Ranks<'_> {
         let (mut results, mut scans) =
             (results.iter().map(|result| Reader(result)).collect::<Vec<_>>(), Vec::new());
         for (span, rank) in spans.iter().zip(owners) {
-            let (stamp, mut scan) = (results[rank].numbers()?, results[rank].scan()?);
-            if stamp != stamp_of_span(tree, span) || !has_same_directories(tree, &scan) {
-                scan = tree.scan_later(span.clone(), sightings.clone())();
-                report_skipped(self.run, std::mem::take(&mut scan.skipped))?;
-            }
-            scans.push(scan);
+            let (stamp, scan) = (results[rank].numbers()?, results[rank].scan()?);
+            let scan =
+                scan.filter(|scan| stamp == stamp_of_span(tree, span) && has_same_directories(tree, scan));
+            scans.push(scan.unwrap_or_else(|| tree.scan_later(span.clone(), sightings.clone())()));
         }
         Ok(scans)
     }
@@ -115,7 +113,6 @@ pub fn scout(run: &Run<'_>, team: Team<'_>, tree: &Tree, mut orders: Reader<'_>)
     for (stamp, scan) in Stage::new(&run.workers).results(tasks) {
         cancel::check()?;
         result.numbers(stamp).scan(&scan);
-        report_skipped(run, scan.skipped)?;
     }
     team.gather(&result)
 }

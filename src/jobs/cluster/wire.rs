@@ -89,8 +89,12 @@ impl Message {
         }
     }
 
-    /// What was skipped is shown where it happened.
+    /// One that skipped something is not sent.
     pub fn scan(&mut self, scan: &Scan) {
+        self.numbers([scan.skipped.len() as u64]);
+        if !scan.skipped.is_empty() {
+            return;
+        }
         self.items(&scan.items);
         self.sightings(&scan.sightings);
         self.numbers([scan.rest.len() as u64]);
@@ -208,13 +212,17 @@ impl<'a> Reader<'a> {
         self.list(sighting).map(Sightings)
     }
 
-    pub fn scan(&mut self) -> Result<Scan> {
-        Ok(Scan {
+    pub fn scan(&mut self) -> Result<Option<Scan>> {
+        if self.numbers()? != [0] {
+            return Ok(None);
+        }
+        let scan = Scan {
             items: self.items()?,
             skipped: Vec::new(),
             sightings: self.sightings()?,
             rest: self.list(Reader::span)?,
-        })
+        };
+        scan.claim_memory().map(|()| Some(scan))
     }
 
     pub fn task(&mut self) -> Result<Task> {

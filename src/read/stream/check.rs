@@ -1,5 +1,7 @@
 //! Checking every byte of an archive: its parts in parallel, and how they fit together on the calling thread.
 
+use std::cell::RefCell;
+
 use super::auditor::{Auditor, Parsed};
 use super::feed::ends_early;
 use super::parts::{Cut, Part, Parts};
@@ -43,13 +45,19 @@ pub fn check_archive(
         readers: PieceReader::pool(run.kernel),
         buffers: Pool::default(),
     };
+    let mut takes = |part: &Part| part.head.kind < PartKind::Leaf && (share.takes_frame)(part);
     let chores = parts.filter_map(|cut| {
-let decodes = matches!(&cut, Ok(Cut::Part(part, _)) if part.head.kind < PartKind::Leaf && (share.takes_frame)(part));
-(decodes || share.checks_structure || cut.is_err()).then_some(Chore { cut, decodes })
-});
+        let decodes = matches!(&cut, Ok(Cut::Part(part, _)) if takes(part));
+        (decodes || share.checks_structure || cut.is_err()).then_some(Chore { cut, decodes })
+    });
+    // Freeing records would be a fifth of this thread's work, so the next task does it.
+    let spent = RefCell::new(Vec::new());
     let tasks = grouped(chores).map(|group| {
-        let checker = checker.clone();
-        move || group.into_iter().map(|chore| checker.check(chore)).collect::<Vec<_>>()
+        let (checker, spent) = (checker.clone(), spent.take());
+        move || {
+            drop(spent);
+            group.into_iter().map(|chore| checker.check(chore)).collect::<Vec<_>>()
+        }
     });
     let mut unfinished = None;
     for checked in Stage::new(&run.workers).results(tasks).flatten() {
@@ -69,7 +77,7 @@ let decodes = matches!(&cut, Ok(Cut::Part(part, _)) if part.head.kind < PartKind
                     (damage, done) = (found, Record::total_span(records));
                 }
                 if share.checks_structure {
-                    auditor.see(*parsed)?;
+                    spent.borrow_mut().push(auditor.see(*parsed)?);
                 }
             }
         }

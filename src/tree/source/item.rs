@@ -61,13 +61,38 @@ impl Item {
         })
     }
 
-    /// Whether `now` is the same file. Device numbers differ between the machines of a cluster, and on
-    /// some file systems inode numbers do too. There, a file is known only while it is untouched.
+    pub(super) fn identity(&self) -> Identity {
+        Identity { inode: self.id.1, size: self.size, modified: self.metadata.mtime(), changed: self.changed }
+    }
+
+    /// Whether `now` is the same file.
     pub fn is(&self, now: &Stat) -> bool {
-        now.id.1 == self.id.1 || (self.looks_like(now) && now.changed == self.changed)
+        self.identity().is(&Identity {
+            inode: now.id.1,
+            size: now.size,
+            modified: now.metadata.mtime(),
+            changed: now.changed,
+        })
     }
 
     pub fn looks_like(&self, now: &Stat) -> bool {
         now.size == self.size && now.metadata.mtime() == self.metadata.mtime()
+    }
+}
+
+/// What tells a file from one that has taken its name.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Identity {
+    inode: u64,
+    size: u64,
+    modified: Timestamp,
+    changed: Timestamp,
+}
+
+impl Identity {
+    /// Device numbers differ between the machines of a cluster, and on some file systems inode numbers do
+    /// too. There, a file is known only while it is untouched.
+    pub fn is(&self, other: &Identity) -> bool {
+        self.inode == other.inode || *self == Identity { inode: self.inode, ..*other }
     }
 }

@@ -1,10 +1,9 @@
 //! The entries to pack, in order, each file with all its names.
 
-use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::io;
 
-use super::item::Item;
+use super::item::{Identity, Item};
 use super::tree::Tree;
 use super::walk::{Scouts, Walk};
 use crate::format::EntryPath;
@@ -36,10 +35,14 @@ pub fn items_found_by<'a>(
     std::iter::from_fn(next_items).flatten()
 }
 
-/// Fails if one was skipped for want of memory, which would strike the rest too.
-pub fn report_skipped(run: &Run<'_>, skipped: Vec<Error>) -> Result<()> {
+/// Want of memory would strike the rest too.
+fn is_fatal(skipped: &Error) -> bool {
+    skipped.io_kind() == Some(io::ErrorKind::OutOfMemory)
+}
+
+fn report_skipped(run: &Run<'_>, skipped: Vec<Error>) -> Result<()> {
     for warning in skipped {
-        if warning.io_kind() == Some(io::ErrorKind::OutOfMemory) {
+        if is_fatal(&warning) {
             return Err(warning);
         }
         run.problems.skip(warning);
@@ -51,21 +54,29 @@ pub fn report_skipped(run: &Run<'_>, skipped: Vec<Error>) -> Result<()> {
 /// a second walk, which is made only if some file turns out to have several names.
 #[derive(Default)]
 struct HardLinks {
-    /// For the first name of each file that has several, the others.
-    later_names: Option<HashMap<EntryPath, Vec<EntryPath>>>,
+    /// By the first name of each.
+    files: Option<HashMap<EntryPath, LinkedFile>>,
     /// The names that were stored as links, and that the walk has yet to reach.
     stored: HashSet<EntryPath>,
+}
+
+/// A file with several names in the tree.
+struct LinkedFile {
+    identity: Identity,
+    later_names: Vec<EntryPath>,
 }
 
 impl HardLinks {
     /// Gives items their other names, and drops those that are such names themselves.
     fn join(&mut self, run: &Run<'_>, tree: &Tree, items: &mut Vec<Item>) -> Result<()> {
         for item in items.iter_mut().filter(|item| item.has_other_names && tree.joins_hard_links) {
-            let later_names = match &mut self.later_names {
+            let files = match &mut self.files {
                 Some(known) => known,
-                unknown => unknown.insert(later_names(run, tree)?),
+                unknown => unknown.insert(linked_files(run, tree)?),
             };
-            item.links = later_names.remove(&item.found.path).unwrap_or_default();
+            // The name may have gone to another file since. Then the others are stored as files.
+            let file = files.remove(&item.found.path).filter(|file| file.identity.is(&item.identity()));
+            item.links = file.map(|file| file.later_names).unwrap_or_default();
             for name in &item.links {
                 self.stored.room_for_copy(name)?.insert(name.clone());
             }
@@ -78,26 +89,25 @@ impl HardLinks {
 }
 
 /// On the way it finds the tree's total, which saves a survey.
-fn later_names(run: &Run<'_>, tree: &Tree) -> Result<HashMap<EntryPath, Vec<EntryPath>>> {
-    let (mut first_names, mut later_names, mut total) =
-        (HashMap::<NodeId, EntryPath>::new(), HashMap::<_, Vec<_>>::new(), 0u64);
-    for Item { id, found, size, has_other_names, .. } in
-        Walk::on(&run.workers, tree).flat_map(|scan| scan.items)
-    {
-        if has_other_names {
-            match first_names.room_for_copy(&found.path)?.entry(id) {
-                Entry::Vacant(first) => drop(first.insert(found.path)),
-                Entry::Occupied(first) => {
-                    let later =
-                        later_names.room_for_copy(first.get())?.entry(first.get().clone()).or_default();
-                    later.room_for_copy(&found.path)?.push(found.path);
-                    continue;
+fn linked_files(run: &Run<'_>, tree: &Tree) -> Result<HashMap<EntryPath, LinkedFile>> {
+    let (mut first_names, mut files, mut total) = (HashMap::<NodeId, EntryPath>::new(), HashMap::new(), 0u64);
+    for scan in Walk::on(&run.workers, tree) {
+        // The main walk tells of the others.
+        scan.skipped.into_iter().find(is_fatal).map_or(Ok(()), Err)?;
+        for item in scan.items {
+            let Some(first) = first_names.get(&item.id).filter(|_| item.has_other_names) else {
+                total = total.saturating_add(item.size);
+                if item.has_other_names {
+                    first_names.room_for_copy(&item.found.path)?.insert(item.id, item.found.path);
                 }
-            }
+                continue;
+            };
+            let new = || LinkedFile { identity: item.identity(), later_names: Vec::new() };
+            let file = files.room_for_copy(first)?.entry(first.clone()).or_insert_with(new);
+            file.later_names.room_for_copy(&item.found.path)?.push(item.found.path);
         }
-        total = total.saturating_add(size);
     }
     cancel::check()?;
     tree.total.get_or_init(|| total);
-    Ok(later_names)
+    Ok(files)
 }

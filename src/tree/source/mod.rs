@@ -23,7 +23,7 @@ mod tree;
 mod walk;
 
 pub use item::Item;
-pub use items::{items, items_found_by, report_skipped};
+pub use items::{items, items_found_by};
 pub use load::Loader;
 pub use root::{Found, Navigator, Root};
 pub use scan::{Directory, Scan, Span};

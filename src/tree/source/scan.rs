@@ -10,7 +10,7 @@ use super::tree::Tree;
 use crate::format::EntryPath;
 use crate::io::sys::{ListBuffer, Listed, Listing, NodeKind};
 use crate::read::Sightings;
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::{Error, ErrorKind, Result, memory};
 
 /// A scan stops after so many names, and leaves the rest to others.
 const NAMES_PER_SCAN: usize = 512;
@@ -66,6 +66,15 @@ pub struct Scan {
     pub rest: Vec<Span>,
 }
 
+impl Scan {
+    /// Many may be held at once.
+    pub fn claim_memory(&self) -> Result<()> {
+        memory::claim(
+            self.items.iter().map(|item| size_of::<Item>() + item.found.path.as_bytes().len()).sum(),
+        )
+    }
+}
+
 impl Tree {
     /// The scanning of `span`, to be run on any thread. `sightings` are of names before it.
     pub fn scan_later(&self, span: Span, sightings: Sightings) -> impl FnOnce() -> Scan + Send + use<> {
@@ -110,6 +119,7 @@ impl Scanning<'_> {
                 break;
             }
         }
+        self.scan.skipped.extend(self.scan.claim_memory().err());
         let rest = self.stack.into_iter().rev().filter(|span| !span.names.is_empty()).collect();
         Scan { rest, ..self.scan }
     }

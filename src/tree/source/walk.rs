@@ -1,8 +1,8 @@
 //! Putting parallel scans into the order of the index.
 //!
 //! What lies ahead is a row of *steps*: spans that wait, and spans that are being scanned. A scan that
-//! runs out of time leaves further spans, which take their places right after it. Only the first few
-//! steps are started, so the walk runs a bounded way ahead of its reader.
+//! has had its fill of names leaves further spans, which take their places right after it. Only the first
+//! few steps are started, so the walk does not run far ahead of its reader.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -12,6 +12,10 @@ use super::tree::Tree;
 use crate::read::Sightings;
 use crate::run::{Spawner, Ticket, Workers};
 use crate::util::{Error, cancel};
+
+/// New spans push started steps further back, where their results wait. Once there are this many leads
+/// of those, the lead is cut to a small part of itself.
+const HELD_LEADS: usize = 4;
 
 /// Who does the scans.
 pub trait Scouts {
@@ -42,6 +46,8 @@ pub(super) struct Walk<'a, S> {
     tree: &'a Tree,
     scouts: S,
     steps: VecDeque<Step>,
+    /// How many of them are started.
+    started: usize,
     sightings: Sightings,
 }
 
@@ -55,7 +61,13 @@ impl<'a, S: Scouts> Walk<'a, S> {
     pub fn new(scouts: S, tree: &'a Tree) -> Self {
         let starts = Span { directory: None, names: 0..tree.starts.len() };
 
-        Walk { tree, scouts, steps: [Step::Waiting(starts)].into(), sightings: Sightings::default() }
+        Walk {
+            tree,
+            scouts,
+            steps: [Step::Waiting(starts)].into(),
+            started: 0,
+            sightings: Sightings::default(),
+        }
     }
 
     /// What there is to say, once, when every name has been seen.
@@ -71,7 +83,10 @@ impl<'a, S: Scouts> Walk<'a, S> {
     }
 
     fn start_ahead(&mut self) {
-        let lead = self.scouts.lead(matches!(self.steps.front(), Some(Step::Waiting(_))));
+        let mut lead = self.scouts.lead(matches!(self.steps.front(), Some(Step::Waiting(_))));
+        if self.started > HELD_LEADS * lead {
+            lead = lead.div_ceil(HELD_LEADS * HELD_LEADS);
+        }
         // The first steps' tickets, with a gap for each of the spans.
         let (mut tickets, mut spans) = (Vec::new(), Vec::new());
         while tickets.len() < lead
@@ -91,6 +106,7 @@ impl<'a, S: Scouts> Walk<'a, S> {
                 }
             }
         }
+        self.started += spans.len();
         let mut started =
             if spans.is_empty() { Vec::new() } else { self.scouts.start(self.tree, spans, &self.sightings) };
         for ticket in tickets.into_iter().rev() {
@@ -109,6 +125,7 @@ impl<S: Scouts> Iterator for Walk<'_, S> {
         let Step::Started(ticket) = self.steps.pop_front()? else {
             unreachable!("an urgent step is started")
         };
+        self.started -= 1;
         let mut scan = ticket.wait();
         self.put_first(scan.rest.drain(..));
         self.sightings.merge(std::mem::take(&mut scan.sightings));

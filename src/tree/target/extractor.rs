@@ -9,11 +9,11 @@ use std::sync::atomic::Ordering;
 use super::destination::{Destination, Outcome};
 use super::directories::Directories;
 use super::options::UnpackOptions;
-use super::worker::{Event, LongOutput, Mishap, Step, WholeEntry, Worker};
-use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
+use super::worker::{Event, LongOutput, Mishap, Step, Worker};
+use crate::format::{EntryKind, EntryPath, Metadata, Record};
 use crate::io::Source;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
-use crate::read::{Archive, Batch, Data, Plan, Selection, batches, ends_early};
+use crate::read::{Archive, Batch, Plan, Selection, batches, ends_early};
 use crate::run::{Run, Stage};
 use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel, memory};
 
@@ -42,6 +42,7 @@ pub struct Joined {
 
 /// What a task has to tell.
 struct Worked {
+    records: Vec<Record>,
     events: Vec<Event>,
     /// The file bytes of its batch, written or not.
     covered: u64,
@@ -102,43 +103,41 @@ impl<'a> Extractor<'a> {
         let bytes = Record::total_span(&batch.records);
         self.submitted_bytes = self.submitted_bytes.saturating_add(bytes);
         self.options.check_size(self.submitted_bytes)?;
-        let (mut steps, mut records) =
-            (Vec::with_capacity(batch.records.len()), batch.records.into_iter().peekable());
-        while let Some(record) = records.next() {
-            let mut pieces = vec![record.piece];
-            while let Some(next) = records.next_if(|next| next.head.is_none()) {
-                pieces.push(next.piece);
-            }
-            let is_whole = pieces.last().is_some_and(|last| !last.more);
-            if record.head.is_some() {
+        let (mut steps, mut end) = (Vec::with_capacity(batch.records.len()), 0);
+        for records in batch.records.chunk_by(|_, next| next.head.is_none()) {
+            let (first, numbers) = (&records[0], end..end + records.len());
+            let is_whole = !records[records.len() - 1].piece.more;
+            end = numbers.end;
+            if let Some((_, metadata)) = &first.head {
                 self.lose_open_file();
-                if !self.admit(&record)? {
+                if !self.admit(first)? {
                     continue;
-                }
-            }
-            match record.head {
-                Some((kind, metadata)) if is_whole => {
-                    steps.push(Step::Entry(WholeEntry { path: record.path, kind, metadata, pieces }));
+                } else if is_whole {
+                    steps.push(Step::Entry(numbers));
                     continue;
+                } else if end < batch.records.len() {
+                    self.run.problems.lose(&first.path, ends_early());
+                } else {
+                    self.open = self.begin(first.path.clone(), metadata.clone(), PendingFile::create)?;
                 }
-                Some(_) if records.peek().is_some() => self.run.problems.lose(&record.path, ends_early()),
-                Some((_, metadata)) => self.open = self.begin(record.path, metadata, PendingFile::create)?,
-                None => {}
             }
             if let Some(open) = &self.open {
-                steps.extend(pieces.into_iter().map(|piece| Step::Piece(open.long.clone(), piece)));
+                steps.extend(numbers.map(|nth| Step::Piece(open.long.clone(), nth)));
                 self.ending.extend(self.open.take_if(|_| is_whole));
             }
         }
-        self.dispatch(batch.data, steps, bytes)
+        self.dispatch(batch, steps, bytes)
     }
 
-    fn dispatch(&mut self, data: Data, steps: Vec<Step>, bytes: u64) -> Result<()> {
+    fn dispatch(&mut self, Batch { records, data }: Batch, steps: Vec<Step>, bytes: u64) -> Result<()> {
         if steps.is_empty() {
             return self.run.progress.pass_over(bytes);
         }
         let workers = self.workers.clone();
-        let task = move || Ok(Worked { events: workers.take().work(data, steps)?, covered: bytes });
+        let task = move || {
+            let events = workers.take().work(&records, data, steps)?;
+            Ok(Worked { records, events, covered: bytes })
+        };
         match self.stage.push(task) {
             Some(oldest) => self.absorb(oldest?),
             None => Ok(()),
@@ -247,15 +246,15 @@ impl<'a> Extractor<'a> {
         Ok(())
     }
 
-    fn absorb(&mut self, Worked { events, covered }: Worked) -> Result<()> {
+    fn absorb(&mut self, Worked { records, events, covered }: Worked) -> Result<()> {
         let mut written = 0u64;
         for event in events {
             match event {
-                Event::Done { path, outcome, size } => {
+                Event::Done { entry, outcome, size } => {
                     if matches!(outcome, Outcome::Made(_)) {
                         written = written.saturating_add(size);
                     }
-                    self.report(&path, Ok(outcome))?;
+                    self.report(&records[entry].path, Ok(outcome))?;
                 }
                 Event::Advanced(span) => written = written.saturating_add(span),
                 Event::Failed(path, error) => self.report(&path, Err(error))?,
@@ -367,11 +366,12 @@ impl Extractor<'_> {
         pieces: impl Iterator<Item = Record>,
     ) -> Result<bool> {
         let long = &joined.long;
-        for Batch { records, data } in batches(source, pieces) {
+        for mut batch in batches(source, pieces) {
             // Not even its last piece ends it.
-            let steps =
-                records.iter().map(|record| Step::Piece(long.clone(), Piece { more: true, ..record.piece }));
-            self.dispatch(data, steps.collect(), Record::total_span(&records))?;
+            batch.records.iter_mut().for_each(|record| record.piece.more = true);
+            let steps = (0..batch.records.len()).map(|nth| Step::Piece(long.clone(), nth)).collect();
+            let bytes = Record::total_span(&batch.records);
+            self.dispatch(batch, steps, bytes)?;
         }
         self.drain()?;
         long.file

@@ -1,12 +1,13 @@
 //! Decoding a batch and writing its entries. This is the parallel part of unpacking.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::destination::{Destination, Outcome};
 use super::options::Existing;
 use crate::codec::Kernel;
-use crate::format::{EntryKind, EntryPath, Metadata, Piece};
+use crate::format::{EntryKind, EntryPath, Piece, Record};
 use crate::io::sys::{self, Cursor};
 use crate::read::{Data, PieceReader};
 use crate::util::{Buffer, Error, ErrorKind, Pool, Result};
@@ -20,32 +21,26 @@ pub struct LongOutput {
     pub failed: AtomicBool,
 }
 
-/// An entry with all its pieces.
-pub struct WholeEntry {
-    pub path: EntryPath,
-    pub kind: EntryKind,
-    pub metadata: Metadata,
-    pub pieces: Vec<Piece>,
-}
-
+/// What to do with some of a batch's records, which it names by their numbers.
 pub enum Step {
-    Entry(WholeEntry),
-    Piece(Arc<LongOutput>, Piece),
+    /// An entry with all its pieces.
+    Entry(Range<usize>),
+    Piece(Arc<LongOutput>, usize),
 }
 
 impl Step {
-    fn pieces(&self) -> &[Piece] {
+    fn records(&self) -> Range<usize> {
         match self {
-            Step::Entry(entry) => &entry.pieces,
-            Step::Piece(_, piece) => std::slice::from_ref(piece),
+            Step::Entry(records) => records.clone(),
+            Step::Piece(_, nth) => *nth..nth + 1,
         }
     }
 }
 
 pub enum Event {
-    /// An entry was made or passed over.
+    /// The entry that starts with this record was made or passed over.
     Done {
-        path: EntryPath,
+        entry: usize,
         outcome: Outcome,
         size: u64,
     },
@@ -93,30 +88,35 @@ impl Worker {
         })
     }
 
-    pub fn work(&mut self, data: Data, mut steps: Vec<Step>) -> Result<Vec<Event>> {
+    pub fn work(&mut self, records: &[Record], data: Data, mut steps: Vec<Step>) -> Result<Vec<Event>> {
         let (mut cursor, mut events) = (self.destination.cursor(), Vec::with_capacity(steps.len()));
         if self.destination.existing == Existing::Skip {
             // A second run finds most files there already, and need not read their data. Any fault is
             // met again when the entry is made.
             steps.retain(|step| match step {
-                Step::Entry(entry) => self.destination.wants(&mut cursor, &entry.path).unwrap_or(true),
+                Step::Entry(entry) => {
+                    self.destination.wants(&mut cursor, &records[entry.start].path).unwrap_or(true)
+                }
                 Step::Piece(..) => true,
             });
         }
-        self.reader.load_for(steps.iter().flat_map(Step::pieces), data)?;
+        self.reader.load_for(steps.iter().flat_map(Step::records).map(|nth| &records[nth].piece), data)?;
         for step in steps {
             self.content.clear();
             match step {
-                Step::Entry(entry) => match self.entry(&mut cursor, &entry) {
+                Step::Entry(entry) => match self.entry(&mut cursor, &records[entry.clone()]) {
                     Ok(outcome) => {
-                        let size = entry.pieces.last().map_or(0, |last| last.data().end);
-                        events.push(Event::Done { path: entry.path, outcome, size });
+                        let size = records[entry.end - 1].piece.data().end;
+                        events.push(Event::Done { entry: entry.start, outcome, size });
                     }
-                    Err(Mishap::CostsEntry(error)) => events.push(Event::Failed(entry.path, error)),
+                    Err(Mishap::CostsEntry(error)) => {
+                        events.push(Event::Failed(records[entry.start].path.clone(), error))
+                    }
                     Err(Mishap::EndsJob(error)) => return Err(error),
                 },
-                Step::Piece(long, piece) => {
-                    match self.piece(&long, &piece) {
+                Step::Piece(long, nth) => {
+                    let piece = &records[nth].piece;
+                    match self.piece(&long, piece) {
                         Err(Mishap::EndsJob(error)) => return Err(error),
                         Err(Mishap::CostsEntry(error)) if !long.failed.swap(true, Ordering::Relaxed) => {
                             events.push(Event::Failed(long.path.clone(), error));
@@ -133,23 +133,25 @@ impl Worker {
         Ok(events)
     }
 
-    fn entry(&mut self, cursor: &mut Cursor, entry: &WholeEntry) -> Result<Outcome, Mishap> {
-        let WholeEntry { path, kind, metadata, pieces } = entry;
+    fn entry(&mut self, cursor: &mut Cursor, records: &[Record]) -> Result<Outcome, Mishap> {
+        let Record { path, head, .. } = &records[0];
+        let (kind, metadata) = head.as_ref().expect("an entry starts with its head");
+        let pieces = || records.iter().map(|record| &record.piece);
         if *kind != EntryKind::File {
             return self.destination.special(cursor, path, kind, metadata).map_err(Mishap::in_writing);
         }
-        for piece in pieces {
+        for piece in pieces() {
             self.reader.read(piece, &mut self.content).map_err(Mishap::in_reading)?;
         }
         let write = |file: &sys::File| {
             let mut rest = &self.content[..];
-            for piece in pieces {
+            for piece in pieces() {
                 file.write_all_at(
                     rest.split_off(..piece.len as usize).unwrap_or_default(),
                     piece.data().start,
                 )?;
             }
-            match pieces.last() {
+            match pieces().next_back() {
                 Some(hole) if hole.len == 0 && hole.data().end > 0 => file.set_len(hole.data().end),
                 _ => Ok(()),
             }

@@ -13,7 +13,7 @@ pub fn svg(title: &str, rows: &[Row]) -> String {
     let panels: [Panel; 4] = [
         ("Pack, s", 2, |row| Some(row.pack)),
         ("Unpack, s", 2, |row| Some(row.unpack)),
-        ("Size, MB", 0, |row| Some(row.size as f64 / 1e6).filter(|_| row.name != "floor")),
+        ("Size, MB", 0, |row| Some(row.size as f64 / 1e6).filter(|_| !row.name.starts_with("floor"))),
         ("One file, ms", 1, |row| Some(row.one_file? * 1e3)),
     ];
     let (width, height) = (LABEL_WIDTH + panels.len() * PANEL_WIDTH, TOP + rows.len() * ROW_HEIGHT + 10);
