@@ -27,7 +27,12 @@ impl FrameTable {
 
     /// Its records, for a frame whose data starts at `data_offset`.
     pub fn records(&self, data_offset: u64) -> FrameRecords<'_> {
-        FrameRecords { table: &self.0, data_offset, reader: TableReader::default(), record: Record::blank() }
+        FrameRecords {
+            table: &self.0,
+            data_offset,
+            reader: TableReader::for_sound_table(),
+            record: Record::blank(),
+        }
     }
 }
 

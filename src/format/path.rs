@@ -65,9 +65,12 @@ impl EntryPath {
 
     /// Keeps the first `kept` bytes and appends `rest`. After an error it is blank.
     #[inline]
-    pub(super) fn respell(&mut self, kept: usize, rest: &[u8]) -> Result<(), Flaw> {
+    pub(super) fn respell(&mut self, kept: usize, rest: &[u8], is_known_sound: bool) -> Result<(), Flaw> {
         self.0.truncate(kept);
         self.0.extend_from_slice(rest);
+        if is_known_sound {
+            return Ok(());
+        }
         check(&self.0, kept).inspect_err(|_| self.0.clear())
     }
 

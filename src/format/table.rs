@@ -61,6 +61,7 @@ impl PathWriter {
 pub(super) struct PathReader {
     previous_len: usize,
     expanded: usize,
+    is_known_sound: bool,
 }
 
 impl PathReader {
@@ -68,7 +69,7 @@ impl PathReader {
     #[inline]
     pub fn take(&mut self, input: &mut &[u8], table_len: usize, path: &mut EntryPath) -> Result<(), Fault> {
         let shared = take_u32(input, self.previous_len as u32)? as usize;
-        path.respell(shared, take_bytes(input)?)?;
+        path.respell(shared, take_bytes(input)?, self.is_known_sound)?;
         self.previous_len = path.as_bytes().len();
         self.expanded += self.previous_len;
         require(
@@ -327,6 +328,14 @@ pub struct TableReader {
 }
 
 impl TableReader {
+    /// For a table that was made of records or has been read before. It does not check the paths again.
+    pub(super) fn for_sound_table() -> TableReader {
+        TableReader {
+            paths: PathReader { is_known_sound: true, ..PathReader::default() },
+            ..TableReader::default()
+        }
+    }
+
     /// Turns `record` from the previous one into the next, if there is one. Each is checked on its own.
     #[inline]
     pub fn advance(&mut self, table: &[u8], place: Place, record: &mut Record) -> Result<bool, Fault> {

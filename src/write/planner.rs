@@ -44,6 +44,8 @@ impl<T> Planner<T> {
             || self.cost.table_len + cost.table_len > MAX_TABLE_LEN
             || self.cost.data_len + cost.data_len > self.max_data_len;
         let full = if is_full { self.flush() } else { None };
+        // The next group is likely as large.
+        self.group.reserve(full.as_ref().map_or(0, Vec::len));
         self.group.push(item);
         self.cost.table_len += cost.table_len;
         self.cost.data_len += cost.data_len;
