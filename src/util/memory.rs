@@ -25,6 +25,11 @@ fn exhausted() -> Error {
         .with_hint("raise the limit on memory (`ulimit -v`, `ulimit -d`), or take fewer entries at a time")
 }
 
+/// Whether `error` is for want of memory. That ends a job, since it would strike every other entry too.
+pub fn ran_out(error: &Error) -> bool {
+    error.io_kind() == Some(std::io::ErrorKind::OutOfMemory)
+}
+
 /// Call before taking `bytes` more in allocations that cannot fail politely.
 pub fn claim(bytes: usize) -> Result<()> {
     account(0, bytes)

@@ -1,7 +1,6 @@
 //! The entries to pack, in order, each file with all its names.
 
 use std::collections::{HashMap, HashSet};
-use std::io;
 
 use super::item::{Identity, Item};
 use super::tree::Tree;
@@ -9,7 +8,7 @@ use super::walk::{Scouts, Walk};
 use crate::format::EntryPath;
 use crate::io::sys::NodeId;
 use crate::run::{Run, Spawner};
-use crate::util::{Error, Growing, Result, cancel};
+use crate::util::{Error, Growing, Result, cancel, memory};
 
 /// What is skipped goes to the run, and if that is stopped, they end early.
 pub fn items<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Item> + 'a {
@@ -35,14 +34,9 @@ pub fn items_found_by<'a>(
     std::iter::from_fn(next_items).flatten()
 }
 
-/// Want of memory would strike the rest too.
-fn is_fatal(skipped: &Error) -> bool {
-    skipped.io_kind() == Some(io::ErrorKind::OutOfMemory)
-}
-
 fn report_skipped(run: &Run<'_>, skipped: Vec<Error>) -> Result<()> {
     for warning in skipped {
-        if is_fatal(&warning) {
+        if memory::ran_out(&warning) {
             return Err(warning);
         }
         run.problems.skip(warning);
@@ -93,7 +87,7 @@ fn linked_files(run: &Run<'_>, tree: &Tree) -> Result<HashMap<EntryPath, LinkedF
     let (mut first_names, mut files, mut total) = (HashMap::<NodeId, EntryPath>::new(), HashMap::new(), 0u64);
     for scan in Walk::on(&run.workers, tree) {
         // The main walk tells of the others.
-        scan.skipped.into_iter().find(is_fatal).map_or(Ok(()), Err)?;
+        scan.skipped.into_iter().find(memory::ran_out).map_or(Ok(()), Err)?;
         for item in scan.items {
             let Some(first) = first_names.get(&item.id).filter(|_| item.has_other_names) else {
                 total = total.saturating_add(item.size);

@@ -2,7 +2,7 @@
 
 use crate::format::EntryPath;
 use crate::run::Run;
-use crate::util::{Result, cancel};
+use crate::util::{Result, cancel, memory};
 use crate::write::{Packed, Trouble};
 
 /// Tells a run what has been packed and what went wrong. An entry counts as incomplete once,
@@ -21,7 +21,7 @@ impl<'a> Tally<'a> {
 
     pub fn troubles(&mut self, troubles: Vec<Trouble>) -> Result<()> {
         for Trouble { path, warning, recurs } in troubles {
-            if warning.io_kind() == Some(std::io::ErrorKind::OutOfMemory) {
+            if memory::ran_out(&warning) {
                 return Err(warning);
             }
             if self.last_troubled.as_ref() != Some(&path) {

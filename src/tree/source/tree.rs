@@ -63,8 +63,9 @@ impl Tree {
         for start in self.starts.iter() {
             if let Start::Whole(found) = start
                 && (self.starts.len() == 1 || !found.path.name().ends_with(b".phz"))
-                && let Ok((dir, name)) = navigator.locate(&found.root, found.path.as_bytes())
-                && dir.stat(name).is_ok_and(|stat| stat.size > 0 && self.leaves_out(stat.id, name))
+                && let Ok(stat) = navigator.stat(&found.root, found.path.as_bytes())
+                && stat.size > 0
+                && self.leaves_out(stat.id, found.path.name())
             {
                 let error = Error::new(ErrorKind::InvalidInput, "is both an input and the output");
                 return Err(error.about(found).with_hint("choose another name for the output"));
