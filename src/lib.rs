@@ -18,6 +18,7 @@
 //! |---|---|---|
 //! | `cli` | yes | the `phz` command |
 //! | `zstd` | yes | [`Method::Zstd`]; compiles C |
+//! | `convert` | yes | zip and compressed tar in [`Job::convert`], and `zstd`; compiles C |
 //! | `http` | yes | [`Input::url`]; compiles C |
 //! | `mount` | yes | `Job::mount`, on Linux |
 //! | `mpi` | no | the `phz-mpi` command; needs an MPI library |
@@ -45,10 +46,12 @@ mod util;
 pub use codec::Method;
 pub use format::{Entry, EntryKind, EntryPath, Metadata, Timestamp};
 pub use io::{Input, Output, ReadAt, UrlOptions};
-pub use jobs::{RleFormat, cluster};
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub use jobs::MountOptions;
+pub use jobs::{ArchiveFormat, ConvertOptions, RleFormat, cluster};
 pub use read::{
     Archive, ArchiveOptions, BlockLayout, Entries, FileReader, ReadDir, SegmentLayout, Selection,
-    StreamEntry, StreamReader, Symbol,
+    StreamEntry, StreamReader, Symbol, Usage,
 };
 pub use run::{Job, Observer};
 pub use tree::{Existing, Sources, UnpackOptions};

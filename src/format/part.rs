@@ -82,32 +82,43 @@ pub fn check_header(start: &[u8]) -> Result<Features> {
 
 /// The command that undoes the compression that `start` shows.
 pub(crate) fn compressor_of(start: &[u8]) -> Option<&'static str> {
-    let known: [(&[u8], _); 6] = [
-        (b"\x1f\x8b", "gzip"),
-        (b"\xfd7zXZ\0", "xz"),
-        (b"\x28\xb5\x2f\xfd", "zstd"),
-        (b"BZh", "bzip2"),
-        (b"\x04\x22\x4d\x18", "lz4"),
-        (b"LZIP", "lzip"),
-    ];
-    known.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, command)| command)
+    match start {
+        [0x1f, 0x8b, ..] => Some("gzip"),
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some("xz"),
+        // pzstd begins with a frame that is to be skipped.
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Some("zstd"),
+        [b'B', b'Z', b'h', ..] => Some("bzip2"),
+        [0x04, 0x22, 0x4d, 0x18, ..] => Some("lz4"),
+        [b'L', b'Z', b'I', b'P', ..] => Some("lzip"),
+        _ => None,
+    }
+}
+
+pub(crate) fn starts_like_zip(start: &[u8]) -> bool {
+    matches!(start, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..])
+}
+
+/// What a zip file or compressed data is, and how to convert it.
+pub(crate) fn foreign_format(start: &[u8]) -> Option<(String, String)> {
+    let command = "`phz convert FILE NEW.phz`";
+    if starts_like_zip(start) {
+        return Some(("it is a zip file".into(), format!("convert it with {command}")));
+    }
+    let compressor = compressor_of(start)?;
+    let hint = match compressor {
+        "lz4" | "lzip" => format!("if it holds a tar file: `{compressor} -dc FILE | phz convert - NEW.phz`"),
+        _ => format!("if it holds a tar file, convert it with {command}"),
+    };
+    Some((format!("it is {compressor} data"), hint))
 }
 
 fn not_an_archive(start: &[u8]) -> Error {
     let (what, hint) = if start.is_empty() {
         ("it is empty".into(), "check the command or download that made it".into())
     } else if start.get(257..262) == Some(b"ustar") {
-        ("it is a tar file".into(), "convert it with `phz pack --from-tar FILE NEW.phz`".into())
-    } else if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
-        (
-            "it is a zip file".into(),
-            "convert it with `bsdtar -cf - @FILE | phz pack --from-tar - NEW.phz`".into(),
-        )
-    } else if let Some(command) = compressor_of(start) {
-        (
-            format!("it is {command} data"),
-            format!("if it holds a tar file: `{command} -dc FILE | phz pack --from-tar - NEW.phz`"),
-        )
+        ("it is a tar file".into(), "convert it with `phz convert FILE NEW.phz`".into())
+    } else if let Some(foreign) = foreign_format(start) {
+        foreign
     } else {
         (
             "it does not start like one".into(),

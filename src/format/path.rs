@@ -94,6 +94,11 @@ impl EntryPath {
         EntryPath(self.name().into())
     }
 
+    /// What follows the first `len` bytes, which are none or end in a `/`.
+    pub(crate) fn without_start(&self, len: usize) -> EntryPath {
+        EntryPath(self.0[len..].into())
+    }
+
     /// The directories that lead to it, outermost first, that are longer than `known` bytes.
     pub(crate) fn ancestors_past(&self, known: usize) -> impl Iterator<Item = EntryPath> {
         let start = self.0.len().min(known + 1);

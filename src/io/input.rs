@@ -110,6 +110,24 @@ impl<'a> Input<'a> {
         NamedReader { stream, name: self.name }
     }
 
+    /// Its first bytes, which will still be read.
+    pub(crate) fn peek(&mut self, len: usize) -> Result<Vec<u8>> {
+        let mut start = Buffer::default();
+        match &mut self.supply {
+            Supply::Random(source) => source.read(0..len as u64, &mut start)?,
+            Supply::Stream(stream) => {
+                read_up_to(
+                    &mut NamedReader { stream: &mut *stream, name: self.name.clone() },
+                    len,
+                    &mut start,
+                )?;
+                let rest = std::mem::replace(stream, Box::new(io::empty()));
+                *stream = Box::new(io::Cursor::new(start.to_vec()).chain(rest));
+            }
+        }
+        Ok(start.into())
+    }
+
     /// `None` for a stream.
     pub(crate) fn source(&self) -> Option<&Source> {
         if let Supply::Random(source) = &self.supply { Some(source) } else { None }

@@ -17,6 +17,7 @@ pub struct Output<'a> {
     overwrite: bool,
     sync: bool,
     mode: u32,
+    dry_run: bool,
 }
 
 enum Target<'a> {
@@ -42,7 +43,7 @@ fn already_exists(subject: impl Subject) -> Error {
 
 impl<'a> Output<'a> {
     fn to(target: Target<'a>) -> Output<'a> {
-        Output { target, overwrite: false, sync: false, mode: 0o666 }
+        Output { target, overwrite: false, sync: false, mode: 0o666, dry_run: false }
     }
 
     /// A new file, which gets its name only once it is whole.
@@ -81,6 +82,17 @@ impl<'a> Output<'a> {
         Output { sync, ..self }
     }
 
+    /// Whether nothing is to be written. The job still fails if the file could not be made, and tells its
+    /// observer of each entry. Packing a tree then reads no file's content.
+    #[must_use]
+    pub fn dry_run(self, dry_run: bool) -> Output<'a> {
+        Output { dry_run, ..self }
+    }
+
+    pub(crate) fn is_dry_run(&self) -> bool {
+        self.dry_run
+    }
+
     /// Whether it is written to as it is, and so neither creates nor replaces a file.
     pub fn is_stream(&self) -> bool {
         match &self.target {
@@ -96,6 +108,7 @@ impl<'a> Output<'a> {
     pub(crate) fn open_with(self, create: fn(&Dir, u32) -> io::Result<PendingFile>) -> Result<Sink<'a>> {
         let named = match self.target {
             Target::Path(path) => path,
+            _ if self.dry_run => return Ok(Sink::nowhere("stream".to_name(), Vec::new())),
             Target::Stream(stream) => {
                 return Ok(Sink {
                     name: "stream".to_name(),
@@ -115,6 +128,9 @@ impl<'a> Output<'a> {
         let (path, old) = match OutputKind::at(&named).context("create", &name)? {
             OutputKind::Directory => return Err(is_directory()),
             OutputKind::File(..) | OutputKind::Disk if !self.overwrite => return Err(already_exists(name)),
+            OutputKind::Stream | OutputKind::Disk if self.dry_run => {
+                return Ok(Sink::nowhere(name, Vec::new()));
+            }
             OutputKind::Stream | OutputKind::Disk => {
                 return Sink::direct(name, OutputKind::open(&named), self.sync);
             }
@@ -125,6 +141,11 @@ impl<'a> Output<'a> {
             .filter(|_| !sys::bytes_of(&path).ends_with(b"/"))
             .ok_or_else(is_directory)?;
         let dir = Dir::open(parent).context("create", &name)?;
+        let mut own_files: Vec<_> = old.iter().map(|old| OwnFile::replaced(old.id, file_name)).collect();
+        if self.dry_run {
+            dir.check_writable().context("create", &name)?;
+            return Ok(Sink::nowhere(name, own_files));
+        }
         let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & self.mode | 0o600);
         let file = create(&dir, mode).context("create", &name)?;
         let new = file.file().stat().context("create", &name)?;
@@ -132,8 +153,7 @@ impl<'a> Output<'a> {
             // What the old group could do is not for this one. Some file systems have no modes to set.
             let _ = file.file().set_mode(new.metadata.mode() & !0o070);
         }
-        let mut own_files = vec![OwnFile::of(new.id)];
-        own_files.extend(old.iter().map(|old| OwnFile::replaced(old.id, file_name)));
+        own_files.push(OwnFile::of(new.id));
         let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
         Ok(Sink {
             name,
@@ -188,6 +208,8 @@ enum Kind<'a> {
     New(NewFile),
     Direct(sys::File),
     Stream(Box<dyn Write + 'a>),
+    /// For a dry run.
+    Nowhere,
 }
 
 struct NewFile {
@@ -210,6 +232,31 @@ impl Sink<'_> {
             .map(|stat| OwnFile::of(stat.id))
             .collect();
         Ok(Sink { name, kind: Kind::Direct(file), own_files, sync })
+    }
+
+    /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its content.
+    pub fn temporary(directory: &Path) -> Result<Self> {
+        let context = |error| Error::io("keep a temporary file here", error).about(directory);
+        let (dir, mode) = (Dir::open(directory).map_err(context)?, 0o600);
+        let file = PendingFile::create(&dir, mode).map_err(context)?;
+        let new = NewFile {
+            file,
+            dir,
+            parent: directory.to_owned(),
+            file_name: Vec::new(),
+            mode,
+            replace: false,
+            reserves: false,
+        };
+        Ok(Sink { name: directory.to_name(), kind: Kind::New(new), own_files: Vec::new(), sync: false })
+    }
+
+    fn nowhere(name: Name, own_files: Vec<OwnFile>) -> Self {
+        Sink { name, kind: Kind::Nowhere, own_files, sync: false }
+    }
+
+    pub fn is_dry_run(&self) -> bool {
+        matches!(self.kind, Kind::Nowhere)
     }
 
     /// The file being written and its directory, unless this is a stream.
@@ -258,7 +305,7 @@ impl Sink<'_> {
         let NewFile { file, dir, file_name, replace, .. } = match self.kind {
             Kind::New(new) => new,
             Kind::Direct(file) if sync => return file.sync_if_stored().context("write", &self.name),
-            Kind::Direct(_) | Kind::Stream(_) => return Ok(()),
+            Kind::Direct(_) | Kind::Stream(_) | Kind::Nowhere => return Ok(()),
         };
         if sync {
             file.file().sync().context("write", &self.name)?;
@@ -287,6 +334,7 @@ impl Sink<'_> {
             Kind::New(new) => write(&mut new.file.file()),
             Kind::Direct(file) => write(&mut &*file),
             Kind::Stream(stream) => write(stream),
+            Kind::Nowhere => write(&mut io::sink()),
         };
         Ok(outcome.context("write", &self.name)?)
     }

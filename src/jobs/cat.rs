@@ -4,7 +4,9 @@ use std::ops::{Bound, Range, RangeBounds};
 
 use crate::format::{EntryKind, EntryPath, Piece, Record};
 use crate::io::{Input, Output};
-use crate::read::{Archive, Batch, Data, Selection, StreamFeed, require_file, write_one_file, write_pieces};
+use crate::read::{
+    Archive, Batch, Data, Picking, Selection, StreamFeed, require_file, write_one_file, write_pieces,
+};
 use crate::run::Job;
 use crate::util::{Report, Result};
 
@@ -38,7 +40,7 @@ impl Job<'_> {
                 };
                 write_pieces(run, archive.pieces(&file, range).map(alone), &mut out)?;
             } else {
-                let selection = Selection::exactly(vec![path.clone()])?;
+                let picking = Picking::of(Selection::exactly(vec![path.clone()])?);
                 // In an archive made from a tar file, a directory comes after what it holds.
                 let check = |record: &Record| {
                     require_file(
@@ -46,7 +48,7 @@ impl Job<'_> {
                         if record.path == path { record.kind() } else { Some(&EntryKind::Directory) },
                     )
                 };
-                write_one_file(run, StreamFeed::new(run, input, &selection)?, range, &mut out, check)?;
+                write_one_file(run, StreamFeed::new(run, input, &picking)?, range, &mut out, check)?;
             }
             let report = run.finish(name, "the output may be incomplete")?;
             run.commit(out)?;

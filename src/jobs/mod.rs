@@ -5,6 +5,7 @@
 
 mod cat;
 pub mod cluster;
+mod convert;
 mod list;
 mod mirror;
 #[cfg(all(feature = "mount", target_os = "linux"))]
@@ -12,8 +13,10 @@ mod mount;
 mod pack;
 mod rle;
 mod salvage;
-mod tar;
 mod unpack;
 mod verify;
 
+pub use convert::{ArchiveFormat, ConvertOptions};
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub use mount::MountOptions;
 pub use rle::RleFormat;

@@ -12,6 +12,7 @@ use fuser::{
     AccessFlags, Config, Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo,
     InitFlags, KernelConfig, LockOwner, MountOption, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory,
     ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
+    SessionACL,
 };
 
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
@@ -29,6 +30,26 @@ const BLOCK_LEN: u32 = 4096;
 const SEEK_DATA: i32 = 3;
 const SEEK_HOLE: i32 = 4;
 
+/// How an archive is mounted.
+#[derive(Clone, Debug, Default)]
+pub struct MountOptions {
+    allow_other: bool,
+}
+
+impl MountOptions {
+    /// For the calling user alone, who can read every file.
+    pub fn new() -> MountOptions {
+        MountOptions::default()
+    }
+
+    /// Whether other users can enter too. The kernel then holds everyone, the caller included, to the stored
+    /// owners, modes and access lists. Unless the caller is root, `/etc/fuse.conf` must have `user_allow_other`.
+    #[must_use]
+    pub fn allow_other(self, allow_other: bool) -> MountOptions {
+        MountOptions { allow_other }
+    }
+}
+
 impl Job<'_> {
     /// Serves the archive at `directory` until it is unmounted or the observer cancels.
     ///
@@ -38,6 +59,19 @@ impl Job<'_> {
     /// # Errors
     /// If the directory cannot be mounted on.
     pub fn mount(&self, archive: &Archive, directory: impl AsRef<Path>) -> Result<()> {
+        self.mount_with(archive, directory, &MountOptions::new())
+    }
+
+    /// Like [`mount`](Self::mount), with options.
+    ///
+    /// # Errors
+    /// As for [`mount`](Self::mount).
+    pub fn mount_with(
+        &self,
+        archive: &Archive,
+        directory: impl AsRef<Path>,
+        options: &MountOptions,
+    ) -> Result<()> {
         self.run_reading(archive.source().is_remote, |run| {
             let directory = directory.as_ref();
             let covered = Dir::open(directory)
@@ -55,20 +89,25 @@ impl Job<'_> {
                 MountOption::FSName(archive.source().name.to_string()),
                 MountOption::Subtype("phz".into()),
             ];
+            if options.allow_other {
+                config.acl = SessionACL::All;
+                config.mount_options.push(MountOption::DefaultPermissions);
+            }
             config.n_threads = Some(run.workers.threads());
             let served = Served {
                 archive: archive.clone(),
                 root,
                 buffers: Pool::default(),
                 warn,
+                is_shared: options.allow_other,
                 skips_open: false,
                 skips_opendir: false,
             };
             let session = fuser::spawn_mount(served, directory, &config).context("mount on it", directory);
             let session = session.map_err(|error| {
-                error.with_hint(
-                    "mounting needs /dev/fuse, and root or the fusermount3 program (package fuse3)",
-                )
+                let needs = "mounting needs /dev/fuse, and root or the fusermount3 program (package fuse3)";
+                let more = if options.allow_other { " with user_allow_other in /etc/fuse.conf" } else { "" };
+                error.with_hint(format!("{needs}{more}"))
             })?;
             while !cancel::is_requested() {
                 match warnings.recv_timeout(cancel::POLL_INTERVAL) {
@@ -93,6 +132,8 @@ struct Served {
     root: Metadata,
     buffers: Pool<Buffer>,
     warn: SyncSender<Error>,
+    /// Whether the kernel checks permissions.
+    is_shared: bool,
     /// Whether the kernel can do without asking before each open, which halves the requests.
     skips_open: bool,
     skips_opendir: bool,
@@ -263,6 +304,10 @@ impl Filesystem for Served {
         ] {
             // An older kernel works without them.
             let _ = config.add_capabilities(wish);
+        }
+        if self.is_shared {
+            // Without it, the group would get all that an access list allows to anyone.
+            let _ = config.add_capabilities(InitFlags::FUSE_POSIX_ACL);
         }
         self.skips_open = config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT);
         self.skips_opendir = config.capabilities().contains(InitFlags::FUSE_NO_OPENDIR_SUPPORT);

@@ -1,7 +1,7 @@
 //! Packing a tree into an archive.
 
-use crate::io::Output;
-use crate::run::Job;
+use crate::io::{Output, Sink};
+use crate::run::{Job, Run};
 use crate::tree::{Loader, Sources, Survey, Tally, Tasks, Tree, items};
 use crate::util::{Report, Result, cancel};
 use crate::write::{FrameWriter, PackOptions};
@@ -34,18 +34,27 @@ impl Job<'_> {
             let mut out = output.open()?;
             tree.leave_out(&out.own_files)?;
 
-            let (mut writer, mut tally) =
-                (FrameWriter::new(&mut out, loader.coders.scheme, &run.workers), Tally::new(run));
-            let mut survey = run.progress.wants_total().then(|| Survey::of(&tree));
-            for task in Tasks::new(items(run, &tree), loader.coders.scheme) {
-                run.progress.set_total(survey.as_mut().and_then(Survey::total));
-                writer.submit(loader.later(task), |packed| tally.count(packed))?;
+            if out.is_dry_run() {
+                tree.rehearse(run)?;
+            } else {
+                write(run, &tree, &loader, &mut out)?;
             }
-            cancel::check()?;
-            run.progress.add_coded(writer.finish(|packed| tally.count(packed))?.totals.len);
             let name = out.name.clone();
             run.commit(out)?;
             run.finish(name, "the rest was packed")
         })
     }
+}
+
+fn write(run: &Run<'_>, tree: &Tree, loader: &Loader, out: &mut Sink<'_>) -> Result<()> {
+    let (mut writer, mut tally) =
+        (FrameWriter::new(out, loader.coders.scheme, &run.workers), Tally::new(run));
+    let mut survey = run.progress.wants_total().then(|| Survey::of(tree));
+    for task in Tasks::new(items(run, tree), loader.coders.scheme) {
+        run.progress.set_total(survey.as_mut().and_then(Survey::total));
+        writer.submit(loader.later(task), |packed| tally.count(packed))?;
+    }
+    cancel::check()?;
+    run.progress.add_coded(writer.finish(|packed| tally.count(packed))?.totals.len);
+    Ok(())
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::io::Input;
 use crate::read::{Archive, Route, StreamFeed};
 use crate::run::{Job, Run};
-use crate::tree::{Extractor, THE_REST_IS_UNPACKED, UnpackOptions};
+use crate::tree::{Extractor, NOTHING_IS_WRITTEN, Rehearsal, THE_REST_IS_UNPACKED, UnpackOptions};
 use crate::util::{Report, Result};
 
 impl Job<'_> {
@@ -41,23 +41,32 @@ impl Job<'_> {
                 None => unpack_stream(run, input, directory.as_ref(), options),
             };
             unpacked.map_err(|error| error.about(&name))?;
-            run.finish(name, THE_REST_IS_UNPACKED)
+            run.finish(name, if options.dry_run { NOTHING_IS_WRITTEN } else { THE_REST_IS_UNPACKED })
         })
     }
 }
 
 fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &UnpackOptions) -> Result<()> {
-    let route = Route::new(archive, &options.selection)?;
-    options.check_size(route.file_bytes())?;
+    let picker = options.picking.picker(Some(run));
+    let route = Route::new(archive, &picker)?;
+    options.max_size.check(route.file_bytes())?;
     run.progress.set_total(Some(route.file_bytes()));
+    if options.dry_run {
+        return route.follow(|records| Rehearsal::new(run, directory, options)?.submit_all(records));
+    }
     let mut extractor = Extractor::new(run, directory, options)?;
     extractor.prepare_directories(route.directories())?;
     route.follow(|records| extractor.submit_all(archive.source(), records))?;
-    extractor.finish(Some(archive))
+    extractor.finish(Some((archive, &picker)))
 }
 
 fn unpack_stream(run: &Run<'_>, input: Input<'_>, directory: &Path, options: &UnpackOptions) -> Result<()> {
-    let mut feed = StreamFeed::new(run, input, &options.selection)?;
+    let mut feed = StreamFeed::new(run, input, &options.picking)?;
+    if options.dry_run {
+        let mut rehearsal = Rehearsal::new(run, directory, options)?;
+        feed.try_for_each(|batch| rehearsal.submit_all(batch?.records))?;
+        return feed.finish();
+    }
     let mut extractor = Extractor::new(run, directory, options)?;
     feed.try_for_each(|batch| extractor.submit(batch?))?;
     extractor.finish(None)?;

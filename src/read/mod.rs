@@ -24,11 +24,11 @@ pub use batch::{Batch, decode_in_order, write_pieces};
 pub use indexed::Slot;
 pub use indexed::{
     Archive, ArchiveOptions, BlockLayout, Entries, FileReader, LinkedFiles, Plan, ReadDir, Route,
-    SegmentLayout, Symbol, batches, require_file, spool,
+    SegmentLayout, Symbol, Usage, batches, require_file, spool,
 };
 pub use links::Carriers;
 pub use piece::{Data, PieceReader};
-pub use select::{Exclusion, Selection, Sighting, Sightings};
+pub use select::{Exclusion, Picker, Picking, Renaming, Selection, Sighting, Sightings};
 pub use stream::{
     Part, Scanned, Scanner, Share, StreamEntry, StreamFeed, StreamMisses, StreamReader, THE_REST_IS_SOUND,
     check_archive, ends_early, several_entries, write_one_file,

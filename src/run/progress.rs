@@ -86,7 +86,7 @@ impl<'a> Progress<'a> {
 
     /// Begins another pass, which alone will count.
     pub fn start_pass(&self, total: u64) {
-        for count in [&self.entries, &self.file_bytes, &self.passed_over] {
+        for count in [&self.entries, &self.file_bytes, &self.coded_bytes, &self.passed_over] {
             count.set(0);
         }
         self.total.set(Some(total));

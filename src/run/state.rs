@@ -1,6 +1,6 @@
 //! One run of a job, and how it ends.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::problems::Problems;
@@ -16,12 +16,16 @@ pub struct Run<'a> {
     pub kernel: Kernel,
     pub progress: Progress<'a>,
     pub problems: Problems<'a>,
-    pub temporary_directory: Option<&'a Path>,
+    pub(super) temporary_directory: Option<&'a Path>,
 }
 
 impl Run<'_> {
     pub fn report(&self) -> Report {
         Report { incomplete: self.problems.incomplete(), ..self.progress.done() }
+    }
+
+    pub fn temporary_directory(&self) -> PathBuf {
+        self.temporary_directory.map_or_else(std::env::temp_dir, Into::into)
     }
 
     /// Gives an output its name. Every job that has one ends here, so no job can replace a file with

@@ -6,8 +6,9 @@ mod target;
 
 pub use source::{
     Directory, Found, Item, Loader, LongInput, Navigator, Root, Scan, Scouts, Sources, Span, Survey, Tally,
-    Task, Tasks, Tree, items, items_found_by,
+    Task, Tasks, Trail, Tree, items, items_found_by,
 };
 pub use target::{
-    Destination, Existing, Extractor, Outcome, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,
+    Destination, Existing, Extractor, Guide, NOTHING_IS_WRITTEN, Outcome, Rehearsal, SizeLimit,
+    THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,
 };

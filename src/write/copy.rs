@@ -2,9 +2,12 @@
 
 use std::io::Write;
 
+use super::frame::Coders;
+use super::options::PackOptions;
 use super::writer::Writer;
+use crate::codec::Method;
 use crate::io::Source;
-use crate::read::{Plan, batches, decode_in_order};
+use crate::read::{PieceReader, Plan, batches, decode_in_order};
 use crate::run::Run;
 use crate::util::Result;
 
@@ -27,4 +30,27 @@ pub fn copy_entries(
     })?;
     run.progress.add_coded(writer.finish_with_totals()?.len);
     Ok(())
+}
+
+/// The coders for a copy of the planned entries. Unless `options` name a method, an archive that has lz or zstd
+/// keeps it.
+pub fn coders_for_copy(run: &Run<'_>, source: &Source, plan: &Plan, options: &PackOptions) -> Result<Coders> {
+    match method_to_keep(run, source, plan).filter(|_| !options.names_a_method()) {
+        Some(method) => options.clone().method(method).coders(run),
+        None => options.coders(run),
+    }
+}
+
+/// Lz or zstd at its usual level, if the archive has it. This goes by the first hundred segments, since
+/// data that does not shrink is stored.
+fn method_to_keep(run: &Run<'_>, source: &Source, plan: &Plan) -> Option<Method> {
+    let mut reader = PieceReader::new(run.kernel);
+    reader.attach(source.clone());
+    let (pieces, mut last) = (plan.records().map(|record| record.piece), None);
+    let segments = pieces.filter(|piece| piece.len > 0).map(|piece| piece.segment);
+    let distinct = segments.filter(|segment| last.replace(segment.offset) != Some(segment.offset));
+    distinct.take(100).find_map(|segment| match reader.head(&segment).ok()? {
+        head if head.uses_lz() => Some(Method::Lz(1)),
+        head => head.uses_zstd().then_some(Method::Zstd(3)),
+    })
 }

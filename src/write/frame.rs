@@ -2,7 +2,7 @@
 
 use super::planner::{Cost, Planner};
 use crate::codec::{Encoder, Kernel, Scheme};
-use crate::format::{FrameTable, Record, SegmentRef, Timestamp};
+use crate::format::{FrameTable, Metadata, Record, SegmentRef, Timestamp};
 use crate::util::{Buffer, Pool, Pooled};
 
 /// Which modification times are stored.
@@ -14,13 +14,23 @@ pub enum Times {
     NoLaterThan(Timestamp),
 }
 
-impl Times {
-    pub fn apply(self, real: Timestamp) -> Timestamp {
-        match self {
-            Times::Real => real,
+/// What is stored in place of an entry's own metadata.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Overrides {
+    pub times: Times,
+    pub owner: Option<u32>,
+    pub group: Option<u32>,
+}
+
+impl Overrides {
+    pub fn apply(self, metadata: &mut Metadata) {
+        metadata.mtime = match self.times {
+            Times::Real => metadata.mtime,
             Times::Fixed(time) => time,
-            Times::NoLaterThan(time) => real.min(time),
-        }
+            Times::NoLaterThan(time) => metadata.mtime.min(time),
+        };
+        metadata.uid = self.owner.unwrap_or(metadata.uid);
+        metadata.gid = self.group.unwrap_or(metadata.gid);
     }
 }
 
@@ -28,7 +38,7 @@ impl Times {
 #[derive(Clone)]
 pub struct Coders {
     pub scheme: Scheme,
-    times: Times,
+    overrides: Overrides,
     pub buffers: Pool<Buffer>,
     idle: Pool<Coder>,
 }
@@ -40,12 +50,12 @@ struct Coder {
 }
 
 impl Coders {
-    pub fn new(kernel: Kernel, scheme: Scheme, times: Times) -> Coders {
+    pub fn new(kernel: Kernel, scheme: Scheme, overrides: Overrides) -> Coders {
         let idle = Pool::new(move || Coder {
             encoder: Encoder::new(kernel, scheme.method()),
             shared: Buffer::default(),
         });
-        Coders { scheme, times, buffers: Pool::default(), idle }
+        Coders { scheme, overrides, buffers: Pool::default(), idle }
     }
 
     pub fn builder(&self) -> FrameBuilder<'_> {
@@ -81,7 +91,7 @@ impl FrameBuilder<'_> {
     /// `data` becomes the data of the record's piece, and is at most a segment long.
     pub fn add(&mut self, mut record: Record, data: &[u8]) {
         if let Some((_, metadata)) = &mut record.head {
-            metadata.mtime = self.coders.times.apply(metadata.mtime);
+            self.coders.overrides.apply(metadata);
         }
         record.piece.len = data.len() as u32;
         let cost = Cost::of(&record);

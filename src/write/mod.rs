@@ -20,9 +20,9 @@ mod planner;
 mod writer;
 
 pub use assemble::{Assembler, Totals};
-pub use copy::copy_entries;
+pub use copy::{coders_for_copy, copy_entries};
 pub use frame::{Coders, FrameBuilder};
-pub use options::{PackOptions, WriterOptions};
+pub use options::{PackOptions, Walking, WriterOptions};
 pub use ordered::{FrameWriter, Packed, Trouble};
 pub use planner::{Cost, Planner};
 pub use writer::{FileWriter, Writer};

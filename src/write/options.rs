@@ -1,9 +1,9 @@
 //! The settings of what writes an archive.
 
-use super::frame::{Coders, Times};
+use super::frame::{Coders, Overrides, Times};
 use crate::codec::{Method, Scheme};
 use crate::format::Timestamp;
-use crate::read::Selection;
+use crate::read::{Exclusion, Selection};
 use crate::run::Run;
 use crate::util::Result;
 
@@ -12,8 +12,19 @@ use crate::util::Result;
 pub struct PackOptions {
     method: Option<Method>,
     block_size: Option<usize>,
-    times: Times,
+    overrides: Overrides,
     exclude: Option<Selection>,
+    exclude_vcs: bool,
+    pub(crate) walking: Walking,
+}
+
+/// The settings that apply only where a directory tree is read.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Walking {
+    pub gitignore: bool,
+    pub one_file_system: bool,
+    pub no_recursion: bool,
+    pub dereference: bool,
 }
 
 impl PackOptions {
@@ -42,20 +53,73 @@ impl PackOptions {
         PackOptions { exclude: Some(exclude), ..self }
     }
 
+    /// Whether to leave out what version control systems keep in a tree, such as `.git` and `.gitignore`.
+    #[must_use]
+    pub fn exclude_vcs(self, exclude_vcs: bool) -> PackOptions {
+        PackOptions { exclude_vcs, ..self }
+    }
+
+    /// Whether to leave out of a directory tree `.git`, and what git ignores and does not track.
+    #[must_use]
+    pub fn gitignore(mut self, gitignore: bool) -> PackOptions {
+        self.walking.gitignore = gitignore;
+        self
+    }
+
+    /// Whether a directory on which another file system is mounted is stored without its contents.
+    #[must_use]
+    pub fn one_file_system(mut self, one_file_system: bool) -> PackOptions {
+        self.walking.one_file_system = one_file_system;
+        self
+    }
+
+    /// Whether a directory brings its contents, as it does by default. Without that,
+    /// [`Sources::contents_of`](crate::Sources::contents_of) gives only what is directly in its directory.
+    #[must_use]
+    pub fn recursion(mut self, recursion: bool) -> PackOptions {
+        self.walking.no_recursion = !recursion;
+        self
+    }
+
+    /// Whether what a symbolic link in a directory tree leads to is stored in its place. One that leads
+    /// nowhere, or back to a directory above it, is skipped.
+    #[must_use]
+    pub fn dereference(mut self, dereference: bool) -> PackOptions {
+        self.walking.dereference = dereference;
+        self
+    }
+
+    /// Gives every entry this owner.
+    #[must_use]
+    pub fn owner(mut self, uid: u32) -> PackOptions {
+        self.overrides.owner = Some(uid);
+        self
+    }
+
+    /// Gives every entry this group.
+    #[must_use]
+    pub fn group(mut self, gid: u32) -> PackOptions {
+        self.overrides.group = Some(gid);
+        self
+    }
+
     /// Gives every entry this modification time.
     #[must_use]
-    pub fn mtime(self, mtime: Timestamp) -> PackOptions {
-        PackOptions { times: Times::Fixed(mtime), ..self }
+    pub fn mtime(mut self, mtime: Timestamp) -> PackOptions {
+        self.overrides.times = Times::Fixed(mtime);
+        self
     }
 
     /// Stores any later modification time as this one, which is what `SOURCE_DATE_EPOCH` asks for.
     #[must_use]
-    pub fn clamp_mtime(self, latest: Timestamp) -> PackOptions {
-        PackOptions { times: Times::NoLaterThan(latest), ..self }
+    pub fn clamp_mtime(mut self, latest: Timestamp) -> PackOptions {
+        self.overrides.times = Times::NoLaterThan(latest);
+        self
     }
 
-    pub(crate) fn excluded(&self) -> Option<&Selection> {
-        self.exclude.as_ref()
+    pub(crate) fn exclusion(&self) -> Option<Exclusion> {
+        (self.exclude.is_some() || self.exclude_vcs)
+            .then(|| Exclusion::new(self.exclude.as_ref(), self.exclude_vcs))
     }
 
     pub(crate) fn names_a_method(&self) -> bool {
@@ -65,7 +129,7 @@ impl PackOptions {
     pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
         let scheme = Scheme::new(self.method.unwrap_or_default(), self.block_size)?;
         run.workers.expect_tasks_of(scheme.segment_len());
-        Ok(Coders::new(run.kernel, scheme, self.times))
+        Ok(Coders::new(run.kernel, scheme, self.overrides))
     }
 }
 

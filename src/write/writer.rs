@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use super::assemble::Totals;
-use super::frame::Coders;
+use super::frame::{Coders, Overrides};
 use super::options::WriterOptions;
 use super::ordered::{FrameWriter, Packed};
 use super::planner::{Cost, Planner};
@@ -72,9 +72,10 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// As for [`new`](Self::new), or if the block size is out of range or does not suit the method.
     pub fn with_options(out: W, options: &WriterOptions) -> Result<Writer<W>> {
+        let overrides = Overrides { times: options.times, ..Overrides::default() };
         let threads = if options.threads == 0 { default_threads() } else { options.threads };
         let coders =
-            Coders::new(selected_kernel()?, Scheme::new(options.method, options.block_size)?, options.times);
+            Coders::new(selected_kernel()?, Scheme::new(options.method, options.block_size)?, overrides);
         Ok(Writer::on(out, coders, &Workers::new(sys::affordable_threads(threads))))
     }
 

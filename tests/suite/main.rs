@@ -1,12 +1,19 @@
 //! The end-to-end tests, in one program so that they link once.
 
+mod choosing;
 mod cluster;
+#[cfg(feature = "convert")]
+mod convert;
 mod damage;
+mod du;
 mod embedding;
 mod faults;
 mod fidelity;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod file_systems;
+mod gitignore;
+#[cfg(feature = "convert")]
+mod habits;
 #[cfg(feature = "http")]
 mod http;
 mod layers;
@@ -22,10 +29,14 @@ mod mount;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod pipes;
+mod placing;
 mod rle;
 mod safety;
+mod shorthand;
 mod slips;
 mod spec;
 mod support;
 mod tar;
 mod tar_headers;
+#[cfg(feature = "convert")]
+mod zip;

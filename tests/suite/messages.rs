@@ -6,12 +6,15 @@ use phz::{EntryKind, Metadata, Method, Timestamp, Writer};
 use crate::library::path;
 use crate::support::*;
 
-const COMMANDS: [&str; 14] = [
+const COMMANDS: [&str; 17] = [
     "pack",
     "unpack",
     "list",
     "extract",
+    "x",
     "cat",
+    "du",
+    "convert",
     "verify",
     "salvage",
     "inspect",
@@ -105,7 +108,7 @@ fn output() {
 #[test]
 fn errors() {
     let commands = "pack missing b.phz
-        pack dir
+        pack a.phz
         pack a.phz dir
         pack dir/file a.zip
         pack dir nowhere/b.phz
@@ -158,7 +161,7 @@ fn help() {
     // The overview's line on each command opens that command's own help.
     for command in COMMANDS {
         let line = help.lines().find_map(|line| line.strip_prefix(&format!("  {command} "))).unwrap();
-        assert!(help.lines().any(|own| own == line.trim()), "{command}");
+        assert!(help.lines().any(|own| Some(own) == line.trim().split(" [aliases").next()), "{command}");
     }
     insta::assert_snapshot!(help);
 }
@@ -189,5 +192,21 @@ fn completions_and_the_manual_cover_every_command() {
             COMMANDS.iter().all(|command| page.text().contains(&format!("PHZ {}\n", command.to_uppercase())))
                 && page.text().contains("--from-tar")
         );
+    }
+}
+
+#[test]
+fn help_and_charts_fit_in_forty_columns() {
+    let scratch = with_sample();
+    let helps = COMMANDS.map(|command| format!("{command} -h"));
+    for command in
+        helps.iter().map(String::as_str).chain(["-h", "du -d 9 a.phz", "inspect a.phz twin | tail -n +2"])
+    {
+        let ran = scratch.sh(&format!("COLUMNS=40 phz {command}")).ok();
+        // clap breaks neither the line of usage nor a long word, such as a URL.
+        let is_too_wide = |line: &&str| {
+            line.chars().count() > 40 && !line.starts_with("Usage:") && line.trim().contains(' ')
+        };
+        assert_eq!(ran.text().lines().find(is_too_wide), None, "{command}");
     }
 }

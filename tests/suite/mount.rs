@@ -12,12 +12,16 @@ pub struct Mounted(Option<Child>);
 
 impl Mounted {
     pub fn start(scratch: &Scratch, archive: &str) -> Option<Mounted> {
+        Mounted::start_with(scratch, &[archive])
+    }
+
+    fn start_with(scratch: &Scratch, arguments: &[&str]) -> Option<Mounted> {
         if std::fs::File::options().write(true).open("/dev/fuse").is_err() || !has_program("fusermount3") {
             not_tested("FUSE is not available");
             return None;
         }
         scratch.sh("mkdir -p mnt").ok();
-        let mut child = scratch.command("phz").args(["mount", archive, "mnt"]).spawn().unwrap();
+        let mut child = scratch.command("phz").arg("mount").args(arguments).arg("mnt").spawn().unwrap();
         wait_until(|| is_mounted(scratch) || child.try_wait().unwrap().is_some());
         assert!(is_mounted(scratch), "{}", Ran::of(child.wait_with_output().unwrap()).err);
         Some(Mounted(Some(child)))
@@ -107,4 +111,43 @@ fn modes_and_holes_show_as_they_are() {
     assert_eq!(found, [Some(64 << 20), Some(65 << 20), None, Some(5), Some(67 << 20), None]);
     assert_eq!([seek("data", Hole(0)), seek("hole", Data(0))], [Some(3 << 20), None]);
     scratch.sh("cp mnt/sparse copy; cmp copy t/sparse").ok();
+}
+
+#[test]
+fn other_users_get_what_the_stored_modes_and_access_lists_allow() {
+    if !is_root() {
+        return not_tested("only root can act as another user");
+    }
+    let scratch = Scratch::new();
+    scratch.files("t/open t/private t/closed/file t/listed t/group");
+    // Read for user 65534 and the mask, and nothing for the group.
+    let list = [
+        [2, 0, 0, 0, 1, 0, 6, 0],
+        [255, 255, 255, 255, 2, 0, 4, 0],
+        [254, 255, 0, 0, 4, 0, 0, 0],
+        [255, 255, 255, 255, 16, 0, 4, 0],
+        [255, 255, 255, 255, 32, 0, 0, 0],
+    ];
+    let list = [list.as_flattened(), &[255; 4]].concat();
+    if rustix::fs::setxattr(
+        scratch.path("t/listed"),
+        "system.posix_acl_access",
+        &list,
+        rustix::fs::XattrFlags::empty(),
+    )
+    .is_err()
+    {
+        return not_tested("the temporary directory has no access lists");
+    }
+    scratch.sh("chmod 755 .; chmod 600 t/private; chmod 640 t/group; chmod 700 t/closed; phz pack --group 77 t a.phz").ok();
+    let readable_by = |ids: &str| {
+        let each = format!("setpriv {ids} --clear-groups cat mnt/$file > /dev/null && echo $file");
+        scratch.words(&format!("for file in open private closed/file listed group; do {each} || true; done"))
+    };
+    let Some(alone) = Mounted::start(&scratch, "a.phz") else { return };
+    assert_eq!(readable_by("--reuid 65534 --regid 65534"), "");
+    drop(alone);
+    let Some(_shared) = Mounted::start_with(&scratch, &["--allow-other", "a.phz"]) else { return };
+    assert_eq!(readable_by("--reuid 65534 --regid 65534"), "open listed");
+    assert_eq!(readable_by("--reuid 65533 --regid 77"), "open group");
 }

@@ -160,3 +160,40 @@ fn what_another_rank_does_not_see_is_not_left_out_in_silence() {
     scratch.sh(&format!("{mpirun} -n 1 {pack} : -n 1 -wdir \"$PWD/elsewhere\" {pack}")).ok();
     scratch.sh("phz pack t - | cmp - a.phz").ok();
 }
+
+#[test]
+fn the_flags_for_choosing_and_placing_work_as_in_phz() {
+    let (scratch, phz_mpi) = (Scratch::new(), format!("{} -n 3 phz-mpi", mpirun()));
+    wide_tree(&scratch, "t");
+    scratch.write("outside/huge", text(30 << 20, 0));
+    scratch.sh("ln -s ../../outside/huge t/flat/huge; echo '1*.o' > t/.gitignore; echo '2*' > patterns; touch t/bush/1/.hgtags").ok();
+    for flags in [
+        "--exclude-vcs --owner 5 -z2",
+        "--no-recursion",
+        "--dereference --gitignore --one-file-system -X patterns",
+    ] {
+        scratch.sh(&format!("{phz_mpi} c -f {flags} t; phz pack {flags} -C t -o - . | cmp - t.phz")).ok();
+    }
+    scratch.sh(&format!("{phz_mpi} pack -X - t b.phz < patterns")).exits(2).says("cannot share a pipe");
+    for command in ["pack --dry-run t b.phz", "unpack --dry-run --exclude bush t.phz b"] {
+        scratch
+            .sh(&format!(
+                "{phz_mpi} {command} > listed; phz {command} | cmp - listed; test ! -e b -a ! -e b.phz"
+            ))
+            .ok();
+    }
+    let flags = "--strip-components 1 --exclude t/chain/m/m --no-same-permissions --keep-directory-symlink";
+    for (program, out) in [("phz", "alone"), (&phz_mpi, "together")] {
+        let prepare = format!(
+            "phz pack -f --keep-root --dereference t a.phz; mkdir -p {out}/real; ln -s real {out}/flat; umask 077"
+        );
+        let tidy = format!("touch -h -d @0 {out}/{{real,flat}}");
+        scratch
+            .sh(&format!("{prepare}; {program} unpack {flags} a.phz -d {out}; {tidy}"))
+            .ok()
+            .has_no_warning();
+    }
+    scratch.assert_same("alone", "together");
+    let ran = scratch.sh(&format!("{phz_mpi} unpack --flat a.phz flat")).exits(1);
+    assert_eq!(ran.err.matches("t/chain/m/a: collides").count(), 1);
+}

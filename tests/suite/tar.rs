@@ -120,7 +120,7 @@ fn bad_tar_input_is_refused_and_leaves_nothing() {
             1,
             "link/f: the name is used twice, or lies under something that is not a directory",
         ),
-        ("gzip < a.tar", 3, "gzip -dc FILE | phz pack --from-tar -"),
+        ("gzip < a.tar", 3, "phz convert FILE NEW.phz"),
         ("head -c 50000 a.tar", 3, "f: the input is cut short"),
         ("head -c 100 a.tar | cat <(head -c 100864 a.tar) -", 3, "cut short"),
         ("cat f", 3, "not a tar file"),

@@ -5,15 +5,19 @@
 mod shared;
 mod world;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use phz::Output;
 use phz::cluster::{self, Group, Summary};
 use shared::console::Console;
+use shared::excluding::Excluding;
 use shared::failure::{Failure, Outcome, Status};
-use shared::options::{Common, Packing, Unpacking, stem_of};
+use shared::file_list::FileList;
+use shared::options::{Common, is_pipe, stem_of};
+use shared::packing::Packing;
+use shared::unpacking::Unpacking;
 use shared::{signals, slips};
 use world::World;
 
@@ -43,14 +47,17 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Pack files and directories into an archive
-    #[command(override_usage = "phz-mpi pack [OPTIONS] <SOURCE>... <ARCHIVE>")]
-    Pack(Packing),
+    #[command(override_usage = "phz-mpi pack [OPTIONS] <SOURCE>... [ARCHIVE]", visible_aliases = ["c", "create"])]
+    Pack(Box<Packing>),
     /// Unpack a whole archive
     Unpack {
         /// A file that every rank sees
         archive: PathBuf,
         /// Where to unpack [default: the archive's name less .phz]
         dir: Option<PathBuf>,
+        /// The same as DIR
+        #[arg(short = 'C', visible_short_alias = 'd', long, value_name = "DIR", conflicts_with = "dir")]
+        directory: Option<PathBuf>,
         #[command(flatten)]
         unpacking: Unpacking,
     },
@@ -61,32 +68,45 @@ enum Command {
     },
 }
 
-fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outcome<(&'static str, Summary)> {
-    let shared = |path: &std::path::Path| match path.as_os_str() == "-" {
+fn shared(path: &Path) -> Outcome<()> {
+    match is_pipe(path) {
         true => Err(Failure::usage(
             "ranks cannot share a pipe",
             "name a file on a shared file system, or use plain phz",
         )),
         false => Ok(()),
-    };
+    }
+}
+
+/// Every rank reads the files of patterns, and one that found a pipe empty would leave nothing out.
+fn check_patterns(excluding: &Excluding) -> Outcome<()> {
+    let is_stream = |file: &Path| FileList::is_stdin(file) || file.exists() && !file.is_file();
+    if excluding.files().any(is_stream) { shared(Path::new("-")) } else { Ok(()) }
+}
+
+fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outcome<(&'static str, Summary)> {
     // Rank 0 checks the arguments first, so that a mistake in them is reported once.
     world.after_leader(|| match command {
         Command::Pack(packing) => {
-            shared(packing.paths()?.1)?;
-            packing.options()?;
-            packing.check_for_slips(console, common, |paths| {
+            let paths = packing.paths()?;
+            shared(&paths.archive)?;
+            check_patterns(&packing.choosing.excluding)?;
+            packing.options(console)?;
+            paths.announce(console);
+            packing.check_for_slips(console, common, &paths, |paths| {
                 format!("phz-mpi pack {} NEW.phz", slips::all_typed(paths))
             })
         }
-        Command::Unpack { archive, dir, unpacking } => {
+        Command::Unpack { archive, dir, directory, unpacking } => {
             shared(archive)?;
-            unpacking.options(common)?;
+            check_patterns(&unpacking.excluding)?;
+            unpacking.options(console, common)?;
             match dir {
                 Some(dir) if archive.is_file() && slips::could_be_a_member(archive, dir) => {
                     slips::check_directory(console, &phz::Archive::open(archive)?, archive, dir)
                 }
-                Some(_) => Ok(()),
-                None => stem_of(archive).map(drop),
+                None if directory.is_none() => stem_of(archive).map(drop),
+                _ => Ok(()),
             }
         }
         Command::Verify { archive } => shared(archive),
@@ -94,21 +114,17 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
     let job = console.job();
     Ok(match command {
         Command::Pack(packing) => {
-            let output = Output::file(packing.paths()?.1).overwrite(common.force).sync(packing.sync);
-            (
-                "packed",
-                cluster::pack(
-                    &job,
-                    world,
-                    &packing.sources(world.rank() == 0)?,
-                    output,
-                    &packing.options()?,
-                )?,
-            )
+            let paths = packing.paths()?;
+            let sources = packing.choosing.sources(&paths.sources, world.rank() == 0)?;
+            let output = packing.prepare(Output::file(&paths.archive).overwrite(common.force));
+            ("packed", cluster::pack(&job, world, &sources, output, &packing.options(console)?)?)
         }
-        Command::Unpack { archive, dir, unpacking } => {
-            let directory = dir.clone().map_or_else(|| stem_of(archive), Ok)?;
-            ("unpacked", cluster::unpack(&job, world, archive, &directory, &unpacking.options(common)?)?)
+        Command::Unpack { archive, dir, directory, unpacking } => {
+            let directory = dir.clone().or(directory.clone()).map_or_else(|| stem_of(archive), Ok)?;
+            (
+                "unpacked",
+                cluster::unpack(&job, world, archive, &directory, &unpacking.options(console, common)?)?,
+            )
         }
         Command::Verify { archive } => ("verified", cluster::verify(&job, world, archive)?),
     })

@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{EntryPath, Metadata, Output, PackOptions, Report, Sources};
 
+use crate::shared::coding::Coding;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-use crate::shared::options::{Coding, Common, Keeping};
+use crate::shared::options::Common;
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
+use crate::shared::unpacking::Keeping;
 use crate::streams::{self, Opening};
 
 #[derive(Args, Debug)]
@@ -18,8 +20,8 @@ The input is never deleted.
 
 Examples:
   phz compress logs/ logs-compressed/
-  phz compress big.csv                to big.csv.phz
-  pg_dump db | phz compress - > db.sql.phz")]
+  phz compress big.csv
+  pg_dump db | phz compress - > db.phz")]
 pub struct Compress {
     /// A directory, a file, or - for standard input
     #[arg(value_name = "IN")]
@@ -41,8 +43,8 @@ The input is never deleted.
 
 Examples:
   phz decompress logs-compressed/ logs/
-  phz decompress big.csv.phz          to big.csv
-  phz decompress - < db.sql.phz | psql db")]
+  phz decompress big.csv.phz
+  phz decompress - < db.phz | psql db")]
 pub struct Decompress {
     /// A directory, a file, a URL, or - for standard input
     #[arg(value_name = "IN")]

@@ -9,30 +9,62 @@ use phz::{Archive, ErrorKind, Input, Selection};
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
-use crate::shared::options::{Common, Unpacking};
-use crate::shared::{signals, slips};
+use crate::shared::options::Common;
+use crate::shared::unpacking::Unpacking;
+use crate::shared::{excluding, signals, slips};
 use crate::streams::{self, Opening};
+use crate::unpack::Unpack;
+
+#[derive(Args, Debug)]
+#[command(mut_arg("paths", |paths| paths.required_unless_present("files_from")), after_help = "\
+Examples:
+  phz extract a.phz path/file
+  phz extract a.phz -d out/ docs
+  phz extract --glob --flat a.phz '*.h'")]
+pub struct Extract {
+    #[command(flatten)]
+    pub extraction: Extraction,
+}
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
+PATHs go under the current directory. A whole archive goes into one called like it.
+
 Examples:
-  phz extract a.phz path/file
-  phz extract a.phz -C out/ docs src/main.rs
-  phz extract --glob https://example.com/a.phz '*.h'")]
-pub struct Extract {
+  phz x a.phz
+  phz x a.phz -d out/
+  phz x a.phz path/file")]
+pub struct ExtractOrUnpack {
+    #[command(flatten)]
+    extraction: Extraction,
+}
+
+impl ExtractOrUnpack {
+    pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        let Extraction { archive, paths, directory, files_from, unpacking, opening, .. } = &self.extraction;
+        if !paths.is_empty() || files_from.is_some() {
+            return self.extraction.run(console, common);
+        }
+        Unpack::new(archive.clone(), directory.clone(), unpacking.clone(), opening.clone())
+            .run(console, common)
+    }
+}
+
+#[derive(Args, Debug)]
+pub struct Extraction {
     /// A file, a URL, or - for standard input
     archive: PathBuf,
     /// Paths in the archive, taken literally
-    #[arg(value_name = "PATH", required_unless_present = "files_from")]
+    #[arg(value_name = "PATH")]
     paths: Vec<OsString>,
-    /// Extract under this directory
-    #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
-    directory: PathBuf,
+    /// Write under this directory
+    #[arg(short = 'C', visible_short_alias = 'd', long, value_name = "DIR")]
+    directory: Option<PathBuf>,
     /// Take each PATH as a pattern, as in .gitignore
     #[arg(long)]
     glob: bool,
     /// Take more paths from this file, one a line or NUL-separated
-    #[arg(long, value_name = "LIST")]
+    #[arg(short = 'T', long, value_name = "LIST", help_heading = excluding::HEADING)]
     files_from: Option<PathBuf>,
     #[command(flatten)]
     unpacking: Unpacking,
@@ -45,15 +77,12 @@ pub fn selection(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
     if glob { Selection::globs(paths) } else { Selection::paths(paths) }
 }
 
-impl Extract {
+impl Extraction {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        if streams::is_pipe(&self.archive) && self.files_from.as_deref().is_some_and(streams::is_pipe) {
-            return Err(Failure::usage(
-                "the archive and the list cannot both come from standard input",
-                "put one in a file",
-            ));
-        }
-        let options = self.unpacking.options(common)?;
+        self.unpacking
+            .excluding
+            .check_stdin([self.archive.as_path()].into_iter().chain(self.files_from.as_deref()))?;
+        let options = self.unpacking.options(console, common)?;
         self.check_for_dot(console)?;
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
         let mut input = self.opening.archive(&self.archive)?;
@@ -72,7 +101,11 @@ impl Extract {
             }
         };
         signals::catch();
-        let report = console.job().unpack(input, &self.directory, &options.select(selection));
+        let report = console.job().unpack(
+            input,
+            self.directory.as_deref().unwrap_or(Path::new(".")),
+            &options.select(selection),
+        );
         Ok(console.conclude("extracted", &report.map_err(|error| self.explain(error))?))
     }
 
@@ -87,10 +120,18 @@ impl Extract {
 
     /// The command with its last PATH as the directory to write under, which is where `cp` has that.
     fn with_last_as_directory(&self) -> Option<(&Path, String)> {
-        let (last, others) = self.paths.split_last().filter(|(_, others)| !others.is_empty())?;
+        let (last, others) = self.paths.split_last()?;
+        if others.is_empty() {
+            let hint = format!(
+                "did you mean `phz unpack {} {}`?",
+                slips::archive_typed(&self.archive),
+                slips::typed(last)
+            );
+            return self.directory.is_none().then_some((Path::new(last), hint));
+        }
         let glob = if self.glob { " --glob" } else { "" };
         let (archive, others) = (slips::archive_typed(&self.archive), slips::all_typed(others));
-        let directory = if self.directory == Path::new(".") { last } else { self.directory.as_os_str() };
+        let directory = self.directory.as_deref().map_or(last.as_os_str(), Path::as_os_str);
         let hint =
             format!("did you mean `phz extract{glob} {archive} {others} -C {}`?", slips::typed(directory));
         Some((Path::new(last), hint))
@@ -99,7 +140,7 @@ impl Extract {
     fn check_for_dot(&self, console: &Console) -> Outcome<()> {
         let is_top = |path: &Path| !self.glob && [".", "/"].iter().any(|top| path == Path::new(top));
         match self.with_last_as_directory() {
-            Some((last, hint)) if is_top(last) => console
+            Some((last, hint)) if is_top(last) && self.paths.len() > 1 => console
                 .doubt(format_args!("{}: as a PATH, this extracts the whole archive", shown(last)), &hint),
             _ => Ok(()),
         }

@@ -10,20 +10,23 @@ use phz::{Archive, EntryKind, SegmentLayout, Symbol};
 use serde_json::{Value, json};
 
 use crate::shared::failure::{Outcome, Status};
+use crate::shared::width;
 use crate::streams::Opening;
 use crate::{json, list, streams};
 
-const BAR_WIDTH: u64 = 32;
+const MAX_BAR_WIDTH: usize = 32;
+/// What the other columns take beside a bar, with the longest code.
+const BESIDE_BAR: usize = 33;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:
   phz inspect a.phz
-  phz inspect a.phz README            its byte counts, codes, entropy and blocks")]
+  phz inspect a.phz README")]
 pub struct Inspect {
     /// A file or a URL
     archive: PathBuf,
-    /// A path in the archive
+    /// A file in the archive, to show its byte counts, codes and blocks
     path: Option<OsString>,
     /// One JSON object
     #[arg(long)]
@@ -134,16 +137,19 @@ fn write_segment(out: &mut impl Write, nth: usize, segment: &SegmentLayout) -> i
     let (size, offset, stored) =
         (HumanCount(segment.size()), HumanCount(segment.file_offset()), HumanCount(segment.stored_size()));
     let is_shared = segment.blocks().iter().map(|block| block.size()).sum::<u64>() > segment.size();
+    let columns = width::columns(io::stdout()).unwrap_or(usize::MAX);
+    let (sharing, space) =
+        (if is_shared { " with other data" } else { "" }, if columns < 60 { "\n" } else { " " });
     writeln!(
         out,
-        "\nsegment {nth}: {size} bytes from offset {offset}, stored in {stored}{}",
-        if is_shared { " with other data" } else { "" }
+        "\nsegment {nth}: {size} bytes{space}from offset {offset},{space}stored in {stored}{sharing}"
     )?;
+    let width = columns.saturating_sub(BESIDE_BAR).clamp(4, MAX_BAR_WIDTH);
     match bits_per_byte(segment.symbols()) {
         None => writeln!(out, "no frequency header")?,
         Some((entropy, coded)) => writeln!(
             out,
-            "entropy {entropy:.3} bits per byte, code {coded:.3}\n\n  byte      count  {:32}  code",
+            "entropy {entropy:.3} bits per byte, code {coded:.3}\n\n  byte      count  {:width$}  code",
             ""
         )?,
     }
@@ -156,20 +162,22 @@ fn write_segment(out: &mut impl Write, nth: usize, segment: &SegmentLayout) -> i
         } else {
             phz::escape(&[value]).to_string()
         };
-        let bar = "#".repeat((symbol.count() * BAR_WIDTH).div_ceil(symbols[0].count()) as usize);
+        let bar = "#".repeat((symbol.count() * width as u64).div_ceil(symbols[0].count()) as usize);
         writeln!(
             out,
-            "  {name:<5} {:>9}  {bar:32}  {}",
+            "  {name:<5} {:>9}  {bar:width$}  {}",
             HumanCount(symbol.count()).to_string(),
             code(symbol)
         )?;
     }
-    writeln!(out, "\n  block  method      size   stored  crc32")?;
+    let gap = if columns < 44 { " " } else { "  " };
+    let indent = if columns < 44 { "" } else { gap };
+    writeln!(out, "\n{indent}block{gap}method      size   stored{gap}crc32")?;
     let mut blocks = segment.blocks().iter().enumerate();
     blocks.try_for_each(|(nth, block)| {
         writeln!(
             out,
-            "  {nth:>5}  {:<7} {:>8} {:>8}  {:08x}",
+            "{indent}{nth:>5}{gap}{:<7} {:>8} {:>8}{gap}{:08x}",
             block.method(),
             block.size(),
             block.stored_size(),

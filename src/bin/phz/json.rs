@@ -6,7 +6,7 @@ use phz::{Entry, EntryKind};
 use serde_json::{Map, Value, json};
 
 /// JSON strings must be Unicode, so bytes that are not also go in hex, under `KEY_hex`.
-fn put_bytes(object: &mut Map<String, Value>, key: &str, bytes: &[u8]) {
+pub fn put_bytes(object: &mut Map<String, Value>, key: &str, bytes: &[u8]) {
     object.insert(key.into(), String::from_utf8_lossy(bytes).into());
     if str::from_utf8(bytes).is_err() {
         object.insert(

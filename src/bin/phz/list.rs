@@ -20,7 +20,7 @@ Directories end in /. Odd bytes are shown as \\n or \\xNN, except with --json an
 Examples:
   phz list a.phz
   phz list -l a.phz docs
-  phz list --json a.phz | jq 'select(.size > 1e6) | .path'")]
+  phz list --json a.phz | jq .size")]
 pub struct List {
     /// A file, a URL, or - for standard input
     archive: PathBuf,
@@ -51,14 +51,14 @@ impl List {
             extract::selection(&self.paths, self.glob)?
         };
         let (mut out, zone) = (streams::stdout(), self.long.then(TimeZone::system));
-        let listed =
-            console.job().list(self.opening.archive(&self.archive)?, &selection, |entry| match &zone {
-                Some(zone) => write_long(&mut out, entry, zone),
-                None if self.json => json::write_line(&mut out, json::entry(entry)),
-                None if self.null => write_raw(&mut out, entry, b'\0'),
-                None if is_plain(entry.path().as_bytes()) => write_raw(&mut out, entry, b'\n'),
-                None => writeln!(out, "{}{}", entry.path(), slash(entry)),
-            });
+        let input = self.opening.archive(&streams::archive_meant_by(console, &self.archive))?;
+        let listed = console.job().list(input, &selection, |entry| match &zone {
+            Some(zone) => write_long(&mut out, entry, zone),
+            None if self.json => json::write_line(&mut out, json::entry(entry)),
+            None if self.null => write_raw(&mut out, entry, b'\0'),
+            None if is_plain(entry.path().as_bytes()) => write_raw(&mut out, entry, b'\n'),
+            None => writeln!(out, "{}{}", entry.path(), slash(entry)),
+        });
         let flushed = out.flush();
         listed?;
         Ok(flushed.map(|()| Status::Done)?)

@@ -2,7 +2,10 @@
 
 mod cat;
 mod compress;
+mod convert;
+mod du;
 mod extract;
+mod habits;
 mod headers;
 mod inspect;
 mod json;
@@ -28,10 +31,11 @@ use shared::signals;
 
 const AFTER_HELP: &str = "\
 Examples:
-  phz pack dir/ a.phz
-  phz list a.phz
-  phz extract a.phz path/file
-  phz pack dir/ - | ssh host phz unpack - out/
+  phz pack -z dir
+  phz list dir.phz
+  phz extract dir.phz path/file
+  phz unpack dir.phz out/
+  phz pack dir - | ssh host phz x - -d .
 
 An archive may be a file, - for a pipe, or an http(s) URL to read from.
 
@@ -40,7 +44,7 @@ Exit status:
   1  failed
   2  wrong usage
   3  damaged input, or not an archive
-  4  done, but some files were skipped or changed while being read";
+  4  done, but files were skipped, or changed while being read";
 
 /// A fast parallel archiver with random access, pipes and salvage
 #[derive(Debug, Parser)]
@@ -57,15 +61,23 @@ struct Cli {
 #[command(defer = true)]
 enum Command {
     /// Pack files and directories into an archive
+    #[command(visible_aliases = ["c", "create"])]
     Pack(pack::Pack),
     /// Unpack a whole archive
     Unpack(unpack::Unpack),
     /// List an archive's paths
+    #[command(visible_aliases = ["l", "ls"])]
     List(list::List),
     /// Extract some files or subtrees
     Extract(extract::Extract),
+    /// Extract the paths given, or else unpack all
+    X(extract::ExtractOrUnpack),
     /// Write one file to standard output
     Cat(cat::Cat),
+    /// Show what takes the space
+    Du(du::Du),
+    /// Convert between phz, zip, tar and compressed tar
+    Convert(convert::Convert),
     /// Decode and check every byte, and write nothing
     Verify(verify::Verify),
     /// Make a sound archive of all that is intact in a damaged one
@@ -92,7 +104,10 @@ impl Command {
             Command::Pack(command) => command.run(console, common),
             Command::Unpack(command) => command.run(console, common),
             Command::List(command) => command.run(console),
-            Command::Extract(command) => command.run(console, common),
+            Command::Extract(command) => command.extraction.run(console, common),
+            Command::X(command) => command.run(console, common),
+            Command::Du(command) => command.run(console),
+            Command::Convert(command) => command.run(console, common),
             Command::Cat(command) => command.run(console),
             Command::Verify(command) => command.run(console),
             Command::Salvage(command) => command.run(console, common),
@@ -112,12 +127,28 @@ impl Command {
 
     /// Whether a reader may stop early, as `head` does. An archive that nobody took is a failure.
     fn output_is_optional(&self) -> bool {
-        !matches!(self, Command::Pack(_) | Command::Unpack(_) | Command::Salvage(_) | Command::Compress(_))
+        !matches!(
+            self,
+            Command::Pack(_)
+                | Command::Unpack(_)
+                | Command::Convert(_)
+                | Command::Salvage(_)
+                | Command::Compress(_)
+        )
     }
 }
 
 fn main() -> ExitCode {
-    let Cli { command, common } = Cli::parse();
+    let Cli { command, common } = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => {
+            let Some(habit) = habits::explain(&error, &std::env::args_os().skip(1).collect::<Vec<_>>())
+            else {
+                error.exit()
+            };
+            return ExitCode::from(Console::new("phz", &Common::default()).fail(&habit) as u8);
+        }
+    };
     let console = Console::new("phz", &common);
     // Unwinding has removed any partial output by the time a panic gets here.
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| command.run(&console, &common)));

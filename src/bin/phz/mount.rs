@@ -19,6 +19,9 @@ pub struct Mount {
     archive: PathBuf,
     /// An existing directory
     dir: PathBuf,
+    /// Let other users in, as far as the stored modes allow
+    #[arg(long)]
+    allow_other: bool,
     #[command(flatten)]
     opening: Opening,
 }
@@ -32,7 +35,11 @@ impl Mount {
             "mounting at {}; Ctrl-C or `fusermount3 -u` ends it",
             crate::shared::failure::shown(&self.dir)
         ));
-        console.job().mount(&archive, &self.dir)?;
+        console.job().mount_with(
+            &archive,
+            &self.dir,
+            &phz::MountOptions::new().allow_other(self.allow_other),
+        )?;
         Ok(Status::Done)
     }
 

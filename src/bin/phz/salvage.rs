@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::shared::coding::Coding;
 use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
-use crate::shared::options::{Coding, Common};
+use crate::shared::options::Common;
 use crate::shared::slips::{self, Format};
 use crate::streams::{self, Opening};
 

@@ -13,13 +13,9 @@ use crate::headers;
 use crate::shared::blocking::Blocking;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-pub use crate::shared::options::is_stream;
 use crate::shared::options::{Common, stem_of};
+pub use crate::shared::options::{is_pipe, is_stream};
 use crate::shared::signals;
-
-pub fn is_pipe(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
 
 /// Whether it can be read more than once, and at any place.
 pub fn has_random_access(path: &Path) -> bool {
@@ -47,10 +43,10 @@ fn as_url(path: &Path) -> Option<&str> {
 }
 
 // How the commands that read open what they are given. A doc comment would replace their own help.
-#[derive(Args, Debug)]
+#[derive(Args, Clone, Debug)]
 pub struct Opening {
     /// Send 'NAME: VALUE' to the URL's own server; @FILE has one on each line
-    #[arg(long = "header", value_name = "HEADER")]
+    #[arg(long = "header", value_name = "HEADER", help_heading = "Other")]
     headers: Vec<OsString>,
 }
 
@@ -67,6 +63,25 @@ impl Opening {
             ));
         }
         Ok(data_input(path, &self.url_options()?)?)
+    }
+}
+
+/// `NAME.phz`, if that is there and `name` itself is no archive.
+pub fn archive_meant_by(console: &Console, name: &Path) -> PathBuf {
+    let packed = name.file_name().map(|last| name.with_file_name(last).with_added_extension("phz"));
+    let is_no_archive = || match name.metadata() {
+        Ok(there) if there.is_file() => {
+            phz::Archive::open(name).is_err_and(|error| error.kind() == phz::ErrorKind::NotAnArchive)
+        }
+        Ok(there) => there.is_dir(),
+        Err(error) => error.kind() == std::io::ErrorKind::NotFound,
+    };
+    match packed.filter(|packed| !is_pipe(name) && packed.is_file() && is_no_archive()) {
+        Some(packed) => {
+            console.note(format_args!("reading {}", shown(&packed)));
+            packed
+        }
+        None => name.to_owned(),
     }
 }
 

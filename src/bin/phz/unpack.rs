@@ -7,16 +7,18 @@ use phz::{Archive, Input, UnpackOptions};
 
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
-use crate::shared::options::{Common, Unpacking};
+use crate::shared::options::Common;
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
+use crate::shared::unpacking::Unpacking;
 use crate::streams::{self, Opening};
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:
-  phz unpack a.phz                    into a/
-  phz unpack --max-size 10G a.phz out/
+  phz unpack a.phz
+  phz unpack a.phz out/
+  phz unpack --strip-components 1 a.phz
   ssh host cat a.phz | phz unpack - out/
   phz unpack --to-tar a.phz - | tar -tv")]
 pub struct Unpack {
@@ -24,23 +26,35 @@ pub struct Unpack {
     archive: PathBuf,
     /// Where to unpack [default: the archive's name less .phz]
     dir: Option<PathBuf>,
-    /// The same as DIR, for those used to tar
-    #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "dir")]
+    /// The same as DIR
+    #[arg(short = 'C', visible_short_alias = 'd', long, value_name = "DIR", conflicts_with = "dir")]
     directory: Option<PathBuf>,
     #[command(flatten)]
     unpacking: Unpacking,
     /// Write a tar file; DIR is its name, or - for standard output
-    #[arg(long, conflicts_with_all = ["skip_existing", "same_owner"])]
+    #[arg(long, help_heading = "Other")]
+    #[arg(conflicts_with_all = ["skip_existing", "same_owner", "no_same_permissions", "keep_directory_symlink"])]
     to_tar: bool,
     #[command(flatten)]
     opening: Opening,
 }
 
 impl Unpack {
+    pub fn new(
+        archive: PathBuf,
+        directory: Option<PathBuf>,
+        unpacking: Unpacking,
+        opening: Opening,
+    ) -> Unpack {
+        Unpack { archive, dir: None, directory, unpacking, to_tar: false, opening }
+    }
+
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let named = self.dir.as_deref().or(self.directory.as_deref());
         named.map_or(Ok(()), streams::check_open)?;
-        let (options, mut input) = (self.unpacking.options(common)?, self.opening.archive(&self.archive)?);
+        self.unpacking.excluding.check_stdin([self.archive.as_path()])?;
+        let (options, mut input) =
+            (self.unpacking.options(console, common)?, self.opening.archive(&self.archive)?);
         let target = match named {
             Some(named) => named.to_owned(),
             None => {

@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt::Display;
-use std::io::{BufRead, BufReader, IsTerminal, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Stdout, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanBytes, HumanCount, HumanDuration, ProgressBar, ProgressStyle};
@@ -12,7 +12,7 @@ use super::blocking::Blocking;
 use super::failure::{Failure, Outcome, Status};
 use super::options::Common;
 use super::repeats::Repeats;
-use super::signals;
+use super::{signals, width};
 
 /// A job that is over sooner shows no bar.
 const BAR_DELAY: Duration = Duration::from_millis(150);
@@ -35,6 +35,8 @@ pub struct Console {
     warnings: RefCell<Repeats>,
     failures: RefCell<Repeats>,
     may_ask: bool,
+    /// In a dry run, where the entries are listed. It keeps the first error in writing there.
+    listing: RefCell<Option<io::Result<BufWriter<Blocking<Stdout>>>>>,
 }
 
 impl Console {
@@ -52,6 +54,7 @@ impl Console {
             warnings: RefCell::default(),
             failures: RefCell::default(),
             may_ask: true,
+            listing: RefCell::default(),
         }
     }
 
@@ -60,6 +63,12 @@ impl Console {
     pub fn unattended(self) -> Console {
         self.hide_bar();
         Console { may_ask: false, ..self }
+    }
+
+    /// For a dry run: each entry is named on standard output, and the summary says that nothing was done.
+    pub fn rehearse(&self) {
+        self.hide_bar();
+        self.listing.replace(Some(Ok(BufWriter::new(Blocking(io::stdout())))));
     }
 
     pub fn job(&self) -> Job<'_> {
@@ -76,6 +85,13 @@ impl Console {
         // If standard error is gone, there is nowhere left to say so.
         let write = || _ = Blocking(std::io::stderr()).write_all(format!("{text}\n").as_bytes());
         self.bar.get().map_or_else(write, |bar| bar.suspend(write));
+    }
+
+    /// Says how an argument was understood.
+    pub fn note(&self, text: impl Display) {
+        if !self.common.quiet {
+            self.line(format_args!("{}: {text}", self.name));
+        }
     }
 
     /// A line for a person who is watching.
@@ -127,6 +143,7 @@ impl Console {
     /// Ends the job's messages by counting those that were held back.
     pub fn sum_up(&self) {
         self.hide_bar();
+        self.list(Write::flush);
         for (label, repeats) in [(WARNING, &self.warnings), (ERROR, &self.failures)] {
             for (what, count) in repeats.take().unshown() {
                 self.message(
@@ -135,6 +152,15 @@ impl Console {
                     None,
                 );
             }
+        }
+    }
+
+    fn list(&self, write: impl FnOnce(&mut BufWriter<Blocking<Stdout>>) -> io::Result<()>) {
+        let mut listing = self.listing.borrow_mut();
+        if let Some(Ok(out)) = &mut *listing
+            && let Err(error) = write(out)
+        {
+            *listing = Some(Err(error));
         }
     }
 
@@ -147,11 +173,16 @@ impl Console {
     /// Prints the one-line summary, which starts with `verb`, and returns the status.
     pub fn conclude(&self, verb: &str, report: &Report) -> Status {
         self.sum_up();
+        let prefix = match self.listing.take() {
+            Some(Err(error)) if error.kind() != io::ErrorKind::BrokenPipe => return self.fail(&error.into()),
+            Some(_) => "dry run: would have ",
+            None => "",
+        };
         if !self.common.quiet {
             let (entries, bytes, seconds) =
                 (report.entries(), report.file_bytes(), self.started.get().elapsed().as_secs_f64());
             let mut line = format!(
-                "{verb} {} {}, {}",
+                "{prefix}{verb} {} {}, {}",
                 HumanCount(entries),
                 if entries == 1 { "entry" } else { "entries" },
                 HumanBytes(bytes)
@@ -181,8 +212,11 @@ fn has_a_person() -> bool {
 }
 
 fn bar_style(has_total: bool) -> ProgressStyle {
-    let template =
-        if has_total { "[{wide_bar}] {bytes} of {total_bytes}, {msg} " } else { "{bytes}, {msg} " };
+    let template = match width::columns(io::stderr()) {
+        _ if !has_total => "{bytes}, {msg} ",
+        Some(..70) => "[{wide_bar}] {percent}%, {msg} ",
+        _ => "[{wide_bar}] {bytes} of {total_bytes}, {msg} ",
+    };
     ProgressStyle::with_template(template).expect("the templates are valid").progress_chars("=> ")
 }
 
@@ -210,7 +244,8 @@ impl Observer for Console {
     }
 
     fn entry(&self, path: &EntryPath) {
-        if self.common.verbose {
+        self.list(|out| writeln!(out, "{path}"));
+        if self.common.verbose && self.listing.borrow().is_none() {
             self.line(path);
         }
     }

@@ -22,10 +22,14 @@ pub struct FileList {
 }
 
 impl FileList {
+    pub fn is_stdin(list: &Path) -> bool {
+        list == Path::new("-") || list == Path::new("/dev/stdin")
+    }
+
     /// The list in the file, or on standard input for `-`.
     pub fn read(list: &Path) -> Outcome<FileList> {
         let mut bytes = Vec::new();
-        let read = if list == Path::new("-") || list == Path::new("/dev/stdin") {
+        let read = if FileList::is_stdin(list) {
             Blocking(std::io::stdin()).read_to_end(&mut bytes)
         } else {
             std::fs::File::open(list).and_then(|mut file| file.read_to_end(&mut bytes))
@@ -80,6 +84,17 @@ impl FileList {
     /// Each line as it stands, less its ending. For patterns, in which a backslash has its own meaning.
     pub fn patterns(&self) -> impl Iterator<Item = &[u8]> {
         self.lines().filter(|line| !self.is_blank(line)).map(|line| self.trimmed(line))
+    }
+
+    /// The patterns less the spaces that end them, which tar drops too, and without comments.
+    pub fn exclusions(&self) -> impl Iterator<Item = &[u8]> {
+        let tidy = |line| match <[u8]>::trim_ascii_end(line) {
+            _ if self.separator == 0 => Some(line),
+            [b'#'] | [b'#', b' ' | b'\t' | b'#', ..] => None,
+            kept @ [.., b'\\'] => line.get(..=kept.len()).or(Some(kept)),
+            kept => Some(kept),
+        };
+        self.patterns().filter_map(tidy)
     }
 
     /// Such a line is passed over unless it does name something.

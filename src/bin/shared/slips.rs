@@ -80,20 +80,27 @@ pub fn check_output(
         let hint = format!("the last argument is the file to write; did you mean `{}`?", meant());
         return console.doubt(format_args!("{}: {what}, and --force replaces it", shown(path)), &hint);
     }
+    check_ending(console, common, path, format);
+    Ok(())
+}
+
+/// Warns of an output that is named for another format.
+pub fn check_ending(console: &Console, common: &Common, path: &Path, format: Format) {
+    let extension = path.extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase);
     if let (Some(own), Some(given)) = (format.extension(), extension.as_deref())
+        && !is_stream(path)
         && given != own
         && (["phz", "tar"].contains(&given) || OTHER_FORMATS.contains(&given))
         && (common.force || !path.exists())
     {
         let (what, hint) = match format {
             Format::Tar => {
-                ("an uncompressed tar file", "call it NAME.tar, or write to - and pipe that to a compressor")
+                ("an uncompressed tar file", "call it NAME.tar; `phz convert` writes zip and compressed tar")
             }
-            _ => ("a phz archive", "call it NAME.phz; `phz unpack --to-tar` makes a tar file of it"),
+            _ => ("a phz archive", "call it NAME.phz; `phz convert` makes a tar or zip file of it"),
         };
         console.warn(format_args!("{}: will be {what}, whatever its name says", shown(path)), hint);
     }
-    Ok(())
 }
 
 /// Whether both the name and the content of a file say that it is no earlier output of this kind.

@@ -92,10 +92,12 @@ impl Dir {
 }
 
 /// How much metadata to restore. Its methods return a warning for each piece that was refused.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Restore {
     /// Also owners, set-id bits and privileged attributes.
     pub privileged: bool,
+    /// The bits that no mode gets.
+    pub withheld_bits: u32,
 }
 
 impl Restore {
@@ -174,7 +176,8 @@ impl Restore {
             }
         }
         // Set-id bits under any other owner would give away that owner's rights.
-        let mode = if owned { metadata.mode() } else { metadata.mode() & 0o1777 | inherited_bits };
+        let mode = metadata.mode() & !self.withheld_bits;
+        let mode = if owned { mode } else { mode & 0o1777 | inherited_bits };
         attempt(
             "set the mode",
             format_args!(" to {mode:04o}"),

@@ -103,6 +103,11 @@ impl Dir {
         self.read(name, ReadDirBuffer::new()).is_ok_and(|mut reader| reader.next().is_none())
     }
 
+    /// Fails unless the process may make names in it.
+    pub fn check_writable(&self) -> io::Result<()> {
+        Ok(fs::accessat(&self.0, ".", fs::Access::WRITE_OK | fs::Access::EXEC_OK, AtFlags::empty())?)
+    }
+
     pub fn own_stat(&self) -> io::Result<Stat> {
         Ok(fs::fstat(&self.0)?.into())
     }

@@ -48,6 +48,19 @@ impl File {
         Ok(filled)
     }
 
+    /// All of a regular file, if that is at most `max_len` bytes.
+    pub fn read_whole(&self, max_len: u64) -> io::Result<Vec<u8>> {
+        let stat = self.stat()?;
+        if stat.kind != NodeKind::File {
+            return Err(io::Error::other(format!("it is {}", stat.kind.noun())));
+        } else if stat.size > max_len {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        let mut bytes = Vec::new();
+        io::Read::read_to_end(&mut io::Read::take(&self.0, max_len), &mut bytes)?;
+        Ok(bytes)
+    }
+
     pub fn write_all_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         self.0.write_all_at(bytes, offset)
     }

@@ -24,7 +24,7 @@ pub use listing::{Listed, Listing};
 pub use named::{OutputKind, open_for_reading};
 pub use node::{NodeId, NodeKind, Stat};
 pub use pending::{PendingFile, TemporaryName};
-pub use process::{Usage, affordable_threads, is_general_failure};
+pub use process::{Usage, affordable_threads, is_general_failure, umask};
 pub use walkdir::cursor::ReadDirBuffer as ListBuffer;
 
 use std::ffi::OsStr;

@@ -21,6 +21,19 @@ pub fn affordable_threads(wanted: usize) -> usize {
     wanted.min(by_descriptors.min(by_memory).min(MAX_THREADS) as usize).max(1)
 }
 
+/// The bits that new files are made without.
+pub fn umask() -> u32 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let told =
+        status.lines().find_map(|line| u32::from_str_radix(line.strip_prefix("Umask:")?.trim(), 8).ok());
+    told.unwrap_or_else(|| {
+        // The call cannot ask without setting. A file that another thread makes meanwhile is only too private.
+        let mask = rustix::process::umask(super::file::mode_of(0o077));
+        rustix::process::umask(mask);
+        (0..9).map(|bit| 1 << bit).filter(|&bit| mask.contains(super::file::mode_of(bit))).sum()
+    })
+}
+
 /// Whether an error number speaks of the file system or the process, and not of one file.
 pub fn is_general_failure(code: i32) -> bool {
     [Errno::NOSPC, Errno::DQUOT, Errno::ROFS, Errno::IO, Errno::MFILE, Errno::NFILE, Errno::NOMEM]

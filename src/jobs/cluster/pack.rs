@@ -17,7 +17,7 @@ use crate::format::header;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
 use crate::io::{Output, OwnFile, Sink};
 use crate::run::{Job, Run, Stage};
-use crate::tree::{Loader, Sources, Tally, Task, Tasks, Tree, items_found_by};
+use crate::tree::{Loader, NOTHING_IS_WRITTEN, Sources, Tally, Task, Tasks, Tree, items, items_found_by};
 use crate::util::{Context, Error, ErrorKind, Name, Result, cancel};
 use crate::write::{Assembler, PackOptions, Packed};
 
@@ -40,7 +40,25 @@ pub fn pack(
     output: Output<'_>,
     options: &PackOptions,
 ) -> Result<Summary> {
-    job.run(|run| pack_as_rank(run, Team(group), sources, output, options))
+    let work = if output.is_dry_run() { rehearse } else { pack_as_rank };
+    job.run(|run| work(run, Team(group), sources, output, options))
+}
+
+/// The leader does it alone.
+fn rehearse(
+    run: &Run<'_>,
+    team: Team<'_>,
+    sources: &Sources,
+    output: Output<'_>,
+    options: &PackOptions,
+) -> Result<Summary> {
+    team.broadcast(|_| {
+        let (mut tree, out) = (Tree::new(run, sources, options)?, output.open()?);
+        tree.leave_out(&out.own_files)?;
+        tree.rehearse(run)?;
+        run.commit(out)
+    })?;
+    team.summarise(run, "the archive", NOTHING_IS_WRITTEN)
 }
 
 fn pack_as_rank(
@@ -187,9 +205,16 @@ impl<'a> Leader<'a> {
     ) -> Result<Leader<'a>> {
         let mut out = StretchWriter::new(shared_file(sink)?.0.file());
         out.write(&header(loader.coders.scheme.method()), 0).context("write", &sink.name)?;
+        // A trail is of this machine's devices and its user's settings, so it stays here.
+        let tasks: Box<dyn Iterator<Item = Task>> = match tree.needs_trails() {
+            true => Box::new(Tasks::new(items(run, tree), loader.coders.scheme)),
+            false => {
+                Box::new(Tasks::new(items_found_by(Ranks { run, team }, run, tree), loader.coders.scheme))
+            }
+        };
         Ok(Leader {
             run,
-            tasks: Box::new(Tasks::new(items_found_by(Ranks { run, team }, run, tree), loader.coders.scheme)),
+            tasks,
             loads: vec![0; team.0.size()],
             orders: blank_orders(team.0.size()),
             assembler: Assembler::new(),

@@ -11,7 +11,9 @@ use crate::format::Record;
 use crate::io::sys::{Dir, TemporaryName};
 use crate::read::{Archive, Plan};
 use crate::run::{Job, Run};
-use crate::tree::{Extractor, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions};
+use crate::tree::{
+    Extractor, NOTHING_IS_WRITTEN, Rehearsal, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,
+};
 use crate::util::{Context, Result};
 
 /// Like [`Job::unpack`], from a file.
@@ -36,12 +38,21 @@ fn unpack_as_rank(
     options: &UnpackOptions,
 ) -> Result<Summary> {
     let archive = Archive::on(team.open_shared(archive)?)?;
-    let (source, plan) = (archive.source(), Plan::select(&archive, &options.selection)?);
+    let picker = options.picking.picker(team.is_leader().then_some(run));
+    let (source, plan) = (archive.source(), Plan::select(&archive, &picker)?);
+    if options.dry_run {
+        team.broadcast(|_| {
+            Rehearsal::new(run, directory, options)?
+                .submit_all(plan.records())
+                .map_err(|error| error.about(&source.name))
+        })?;
+        return team.summarise(run, &source.name, NOTHING_IS_WRITTEN);
+    }
     let shares = Shares::new(&plan, team.0)?;
 
     let (mut leading, mut begun) = (None, Vec::new());
     let opening = team.broadcast(|message| {
-        options.check_size(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
+        options.max_size.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
         let mut extractor = Extractor::new(run, directory, options)?;
         extractor.prepare_directories(records_of(&plan, &shares.directories))?;
         extractor.submit_all(source, records_of(&plan, &shares.directories))?;
@@ -108,7 +119,7 @@ fn unpack_as_rank(
             extractor.end(file, plan.record(records.end - 1).piece.data().end)?;
         }
     }
-    extractor.finish(Some(&archive))?;
+    extractor.finish(Some((&archive, &picker)))?;
     // Directories get their times only when no rank will touch them again.
     team.broadcast(|_| Ok(()))?;
     drop(joined);

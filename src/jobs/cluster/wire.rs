@@ -6,7 +6,7 @@ use crate::format::{EntryPath, FrameTable, Piece, Place, Record, TableReader, Ta
 use crate::io::sys::{self, Listed, Listing, NodeId};
 use crate::read::{Sighting, Sightings};
 use crate::run::Failures;
-use crate::tree::{Directory, Found, Item, LongInput, Root, Scan, Span, Task};
+use crate::tree::{Directory, Found, Item, LongInput, Root, Scan, Span, Task, Trail};
 use crate::util::{Error, ErrorKind, Fault, Report, Result, varint};
 
 /// Items have no segments.
@@ -36,7 +36,9 @@ impl Message {
     }
 
     fn root(&mut self, root: &Root) {
-        self.bytes(sys::bytes_of(&root.dir)).numbers([root.prefix_len as u64]);
+        self.bytes(sys::bytes_of(&root.dir))
+            .numbers([root.prefix_len as u64])
+            .bytes(root.file.as_deref().unwrap_or_default());
     }
 
     /// A table with a record for each, and then what those do not say.
@@ -157,7 +159,8 @@ impl<'a> Reader<'a> {
 
     fn root(&mut self) -> Result<Arc<Root>> {
         let (dir, [prefix_len]) = (sys::path_from(self.bytes()?).to_owned(), self.numbers()?);
-        Ok(Arc::new(Root { dir, prefix_len: prefix_len as usize }))
+        let file = Some(self.bytes()?).filter(|name| !name.is_empty()).map(Box::from);
+        Ok(Arc::new(Root { dir, prefix_len: prefix_len as usize, file }))
     }
 
     fn items(&mut self) -> Result<Vec<Item>> {
@@ -198,7 +201,8 @@ impl<'a> Reader<'a> {
         for _ in 0..count {
             listing.push(Listed { name: self.bytes()?, is_directory: self.numbers()? == [1] })?;
         }
-        Ok(Span { names: listing.places(), directory: Some(Arc::new(Directory { root, path, listing })) })
+        let directory = Directory { root, path, listing, trail: Trail::default() };
+        Ok(Span { names: directory.listing.places(), directory: Some(Arc::new(directory)) })
     }
 
     pub fn sightings(&mut self) -> Result<Sightings> {

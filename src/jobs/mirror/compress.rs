@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use super::trees::{Direction, Mirror, Routed};
 use crate::format::{EntryPath, FrameTable, Metadata, Record};
-use crate::io::sys::{Cursor, PendingFile};
+use crate::io::sys::PendingFile;
 use crate::io::{Input, Output};
 use crate::run::{Job, Run, Stage, Workers};
 use crate::tree::{
-    Destination, Existing, Extractor, Item, Loader, Outcome, Tally, Task, Tasks, Tree, UnpackOptions, items,
+    Destination, Existing, Extractor, Guide, Item, Loader, Outcome, Tally, Task, Tasks, Tree, UnpackOptions,
+    items,
 };
 use crate::util::{Report, Result, cancel};
 use crate::write::{FrameWriter, PackOptions, Packed, Totals, Trouble, Writer};
@@ -181,7 +182,7 @@ impl Compressor {
     fn if_wanted(
         &self,
         path: EntryPath,
-        make: impl FnOnce(&mut Cursor, &mut Compressed) -> Result<Option<Outcome>>,
+        make: impl FnOnce(&mut Guide, &mut Compressed) -> Result<Option<Outcome>>,
     ) -> Compressed {
         let mut cursor = self.destination.cursor();
         let mut file = Compressed { path, outcome: None, troubles: Vec::new(), totals: Totals::default() };

@@ -6,7 +6,7 @@ use super::trees::{Direction, Mirror, Routed};
 use crate::format::{EntryKind, Record};
 use crate::io::sys::Restore;
 use crate::io::{Input, Output, Source};
-use crate::read::{Archive, Selection, StreamFeed, several_entries, write_one_file};
+use crate::read::{Archive, Picking, StreamFeed, several_entries, write_one_file};
 use crate::run::{Job, Run, Stage};
 use crate::tree::{Existing, Extractor, Navigator, UnpackOptions, items};
 use crate::util::Subject;
@@ -51,7 +51,7 @@ impl Job<'_> {
     /// If the archive is damaged or holds anything else, or the output exists or cannot be written.
     pub fn decompress_stream(&self, input: Input<'_>, output: Output<'_>) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
-            let (name, everything) = (input.name.clone(), Selection::all());
+            let (name, everything) = (input.name.clone(), Picking::default());
             let feed = StreamFeed::new(run, input, &everything)?;
             let (mut out, metadata) = (output.open()?, std::cell::OnceCell::new());
             let check = |record: &Record| match &record.head {
@@ -67,7 +67,7 @@ impl Job<'_> {
             let metadata = metadata.get().ok_or_else(|| no_file().about(&name))?;
             if let Some((pending, _)) = out.pending() {
                 let now = pending.file().stat().context("write", &out.name)?;
-                for refusal in (Restore { privileged: false }).file(pending.file(), &now, metadata) {
+                for refusal in Restore::default().file(pending.file(), &now, metadata) {
                     run.problems.warn(refusal.about(&out.name));
                 }
             }

@@ -7,13 +7,12 @@ mod search;
 
 use std::collections::HashSet;
 
-use crate::codec::Method;
 use crate::format::{EntryPath, IndexRules, Record, RecordLog};
-use crate::io::{Input, Output, Source};
-use crate::read::{Exclusion, LinkedFiles, PieceReader, Plan, Sightings, batches, decode_in_order, spool};
-use crate::run::{Job, Run};
+use crate::io::{Input, Output};
+use crate::read::{LinkedFiles, Plan, Sightings, batches, decode_in_order, spool};
+use crate::run::Job;
 use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
-use crate::write::{PackOptions, Writer, copy_entries};
+use crate::write::{PackOptions, Writer, coders_for_copy, copy_entries};
 
 impl Job<'_> {
     /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost
@@ -26,7 +25,8 @@ impl Job<'_> {
     /// If no part of an archive is found, or the output exists or cannot be written.
     pub fn salvage(&self, input: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
-            let (coders, mut out) = (options.coders(run)?, output.open()?);
+            options.coders(run)?;
+            let mut out = output.open()?;
             let remains = search::search(run, spool(run, input)?)?;
             let lose = |path: &EntryPath, why: &str| {
                 run.problems.skip(Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path))
@@ -42,7 +42,7 @@ impl Job<'_> {
                 run.progress.advance(record.piece.span())
             })?;
 
-            let (exclusion, mut seen) = (options.excluded().map(Exclusion::new), Sightings::default());
+            let (exclusion, mut seen) = (options.exclusion(), Sightings::default());
             let is_kept = |record: &Record| {
                 !damaged.contains(&record.path)
                     && !exclusion.as_ref().is_some_and(|exclusion| {
@@ -54,30 +54,12 @@ impl Job<'_> {
                 run.problems.warn(warning);
             }
             remains.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));
-            let coders =
-                match method_to_keep(run, &remains.source, &plan).filter(|_| !options.names_a_method()) {
-                    Some(method) => options.clone().method(method).coders(run)?,
-                    None => coders,
-                };
+            let coders = coders_for_copy(run, &remains.source, &plan, options)?;
             copy_entries(run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
             run.commit(out)?;
             run.finish(&remains.source.name, "the rest was salvaged")
         })
     }
-}
-
-/// Lz or zstd at its usual level, if the archive has it. This goes by the first hundred segments, since
-/// data that does not shrink is stored.
-fn method_to_keep(run: &Run<'_>, source: &Source, plan: &Plan) -> Option<Method> {
-    let mut reader = PieceReader::new(run.kernel);
-    reader.attach(source.clone());
-    let (pieces, mut last) = (plan.records().map(|record| record.piece), None);
-    let segments = pieces.filter(|piece| piece.len > 0).map(|piece| piece.segment);
-    let distinct = segments.filter(|segment| last.replace(segment.offset) != Some(segment.offset));
-    distinct.take(100).find_map(|segment| match reader.head(&segment).ok()? {
-        head if head.uses_lz() => Some(Method::Lz(1)),
-        head => head.uses_zstd().then_some(Method::Zstd(3)),
-    })
 }
 
 /// The entries whose pieces are all known, and that lie under no file.

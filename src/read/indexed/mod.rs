@@ -1,7 +1,8 @@
 //! Reading by the index, for an input with random access.
 //!
 //! An [`Archive`] searches the `index`, or `walk`s its leaves in order. On that rest a `file`'s reader,
-//! a `dir`ectory's listing and a file's `layout`. A job puts the entries that it wants in a `plan`,
+//! a `dir`ectory's listing, a file's `layout` and the `usage` of space.
+//! A job puts the entries that it wants in a `plan`,
 //! whose records are cut into `batches`; unpacking can often take a `route` that needs none. A stream
 //! gets random access from a `spool`.
 
@@ -14,6 +15,7 @@ mod layout;
 mod plan;
 mod route;
 mod spool;
+mod usage;
 mod walk;
 
 pub use archive::{Archive, ArchiveOptions, Entries, require_file};
@@ -26,3 +28,4 @@ pub use layout::{BlockLayout, SegmentLayout, Symbol};
 pub use plan::{LinkedFiles, Plan};
 pub use route::Route;
 pub use spool::spool;
+pub use usage::Usage;

@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::archive::Archive;
 use crate::format::{EntryKind, EntryPath, Record, RecordLog, compare_paths, limits};
 use crate::read::links::Carriers;
-use crate::read::select::Selection;
+use crate::read::select::Picker;
 use crate::util::{Error, ErrorKind, Growing, Result, memory};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,16 +46,24 @@ pub struct Plan {
 
 impl Plan {
     /// A hard link whose target is not chosen takes the target's place.
-    pub fn select(archive: &Archive, selection: &Selection) -> Result<Plan> {
-        let (mut plan, matcher, mut carriers) = (Plan::default(), selection.matcher(), Carriers::default());
-        archive.select(selection, &matcher, |record| match record.link_target() {
-            Some(target) if !matcher.matches(target, false) => {
-                plan.check_growth(archive)?;
-                let content = || Ok(archive.index.records_of(&archive.link_target(target)?, false));
-                plan.push_name(&mut carriers, target, record, content)
+    pub fn select(archive: &Archive, picker: &Picker<'_>) -> Result<Plan> {
+        let (mut plan, mut carriers) = (Plan::default(), Carriers::default());
+        archive.select(picker.selection, &picker.matcher, |record| {
+            if !picker.takes(record)? {
+                return Ok(());
             }
-            _ => plan.push(record),
+            let mut renamed = record.clone();
+            picker.rename(&mut renamed);
+            match record.link_target() {
+                Some(target) if !picker.takes_target(target)? => {
+                    plan.check_growth(archive)?;
+                    let content = || Ok(archive.index.records_of(&archive.link_target(target)?, false));
+                    plan.push_name(&mut carriers, target, &renamed, content)
+                }
+                _ => plan.push(&renamed),
+            }
         })?;
+        picker.finish();
         plan.sort();
         Ok(plan)
     }

@@ -6,7 +6,7 @@
 use super::archive::Archive;
 use super::plan::Plan;
 use crate::format::Record;
-use crate::read::select::Selection;
+use crate::read::select::Picker;
 use crate::util::Result;
 
 pub struct Route<'a> {
@@ -17,15 +17,15 @@ pub struct Route<'a> {
 }
 
 impl<'a> Route<'a> {
-    pub fn new(archive: &'a Archive, selection: &Selection) -> Result<Route<'a>> {
+    pub fn new(archive: &'a Archive, picker: &Picker<'_>) -> Result<Route<'a>> {
         // A server is not asked for the index twice.
-        if selection.is_all()
+        if picker.is_plain()
             && !archive.source().is_remote
             && let Some(route) = Route::along_index(archive)?
         {
             return Ok(route);
         }
-        let plan = Plan::select(archive, selection)?;
+        let plan = Plan::select(archive, picker)?;
         Ok(Route { file_bytes: plan.file_bytes(), plan, rest_from: None })
     }
 

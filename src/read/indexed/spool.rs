@@ -12,8 +12,7 @@ pub fn spool(run: &Run<'_>, input: Input<'_>) -> Result<Source> {
     if let Some(source) = input.source() {
         return Ok(source.clone());
     }
-    let (name, directory) =
-        (input.name.clone(), run.temporary_directory.map_or_else(std::env::temp_dir, Into::into));
+    let (name, directory) = (input.name.clone(), run.temporary_directory());
     let copy = || {
         let pending = PendingFile::create(&Dir::open(&directory)?, 0o600)?;
         io::copy(&mut io::BufReader::with_capacity(1 << 20, input.into_stream()), &mut pending.file())?;

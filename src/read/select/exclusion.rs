@@ -11,6 +11,31 @@ use crate::util::{Error, ErrorKind, Name, escape};
 /// Shorter names differ by one letter without any slip: `test` and `text`.
 const MIN_LEN_FOR_TYPOS: usize = 8;
 
+/// The names that version control systems use, as GNU tar's `--exclude-vcs` has them.
+const VCS_NAMES: [&str; 21] = [
+    ".git",
+    ".gitattributes",
+    ".gitignore",
+    ".gitmodules",
+    ".hg",
+    ".hgignore",
+    ".hgtags",
+    ".svn",
+    ".bzr",
+    ".bzrignore",
+    ".bzrtags",
+    "CVS",
+    ".cvsignore",
+    "RCS",
+    "SCCS",
+    "_darcs",
+    ".arch-ids",
+    "{arch}",
+    "=RELEASE-ID",
+    "=meta-update",
+    "=update",
+];
+
 /// What a pattern has met with.
 #[derive(Clone, Debug)]
 pub enum Sighting {
@@ -43,6 +68,7 @@ impl Sightings {
 #[derive(Debug)]
 pub struct Exclusion {
     selection: Selection,
+    with_vcs: bool,
     /// The loose readings of all the patterns, in lower case.
     loose: Selection,
     /// For each loose reading, the number of its pattern.
@@ -52,7 +78,8 @@ pub struct Exclusion {
 }
 
 impl Exclusion {
-    pub fn new(selection: &Selection) -> Exclusion {
+    pub fn new(selection: Option<&Selection>, with_vcs: bool) -> Exclusion {
+        let selection = selection.cloned().unwrap_or_else(Selection::nothing);
         let patterns = selection.patterns();
         let (mut readings, mut origins, mut names) = (Vec::new(), Vec::new(), Vec::new());
         for (nth, pattern) in patterns.iter().enumerate() {
@@ -69,12 +96,16 @@ impl Exclusion {
             }
         }
         let loose = Selection::globs(readings).unwrap_or_default();
-        Exclusion { selection: selection.clone(), loose, origins, names }
+        Exclusion { selection, with_vcs, loose, origins, names }
     }
 
     pub fn applies_to(&self, path: &EntryPath, is_directory: bool, seen: &mut Sightings) -> bool {
         seen.cover(self.selection.patterns().len());
         if self.selection.includes(path, is_directory, |pattern| seen.0[pattern] = Sighting::Match) {
+            return true;
+        }
+        let is_vcs = |name: &[u8]| VCS_NAMES.iter().any(|known| known.as_bytes() == name);
+        if self.with_vcs && path.as_bytes().split(|&byte| byte == b'/').any(is_vcs) {
             return true;
         }
         if seen.0.iter().any(|sighting| matches!(sighting, Sighting::Nothing)) {
@@ -108,7 +139,7 @@ impl Exclusion {
             let advice = match sighting {
                 Sighting::Match => continue,
                 Sighting::Near(near) => format!(
-                    "{near} nearly matches '{}' and is in the archive; case, spaces and commas count",
+                    "{near} nearly matches '{}' and is not left out; case, spaces and commas count",
                     escape(pattern)
                 ),
                 Sighting::Nothing if has_path => {

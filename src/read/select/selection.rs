@@ -87,6 +87,10 @@ impl Selection {
         if everything { Ok(Selection::all()) } else { Selection::among(all, alternatives) }
     }
 
+    pub(super) fn nothing() -> Selection {
+        Selection(Choice::Paths { all: Vec::new(), tops: Vec::new(), alternatives: Vec::new() })
+    }
+
     pub(crate) fn exactly(all: Vec<EntryPath>) -> Result<Selection> {
         Selection::among(all, Vec::new())
     }

@@ -8,7 +8,7 @@ use crate::format::{EntryKind, EntryPath, Piece, Record};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::read::links::Carriers;
-use crate::read::select::{Matcher, Miss, Selection};
+use crate::read::select::{Matcher, Miss, Picker, Picking};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Growing, Name, Result};
 
@@ -22,7 +22,7 @@ pub fn ends_early() -> Error {
 pub struct StreamFeed<'a> {
     run: &'a Run<'a>,
     scanner: Scanner<Box<dyn Read + 'a>>,
-    matcher: Matcher<'a>,
+    picker: Picker<'a>,
     /// For the files that are not chosen themselves, but that a chosen link names.
     carriers: Carriers,
     /// Those of them that have come.
@@ -33,11 +33,11 @@ pub struct StreamFeed<'a> {
 }
 
 impl<'a> StreamFeed<'a> {
-    pub fn new(run: &'a Run<'a>, input: Input<'a>, selection: &'a Selection) -> Result<StreamFeed<'a>> {
+    pub fn new(run: &'a Run<'a>, input: Input<'a>, picking: &'a Picking) -> Result<StreamFeed<'a>> {
         Ok(StreamFeed {
             run,
             scanner: Scanner::of_input(input)?,
-            matcher: selection.matcher(),
+            picker: picking.picker(Some(run)),
             carriers: Carriers::default(),
             arrived: HashSet::new(),
             open: None,
@@ -50,7 +50,8 @@ impl<'a> StreamFeed<'a> {
         let is_chosen = match record.head {
             None => open.is_some_and(|open| record.continues(&open)),
             Some(_) => {
-                self.matcher.chooses(&record) || (carrier.is_some() && !self.arrived.contains(&record.path))
+                let is_taken = self.picker.matcher.chooses(&record) && self.picker.takes(&record)?;
+                is_taken || (carrier.is_some() && !self.arrived.contains(&record.path))
             }
         };
         if !is_chosen {
@@ -62,7 +63,7 @@ impl<'a> StreamFeed<'a> {
             self.arrived.room_for_copy(&stored_name)?.insert(stored_name);
         }
         if let Some((EntryKind::HardLink(target), _)) = &mut record.head
-            && !self.matcher.matches(target, false)
+            && !self.picker.takes_target(target)?
         {
             let carrier = self.carriers.offer(target, &record.path)?;
             if *carrier == record.path {
@@ -71,6 +72,7 @@ impl<'a> StreamFeed<'a> {
             }
             *target = carrier.clone();
         }
+        self.picker.rename(&mut record);
         Ok(Some(record))
     }
 
@@ -86,7 +88,7 @@ impl<'a> StreamFeed<'a> {
                         return Ok(Some(Batch { records, data: batch.data }));
                     }
                 }
-                Scanned::Leaf(records) => self.misses.see_leaf(&self.matcher, &records),
+                Scanned::Leaf(records) => self.misses.see_leaf(&self.picker.matcher, &records),
                 Scanned::Damage(damage) => self.run.problems.damage(damage),
             }
         }
@@ -98,6 +100,7 @@ impl<'a> StreamFeed<'a> {
         if self.run.problems.failures().include_damage() {
             return Ok(());
         }
+        self.picker.finish();
         for (target, link) in self.carriers.iter().filter(|(file, _)| !self.arrived.contains(file)) {
             let what = format_args!("is a hard link to {target}, which had already gone by in the stream");
             let error = Error::new(ErrorKind::Unsupported, what).about(link);

@@ -27,6 +27,11 @@ pub fn items_found_by<'a>(
             walk.take_warnings().into_iter().for_each(|warning| run.problems.warn(warning));
             return None;
         };
+        for item in &scan.items {
+            if let Some(warning) = tree.nested.warning(&item.found.path) {
+                run.problems.warn(warning.about(&item.found));
+            }
+        }
         let joined = report_skipped(run, scan.skipped).and_then(|()| links.join(run, tree, &mut scan.items));
         joined.map_err(|error| run.problems.stop(error)).ok()?;
         Some(scan.items)

@@ -9,16 +9,23 @@
 //! order, `items` joins hard links, `tasks` cuts the items into frames, and `load` reads and encodes each.
 //! The steps in brackets run in parallel. `tally` tells the run what came of it, and a `survey` on the
 //! side gives the progress bar its total.
+//!
+//! Some options need the `trail` down to a directory, such as what `git` ignores there. A list with `nested`
+//! paths is held against the items, and a `rehearsal` stops at them.
 
+mod git;
 mod item;
 mod items;
 mod load;
+mod nested;
+mod rehearsal;
 mod root;
 mod scan;
 mod sources;
 mod survey;
 mod tally;
 mod tasks;
+mod trail;
 mod tree;
 mod walk;
 
@@ -31,5 +38,6 @@ pub use sources::Sources;
 pub use survey::Survey;
 pub use tally::Tally;
 pub use tasks::{LongInput, Task, Tasks};
+pub use trail::Trail;
 pub use tree::Tree;
 pub use walk::Scouts;

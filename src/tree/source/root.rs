@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::format::EntryPath;
-use crate::io::sys::{self, Cursor, Dir, Stat};
+use crate::io::sys::{self, Cursor, Dir, NodeKind, Stat};
 use crate::util::{Error, Name, Subject};
 
 /// A directory on disk, which stands for the first `prefix_len` bytes of the paths found under it.
@@ -13,6 +13,8 @@ use crate::util::{Error, Name, Subject};
 pub struct Root {
     pub dir: PathBuf,
     pub prefix_len: usize,
+    /// If those bytes stand for this name in the directory instead, as when a link to a file was followed.
+    pub file: Option<Box<[u8]>>,
 }
 
 /// A name that the walk found.
@@ -23,17 +25,31 @@ pub struct Found {
 }
 
 impl Root {
-    fn relative<'a>(&self, path: &'a [u8]) -> &'a [u8] {
+    pub fn new(dir: &Path, prefix_len: usize) -> Arc<Root> {
+        Arc::new(Root { dir: dir.to_owned(), prefix_len, file: None })
+    }
+
+    fn relative<'a>(&'a self, path: &'a [u8]) -> &'a [u8] {
+        if let Some(name) = &self.file {
+            return name;
+        }
         let rest = path.get(self.prefix_len..).unwrap_or_default();
         rest.strip_prefix(b"/").unwrap_or(rest)
+    }
+
+    /// Where `path` is on disk. That may be too long for the system to take whole.
+    pub(super) fn on_disk(&self, path: &[u8]) -> PathBuf {
+        match self.relative(path) {
+            b"" => self.dir.clone(),
+            relative => self.dir.join(sys::path_from(relative)),
+        }
     }
 
     /// `path` as the user would name it on disk.
     pub fn name_of(&self, path: &[u8]) -> Name {
         match self.relative(path) {
-            b"" => self.dir.to_name(),
-            relative if self.dir == Path::new(".") => Name::of_bytes(relative),
-            relative => self.dir.join(sys::path_from(relative)).to_name(),
+            relative @ [_, ..] if self.dir == Path::new(".") => Name::of_bytes(relative),
+            _ => self.on_disk(path).to_name(),
         }
     }
 }
@@ -45,6 +61,20 @@ impl Subject for Found {
 }
 
 impl Found {
+    /// What this symbolic link leads to, under the same path. It has a root of its own, so that nothing
+    /// else need follow a link.
+    pub(super) fn followed(&self) -> io::Result<(Found, Stat)> {
+        let target = sys::resolve(&self.root.on_disk(self.path.as_bytes()))?;
+        let (stat, prefix_len) = (Stat::of_name(&target)?, self.path.as_bytes().len());
+        let root = match sys::split_path(&target).filter(|_| stat.kind != NodeKind::Directory) {
+            Some((parent, name)) => {
+                Arc::new(Root { dir: parent.to_owned(), prefix_len, file: Some(name.into()) })
+            }
+            None => Root::new(&target, prefix_len),
+        };
+        Ok((Found { root, path: self.path.clone() }, stat))
+    }
+
     /// The warning that it was left out because `operation` failed.
     pub fn skipped(&self, operation: &str, error: io::Error) -> Error {
         Error::io(operation, error).so("skipped").about(self)
@@ -57,7 +87,7 @@ pub struct Navigator(Option<(Arc<Root>, Cursor)>);
 
 impl Navigator {
     /// The directory that holds `path`, and its name there.
-    pub fn locate<'a>(&mut self, root: &Arc<Root>, path: &'a [u8]) -> io::Result<(&Dir, &'a [u8])> {
+    pub fn locate<'a>(&mut self, root: &'a Arc<Root>, path: &'a [u8]) -> io::Result<(&Dir, &'a [u8])> {
         let cursor = match self.0.take() {
             Some((current, cursor)) if Arc::ptr_eq(&current, root) || current.dir == root.dir => cursor,
             _ => Cursor::new(Arc::new(Dir::open(&root.dir)?)),

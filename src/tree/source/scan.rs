@@ -6,9 +6,10 @@ use std::sync::Arc;
 use super::item::Item;
 use super::root::{Found, Navigator, Root};
 use super::sources::Start;
+use super::trail::Trail;
 use super::tree::Tree;
-use crate::format::EntryPath;
-use crate::io::sys::{ListBuffer, Listed, Listing, NodeKind};
+use crate::format::{EntryKind, EntryPath};
+use crate::io::sys::{ListBuffer, Listed, Listing, NodeId, NodeKind, Stat};
 use crate::read::Sightings;
 use crate::util::{Error, ErrorKind, Result, memory};
 
@@ -27,6 +28,7 @@ pub struct Directory {
     /// The path that it has in the archive. That is empty for the top.
     pub path: Vec<u8>,
     pub listing: Listing,
+    pub trail: Trail,
 }
 
 /// Names that follow each other, each with all that lies under it.
@@ -128,20 +130,23 @@ impl Scanning<'_> {
     fn step(&mut self) -> Result<()> {
         let Some(Span { directory, names }) = self.stack.last_mut() else { return Ok(()) };
         let Some(nth) = names.next() else { return Ok(()) };
-        let Some(directory) = directory else {
+        let Some(directory) = directory.clone() else {
+            let trail = Trail::with_ignores(self.tree.ignores.get(nth).cloned());
             return match &self.tree.starts[nth] {
-                Start::Contents(root) => self.enter_top(root),
-                Start::Whole(found) => self.visit(found.clone(), Origin::Start),
-                Start::Ancestor(found) => self.visit(found.clone(), Origin::Ancestor),
+                Start::Contents(root) => self.enter_top(root, trail),
+                Start::Whole(found) => self.visit(found.clone(), Origin::Start, &trail),
+                Start::Ancestor(found) => self.visit(found.clone(), Origin::Ancestor, &trail),
             };
         };
         let Listed { name, is_directory } = directory.listing.get(nth);
         let path = EntryPath::join(&directory.path, name).map_err(|error| error.so("skipped"))?;
         let found = Found { root: directory.root.clone(), path };
-        if self.excludes(&found, is_directory) {
+        let is_ignored =
+            directory.trail.ignores.as_ref().is_some_and(|ignores| ignores.leaves_out(name, is_directory));
+        if self.excludes(&found, is_directory) || is_ignored {
             return Ok(());
         }
-        self.visit(found, Origin::Listing { as_directory: is_directory })
+        self.visit(found, Origin::Listing { as_directory: is_directory }, &directory.trail)
     }
 
     fn excludes(&mut self, found: &Found, is_directory: bool) -> bool {
@@ -149,7 +154,8 @@ impl Scanning<'_> {
         exclusion.applies_to(&found.path, is_directory, &mut self.scan.sightings)
     }
 
-    fn visit(&mut self, found: Found, origin: Origin) -> Result<()> {
+    /// The `trail` leads to its directory or, for a start, has the rules inside it.
+    fn visit(&mut self, mut found: Found, origin: Origin, trail: &Trail) -> Result<()> {
         let stat = self.navigator.stat(&found.root, found.path.as_bytes());
         let is_directory = stat.as_ref().is_ok_and(|stat| stat.kind == NodeKind::Directory);
         match origin {
@@ -161,26 +167,80 @@ impl Scanning<'_> {
             }
             _ => {}
         }
-        let stat = stat.map_err(|error| found.skipped("read", error))?;
+        let mut stat = stat.map_err(|error| found.skipped("read", error))?;
+        if self.tree.walking.dereference {
+            let Some(target) = self.follow(found, stat, trail)? else { return Ok(()) };
+            (found, stat) = target;
+        }
         if self.tree.leaves_out(stat.id, found.path.name()) {
             return Ok(());
         }
         let item = Item::new(self.navigator, found, stat)?;
-        let entered = match is_directory && origin != Origin::Ancestor {
-            true => self.enter(&item.found.root, item.found.path.as_bytes()),
-            false => Ok(()),
-        };
+        let mut entered = Ok(());
+        if item.kind == EntryKind::Directory
+            && origin != Origin::Ancestor
+            && self.wants_contents(&item, trail)
+        {
+            let trail = self.trail_into(&item, origin, trail);
+            entered = self.enter(&item.found.root, item.found.path.as_bytes(), trail);
+        }
         self.scan.items.push(item);
         entered
     }
 
-    fn enter_top(&mut self, root: &Arc<Root>) -> Result<()> {
-        let is_left_out =
-            self.navigator.stat(root, b"").is_ok_and(|stat| self.tree.leaves_out(stat.id, b"."));
-        if is_left_out { Ok(()) } else { self.enter(root, b"") }
+    /// What is stored for a name when links are followed. `None` if that is excluded.
+    fn follow(&mut self, found: Found, stat: Stat, trail: &Trail) -> Result<Option<(Found, Stat)>> {
+        let (target, stat) = match stat.kind {
+            NodeKind::Symlink => found.followed().map_err(|error| found.skipped("follow the link", error))?,
+            _ => (found.clone(), stat),
+        };
+        if stat.kind == NodeKind::Directory && self.excludes(&target, true) {
+            return Ok(None);
+        }
+        if trail.has_passed(stat.id) {
+            let what = "leads back to a directory above it, which makes a loop; skipped";
+            return Err(Error::new(ErrorKind::LimitExceeded, what).about(&found));
+        }
+        Ok(Some((target, stat)))
     }
 
-    fn enter(&mut self, root: &Arc<Root>, path: &[u8]) -> Result<()> {
+    fn wants_contents(&self, directory: &Item, trail: &Trail) -> bool {
+        let is_abroad = self.tree.walking.one_file_system
+            && trail.ends_on_other_device_than(directory.id)
+            && !self.tree.nested.leads_to(&directory.found.path);
+        !self.tree.walking.no_recursion && !is_abroad
+    }
+
+    fn trail_into(&mut self, directory: &Item, origin: Origin, outside: &Trail) -> Trail {
+        let (Found { root, path }, mut trail) =
+            (&directory.found, self.descend(outside.clone(), directory.id));
+        // A directory that cannot be opened cannot be listed either, which is reported.
+        if let (Some(ignores), Origin::Listing { .. }) = (&mut trail.ignores, origin)
+            && let Ok(dir) =
+                self.navigator.locate(root, path.as_bytes()).and_then(|(dir, name)| dir.child(name))
+        {
+            *ignores =
+                ignores.enter(path.name(), &dir, &root.on_disk(path.as_bytes()), &mut self.scan.skipped);
+        }
+        trail
+    }
+
+    fn descend(&self, mut trail: Trail, id: NodeId) -> Trail {
+        if self.tree.needs_trails() {
+            trail.descend(id);
+        }
+        trail
+    }
+
+    fn enter_top(&mut self, root: &Arc<Root>, trail: Trail) -> Result<()> {
+        match self.navigator.stat(root, b"") {
+            Ok(stat) if self.tree.leaves_out(stat.id, b".") => Ok(()),
+            Ok(stat) => self.enter(root, b"", self.descend(trail, stat.id)),
+            Err(_) => self.enter(root, b"", trail),
+        }
+    }
+
+    fn enter(&mut self, root: &Arc<Root>, path: &[u8], trail: Trail) -> Result<()> {
         let mut listing = Listing::default();
         let listed = self
             .navigator
@@ -189,7 +249,7 @@ impl Scanning<'_> {
         let names = listing.places();
         let consequence =
             if names.is_empty() { "its contents are skipped" } else { "a part of its contents is skipped" };
-        let directory = Directory { root: root.clone(), path: path.to_vec(), listing };
+        let directory = Directory { root: root.clone(), path: path.to_vec(), listing, trail };
         self.stack.push(Span { directory: Some(Arc::new(directory)), names });
         listed.map_err(|error| Error::io("list", error).so(consequence).about(root.name_of(path)))
     }

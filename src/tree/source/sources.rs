@@ -3,15 +3,18 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::nested::Nested;
 use super::root::{Found, Root};
 use crate::format::{EntryPath, shared_ancestor_len};
 use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::util::{Context, Error, ErrorKind, Result, memory, shown};
+use crate::write::Walking;
 
 /// What a listed path takes while the starts are worked out, besides a few copies of itself.
 const MEMORY_PER_PATH: usize = 400;
 
-/// The files and directories to pack. Symbolic links inside them are stored, not followed.
+/// The files and directories to pack. Symbolic links inside them are stored, not followed,
+/// unless the options [say so](crate::PackOptions::dereference).
 #[derive(Clone, Debug)]
 pub struct Sources(Kind);
 
@@ -31,6 +34,13 @@ pub(super) enum Start {
     Whole(Found),
     /// A directory on the way to something else.
     Ancestor(Found),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Starts {
+    /// In the order of the index.
+    pub all: Vec<Start>,
+    pub nested: Nested,
 }
 
 impl Sources {
@@ -57,14 +67,14 @@ impl Sources {
     pub(crate) fn check_visible(&self) -> Result<()> {
         match &self.0 {
             Kind::Listed(base, _) => Stat::of(base).map(drop).context("read", base),
-            _ => self.starts().map(drop),
+            _ => self.starts(Walking::default()).map(drop),
         }
     }
 
     /// What the user may not expect: that there is nothing to pack, or that a source brings no data.
-    pub(super) fn warnings(&self) -> Vec<Error> {
+    pub(super) fn warnings(&self, walking: Walking) -> Vec<Error> {
         match &self.0 {
-            Kind::Named(paths) => paths.iter().filter_map(|path| brings_no_data(path)).collect(),
+            Kind::Named(paths) => paths.iter().filter_map(|path| brings_no_data(path, walking)).collect(),
             Kind::Listed(_, paths) if paths.is_empty() => {
                 vec![Error::new(ErrorKind::NotFound, "the list of paths to pack is empty")]
             }
@@ -72,24 +82,25 @@ impl Sources {
         }
     }
 
-    /// In the order of the index.
-    pub(super) fn starts(&self) -> Result<Vec<Start>> {
-        match &self.0 {
-            Kind::Contents(directory) => contents(directory),
-            Kind::Named(paths) => named(paths),
-            Kind::Listed(base, paths) => listed(base, paths),
-        }
+    pub(super) fn starts(&self, walking: Walking) -> Result<Starts> {
+        let all = match &self.0 {
+            Kind::Contents(directory) => contents(directory)?,
+            Kind::Named(paths) => named(paths)?,
+            Kind::Listed(base, paths) => return listed(base, paths, walking),
+        };
+        Ok(Starts { all, nested: Nested::default() })
     }
 }
 
-fn brings_no_data(source: &Path) -> Option<Error> {
-    let warning = match Stat::of_name(source).ok()?.kind {
+fn brings_no_data(source: &Path, walking: Walking) -> Option<Error> {
+    let stat = if walking.dereference { Stat::of(source) } else { Stat::of_name(source) };
+    let warning = match stat.ok()?.kind {
         NodeKind::Symlink => {
             let target = source.read_link().ok()?;
             let remedy = if source.is_dir() {
                 format!("name {}/ to pack the directory", shown(source))
             } else {
-                format!("it points to {}", shown(&target))
+                format!("it points to {}; --dereference packs that", shown(&target))
             };
             Error::new(ErrorKind::WrongKind, "is a symbolic link, and is stored as one, without its data")
                 .with_detail(remedy)
@@ -105,17 +116,17 @@ fn brings_no_data(source: &Path) -> Option<Error> {
 
 fn contents(directory: &Path) -> Result<Vec<Start>> {
     Dir::open(directory).and_then(|dir| dir.open_directory(b".")).context("read", directory)?;
-    Ok(vec![Start::Contents(Arc::new(Root { dir: directory.to_owned(), prefix_len: 0 }))])
+    Ok(vec![Start::Contents(Root::new(directory, 0))])
 }
 
 /// The thing at `on_disk`, as `path`. A directory is its own root, so that a path like `link/` or
 /// `..` is resolved the way the user's shell would.
 fn locate(on_disk: &Path, path: EntryPath, is_directory: bool) -> Found {
     let root = match sys::split_path(on_disk).filter(|_| !is_directory) {
-        Some((parent, _)) => Root { dir: parent.to_owned(), prefix_len: path.parent().len() },
-        None => Root { dir: on_disk.to_owned(), prefix_len: path.as_bytes().len() },
+        Some((parent, _)) => Root::new(parent, path.parent().len()),
+        None => Root::new(on_disk, path.as_bytes().len()),
     };
-    Found { root: Arc::new(root), path }
+    Found { root, path }
 }
 
 fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
@@ -144,7 +155,7 @@ fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
     Ok(found.into_iter().map(|(found, _)| Start::Whole(found)).collect())
 }
 
-fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
+fn listed(base: &Path, paths: &[PathBuf], walking: Walking) -> Result<Starts> {
     let resolved = sys::resolve(base).context("read", base)?;
     memory::claim(paths.iter().map(|path| MEMORY_PER_PATH + 3 * path.as_os_str().len()).sum())?;
     let (mut chosen, mut whole) = (Vec::new(), None);
@@ -160,24 +171,30 @@ fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
     let clash = |path: &EntryPath, why: &str| {
         Error::new(ErrorKind::InvalidInput, why).about(path).with_hint("list only one of the two")
     };
-    if let Some(whole) = whole {
-        let outsider = chosen.iter().find(|(_, top)| *top != whole);
-        return outsider.map_or_else(
-            || contents(whole),
-            |(path, _)| Err(clash(path, "lies outside the directory that is listed whole")),
-        );
-    }
     chosen.dedup();
+    let paths = || chosen.iter().map(|(path, _)| path);
+    let nested =
+        if walking.no_recursion { Nested::default() } else { Nested::among(paths(), whole.is_some())? };
+    if let Some(whole) = whole.filter(|_| !walking.no_recursion) {
+        if let Some((path, _)) = chosen.iter().find(|(_, top)| *top != whole) {
+            return Err(clash(path, "lies outside the directory that is listed whole"));
+        }
+        return Ok(Starts { all: contents(whole)?, nested });
+    }
     let is_link = |(path, top): &(EntryPath, &Path)| {
-        Stat::of_name(&top.join(sys::path_from(path.as_bytes())))
-            .is_ok_and(|stat| stat.kind == NodeKind::Symlink)
+        !walking.dereference
+            && Stat::of_name(&top.join(sys::path_from(path.as_bytes())))
+                .is_ok_and(|stat| stat.kind == NodeKind::Symlink)
     };
     if let Some([_, (path, _)]) =
         chosen.windows(2).find(|pair| pair[1].0.is_within(pair[0].0.as_bytes()) && is_link(&pair[0]))
     {
         return Err(clash(path, "lies under a symbolic link that is listed too"));
     }
-    chosen.dedup_by(|(path, top), (outer, outer_top)| top == outer_top && path.is_within(outer.as_bytes()));
+    if !walking.no_recursion {
+        chosen
+            .dedup_by(|(path, top), (outer, outer_top)| top == outer_top && path.is_within(outer.as_bytes()));
+    }
 
     let mut starts = Vec::new();
     for (nth, (path, top)) in chosen.iter().enumerate() {
@@ -195,5 +212,5 @@ fn listed(base: &Path, paths: &[PathBuf]) -> Result<Vec<Start>> {
         // A listed file that is missing is one that vanished: a warning, when its turn comes.
         starts.push(Start::Whole(locate(&on_disk(path), path.clone(), false)));
     }
-    Ok(starts)
+    Ok(Starts { all: starts, nested })
 }

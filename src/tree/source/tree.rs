@@ -2,20 +2,26 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::git::{self, Ignores};
+use super::nested::Nested;
 use super::root::Navigator;
-use super::sources::{Sources, Start};
+use super::sources::{Sources, Start, Starts};
 use crate::io::OwnFile;
 use crate::io::sys::NodeId;
 use crate::read::Exclusion;
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Pool, Result};
-use crate::write::PackOptions;
+use crate::write::{PackOptions, Walking};
 
 /// It can be walked more than once.
 #[derive(Clone, Debug)]
 pub struct Tree {
     pub(super) starts: Arc<Vec<Start>>,
     pub(super) exclusion: Option<Arc<Exclusion>>,
+    pub(super) walking: Walking,
+    /// For each start, what git ignores inside it. Empty unless that is to be left out.
+    pub(super) ignores: Arc<[Ignores]>,
+    pub(super) nested: Arc<Nested>,
     /// Files that are passed over in silence, because the job is writing them.
     left_out: Arc<[OwnFile]>,
     /// Whether the names of one file are stored as links to it, or each as a file.
@@ -28,26 +34,40 @@ pub struct Tree {
 
 impl Tree {
     pub fn new(run: &Run<'_>, sources: &Sources, options: &PackOptions) -> Result<Tree> {
-        let starts = sources.starts()?;
+        let Starts { all: mut starts, nested } = sources.starts(options.walking)?;
         if starts.is_empty() {
             run.problems.input_is_empty();
         }
-        for warning in sources.warnings() {
+        for warning in sources.warnings(options.walking) {
             run.problems.warn(warning);
         }
-        Ok(Tree { starts: starts.into(), ..Tree::without_starts(options) })
+        let ignores = if options.walking.gitignore { git::sift(run, &mut starts)? } else { Vec::new() };
+        Ok(Tree {
+            starts: starts.into(),
+            ignores: ignores.into(),
+            nested: nested.into(),
+            ..Tree::without_starts(options)
+        })
     }
 
     /// For scanning directories that another process has come upon.
     pub fn without_starts(options: &PackOptions) -> Tree {
         Tree {
             starts: Arc::default(),
-            exclusion: options.excluded().map(|selection| Arc::new(Exclusion::new(selection))),
+            exclusion: options.exclusion().map(Arc::new),
+            walking: options.walking,
+            ignores: Arc::default(),
+            nested: Arc::default(),
             left_out: Arc::default(),
             joins_hard_links: true,
             total: Arc::default(),
             navigators: Pool::default(),
         }
+    }
+
+    /// Whether a directory can be scanned only with the [`Trail`](super::Trail) that led to it.
+    pub fn needs_trails(&self) -> bool {
+        self.walking.gitignore || self.walking.one_file_system || self.walking.dereference
     }
 
     /// Takes each name of a hard-linked file as a file of its own.

@@ -4,12 +4,13 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use super::detours::{Detours, Guide, Lead};
 use super::options::{Existing, UnpackOptions};
 use super::ours::Ours;
 use crate::format::{EntryKind, EntryPath, Metadata};
-use crate::io::sys::{self, Cursor, Dir, NodeKind, PendingFile, Restore, TemporaryName};
+use crate::io::sys::{self, Dir, NodeKind, PendingFile, Restore, Stat, TemporaryName};
 use crate::util::Subject;
-use crate::util::{Context, Error, ErrorKind, Name, Pool, Pooled, Result, escape, lock};
+use crate::util::{Error, ErrorKind, Name, Pool, Pooled, Result, escape, lock};
 
 /// What became of an entry that did not fail.
 #[derive(Debug)]
@@ -28,13 +29,25 @@ enum Occupant {
     Replaceable(NodeKind),
 }
 
+/// What to do with the thing that has the name that a directory wants.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Host {
+    /// It is a directory, and takes the contents.
+    Directory,
+    /// It is a link that is kept, and the contents go where it leads.
+    Detour,
+    Replaceable,
+}
+
 #[derive(Debug)]
 pub struct Destination {
     root: Arc<Dir>,
     path: PathBuf,
     pub(super) existing: Existing,
     pub(super) restore: Restore,
-    cursors: Pool<Cursor>,
+    cursors: Pool<Guide>,
+    /// Unless no link is to be kept.
+    detours: Option<Arc<Detours>>,
     /// What this job has made or claimed. To find one of these under a new name is to learn that
     /// the file system takes two of the archive's names for one.
     pub(super) ours: Ours,
@@ -44,25 +57,43 @@ pub struct Destination {
 
 impl Destination {
     pub fn open(path: &Path, options: &UnpackOptions) -> Result<Destination> {
-        let root =
-            Dir::create(path).context("make the directory", path).map_err(|error| match error.io_kind() {
-                Some(io::ErrorKind::NotADirectory | io::ErrorKind::AlreadyExists) => {
-                    error.with_hint("name a directory to write into")
-                }
-                _ => error,
-            })?;
-        let (existing, restore) = (options.existing, Restore { privileged: options.same_owner });
-        let (root, (ours, naming)) = (Arc::new(root), Default::default());
-        let top = root.clone();
-        let cursors = Pool::new(move || Cursor::new(top.clone()));
-        Ok(Destination { root, path: path.to_owned(), existing, restore, cursors, ours, naming })
+        Ok(Destination::on(
+            Dir::create(path).map_err(|error| Destination::unusable(path, error))?,
+            path,
+            options,
+        ))
+    }
+
+    pub(super) fn unusable(path: &Path, error: io::Error) -> Error {
+        let error = Error::io("make the directory", error).about(path);
+        match error.io_kind() {
+            Some(io::ErrorKind::NotADirectory | io::ErrorKind::AlreadyExists) => {
+                error.with_hint("name a directory to write into")
+            }
+            _ => error,
+        }
+    }
+
+    pub(super) fn on(root: Dir, path: &Path, options: &UnpackOptions) -> Destination {
+        let withheld_bits = if options.applies_umask { 0o7000 | sys::umask() } else { 0 };
+        let (root, detours) = (Arc::new(root), options.keep_directory_symlink.then(Arc::default));
+        Destination {
+            root: root.clone(),
+            path: path.to_owned(),
+            existing: options.existing,
+            restore: Restore { privileged: options.same_owner, withheld_bits },
+            detours: detours.clone(),
+            cursors: Pool::new(move || Guide::new(root.clone(), detours.clone())),
+            ours: Ours::default(),
+            naming: Mutex::default(),
+        }
     }
 
     pub fn root(&self) -> &Dir {
         &self.root
     }
 
-    pub fn cursor(&self) -> Pooled<Cursor> {
+    pub fn cursor(&self) -> Pooled<Guide> {
         self.cursors.take()
     }
 
@@ -131,12 +162,40 @@ impl Destination {
         }
     }
 
+    /// Fails if `there`, which was found under a directory's name, may be neither used nor replaced.
+    pub(super) fn host(&self, path: &EntryPath, there: &Stat, existing: Existing) -> Result<Host> {
+        let is_directory = there.kind == NodeKind::Directory;
+        // By way of a link, two of the archive's directories are meant to be one.
+        let is_shared = is_directory && self.detours.as_ref().is_some_and(|detours| !detours.is_empty());
+        if self.ours.contains(there.id) && !is_shared {
+            return Err(self.collision(path));
+        }
+        let refusal = |what, hint| {
+            Err(Error::new(ErrorKind::AlreadyExists, what).about(self.name_of(path)).with_hint(hint))
+        };
+        let detours = self.detours.as_ref().filter(|_| there.kind == NodeKind::Symlink);
+        match detours.map(|detours| detours.add(&self.path, path)) {
+            _ if is_directory => Ok(Host::Directory),
+            Some(Lead::Inside) => Ok(Host::Detour),
+            Some(Lead::Outside) => refusal(
+                "is a symbolic link that leads out of the destination",
+                "move it away, or unpack into a directory that holds both ends",
+            ),
+            _ if existing == Existing::Replace => Ok(Host::Replaceable),
+            None if there.kind == NodeKind::Symlink => refusal(
+                "already exists and is not a directory",
+                "move the link away, or follow it with --keep-directory-symlink",
+            ),
+            _ => refusal("already exists and is not a directory", "move it away"),
+        }
+    }
+
     /// Whether making the entry is worth the work, going by what has its name now.
-    pub fn wants(&self, cursor: &mut Cursor, path: &EntryPath) -> Result<bool> {
+    pub fn wants(&self, cursor: &mut Guide, path: &EntryPath) -> Result<bool> {
         Ok(!matches!(self.occupant(self.parent(cursor, path)?, path)?, Occupant::Kept))
     }
 
-    fn parent<'c>(&self, cursor: &'c mut Cursor, path: &EntryPath) -> Result<&'c Dir> {
+    fn parent<'c>(&self, cursor: &'c mut Guide, path: &EntryPath) -> Result<&'c Dir> {
         cursor.enter(path.parent()).map_err(self.failed("enter its directory", path))
     }
 
@@ -167,7 +226,7 @@ impl Destination {
     /// Makes a file from bytes that are all in hand, which `write` puts in.
     pub fn file(
         &self,
-        cursor: &mut Cursor,
+        cursor: &mut Guide,
         path: &EntryPath,
         metadata: &Metadata,
         write: impl FnOnce(&sys::File) -> io::Result<()>,
@@ -207,7 +266,7 @@ impl Destination {
     /// Starts a file that gets its name from [`complete`](Self::complete).
     pub fn begin(
         &self,
-        cursor: &mut Cursor,
+        cursor: &mut Guide,
         path: &EntryPath,
         metadata: &Metadata,
         create: fn(&Dir, u32) -> io::Result<PendingFile>,
@@ -218,7 +277,7 @@ impl Destination {
 
     pub fn complete(
         &self,
-        cursor: &mut Cursor,
+        cursor: &mut Guide,
         pending: PendingFile,
         path: &EntryPath,
         metadata: &Metadata,
@@ -234,7 +293,7 @@ impl Destination {
     /// temporary one, which no other entry can be made to stand in for.
     pub fn special(
         &self,
-        cursor: &mut Cursor,
+        cursor: &mut Guide,
         path: &EntryPath,
         kind: &EntryKind,
         metadata: &Metadata,

@@ -6,12 +6,13 @@ use std::io;
 use std::sync::Arc;
 
 use super::boughs::{Member, boughs};
-use super::destination::{Destination, Outcome};
+use super::destination::{Destination, Host, Outcome};
+use super::detours::Guide;
 use super::options::Existing;
 use crate::format::{EntryPath, Metadata, Record, RecordLog, Timestamp, parent_of};
-use crate::io::sys::{self, Cursor, Dir, NodeKind, Stat};
+use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::run::{Stage, Workers};
-use crate::util::{Error, ErrorKind, Growing, Result, cancel};
+use crate::util::{Error, Growing, Result, cancel};
 
 /// What the owner needs to put things in a directory.
 const OPEN: u32 = 0o700;
@@ -23,6 +24,8 @@ enum State {
     Prepared,
     /// It was there before, so its metadata changes only if replacing is allowed.
     Found,
+    /// A link has its name, and is kept. The directory that it leads to keeps its metadata.
+    Linked,
     /// Something else has its name, so nothing can go under it.
     Blocked,
 }
@@ -175,7 +178,7 @@ impl Directories {
             Some(state) => state,
             None => self.make(destination, &record.path, Role::Entry(metadata))?,
         };
-        if state == State::Found && destination.existing != Existing::Replace {
+        if state == State::Linked || state == State::Found && destination.existing != Existing::Replace {
             return Ok(Some(Outcome::Kept));
         }
         if state != State::Prepared {
@@ -205,15 +208,12 @@ impl Directories {
             made => made.map(|()| State::Made).map_err(&failed)?,
         };
         let mut there = dir.stat(name).map_err(&failed)?;
-        if state == State::Found && destination.ours.contains(there.id) {
-            return Err(destination.collision(path));
+        let host =
+            if state == State::Made { Host::Directory } else { destination.host(path, &there, existing)? };
+        if host == Host::Detour {
+            return Ok(State::Linked);
         }
-        if there.kind != NodeKind::Directory {
-            if existing != Existing::Replace {
-                let error = Error::new(ErrorKind::AlreadyExists, "already exists and is not a directory")
-                    .about(destination.name_of(path));
-                return Err(error.with_hint("move it away; links in the destination are never followed"));
-            }
+        if host == Host::Replaceable {
             let warning = destination.change_of_kind(dir, path, there.kind, NodeKind::Directory);
             dir.remove(name).and_then(|()| dir.make_directory(name, mode)).map_err(&failed)?;
             self.warnings.extend(warning);
@@ -312,7 +312,7 @@ fn restore_all(destination: &Destination, members: Vec<Member>) -> Vec<Error> {
 }
 
 impl Borrowed {
-    fn give_back(&self, cursor: &mut Cursor) -> io::Result<()> {
+    fn give_back(&self, cursor: &mut Guide) -> io::Result<()> {
         let (dir, now) = open(cursor, &self.path)?;
         if let Some(mode) = self.mode {
             dir.set_mode(mode)?;
@@ -324,7 +324,7 @@ impl Borrowed {
     }
 }
 
-fn open(cursor: &mut Cursor, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
+fn open(cursor: &mut Guide, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
     let dir = cursor.enter(path.parent())?.open_directory(path.name())?;
     let stat = dir.stat()?;
     Ok((dir, stat))

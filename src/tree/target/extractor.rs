@@ -13,9 +13,9 @@ use super::worker::{Event, LongOutput, Mishap, Step, Worker};
 use crate::format::{EntryKind, EntryPath, Metadata, Record};
 use crate::io::Source;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
-use crate::read::{Archive, Batch, Plan, Selection, batches, ends_early};
+use crate::read::{Archive, Batch, Picker, Plan, batches, ends_early};
 use crate::run::{Run, Stage};
-use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel, memory};
+use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel};
 
 /// How a verdict ends.
 pub const THE_REST_IS_UNPACKED: &str = "any other entry that could be read was unpacked";
@@ -79,7 +79,7 @@ impl<'a> Extractor<'a> {
             stage: Stage::new(&run.workers),
             workers: Worker::pool(destination.clone(), run.kernel),
             destination,
-            directories: Directories::new(options.selection.is_all()),
+            directories: Directories::new(options.picking.selection.is_all()),
 
             open: None,
             ending: VecDeque::new(),
@@ -102,7 +102,7 @@ impl<'a> Extractor<'a> {
     pub fn submit(&mut self, batch: Batch) -> Result<()> {
         let bytes = Record::total_span(&batch.records);
         self.submitted_bytes = self.submitted_bytes.saturating_add(bytes);
-        self.options.check_size(self.submitted_bytes)?;
+        self.options.max_size.check(self.submitted_bytes)?;
         let (mut steps, mut end) = (Vec::with_capacity(batch.records.len()), 0);
         for records in batch.records.chunk_by(|_, next| next.head.is_none()) {
             let (first, numbers) = (&records[0], end..end + records.len());
@@ -165,14 +165,7 @@ impl<'a> Extractor<'a> {
                     .room_for(1, record.max_encoded_len())?
                     .push(Link { path: record.path.clone(), target: target.clone() });
             }
-            EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) if !self.options.same_owner => {
-                let warning = Error::new(
-                    ErrorKind::Unsupported,
-                    "is a device, which only --same-owner restores; skipped",
-                );
-                self.run.problems.skip(warning.about(&record.path));
-            }
-            _ => return Ok(true),
+            _ => return Ok(self.options.admits(self.run, &record.path, kind)),
         }
         Ok(false)
     }
@@ -305,17 +298,18 @@ impl<'a> Extractor<'a> {
     }
 
     /// Ends all but the directories' metadata, which is restored when the extractor is dropped.
-    /// With the `archive`, the links whose target was not made are unpacked as if they alone were chosen.
-    pub fn finish(&mut self, archive: Option<&Archive>) -> Result<()> {
+    /// With the archive and the picker that the entries came `from`, the links whose target was not made are
+    /// unpacked as if they alone were chosen.
+    pub fn finish(&mut self, from: Option<(&Archive, &Picker<'_>)>) -> Result<()> {
         let mut stranded = self.link()?;
-        if let (Some(archive), false) = (archive, stranded.is_empty()) {
+        if let (Some((archive, picker)), false) = (from, stranded.is_empty()) {
             for Link { path, target } in &stranded {
                 let what = "is a copy and not a hard link, since this run did not make the other name";
                 let warning = Error::new(ErrorKind::WrongKind, what).with_detail(target);
                 self.run.problems.warn(warning.about(self.destination.name_of(path)));
             }
-            let links = Selection::exactly(memory::collect(stranded.into_iter().map(|link| link.path))?)?;
-            self.submit_all(archive.source(), Plan::select(archive, &links)?.records())?;
+            let links = picker.again(stranded.into_iter().map(|link| link.path))?;
+            self.submit_all(archive.source(), Plan::select(archive, &links.picker(None))?.records())?;
             stranded = self.link()?;
         }
         for Link { path, target } in stranded {
@@ -349,7 +343,9 @@ impl Extractor<'_> {
         }
     }
 
-    pub fn join_shared(&self, path: EntryPath, temporary_name: &[u8]) -> Result<Joined> {
+    pub fn join_shared(&mut self, path: EntryPath, temporary_name: &[u8]) -> Result<Joined> {
+        // They are all there, but some may be links to follow.
+        self.directories.make_parents(&self.destination, &path)?;
         let open = || {
             let dir = self.destination.cursor().enter(path.parent())?.try_clone()?;
             Ok((dir.join_file(temporary_name)?, TemporaryName::adopt(dir, temporary_name)))

@@ -7,16 +7,21 @@
 //! The `extractor` does what must be done in order, on the calling thread, and hands the rest of each
 //! batch to a `worker`. Both make files through the `destination`, which has the rules on what may be
 //! replaced, and knows which files are `ours`. `directories` are made before their contents and get their
-//! metadata last, both in parallel `boughs` where that can be done.
+//! metadata last, both in parallel `boughs` where that can be done. Links that are kept for directories
+//! are `detours`. A `rehearsal` applies the same rules, and makes nothing.
 
 mod boughs;
 mod destination;
+mod detours;
 mod directories;
 mod extractor;
 mod options;
 mod ours;
+mod rehearsal;
 mod worker;
 
 pub use destination::{Destination, Outcome};
+pub use detours::Guide;
 pub use extractor::{Extractor, THE_REST_IS_UNPACKED, Unfinished};
-pub use options::{Existing, UnpackOptions};
+pub use options::{Existing, SizeLimit, UnpackOptions};
+pub use rehearsal::{NOTHING_IS_WRITTEN, Rehearsal};

@@ -1,6 +1,8 @@
 //! The settings of what unpacks an archive.
 
-use crate::read::Selection;
+use crate::format::{EntryKind, EntryPath};
+use crate::read::{Exclusion, Picking, Renaming, Selection};
+use crate::run::Run;
 use crate::util::{Error, ErrorKind, Result};
 
 /// What to do about a name that is taken already. A directory is always merged into.
@@ -19,10 +21,13 @@ pub enum Existing {
 /// Which entries come out of an archive, and how.
 #[derive(Clone, Debug, Default)]
 pub struct UnpackOptions {
-    pub(crate) selection: Selection,
+    pub(crate) picking: Picking,
     pub(super) existing: Existing,
     pub(super) same_owner: bool,
-    max_size: Option<u64>,
+    pub(super) applies_umask: bool,
+    pub(super) keep_directory_symlink: bool,
+    pub(crate) dry_run: bool,
+    pub(crate) max_size: SizeLimit,
 }
 
 impl UnpackOptions {
@@ -33,8 +38,55 @@ impl UnpackOptions {
 
     /// Takes only these entries.
     #[must_use]
-    pub fn select(self, selection: Selection) -> UnpackOptions {
-        UnpackOptions { selection, ..self }
+    pub fn select(mut self, selection: Selection) -> UnpackOptions {
+        self.picking.selection = selection;
+        self
+    }
+
+    /// Leaves out these entries, by the paths that they have in the archive.
+    #[must_use]
+    pub fn exclude(mut self, exclude: Selection) -> UnpackOptions {
+        self.picking.exclusion = Some(Exclusion::new(Some(&exclude), false).into());
+        self
+    }
+
+    /// Cuts this many components from the start of each path, in place of [`flat`](Self::flat).
+    ///
+    /// A file that has no more than that is left out, with a warning. Of two entries that would get one name,
+    /// the second is left out with all under it, and the job fails once the rest is done.
+    #[must_use]
+    pub fn strip_components(mut self, components: usize) -> UnpackOptions {
+        self.picking.renaming = (components > 0).then_some(Renaming::Strip(components));
+        self
+    }
+
+    /// Puts every entry but directories at the top, under the last component of its path, in place of
+    /// [`strip_components`](Self::strip_components). Names that collide are treated as they are there.
+    #[must_use]
+    pub fn flat(mut self) -> UnpackOptions {
+        self.picking.renaming = Some(Renaming::Flat);
+        self
+    }
+
+    /// Whether modes are restored as they are stored, which is the default. Otherwise they lose the bits of the
+    /// umask, and the sticky and set-id bits.
+    #[must_use]
+    pub fn same_permissions(self, same_permissions: bool) -> UnpackOptions {
+        UnpackOptions { applies_umask: !same_permissions, ..self }
+    }
+
+    /// Whether a symbolic link that has the name of one of the archive's directories is kept and followed. It
+    /// must have been there before the job, and lead to a directory inside the destination.
+    #[must_use]
+    pub fn keep_directory_symlink(self, keep_directory_symlink: bool) -> UnpackOptions {
+        UnpackOptions { keep_directory_symlink, ..self }
+    }
+
+    /// Whether nothing is to be written. The observer hears of each entry that would be, and the job fails if a
+    /// name is taken that may not be. No data is decoded, so damage to it goes unnoticed.
+    #[must_use]
+    pub fn dry_run(self, dry_run: bool) -> UnpackOptions {
+        UnpackOptions { dry_run, ..self }
     }
 
     /// Sets what to do about names that are taken.
@@ -53,11 +105,28 @@ impl UnpackOptions {
     /// Fails rather than write files whose sizes, holes included, add up to more than this.
     #[must_use]
     pub fn max_size(self, bytes: u64) -> UnpackOptions {
-        UnpackOptions { max_size: Some(bytes), ..self }
+        UnpackOptions { max_size: SizeLimit(Some(bytes)), ..self }
     }
 
-    pub(crate) fn check_size(&self, bytes: u64) -> Result<()> {
-        let Some(limit) = self.max_size.filter(|&limit| bytes > limit) else { return Ok(()) };
+    /// Whether an entry of this kind may be made. If not, that is reported.
+    pub(super) fn admits(&self, run: &Run<'_>, path: &EntryPath, kind: &EntryKind) -> bool {
+        let is_refused =
+            matches!(kind, EntryKind::CharDevice(..) | EntryKind::BlockDevice(..)) && !self.same_owner;
+        if is_refused {
+            let what = "is a device, which only --same-owner restores; skipped";
+            run.problems.skip(Error::new(ErrorKind::Unsupported, what).about(path));
+        }
+        !is_refused
+    }
+}
+
+/// The most that the sizes of the files that are written may add up to.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SizeLimit(pub Option<u64>);
+
+impl SizeLimit {
+    pub fn check(self, bytes: u64) -> Result<()> {
+        let Some(limit) = self.0.filter(|&limit| bytes > limit) else { return Ok(()) };
         let what = format_args!("its files hold {bytes} bytes or more, which is past the limit of {limit}");
         Err(Error::new(ErrorKind::LimitExceeded, what).with_hint("raise --max-size if you trust the archive"))
     }

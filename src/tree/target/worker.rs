@@ -5,10 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::destination::{Destination, Outcome};
+use super::detours::Guide;
 use super::options::Existing;
 use crate::codec::Kernel;
 use crate::format::{EntryKind, EntryPath, Piece, Record};
-use crate::io::sys::{self, Cursor};
+use crate::io::sys::{self};
 use crate::read::{Data, PieceReader};
 use crate::util::{Buffer, Error, ErrorKind, Pool, Result};
 
@@ -133,7 +134,7 @@ impl Worker {
         Ok(events)
     }
 
-    fn entry(&mut self, cursor: &mut Cursor, records: &[Record]) -> Result<Outcome, Mishap> {
+    fn entry(&mut self, cursor: &mut Guide, records: &[Record]) -> Result<Outcome, Mishap> {
         let Record { path, head, .. } = &records[0];
         let (kind, metadata) = head.as_ref().expect("an entry starts with its head");
         let pieces = || records.iter().map(|record| &record.piece);

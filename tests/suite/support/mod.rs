@@ -172,6 +172,17 @@ impl Scratch {
         names
     }
 
+    /// Makes each of these files, with its own path as its content.
+    pub fn files(&self, paths: &str) {
+        paths.split_whitespace().for_each(|path| self.write(path, path));
+    }
+
+    /// What a command prints, on one line.
+    #[track_caller]
+    pub fn words(&self, script: &str) -> String {
+        self.sh(script).ok().text().split_whitespace().collect::<Vec<_>>().join(" ")
+    }
+
     pub fn snapshot(&self, directory: &str) -> Snapshot {
         snapshot(&self.path(directory))
     }

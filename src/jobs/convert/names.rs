@@ -51,6 +51,11 @@ impl Names {
         self.has_repeats
     }
 
+    /// Whether a member other than a directory has had this name.
+    pub fn is_taken(&self, path: &EntryPath) -> bool {
+        self.holder(path).is_some()
+    }
+
     fn holder(&self, path: &EntryPath) -> Option<Holder> {
         self.holders.get(&self.hasher.hash_one(path)).copied()
     }

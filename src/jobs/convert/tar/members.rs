@@ -5,11 +5,13 @@ use std::io::{self, BufRead, Read};
 use tar::Header;
 
 use super::header::{self, has_its_checksum, until_nul};
-use super::member::{Headers, Member};
+use super::member::Headers;
 use super::pax::{self, Records};
-use super::sparse::Map;
+use super::sparse;
 use super::{BLOCK_LEN, cut_short, malformed, padding, read_block};
-use crate::format::compressor_of;
+use crate::format::foreign_format;
+use crate::jobs::convert::importer::Map;
+use crate::jobs::convert::importer::Member;
 use crate::util::{Error, ErrorKind, Growing, Name, Result, escape, memory};
 
 /// Room for the longest path, the most attributes, and a sparse map in pax form 0.
@@ -190,24 +192,17 @@ impl<R: BufRead> Members<R> {
         }
         let mut stored = headers.size()?;
         let sparse = match headers.block.as_gnu() {
-            Some(gnu) if gnu.typeflag == *b"S" => Some(Map::gnu(gnu, self.data.get_mut())?),
-            _ => Map::pax(&headers.records, self.data.get_mut(), &mut stored)?,
+            Some(gnu) if gnu.typeflag == *b"S" => Some(sparse::gnu(gnu, self.data.get_mut())?),
+            _ => sparse::pax(&headers.records, self.data.get_mut(), &mut stored)?,
         };
         self.expect(stored);
-        sparse.unwrap_or_else(|| Map::dense(stored)).checked(stored)
+        sparse::checked(sparse.unwrap_or_else(|| Map::dense(stored)), stored)
     }
 }
 
 fn not_a_tar_file(start: &[u8]) -> Error {
-    let (what, hint) = match compressor_of(start) {
-        Some(command) => (
-            format!("it is {command} data"),
-            format!("decompress it on the way in: `{command} -dc FILE | phz pack --from-tar - NEW.phz`"),
-        ),
-        None if start.starts_with(b"PK\x03\x04") => (
-            "it is a zip file".into(),
-            "convert it with `bsdtar -cf - @FILE | phz pack --from-tar - NEW.phz`".into(),
-        ),
+    let (what, hint) = match foreign_format(start) {
+        Some(foreign) => foreign,
         None if start.is_empty() => ("it is empty".into(), "check the command that made it".into()),
         None => (
             "it does not start like one".into(),

@@ -10,54 +10,31 @@ use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 
 use super::{BLOCK_LEN, padding, pax};
 use crate::format::{EntryKind, EntryPath, Metadata, Record};
-use crate::io::{Input, Output};
-use crate::read::{Archive, Carriers, LinkedFiles, Plan, batches, decode_in_order, spool};
-use crate::run::Job;
-use crate::tree::UnpackOptions;
-use crate::util::{Error, Growing, Report, Result};
 
-impl Job<'_> {
-    /// Converts the chosen entries of an archive to a tar file that GNU tar and bsdtar read.
-    ///
-    /// A tar header states a file's size before its data, so a stream is first copied to a
-    /// temporary file. Of `options`, the selection and the size limit apply.
-    ///
-    /// # Errors
-    /// If the archive is unreadable or damaged, or the output exists or cannot be written.
-    pub fn unpack_tar(&self, input: Input<'_>, tar: Output<'_>, options: &UnpackOptions) -> Result<Report> {
-        self.run_reading(input.is_remote(), |run| {
-            let mut out = tar.open()?;
-            let archive = Archive::on(spool(run, input)?)?;
-            let mut plan = Plan::select(&archive, &options.selection)?;
-            options.check_size(plan.file_bytes()).map_err(|error| error.about(&archive.source().name))?;
-            run.progress.set_total(Some(plan.file_bytes()));
-            // tar restores a directory's time when the members leave it, so they must go in tree order.
-            plan.sort_by_path()?;
-            let plan = with_files_before_links(&archive, &plan)?;
+use crate::read::{Archive, Carriers, LinkedFiles, Plan, batches, decode_in_order};
+use crate::run::Run;
 
-            let (mut writer, mut entries) = (
-                TarWriter { out: BufWriter::with_capacity(256 << 10, &mut out), len: 0, data_end: 0 },
-                plan.entries(),
-            );
-            decode_in_order(run, batches(archive.source(), plan.records()).map(Ok), |record, data| {
-                let data = data?;
-                if let Some((kind, metadata)) = &record.head {
-                    let pieces =
-                        entries.next().into_iter().flatten().map(|nth| plan.record(nth).piece.data());
-                    writer.member(&record.path, kind, metadata, pieces)?;
-                    run.progress.entry(&record.path);
-                }
-                writer.data(&record, data)?;
-                run.progress.advance(record.piece.span())
-            })?;
-            writer.put(&[0; 2 * BLOCK_LEN])?;
-            run.progress.add_coded(writer.len);
-            writer.out.flush().map_err(|error| Error::io("write", error))?;
-            drop(writer);
-            run.commit(out)?;
-            run.finish(&archive.source().name, "the rest was converted")
-        })
-    }
+use crate::util::{Error, Growing, Result};
+
+/// Writes the planned entries, which are in the order of their paths: tar restores a directory's time when the
+/// members leave it.
+pub fn export(run: &Run<'_>, archive: &Archive, plan: &Plan, out: &mut dyn Write) -> Result<()> {
+    let plan = with_files_before_links(archive, plan)?;
+    let mut writer = TarWriter { out: BufWriter::with_capacity(256 << 10, out), len: 0, data_end: 0 };
+    let mut entries = plan.entries();
+    decode_in_order(run, batches(archive.source(), plan.records()).map(Ok), |record, data| {
+        let data = data?;
+        if let Some((kind, metadata)) = &record.head {
+            let pieces = entries.next().into_iter().flatten().map(|nth| plan.record(nth).piece.data());
+            writer.member(&record.path, kind, metadata, pieces)?;
+            run.progress.entry(&record.path);
+        }
+        writer.data(&record, data)?;
+        run.progress.advance(record.piece.span())
+    })?;
+    writer.put(&[0; 2 * BLOCK_LEN])?;
+    // Flushing would reach a compressor, and make it end its block.
+    writer.out.into_inner().map(drop).map_err(|failed| Error::io("write", failed.into_error()))
 }
 
 /// In a tar file, the first of a file's names has the data and the later ones link to it.

@@ -1,7 +1,7 @@
 //! The way in from tar and the way out. What GNU tar and bsdtar extract alike is imported alike.
 //!
 //! `members` follows the stream of blocks. A `member` is what one `header` and the `pax` records before
-//! it say, with a `sparse` map of its data. `import` feeds members to a writer, and `export` is the way out.
+//! it say, with a `sparse` map of its data. `import` feeds members to an importer, and `export` is the way out.
 //!
 //! The `tar` crate gives the layout of the header blocks, and builds them. Reading is done here,
 //! because the crate splits pax records at newlines (which names and attributes may contain), holds
@@ -13,15 +13,25 @@ mod header;
 mod import;
 mod member;
 mod members;
-mod names;
+
 mod pax;
 mod sparse;
+
+pub use export::export;
+pub use import::import;
 
 use std::io::{self, Read};
 
 use crate::util::{Error, ErrorKind, Result};
 
 const BLOCK_LEN: usize = 512;
+
+/// Whether the first bytes of a file are a tar header, or the zeros of a tar file without members.
+pub fn starts_like_tar(start: &[u8]) -> bool {
+    start
+        .get(..BLOCK_LEN)
+        .is_some_and(|block| header::has_its_checksum(block) || block.iter().all(|&byte| byte == 0))
+}
 
 /// The zeros that round `len` up to whole blocks.
 fn padding(len: u64) -> u64 {

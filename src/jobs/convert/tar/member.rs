@@ -5,27 +5,9 @@ use tar::Header;
 use super::header::{self, until_nul};
 use super::malformed;
 use super::pax::{self, Records};
-use super::sparse::Map;
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
+use crate::jobs::convert::importer::{Map, Member, MemberKind, leading_slash};
 use crate::util::{Error, ErrorKind, Result};
-
-#[derive(PartialEq)]
-pub enum MemberKind {
-    Stored(EntryKind),
-    /// Why an archive cannot hold it.
-    Unfit(&'static str),
-}
-
-pub struct Member {
-    /// `None` for the top directory, `./`.
-    pub path: Option<EntryPath>,
-    pub kind: MemberKind,
-    pub metadata: Metadata,
-    /// Its stretches are the next bytes of the stream.
-    pub map: Map,
-    /// About what is not kept as it was.
-    pub warnings: Vec<Error>,
-}
 
 /// A member's own header, with what the headers before it add.
 pub struct Headers<'a> {
@@ -82,14 +64,14 @@ impl<'a> Headers<'a> {
         Ok(MemberKind::Stored(match self.type_byte() {
             b'1' => EntryKind::HardLink(EntryPath::new(&self.link)?),
             b'2' if self.link.is_empty() => {
-                return Ok(MemberKind::Unfit("is a symbolic link without a target"));
+                return Ok(MemberKind::Unfit("is a symbolic link without a target".into()));
             }
             b'2' => EntryKind::Symlink(self.link.clone()),
             b'3' => self.device().map(|(major, minor)| EntryKind::CharDevice(major, minor))?,
             b'4' => self.device().map(|(major, minor)| EntryKind::BlockDevice(major, minor))?,
             b'5' | b'D' => EntryKind::Directory,
             b'6' => EntryKind::Fifo,
-            b'M' => return Ok(MemberKind::Unfit("continues a file from another volume")),
+            b'M' => return Ok(MemberKind::Unfit("continues a file from another volume".into())),
             // POSIX has unknown types read as regular files.
             _ => EntryKind::File,
         }))
@@ -153,9 +135,7 @@ impl<'a> Headers<'a> {
         }
         let metadata = self.metadata(&mut warnings);
         warnings.extend(self.unconverted(&metadata));
-        if self.name.starts_with(b"/") {
-            warnings.push(Error::new(ErrorKind::InvalidInput, "is stored without its leading /"));
-        }
+        warnings.extend(leading_slash(&self.name));
         Ok(Member { path, kind, metadata, map, warnings })
     }
 }

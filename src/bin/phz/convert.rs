@@ -1,0 +1,84 @@
+//! `phz convert`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use phz::{ArchiveFormat, ConvertOptions};
+
+use crate::shared::coding::Coding;
+use crate::shared::console::Console;
+use crate::shared::failure::{Failure, Outcome, shown};
+use crate::shared::options::Common;
+use crate::shared::{slips, values};
+use crate::streams::{self, Opening};
+
+const FORMATS: &str = "phz, zip, tar, tar.gz, tar.zst, tar.xz or tar.bz2";
+
+#[derive(Args, Debug)]
+#[command(after_help = "\
+For zip and compressed tar, the level is that format's own.
+
+Examples:
+  phz convert -z a.tar.gz a.phz
+  phz convert a.phz a.zip
+  phz convert a.phz - --to tar | tar -t")]
+pub struct Convert {
+    /// A file, a URL, or - for standard input; known by its content
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// A file, known by its name, or - for standard output
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    #[arg(long, value_name = "FORMAT", value_parser = format, help = format!("{FORMATS} [default: by OUT's name]"))]
+    to: Option<ArchiveFormat>,
+    /// Refuse to write files that add up to more than this, such as 10G
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    max_size: Option<u64>,
+    #[command(flatten)]
+    coding: Coding,
+    #[command(flatten)]
+    opening: Opening,
+}
+
+fn format(text: &str) -> Result<ArchiveFormat, String> {
+    ArchiveFormat::of_name(format!("name.{}", text.trim_start_matches('.')))
+        .ok_or_else(|| format!("expected {FORMATS}"))
+}
+
+impl Convert {
+    pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        let to = self.target(console)?;
+        let mut options = ConvertOptions::new().max_size(self.max_size.unwrap_or(u64::MAX));
+        if to == ArchiveFormat::Phz {
+            options = options.packing(self.coding.options()?);
+        } else if self.coding.is_for_phz() {
+            let hint = "the output's name chooses its compression, and --level how much";
+            return Err(Failure::usage("-z, --method and --block-size are for an output that is phz", hint));
+        } else if let Some(level) = self.coding.level()? {
+            options = options.level(level);
+        }
+        streams::check_open(&self.output)?;
+        slips::keep_input(&self.input, &self.output)?;
+        let (input, output) =
+            (self.opening.archive(&self.input)?, streams::archive_output(&self.output, common)?);
+        Ok(console.conclude("converted", &console.job().convert(input, output, to, &options)?))
+    }
+
+    fn target(&self, console: &Console) -> Outcome<ArchiveFormat> {
+        let name = shown(&self.output);
+        match (self.to, ArchiveFormat::of_name(&self.output)) {
+            (Some(to), Some(named)) if to != named => {
+                console.warn(
+                    format_args!("{name}: will be what --to says, whatever its name says"),
+                    "drop --to, or change the name",
+                );
+                Ok(to)
+            }
+            (Some(format), _) | (None, Some(format)) => Ok(format),
+            (None, None) => Err(Failure::usage(
+                format_args!("{name}: the name does not say which format to write"),
+                &format!("end it in {FORMATS}, or give one of those to --to"),
+            )),
+        }
+    }
+}

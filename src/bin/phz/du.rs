@@ -1,0 +1,197 @@
+//! `phz du`
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use clap::Args;
+use indicatif::HumanCount;
+use phz::{Archive, Usage, escape};
+use serde_json::{Map, json};
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use crate::json;
+use crate::shared::console::Console;
+use crate::shared::failure::{Outcome, Status};
+use crate::shared::width;
+use crate::streams::{self, Opening};
+
+/// A directory's smaller entries are added up in one row, so that its largest stay on the screen.
+const ROWS_PER_DIRECTORY: usize = 20;
+/// The two sizes and the percentage, with the spaces between all the columns.
+const FIGURES_WIDTH: usize = 19;
+const MIN_NAME_WIDTH: usize = 8;
+
+#[derive(Args, Debug)]
+#[command(after_help = "\
+Examples:
+  phz du a.phz
+  phz du --depth 2 a.phz src")]
+pub struct Du {
+    /// A file or a URL
+    archive: PathBuf,
+    /// A path in the archive [default: all of it]
+    path: Option<OsString>,
+    /// How many levels to show
+    #[arg(short, long, value_name = "N", default_value_t = 1, alias = "max-depth")]
+    depth: usize,
+    /// One JSON object a line, for every entry down to that depth
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    opening: Opening,
+}
+
+impl Du {
+    pub fn run(&self, console: &Console) -> Outcome {
+        let archive =
+            Archive::new(self.opening.archive(&streams::archive_meant_by(console, &self.archive))?)?;
+        let path = self.path.as_ref().map_or(&b""[..], |path| path.as_encoded_bytes());
+        let (usages, mut out) = (archive.usage(path, self.depth)?, streams::stdout());
+        if self.json {
+            usages.iter().try_for_each(|usage| write_json(&mut out, usage))?;
+        } else {
+            Chart::new(usages[0].stored_size()).write(&mut out, &usages)?;
+        }
+        out.flush()?;
+        Ok(Status::Done)
+    }
+}
+
+fn write_json(out: &mut impl Write, usage: &Usage) -> io::Result<()> {
+    let mut object = Map::new();
+    json::put_bytes(&mut object, "path", usage.path().map_or(b".", |path| path.as_bytes()));
+    let fields = [
+        ("depth", json!(usage.depth())),
+        ("is_directory", json!(usage.is_directory())),
+        ("entries", json!(usage.entries())),
+        ("size", json!(usage.size())),
+        ("stored_size", json!(usage.stored_size())),
+    ];
+    object.extend(fields.map(|(key, value)| (key.to_owned(), value)));
+    json::write_line(out, object)
+}
+
+#[derive(Default)]
+struct Row {
+    name: String,
+    depth: usize,
+    size: u64,
+    stored_size: u64,
+}
+
+/// A directory whose entries are being shown.
+#[derive(Default)]
+struct Level {
+    seen: usize,
+    /// Those past the limit, added up.
+    others: Row,
+}
+
+struct Chart {
+    total: u64,
+    bar_width: usize,
+    name_width: usize,
+    /// Of a bar's filled and empty parts.
+    marks: [&'static str; 2],
+}
+
+impl Chart {
+    fn new(total: u64) -> Chart {
+        let columns = width::columns(io::stdout());
+        let bar_width = (columns.unwrap_or(80).saturating_sub(FIGURES_WIDTH) / 4).clamp(1, 30);
+        let name_width =
+            columns.map_or(usize::MAX, |columns| columns.saturating_sub(FIGURES_WIDTH + bar_width));
+        let locale = ["LC_ALL", "LC_CTYPE", "LANG"]
+            .iter()
+            .find_map(|name| std::env::var(name).ok().filter(|it| !it.is_empty()));
+        let is_utf8 =
+            locale.is_some_and(|locale| locale.to_ascii_lowercase().replace('-', "").contains("utf8"));
+        Chart {
+            total,
+            bar_width,
+            name_width: name_width.max(MIN_NAME_WIDTH),
+            marks: if is_utf8 { ["█", "░"] } else { ["#", "."] },
+        }
+    }
+
+    fn write(&self, out: &mut impl Write, usages: &[Usage]) -> io::Result<()> {
+        writeln!(out, "{:>5} {:>6} {:>share$} path", "size", "stored", "share", share = self.bar_width + 5)?;
+        let mut levels = Vec::<Level>::new();
+        for usage in usages {
+            self.close(out, &mut levels, usage.depth())?;
+            // What lies under an entry that is not shown has no level of its own.
+            if usage.depth() > levels.len() {
+                continue;
+            }
+            if let Some(level) = levels.last_mut() {
+                level.seen += 1;
+                if level.seen > ROWS_PER_DIRECTORY {
+                    level.others.size = level.others.size.saturating_add(usage.size());
+                    level.others.stored_size = level.others.stored_size.saturating_add(usage.stored_size());
+                    continue;
+                }
+            }
+            let row = Row {
+                name: name_of(usage),
+                depth: usage.depth(),
+                size: usage.size(),
+                stored_size: usage.stored_size(),
+            };
+            self.write_row(out, &row)?;
+            levels.push(Level::default());
+        }
+        self.close(out, &mut levels, 0)
+    }
+
+    /// Ends the directories that lie at `depth` or below.
+    fn close(&self, out: &mut impl Write, levels: &mut Vec<Level>, depth: usize) -> io::Result<()> {
+        while levels.len() > depth
+            && let Some(Level { seen, others }) = levels.pop()
+        {
+            if seen > ROWS_PER_DIRECTORY {
+                let name = format!("({} more)", HumanCount((seen - ROWS_PER_DIRECTORY) as u64));
+                self.write_row(out, &Row { name, depth: levels.len() + 1, ..others })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_row(&self, out: &mut impl Write, row: &Row) -> io::Result<()> {
+        let share = row.stored_size as f64 / self.total.max(1) as f64;
+        let filled = (share * self.bar_width as f64).round() as usize;
+        let bar = self.marks[0].repeat(filled) + &self.marks[1].repeat(self.bar_width.saturating_sub(filled));
+        let indent = (2 * row.depth).min(self.name_width - MIN_NAME_WIDTH);
+        let (size, stored, name) =
+            (short(row.size), short(row.stored_size), fitted(&row.name, self.name_width - indent));
+        writeln!(out, "{size:>5} {stored:>6} {bar} {:>3.0}% {:indent$}{name}", 100.0 * share, "")
+    }
+}
+
+fn name_of(usage: &Usage) -> String {
+    let path = usage.path().map_or(&b"."[..], |path| path.as_bytes());
+    let name = path.rsplit(|&byte| byte == b'/').next().filter(|_| usage.depth() > 0).unwrap_or(path);
+    format!("{}{}", escape(name), if usage.is_directory() { "/" } else { "" })
+}
+
+/// At most five characters, in powers of 1024.
+fn short(bytes: u64) -> String {
+    let power = bytes.max(1).ilog(1024);
+    let (number, unit) = (bytes as f64 / 1024f64.powi(power as i32), char::from(b"BKMGTPE"[power as usize]));
+    format!("{number:.digits$}{unit}", digits = usize::from(power > 0 && number < 9.95))
+}
+
+/// A name that is too wide loses its middle.
+fn fitted(name: &str, width: usize) -> String {
+    if name.width() <= width {
+        return name.to_owned();
+    }
+    let within = |mut room: usize| {
+        move |character: &char| {
+            room.checked_sub(character.width().unwrap_or(0)).map(|left| room = left).is_some()
+        }
+    };
+    let start: String = name.chars().take_while(within((width - 1) / 2)).collect();
+    let end: Vec<char> = name.chars().rev().take_while(within((width - 2) / 2)).collect();
+    format!("{start}..{}", end.iter().rev().collect::<String>())
+}

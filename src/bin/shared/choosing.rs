@@ -1,0 +1,97 @@
+//! The flags on which files of a tree are read.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use phz::{PackOptions, Sources};
+
+use super::excluding::{Excluding, HEADING};
+use super::failure::{Failure, Outcome};
+use super::file_list::FileList;
+use super::options::is_pipe;
+
+#[derive(Args, Debug)]
+pub struct Choosing {
+    /// Take the sources as relative to DIR
+    #[arg(short = 'C', long, value_name = "DIR")]
+    pub directory: Vec<PathBuf>,
+    #[command(flatten)]
+    pub excluding: Excluding,
+    /// Leave out .git, and what git ignores
+    #[arg(long, help_heading = HEADING)]
+    gitignore: bool,
+    /// Leave out .git, .hg, .svn and their like
+    #[arg(long, help_heading = HEADING)]
+    exclude_vcs: bool,
+    /// Take the paths in this file, one a line or NUL-separated, relative to SOURCE
+    #[arg(short = 'T', long, value_name = "LIST", conflicts_with = "keep_root", help_heading = HEADING)]
+    pub files_from: Option<PathBuf>,
+    /// Take directories without their contents
+    #[arg(long, help_heading = HEADING)]
+    no_recursion: bool,
+    /// Do not enter other file systems
+    #[arg(long, help_heading = HEADING)]
+    one_file_system: bool,
+    /// Take what symbolic links lead to
+    #[arg(long, help_heading = HEADING)]
+    dereference: bool,
+    /// Keep one directory under its own name
+    #[arg(long, help_heading = HEADING)]
+    keep_root: bool,
+}
+
+impl Choosing {
+    /// Where the sources that were `typed` are. With a list and no source, that is the current directory.
+    pub fn located(&self, typed: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
+        self.excluding.check_stdin(typed.iter().chain(&self.files_from).map(PathBuf::as_path))?;
+        match (&self.directory[..], typed) {
+            ([], []) => Ok(vec![".".into()]),
+            ([], _) => Ok(typed.to_vec()),
+            ([directory], []) => Ok(vec![directory.clone()]),
+            ([directory], _) => {
+                let is_local = |source: &Path| !is_pipe(source) && !source.to_string_lossy().contains("://");
+                Ok(typed
+                    .iter()
+                    .map(|source| if is_local(source) { directory.join(source) } else { source.clone() })
+                    .collect())
+            }
+            _ => Err(Failure::usage(
+                "-C may be given once, and applies to every source",
+                "name each source by its own path",
+            )),
+        }
+    }
+
+    /// The [`located`](Self::located) sources. With `read_list` unset, a list of paths is taken as empty.
+    pub fn sources(&self, located: &[PathBuf], read_list: bool) -> Outcome<Sources> {
+        Ok(match (located, &self.files_from) {
+            ([directory], None) if directory.is_dir() && !self.keep_root => Sources::contents_of(directory),
+            (sources, None) => Sources::named(sources),
+            ([base], Some(list)) => {
+                let exists = |path: &[u8]| base.join(OsStr::from_bytes(path)).symlink_metadata().is_ok();
+                let paths = if read_list { FileList::read(list)?.paths(exists) } else { Vec::new() };
+                Sources::listed(base, paths.iter().map(|path| OsStr::from_bytes(path)))
+            }
+            _ => {
+                let hint = "name the directory that the listed paths are relative to";
+                return Err(Failure::usage("--files-from takes one SOURCE at most", hint));
+            }
+        })
+    }
+
+    /// This reads any files of patterns, so call it once.
+    pub fn apply(&self, options: PackOptions) -> Outcome<PackOptions> {
+        let options = options
+            .gitignore(self.gitignore)
+            .exclude_vcs(self.exclude_vcs)
+            .recursion(!self.no_recursion)
+            .one_file_system(self.one_file_system)
+            .dereference(self.dereference);
+        Ok(match self.excluding.selection()? {
+            Some(excluded) => options.exclude(excluded),
+            None => options,
+        })
+    }
+}

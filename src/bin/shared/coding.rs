@@ -1,0 +1,132 @@
+//! The flags on how to compress.
+
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
+use phz::{Method, PackOptions};
+
+use super::failure::{Failure, Outcome};
+use super::values;
+
+const HEADING: &str = "Compression";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum MethodName {
+    /// Fastest; about 60% on text
+    Huffman,
+    /// Small and fast; about 15% on source code
+    Lz,
+    /// Runs of one byte only
+    Rle,
+    /// No compression
+    Store,
+    /// Slower than lz; the smallest at high levels
+    Zstd,
+}
+
+#[derive(Args, Debug)]
+pub struct Coding {
+    /// Compress to about the size of tar.zst: --method lz
+    #[arg(short = 'z')]
+    lz: bool,
+    /// How to compress [default: huffman]
+    #[arg(long, value_enum, ignore_case = true, help_heading = HEADING)]
+    method: Option<MethodName>,
+    /// 1 or 2 for lz, 1 to 22 for zstd. Alone, it implies zstd. -1 to -9 are short for it
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=22), help_heading = HEADING)]
+    level: Option<u8>,
+    #[command(flatten)]
+    digits: Digits,
+    /// For lz and zstd, 64K to 4M: small for random reads, large for size
+    #[arg(long, value_name = "SIZE", value_parser = values::block_size, help_heading = HEADING)]
+    block_size: Option<usize>,
+}
+
+impl Coding {
+    pub fn level(&self) -> Outcome<Option<u8>> {
+        match self.digits.0[..] {
+            [] => Ok(self.level),
+            [0] => Err(Failure::usage("there is no level 0", "for no compression, use --method store")),
+            [level] => Ok(Some(level)),
+            // zstd's -19 would otherwise pass for -1 and -9.
+            _ => {
+                Err(Failure::usage("only one of -1 to -9 may be given", "for a higher level, use --level N"))
+            }
+        }
+    }
+
+    /// Whether anything but a level was given.
+    pub fn is_for_phz(&self) -> bool {
+        self.lz || self.method.is_some() || self.block_size.is_some()
+    }
+
+    fn method(&self) -> Outcome<Option<Method>> {
+        let name = match (self.lz, self.method) {
+            (true, None | Some(MethodName::Lz)) => Some(MethodName::Lz),
+            (true, Some(_)) => return Err(Failure::usage("-z means --method lz", "drop -z or --method")),
+            (false, name) => name,
+        };
+        Ok(Some(match (name, self.level()?) {
+            (Some(MethodName::Zstd), level) | (None, level @ Some(_)) => Method::Zstd(level.unwrap_or(3)),
+            (Some(MethodName::Lz), level @ (None | Some(1 | 2))) => Method::Lz(level.unwrap_or(1)),
+            (Some(MethodName::Lz), Some(_)) => {
+                return Err(Failure::usage(
+                    "the lz method has levels 1 and 2",
+                    "for higher ones, use --method zstd",
+                ));
+            }
+            (Some(_), Some(_)) => {
+                return Err(Failure::usage(
+                    "only the lz and zstd methods have levels",
+                    "drop --level or --method",
+                ));
+            }
+            (Some(MethodName::Rle), None) => Method::Rle,
+            (Some(MethodName::Store), None) => Method::Store,
+            (Some(MethodName::Huffman), None) => Method::Huffman,
+            (None, None) => return Ok(None),
+        }))
+    }
+
+    pub fn options(&self) -> Outcome<PackOptions> {
+        match (self.method()?, self.block_size) {
+            (None, None) => Ok(PackOptions::new()),
+            (Some(method), None) => Ok(PackOptions::new().method(method)),
+            (Some(method @ (Method::Lz(_) | Method::Zstd(_))), Some(bytes)) => {
+                Ok(PackOptions::new().method(method).block_size(bytes))
+            }
+            (_, Some(_)) => Err(Failure::usage(
+                "only the lz and zstd methods take a block size",
+                "use -z, or drop --block-size",
+            )),
+        }
+    }
+}
+
+/// `-1` to `-9`, each as often as it was given. `-0` is only there to be explained.
+#[derive(Debug)]
+struct Digits(Vec<u8>);
+
+const DIGITS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
+
+impl Args for Digits {
+    fn augment_args(command: Command) -> Command {
+        let flag = |(digit, id)| {
+            Arg::new(id).short(digit).action(ArgAction::Count).hide(true).conflicts_with("level")
+        };
+        command.args(('0'..='9').zip(DIGITS).map(flag))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Digits::augment_args(command)
+    }
+}
+
+impl FromArgMatches for Digits {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Digits, clap::Error> {
+        let given = |(digit, id)| std::iter::repeat_n(digit, matches.get_count(id).into());
+        Ok(Digits((0..=9).zip(DIGITS).flat_map(given).collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Digits::from_arg_matches(matches).map(|digits| *self = digits)
+    }
+}

@@ -1,0 +1,145 @@
+//! The arguments of `pack`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use phz::{Output, PackOptions};
+
+use super::choosing::Choosing;
+use super::coding::Coding;
+use super::console::Console;
+use super::failure::{Failure, Outcome, shown};
+use super::options::{Common, is_called_phz, is_pipe};
+use super::slips::{self, Format};
+use super::stamping::Stamping;
+
+const EXAMPLE: &str = "for example: phz pack dir a.phz";
+
+#[derive(Args, Debug)]
+pub struct Packing {
+    /// What to pack, then the archive [default: SOURCE.phz]. One directory is stored as its contents
+    #[arg(value_name = "SOURCE... ARCHIVE", required_unless_present = "files_from")]
+    paths: Vec<PathBuf>,
+    /// The archive; every other argument is then a source
+    #[arg(short, long, value_name = "ARCHIVE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    coding: Coding,
+    #[command(flatten)]
+    pub choosing: Choosing,
+    #[command(flatten)]
+    stamping: Stamping,
+    /// List what would be packed, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Sync the archive to storage before finishing
+    #[arg(long, help_heading = "Other")]
+    sync: bool,
+}
+
+pub struct Paths {
+    pub sources: Vec<PathBuf>,
+    pub archive: PathBuf,
+    pub naming: Naming,
+}
+
+/// Where the archive's name comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Naming {
+    LastArgument,
+    Flag,
+    Source,
+}
+
+impl Packing {
+    pub fn paths(&self) -> Outcome<Paths> {
+        let has_list = self.choosing.files_from.is_some();
+        let (typed, archive, naming) = match (&self.paths[..], &self.output) {
+            (sources, Some(archive)) => (sources, archive.clone(), Naming::Flag),
+            ([source], None) if !has_list => (&self.paths[..], self.archive_for(source)?, Naming::Source),
+            ([sources @ .., archive], None) => (sources, archive.clone(), Naming::LastArgument),
+            ([], None) => {
+                return Err(Failure::usage("the archive needs a name", "add it as the last argument"));
+            }
+        };
+        if naming == Naming::LastArgument
+            && typed.first().is_some_and(|first| is_called_phz(first))
+            && !is_called_phz(&archive)
+            && !is_pipe(&archive)
+            && (archive.is_dir() || archive.is_file())
+        {
+            let what = format_args!("{}: the archive's name comes last", shown(&typed[0]));
+            return Err(Failure::usage(what, "for example: phz pack dir a.phz, or phz pack -o a.phz dir"));
+        }
+        Ok(Paths { sources: self.choosing.located(typed)?, archive, naming })
+    }
+
+    /// Beside the source. For `.` and `..`, and with `-C`, in the current directory.
+    fn archive_for(&self, source: &Path) -> Outcome<PathBuf> {
+        let unnamed = || {
+            Failure::usage(
+                format_args!("{}: both a source and an archive are needed", slips::archive_typed(source)),
+                EXAMPLE,
+            )
+        };
+        let is_no_file = is_pipe(source)
+            || source.starts_with("/dev") && !source.is_dir()
+            || source.to_string_lossy().contains("://");
+        if is_no_file || is_called_phz(source) && !source.is_dir() {
+            return Err(unnamed());
+        }
+        let stem = match (source.file_name(), self.choosing.directory.first()) {
+            (Some(name), None) => source.with_file_name(name),
+            (Some(name), Some(_)) => name.into(),
+            (None, directory) => {
+                let whole = directory.map_or(source.to_owned(), |directory| directory.join(source));
+                whole.canonicalize().map_err(|_| unnamed())?.file_name().ok_or_else(unnamed)?.into()
+            }
+        };
+        Ok(stem.with_added_extension("phz"))
+    }
+
+    /// Says what was probably not meant. `meant` is the command to suggest if the last path is no archive.
+    pub fn check_for_slips(
+        &self,
+        console: &Console,
+        common: &Common,
+        paths: &Paths,
+        meant: impl FnOnce(&[PathBuf]) -> String,
+    ) -> Outcome<()> {
+        self.stamping.check_for_slips(console);
+        for list in self.choosing.excluding.files().chain(self.choosing.files_from.as_deref()) {
+            slips::keep_input(list, &paths.archive)?;
+        }
+        if paths.naming == Naming::LastArgument {
+            return slips::check_output(console, common, &paths.archive, Format::Phz, || meant(&self.paths));
+        }
+        slips::check_ending(console, common, &paths.archive, Format::Phz);
+        Ok(())
+    }
+
+    /// This reads any files of patterns, so call it once.
+    pub fn options(&self, console: &Console) -> Outcome<PackOptions> {
+        if self.dry_run {
+            console.rehearse();
+        }
+        self.stamping.apply(self.choosing.apply(self.coding.options()?)?)
+    }
+
+    pub fn is_dry_run(&self) -> bool {
+        self.dry_run
+    }
+
+    pub fn prepare<'a>(&self, output: Output<'a>) -> Output<'a> {
+        output.sync(self.sync).dry_run(self.dry_run)
+    }
+}
+
+impl Paths {
+    /// Names the archive, if the user has not.
+    pub fn announce(&self, console: &Console) {
+        if self.naming == Naming::Source {
+            console.note(format_args!("the archive is {}", shown(&self.archive)));
+        }
+    }
+}

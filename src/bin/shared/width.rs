@@ -1,0 +1,10 @@
+//! How wide a line may be.
+
+use std::os::fd::AsFd;
+
+/// `COLUMNS`, or else the width of the terminal that `stream` is. `None` for a pipe or a file.
+pub fn columns(stream: impl AsFd) -> Option<usize> {
+    let told = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
+    told.or_else(|| Some(rustix::termios::tcgetwinsize(stream).ok()?.ws_col.into()))
+        .filter(|&columns| columns > 0)
+}

@@ -1,0 +1,53 @@
+//! What stands in for zip and the compressors in a build without them.
+
+pub mod compress {
+    use std::io::Write;
+
+    use crate::jobs::convert::format::Compression;
+    use crate::run::Run;
+    use crate::util::{Error, Result};
+
+    pub fn compressed(
+        _: &Run<'_>,
+        _: Compression,
+        _: u8,
+        _: &mut dyn Write,
+        _: impl FnOnce(&mut dyn Write) -> Result<()>,
+    ) -> Result<()> {
+        Err(Error::not_built("convert"))
+    }
+}
+
+pub mod decompress {
+    use std::io::{Empty, Read};
+
+    use crate::jobs::convert::format::Compression;
+    use crate::util::{Error, Result};
+
+    pub fn decompressed(_: Compression, _: impl Read) -> Result<Empty> {
+        Err(Error::not_built("convert"))
+    }
+}
+
+pub mod zip {
+    use std::io::Write;
+
+    use crate::io::Source;
+    use crate::jobs::convert::importer::Importer;
+    use crate::read::{Archive, Plan};
+    use crate::run::Run;
+    use crate::tree::SizeLimit;
+    use crate::util::{Error, Result};
+
+    pub fn ends_like_zip(_: &Source) -> bool {
+        false
+    }
+
+    pub fn import(_: &Run<'_>, _: Source, _: &mut Importer<'_, '_>) -> Result<()> {
+        Err(Error::not_built("convert"))
+    }
+
+    pub fn export(_: &Run<'_>, _: &Archive, _: &Plan, _: SizeLimit, _: u8, _: &mut dyn Write) -> Result<()> {
+        Err(Error::not_built("convert"))
+    }
+}

@@ -1,0 +1,163 @@
+//! From the members of a tar or zip file to an archive.
+
+use std::borrow::Cow;
+use std::io::Read;
+use std::ops::Range;
+
+use super::names::{Admission, Names};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
+use crate::io::{Sink, Source};
+use crate::read::{Exclusion, Sightings};
+use crate::run::Run;
+use crate::tree::SizeLimit;
+use crate::util::{Error, ErrorKind, Growing, Result};
+use crate::write::{PackOptions, Writer, copy_entries};
+
+/// A huge file is read in steps, so that progress shows. Each is a whole number of any method's segments.
+const STEP: u64 = 20 << 20;
+
+#[derive(PartialEq)]
+pub enum MemberKind {
+    Stored(EntryKind),
+    /// Why it cannot be converted.
+    Unfit(Cow<'static, str>),
+}
+
+pub struct Member {
+    /// `None` for the top directory, `./`.
+    pub path: Option<EntryPath>,
+    pub kind: MemberKind,
+    pub metadata: Metadata,
+    pub map: Map,
+    /// About what is not kept as it was.
+    pub warnings: Vec<Error>,
+}
+
+/// A file's size and the stretches of it that are stored.
+#[derive(Debug, Default)]
+pub struct Map {
+    pub size: u64,
+    pub stretches: Vec<Range<u64>>,
+}
+
+impl Map {
+    /// A file without holes.
+    pub fn dense(size: u64) -> Map {
+        Map { size, stretches: (size > 0).then_some(0..size).into_iter().collect() }
+    }
+}
+
+pub fn leading_slash(name: &[u8]) -> Option<Error> {
+    name.starts_with(b"/").then(|| Error::new(ErrorKind::InvalidInput, "is stored without its leading /"))
+}
+
+pub struct Importer<'a, 'o> {
+    run: &'a Run<'a>,
+    writer: Writer<&'a mut Sink<'o>>,
+    pub names: Names,
+    exclusion: Option<Exclusion>,
+    seen: Sightings,
+    limit: SizeLimit,
+    file_bytes: u64,
+}
+
+/// Writes to `out` an archive of the members that `feed` adds.
+pub fn import<'o>(
+    run: &Run<'_>,
+    out: &mut Sink<'o>,
+    options: &PackOptions,
+    limit: SizeLimit,
+    feed: impl FnOnce(&mut Importer<'_, 'o>) -> Result<()>,
+) -> Result<()> {
+    let (coders, is_dry_run) = (options.coders(run)?, out.is_dry_run());
+    let mut importer = Importer {
+        run,
+        names: Names::new(out.pending().is_some() || is_dry_run),
+        writer: Writer::on(&mut *out, coders.clone(), &run.workers),
+        exclusion: options.exclusion(),
+        seen: Sightings::default(),
+        limit,
+        file_bytes: 0,
+    };
+    feed(&mut importer)?;
+    let Importer { names, mut writer, exclusion, seen, .. } = importer;
+    for warning in exclusion.map(|exclusion| exclusion.warnings(seen)).unwrap_or_default() {
+        run.problems.warn(warning);
+    }
+    if names.has_repeats() {
+        let plan = names.survivors(&writer.finish_as_draft()?)?;
+        // A dry run has no draft, and has named every entry already.
+        let Some(draft) = out.restart()? else { return Ok(()) };
+        let draft = Source::new(draft, out.name.clone())?;
+        return copy_entries(run, &draft, &plan, Writer::on(out, coders, &run.workers));
+    }
+    for (path, metadata) in names.into_directories() {
+        writer.add(path, EntryKind::Directory, metadata)?;
+    }
+    let totals = writer.finish_with_totals()?;
+    run.progress.correct_entries(totals.entries);
+    run.progress.add_coded(totals.len);
+    Ok(())
+}
+
+impl Importer<'_, '_> {
+    /// The member's stretches are the next bytes of `data`, which stay unread if it is left out.
+    pub fn add(&mut self, member: Member, data: &mut impl Read) -> Result<()> {
+        let Member { path: Some(path), kind, metadata, map, warnings } = member else { return Ok(()) };
+        let is_directory = kind == MemberKind::Stored(EntryKind::Directory);
+        if self
+            .exclusion
+            .as_ref()
+            .is_some_and(|exclusion| exclusion.applies_to(&path, is_directory, &mut self.seen))
+        {
+            return Ok(());
+        }
+        for warning in warnings {
+            self.run.problems.warn(warning.about(&path));
+        }
+        let admission = match kind {
+            MemberKind::Stored(kind) => self.names.admit(&path, kind, &metadata)?,
+            MemberKind::Unfit(why) => Admission::Skip(Error::new(ErrorKind::Unsupported, why)),
+        };
+        match admission {
+            Admission::WriteAs(EntryKind::File) => {
+                self.file_bytes = self.file_bytes.saturating_add(map.size);
+                self.limit.check(self.file_bytes)?;
+                self.add_file(&path, metadata, map, data).map_err(|error| error.about(&path))?;
+            }
+            Admission::WriteAs(kind) => self.writer.add(path.clone(), kind, metadata)?,
+            Admission::NothingNow => {}
+            Admission::Skip(why) => {
+                self.run.problems.skip(why.so("skipped").about(&path));
+                return Ok(());
+            }
+        }
+        self.run.progress.entry(&path);
+        Ok(())
+    }
+
+    fn add_file(
+        &mut self,
+        path: &EntryPath,
+        metadata: Metadata,
+        mut map: Map,
+        data: &mut impl Read,
+    ) -> Result<()> {
+        if map.stretches.last().is_none_or(|last| last.end < map.size) {
+            map.stretches.room()?.push(map.size..map.size);
+        }
+        let (mut head, mut position) = (Some((EntryKind::File, metadata)), 0);
+        for stretch in map.stretches {
+            for start in (stretch.start..stretch.end.max(stretch.start + 1)).step_by(STEP as usize) {
+                let end = stretch.end.min(start + STEP);
+                let piece =
+                    Piece { position, hole: start - position, more: end < map.size, ..Piece::default() };
+                let record = Record { head: head.take(), ..Record::continuation(path.clone(), piece) };
+                self.writer.add_stretch(record, end - start, data)?;
+                self.run.progress.advance(end - position)?;
+                position = end;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,198 @@
+//! The jobs that convert, and the way that each pair of formats takes.
+
+use std::io::{self, Write};
+
+use super::format::{ArchiveFormat, unknown_format};
+use super::options::ConvertOptions;
+use super::{compress, decompress, importer, tar, zip};
+use crate::codec::Method;
+use crate::io::{Input, Output, Sink, Source};
+use crate::read::{Archive, Picking, Plan, spool};
+use crate::run::{Job, Run};
+use crate::tree::UnpackOptions;
+use crate::util::{Report, Result};
+use crate::write::{PackOptions, Writer, coders_for_copy, copy_entries};
+
+/// A tar header is the longest start that tells a format.
+const START_LEN: usize = 512;
+const REMAINS: &str = "the rest was converted";
+
+impl Job<'_> {
+    /// Writes a phz, tar, compressed tar or zip file, which is known by its content, in the format `to`.
+    ///
+    /// What `to` cannot hold is a warning, and where that is a whole entry it counts in [`Report::incomplete`].
+    /// A phz or zip stream is first copied to a temporary file. If neither side is phz, an archive in between is
+    /// kept in one.
+    ///
+    /// ```
+    /// use phz::{Archive, ArchiveFormat, ConvertOptions, Input, Job, Output};
+    /// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Huffman)?;
+    /// # writer.add_file(phz::EntryPath::new("hello")?, phz::Metadata::new(0o644), &b"hi"[..])?;
+    /// # let archive = writer.finish()?;
+    ///
+    /// let (mut tar, mut again, options) = (Vec::new(), Vec::new(), ConvertOptions::new());
+    /// Job::new().convert(Input::random_access(archive)?, Output::stream(&mut tar), ArchiveFormat::Tar, &options)?;
+    /// Job::new().convert(Input::stream(&tar[..]), Output::stream(&mut again), ArchiveFormat::Phz, &options)?;
+    /// assert_eq!(Archive::new(Input::random_access(again)?)?.read("hello")?, b"hi");
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the input is of no known format or is damaged, a name has `..`, this build lacks a format, or the output
+    /// exists or cannot be written. No partial file is left.
+    pub fn convert(
+        &self,
+        mut input: Input<'_>,
+        output: Output<'_>,
+        to: ArchiveFormat,
+        options: &ConvertOptions,
+    ) -> Result<Report> {
+        self.run_reading(input.is_remote(), |run| {
+            let (name, export) =
+                (input.name.clone(), Export { to, level: to.level(options.level)?, options });
+            let mut out = output.open()?;
+            let converted = match (format_of(&mut input).map_err(|error| error.about(&name))?, to) {
+                (ArchiveFormat::Phz, _) => export.write(run, spool(run, input)?, &export.picking(), &mut out),
+                (from, ArchiveFormat::Phz) => import(run, input, from, options, &mut out),
+                (from, _) => {
+                    let between = import_aside(run, input, from, options)?;
+                    export.write(run, between, &Picking::default(), &mut out)
+                }
+            };
+            converted.map_err(|error| error.about(&name))?;
+            run.commit(out)?;
+            run.finish(name, REMAINS)
+        })
+    }
+
+    /// Converts an uncompressed tar file in GNU, pax or ustar format to an archive, in one pass.
+    ///
+    /// Of two members with one name, the later counts. That takes a second pass over the new
+    /// archive, so it needs [`Output::file`].
+    ///
+    /// # Errors
+    /// If the tar file is malformed or cut short, a name has `..`, or the output cannot be written.
+    pub fn pack_tar(&self, tar: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
+        self.run(|run| {
+            options.coders(run)?;
+            let (name, mut out) = (tar.name.clone(), output.open()?);
+            import(run, tar, ArchiveFormat::Tar, &ConvertOptions::new().packing(options.clone()), &mut out)?;
+            run.commit(out)?;
+            run.finish(name, REMAINS)
+        })
+    }
+
+    /// Converts the chosen entries of an archive to a tar file that GNU tar and bsdtar read.
+    ///
+    /// A tar header states a file's size before its data, so a stream is first copied to a
+    /// temporary file. Of `options`, those on how files are made do not apply.
+    ///
+    /// # Errors
+    /// If the archive is unreadable or damaged, or the output exists or cannot be written.
+    pub fn unpack_tar(&self, input: Input<'_>, tar: Output<'_>, options: &UnpackOptions) -> Result<Report> {
+        self.run_reading(input.is_remote(), |run| {
+            let is_dry_run = options.dry_run || tar.is_dry_run();
+            let (name, mut out) = (input.name.clone(), tar.dry_run(is_dry_run).open()?);
+            let limited = ConvertOptions { max_size: options.max_size, ..ConvertOptions::new() };
+            let export = Export { to: ArchiveFormat::Tar, level: 0, options: &limited };
+            export.write(run, spool(run, input)?, &options.picking, &mut out)?;
+            run.commit(out)?;
+            run.finish(name, REMAINS)
+        })
+    }
+}
+
+fn format_of(input: &mut Input<'_>) -> Result<ArchiveFormat> {
+    let start = input.peek(START_LEN)?;
+    // A zip file may follow a program that unpacks it.
+    let by_end = || input.source().is_some_and(zip::ends_like_zip).then_some(ArchiveFormat::Zip);
+    ArchiveFormat::of_start(&start).or_else(by_end).ok_or_else(|| unknown_format(&start))
+}
+
+fn import(
+    run: &Run<'_>,
+    input: Input<'_>,
+    from: ArchiveFormat,
+    options: &ConvertOptions,
+    out: &mut Sink<'_>,
+) -> Result<()> {
+    let name = input.name.clone();
+    let imported =
+        importer::import(run, out, &options.packing, options.max_size, |importer| match from.compression() {
+            Some(compression) => {
+                tar::import(run, decompress::decompressed(compression, input.into_stream())?, &name, importer)
+            }
+            None if from == ArchiveFormat::Zip => zip::import(run, spool(run, input)?, importer),
+            None => {
+                run.progress.set_total(input.len());
+                tar::import(run, input.into_stream(), &name, importer)
+            }
+        });
+    imported.map_err(|error| error.in_data().about(&name))
+}
+
+/// Imports to a temporary file, which never gets a name.
+fn import_aside(
+    run: &Run<'_>,
+    input: Input<'_>,
+    from: ArchiveFormat,
+    options: &ConvertOptions,
+) -> Result<Source> {
+    let (name, mut aside) = (input.name.clone(), Sink::temporary(&run.temporary_directory())?);
+    let options = options.clone().packing(PackOptions::new().method(Method::Lz(1)));
+    import(run, input, from, &options, &mut aside)?;
+    Source::new(aside.restart()?.expect("it is a file"), name)
+}
+
+struct Export<'a> {
+    to: ArchiveFormat,
+    level: u8,
+    options: &'a ConvertOptions,
+}
+
+impl Export<'_> {
+    fn picking(&self) -> Picking {
+        let exclusion = self.options.packing.exclusion().filter(|_| self.to == ArchiveFormat::Phz);
+        Picking { exclusion: exclusion.map(Into::into), ..Picking::default() }
+    }
+
+    fn write(&self, run: &Run<'_>, source: Source, picking: &Picking, out: &mut Sink<'_>) -> Result<()> {
+        let (archive, limit) = (Archive::on(source)?, self.options.max_size);
+        let (source, mut plan) = (archive.source(), Plan::select(&archive, &picking.picker(Some(run)))?);
+        limit.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
+        // Names have collided, and a file that lacks some of them is not to be left.
+        run.finish(&source.name, "nothing was written")?;
+        if self.to == ArchiveFormat::Phz {
+            plan.sort_links_first();
+            let coders = coders_for_copy(run, source, &plan, &self.options.packing)?;
+            return copy_entries(run, source, &plan, Writer::on(out, coders, &run.workers));
+        }
+        plan.sort_by_path()?;
+        run.progress.start_pass(plan.file_bytes());
+        let (out, write_tar) =
+            (&mut Counted { run, out }, |out: &mut dyn Write| tar::export(run, &archive, &plan, out));
+        match self.to.compression() {
+            Some(compression) => compress::compressed(run, compression, self.level, out, write_tar),
+            None if self.to == ArchiveFormat::Zip => {
+                zip::export(run, &archive, &plan, limit, self.level, out)
+            }
+            None => write_tar(out),
+        }
+    }
+}
+
+/// Tells the run how much is written.
+struct Counted<'a, W> {
+    run: &'a Run<'a>,
+    out: W,
+}
+
+impl<W: Write> Write for Counted<'_, W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes).inspect(|&len| self.run.progress.add_coded(len as u64))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}

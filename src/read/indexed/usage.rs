@@ -1,0 +1,183 @@
+//! What takes the space in an archive.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use super::archive::Archive;
+use crate::format::{EntryPath, Piece, Record};
+use crate::read::select::Selection;
+use crate::util::{Growing, Result};
+
+/// An entry with all that lies under it, added up.
+#[derive(Clone, Debug, Default)]
+pub struct Usage {
+    path: Option<EntryPath>,
+    depth: usize,
+    is_directory: bool,
+    entries: u64,
+    size: u64,
+    stored_size: u64,
+}
+
+impl Usage {
+    /// `None` for the top of the archive.
+    pub fn path(&self) -> Option<&EntryPath> {
+        self.path.as_ref()
+    }
+
+    /// How many levels it lies below the path that was asked for.
+    pub fn depth(&self) -> usize {
+        self.depth
+    }
+
+    /// Whether it is a directory, or the top of the archive.
+    pub fn is_directory(&self) -> bool {
+        self.is_directory
+    }
+
+    /// How many entries it is, itself included.
+    pub fn entries(&self) -> u64 {
+        self.entries
+    }
+
+    /// The sizes of its files, holes included. A hard link adds nothing.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// What their data takes in the archive. Files that were compressed together share that by their sizes.
+    pub fn stored_size(&self) -> u64 {
+        self.stored_size
+    }
+
+    fn add(&mut self, other: &Usage) {
+        self.entries += other.entries;
+        self.size = self.size.saturating_add(other.size);
+        self.stored_size = self.stored_size.saturating_add(other.stored_size);
+    }
+}
+
+impl Archive {
+    /// What `path` takes, and each entry down to `depth` levels below it. `""` is the top of the archive. It reads
+    /// only the index.
+    ///
+    /// A directory comes just before its contents, of which the largest in the archive comes first.
+    ///
+    /// ```
+    /// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Store)?;
+    /// # for (name, len) in [("a", 10), ("b/c", 200), ("b/d", 300)] {
+    /// #     writer.add_file(phz::EntryPath::new(name)?, phz::Metadata::new(0o644), &vec![0; len][..])?;
+    /// # }
+    /// # let archive = phz::Archive::new(phz::Input::random_access(writer.finish()?)?)?;
+    /// let sizes: Vec<u64> = archive.usage("", 1)?.iter().map(phz::Usage::size).collect();
+    /// assert_eq!(sizes, [510, 500, 10]);
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If nothing is at `path`, or the index is unreadable or damaged.
+    pub fn usage(&self, path: impl AsRef<[u8]>, depth: usize) -> Result<Vec<Usage>> {
+        let top = EntryPath::new_or_root(path.as_ref())?;
+        let selection = top.clone().map_or(Ok(Selection::all()), |top| Selection::exactly(vec![top]))?;
+        let (shares, mut tree) = (Shares::of(self)?, Tree::new(top));
+        self.select(&selection, &selection.matcher(), |record| {
+            tree.add(record, shares.stored_len(&record.piece), depth)
+        })?;
+        tree.into_order()
+    }
+}
+
+/// The decoded length of each segment that files share, by its offset.
+struct Shares(HashMap<u64, u64>);
+
+impl Shares {
+    fn of(archive: &Archive) -> Result<Shares> {
+        let (mut lens, mut records) = (HashMap::<u64, u64>::new(), archive.index.records(None));
+        while let Some(Record { piece, .. }) = records.advance()? {
+            if piece.len > 0 && piece.segment.skip > 0 {
+                let len = lens.room()?.entry(piece.segment.offset).or_default();
+                *len = (piece.in_segment().end as u64).max(*len);
+            }
+        }
+        Ok(Shares(lens))
+    }
+
+    /// Both ends of a share are rounded alike, so the shares add up to the segment.
+    fn stored_len(&self, piece: &Piece) -> u64 {
+        let (own, stored) = (piece.in_segment(), u64::from(piece.segment.stored_len));
+        let Some(len) = self.0.get(&piece.segment.offset).filter(|_| piece.len > 0) else { return stored };
+        stored * own.end as u64 / len - stored * own.start as u64 / len
+    }
+}
+
+/// It has no pointers, so that a deep one takes no deep recursion.
+struct Tree {
+    /// In the order of the index.
+    nodes: Vec<Node>,
+    top_depth: usize,
+    /// The numbers of the nodes that lead to the last.
+    open: Vec<usize>,
+}
+
+struct Node {
+    usage: Usage,
+    parent: usize,
+    children: Vec<usize>,
+}
+
+fn depth_of(path: &EntryPath) -> usize {
+    1 + memchr::memchr_iter(b'/', path.as_bytes()).count()
+}
+
+impl Tree {
+    fn new(path: Option<EntryPath>) -> Tree {
+        let top_depth = path.as_ref().map_or(0, depth_of);
+        let usage = Usage { is_directory: path.is_none(), path, ..Usage::default() };
+        Tree { nodes: vec![Node { usage, parent: 0, children: Vec::new() }], top_depth, open: vec![0] }
+    }
+
+    fn add(&mut self, record: &Record, stored_size: u64, max_depth: usize) -> Result<()> {
+        let depth = depth_of(&record.path) - self.top_depth;
+        if depth == 0 {
+            self.nodes[0].usage.is_directory = record.is_directory();
+        } else if depth <= max_depth && record.head.is_some() {
+            self.open.truncate(depth);
+            let (own, parent) = (self.nodes.len(), self.open[self.open.len() - 1]);
+            let usage = Usage {
+                path: Some(record.path.clone()),
+                depth,
+                is_directory: record.is_directory(),
+                ..Usage::default()
+            };
+            self.nodes.room_for_copy(&record.path)?.push(Node { usage, parent, children: Vec::new() });
+            self.nodes[parent].children.room()?.push(own);
+            self.open.push(own);
+        }
+        let own = Usage {
+            entries: record.head.is_some().into(),
+            size: record.piece.span(),
+            stored_size,
+            ..Usage::default()
+        };
+        self.nodes[self.open[self.open.len() - 1]].usage.add(&own);
+        Ok(())
+    }
+
+    fn into_order(mut self) -> Result<Vec<Usage>> {
+        for nth in (1..self.nodes.len()).rev() {
+            let (earlier, [node, ..]) = self.nodes.split_at_mut(nth) else { continue };
+            earlier[node.parent].usage.add(&node.usage);
+        }
+        let (mut ordered, mut due) = (Vec::new(), vec![0]);
+        while let Some(nth) = due.pop() {
+            let mut children = std::mem::take(&mut self.nodes[nth].children);
+            let key = |&child: &usize| {
+                (self.nodes[child].usage.stored_size, self.nodes[child].usage.size, Reverse(child))
+            };
+            children.sort_unstable_by_key(key);
+            due.room_for(children.len(), 0)?.extend(children);
+            ordered.room()?.push(std::mem::take(&mut self.nodes[nth].usage));
+        }
+        Ok(ordered)
+    }
+}

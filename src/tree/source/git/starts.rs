@@ -1,0 +1,98 @@
+//! The rules at the places where a walk begins, which may lie deep in a working tree.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::ignores::Ignores;
+use crate::format::EntryPath;
+use crate::io::sys::{self, Dir, NodeKind, Stat};
+use crate::run::Run;
+use crate::tree::source::root::Found;
+use crate::tree::source::sources::Start;
+use crate::util::{Error, Growing, Result, cancel};
+
+/// Drops the starts that are ignored, and returns the rules inside each of the others.
+///
+/// A source that stands alone is wanted whatever the directories above it say.
+pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>) -> Result<Vec<Ignores>> {
+    let (mut search, mut insides, is_alone) = (Search::default(), Vec::new(), starts.len() == 1);
+    let mut last_dropped: Option<EntryPath> = None;
+    for start in std::mem::take(starts) {
+        cancel::check()?;
+        let inside = match &start {
+            Start::Contents(root) => search.for_lone_source(&root.dir),
+            Start::Whole(found) if is_alone => {
+                search.for_lone_source(&found.root.on_disk(found.path.as_bytes()))
+            }
+            Start::Whole(found) | Start::Ancestor(found) => {
+                if last_dropped.as_ref().is_some_and(|dropped| found.path.is_within(dropped.as_bytes())) {
+                    continue;
+                }
+                let Some(inside) = search.for_one_of_many(found) else {
+                    last_dropped = Some(found.path.clone());
+                    continue;
+                };
+                inside
+            }
+        };
+        insides.room()?.push(inside);
+        starts.room()?.push(start);
+    }
+    search.troubles.into_iter().for_each(|trouble| run.problems.skip(trouble));
+    Ok(insides)
+}
+
+/// A place that cannot be reached gets no rules. The walk will say that it cannot be read.
+#[derive(Default)]
+struct Search {
+    known: HashMap<PathBuf, Ignores>,
+    troubles: Vec<Error>,
+}
+
+impl Search {
+    fn for_lone_source(&mut self, source: &Path) -> Ignores {
+        let Ok(directory) = sys::resolve(source) else { return Ignores::default() };
+        match self.rules_in(&directory, 0) {
+            inside if inside.is_ignored => self.enter(&Ignores::default(), b"", &directory),
+            inside => inside,
+        }
+    }
+
+    /// `None` if it is left out.
+    fn for_one_of_many(&mut self, found: &Found) -> Option<Ignores> {
+        let on_disk = found.root.on_disk(found.path.as_bytes());
+        let is_directory = Stat::of_name(&on_disk).is_ok_and(|stat| stat.kind == NodeKind::Directory);
+        let depth = memchr::memchr_iter(b'/', found.path.as_bytes()).count();
+        if let Some((parent, name)) = sys::split_path(&on_disk)
+            && let Ok(parent) = sys::resolve(parent)
+            && self.rules_in(&parent, depth).leaves_out(name, is_directory)
+        {
+            return None;
+        }
+        let directory = on_disk.is_dir().then(|| sys::resolve(&on_disk).ok()).flatten();
+        Some(directory.map(|directory| self.rules_in(&directory, depth + 1)).unwrap_or_default())
+    }
+
+    /// Outside a repository, the rules begin `depth` levels above `directory`, at the top of the archive.
+    fn rules_in(&mut self, directory: &Path, depth: usize) -> Ignores {
+        if let Some(known) = self.known.get(directory) {
+            return known.clone();
+        }
+        let depth = directory.ancestors().position(|above| above.join(".git").exists()).unwrap_or(depth);
+        let rules = match sys::split_path(directory).filter(|_| depth > 0) {
+            Some((parent, name)) => {
+                let outside = self.rules_in(parent, depth - 1);
+                self.enter(&outside, name, directory)
+            }
+            None => self.enter(&Ignores::default(), b"", directory),
+        };
+        self.known.insert(directory.to_owned(), rules.clone());
+        rules
+    }
+
+    fn enter(&mut self, outside: &Ignores, name: &[u8], directory: &Path) -> Ignores {
+        Dir::open(directory)
+            .map(|dir| outside.enter(name, &dir, directory, &mut self.troubles))
+            .unwrap_or_default()
+    }
+}

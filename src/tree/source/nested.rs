@@ -1,0 +1,51 @@
+//! Lists that name a directory and also things in it, as `find` writes them.
+//!
+//! The directory is packed whole, so whatever the list was made to leave out comes in again. That deserves
+//! a warning.
+
+use crate::format::EntryPath;
+use crate::util::{Error, ErrorKind, Growing, Result};
+
+/// The listed paths that lie under others, and those others.
+#[derive(Debug, Default)]
+pub(super) struct Nested {
+    /// Sorted.
+    paths: Vec<EntryPath>,
+    /// The outermost of them. `None` if the top of the archive is listed.
+    tops: Option<Vec<EntryPath>>,
+}
+
+impl Nested {
+    /// `listed` is sorted.
+    pub fn among<'a>(listed: impl Iterator<Item = &'a EntryPath>, has_top: bool) -> Result<Nested> {
+        let (mut paths, mut tops, mut listed) = (Vec::new(), Vec::<EntryPath>::new(), listed.peekable());
+        while let Some(path) = listed.next() {
+            if !has_top && !tops.last().is_some_and(|top| path.is_within(top.as_bytes())) {
+                if !listed.peek().is_some_and(|next| next.is_within(path.as_bytes())) {
+                    continue;
+                }
+                tops.room_for_copy(path)?.push(path.clone());
+            }
+            paths.room_for_copy(path)?.push(path.clone());
+        }
+        Ok(Nested { paths, tops: (!has_top).then_some(tops) })
+    }
+
+    /// Whether `path`, or something under it, is among them.
+    pub fn leads_to(&self, path: &EntryPath) -> bool {
+        let next = self.paths.get(self.paths.partition_point(|listed| listed < path));
+        next.is_some_and(|next| next.is_within(path.as_bytes()))
+    }
+
+    /// The warning about an entry that the list passes over, though it names others beside or above it.
+    pub fn warning(&self, path: &EntryPath) -> Option<Error> {
+        let is_covered = self.tops.as_ref().is_none_or(|tops| {
+            tops[..tops.partition_point(|top| top <= path)]
+                .last()
+                .is_some_and(|top| path.is_within(top.as_bytes()))
+        });
+        let what = "is not in the list, but is packed with a directory that is; --no-recursion packs only what is listed";
+        (!self.paths.is_empty() && is_covered && !self.leads_to(path))
+            .then(|| Error::new(ErrorKind::InvalidInput, what))
+    }
+}

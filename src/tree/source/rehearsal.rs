@@ -1,0 +1,26 @@
+//! Telling what packing would take, without reading it.
+
+use super::items::items;
+use super::tree::Tree;
+use crate::format::EntryKind;
+use crate::run::Run;
+use crate::util::{Result, cancel};
+
+impl Tree {
+    /// Each file is opened, so that one which could not be read is reported as it would be.
+    pub fn rehearse(&self, run: &Run<'_>) -> Result<()> {
+        for item in items(run, self) {
+            if item.kind == EntryKind::File
+                && let Err(error) = self.navigators.take().open(&item.found)
+            {
+                run.problems.skip(item.found.skipped("read", error));
+                continue;
+            }
+            for path in std::iter::once(&item.found.path).chain(&item.links) {
+                run.progress.entry(path);
+            }
+            run.progress.advance(item.size)?;
+        }
+        cancel::check()
+    }
+}

@@ -1,0 +1,115 @@
+//! Telling what unpacking would make, and what is in its way, without making anything.
+
+use std::collections::HashMap;
+use std::io;
+use std::path::Path;
+
+use super::destination::{Destination, Host};
+use super::options::{Existing, UnpackOptions};
+use crate::format::{EntryKind, EntryPath, Record};
+use crate::io::sys::Dir;
+use crate::run::Run;
+use crate::util::{Growing, Result};
+
+/// How a verdict ends.
+pub const NOTHING_IS_WRITTEN: &str = "nothing was written";
+
+/// What would become of a directory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    Found,
+    /// A link that is kept has its name.
+    Linked,
+    /// It would be made, so nothing is in the way under it.
+    New,
+    Blocked,
+}
+
+pub struct Rehearsal<'a> {
+    run: &'a Run<'a>,
+    options: &'a UnpackOptions,
+    /// `None` if it would be made.
+    destination: Option<Destination>,
+    /// The directories whose parent is there.
+    directories: HashMap<EntryPath, Standing>,
+    /// Whether the last entry would be written, which goes for its further pieces too.
+    is_writing: bool,
+    bytes: u64,
+}
+
+impl<'a> Rehearsal<'a> {
+    pub fn new(run: &'a Run<'a>, directory: &Path, options: &'a UnpackOptions) -> Result<Rehearsal<'a>> {
+        let destination = match Dir::open(directory) {
+            Ok(root) => Some(Destination::on(root, directory, options)),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Err(error) => return Err(Destination::unusable(directory, error)),
+        };
+        Ok(Rehearsal { run, options, destination, directories: HashMap::new(), is_writing: false, bytes: 0 })
+    }
+
+    pub fn submit_all(&mut self, records: impl IntoIterator<Item = Record>) -> Result<()> {
+        for record in records {
+            self.bytes = self.bytes.saturating_add(record.piece.span());
+            self.options.max_size.check(self.bytes)?;
+            if let Some(kind) = record.kind() {
+                self.is_writing = self.would_make(&record.path, kind)?;
+                if self.is_writing {
+                    self.run.progress.entry(&record.path);
+                }
+            }
+            self.run.progress.advance(if self.is_writing { record.piece.span() } else { 0 })?;
+        }
+        Ok(())
+    }
+
+    fn would_make(&mut self, path: &EntryPath, kind: &EntryKind) -> Result<bool> {
+        let mut parent = Standing::Found;
+        let existing =
+            if self.options.picking.selection.is_all() { self.options.existing } else { Existing::Refuse };
+        for ancestor in path.ancestors_past(0) {
+            parent = self.standing(&ancestor, existing)?;
+            if matches!(parent, Standing::New | Standing::Blocked) {
+                break;
+            }
+        }
+        if parent == Standing::Blocked || !self.options.admits(self.run, path, kind) {
+            return Ok(false);
+        }
+        let Some(destination) = self.destination.as_ref().filter(|_| parent != Standing::New) else {
+            return Ok(true);
+        };
+        if *kind != EntryKind::Directory {
+            let is_wanted = destination.wants(&mut destination.cursor(), path);
+            return Ok(is_wanted.map_err(|error| self.run.problems.fail(error)).unwrap_or(false));
+        }
+        Ok(match self.standing(path, self.options.existing)? {
+            Standing::New => true,
+            Standing::Found => self.options.existing == Existing::Replace,
+            Standing::Linked | Standing::Blocked => false,
+        })
+    }
+
+    /// Of a directory whose parent is there.
+    fn standing(&mut self, path: &EntryPath, existing: Existing) -> Result<Standing> {
+        let Some(destination) = &self.destination else { return Ok(Standing::New) };
+        if let Some(&known) = self.directories.get(path) {
+            return Ok(known);
+        }
+        let host = match destination.cursor().enter(path.parent()).and_then(|dir| dir.stat(path.name())) {
+            Ok(there) => destination.host(path, &there, existing),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Host::Replaceable),
+            Err(error) => Err(destination.failed("make the directory", path)(error)),
+        };
+        let standing = match host {
+            Ok(Host::Directory) => Standing::Found,
+            Ok(Host::Detour) => Standing::Linked,
+            Ok(Host::Replaceable) => Standing::New,
+            Err(error) => {
+                self.run.problems.fail(error.so("nothing under it would be unpacked"));
+                Standing::Blocked
+            }
+        };
+        self.directories.room_for_copy(path)?.insert(path.clone(), standing);
+        Ok(standing)
+    }
+}
