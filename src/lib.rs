@@ -2,7 +2,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | pack, unpack, verify, salvage or convert whole trees | [`Job`] |
+//! | pack, unpack, verify, compare, update, salvage or convert whole trees | [`Job`] |
 //! | write entries from any `Read` to any `Write` | [`Writer`] |
 //! | look entries up, and read files from many threads | [`Archive`] |
 //! | read the entries of a pipe or socket one by one | [`StreamReader`] |
@@ -48,7 +48,10 @@ pub use format::{Entry, EntryKind, EntryPath, Metadata, Timestamp};
 pub use io::{Input, Output, ReadAt, UrlOptions};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use jobs::MountOptions;
-pub use jobs::{ArchiveFormat, ConvertOptions, RleFormat, cluster};
+pub use jobs::{
+    ArchiveFormat, Change, ChangeKind, ConvertOptions, DiffOptions, Revision, RleFormat, UpdateOptions,
+    cluster,
+};
 pub use read::{
     Archive, ArchiveOptions, BlockLayout, Entries, FileReader, ReadDir, SegmentLayout, Selection,
     StreamEntry, StreamReader, Symbol, Usage,

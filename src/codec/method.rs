@@ -4,7 +4,7 @@ use crate::util::{Error, ErrorKind, Result};
 
 /// The most bytes that a segment decodes to.
 pub const MAX_SEGMENT_LEN: usize = 4 << 20;
-const MIN_BLOCK_SIZE: usize = 64 << 10;
+pub const MIN_BLOCK_SIZE: usize = 64 << 10;
 
 /// How a writer compresses. Each block is stored as it is when the method does not shrink it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

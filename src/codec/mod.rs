@@ -19,6 +19,6 @@ mod zstd;
 pub use kernel::Kernel;
 #[cfg(feature = "internals")]
 pub use lz::{Compressor as LzCompressor, Decompressor as LzDecompressor, HASH_FACTOR as LZ_HASH_FACTOR};
-pub use method::{MAX_SEGMENT_LEN, Method, Scheme};
+pub use method::{MAX_SEGMENT_LEN, MIN_BLOCK_SIZE, Method, Scheme};
 pub use runs::{RunFinder, fill_run};
 pub use segment::{Decoder, Encoder, MAX_HEAD_LEN, MAX_STORED_LEN, Segment};

@@ -108,9 +108,16 @@ impl Segment {
         require(at == stored_len, "the blocks do not fill their segment")
     }
 
-    /// Whether any of its blocks has the zstd method.
-    pub fn uses_zstd(&self) -> bool {
-        self.blocks.iter().any(|block| block.method == BlockMethod::Zstd)
+    /// Whether `method` makes blocks of this size and of these kinds.
+    pub fn could_be_of(&self, method: Method) -> bool {
+        let makes = |block: &Block| match block.method {
+            BlockMethod::Stored => true,
+            BlockMethod::Runs => matches!(method, Method::Huffman | Method::Rle),
+            BlockMethod::Huffman => method == Method::Huffman,
+            BlockMethod::Zstd => matches!(method, Method::Zstd(_)),
+            BlockMethod::Lz => matches!(method, Method::Lz(_)),
+        };
+        self.block_shift == method.block_shift() && self.blocks.iter().all(makes)
     }
 
     /// Whether any of its blocks has the lz method.

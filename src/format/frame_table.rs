@@ -25,6 +25,15 @@ impl FrameTable {
         &self.0
     }
 
+    /// How many bytes of files its records cover.
+    pub fn file_bytes(&self) -> u64 {
+        let (mut records, mut bytes) = (self.records(0), 0u64);
+        while let Some(record) = records.advance() {
+            bytes = bytes.saturating_add(record.piece.span());
+        }
+        bytes
+    }
+
     /// Its records, for a frame whose data starts at `data_offset`.
     pub fn records(&self, data_offset: u64) -> FrameRecords<'_> {
         FrameRecords {

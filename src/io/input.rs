@@ -41,7 +41,7 @@ impl<'a> Input<'a> {
             Ok(Some(0)) | Ok(None) => {
                 Ok(Input { name, supply: Supply::Stream(Box::new(PatientReader(file))) })
             }
-            Ok(Some(_)) => Source::new(file, name).map(Input::from_source),
+            Ok(Some(_)) => Source::of_file(file, name).map(Input::from_source),
             Err(error) => Err(error.with_hint("name a file; check the order of the arguments")),
         }
     }

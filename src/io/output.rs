@@ -111,6 +111,7 @@ impl<'a> Output<'a> {
             _ if self.dry_run => return Ok(Sink::nowhere("stream".to_name(), Vec::new())),
             Target::Stream(stream) => {
                 return Ok(Sink {
+                    last_check: None,
                     name: "stream".to_name(),
                     kind: Kind::Stream(stream),
                     own_files: Vec::new(),
@@ -156,6 +157,7 @@ impl<'a> Output<'a> {
         own_files.push(OwnFile::of(new.id));
         let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
         Ok(Sink {
+            last_check: None,
             name,
             kind: Kind::New(NewFile {
                 reserves: file.file().gains_by_reserving(),
@@ -201,6 +203,8 @@ pub struct Sink<'a> {
     pub own_files: Vec<OwnFile>,
     /// Whether [`commit`](Self::commit) will sync it.
     pub sync: bool,
+    /// What must still hold when a new file, synced by then, takes its name.
+    pub(super) last_check: Option<Box<dyn FnOnce() -> Result<()>>>,
     kind: Kind<'a>,
 }
 
@@ -231,7 +235,7 @@ impl Sink<'_> {
             .filter(|stat| stat.kind == NodeKind::File)
             .map(|stat| OwnFile::of(stat.id))
             .collect();
-        Ok(Sink { name, kind: Kind::Direct(file), own_files, sync })
+        Ok(Sink { last_check: None, name, kind: Kind::Direct(file), own_files, sync })
     }
 
     /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its content.
@@ -248,11 +252,17 @@ impl Sink<'_> {
             replace: false,
             reserves: false,
         };
-        Ok(Sink { name: directory.to_name(), kind: Kind::New(new), own_files: Vec::new(), sync: false })
+        Ok(Sink {
+            last_check: None,
+            name: directory.to_name(),
+            kind: Kind::New(new),
+            own_files: Vec::new(),
+            sync: false,
+        })
     }
 
     fn nowhere(name: Name, own_files: Vec<OwnFile>) -> Self {
-        Sink { name, kind: Kind::Nowhere, own_files, sync: false }
+        Sink { last_check: None, name, kind: Kind::Nowhere, own_files, sync: false }
     }
 
     pub fn is_dry_run(&self) -> bool {
@@ -312,6 +322,7 @@ impl Sink<'_> {
             // That may have taken long.
             cancel::check()?;
         }
+        self.last_check.map_or(Ok(()), |check| check())?;
         match file.publish(&dir, &file_name, replace) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(already_exists(self.name)),
             published => {

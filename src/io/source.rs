@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::sys;
+use crate::format::Timestamp;
 use crate::util::{Buffer, Context, Name, Result};
 
 /// Bytes that can be read at any offset, from many threads at once. They must not change.
@@ -70,6 +71,15 @@ pub struct Source {
     /// Unique in the process, so that caches can tell sources apart.
     pub serial: u64,
     pub is_remote: bool,
+    pub file: Option<LocalFile>,
+}
+
+/// What is known of a source that is a file on this machine.
+#[derive(Clone, Copy)]
+pub struct LocalFile {
+    pub id: sys::NodeId,
+    /// When its writing began or, where the system does not tell, ended.
+    pub begun: Timestamp,
 }
 
 impl Source {
@@ -82,7 +92,15 @@ impl Source {
             name,
             serial: NEXT_SERIAL.fetch_add(1, Ordering::Relaxed),
             is_remote: false,
+            file: None,
         })
+    }
+
+    pub fn of_file(file: sys::File, name: Name) -> Result<Source> {
+        let stat = file.stat().context("read", &name)?;
+        let modified = stat.metadata.mtime();
+        let local = LocalFile { id: stat.id, begun: file.born().map_or(modified, |born| born.min(modified)) };
+        Ok(Source { file: Some(local), ..Source::new(file, name)? })
     }
 
     #[cfg(feature = "http")]

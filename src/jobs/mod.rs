@@ -4,6 +4,7 @@
 //! two of them share lives further down.
 
 mod cat;
+mod change;
 pub mod cluster;
 mod convert;
 mod list;
@@ -16,6 +17,7 @@ mod salvage;
 mod unpack;
 mod verify;
 
+pub use change::{Change, ChangeKind, DiffOptions, Revision, UpdateOptions};
 pub use convert::{ArchiveFormat, ConvertOptions};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use mount::MountOptions;

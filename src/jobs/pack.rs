@@ -30,7 +30,7 @@ impl Job<'_> {
     pub fn pack(&self, sources: &Sources, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         self.run(|run| {
             let (coders, mut tree) = (options.coders(run)?, Tree::new(run, sources, options)?);
-            let loader = Loader::new(coders, &tree);
+            let loader = Loader::new(coders, tree.navigators.clone());
             let mut out = output.open()?;
             tree.leave_out(&out.own_files)?;
 

@@ -34,15 +34,20 @@ impl Run<'_> {
         cancel::check()?;
         let report = self.report();
         if out.replaced_name().is_some() && report.file_bytes == 0 {
-            if let Some(error) = self.problems.why_nothing() {
-                return Err(error.so("the old file is kept as it was").about(&out.name));
-            }
+            self.check_for_nothing(&out.name)?;
             if report.entries == 0 && report.coded_bytes > 0 {
                 let warning = Error::new(ErrorKind::NotFound, "is replaced by an archive with nothing in it");
                 self.problems.warn(warning.about(&out.name));
             }
         }
         out.commit()
+    }
+
+    /// For a run that has got no content, and is about to replace `old`. Fails if it was sent for some.
+    pub fn check_for_nothing(&self, old: impl Subject) -> Result<()> {
+        self.problems
+            .why_nothing()
+            .map_or(Ok(()), |error| Err(error.so("the old file is kept as it was").about(old)))
     }
 
     /// The report, or an error about `subject` that sums up the failures and says what `remains`.

@@ -31,7 +31,6 @@ pub fn check() -> Result<()> {
 }
 
 /// Sleeps, unless a stop is asked for first.
-#[cfg_attr(not(feature = "http"), allow(dead_code))]
 pub fn sleep(duration: Duration) -> Result<()> {
     let started = Instant::now();
     while let Some(left) = duration.checked_sub(started.elapsed()) {

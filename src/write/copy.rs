@@ -3,11 +3,11 @@
 use std::io::Write;
 
 use super::frame::Coders;
+use super::manner::Sampler;
 use super::options::PackOptions;
 use super::writer::Writer;
-use crate::codec::Method;
 use crate::io::Source;
-use crate::read::{PieceReader, Plan, batches, decode_in_order};
+use crate::read::{Plan, batches, decode_in_order};
 use crate::run::Run;
 use crate::util::Result;
 
@@ -35,22 +35,10 @@ pub fn copy_entries(
 /// The coders for a copy of the planned entries. Unless `options` name a method, an archive that has lz or zstd
 /// keeps it.
 pub fn coders_for_copy(run: &Run<'_>, source: &Source, plan: &Plan, options: &PackOptions) -> Result<Coders> {
-    match method_to_keep(run, source, plan).filter(|_| !options.names_a_method()) {
+    let mut sampler = Sampler::default();
+    plan.records().for_each(|record| sampler.see(&record));
+    match sampler.manner(run.kernel, source)?.sharing_method().filter(|_| !options.names_a_method()) {
         Some(method) => options.clone().method(method).coders(run),
         None => options.coders(run),
     }
-}
-
-/// Lz or zstd at its usual level, if the archive has it. This goes by the first hundred segments, since
-/// data that does not shrink is stored.
-fn method_to_keep(run: &Run<'_>, source: &Source, plan: &Plan) -> Option<Method> {
-    let mut reader = PieceReader::new(run.kernel);
-    reader.attach(source.clone());
-    let (pieces, mut last) = (plan.records().map(|record| record.piece), None);
-    let segments = pieces.filter(|piece| piece.len > 0).map(|piece| piece.segment);
-    let distinct = segments.filter(|segment| last.replace(segment.offset) != Some(segment.offset));
-    distinct.take(100).find_map(|segment| match reader.head(&segment).ok()? {
-        head if head.uses_lz() => Some(Method::Lz(1)),
-        head => head.uses_zstd().then_some(Method::Zstd(3)),
-    })
 }

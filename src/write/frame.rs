@@ -14,6 +14,17 @@ pub enum Times {
     NoLaterThan(Timestamp),
 }
 
+impl Times {
+    /// Whether a file with this time may be stored with one that another version of it would have too.
+    pub fn may_replace(self, real: Timestamp) -> bool {
+        match self {
+            Times::Real => false,
+            Times::Fixed(_) => true,
+            Times::NoLaterThan(latest) => real >= latest,
+        }
+    }
+}
+
 /// What is stored in place of an entry's own metadata.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Overrides {
@@ -93,13 +104,37 @@ impl FrameBuilder<'_> {
         if let Some((_, metadata)) = &mut record.head {
             self.coders.overrides.apply(metadata);
         }
+        self.add_as_it_is(record, data);
+    }
+
+    /// Like [`add`](Self::add), but the record keeps its time and owner.
+    pub fn add_as_it_is(&mut self, mut record: Record, data: &[u8]) {
         record.piece.len = data.len() as u32;
+        self.push(record);
+        let segment = self.store(data);
+        self.planner.last_mut().expect("one was pushed").piece.segment = segment;
+    }
+
+    /// Adds a record with the coded bytes of a segment that is its own. Not for a method that shares segments.
+    pub fn add_coded(&mut self, record: Record, segment: &[u8]) {
+        self.push(record);
+        let data = self.data.get_or_insert_with(|| self.coders.buffers.buffer());
+        self.planner.last_mut().expect("one was pushed").piece.segment.offset = data.len() as u64;
+        data.append(segment);
+    }
+
+    /// Makes a frame of records that fit in one, and the coded bytes of the segment that they fill. It must come first.
+    pub fn add_frame(&mut self, mut records: Vec<Record>, segment: &[u8]) {
+        records.iter_mut().for_each(|record| record.piece.segment.offset = 0);
+        self.data.insert(self.coders.buffers.buffer()).append(segment);
+        self.close(records);
+    }
+
+    fn push(&mut self, record: Record) {
         let cost = Cost::of(&record);
         if let Some(full) = self.planner.push(record, cost) {
             self.close(full);
         }
-        let segment = self.store(data);
-        self.planner.last_mut().expect("one was pushed").piece.segment = segment;
     }
 
     /// For a shared segment, only the skip is known until the frame is closed. Data that fills a

@@ -1,6 +1,7 @@
 //! The settings of what writes an archive.
 
 use super::frame::{Coders, Overrides, Times};
+use super::manner::Manner;
 use crate::codec::{Method, Scheme};
 use crate::format::Timestamp;
 use crate::read::{Exclusion, Selection};
@@ -12,7 +13,7 @@ use crate::util::Result;
 pub struct PackOptions {
     method: Option<Method>,
     block_size: Option<usize>,
-    overrides: Overrides,
+    pub(crate) overrides: Overrides,
     exclude: Option<Selection>,
     exclude_vcs: bool,
     pub(crate) walking: Walking,
@@ -120,6 +121,15 @@ impl PackOptions {
     pub(crate) fn exclusion(&self) -> Option<Exclusion> {
         (self.exclude.is_some() || self.exclude_vcs)
             .then(|| Exclusion::new(self.exclude.as_ref(), self.exclude_vcs))
+    }
+
+    /// With the method and block size of `manner`, where these name none.
+    pub(crate) fn or_like(&self, manner: &Manner) -> PackOptions {
+        let method = self.method.unwrap_or(manner.method());
+        let block_size = self
+            .block_size
+            .or(manner.block_size().filter(|_| method.shares_segments() && manner.may_be(method)));
+        PackOptions { method: Some(method), block_size, ..self.clone() }
     }
 
     pub(crate) fn names_a_method(&self) -> bool {

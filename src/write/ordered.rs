@@ -16,6 +16,14 @@ pub struct Trouble {
     pub warning: Error,
     /// Whether every task of a long file may find the same.
     pub recurs: bool,
+    /// Whether its content, or the end of that, could not be read.
+    pub is_unread: bool,
+}
+
+impl Trouble {
+    pub fn new(path: &EntryPath, warning: Error) -> Trouble {
+        Trouble { path: path.clone(), warning, recurs: false, is_unread: false }
+    }
 }
 
 /// What a task made.
@@ -59,9 +67,11 @@ impl<W: Write> FrameWriter<W> {
         }
     }
 
+    /// For a caller that runs the tasks itself.
+    ///
     /// If an earlier task cut its file short, this one counts for nothing. Even its troubles, which
     /// speak of bytes that are not stored, are dropped.
-    fn write(&mut self, packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
+    pub fn write(&mut self, packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
         if packed.frames.first().is_some_and(|first| !self.assembler.admits(&first.table)) {
             return Ok(());
         }

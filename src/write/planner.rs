@@ -4,7 +4,7 @@
 //! what makes an archive's bytes depend on its input alone.
 
 use crate::codec::Scheme;
-use crate::format::Record;
+use crate::format::{EntryPath, Record};
 
 /// Few enough that a tree of tiny files still makes work for every thread.
 const MAX_RECORDS: usize = 512;
@@ -21,6 +21,11 @@ pub struct Cost {
 impl Cost {
     pub fn of(record: &Record) -> Cost {
         Cost { table_len: record.max_encoded_len(), data_len: record.piece.len as usize }
+    }
+
+    /// For an entry whose attributes have not been read.
+    pub fn guessed(path: &EntryPath, data_len: u64) -> Cost {
+        Cost { table_len: 128 + path.as_bytes().len(), data_len: data_len as usize }
     }
 }
 
@@ -50,6 +55,16 @@ impl<T> Planner<T> {
         self.cost.table_len += cost.table_len;
         self.cost.data_len += cost.data_len;
         full
+    }
+
+    /// The open group.
+    pub fn group(&self) -> &[T] {
+        &self.group
+    }
+
+    /// Of the open group.
+    pub fn data_len(&self) -> usize {
+        self.cost.data_len
     }
 
     /// The item that was added last, unless its group has been taken.

@@ -5,6 +5,7 @@ mod cluster;
 #[cfg(feature = "convert")]
 mod convert;
 mod damage;
+mod diff;
 mod du;
 mod embedding;
 mod faults;
@@ -30,6 +31,7 @@ mod mount;
 mod mpi;
 mod pipes;
 mod placing;
+mod revisions;
 mod rle;
 mod safety;
 mod shorthand;
@@ -38,5 +40,6 @@ mod spec;
 mod support;
 mod tar;
 mod tar_headers;
+mod update;
 #[cfg(feature = "convert")]
 mod zip;

@@ -6,7 +6,7 @@ use phz::{EntryKind, Metadata, Method, Timestamp, Writer};
 use crate::library::path;
 use crate::support::*;
 
-const COMMANDS: [&str; 17] = [
+const COMMANDS: [&str; 20] = [
     "pack",
     "unpack",
     "list",
@@ -14,6 +14,9 @@ const COMMANDS: [&str; 17] = [
     "x",
     "cat",
     "du",
+    "diff",
+    "update",
+    "remove",
     "convert",
     "verify",
     "salvage",

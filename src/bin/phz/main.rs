@@ -1,8 +1,10 @@
 //! The `phz` command: arguments, messages and progress over the library's public API.
 
 mod cat;
+mod changes;
 mod compress;
 mod convert;
+mod diff;
 mod du;
 mod extract;
 mod habits;
@@ -19,6 +21,7 @@ mod salvage;
 mod shared;
 mod streams;
 mod unpack;
+mod update;
 mod verify;
 
 use std::process::ExitCode;
@@ -44,7 +47,8 @@ Exit status:
   1  failed
   2  wrong usage
   3  damaged input, or not an archive
-  4  done, but files were skipped, or changed while being read";
+  4  done, but files were skipped, or changed while being read
+  5  diff found a difference";
 
 /// A fast parallel archiver with random access, pipes and salvage
 #[derive(Debug, Parser)]
@@ -76,6 +80,12 @@ enum Command {
     Cat(cat::Cat),
     /// Show what takes the space
     Du(du::Du),
+    /// Show how a directory, or another archive, differs from an archive
+    Diff(diff::Diff),
+    /// Add what is new to an archive, and replace what has changed
+    Update(update::Update),
+    /// Take files out of an archive
+    Remove(update::Remove),
     /// Convert between phz, zip, tar and compressed tar
     Convert(convert::Convert),
     /// Decode and check every byte, and write nothing
@@ -107,6 +117,9 @@ impl Command {
             Command::Extract(command) => command.extraction.run(console, common),
             Command::X(command) => command.run(console, common),
             Command::Du(command) => command.run(console),
+            Command::Diff(command) => command.run(console),
+            Command::Update(command) => command.run(console, common),
+            Command::Remove(command) => command.run(console, common),
             Command::Convert(command) => command.run(console, common),
             Command::Cat(command) => command.run(console),
             Command::Verify(command) => command.run(console),
@@ -131,6 +144,8 @@ impl Command {
             self,
             Command::Pack(_)
                 | Command::Unpack(_)
+                | Command::Update(_)
+                | Command::Remove(_)
                 | Command::Convert(_)
                 | Command::Salvage(_)
                 | Command::Compress(_)

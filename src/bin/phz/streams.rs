@@ -36,7 +36,7 @@ fn is_own_terminal(path: &Path) -> bool {
     })
 }
 
-fn as_url(path: &Path) -> Option<&str> {
+pub fn as_url(path: &Path) -> Option<&str> {
     let text = path.to_str()?;
     let (scheme, _) = text.split_once("://")?;
     (scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")).then_some(text)

@@ -81,6 +81,16 @@ impl Choosing {
         })
     }
 
+    /// Whether any flag was given that means nothing for an archive.
+    pub fn needs_a_tree(&self) -> bool {
+        self.gitignore
+            || self.files_from.is_some()
+            || self.no_recursion
+            || self.one_file_system
+            || self.dereference
+            || self.keep_root
+    }
+
     /// This reads any files of patterns, so call it once.
     pub fn apply(&self, options: PackOptions) -> Outcome<PackOptions> {
         let options = options

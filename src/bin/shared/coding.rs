@@ -22,7 +22,7 @@ enum MethodName {
     Zstd,
 }
 
-#[derive(Args, Debug)]
+#[derive(Args, Clone, Debug)]
 pub struct Coding {
     /// Compress to about the size of tar.zst: --method lz
     #[arg(short = 'z')]
@@ -86,6 +86,15 @@ impl Coding {
         }))
     }
 
+    /// For an archive that has a method already. Alone, a block size is for that, and so is a level if it `has_lz`.
+    pub fn options_over(&self, has_lz: impl FnOnce() -> bool) -> Outcome<PackOptions> {
+        match (self.lz || self.method.is_some(), self.level()?, self.block_size) {
+            (false, Some(_), _) => Coding { lz: has_lz(), ..self.clone() }.options(),
+            (false, None, Some(bytes)) => Ok(PackOptions::new().block_size(bytes)),
+            _ => self.options(),
+        }
+    }
+
     pub fn options(&self) -> Outcome<PackOptions> {
         match (self.method()?, self.block_size) {
             (None, None) => Ok(PackOptions::new()),
@@ -102,7 +111,7 @@ impl Coding {
 }
 
 /// `-1` to `-9`, each as often as it was given. `-0` is only there to be explained.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Digits(Vec<u8>);
 
 const DIGITS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];

@@ -172,6 +172,11 @@ impl Console {
 
     /// Prints the one-line summary, which starts with `verb`, and returns the status.
     pub fn conclude(&self, verb: &str, report: &Report) -> Status {
+        self.conclude_with(format_args!("{verb} {}", totals(report)), report)
+    }
+
+    /// Like [`conclude`](Self::conclude), with other words than the report's totals.
+    pub fn conclude_with(&self, done: impl Display, report: &Report) -> Status {
         self.sum_up();
         let prefix = match self.listing.take() {
             Some(Err(error)) if error.kind() != io::ErrorKind::BrokenPipe => return self.fail(&error.into()),
@@ -179,21 +184,7 @@ impl Console {
             None => "",
         };
         if !self.common.quiet {
-            let (entries, bytes, seconds) =
-                (report.entries(), report.file_bytes(), self.started.get().elapsed().as_secs_f64());
-            let mut line = format!(
-                "{prefix}{verb} {} {}, {}",
-                HumanCount(entries),
-                if entries == 1 { "entry" } else { "entries" },
-                HumanBytes(bytes)
-            );
-            if report.coded_bytes() > 0 {
-                line += &format!(" -> {}", HumanBytes(report.coded_bytes()));
-            }
-            if report.coded_bytes() > 0 && report.coded_bytes() <= bytes {
-                line += &format!(" ({:.1}%)", 100.0 * report.coded_bytes() as f64 / bytes as f64);
-            }
-            line += &format!(" in {seconds:.2} s");
+            let mut line = format!("{prefix}{done} in {:.2} s", self.started.get().elapsed().as_secs_f64());
             if report.incomplete() > 0 {
                 line += &format!("; {} skipped, changed or lost", HumanCount(report.incomplete()));
             }
@@ -201,6 +192,19 @@ impl Console {
         }
         if report.incomplete() > 0 { Status::Incomplete } else { Status::Done }
     }
+}
+
+pub fn totals(report: &Report) -> String {
+    let (entries, bytes, coded) = (report.entries(), report.file_bytes(), report.coded_bytes());
+    let noun = if entries == 1 { "entry" } else { "entries" };
+    let mut totals = format!("{} {noun}, {}", HumanCount(entries), HumanBytes(bytes));
+    if coded > 0 {
+        totals += &format!(" -> {}", HumanBytes(coded));
+    }
+    if coded > 0 && coded <= bytes {
+        totals += &format!(" ({:.1}%)", 100.0 * coded as f64 / bytes as f64);
+    }
+    totals
 }
 
 /// Whether a question would be seen and could be answered. A job in the background would be stopped

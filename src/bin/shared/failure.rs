@@ -13,6 +13,7 @@ pub enum Status {
     Usage = 2,
     Damaged = 3,
     Incomplete = 4,
+    Different = 5,
 }
 
 #[derive(Debug)]

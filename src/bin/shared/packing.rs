@@ -13,8 +13,6 @@ use super::options::{Common, is_called_phz, is_pipe};
 use super::slips::{self, Format};
 use super::stamping::Stamping;
 
-const EXAMPLE: &str = "for example: phz pack dir a.phz";
-
 #[derive(Args, Debug)]
 pub struct Packing {
     /// What to pack, then the archive [default: SOURCE.phz]. One directory is stored as its contents
@@ -56,47 +54,18 @@ impl Packing {
         let has_list = self.choosing.files_from.is_some();
         let (typed, archive, naming) = match (&self.paths[..], &self.output) {
             (sources, Some(archive)) => (sources, archive.clone(), Naming::Flag),
-            ([source], None) if !has_list => (&self.paths[..], self.archive_for(source)?, Naming::Source),
+            ([source], None) if !has_list => {
+                (&self.paths[..], archive_for(source, &self.choosing)?, Naming::Source)
+            }
             ([sources @ .., archive], None) => (sources, archive.clone(), Naming::LastArgument),
             ([], None) => {
                 return Err(Failure::usage("the archive needs a name", "add it as the last argument"));
             }
         };
-        if naming == Naming::LastArgument
-            && typed.first().is_some_and(|first| is_called_phz(first))
-            && !is_called_phz(&archive)
-            && !is_pipe(&archive)
-            && (archive.is_dir() || archive.is_file())
-        {
-            let what = format_args!("{}: the archive's name comes last", shown(&typed[0]));
-            return Err(Failure::usage(what, "for example: phz pack dir a.phz, or phz pack -o a.phz dir"));
+        if naming == Naming::LastArgument {
+            check_order(typed, &archive, "phz pack dir a.phz, or phz pack -o a.phz dir")?;
         }
         Ok(Paths { sources: self.choosing.located(typed)?, archive, naming })
-    }
-
-    /// Beside the source. For `.` and `..`, and with `-C`, in the current directory.
-    fn archive_for(&self, source: &Path) -> Outcome<PathBuf> {
-        let unnamed = || {
-            Failure::usage(
-                format_args!("{}: both a source and an archive are needed", slips::archive_typed(source)),
-                EXAMPLE,
-            )
-        };
-        let is_no_file = is_pipe(source)
-            || source.starts_with("/dev") && !source.is_dir()
-            || source.to_string_lossy().contains("://");
-        if is_no_file || is_called_phz(source) && !source.is_dir() {
-            return Err(unnamed());
-        }
-        let stem = match (source.file_name(), self.choosing.directory.first()) {
-            (Some(name), None) => source.with_file_name(name),
-            (Some(name), Some(_)) => name.into(),
-            (None, directory) => {
-                let whole = directory.map_or(source.to_owned(), |directory| directory.join(source));
-                whole.canonicalize().map_err(|_| unnamed())?.file_name().ok_or_else(unnamed)?.into()
-            }
-        };
-        Ok(stem.with_added_extension("phz"))
     }
 
     /// Says what was probably not meant. `meant` is the command to suggest if the last path is no archive.
@@ -141,5 +110,48 @@ impl Paths {
         if self.naming == Naming::Source {
             console.note(format_args!("the archive is {}", shown(&self.archive)));
         }
+    }
+}
+
+/// The archive that a source stands for: beside it. For `.` and `..`, and with `-C`, in the current directory.
+pub fn archive_for(source: &Path, choosing: &Choosing) -> Outcome<PathBuf> {
+    let unnamed = || {
+        Failure::usage(
+            format_args!("{}: both a source and an archive are needed", slips::archive_typed(source)),
+            "add the archive's name as the last argument",
+        )
+    };
+    let is_no_file = is_pipe(source)
+        || source.starts_with("/dev") && !source.is_dir()
+        || source.to_string_lossy().contains("://");
+    if is_no_file || is_called_phz(source) && !source.is_dir() {
+        return Err(unnamed());
+    }
+    let stem = match (source.file_name(), choosing.directory.first()) {
+        (Some(name), None) => source.with_file_name(name),
+        (Some(name), Some(_)) => name.into(),
+        (None, directory) => {
+            let whole = directory.map_or(source.to_owned(), |directory| directory.join(source));
+            whole.canonicalize().map_err(|_| unnamed())?.file_name().ok_or_else(unnamed)?.into()
+        }
+    };
+    Ok(stem.with_added_extension("phz"))
+}
+
+/// Fails if the archive seems to have been named first, as it is for tar and zip.
+pub fn check_order(sources: &[PathBuf], last: &Path, example: &str) -> Outcome<()> {
+    match sources.first() {
+        Some(first)
+            if is_called_phz(first)
+                && !is_called_phz(last)
+                && !is_pipe(last)
+                && (last.is_dir() || last.is_file()) =>
+        {
+            Err(Failure::usage(
+                format_args!("{}: the archive's name comes last", shown(first)),
+                &format!("for example: {example}"),
+            ))
+        }
+        _ => Ok(()),
     }
 }

@@ -22,6 +22,12 @@ pub struct Attributes {
 }
 
 impl Attributes {
+    /// Returns why each of those that are not stored is left out.
+    pub fn store_in(self, metadata: &mut Metadata) -> impl Iterator<Item = Error> + use<> {
+        let refusals = metadata.keep_attributes(self.read);
+        self.failures.into_iter().chain(refusals).map(|failure| failure.so("left out"))
+    }
+
     pub fn unlisted(error: io::Error) -> Attributes {
         Attributes { read: Vec::new(), failures: vec![Error::io("list its attributes", error)] }
     }

@@ -27,6 +27,24 @@ impl File {
         Ok(rustix::fs::fstat(&self.0)?.into())
     }
 
+    /// When it was made, if the system tells.
+    pub fn born(&self) -> Option<Timestamp> {
+        Some(Timestamp::from(self.0.metadata().ok()?.created().ok()?)).filter(|born| born.seconds > 0)
+    }
+
+    /// Takes an advisory lock that lasts until the file is closed. `false` if another process has it.
+    pub fn try_lock(&self) -> io::Result<bool> {
+        match self.0.try_lock() {
+            Ok(()) => Ok(true),
+            Err(std::fs::TryLockError::WouldBlock) => Ok(false),
+            Err(std::fs::TryLockError::Error(error)) => Err(error),
+        }
+    }
+
+    pub fn set_owner(&self, uid: Option<u32>, gid: u32) -> io::Result<()> {
+        std::os::unix::fs::fchown(&self.0, uid, Some(gid))
+    }
+
     pub fn try_clone(&self) -> io::Result<File> {
         self.0.try_clone().map(File)
     }

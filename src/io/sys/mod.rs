@@ -21,7 +21,7 @@ pub use descriptor::{PatientReader, stdin, stdout};
 pub use dir::Dir;
 pub use file::File;
 pub use listing::{Listed, Listing};
-pub use named::{OutputKind, open_for_reading};
+pub use named::{OutputKind, open_for_locking, open_for_reading};
 pub use node::{NodeId, NodeKind, Stat};
 pub use pending::{PendingFile, TemporaryName};
 pub use process::{Usage, affordable_threads, is_general_failure, umask};

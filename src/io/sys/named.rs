@@ -12,6 +12,15 @@ pub fn open_for_reading(path: &Path) -> io::Result<File> {
     std::fs::File::open(path).map(File).or_else(|error| Descriptor::named_by(path).ok_or(error)?.open())
 }
 
+/// Opens a regular file that the user named, so that it can be locked. For that, NFS wants it open for writing.
+pub fn open_for_locking(path: &Path) -> io::Result<File> {
+    let file = open_for_reading(path)?;
+    match file.try_lock() {
+        Err(_) => Ok(std::fs::File::options().read(true).write(true).open(path).map_or(file, File)),
+        Ok(_) => Ok(file),
+    }
+}
+
 /// What is at a path that the user named for output.
 #[derive(Debug)]
 pub enum OutputKind {

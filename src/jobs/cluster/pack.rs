@@ -97,7 +97,7 @@ fn pack_as_rank(
     if !team.is_leader() {
         tree.leave_out(&own_files)?;
     }
-    let loader = Loader::new(coders, &tree);
+    let loader = Loader::new(coders, tree.navigators.clone());
     let mut leader =
         leading.as_ref().map(|(tree, out)| Leader::new(run, team, tree, out, &loader)).transpose()?;
     let mut rank = Rank {

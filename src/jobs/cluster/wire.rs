@@ -223,6 +223,7 @@ impl<'a> Reader<'a> {
         let scan = Scan {
             items: self.items()?,
             skipped: Vec::new(),
+            unread: Vec::new(),
             sightings: self.sightings()?,
             rest: self.list(Reader::span)?,
         };

@@ -51,7 +51,7 @@ impl<'a> Mirror<'a> {
                 .with_hint("name another directory for the output"));
         }
         tree.leave_out(&[OwnFile::of(own.id)])?;
-        Ok((Mirror { run, direction, loader: Loader::new(coders, &tree), extractor }, tree))
+        Ok((Mirror { run, direction, loader: Loader::new(coders, tree.navigators.clone()), extractor }, tree))
     }
 
     /// Mirrors what is not a file, and returns a file for the caller to make.

@@ -4,7 +4,7 @@
 //! a `dir`ectory's listing, a file's `layout` and the `usage` of space.
 //! A job puts the entries that it wants in a `plan`,
 //! whose records are cut into `batches`; unpacking can often take a `route` that needs none. A stream
-//! gets random access from a `spool`.
+//! gets random access from a `spool`, and whole `segments` can be had without decoding them.
 
 mod archive;
 mod batches;
@@ -14,6 +14,7 @@ mod index;
 mod layout;
 mod plan;
 mod route;
+mod segments;
 mod spool;
 mod usage;
 mod walk;
@@ -27,5 +28,6 @@ pub use index::Slot;
 pub use layout::{BlockLayout, SegmentLayout, Symbol};
 pub use plan::{LinkedFiles, Plan};
 pub use route::Route;
+pub use segments::{SegmentCopier, SegmentLens};
 pub use spool::spool;
 pub use usage::Usage;

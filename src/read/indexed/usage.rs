@@ -1,9 +1,9 @@
 //! What takes the space in an archive.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
 
 use super::archive::Archive;
+use super::segments::SegmentLens;
 use crate::format::{EntryPath, Piece, Record};
 use crate::read::select::Selection;
 use crate::util::{Growing, Result};
@@ -79,35 +79,19 @@ impl Archive {
     pub fn usage(&self, path: impl AsRef<[u8]>, depth: usize) -> Result<Vec<Usage>> {
         let top = EntryPath::new_or_root(path.as_ref())?;
         let selection = top.clone().map_or(Ok(Selection::all()), |top| Selection::exactly(vec![top]))?;
-        let (shares, mut tree) = (Shares::of(self)?, Tree::new(top));
+        let (lens, mut tree) = (SegmentLens::new(self)?, Tree::new(top));
         self.select(&selection, &selection.matcher(), |record| {
-            tree.add(record, shares.stored_len(&record.piece), depth)
+            tree.add(record, stored_len(&record.piece, &lens), depth)
         })?;
         tree.into_order()
     }
 }
 
-/// The decoded length of each segment that files share, by its offset.
-struct Shares(HashMap<u64, u64>);
-
-impl Shares {
-    fn of(archive: &Archive) -> Result<Shares> {
-        let (mut lens, mut records) = (HashMap::<u64, u64>::new(), archive.index.records(None));
-        while let Some(Record { piece, .. }) = records.advance()? {
-            if piece.len > 0 && piece.segment.skip > 0 {
-                let len = lens.room()?.entry(piece.segment.offset).or_default();
-                *len = (piece.in_segment().end as u64).max(*len);
-            }
-        }
-        Ok(Shares(lens))
-    }
-
-    /// Both ends of a share are rounded alike, so the shares add up to the segment.
-    fn stored_len(&self, piece: &Piece) -> u64 {
-        let (own, stored) = (piece.in_segment(), u64::from(piece.segment.stored_len));
-        let Some(len) = self.0.get(&piece.segment.offset).filter(|_| piece.len > 0) else { return stored };
-        stored * own.end as u64 / len - stored * own.start as u64 / len
-    }
+/// Both ends of a share are rounded alike, so the shares add up to the segment.
+fn stored_len(piece: &Piece, lens: &SegmentLens) -> u64 {
+    let (own, stored, len) =
+        (piece.in_segment(), u64::from(piece.segment.stored_len), lens.of(piece).max(1) as u64);
+    stored * own.end as u64 / len - stored * own.start as u64 / len
 }
 
 /// It has no pointers, so that a deep one takes no deep recursion.

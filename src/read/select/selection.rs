@@ -87,7 +87,7 @@ impl Selection {
         if everything { Ok(Selection::all()) } else { Selection::among(all, alternatives) }
     }
 
-    pub(super) fn nothing() -> Selection {
+    pub(crate) fn nothing() -> Selection {
         Selection(Choice::Paths { all: Vec::new(), tops: Vec::new(), alternatives: Vec::new() })
     }
 

@@ -1,8 +1,9 @@
 //! What a name in the tree turned out to be.
 
 use super::root::{Found, Navigator};
+use crate::codec::Scheme;
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
-use crate::io::sys::{NodeId, NodeKind, Stat};
+use crate::io::sys::{Attributes, NodeId, NodeKind, Stat};
 use crate::util::{Error, ErrorKind, Result};
 
 /// An entry to be packed.
@@ -59,6 +60,23 @@ impl Item {
             has_other_names,
             links: Vec::new(),
         })
+    }
+
+    /// Whether it takes more than one piece.
+    pub fn is_long_for(&self, scheme: Scheme) -> bool {
+        self.has_holes || self.size > scheme.segment_len() as u64
+    }
+
+    /// For anything but a file, which has them read with its content. `None` for a directory that cannot be opened,
+    /// which the walk reports.
+    pub fn attributes(&self, navigator: &mut Navigator) -> Option<Attributes> {
+        match navigator.locate(&self.found.root, self.found.path.as_bytes()) {
+            Ok((dir, name)) if self.kind == EntryKind::Directory => {
+                Some(dir.open_directory(name).ok()?.attributes())
+            }
+            Ok((dir, name)) => Some(dir.attributes(name)),
+            Err(error) => Some(Attributes::unlisted(error)),
+        }
     }
 
     pub(super) fn identity(&self) -> Identity {

@@ -1,11 +1,12 @@
 //! Reading a task's files and encoding them. This is the parallel part of packing.
 
+use std::convert::Infallible;
 use std::io;
 
 use super::item::Item;
 use super::root::Navigator;
 use super::tasks::{LongInput, Task};
-use super::tree::Tree;
+
 use crate::format::{EntryKind, Metadata, Piece, Record};
 use crate::io::sys::{self, NodeKind, Stat};
 use crate::util::{Buffer, Error, ErrorKind, Pool, memory};
@@ -22,8 +23,8 @@ pub struct Loader {
 }
 
 impl Loader {
-    pub fn new(coders: Coders, tree: &Tree) -> Loader {
-        Loader { coders, navigators: tree.navigators.clone(), contents: Pool::default() }
+    pub fn new(coders: Coders, navigators: Pool<Navigator>) -> Loader {
+        Loader { coders, navigators, contents: Pool::default() }
     }
 
     /// The loading of `task`, to be run on any thread.
@@ -33,6 +34,18 @@ impl Loader {
     }
 
     pub fn load(&self, task: Task) -> Packed {
+        let Ok(packed) = self.load_with::<Infallible>(|load| {
+            match task {
+                Task::Entries(items) => items.iter().for_each(|item| load.entry(item)),
+                Task::Pieces(file, pieces) => load.pieces(&file, pieces),
+            }
+            Ok(())
+        });
+        packed
+    }
+
+    /// For frames that hold more than items.
+    pub fn load_with<E>(&self, fill: impl FnOnce(&mut Load<'_>) -> Result<(), E>) -> Result<Packed, E> {
         let (navigator, content) = (&mut self.navigators.take(), &mut self.contents.take());
         let mut load = Load {
             builder: self.coders.builder(),
@@ -41,16 +54,13 @@ impl Loader {
             content,
             troubles: Vec::new(),
         };
-        match task {
-            Task::Entries(items) => items.iter().for_each(|item| load.entry(item)),
-            Task::Pieces(file, pieces) => load.pieces(&file, pieces),
-        }
-        Packed { frames: load.builder.finish(), troubles: load.troubles }
+        fill(&mut load)?;
+        Ok(Packed { frames: load.builder.finish(), troubles: load.troubles })
     }
 }
 
-struct Load<'a> {
-    builder: FrameBuilder<'a>,
+pub struct Load<'a> {
+    pub builder: FrameBuilder<'a>,
     segment_len: usize,
     navigator: &'a mut Navigator,
     content: &'a mut Buffer,
@@ -59,19 +69,20 @@ struct Load<'a> {
 
 impl Load<'_> {
     fn warn(&mut self, item: &Item, warning: Error) {
-        let warning = warning.about(&item.found);
-        self.troubles.push(Trouble { path: item.found.path.clone(), warning, recurs: false });
+        self.troubles.push(Trouble::new(&item.found.path, warning.about(&item.found)));
+    }
+
+    fn lose(&mut self, item: &Item, warning: Error) {
+        self.troubles
+            .push(Trouble { is_unread: true, ..Trouble::new(&item.found.path, warning.about(&item.found)) });
     }
 
     fn skip(&mut self, item: &Item, error: io::Error) {
         let warning = Error::io("read", error).so("skipped");
-        self.warn(item, warning.clone());
+        self.lose(item, warning.clone());
         for link in &item.links {
-            self.troubles.push(Trouble {
-                path: link.clone(),
-                warning: warning.clone().about(link),
-                recurs: false,
-            });
+            self.troubles
+                .push(Trouble { is_unread: true, ..Trouble::new(link, warning.clone().about(link)) });
         }
     }
 
@@ -79,15 +90,14 @@ impl Load<'_> {
         if !item.is(now) || !item.looks_like(now) {
             let what = "changed while it was being read; stored as it was read";
             let warning = Error::new(ErrorKind::Changed, what).about(&item.found);
-            self.troubles.push(Trouble { path: item.found.path.clone(), warning, recurs: true });
+            self.troubles.push(Trouble { recurs: true, ..Trouble::new(&item.found.path, warning) });
         }
     }
 
     /// Adds the item's links, and returns its own first record.
     fn begin(&mut self, item: &Item, mut metadata: Metadata, attributes: sys::Attributes) -> Record {
-        let refusals = metadata.keep_attributes(attributes.read);
-        for failure in attributes.failures.into_iter().chain(refusals) {
-            self.warn(item, failure.so("left out"));
+        for failure in attributes.store_in(&mut metadata) {
+            self.warn(item, failure);
         }
         for link in &item.links {
             self.builder.add(
@@ -102,18 +112,12 @@ impl Load<'_> {
         Record::entry(item.found.path.clone(), item.kind.clone(), metadata)
     }
 
-    fn entry(&mut self, item: &Item) {
+    /// It must not be long.
+    pub fn entry(&mut self, item: &Item) {
         if item.kind == EntryKind::File {
             return self.short_file(item).unwrap_or_else(|error| self.skip(item, error));
         }
-        let attributes = match self.navigator.locate(&item.found.root, item.found.path.as_bytes()) {
-            // An unreadable directory is reported by the walk.
-            Ok((dir, name)) if item.kind == EntryKind::Directory => {
-                dir.open_directory(name).map(|opened| opened.attributes()).unwrap_or_default()
-            }
-            Ok((dir, name)) => dir.attributes(name),
-            Err(error) => sys::Attributes::unlisted(error),
-        };
+        let attributes = item.attributes(self.navigator).unwrap_or_default();
         let record = self.begin(item, item.metadata.clone(), attributes);
         self.builder.add(record, &[]);
     }
@@ -184,7 +188,7 @@ impl Load<'_> {
                 Ok(read) => read,
                 Err(error) if piece.position == 0 => return self.skip(item, error),
                 Err(error) => {
-                    self.warn(item, cut_short(Error::io("read", error), piece.position));
+                    self.lose(item, cut_short(Error::io("read", error), piece.position));
                     return self.builder.add(
                         Record::continuation(
                             item.found.path.clone(),

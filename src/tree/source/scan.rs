@@ -63,6 +63,8 @@ pub struct Scan {
     pub items: Vec<Item>,
     /// Why each of the others was skipped.
     pub skipped: Vec<Error>,
+    /// Their paths, and those of directories that could not be listed. Empty for the top.
+    pub unread: Vec<Vec<u8>>,
     pub sightings: Sightings,
     /// What it did not get to, in order.
     pub rest: Vec<Span>,
@@ -113,24 +115,34 @@ struct Scanning<'a> {
 impl Scanning<'_> {
     fn run(mut self) -> Scan {
         for _ in 0..NAMES_PER_SCAN {
-            if let Err(skipped) = self.step() {
+            let Some(Span { directory, names }) = self.stack.last_mut() else { break };
+            if let (directory, Some(nth)) = (directory.clone(), names.next())
+                && let Err(skipped) = self.step(directory.as_deref(), nth)
+            {
                 self.scan.skipped.push(skipped);
+                self.scan.unread.push(self.path_of(directory.as_deref(), nth));
             }
             while self.stack.pop_if(|span| span.names.is_empty()).is_some() {}
-            if self.stack.is_empty() {
-                break;
-            }
         }
         self.scan.skipped.extend(self.scan.claim_memory().err());
         let rest = self.stack.into_iter().rev().filter(|span| !span.names.is_empty()).collect();
         Scan { rest, ..self.scan }
     }
 
-    /// Takes the next name. An error is of something that was skipped.
-    fn step(&mut self) -> Result<()> {
-        let Some(Span { directory, names }) = self.stack.last_mut() else { return Ok(()) };
-        let Some(nth) = names.next() else { return Ok(()) };
-        let Some(directory) = directory.clone() else {
+    fn path_of(&self, directory: Option<&Directory>, nth: usize) -> Vec<u8> {
+        match directory {
+            Some(Directory { path, listing, .. }) if path.is_empty() => listing.get(nth).name.into(),
+            Some(Directory { path, listing, .. }) => [path, &b"/"[..], listing.get(nth).name].concat(),
+            None => match &self.tree.starts[nth] {
+                Start::Contents(_) => Vec::new(),
+                Start::Whole(found) | Start::Ancestor(found) => found.path.as_bytes().into(),
+            },
+        }
+    }
+
+    /// Takes a name of a directory, or a start. An error is of something that was skipped.
+    fn step(&mut self, directory: Option<&Directory>, nth: usize) -> Result<()> {
+        let Some(directory) = directory else {
             let trail = Trail::with_ignores(self.tree.ignores.get(nth).cloned());
             return match &self.tree.starts[nth] {
                 Start::Contents(root) => self.enter_top(root, trail),

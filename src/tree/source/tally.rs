@@ -20,7 +20,7 @@ impl<'a> Tally<'a> {
     }
 
     pub fn troubles(&mut self, troubles: Vec<Trouble>) -> Result<()> {
-        for Trouble { path, warning, recurs } in troubles {
+        for Trouble { path, warning, recurs, .. } in troubles {
             if memory::ran_out(&warning) {
                 return Err(warning);
             }

@@ -75,11 +75,6 @@ impl Iterator for Pieces {
     }
 }
 
-/// What an item's record takes in a table is only guessed, as its attributes have not been read.
-fn cost_of(item: &Item, data_len: u64) -> Cost {
-    Cost { table_len: 128 + item.found.path.as_bytes().len(), data_len: data_len as usize }
-}
-
 /// The tasks for some items, in order.
 pub struct Tasks<I> {
     items: std::iter::Fuse<I>,
@@ -104,8 +99,8 @@ impl<I: Iterator<Item = Item>> Tasks<I> {
     fn next_of_long_file(&mut self) -> Option<Task> {
         let rest = self.long.as_mut()?;
         let file = rest.file.clone();
-        if let Some(full) =
-            rest.find_map(|piece| self.pieces.push(piece, cost_of(&file.item, piece.len.into())))
+        if let Some(full) = rest
+            .find_map(|piece| self.pieces.push(piece, Cost::guessed(&file.item.found.path, piece.len.into())))
         {
             return Some(Task::Pieces(file, full));
         }
@@ -124,11 +119,11 @@ impl<I: Iterator<Item = Item>> Iterator for Tasks<I> {
                 return Some(task);
             }
             let Some(item) = self.items.next() else { return self.entries.flush().map(Task::Entries) };
-            let full = if item.has_holes || item.size > segment_len {
+            let full = if item.is_long_for(self.scheme) {
                 self.long = Some(Pieces { file: LongInput::new(item), position: 0, data: 0..0, segment_len });
                 self.entries.flush()
             } else {
-                let cost = cost_of(&item, item.size);
+                let cost = Cost::guessed(&item.found.path, item.size);
                 self.entries.push(item, cost)
             };
             if let Some(entries) = full {

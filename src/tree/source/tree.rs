@@ -1,16 +1,18 @@
 //! What is to be packed: where to start, and what to leave out.
 
-use std::sync::{Arc, OnceLock};
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::git::{self, Ignores};
 use super::nested::Nested;
 use super::root::Navigator;
 use super::sources::{Sources, Start, Starts};
+use crate::format::{EntryPath, parent_of};
 use crate::io::OwnFile;
 use crate::io::sys::NodeId;
 use crate::read::Exclusion;
 use crate::run::Run;
-use crate::util::{Error, ErrorKind, Pool, Result};
+use crate::util::{Error, ErrorKind, Pool, Result, lock};
 use crate::write::{PackOptions, Walking};
 
 /// It can be walked more than once.
@@ -28,6 +30,8 @@ pub struct Tree {
     pub(super) joins_hard_links: bool,
     /// The sizes of its files added up, once a walk on the side has found that.
     pub(super) total: Arc<OnceLock<u64>>,
+    /// The paths at which the main walk has skipped something so far.
+    unread: Arc<Mutex<HashSet<Vec<u8>>>>,
     /// Scanning and loading share them, which bounds the descriptors that they hold.
     pub navigators: Pool<Navigator>,
 }
@@ -61,6 +65,7 @@ impl Tree {
             left_out: Arc::default(),
             joins_hard_links: true,
             total: Arc::default(),
+            unread: Arc::default(),
             navigators: Pool::default(),
         }
     }
@@ -92,6 +97,19 @@ impl Tree {
             }
         }
         Ok(())
+    }
+
+    pub(super) fn note_unread(&self, paths: Vec<Vec<u8>>) {
+        lock(&self.unread).extend(paths);
+    }
+
+    /// Whether something may be at `path` that the walk, which has passed that place, did not give.
+    pub fn could_not_read(&self, path: &EntryPath) -> bool {
+        let unread = lock(&self.unread);
+        let mut places = std::iter::successors(Some(path.as_bytes()), |place| {
+            (!place.is_empty()).then(|| parent_of(place))
+        });
+        !unread.is_empty() && places.any(|place| unread.contains(place))
     }
 
     pub(super) fn leaves_out(&self, id: NodeId, name: &[u8]) -> bool {

@@ -1,0 +1,84 @@
+//! `phz diff`
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::Args;
+use phz::{Change, DiffOptions, PackOptions};
+
+use crate::changes::{self, Counts};
+use crate::shared::choosing::Choosing;
+use crate::shared::console::{Console, totals};
+use crate::shared::failure::{Failure, Outcome, Status};
+use crate::shared::stamping::Stamping;
+use crate::streams::{self, Opening};
+
+#[derive(Args, Debug)]
+#[command(after_help = "\
+The exit status is 5 if there is a difference.
+
+Examples:
+  phz diff a.phz dir
+  phz diff old.phz new.phz
+  phz diff --checksum a.phz dir && rm -r dir")]
+pub struct Diff {
+    /// A file, a URL, or - for standard input
+    archive: PathBuf,
+    /// A directory, or a newer archive
+    #[arg(value_name = "DIR|ARCHIVE", required_unless_present = "files_from")]
+    newer: Option<PathBuf>,
+    /// Compare the bytes, and not only sizes and times
+    #[arg(long)]
+    checksum: bool,
+    /// One JSON object a line
+    #[arg(long, group = "style")]
+    json: bool,
+    /// Raw paths, each ended by a NUL
+    #[arg(short = '0', long, group = "style")]
+    null: bool,
+    #[command(flatten)]
+    choosing: Choosing,
+    #[command(flatten)]
+    stamping: Stamping,
+    #[command(flatten)]
+    opening: Opening,
+}
+
+impl Diff {
+    pub fn run(&self, console: &Console) -> Outcome {
+        let newer = self.choosing.located(self.newer.as_slice())?;
+        let others = [&self.archive, &newer[0]].into_iter().chain(&self.choosing.files_from);
+        self.choosing.excluding.check_stdin(others.map(PathBuf::as_path))?;
+        self.stamping.check_for_slips(console);
+        let packing = self.stamping.apply(self.choosing.apply(PackOptions::new())?)?;
+        let options = DiffOptions::new().packing(packing).checksum(self.checksum);
+        let archive = self.opening.archive(&self.archive)?;
+
+        streams::hide_bar_unless_redirected(console);
+        let (mut out, mut counts) = (streams::stdout(), Counts::default());
+        let each = |change: &Change| {
+            counts.add(change);
+            match (self.json, self.null) {
+                (true, _) => changes::write_json(&mut out, change),
+                (_, true) => changes::write_raw(&mut out, change),
+                _ => changes::write_line(&mut out, change),
+            }
+        };
+        let compared = if newer[0].is_dir() {
+            console.job().diff(archive, &self.choosing.sources(&newer, true)?, &options, each)
+        } else if self.choosing.needs_a_tree() && newer[0].exists() {
+            let hint = "between two archives, only --exclude and its like choose files";
+            return Err(Failure::usage("a flag that was given needs a directory to compare with", hint));
+        } else {
+            console.job().diff_archives(archive, self.opening.archive(&newer[0])?, &options, each)
+        };
+        let flushed = out.flush().map_err(Failure::from);
+        let report = match compared.map_err(Failure::from).and_then(|report| flushed.map(|()| report)) {
+            // Nothing is written unless there is a difference.
+            Err(failure) if failure.is_broken_pipe => return Ok(Status::Different),
+            report => report?,
+        };
+        let status = console.conclude_with(format_args!("{counts}; compared {}", totals(&report)), &report);
+        Ok(if counts.is_empty() { status } else { Status::Different })
+    }
+}

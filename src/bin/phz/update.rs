@@ -1,0 +1,176 @@
+//! `phz update` and `phz remove`
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use phz::{Archive, Change, Report, Revision, UpdateOptions};
+
+use crate::changes::{self, Counts};
+use crate::extract;
+use crate::shared::choosing::Choosing;
+use crate::shared::coding::Coding;
+use crate::shared::console::{Console, totals};
+use crate::shared::failure::{Failure, Outcome, Status};
+use crate::shared::options::Common;
+use crate::shared::slips::{self, Format};
+use crate::shared::stamping::Stamping;
+use crate::shared::{packing, signals};
+use crate::streams::{self, Opening};
+
+#[derive(Args, Debug)]
+#[command(
+    override_usage = "phz update [OPTIONS] <SOURCE>... [ARCHIVE]",
+    mut_arg("method", |method| method.help("How to compress [default: as the archive is]")),
+    after_help = "\
+Give the sources and flags that the archive was packed with.
+
+Examples:
+  phz update dir a.phz
+  phz update --delete dir a.phz
+  phz update dir a.phz -o new.phz"
+)]
+pub struct Update {
+    /// As for pack, then the archive [default: SOURCE.phz]
+    #[arg(value_name = "SOURCE... ARCHIVE", required = true)]
+    paths: Vec<PathBuf>,
+    /// Drop what is no longer among the sources
+    #[arg(long)]
+    delete: bool,
+    /// Compare the bytes, and not only sizes and times
+    #[arg(long)]
+    checksum: bool,
+    #[command(flatten)]
+    revising: Revising,
+    #[command(flatten)]
+    coding: Coding,
+    #[command(flatten)]
+    choosing: Choosing,
+    #[command(flatten)]
+    stamping: Stamping,
+    /// As for pack; an update is always synced
+    #[arg(long, hide = true)]
+    sync: bool,
+}
+
+#[derive(Args, Debug)]
+#[command(after_help = "\
+Examples:
+  phz remove a.phz path/file docs
+  phz remove --glob a.phz '*.o'")]
+pub struct Remove {
+    /// The archive
+    archive: PathBuf,
+    /// Paths in the archive, taken literally
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<OsString>,
+    /// Take each PATH as a pattern, as in .gitignore
+    #[arg(long)]
+    glob: bool,
+    #[command(flatten)]
+    revising: Revising,
+}
+
+#[derive(Args, Debug)]
+struct Revising {
+    /// Write this archive, and leave the old one as it is
+    #[arg(short, long, value_name = "NEW")]
+    output: Option<PathBuf>,
+    /// List the changes, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    opening: Opening,
+}
+
+impl Update {
+    pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        let (typed, archive) = match &self.paths[..] {
+            [source] if self.choosing.files_from.is_none() => {
+                (&self.paths[..], packing::archive_for(source, &self.choosing)?)
+            }
+            paths => (&paths[..paths.len() - 1], paths[paths.len() - 1].clone()),
+        };
+        packing::check_order(typed, &archive, "phz update dir a.phz")?;
+        let located = self.choosing.located(typed)?;
+        if located.iter().any(|source| streams::is_pipe(source)) {
+            return Err(Failure::usage(
+                "a stream cannot be compared with an archive",
+                "save it to a file, and name that",
+            ));
+        }
+        self.choosing
+            .excluding
+            .check_stdin([archive.as_path()].into_iter().chain(self.choosing.files_from.as_deref()))?;
+        self.stamping.check_for_slips(console);
+        let has_lz = || {
+            let opened = streams::has_random_access(&archive)
+                .then(|| Archive::new(self.revising.opening.archive(&archive).ok()?).ok());
+            opened.flatten().is_some_and(|archive| archive.required_features().any(|feature| feature == "lz"))
+        };
+        let packing = self.stamping.apply(self.choosing.apply(self.coding.options_over(has_lz)?)?)?;
+        let options = UpdateOptions::new().packing(packing).checksum(self.checksum).delete(self.delete);
+        let sources = self.choosing.sources(&located, true)?;
+        self.revising.run(console, common, &archive, |revision, each| {
+            console.job().update(&sources, revision, &options, each)
+        })
+    }
+}
+
+impl Remove {
+    pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        let selection = extract::selection(&self.paths, self.glob)?;
+        self.revising.run(console, common, &self.archive, |revision, each| {
+            console.job().remove(revision, &selection, each)
+        })
+    }
+}
+
+impl Revising {
+    fn run(
+        &self,
+        console: &Console,
+        common: &Common,
+        archive: &Path,
+        job: impl FnOnce(Revision<'_>, &mut dyn FnMut(&Change) -> io::Result<()>) -> phz::Result<Report>,
+    ) -> Outcome {
+        let revision = self.revision(console, common, archive)?.dry_run(self.dry_run);
+        let (mut out, mut counts) = (streams::stdout(), Counts::default());
+        if self.dry_run {
+            console.hide_bar();
+        }
+        let report = job(revision, &mut |change| {
+            counts.add(change);
+            if self.dry_run { changes::write_line(&mut out, change) } else { Ok(()) }
+        });
+        let flushed = out.flush().map_err(Failure::from);
+        let report = match report.map_err(Failure::from).and_then(|report| flushed.map(|()| report)) {
+            Err(failure) if failure.is_broken_pipe && self.dry_run => return Ok(Status::Done),
+            report => report?,
+        };
+        Ok(match report.coded_bytes() {
+            _ if self.dry_run => console.conclude_with(format_args!("dry run: {counts}; compared"), &report),
+            0 => console.conclude_with(format_args!("{counts}; compared"), &report),
+            _ => console.conclude_with(format_args!("{counts}; wrote {}", totals(&report)), &report),
+        })
+    }
+
+    fn revision(&self, console: &Console, common: &Common, archive: &Path) -> Outcome<Revision<'static>> {
+        let Some(new) = &self.output else {
+            if streams::is_pipe(archive) || streams::as_url(archive).is_some() {
+                return Err(Failure::usage(
+                    "only a file can be changed in place",
+                    "name a new archive with -o",
+                ));
+            }
+            signals::catch();
+            return Ok(Revision::in_place(archive));
+        };
+        streams::check_open(new)?;
+        slips::keep_input(archive, new)
+            .map_err(|failure| Failure { hint: Some("drop -o to change it in place".into()), ..failure })?;
+        slips::check_ending(console, common, new, Format::Phz);
+        Ok(Revision::copy(self.opening.archive(archive)?, streams::archive_output(new, common)?.sync(true)))
+    }
+}

@@ -1,0 +1,93 @@
+//! A file that is read, and then replaced by what is made of it.
+//!
+//! Two jobs that did so at once would each drop the other's work. So the file is locked, and a job that had to wait
+//! opens the name again. Against programs that take no lock, the name is checked just before it is taken.
+
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use super::output::Sink;
+use super::source::Source;
+use super::sys::{self, NodeKind, OutputKind, Restore, Stat};
+use crate::util::{Context, Error, ErrorKind, Result, Subject, cancel};
+
+pub struct Original {
+    path: PathBuf,
+    file: sys::File,
+    stat: Stat,
+}
+
+impl Original {
+    /// With `locks`, `warn` hears if there is a wait.
+    pub fn open(path: &Path, locks: bool, warn: impl FnOnce(Error)) -> Result<Original> {
+        let mut warn = Some(warn);
+        loop {
+            let stat = Stat::of(path)
+                .context("open", path)
+                .map_err(|error| error.with_hint("check the path; `phz pack` makes a new archive"))?;
+            if stat.kind != NodeKind::File || matches!(OutputKind::at(path), Ok(OutputKind::Stream)) {
+                let error =
+                    Error::new(ErrorKind::InvalidInput, "is not a file that could be replaced").about(path);
+                return Err(
+                    error.with_hint("check the order of the arguments, or name a new archive with -o")
+                );
+            }
+            let file = if locks { sys::open_for_locking(path) } else { sys::open_for_reading(path) }
+                .context("open", path)?;
+            // Some file systems have no locks.
+            while locks && !file.try_lock().unwrap_or(true) {
+                if let Some(warn) = warn.take() {
+                    warn(
+                        Error::new(ErrorKind::Changed, "another process has locked it; waiting").about(path),
+                    );
+                }
+                cancel::sleep(cancel::POLL_INTERVAL)?;
+            }
+            let original = Original { path: path.to_owned(), stat: file.stat().context("open", path)?, file };
+            if is_still(path, &original.stat) {
+                return Ok(original);
+            }
+            cancel::sleep(cancel::POLL_INTERVAL)?;
+        }
+    }
+
+    pub fn source(&self) -> Result<Source> {
+        Source::of_file(self.file.try_clone().context("open", &self.path)?, self.path.to_name())
+    }
+
+    /// Gives `successor` the owner, mode and attributes of this file, and has it check the name before it takes it.
+    /// Returns a warning for whatever is not carried over.
+    pub fn hand_over(&self, successor: &mut Sink<'_>) -> Result<Vec<Error>> {
+        let (path, stat) = (self.path.clone(), self.stat.clone());
+        successor.last_check = Some(Box::new(move || {
+            let what = "was replaced or changed by another program meanwhile; nothing was written";
+            let error =
+                || Error::new(ErrorKind::Changed, what).about(&path).with_hint("run the command again");
+            if is_still(&path, &stat) { Ok(()) } else { Err(error()) }
+        }));
+        let Some((pending, _)) = successor.pending() else { return Ok(Vec::new()) };
+        let (new, mut metadata) = (pending.file(), self.file.stat().context("read", &self.path)?.metadata);
+        let mut warnings: Vec<_> = self.file.attributes().store_in(&mut metadata).collect();
+        let refusal = new
+            .set_owner(Some(metadata.uid), metadata.gid)
+            .inspect_err(|_| drop(new.set_owner(None, metadata.gid)));
+        let now = new.stat().context("write", &self.path)?;
+        let has_group = now.metadata.gid == metadata.gid;
+        if let (Err(refusal), false) = (refusal, has_group && now.metadata.uid == metadata.uid) {
+            warnings.push(Error::io("keep its owner or group", refusal));
+        }
+        // What the old group could do is not for another.
+        let restore = Restore { privileged: false, withheld_bits: if has_group { 0 } else { 0o070 } };
+        warnings.extend(restore.file(new, &now, &metadata.with_mtime(SystemTime::now().into())));
+        if self.stat.names > 1 {
+            warnings
+                .push(Error::new(ErrorKind::Changed, "has other names, which still hold the old archive"));
+        }
+        Ok(warnings.into_iter().map(|warning| warning.about(&self.path)).collect())
+    }
+}
+
+fn is_still(path: &Path, then: &Stat) -> bool {
+    Stat::of(path)
+        .is_ok_and(|now| (now.id, now.size, now.metadata.mtime) == (then.id, then.size, then.metadata.mtime))
+}

@@ -1,0 +1,258 @@
+//! Comparing pairs, in parallel.
+//!
+//! Files of one size are taken to be equal if they have one time and that time can be trusted. Otherwise their
+//! bytes are compared, a long file's by several tasks.
+
+use std::mem::discriminant;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::content::{Content, agree};
+use super::difference::{Change, ChangeKind, Differences};
+use super::pairs::Pair;
+use super::side::{Newer, Stored};
+use crate::format::{EntryKind, Metadata, Piece, SegmentRef};
+use crate::read::Archive;
+use crate::run::{Run, Stage};
+use crate::tree::{Item, Navigator};
+use crate::util::{Buffer, Error, ErrorKind, Pool, Result, Subject, memory};
+use crate::write::Overrides;
+
+const TASK_PAIRS: usize = 256;
+const TASK_LEN: u64 = 4 << 20;
+/// The longest tick of a file system's clock, which is FAT's.
+const TICK_SECONDS: i64 = 2;
+
+#[derive(Clone)]
+pub struct Comparer {
+    pub old: Archive,
+    /// If the newer side is one.
+    pub new: Option<Archive>,
+    pub navigators: Pool<Navigator>,
+    pub overrides: Overrides,
+    pub checksum: bool,
+}
+
+/// What came of a pair.
+#[derive(Default)]
+pub struct Verdict {
+    pub differences: Differences,
+    /// As the newer side would be stored. `None` if it is missing, or could not be read.
+    pub metadata: Option<Metadata>,
+    /// Why the newer side, or some of it, could not be read.
+    unread: Vec<Error>,
+    /// Why the older side's bytes could not be.
+    pub damage: Option<Error>,
+}
+
+impl Verdict {
+    pub fn change(&self, pair: &Pair) -> Option<Change> {
+        let (kind, entry) = match (&pair.old, &pair.new) {
+            (Some(old), None) => (ChangeKind::Removed, &old.head().0),
+            (None, Some(new)) => (ChangeKind::Added, new.kind()),
+            (Some(_), Some(new)) if self.differences != Differences::default() => {
+                (ChangeKind::Changed, new.kind())
+            }
+            _ => return None,
+        };
+        let is_directory = *entry == EntryKind::Directory;
+        Some(Change { path: pair.path.clone(), kind, is_directory, differences: self.differences })
+    }
+
+    /// Adds that on a later range of the same file.
+    fn merge(&mut self, later: Verdict) {
+        self.differences.content |= later.differences.content;
+        self.damage = self.damage.take().or(later.damage);
+        if self.metadata.is_some() && later.metadata.is_none() {
+            (self.metadata, self.unread) = (None, later.unread);
+        }
+    }
+}
+
+/// A pair, or a part of one.
+struct Check {
+    pair: Arc<Pair>,
+    /// The bytes to compare, if any are.
+    range: Option<Range<u64>>,
+    is_last: bool,
+}
+
+impl Comparer {
+    /// Calls `each` in order. What cannot be read of the newer side is reported.
+    pub fn run(
+        &self,
+        run: &Run<'_>,
+        pairs: impl Iterator<Item = Result<Pair>>,
+        mut each: impl FnMut(&Pair, Verdict) -> Result<()>,
+    ) -> Result<()> {
+        let mut open: Option<Verdict> = None;
+        let mut absorb = |done: Result<Vec<(Check, Verdict)>>| {
+            let mut bytes = 0u64;
+            for (Check { pair, range, is_last }, mut verdict) in done? {
+                bytes = bytes.saturating_add(
+                    range.map_or(pair.new.as_ref().map_or(0, Newer::size), |range| range.end - range.start),
+                );
+                if let Some(mut earlier) = open.take() {
+                    earlier.merge(verdict);
+                    verdict = earlier;
+                }
+                if !is_last {
+                    open = Some(verdict);
+                    continue;
+                }
+                verdict.unread.drain(..).for_each(|warning| run.problems.skip(warning));
+                each(&pair, verdict)?;
+            }
+            run.progress.advance(bytes)
+        };
+        let (mut stage, buffers) = (Stage::new(&run.workers), Pool::<[Buffer; 2]>::default());
+        let task = |checks: Vec<Check>| {
+            let (comparer, buffers) = (self.clone(), buffers.clone());
+            move || comparer.judge_all(checks, &mut buffers.take())
+        };
+        let (mut checks, mut len) = (Vec::new(), 0);
+        for pair in pairs {
+            for (check, own_len) in self.checks(pair?) {
+                checks.push(check);
+                len += own_len;
+                if checks.len() == TASK_PAIRS || len >= TASK_LEN {
+                    len = 0;
+                    let full = std::mem::replace(&mut checks, Vec::with_capacity(TASK_PAIRS));
+                    stage.push(task(full)).map_or(Ok(()), &mut absorb)?;
+                }
+            }
+        }
+        stage.results([task(checks)]).try_for_each(absorb)
+    }
+
+    /// Each with how much data it takes to read.
+    fn checks(&self, pair: Pair) -> impl Iterator<Item = (Check, u64)> + use<> {
+        let mut ranges = Vec::new();
+        if let (Some(old), Some(new)) = (&pair.old, &pair.new)
+            && self.needs_bytes(old, new, pair.is_relinked)
+        {
+            let (mut start, mut len) = (0, 0);
+            for piece in old.pieces() {
+                len += u64::from(piece.len);
+                if len >= TASK_LEN || !piece.more {
+                    ranges.push((Some(start..piece.data().end), len));
+                    (start, len) = (piece.data().end, 0);
+                }
+            }
+        }
+        let (pair, last) = (Arc::new(pair), ranges.pop().unwrap_or((None, 0)));
+        let parts = ranges.into_iter().map(|part| (part, false)).chain([(last, true)]);
+        parts.map(move |((range, len), is_last)| (Check { pair: pair.clone(), range, is_last }, len))
+    }
+
+    fn needs_bytes(&self, old: &Stored, new: &Newer, is_relinked: bool) -> bool {
+        if old.head().0 != EntryKind::File || *new.kind() != EntryKind::File || old.first.size() != new.size()
+        {
+            return false;
+        }
+        let is_vouched_for = match new {
+            Newer::Stored(new) => old.pieces().map(fingerprint).eq(new.pieces().map(fingerprint)),
+            Newer::Found(item) => !is_relinked && self.trusts_time(old, item),
+        };
+        self.checksum || !is_vouched_for
+    }
+
+    fn trusts_time(&self, old: &Stored, item: &Item) -> bool {
+        let (stored, real) = (old.head().1.mtime(), item.metadata.mtime());
+        // A file that was written just as it was packed may have been written again within the same tick.
+        let begun = self.old.source().file.map(|file| file.begun.seconds());
+        let is_recent = begun.is_some_and(|begun| stored.seconds() >= begun.saturating_sub(TICK_SECONDS));
+        // A time that is put in place of the real one says nothing of the file.
+        stored == real && !self.overrides.times.may_replace(real) && !is_recent
+    }
+
+    fn judge_all(&self, checks: Vec<Check>, buffers: &mut [Buffer; 2]) -> Result<Vec<(Check, Verdict)>> {
+        let navigator = &mut self.navigators.take();
+        let judge = |check: Check| self.judge(&check, navigator, buffers).map(|verdict| (check, verdict));
+        checks.into_iter().map(judge).collect()
+    }
+
+    fn judge(&self, check: &Check, navigator: &mut Navigator, buffers: &mut [Buffer; 2]) -> Result<Verdict> {
+        let (Pair { old, new, is_relinked, .. }, mut verdict) = (&*check.pair, Verdict::default());
+        let Some(new) = new else { return Ok(verdict) };
+        if let Some(old) = old {
+            let is_same_kind = discriminant(&old.head().0) == discriminant(new.kind());
+            verdict.differences.kind = !is_same_kind || *is_relinked;
+            verdict.differences.content =
+                is_same_kind && (old.head().0 != *new.kind() || old.first.size() != new.size());
+        }
+        let mut compare = |new: Content<'_>, verdict: &mut Verdict| {
+            let (Some(old), Some(range)) = (old, &check.range) else { return Ok(()) };
+            match agree(&Content::Stored(&self.old, old), &new, range.clone(), buffers) {
+                Ok(agrees) => verdict.differences.content = !agrees,
+                Err(error) if error.kind() == ErrorKind::Damaged => verdict.damage = Some(error),
+                Err(error) => return Err(error),
+            }
+            Ok(())
+        };
+        let mut metadata = match (new, &self.new) {
+            (Newer::Stored(new), Some(archive)) => {
+                compare(Content::Stored(archive, new), &mut verdict).map(|()| new.head().1.clone())?
+            }
+            (Newer::Stored(_), None) => unreachable!("what is stored has an archive"),
+            (Newer::Found(item), _) => match examine(item, check, navigator, &mut verdict, compare) {
+                Ok(metadata) => metadata,
+                Err(error) if error.path() != item.found.to_name().path() || memory::ran_out(&error) => {
+                    return Err(error);
+                }
+                Err(error) => {
+                    verdict.unread.push(error.so("skipped"));
+                    return Ok(verdict);
+                }
+            },
+        };
+        self.overrides.apply(&mut metadata);
+        if let Some(old) = old.as_ref().filter(|old| discriminant(&old.head().0) == discriminant(new.kind()))
+        {
+            verdict.differences.compare_metadata(&old.head().1, &metadata);
+        }
+        verdict.metadata = Some(metadata);
+        Ok(verdict)
+    }
+}
+
+/// A segment's head has the CRCs of its blocks, so it stands for the content wherever it lies.
+fn fingerprint(piece: &Piece) -> Piece {
+    Piece { segment: SegmentRef { offset: 0, ..piece.segment }, ..*piece }
+}
+
+/// Returns the item's metadata with its attributes. A file is opened even if its bytes are not wanted, so that one
+/// which cannot be read does not pass for equal.
+fn examine(
+    item: &Item,
+    check: &Check,
+    navigator: &mut Navigator,
+    verdict: &mut Verdict,
+    compare: impl FnOnce(Content<'_>, &mut Verdict) -> Result<()>,
+) -> Result<Metadata> {
+    let failed = |error| Error::io("read", error).about(&item.found);
+    let attributes = if item.kind == EntryKind::File {
+        let file = navigator.open(&item.found).map_err(failed)?;
+        if let Some(range) = &check.range {
+            compare(Content::Found(&file, item), verdict)?;
+            // A file in /proc holds more than its size says.
+            let has_more = check.is_last && file.read_at(&mut [0], range.end).map_err(failed)? > 0;
+            let now = file.stat().map_err(failed)?;
+            verdict.differences.content |= has_more || !item.is(&now) || !item.looks_like(&now);
+        }
+        Some(file.attributes())
+    } else {
+        item.attributes(navigator)
+    };
+    let mut metadata = item.metadata.clone();
+    match attributes {
+        Some(attributes) => verdict
+            .unread
+            .extend(attributes.store_in(&mut metadata).map(|failure| failure.about(&item.found))),
+        None => {
+            metadata.attributes =
+                check.pair.old.as_ref().map(|old| old.head().1.attributes.clone()).unwrap_or_default()
+        }
+    }
+    Ok(metadata)
+}

@@ -1,0 +1,185 @@
+//! Cutting the entries of a new archive into tasks of one frame each.
+//!
+//! Where each piece has a segment of its own, the cuts are those of a fresh pack, and so are the bytes. Where small
+//! files share a segment, the old cuts are kept: a *run* of records that still fills an old segment is copied as it
+//! is, and all that lies between such runs is *loose*, and coded again.
+
+use super::edits::Planned;
+use super::side::Stored;
+use crate::codec::Scheme;
+use crate::format::{EntryKind, EntryPath, Piece, Record, limits};
+use crate::read::SegmentLens;
+use crate::tree::{Item, Task, Tasks};
+use crate::util::Result;
+use crate::write::{Cost, Planner};
+
+/// A run must leave room in its frame for the loose records without data that come before it.
+const MAX_RUN_RECORDS: usize = limits::TABLE_RECORDS / 2;
+const MAX_RUN_TABLE_LEN: usize = limits::TABLE_LEN / 2;
+
+/// A record whose data, if any, is in the old archive, after the hard links that go before it.
+pub struct Kept {
+    pub links: Vec<Record>,
+    pub record: Record,
+}
+
+impl Kept {
+    pub fn into_records(self) -> impl Iterator<Item = Record> {
+        self.links.into_iter().chain([self.record])
+    }
+
+    fn table_len(&self) -> usize {
+        self.links.iter().chain([&self.record]).map(Record::max_encoded_len).sum()
+    }
+}
+
+pub enum Loose {
+    Fresh(Item),
+    Kept(Kept),
+}
+
+pub enum Refill {
+    Loose(Vec<Loose>),
+    /// Records whose pieces are all of one old segment, in order.
+    Run(Vec<Record>),
+    /// Of a long file that is read afresh.
+    Long(Task),
+}
+
+#[derive(Default)]
+struct Run {
+    parts: Vec<Kept>,
+    records: usize,
+    table_len: usize,
+    last_with_data: Piece,
+}
+
+pub struct Cutter<F> {
+    scheme: Scheme,
+    /// If runs are to be looked for.
+    lens: Option<SegmentLens>,
+    run: Run,
+    loose: Planner<Loose>,
+    submit: F,
+}
+
+impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
+    pub fn new(scheme: Scheme, lens: Option<SegmentLens>, submit: F) -> Cutter<F> {
+        Cutter { scheme, lens, run: Run::default(), loose: Planner::new(scheme), submit }
+    }
+
+    pub fn add(&mut self, planned: Planned) -> Result<()> {
+        match planned {
+            Planned::Fresh(item) => self.add_fresh(item),
+            Planned::Kept { entry, links } => self.add_kept(entry, links),
+        }
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.break_run()?;
+        self.flush()
+    }
+
+    fn add_fresh(&mut self, item: Item) -> Result<()> {
+        self.break_run()?;
+        if !item.is_long_for(self.scheme) {
+            let cost = Cost::guessed(&item.found.path, item.size);
+            return self.push_loose(Loose::Fresh(item), cost);
+        }
+        self.flush()?;
+        Tasks::new(std::iter::once(item), self.scheme).try_for_each(|task| (self.submit)(Refill::Long(task)))
+    }
+
+    fn add_kept(&mut self, Stored { first, further }: Stored, links: Vec<EntryPath>) -> Result<()> {
+        let is_long =
+            first.piece.more || first.piece.hole > 0 || first.piece.len as usize > self.scheme.segment_len();
+        let stands_apart = is_long && self.lens.is_none();
+        if stands_apart {
+            self.flush()?;
+        }
+        let (path, metadata) =
+            (first.path.clone(), first.head.as_ref().map(|(_, metadata)| metadata.for_link()));
+        let link = |name| Some(Record::entry(name, EntryKind::HardLink(path.clone()), metadata.clone()?));
+        self.add_record(Kept { links: links.into_iter().filter_map(link).collect(), record: first })?;
+        for piece in further {
+            self.add_record(Kept { links: Vec::new(), record: Record::continuation(path.clone(), piece) })?;
+        }
+        if stands_apart { self.flush() } else { Ok(()) }
+    }
+
+    fn add_record(&mut self, kept: Kept) -> Result<()> {
+        let piece = kept.record.piece;
+        let Some(segment_len) = self.lens.as_ref().map(|lens| lens.of(&piece)) else {
+            return self.loosen(kept);
+        };
+        let has_room = |run: &Run| {
+            run.records + kept.links.len() < MAX_RUN_RECORDS
+                && run.table_len + kept.table_len() <= MAX_RUN_TABLE_LEN
+        };
+        if !has_room(&self.run) || piece.len > 0 && !piece.follows(&self.run.last_with_data) {
+            self.break_run()?;
+        }
+        let starts_run = piece.len > 0 && piece.segment.skip == 0 && has_room(&self.run);
+        if self.run.parts.is_empty() && !starts_run {
+            return self.loosen(kept);
+        }
+        self.run.records += 1 + kept.links.len();
+        self.run.table_len += kept.table_len();
+        self.run.parts.push(kept);
+        if piece.len > 0 {
+            self.run.last_with_data = piece;
+        }
+        if piece.len > 0 && piece.in_segment().end == segment_len {
+            self.end_run(segment_len)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn end_run(&mut self, len: usize) -> Result<()> {
+        let loose_len = self.loose.data_len();
+        // Joining what fits keeps a hundred updates from leaving a hundred scraps, which would compress badly.
+        if loose_len > 0 && loose_len + len <= self.scheme.segment_len() {
+            return self.break_run();
+        }
+        let is_bare = |loose: &Loose| matches!(loose, Loose::Kept(kept) if kept.links.is_empty() && kept.table_len() <= 1024);
+        if loose_len > 0 || !self.loose.group().iter().all(is_bare) {
+            self.flush()?;
+        }
+        let bare = self.loose.flush().unwrap_or_default().into_iter().filter_map(|loose| match loose {
+            Loose::Kept(kept) => Some(kept),
+            Loose::Fresh(_) => None,
+        });
+        let records = bare.chain(std::mem::take(&mut self.run).parts).flat_map(Kept::into_records);
+        (self.submit)(Refill::Run(records.collect()))
+    }
+
+    fn break_run(&mut self) -> Result<()> {
+        std::mem::take(&mut self.run).parts.into_iter().try_for_each(|kept| self.loosen(kept))
+    }
+
+    /// A piece from larger segments is cut up.
+    fn loosen(&mut self, mut kept: Kept) -> Result<()> {
+        loop {
+            let piece = kept.record.piece;
+            let cut = piece.data().start + self.scheme.segment_len() as u64;
+            let rest = (cut < piece.data().end)
+                .then(|| Record::continuation(kept.record.path.clone(), piece.clip(&(cut..u64::MAX))));
+            if rest.is_some() {
+                kept.record.piece = Piece { more: true, ..piece.clip(&(0..cut)) };
+            }
+            let cost = Cost::guessed(&kept.record.path, kept.record.piece.len.into());
+            self.push_loose(Loose::Kept(kept), cost)?;
+            let Some(record) = rest else { return Ok(()) };
+            kept = Kept { links: Vec::new(), record };
+        }
+    }
+
+    fn push_loose(&mut self, loose: Loose, cost: Cost) -> Result<()> {
+        self.loose.push(loose, cost).map_or(Ok(()), |full| (self.submit)(Refill::Loose(full)))
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.loose.flush().map_or(Ok(()), |group| (self.submit)(Refill::Loose(group)))
+    }
+}

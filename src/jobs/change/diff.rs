@@ -1,0 +1,140 @@
+//! Comparing an archive with a tree or with another archive.
+
+use std::io;
+
+use super::compare::Comparer;
+use super::difference::Change;
+use super::pairs::{Pair, Pairs};
+use super::side::{self, Named, Newer};
+use crate::io::{Input, OwnFile, Source};
+use crate::read::{Archive, ArchiveOptions, spool};
+use crate::run::{Job, Run};
+use crate::tree::{Sources, Tree};
+use crate::util::{Error, Pool, Report, Result};
+use crate::write::PackOptions;
+
+const REMAINS: &str = "the rest was compared";
+
+/// How two sides are compared.
+#[derive(Clone, Debug, Default)]
+pub struct DiffOptions {
+    pub(super) packing: PackOptions,
+    pub(super) checksum: bool,
+}
+
+impl DiffOptions {
+    /// Everything, by size and time.
+    pub fn new() -> DiffOptions {
+        DiffOptions::default()
+    }
+
+    /// Takes the newer side as it would be packed with these options. What they exclude by name or pattern is
+    /// passed over on the older side too.
+    #[must_use]
+    pub fn packing(self, packing: PackOptions) -> DiffOptions {
+        DiffOptions { packing, ..self }
+    }
+
+    /// Whether the bytes of all files are compared, and not only of those whose time leaves a doubt.
+    #[must_use]
+    pub fn checksum(self, checksum: bool) -> DiffOptions {
+        DiffOptions { checksum, ..self }
+    }
+
+    pub(super) fn comparer(&self, old: &Archive) -> Comparer {
+        let (overrides, checksum) = (self.packing.overrides, self.checksum);
+        Comparer { old: old.clone(), new: None, navigators: Pool::default(), overrides, checksum }
+    }
+}
+
+/// It is read in order, so a few blocks are all that is worth keeping.
+pub fn open_archive(source: Source) -> Result<Archive> {
+    Archive::with_options(Input::from_source(source), &ArchiveOptions::new().cache_size(8 << 20))
+}
+
+impl Job<'_> {
+    /// Calls `each`, in the order of paths, with every entry in which `sources` differ from the archive.
+    ///
+    /// What cannot be read of them is a warning, and is never taken as equal or as gone: see
+    /// [`Report::incomplete`]. A stream is first copied to a temporary file.
+    ///
+    /// ```
+    /// use phz::{ChangeKind, DiffOptions, Input, Job, Output, PackOptions, Sources};
+    /// # let temporary = tempfile::tempdir()?;
+    /// # let (tree, archive) = (temporary.path().join("tree"), temporary.path().join("a.phz"));
+    /// # std::fs::create_dir(&tree)?;
+    ///
+    /// let sources = Sources::contents_of(&tree);
+    /// Job::new().pack(&sources, Output::file(&archive), &PackOptions::new())?;
+    /// std::fs::write(tree.join("new"), "hello")?;
+    /// let mut changes = Vec::new();
+    /// Job::new().diff(Input::open(&archive)?, &sources, &DiffOptions::new(), |change| {
+    ///     changes.push((change.kind(), change.path().to_string()));
+    ///     Ok(())
+    /// })?;
+    /// assert_eq!(changes, [(ChangeKind::Added, "new".to_owned())]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a source is missing, the archive is unreadable, or `each` fails. After the rest, if bytes that had to be
+    /// compared are damaged.
+    pub fn diff(
+        &self,
+        archive: Input<'_>,
+        sources: &Sources,
+        options: &DiffOptions,
+        each: impl FnMut(&Change) -> io::Result<()>,
+    ) -> Result<Report> {
+        self.run_reading(archive.is_remote(), |run| {
+            let (archive, exclusion) = (open_archive(spool(run, archive)?)?, options.packing.exclusion());
+            let mut tree = Tree::new(run, sources, &options.packing)?;
+            tree.leave_out(archive.source().file.map(|file| OwnFile::of(file.id)).as_slice())?;
+            let comparer = Comparer { navigators: tree.navigators.clone(), ..options.comparer(&archive) };
+            let pairs = Pairs::new(side::of_archive(&archive, exclusion.as_ref()), side::of_tree(run, &tree));
+            let is_known = |pair: &Result<Pair>| {
+                !pair.as_ref().is_ok_and(|pair| pair.new.is_none() && tree.could_not_read(&pair.path))
+            };
+            report(run, &comparer, pairs.filter(is_known), each)
+        })
+    }
+
+    /// Like [`diff`](Self::diff), for two archives. Times count for nothing here: files are taken to be equal if
+    /// their checksums are, and otherwise their bytes are compared.
+    ///
+    /// # Errors
+    /// As for [`diff`](Self::diff).
+    pub fn diff_archives(
+        &self,
+        old: Input<'_>,
+        new: Input<'_>,
+        options: &DiffOptions,
+        each: impl FnMut(&Change) -> io::Result<()>,
+    ) -> Result<Report> {
+        self.run_reading(old.is_remote() || new.is_remote(), |run| {
+            let (old, new) = (open_archive(spool(run, old)?)?, open_archive(spool(run, new)?)?);
+            let (comparer, exclusion) =
+                (Comparer { new: Some(new.clone()), ..options.comparer(&old) }, options.packing.exclusion());
+            let as_newer = |Named { path, file }| Named { path, file: Newer::Stored(file) };
+            let newer = side::of_archive(&new, exclusion.as_ref()).map(|named| named.map(as_newer));
+            report(run, &comparer, Pairs::new(side::of_archive(&old, exclusion.as_ref()), newer), each)
+        })
+    }
+}
+
+fn report(
+    run: &Run<'_>,
+    comparer: &Comparer,
+    pairs: impl Iterator<Item = Result<Pair>>,
+    mut each: impl FnMut(&Change) -> io::Result<()>,
+) -> Result<Report> {
+    run.progress.set_total(Some(comparer.old.file_bytes()));
+    comparer.run(run, pairs, |pair, mut verdict| {
+        run.progress.entry(&pair.path);
+        if let Some(damage) = verdict.damage.take() {
+            run.problems.lose(&pair.path, damage);
+        }
+        verdict.change(pair).map_or(Ok(()), |change| each(&change)).map_err(|error| Error::io("write", error))
+    })?;
+    run.finish(&comparer.old.source().name, REMAINS)
+}

@@ -1,0 +1,59 @@
+//! What is to be different in a new archive. It takes memory for that, and none for the rest.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::side::Stored;
+use crate::format::EntryPath;
+use crate::read::Selection;
+use crate::tree::Item;
+use crate::util::{Growing, Result};
+
+/// An entry of the new archive, with its other names.
+pub enum Planned {
+    /// A file to be read.
+    Fresh(Item),
+    /// Its record is complete, and any data is in the old archive.
+    Kept { entry: Stored, links: Vec<EntryPath> },
+}
+
+pub struct Edits {
+    /// The entries that go.
+    pub dropped: Selection,
+    /// Those that come or are replaced, by their first names.
+    pub put: BTreeMap<EntryPath, Planned>,
+    /// Their other names.
+    pub put_links: HashSet<EntryPath>,
+    /// Whether nothing is dropped or put.
+    pub is_empty: bool,
+}
+
+impl Edits {
+    pub fn none() -> Edits {
+        Edits {
+            dropped: Selection::nothing(),
+            put: BTreeMap::new(),
+            put_links: HashSet::new(),
+            is_empty: true,
+        }
+    }
+
+    /// Stores `item` under all its names, unless that is planned already.
+    pub fn put(&mut self, item: &Item, plan: impl FnOnce() -> Planned) -> Result<()> {
+        if self.put.contains_key(&item.found.path) {
+            return Ok(());
+        }
+        for link in &item.links {
+            self.put_links.room_for(1, 64 + 2 * link.as_bytes().len())?.insert(link.clone());
+        }
+        let planned = plan();
+        let owned = match &planned {
+            Planned::Fresh(_) => 0,
+            Planned::Kept { entry, .. } => entry.first.max_encoded_len() + size_of_val(&entry.further[..]),
+        };
+        self.put
+            .room_for(1, 64 + 2 * item.found.path.as_bytes().len() + owned)?
+            .insert(item.found.path.clone(), planned);
+        self.is_empty = false;
+        Ok(())
+    }
+}

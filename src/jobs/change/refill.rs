@@ -1,0 +1,83 @@
+//! Making frames of old segments and new files. This is the parallel part of writing a revision.
+//!
+//! A segment is copied only if the old frame's checksum vouches for it. Otherwise its pieces are decoded, which
+//! checks them, and coded again. So damage is never put under a new checksum.
+
+use super::cutter::{Loose, Refill};
+use crate::format::{Piece, Record};
+use crate::read::{Archive, SegmentCopier};
+use crate::tree::Loader;
+use crate::util::{Buffer, Error, ErrorKind, Pool, Result};
+use crate::write::{FrameBuilder, Packed};
+
+#[derive(Clone)]
+pub struct Refiller {
+    pub old: Archive,
+    pub loader: Loader,
+    /// Unless the method changes.
+    pub copiers: Option<Pool<SegmentCopier>>,
+}
+
+impl Refiller {
+    pub fn fill(&self, task: Refill) -> Result<Packed> {
+        let mut copier = self.copiers.as_ref().map(Pool::take);
+        let content = &mut self.loader.coders.buffers.buffer();
+        match task {
+            Refill::Long(task) => Ok(self.loader.load(task)),
+            Refill::Run(records) => self.loader.load_with(|load| {
+                let mut pieces = records.iter().map(|record| &record.piece).filter(|piece| piece.len > 0);
+                if let (Some(copier), Some(last)) = (&mut copier, pieces.next_back())
+                    && let Some(segment) = copier.checked(&last.segment, last.in_segment().end)?
+                {
+                    load.builder.add_frame(records, segment);
+                    return Ok(());
+                }
+                records.into_iter().try_for_each(|record| self.code_again(record, &mut load.builder, content))
+            }),
+            Refill::Loose(parts) => self.loader.load_with(|load| {
+                let mut copier = copier.filter(|_| !self.loader.coders.scheme.method().shares_segments());
+                for part in parts {
+                    match part {
+                        Loose::Fresh(item) => load.entry(&item),
+                        Loose::Kept(kept) => {
+                            for record in kept.into_records() {
+                                self.keep(record, copier.as_deref_mut(), &mut load.builder, content)?;
+                            }
+                        }
+                    }
+                }
+                Ok(())
+            }),
+        }
+    }
+
+    fn keep(
+        &self,
+        record: Record,
+        copier: Option<&mut SegmentCopier>,
+        builder: &mut FrameBuilder<'_>,
+        content: &mut Buffer,
+    ) -> Result<()> {
+        let piece = record.piece;
+        if let Some(copier) = copier.filter(|_| piece.len > 0 && piece.segment.skip == 0)
+            && let Some(segment) = copier.checked(&piece.segment, piece.len as usize)?
+        {
+            builder.add_coded(record, segment);
+            return Ok(());
+        }
+        self.code_again(record, builder, content)
+    }
+
+    fn code_again(&self, record: Record, builder: &mut FrameBuilder<'_>, content: &mut Buffer) -> Result<()> {
+        content.clear();
+        let data = Piece { hole: 0, ..record.piece };
+        self.old.read_piece(&data, content).map_err(|error| advise(error.about(&record.path)))?;
+        builder.add_as_it_is(record, content);
+        Ok(())
+    }
+}
+
+fn advise(error: Error) -> Error {
+    let hint = "`phz update --checksum` takes damaged files from the source again, and `phz salvage` leaves them out";
+    if error.kind() == ErrorKind::Damaged { error.so("nothing was written").with_hint(hint) } else { error }
+}

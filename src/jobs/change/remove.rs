@@ -1,0 +1,60 @@
+//! Taking entries out of an archive.
+
+use std::io;
+
+use super::difference::{Change, ChangeKind};
+use super::edits::Edits;
+use super::revision::Revision;
+use crate::read::Selection;
+use crate::run::Job;
+use crate::util::{Error, Pool, Report, Result};
+use crate::write::PackOptions;
+
+impl Job<'_> {
+    /// Writes an archive without the chosen entries, and calls `each` with every one of them first. No byte of their
+    /// data is left in it, unless a file has another name that stays. The report is of the new archive.
+    ///
+    /// ```
+    /// use phz::{Archive, Input, Job, Output, Revision, Selection};
+    /// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Lz(1))?;
+    /// # for name in ["kept", "secret"] {
+    /// #     writer.add_file(phz::EntryPath::new(name)?, phz::Metadata::new(0o644), name.as_bytes())?;
+    /// # }
+    /// # let old = writer.finish()?;
+    ///
+    /// let mut new = Vec::new();
+    /// let revision = Revision::copy(Input::random_access(old)?, Output::stream(&mut new));
+    /// Job::new().remove(revision, &Selection::paths(["secret"])?, |_| Ok(()))?;
+    /// assert_eq!(Archive::new(Input::random_access(new)?)?.entry_count(), 1);
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If a path or pattern finds nothing, an entry that stays is damaged, writing fails, or `each` does. The old
+    /// archive is then as it was.
+    pub fn remove(
+        &self,
+        revision: Revision<'_>,
+        selection: &Selection,
+        mut each: impl FnMut(&Change) -> io::Result<()>,
+    ) -> Result<Report> {
+        self.run_reading(revision.is_remote(), |run| {
+            let (draft, mut edits) = (revision.open(run)?, Edits::none());
+            let coding = draft.coding(run, &PackOptions::new())?;
+            draft.old.select(selection, &selection.matcher(), |_| Ok(()))?;
+            draft.old.select(selection, &selection.matcher(), |record| {
+                if record.head.is_none() {
+                    return Ok(());
+                }
+                edits.is_empty = false;
+                run.progress.entry(&record.path);
+                let (path, is_directory) = (record.path.clone(), record.is_directory());
+                let change =
+                    Change { path, kind: ChangeKind::Removed, is_directory, differences: Default::default() };
+                each(&change).map_err(|error| Error::io("write", error))
+            })?;
+            edits.dropped = selection.clone();
+            draft.write(run, edits, coding, Pool::default())
+        })
+    }
+}

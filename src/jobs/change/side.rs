@@ -1,0 +1,137 @@
+//! The names of an archive or a tree, in order.
+//!
+//! Each name of a hard-linked file stands for the whole file, since which of them is stored as a link says nothing
+//! about the tree.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
+use crate::read::{Archive, Exclusion, Sightings, ends_early};
+use crate::run::Run;
+use crate::tree::{Item, Tree, items};
+use crate::util::{Growing, Result};
+
+pub struct Named<T> {
+    pub path: EntryPath,
+    pub file: T,
+}
+
+/// An entry that is no hard link, with all its pieces.
+#[derive(Clone)]
+pub struct Stored {
+    pub first: Record,
+    pub further: Vec<Piece>,
+}
+
+impl Stored {
+    /// The file that `path` names in `archive`.
+    pub fn linked_at(archive: &Archive, path: &EntryPath) -> Result<Stored> {
+        Stored::next_of(&mut archive.index.records_of(&archive.link_target(path)?, false))?
+            .ok_or_else(ends_early)
+    }
+
+    /// Takes the records of one entry, which may be a hard link.
+    pub fn next_of(records: &mut impl Iterator<Item = Result<Record>>) -> Result<Option<Stored>> {
+        let Some(first) = records.next().transpose()? else { return Ok(None) };
+        let mut stored = Stored { first, further: Vec::new() };
+        while stored.further.last().unwrap_or(&stored.first.piece).more {
+            stored.further.room()?.push(records.next().ok_or_else(ends_early)??.piece);
+        }
+        Ok(Some(stored))
+    }
+
+    pub fn head(&self) -> &(EntryKind, Metadata) {
+        self.first.head.as_ref().expect("the index starts each entry with its head")
+    }
+
+    pub fn pieces(&self) -> impl Iterator<Item = &Piece> {
+        std::iter::once(&self.first.piece).chain(&self.further)
+    }
+
+    /// The piece that has the byte at `position`, or else the last.
+    pub fn piece_at(&self, position: u64) -> &Piece {
+        let started = self.further.partition_point(|piece| piece.position <= position);
+        self.further[..started].last().unwrap_or(&self.first.piece)
+    }
+}
+
+/// What the newer side has under a name.
+pub enum Newer {
+    Stored(Stored),
+    /// All the names of a file share it.
+    Found(Arc<Item>),
+}
+
+impl Newer {
+    pub fn kind(&self) -> &EntryKind {
+        match self {
+            Newer::Stored(stored) => &stored.head().0,
+            Newer::Found(item) => &item.kind,
+        }
+    }
+
+    pub fn size(&self) -> u64 {
+        match self {
+            Newer::Stored(stored) => stored.first.size(),
+            Newer::Found(item) => item.size,
+        }
+    }
+
+    /// What tells the file from others, if it has several names.
+    pub fn shared_as(&self) -> Option<&EntryPath> {
+        match self {
+            Newer::Stored(stored) => stored.shared_as(),
+            Newer::Found(item) => (!item.links.is_empty()).then_some(&item.found.path),
+        }
+    }
+}
+
+impl Stored {
+    /// As [`Newer::shared_as`].
+    pub fn shared_as(&self) -> Option<&EntryPath> {
+        (self.first.hard_links > 0).then_some(&self.first.path)
+    }
+}
+
+pub fn of_archive<'a>(
+    archive: &'a Archive,
+    exclusion: Option<&'a Exclusion>,
+) -> impl Iterator<Item = Result<Named<Stored>>> + 'a {
+    let (mut records, mut seen) = (archive.index.records(None), Sightings::default());
+    let mut next = move || {
+        while let Some(entry) = Stored::next_of(&mut records)? {
+            let path = entry.first.path.clone();
+            if exclusion
+                .is_some_and(|exclusion| exclusion.applies_to(&path, entry.first.is_directory(), &mut seen))
+            {
+                continue;
+            }
+            let file = match entry.first.link_target() {
+                Some(target) => Stored::linked_at(archive, target)?,
+                None => entry,
+            };
+            return Ok(Some(Named { path, file }));
+        }
+        Ok(None)
+    };
+    std::iter::from_fn(move || next().transpose())
+}
+
+pub fn of_tree<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Result<Named<Newer>>> + 'a {
+    // The walk gives a file's later names with its first.
+    let (mut items, mut later) = (items(run, tree).peekable(), BTreeMap::<EntryPath, Arc<Item>>::new());
+    let mut next = move || {
+        let is_due = |item: &Item| later.first_key_value().is_none_or(|(link, _)| item.found.path < *link);
+        let Some(item) = items.next_if(is_due).map(Arc::new) else {
+            return Ok(later.pop_first().map(|(path, item)| Named { path, file: Newer::Found(item) }));
+        };
+        for link in &item.links {
+            later
+                .room_for(1, size_of::<Item>() + 3 * link.as_bytes().len())?
+                .insert(link.clone(), item.clone());
+        }
+        Ok(Some(Named { path: item.found.path.clone(), file: Newer::Found(item) }))
+    };
+    std::iter::from_fn(move || next().transpose())
+}

@@ -1,0 +1,114 @@
+//! Whole segments: how long they are, and their coded bytes for copying.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use super::archive::Archive;
+use crate::codec::{Kernel, Segment};
+use crate::format::{HEADER_LEN, PartHead, PartKind, Piece, Record, SegmentRef};
+use crate::io::Source;
+use crate::util::{Buffer, Growing, Pool, Result, cancel};
+
+/// Where the data is not in the order of its paths, reading a frame for each file would cost more than decoding.
+const MAX_READS_OF_A_FRAME: u32 = 8;
+
+/// What each segment that files share decodes to, by its offset, as far as the index tells.
+pub struct SegmentLens(HashMap<u64, usize>);
+
+impl SegmentLens {
+    pub fn new(archive: &Archive) -> Result<SegmentLens> {
+        let (mut lens, mut records) = (HashMap::<u64, usize>::new(), archive.index.records(None));
+        while let Some(Record { piece, .. }) = records.advance()? {
+            if piece.len > 0 && piece.segment.skip > 0 {
+                let len = lens.room()?.entry(piece.segment.offset).or_default();
+                *len = piece.in_segment().end.max(*len);
+            }
+        }
+        Ok(SegmentLens(lens))
+    }
+
+    /// Of the piece's segment. It is never less than where the piece ends in it.
+    pub fn of(&self, piece: &Piece) -> usize {
+        self.0.get(&piece.segment.offset).map_or(0, |&len| len).max(piece.in_segment().end)
+    }
+}
+
+struct Frame {
+    data: Range<u64>,
+    crc: u32,
+    reads: AtomicU32,
+}
+
+/// Gives coded bytes that have passed a checksum. Only their frame's covers them, so that is read whole.
+pub struct SegmentCopier {
+    source: Source,
+    kernel: Kernel,
+    /// In order, up to the first whose head is damaged.
+    frames: Arc<[Frame]>,
+    /// The number of the frame in `data`, if that is sound.
+    held: Option<usize>,
+    data: Buffer,
+    head: Segment,
+}
+
+impl SegmentCopier {
+    pub fn pool(archive: &Archive, kernel: Kernel) -> Result<Pool<SegmentCopier>> {
+        let (source, frames): (_, Arc<[Frame]>) = (archive.source().clone(), frames_of(archive)?.into());
+        Ok(Pool::new(move || {
+            let (source, frames) = (source.clone(), frames.clone());
+            SegmentCopier {
+                source,
+                kernel,
+                frames,
+                held: None,
+                data: Buffer::default(),
+                head: Segment::default(),
+            }
+        }))
+    }
+
+    /// The segment's bytes. `None` unless they can be vouched for, and decode to just `decoded_len` bytes.
+    pub fn checked(&mut self, segment: &SegmentRef, decoded_len: usize) -> Result<Option<&[u8]>> {
+        let stored = segment.stored();
+        let nth = self.frames.partition_point(|frame| frame.data.end < stored.end);
+        let Some(frame) = self.frames.get(nth).filter(|frame| frame.data.start <= stored.start) else {
+            return Ok(None);
+        };
+        if self.held != Some(nth) {
+            if frame.reads.fetch_add(1, Ordering::Relaxed) >= MAX_READS_OF_A_FRAME {
+                return Ok(None);
+            }
+            self.held = None;
+            self.data.clear();
+            self.source.read(frame.data.clone(), &mut self.data)?;
+            if crc32fast::hash(&self.data) != frame.crc {
+                return Ok(None);
+            }
+            self.held = Some(nth);
+        }
+        let bytes = &self.data[(stored.start - frame.data.start) as usize..][..segment.stored_len as usize];
+        let is_the_one = self.head.read(self.kernel, bytes, bytes.len()).is_ok()
+            && self.head.decoded_len() == decoded_len
+            && crc32fast::hash(&bytes[..self.head.head_len()]) == segment.head_crc;
+        Ok(is_the_one.then_some(bytes))
+    }
+}
+
+fn frames_of(archive: &Archive) -> Result<Vec<Frame>> {
+    let (mut frames, mut offset, mut bytes) = (Vec::new(), HEADER_LEN as u64, Buffer::default());
+    loop {
+        cancel::check()?;
+        bytes.clear();
+        archive.source().read(offset..offset + PartHead::LEN as u64, &mut bytes)?;
+        let head = PartHead::read_at(&bytes, offset).ok();
+        let Some(head) = head.filter(|head| head.data().end <= archive.index.footer.index_offset) else {
+            return Ok(frames);
+        };
+        if head.kind == PartKind::Frame && head.data_len > 0 {
+            frames.room()?.push(Frame { data: head.data(), crc: head.data_crc, reads: 0.into() });
+        }
+        offset = head.data().end;
+    }
+}
