@@ -32,6 +32,8 @@ pub struct Sampler {
     /// Whether a file was cut where it had no hole, and so at the block size.
     has_full_segment: bool,
     last: Piece,
+    /// Its offset.
+    last_segment: Option<u64>,
 }
 
 impl Sampler {
@@ -39,7 +41,7 @@ impl Sampler {
         self.has_full_segment |= self.last.more && self.last.len > 0 && piece.hole == 0 && piece.len > 0;
         self.last = piece;
         self.longest = self.longest.max(piece.in_segment().end);
-        if piece.len == 0 || piece.segment.skip > 0 {
+        if piece.len == 0 || self.last_segment.replace(piece.segment.offset) == Some(piece.segment.offset) {
             return;
         }
         self.shrunk = self.shrunk.or((piece.segment.stored_len < piece.len).then_some(piece));

@@ -118,6 +118,7 @@ fn two_peoples_builds_give_the_same_bytes() {
         ),
         "5/6 5/6"
     );
+    one.sh("phz pack --owner 1000:100 t b.phz").exits(2).says("the group to --group");
     for owner in ["no-such-user", "4294967295", ""] {
         one.sh(&format!("phz pack --owner '{owner}' t b.phz")).exits(2).says("a name that this system knows");
     }

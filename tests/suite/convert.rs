@@ -53,7 +53,7 @@ fn members_frames_and_padding_are_read_through() {
             "cd t; {commit}; git archive --format=tar.gz --prefix=p/ HEAD | phz convert - ../git.phz"
         ))
         .ok()
-        .has_no_warning();
+        .says("not converted (comment)");
     scratch.sh("phz cat git.phz p/other | cmp - t/other").ok();
 }
 

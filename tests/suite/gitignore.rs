@@ -10,7 +10,7 @@ const SETTINGS: &str = "export HOME=$PWD/home XDG_CONFIG_HOME=$PWD/home/.config 
 
 fn files_packed(scratch: &Scratch, directory: &str, arguments: &str) -> String {
     let script = format!(
-        "{SETTINGS}; cd {directory}; phz pack --gitignore {arguments} - | phz list -0 - | sed -z '/\\/$/d' | sort -z | tr '\\0' '\\n'"
+        "{SETTINGS}; cd {directory}; phz pack --gitignore {arguments} - 2> >(grep -v 'git ignores it' >&2) | phz list -0 - | sed -z '/\\/$/d' | sort -z | tr '\\0' '\\n'"
     );
     scratch.sh(&script).ok().has_no_warning().text().into()
 }
@@ -106,4 +106,42 @@ fn random_patterns_leave_out_what_git_does() {
     TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::default()))
         .run(&files, check)
         .unwrap();
+}
+
+#[test]
+fn the_users_own_file_is_found_as_git_finds_it() {
+    if !has_program("git") {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.files("r/secret.env r/kept");
+    scratch.write("home/my rules;", "*.env");
+    scratch.write("home/plain", "*.env");
+    scratch.write("home/more", "[core]\nexcludesFile = ~/plain");
+    for settings in [
+        "[core]\n\texcludesfile = ~/my rules\";\" # mine\r\n",
+        "[core]\nexcludesFile = ~/other\n[Core] ExcludesFile=~/plain ; last\n[other]\nexcludesFile = ~/other",
+        "[include]\npath = more\n[core]\n# excludesFile = ~/other",
+    ] {
+        scratch.write("home/.gitconfig", settings);
+        scratch.sh(&format!("{SETTINGS}; git init -q r")).ok();
+        assert_as_git(&scratch, "r", ".");
+        assert_eq!(files_packed(&scratch, "r", "."), "kept\n");
+    }
+}
+
+#[test]
+fn sources_that_are_left_out_are_named_and_lists_are_sifted() {
+    let scratch = Scratch::new();
+    scratch.files("t/a t/b t/real/c");
+    scratch
+        .sh("cd t; printf 'a\nlink/\n' > .gitignore; ln -s real link; phz pack --gitignore -o ../a.phz a b")
+        .ok()
+        .says("a: is a source, but git ignores it");
+    assert_eq!(files_packed(&scratch, "t", "a"), "a\n");
+    assert_eq!(files_packed(&scratch, "t", "-T <(echo a)"), "");
+    assert_eq!(
+        scratch.words("phz pack --gitignore --dereference t - | phz list -"),
+        ".gitignore b real/ real/c"
+    );
 }

@@ -20,7 +20,11 @@ fn stripping_gives_the_subtree_with_its_links() {
     }
     scratch.sh("mkdir tar; phz unpack --strip-components 2 --to-tar a.phz - | phz pack --from-tar - - | phz unpack - tar").ok();
     scratch.assert_same("expected", "tar");
-    scratch.sh("phz unpack --strip-components 9 a.phz none").ok().says("has no components left");
+    scratch.sh("phz unpack --strip-components 9 a.phz none").exits(4).says("no file is left");
+    scratch
+        .sh("phz x --strip-components 1 -d some a.phz x/t/empty z")
+        .exits(4)
+        .says("z: has no components left");
     // The target is there already, so the other names get its content from the archive.
     scratch.sh("mkdir kept; echo mine > kept/1; phz x --strip-components 2 --skip-existing -d kept a.phz x/t/1 x/t/2").ok();
     assert_eq!(contents(&scratch, "kept"), "1:mine 2:top");
@@ -111,6 +115,12 @@ fn links_to_directories_are_kept_only_inside_the_destination() {
     scratch.sh(&format!("{prepare}; phz unpack a.phz out")).exits(1).says("--keep-directory-symlink");
     let twice = "cp t/here/c t/c; phz pack t - | phz unpack -f --keep-directory-symlink - out";
     scratch.sh(&format!("{prepare}; {twice}")).exits(1).says("collides");
+    // Whichever of the two gets the name, a link to the other must not get its content.
+    scratch.sh("ln t/here/c t/y; ln t/c t/z; echo other > t/c; phz pack -f t a.phz").ok();
+    for way in WAYS {
+        scratch.sh(&format!("{prepare}; phz unpack --keep-directory-symlink -d out {way}")).exits(1);
+        scratch.sh("for link in y z; do test ! -e out/$link || cmp t/$link out/$link; done").ok();
+    }
 }
 
 #[test]
@@ -163,4 +173,14 @@ fn a_dry_run_tells_what_the_real_one_then_does() {
         scratch.words("phz unpack --dry-run a.phz | wc -l; phz unpack --dry-run --to-tar a.phz | wc -l; ls"),
         "11 11 a.phz out t"
     );
+}
+
+#[test]
+fn a_dry_run_knows_a_destination_that_cannot_be_written() {
+    let scratch = Scratch::unprivileged();
+    scratch.sh("mkdir -p t/dir out; mkdir -m 555 closed; phz pack t a.phz; ln -s . out/dir").ok();
+    for directory in ["closed", "closed/new/deep"] {
+        scratch.sh(&format!("phz unpack --dry-run a.phz {directory}")).exits(1).says("Permission denied");
+    }
+    scratch.sh("phz unpack -f --dry-run a.phz out").ok().says("was a symbolic link");
 }

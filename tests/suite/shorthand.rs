@@ -84,6 +84,16 @@ fn a_tar_command_line_is_answered_with_one_that_works() {
     assert_eq!(answer("-x -f a.phz -C out dir/a"), "phz x a.phz -C out dir/a");
     assert_eq!(answer("-t a.phz"), "phz list a.phz");
     assert_eq!(answer("xzf a.tgz"), "phz convert a.tgz NEW.phz && phz x NEW.phz -C .");
+    assert_eq!(
+        answer("-chf b.phz --exclude '*.o' top"),
+        "phz pack --dereference --exclude '*.o' --keep-root top b.phz"
+    );
+    assert_eq!(answer("-xf a.phz --wildcards '*.c'"), "phz x --glob a.phz -C . '*.c'");
+    let lines = ["-cf b.phz top/dir/a", "-rf b.phz top/z", "-xOf b.phz top/z"].map(answer).join("; ");
+    assert_eq!(scratch.words(&format!("{lines}; echo; phz ls b.phz")), "top/z top/ top/dir/ top/dir/a top/z");
+    scratch.sh("phz pack --exlude x top c.phz").exits(2).says("similar argument");
+    scratch.sh("phz pakc top c.phz").exits(2).says("similar");
+    scratch.sh("phz x - < a.phz").exits(2).says("-d DIR");
     scratch.sh("phz unpack -z a.phz").exits(2).says("an archive says how it is compressed");
     scratch.sh("phz lst a.phz").exits(2).says("similar");
 }

@@ -76,6 +76,11 @@ fn names_that_lie_and_sources_without_data_are_said() {
         ("phz unpack --to-tar a.phz d.tgz", "d.tgz: will be an uncompressed tar file"),
         ("ln -s t link; phz pack --keep-root link l.phz", "name link/ to pack the directory"),
         ("ln -s a.txt soft; phz pack soft b.txt m.phz", "soft: is a symbolic link"),
+        (
+            "phz pack -o o.phz t --exclude t/README.md t/docs",
+            "t/docs: is a source, and also lies inside another",
+        ),
+        ("phz pack --exclude '*/a' t p.phz", "just one level down"),
         ("mkfifo fifo; phz pack fifo n.phz", "fifo: is a FIFO or device"),
         ("phz unpack - README.md < a.phz", "phz extract - README.md"),
     ] {

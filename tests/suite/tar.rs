@@ -93,7 +93,7 @@ fn untidy_tar_files_end_as_tar_would_leave_them() {
         scratch.assert_same("expected", method);
     }
     assert_eq!(scratch.sh("cat store/{twice,link,link2}").text(), "new\nold\nold\n");
-    scratch.sh("phz pack --from-tar a.tar -").exits(1).says("is in the tar file twice");
+    scratch.sh("phz pack --from-tar a.tar -").exits(1).says("is in the input twice");
     assert_eq!(
         scratch.sh("phz pack --from-tar --exclude '[btwl]*' a.tar - | phz list -").ok().text(),
         "z/\nz/deep/\nz/deep/f\n"

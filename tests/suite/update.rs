@@ -191,7 +191,7 @@ fn damage_is_never_copied() {
             scratch.sh("phz update t a.phz").exits(3).says(": damaged").says("--checksum");
             scratch.sh("phz remove a.phz z").exits(3);
             assert!(scratch.read("a.phz") == damaged);
-            scratch.sh("phz remove a.phz hit -o - | phz verify -").ok();
+            scratch.sh("phz remove a.phz a hit -o - | phz verify -").ok();
             scratch
                 .sh("phz update --checksum t a.phz; phz verify a.phz; phz diff --checksum a.phz t")
                 .ok()

@@ -107,6 +107,7 @@ fn what_zip_cannot_hold_is_said_and_the_rest_comes_back() {
     ran.says("long: has extended attributes")
         .says("sparse: has holes")
         .says("times to 100 ns")
+        .says("not marked as UTF-8")
         .says("1 skipped");
     scratch.sh("unzip -tq a.zip; phz convert a.zip b.phz; phz unpack b.phz; diff -r --no-dereference -x fifo t b").ok();
     let facts = |tree| {
@@ -216,6 +217,8 @@ fn malformed_zip_files_are_refused() {
     scratch.sh("head -c -50 a.zip | phz convert - a.phz").exits(3).says("no central directory");
     scratch.sh("phz convert a.zip a.phz").exits(4).says("a: is in the zip file twice");
     assert_eq!(scratch.words("phz cat a.phz a"), "new");
+    python(&scratch, "z.writestr('a/', ''); z.writestr('a', 'x')");
+    scratch.sh("phz convert a.zip a.phz").exits(4).says("a: is in the zip file twice");
 }
 
 #[test]
@@ -241,7 +244,8 @@ fn no_changed_byte_gives_other_content_or_a_panic() {
         };
         let archive = Archive::new(Input::random_access(archive).unwrap()).unwrap();
         let files: Vec<_> = archive.entries().map(Result::unwrap).filter(|entry| entry.size() > 0).collect();
-        assert_eq!(files.len() as u64 + report.incomplete(), 4, "byte {at}");
+        let names = files.iter().map(|file| file.path().to_string());
+        assert!(names.eq(["0", "12", "14", "8"]) || report.incomplete() > 0, "byte {at}");
         assert!(
             files.iter().all(|file| archive.read(file.path()).unwrap() == b"content ".repeat(5)),
             "byte {at}"

@@ -1,7 +1,7 @@
 """Benchmarks of particular jobs, on the release binaries.
 
     cargo build --release --features mpi
-    python3 tools/bench/scenarios.py scale|rle|mount|cluster DIR [--json] [--runs 3] [--work /dev/shm]
+    python3 tools/bench/scenarios.py SCENARIO DIR [--json] [--runs 3] [--work /dev/shm]
 
 The commands of a comparison take turns, and each figure is a median. Large inputs are made by
 repeating the files under DIR.
@@ -235,6 +235,74 @@ def cluster(bench: Bench) -> Iterator[Row]:
         shell("rm -r out")
 
 
+def edit_a_few(files: list[Path], draw: random.Random, round_number: int) -> None:
+    """Lengthens three files, shortens one, adds one and deletes one."""
+    for path in draw.sample(files, 3):
+        with open(path, "ab") as file:
+            file.write(draw.choice(files).read_bytes()[:2000] + b"\n")
+    shortened, copied, deleted = draw.sample(files, 3)
+    os.truncate(shortened, shortened.stat().st_size * 9 // 10)
+    files.append(draw.choice(files).with_name(f"new-{round_number}"))
+    shutil.copy(copied, files[-1])
+    files.remove(deleted)
+    deleted.unlink()
+
+
+def update(bench: Bench) -> Iterator[Row]:
+    """`diff` beside find, `update` beside a fresh pack, and the size after a hundred updates."""
+    shell(
+        f"cp -a {shlex.quote(str(bench.source))} tree; phz pack -q tree old.phz; phz pack -qz tree old-z.phz"
+    )
+    files, draw = Bench(Path("tree"), 0).files(), random.Random(1)
+
+    def row(job: str, peer: str, commands: list[str], before: str = ":", writes: int = 0) -> Row:
+        (own, own_mib), (other, other_mib) = bench.medians(commands, before, writes)
+        figures: Row = {
+            "s": own,
+            "peer s": other,
+            "ratio": own / other,
+            "MiB": own_mib,
+            "peer MiB": other_mib,
+        }
+        return {"job": job, "peer": peer, **figures}
+
+    diff, find = "phz diff -q old-z.phz tree", "find tree -printf '%s %T@\\n'"
+    yield row("diff", "find", [diff, find])
+    yield row("diff --checksum, -z", "pack -z", [f"{diff} --checksum", "phz pack -qz tree /dev/null"])
+    edit_a_few(files, draw, 0)
+    for flag in ("", "-z"):
+        commands = ["phz update -q --delete tree a.phz", f"phz pack -q --sync {flag} tree b.phz"]
+        before = f"rm -f b.phz; cp old{flag}.phz a.phz"
+        yield row(f"update {flag}", f"pack {flag}", commands, before, disk_usage(f"old{flag}.phz"))
+        shell(f"{commands[0]}; phz diff -q --checksum a.phz tree" + ("" if flag else "; cmp a.phz b.phz"))
+    for round_number in range(1, 100):
+        edit_a_few(files, draw, round_number)
+        shell("phz update -q --delete tree a.phz")
+    shell("phz verify -q a.phz; phz diff -q --checksum a.phz tree; phz pack -qfz tree b.phz")
+    growth = 100 * (Path("a.phz").stat().st_size / Path("b.phz").stat().st_size - 1)
+    yield {"job": "100 updates, -z", "peer": "pack -z", "% larger": growth}
+
+
+def convert(bench: Bench) -> Iterator[Row]:
+    """`phz convert` beside the pipe that does the same."""
+    shell(f"phz pack -qz {shlex.quote(str(bench.source))} a.phz")
+    as_tar, from_tar = "phz unpack -q --to-tar a.phz -", "phz pack -qz --from-tar - out.phz"
+    for ending, writer, reader in (
+        ("tar.gz", "pigz", "pigz -dc in"),
+        ("tar.zst", "zstd -T0", "zstd -dc in"),
+        ("zip", "bsdtar --format zip -cf - @-", "bsdtar -cf - @in"),
+    ):
+        shell(f"phz convert -qf a.phz in --to {ending} 2> /dev/null")
+        for job, own, peer, pipe in (
+            (f"to {ending}", f"a.phz out --to {ending}", writer, f"{as_tar} | {writer} > out"),
+            (f"from {ending}", "-z in out.phz", reader, f"{reader} | {from_tar}"),
+        ):
+            commands = [f"phz convert -q {own}", f"bash -c {shlex.quote(pipe)}"]
+            (seconds, mib), (other, _) = bench.medians(commands, "rm -f out out.phz", disk_usage("in"))
+            figures: Row = {"s": seconds, "pipe s": other, "ratio": seconds / other, "MiB": mib}
+            yield {"job": job, "pipe with": peer, **figures}
+
+
 def print_table(rows: list[Row]) -> None:
     columns = list(dict.fromkeys(column for row in rows for column in row))
     print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
@@ -244,7 +312,7 @@ def print_table(rows: list[Row]) -> None:
 
 
 def main() -> None:
-    scenarios = {scenario.__name__: scenario for scenario in (scale, rle, mount, cluster)}
+    scenarios = {scenario.__name__: scenario for scenario in (scale, rle, mount, cluster, update, convert)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenario", choices=scenarios)
     parser.add_argument("dir", type=Path)

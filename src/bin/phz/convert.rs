@@ -57,6 +57,14 @@ impl Convert {
         } else if let Some(level) = self.coding.level()? {
             options = options.level(level);
         }
+        if self.input.is_dir() && !streams::is_pipe(&self.input) {
+            let hint = format!(
+                "pack it on the way: `phz pack {} - | phz convert - {}`",
+                slips::typed(&self.input),
+                slips::typed(&self.output)
+            );
+            return Err(Failure::usage(format_args!("{}: is a directory", shown(&self.input)), &hint));
+        }
         streams::check_open(&self.output)?;
         slips::keep_input(&self.input, &self.output)?;
         let (input, output) =

@@ -1,90 +1,93 @@
-//! Command lines that would be right for tar, and the phz command that does the same.
+//! Command lines that would be right for tar or zip, and what phz wants in their place.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
+use clap::CommandFactory;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use phz::ArchiveFormat;
 
+use crate::Cli;
 use crate::shared::failure::Failure;
 use crate::shared::slips::{archive_typed, typed};
 
-/// tar's letters that take no value. phz needs none of them but `v` and, to pack, those that compress.
-const SWITCHES: &str = "vzjJapk";
+/// tar's letters that take no value.
+const SWITCHES: &str = "vzjJapkhO";
+/// tar's long options that take one, and that phz has too.
+const WITH_VALUES: [&str; 7] =
+    ["--exclude", "--exclude-from", "--files-from", "--strip-components", "--mtime", "--owner", "--group"];
 
 /// What to say in place of `error`, if the `arguments` show a habit.
 pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
     if !matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::InvalidSubcommand) {
         return None;
     }
-    if let Some(tar) = TarLine::read(arguments) {
-        let hint = format!("the phz command is `{}`", tar.as_phz());
+    let cli = Cli::command();
+    let Some(command) = arguments.first().and_then(|first| cli.find_subcommand(first)) else {
+        let hint = format!("the phz command is `{}`", TarLine::read(arguments)?.as_phz());
         return Some(Failure::usage("phz takes a command, and not tar's letters", &hint));
-    }
+    };
     let Some(ContextValue::String(flag)) = error.get(ContextKind::InvalidArg) else { return None };
-    let hint = match flag.as_str() {
-        "-z" | "-J" | "--gzip" | "--zstd" if arguments.iter().any(is_reading_command) => {
+    let hint = match (flag.as_str(), ["pack", "compress", "update"].contains(&command.get_name())) {
+        ("-z" | "-J" | "--gzip" | "--zstd" | "--xz" | "--bzip2", false) => {
             "drop it: an archive says how it is compressed"
         }
-        "-J" | "--gzip" | "--zstd" | "--xz" | "--bzip2" => {
+        ("-J" | "--gzip" | "--zstd" | "--xz" | "--bzip2", true) => {
             "-z compresses, and `phz convert` writes other formats"
         }
-        "-r" | "-R" | "--recursive" | "--recursion" => "drop it: directories always bring their contents",
-        "-p" | "--same-permissions" | "--preserve-permissions" => {
-            "drop it: modes are always kept, unless you give --no-same-permissions"
-        }
-        "--wildcards" => "use --glob",
-        "-O" | "--to-stdout" => "use `phz cat ARCHIVE PATH`",
+        ("-r" | "-R" | "--recursive" | "--recursion", _) => "drop it: directories bring their contents",
+        ("-p" | "--same-permissions" | "--preserve-permissions", _) => "drop it: modes are kept",
+        ("--null" | "--numeric-owner" | "--sort", _) => "drop it: phz does that unasked",
+        ("-x", true) => "use --exclude",
+        ("-o" | "--overwrite", false) => "--force replaces what exists, and -d DIR says where to write",
+        ("--wildcards", false) => "use --glob",
+        ("-O" | "--to-stdout", false) => "use `phz cat ARCHIVE PATH`",
         _ => return None,
     };
-    Some(Failure::usage(format_args!("there is no {flag} here"), hint))
-}
-
-fn is_reading_command(word: &OsString) -> bool {
-    ["unpack", "extract", "x", "list", "l", "ls", "cat", "verify", "decompress"]
-        .iter()
-        .any(|command| word == command)
+    Some(Failure::usage(format_args!("phz {} has no {flag}", command.get_name()), hint))
 }
 
 #[derive(Default)]
 struct TarLine<'a> {
-    /// `c`, `t` or `x`.
+    /// `c`, `d`, `r`, `t`, `u` or `x`.
     mode: Option<char>,
     switches: String,
     archive: Option<&'a Path>,
-    directory: Option<&'a Path>,
-    /// The paths, and any long options, which phz mostly shares.
-    others: Vec<&'a OsString>,
+    directory: Option<&'a OsStr>,
+    /// Those that phz mostly shares, as they are to be typed.
+    options: Vec<String>,
+    paths: Vec<&'a OsStr>,
 }
 
 impl<'a> TarLine<'a> {
     fn read(arguments: &'a [OsString]) -> Option<TarLine<'a>> {
-        let (mut line, mut words) = (TarLine::default(), arguments.iter().enumerate());
-        // These are phz's own commands.
-        if arguments.first().is_some_and(|first| ["c", "x", "cat"].iter().any(|command| first == command)) {
-            return None;
-        }
-        while let Some((nth, word)) = words.next() {
-            let letters = match word.to_str() {
-                Some("--create") => "c",
-                Some("--extract" | "--get") => "x",
-                Some("--list") => "t",
-                Some("--file") => "f",
-                Some(text)
-                    if nth == 0 || text.len() > 1 && text.starts_with('-') && !text.starts_with("--") =>
-                {
-                    text.strip_prefix('-').unwrap_or(text)
+        let (mut line, mut words) = (TarLine::default(), arguments.iter().map(OsString::as_os_str));
+        while let Some(word) = words.next() {
+            let letters = match word.to_str().unwrap_or_default() {
+                "--create" => "c",
+                "--extract" | "--get" => "x",
+                "--list" => "t",
+                "--file" => "f",
+                option if option.starts_with("--") => {
+                    line.options.push(typed(if option == "--wildcards" { "--glob" } else { option }));
+                    line.options
+                        .extend(WITH_VALUES.contains(&option).then(|| words.next().map(typed)).flatten());
+                    continue;
                 }
+                flags if flags.len() > 1 && flags.starts_with('-') => &flags[1..],
+                // Without a dash, only `f` tells tar's letters from a mistyped command.
+                flags if word == arguments[0] && line.mode.is_none() && flags.contains('f') => flags,
                 _ => {
-                    line.others.push(word);
+                    line.paths.push(word);
                     continue;
                 }
             };
             for letter in letters.chars() {
                 match letter {
-                    'c' | 't' | 'x' if line.mode.is_none() => line.mode = Some(letter),
-                    'f' => line.archive = words.next().map(|(_, word)| word.as_ref()),
-                    'C' => line.directory = words.next().map(|(_, word)| word.as_ref()),
+                    'c' | 'd' | 'r' | 't' | 'u' | 'x' if line.mode.is_none() => line.mode = Some(letter),
+                    'f' => line.archive = words.next().map(Path::new),
+                    'C' => line.directory = words.next(),
+                    'T' | 'X' => line.options.extend([format!("-{letter}"), typed(words.next()?)]),
                     _ if SWITCHES.contains(letter) => line.switches.push(letter),
                     _ => return None,
                 }
@@ -92,45 +95,61 @@ impl<'a> TarLine<'a> {
         }
         // Without `f`, the archive was most likely meant to come first all the same.
         if line.archive.is_none()
-            && line.others.first().is_some_and(|first| ArchiveFormat::of_name(first).is_some())
+            && line.paths.first().is_some_and(|first| ArchiveFormat::of_name(first).is_some())
         {
-            line.archive = Some(line.others.remove(0).as_ref());
+            line.archive = Some(line.paths.remove(0).as_ref());
         }
         line.mode.is_some().then_some(line)
     }
 
     fn as_phz(&self) -> String {
-        let has = |letters: &str| self.switches.contains(|letter| letters.contains(letter));
         let given = self.archive.map_or("-".into(), archive_typed);
-        let is_foreign =
-            self.archive.and_then(ArchiveFormat::of_name).is_some_and(|format| format != ArchiveFormat::Phz);
-        let archive = if is_foreign { "NEW.phz" } else { &given };
-        let directory = self.directory.map(|directory| format!("-C {}", typed(directory)));
-        let words: Vec<&str> = match self.mode {
-            Some('t') => vec!["phz list", if has("v") { "-l" } else { "" }, archive],
-            // tar unpacks into the current directory.
-            Some('x') => vec![
-                "phz x",
-                if has("v") { "-v" } else { "" },
-                archive,
-                directory.as_deref().unwrap_or("-C ."),
-            ],
-            _ => vec![
-                "phz pack",
-                if has("v") { "-v" } else { "" },
-                if has("zjJa") { "-z" } else { "" },
-                if self.others.len() == 1 && self.others[0] != "." { "--keep-root" } else { "" },
-                directory.as_deref().unwrap_or_default(),
-                "-o",
-                archive,
-            ],
-        };
-        let words = words.into_iter().filter(|word| !word.is_empty()).map(String::from);
-        let command = words.chain(self.others.iter().map(typed)).collect::<Vec<_>>().join(" ");
+        if self.archive.and_then(ArchiveFormat::of_name).is_none_or(|format| format == ArchiveFormat::Phz) {
+            return self.command(&given);
+        }
         match self.mode {
-            _ if !is_foreign => command,
-            Some('c') => format!("{command} && phz convert {archive} {given}"),
-            _ => format!("phz convert {given} {archive} && {command}"),
+            Some('c') => format!("{} && phz convert NEW.phz {given}", self.command("NEW.phz")),
+            _ => format!("phz convert {given} NEW.phz && {}", self.command("NEW.phz")),
         }
     }
+
+    fn command(&self, archive: &str) -> String {
+        let flag = |letters: &str, flag| {
+            if self.switches.contains(|letter| letters.contains(letter)) { flag } else { "" }
+        };
+        let (options, paths) =
+            (self.options.join(" "), self.paths.iter().map(typed).collect::<Vec<_>>().join(" "));
+        // tar unpacks into the current directory.
+        let directory = typed(self.directory.unwrap_or(".".as_ref()));
+        let words = match self.mode {
+            Some('t') => vec!["phz list", flag("v", "-l"), &options, archive, &paths],
+            Some('d') => vec!["phz diff", &options, archive, &directory],
+            Some('x') if self.switches.contains('O') => vec!["phz cat", archive, &paths],
+            Some('x') => vec!["phz x", flag("v", "-v"), &options, archive, "-C", &directory, &paths],
+            mode => {
+                let command = if mode == Some('c') { "phz pack" } else { "phz update" };
+                let start =
+                    [command, flag("v", "-v"), flag("zjJa", "-z"), flag("h", "--dereference"), &options];
+                return self.packing(&joined(&start), &paths, archive);
+            }
+        };
+        joined(&words)
+    }
+
+    /// tar stores each path whole. phz does that for one name with a flag, and for longer paths only from a list.
+    fn packing(&self, start: &str, paths: &str, archive: &str) -> String {
+        let directory =
+            self.directory.map(|directory| format!("-C {}", typed(directory))).unwrap_or_default();
+        if self.paths.iter().any(|path| {
+            Path::new(path).parent().is_some_and(|parent| !["", "."].map(Path::new).contains(&parent))
+        }) {
+            return joined(&[r"printf '%s\n'", paths, "|", start, &directory, "-T -", archive]);
+        }
+        let keeps_root = matches!(self.paths[..], [only] if Path::new(only).file_name().is_some());
+        joined(&[start, if keeps_root { "--keep-root" } else { "" }, &directory, paths, archive])
+    }
+}
+
+fn joined(words: &[&str]) -> String {
+    words.iter().copied().filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
 }

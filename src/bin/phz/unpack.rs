@@ -6,7 +6,7 @@ use clap::Args;
 use phz::{Archive, Input, UnpackOptions};
 
 use crate::shared::console::Console;
-use crate::shared::failure::{Failure, Outcome, shown};
+use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::Common;
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
@@ -58,7 +58,13 @@ impl Unpack {
         let target = match named {
             Some(named) => named.to_owned(),
             None => {
-                let mut name = streams::default_output(&self.archive)?.into_os_string();
+                let hinted = |failure: Failure| match failure.status {
+                    Status::Usage if !self.to_tar => {
+                        Failure { hint: Some("name it with -d DIR".into()), ..failure }
+                    }
+                    _ => failure,
+                };
+                let mut name = streams::default_output(&self.archive).map_err(hinted)?.into_os_string();
                 name.push(if self.to_tar { ".tar" } else { "" });
                 name.into()
             }

@@ -44,7 +44,10 @@ impl Coding {
     pub fn level(&self) -> Outcome<Option<u8>> {
         match self.digits.0[..] {
             [] => Ok(self.level),
-            [0] => Err(Failure::usage("there is no level 0", "for no compression, use --method store")),
+            [0] => Err(Failure::usage(
+                "there is no level 0",
+                "for a phz archive without compression, use --method store",
+            )),
             [level] => Ok(Some(level)),
             // zstd's -19 would otherwise pass for -1 and -9.
             _ => {

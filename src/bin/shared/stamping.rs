@@ -35,7 +35,13 @@ fn group(text: &str) -> Result<u32, String> {
 
 /// As in tar: `ID`, `+ID`, `NAME`, or `NAME:ID`. No name is stored.
 fn id(text: &str, look_up: fn(&str) -> Option<u32>) -> Result<u32, String> {
-    let wanted = text.rsplit_once(':').map_or(text, |(_, id)| id);
+    let wanted = match text.rsplit_once(':') {
+        Some((name, _)) if name.parse::<u32>().is_ok() => {
+            return Err("give the owner to --owner, and the group to --group".into());
+        }
+        Some((_, id)) => id,
+        None => text,
+    };
     // To the system, the highest id means none.
     let number = wanted.parse().ok().filter(|&id| id != u32::MAX);
     number

@@ -10,7 +10,7 @@ use crate::io::{Input, Output, Sink, Source};
 use crate::read::{Archive, Picking, Plan, spool};
 use crate::run::{Job, Run};
 use crate::tree::UnpackOptions;
-use crate::util::{Report, Result};
+use crate::util::{ErrorKind, Report, Result};
 use crate::write::{PackOptions, Writer, coders_for_copy, copy_entries};
 
 /// A tar header is the longest start that tells a format.
@@ -128,7 +128,12 @@ fn import(
                 tar::import(run, input.into_stream(), &name, importer)
             }
         });
-    imported.map_err(|error| error.in_data().about(&name))
+    imported.map_err(|error| match error.in_data().about(&name) {
+        error if error.kind() == ErrorKind::NotAnArchive && from.compression().is_some() => error.with_hint(
+            "it is compressed, but what it holds is no tar file; decompress it, and pack the result",
+        ),
+        error => error,
+    })
 }
 
 /// Imports to a temporary file, which never gets a name.

@@ -51,9 +51,10 @@ impl Names {
         self.has_repeats
     }
 
-    /// Whether a member other than a directory has had this name.
-    pub fn is_taken(&self, path: &EntryPath) -> bool {
-        self.holder(path).is_some()
+    /// Whether a member would take the place of an earlier one. Two directories are one.
+    #[cfg(feature = "convert")]
+    pub fn would_replace(&self, path: &EntryPath, kind: &EntryKind) -> bool {
+        self.holder(path).is_some() || *kind != EntryKind::Directory && self.directories.contains_key(path)
     }
 
     fn holder(&self, path: &EntryPath) -> Option<Holder> {
@@ -80,7 +81,7 @@ impl Names {
         if self.has_repeats && !self.can_rewrite {
             let error = Error::new(
                 ErrorKind::Unsupported,
-                "is in the tar file twice, and the first has already been sent",
+                "is in the input twice, and the first has already been sent",
             );
             return Err(error
                 .about(path)

@@ -136,6 +136,10 @@ impl Exclusion {
         for (pattern, sighting) in self.selection.patterns().iter().zip(seen.0) {
             // One with a path in it was most likely written from the wrong top.
             let has_path = pattern[..pattern.len() - 1].contains(&b'/') && !pattern.starts_with(b"**");
+            if pattern.starts_with(b"*/") && matches!(sighting, Sighting::Match) {
+                let what = "this exclusion matches just one level down, unlike tar's; start it with **/ for every level";
+                warnings.push(Error::new(ErrorKind::InvalidInput, what).about(Name::of_bytes(pattern)));
+            }
             let advice = match sighting {
                 Sighting::Match => continue,
                 Sighting::Near(near) => format!(

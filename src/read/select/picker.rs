@@ -3,7 +3,7 @@
 //! Whether an entry is taken is asked twice if it has hard links: when it comes, and when a link names it.
 //! Both must get one answer, so the first path to ask for a new name keeps it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -45,6 +45,8 @@ impl Picking {
             renaming: self.renaming,
             holders: RefCell::default(),
             reported: RefCell::default(),
+            has_taken_a_file: Cell::default(),
+            has_stripped_a_file: Cell::default(),
             run,
         }
     }
@@ -60,6 +62,8 @@ pub struct Picker<'a> {
     holders: RefCell<HashMap<EntryPath, EntryPath>>,
     /// The stored paths that have been reported as coming second.
     reported: RefCell<HashSet<EntryPath>>,
+    has_taken_a_file: Cell<bool>,
+    has_stripped_a_file: Cell<bool>,
     run: Option<&'a Run<'a>>,
 }
 
@@ -85,10 +89,19 @@ impl Picker<'_> {
     /// Whether a record that the matcher has chosen is taken. If not, it says why where that is news.
     pub fn takes(&self, record: &Record) -> Result<bool> {
         match (self.fate(&record.path, record.is_directory())?, self.run) {
-            (Fate::Taken, _) => return Ok(true),
+            (Fate::Taken, _) => {
+                self.has_taken_a_file.set(self.has_taken_a_file.get() || !record.is_directory());
+                return Ok(true);
+            }
             (Fate::Nameless, Some(run)) if record.head.is_some() && !record.is_directory() => {
                 let what = "has no components left once those are stripped; left out";
-                run.problems.warn(Error::new(ErrorKind::NotFound, what).about(&record.path));
+                let warning = Error::new(ErrorKind::NotFound, what).about(&record.path);
+                if self.selection.tops().is_some_and(|named| named.binary_search(&record.path).is_ok()) {
+                    run.problems.skip(warning);
+                } else {
+                    self.has_stripped_a_file.set(true);
+                    run.problems.warn(warning);
+                }
             }
             (Fate::Collides { first, second }, Some(run)) if !self.reported.borrow().contains(&second) => {
                 run.problems.fail(collision(&first, &second));
@@ -150,7 +163,12 @@ impl Picker<'_> {
 
     /// Call once every entry has been seen.
     pub fn finish(&self) {
-        if let (Some(exclusion), Some(run)) = (self.exclusion, self.run) {
+        let Some(run) = self.run else { return };
+        if self.has_stripped_a_file.get() && !self.has_taken_a_file.get() {
+            run.problems
+                .skip(Error::new(ErrorKind::NotFound, "no file is left once those components are stripped"));
+        }
+        if let Some(exclusion) = self.exclusion {
             exclusion.warnings(self.seen.take()).into_iter().for_each(|warning| run.problems.warn(warning));
         }
     }

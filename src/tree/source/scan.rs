@@ -181,7 +181,7 @@ impl Scanning<'_> {
         }
         let mut stat = stat.map_err(|error| found.skipped("read", error))?;
         if self.tree.walking.dereference {
-            let Some(target) = self.follow(found, stat, trail)? else { return Ok(()) };
+            let Some(target) = self.follow(found, stat, origin, trail)? else { return Ok(()) };
             (found, stat) = target;
         }
         if self.tree.leaves_out(stat.id, found.path.name()) {
@@ -201,12 +201,20 @@ impl Scanning<'_> {
     }
 
     /// What is stored for a name when links are followed. `None` if that is excluded.
-    fn follow(&mut self, found: Found, stat: Stat, trail: &Trail) -> Result<Option<(Found, Stat)>> {
+    fn follow(
+        &mut self,
+        found: Found,
+        stat: Stat,
+        origin: Origin,
+        trail: &Trail,
+    ) -> Result<Option<(Found, Stat)>> {
         let (target, stat) = match stat.kind {
             NodeKind::Symlink => found.followed().map_err(|error| found.skipped("follow the link", error))?,
             _ => (found.clone(), stat),
         };
-        if stat.kind == NodeKind::Directory && self.excludes(&target, true) {
+        let ignores = trail.ignores.as_ref().filter(|_| matches!(origin, Origin::Listing { .. }));
+        let is_ignored = || ignores.is_some_and(|ignores| ignores.leaves_out(found.path.name(), true));
+        if stat.kind == NodeKind::Directory && (self.excludes(&target, true) || is_ignored()) {
             return Ok(None);
         }
         if trail.has_passed(stat.id) {

@@ -1,5 +1,6 @@
 //! What the user asked to pack, and the names that it gets in the archive.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -71,10 +72,17 @@ impl Sources {
         }
     }
 
+    pub(super) fn is_list(&self) -> bool {
+        matches!(self.0, Kind::Listed(..))
+    }
+
     /// What the user may not expect: that there is nothing to pack, or that a source brings no data.
     pub(super) fn warnings(&self, walking: Walking) -> Vec<Error> {
         match &self.0 {
-            Kind::Named(paths) => paths.iter().filter_map(|path| brings_no_data(path, walking)).collect(),
+            Kind::Named(paths) => {
+                let without_data = paths.iter().filter_map(|path| brings_no_data(path, walking));
+                without_data.chain(packed_twice(paths).filter(|_| !walking.no_recursion)).collect()
+            }
             Kind::Listed(_, paths) if paths.is_empty() => {
                 vec![Error::new(ErrorKind::NotFound, "the list of paths to pack is empty")]
             }
@@ -112,6 +120,21 @@ fn brings_no_data(source: &Path, walking: Walking) -> Option<Error> {
         _ => return None,
     };
     Some(warning.about(source))
+}
+
+/// As when the shell has expanded a pattern that was meant for a flag.
+fn packed_twice(sources: &[PathBuf]) -> impl Iterator<Item = Error> {
+    let is_directory = |source: &&PathBuf| {
+        sources.len() > 1 && Stat::of_name(source).is_ok_and(|stat| stat.kind == NodeKind::Directory)
+    };
+    let directories: HashSet<_> =
+        sources.iter().filter(is_directory).filter_map(|source| sys::resolve(source).ok()).collect();
+    sources.iter().filter_map(move |source| {
+        let parent = sys::resolve(sys::split_path(source).filter(|_| !directories.is_empty())?.0).ok()?;
+        let warning =
+            || Error::new(ErrorKind::InvalidInput, "is a source, and also lies inside another").about(source);
+        parent.ancestors().any(|above| directories.contains(above)).then(warning)
+    })
 }
 
 fn contents(directory: &Path) -> Result<Vec<Start>> {

@@ -45,7 +45,11 @@ impl Tree {
         for warning in sources.warnings(options.walking) {
             run.problems.warn(warning);
         }
-        let ignores = if options.walking.gitignore { git::sift(run, &mut starts)? } else { Vec::new() };
+        let ignores = if options.walking.gitignore {
+            git::sift(run, &mut starts, sources.is_list())?
+        } else {
+            Vec::new()
+        };
         Ok(Tree {
             starts: starts.into(),
             ignores: ignores.into(),

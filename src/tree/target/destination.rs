@@ -110,7 +110,18 @@ impl Destination {
         move |error| Error::io(operation, error).about(self.name_of(path))
     }
 
+    fn has_detours(&self) -> bool {
+        self.detours.as_ref().is_some_and(|detours| !detours.is_empty())
+    }
+
     pub fn collision(&self, path: &EntryPath) -> Error {
+        if self.has_detours() {
+            let error = Error::new(
+                ErrorKind::AlreadyExists,
+                "collides with another name in the archive, which leads to the same place",
+            );
+            return error.about(self.name_of(path)).with_hint("extract it to a directory of its own");
+        }
         let error = Error::new(
             ErrorKind::AlreadyExists,
             "collides with another name in the archive, which this file system takes for the same",
@@ -166,7 +177,7 @@ impl Destination {
     pub(super) fn host(&self, path: &EntryPath, there: &Stat, existing: Existing) -> Result<Host> {
         let is_directory = there.kind == NodeKind::Directory;
         // By way of a link, two of the archive's directories are meant to be one.
-        let is_shared = is_directory && self.detours.as_ref().is_some_and(|detours| !detours.is_empty());
+        let is_shared = is_directory && self.has_detours();
         if self.ours.contains(there.id) && !is_shared {
             return Err(self.collision(path));
         }

@@ -1,6 +1,7 @@
 //! The serial part of unpacking: directories, the start and end of long files, and links.
 
-use std::collections::VecDeque;
+use std::cell::RefCell;
+use std::collections::{HashSet, VecDeque};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -67,6 +68,8 @@ pub struct Extractor<'a> {
     /// Long files whose last piece is with the workers.
     ending: VecDeque<Unfinished>,
     links: Vec<Link>,
+    /// Another entry may have the name of one of these, so no link may be made to it.
+    failed: RefCell<HashSet<EntryPath>>,
     submitted_bytes: u64,
 }
 
@@ -84,6 +87,7 @@ impl<'a> Extractor<'a> {
             open: None,
             ending: VecDeque::new(),
             links: Vec::new(),
+            failed: RefCell::default(),
             submitted_bytes: 0,
         })
     }
@@ -228,6 +232,7 @@ impl<'a> Extractor<'a> {
             }
             Err(Mishap::CostsEntry(error)) => self.run.problems.fail(error),
         }
+        self.failed.borrow_mut().room_for_copy(path)?.insert(path.clone());
         Ok(None)
     }
 
@@ -285,7 +290,10 @@ impl<'a> Extractor<'a> {
         let mut stranded = Vec::new();
         for link in std::mem::take(&mut self.links) {
             cancel::check()?;
-            if let Some(outcome) = self.destination.link(&link.path, &link.target).transpose() {
+            let has_failed = self.failed.borrow().contains(&link.target)
+                || link.target.ancestors_past(0).any(|above| self.is_blocked(&above));
+            if !has_failed && let Some(outcome) = self.destination.link(&link.path, &link.target).transpose()
+            {
                 self.report(&link.path, outcome)?;
                 continue;
             }

@@ -7,9 +7,9 @@ use std::path::Path;
 use super::destination::{Destination, Host};
 use super::options::{Existing, UnpackOptions};
 use crate::format::{EntryKind, EntryPath, Record};
-use crate::io::sys::Dir;
+use crate::io::sys::{Dir, NodeKind};
 use crate::run::Run;
-use crate::util::{Growing, Result};
+use crate::util::{Error, Growing, Result};
 
 /// How a verdict ends.
 pub const NOTHING_IS_WRITTEN: &str = "nothing was written";
@@ -39,6 +39,10 @@ pub struct Rehearsal<'a> {
 
 impl<'a> Rehearsal<'a> {
     pub fn new(run: &'a Run<'a>, directory: &Path, options: &'a UnpackOptions) -> Result<Rehearsal<'a>> {
+        let nearest = directory.ancestors().chain([Path::new(".")]).find_map(|above| Dir::open(above).ok());
+        if let Some(Err(error)) = nearest.map(|nearest| nearest.check_writable()) {
+            run.problems.fail(Error::io("write", error).about(directory));
+        }
         let destination = match Dir::open(directory) {
             Ok(root) => Some(Destination::on(root, directory, options)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
@@ -95,8 +99,16 @@ impl<'a> Rehearsal<'a> {
         if let Some(&known) = self.directories.get(path) {
             return Ok(known);
         }
-        let host = match destination.cursor().enter(path.parent()).and_then(|dir| dir.stat(path.name())) {
-            Ok(there) => destination.host(path, &there, existing),
+        let mut cursor = destination.cursor();
+        let host = match cursor.enter(path.parent()).and_then(|dir| Ok((dir, dir.stat(path.name())?))) {
+            Ok((dir, there)) => destination.host(path, &there, existing).inspect(|&host| {
+                if host == Host::Replaceable
+                    && let Some(warning) =
+                        destination.change_of_kind(dir, path, there.kind, NodeKind::Directory)
+                {
+                    self.run.problems.warn(warning);
+                }
+            }),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Host::Replaceable),
             Err(error) => Err(destination.failed("make the directory", path)(error)),
         };

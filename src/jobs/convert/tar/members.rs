@@ -132,7 +132,9 @@ impl<R: BufRead> Members<R> {
         let mut unused = None;
         for (key, value) in records {
             if !GLOBAL_KEYS.contains(&&key[..]) {
-                unused = unused.or((!pax::is_of_no_use(&key)).then_some(key));
+                // Here, `git archive` names its commit.
+                let is_of_use = !pax::is_of_no_use(&key) || key == b"comment" && !value.is_empty();
+                unused = unused.or(is_of_use.then_some(key));
             } else if value.len() > MAX_GLOBAL_LEN {
                 return Err(malformed("a global pax header is malformed"));
             } else {

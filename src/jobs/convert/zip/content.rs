@@ -50,7 +50,11 @@ impl Coding {
             Method::DEFLATE => Box::new(flate2::bufread::DeflateDecoder::new(stored)),
             Method::DEFLATE64 => Box::new(deflate64::Deflate64Decoder::with_buffer(stored)),
             Method::BZIP2 => Box::new(bzip2::bufread::BzDecoder::new(stored)),
-            Method::ZSTD | Method::ZSTD_DEPRECATED => Box::new(zstd::Decoder::with_buffer(stored)?),
+            Method::ZSTD | Method::ZSTD_DEPRECATED => {
+                let mut decoder = zstd::Decoder::with_buffer(stored)?;
+                decoder.window_log_max(MAX_WINDOW_LOG)?;
+                Box::new(decoder)
+            }
             Method::XZ => {
                 let stream = Stream::new_stream_decoder(1 << MAX_WINDOW_LOG, 0)?;
                 Box::new(liblzma::bufread::XzDecoder::new_stream(stored, stream))

@@ -76,6 +76,10 @@ fn fitted(run: &Run<'_>, archive: &Archive, plan: &Plan) -> Result<Plan> {
                 !metadata.attributes.is_empty(),
                 "has extended attributes, which zip cannot hold; they are left out",
             ),
+            (
+                lacks_its_mark(name.path.as_bytes()),
+                "has a colon or backslash, so its name is not marked as UTF-8; some programs will garble it",
+            ),
             (has_holes, "has holes, which zip cannot hold; they are stored as zeros"),
             (
                 fields::encode_ntfs_time(metadata.mtime()).is_none(),
@@ -137,11 +141,16 @@ fn unwritable(error: rawzip::Error) -> Error {
 }
 
 /// The crate marks a name as UTF-8 only if it may also tidy it, which would change one with a backslash or colon.
+fn markable(name: &[u8]) -> Option<&str> {
+    str::from_utf8(name).ok().filter(|&text| ZipFilePath::from_str(text).as_str() == text)
+}
+
+fn lacks_its_mark(name: &[u8]) -> bool {
+    !name.is_ascii() && str::from_utf8(name).is_ok() && markable(name).is_none()
+}
+
 fn zip_name(name: &[u8]) -> rawzip::path::EntryPath<'_> {
-    match str::from_utf8(name) {
-        Ok(text) if ZipFilePath::from_str(text).as_str() == text => rawzip::path::EntryPath::conformant(text),
-        _ => rawzip::path::EntryPath::verbatim(name),
-    }
+    markable(name).map_or(rawzip::path::EntryPath::verbatim(name), rawzip::path::EntryPath::conformant)
 }
 
 /// The crate adds the extended time to the central header.

@@ -99,8 +99,14 @@ impl Members<'_> {
         if header.offset < std::mem::replace(&mut self.end, end) || header.coding.size > limits::SIZE {
             return Err(malformed("it overlaps another member, or its size is past the limit"));
         }
-        let metadata =
-            header.metadata(&entry.local_header(&mut self.buffer).map_err(unreadable)?, &self.zone);
+        let local = entry.local_header(&mut self.buffer).map_err(unreadable)?;
+        if !header.has_name_of(&local) {
+            let warning = malformed("has another name in its local header, so this one may be wrong");
+            self.run.problems.skip(
+                warning.with_detail(escape(local.file_path().as_bytes())).about(Name::of_bytes(&header.name)),
+            );
+        }
+        let metadata = header.metadata(&local, &self.zone);
         let path = EntryPath::new_or_root(&header.name)?;
         if path.is_none() && header.coding.size > 0 {
             return Err(malformed("a file has no name"));
@@ -118,8 +124,8 @@ impl Members<'_> {
             _ => MemberKind::Stored(EntryKind::File),
         };
         self.has_unreadable |= content.is_none() && header.kind != EntryKind::Directory;
-        if let (Some(path), MemberKind::Stored(_)) = (&path, &kind)
-            && importer.names.is_taken(path)
+        if let (Some(path), MemberKind::Stored(kind)) = (&path, &kind)
+            && importer.names.would_replace(path, kind)
         {
             let what = "is in the zip file twice; the earlier is skipped";
             self.run.problems.skip(Error::new(ErrorKind::AlreadyExists, what).about(path));

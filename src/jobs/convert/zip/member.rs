@@ -22,6 +22,8 @@ pub struct Header {
     mode: u32,
     time: Option<Timestamp>,
     owner: Option<Owner>,
+    /// Of the name as it is stored.
+    name_crc: u32,
     pub is_encrypted: bool,
     pub coding: Coding,
     pub offset: u64,
@@ -62,6 +64,7 @@ impl Header {
             mode: unix_mode.unwrap_or(dos_mode),
             time: fields::time(record.extra_fields(), record.last_modified_dos()),
             owner: fields::owner(record.extra_fields()),
+            name_crc: crc_of_name(record.file_path().as_bytes()),
             is_encrypted: record.flags().is_encrypted(),
             coding: Coding {
                 method: record.compression_method(),
@@ -72,6 +75,11 @@ impl Header {
             way: record.wayfinder(),
             notes,
         }
+    }
+
+    /// No checksum covers a name, but it is written twice.
+    pub fn has_name_of(&self, local: &ZipLocalFileHeader<'_>) -> bool {
+        self.name_crc == crc_of_name(local.file_path().as_bytes())
     }
 
     /// Some writers put a field in the `local` header alone.
@@ -90,6 +98,11 @@ impl Header {
     pub fn warnings(&self) -> impl Iterator<Item = Error> {
         self.notes.iter().map(|note| Error::new(ErrorKind::Unsupported, note))
     }
+}
+
+/// Some writers use backslashes in one header alone.
+fn crc_of_name(name: &[u8]) -> u32 {
+    crc32fast::hash(&name.iter().map(|&byte| if byte == b'\\' { b'/' } else { byte }).collect::<Vec<_>>())
 }
 
 /// From Unix, a name is whatever bytes it had there, backslashes included.

@@ -35,6 +35,7 @@ pub fn read(file: io::Result<sys::File>, path: &Path, troubles: &mut Vec<Error>)
     };
     // With this root, the matcher takes paths as they are given.
     let mut builder = GitignoreBuilder::new(".");
+    builder.allow_unclosed_class(false);
     for line in text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text).split(|&byte| byte == b'\n') {
         let line = line.strip_suffix(b"\r").unwrap_or(line);
         let is_added =

@@ -9,13 +9,14 @@ use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::run::Run;
 use crate::tree::source::root::Found;
 use crate::tree::source::sources::Start;
-use crate::util::{Error, Growing, Result, cancel};
+use crate::util::{Error, ErrorKind, Growing, Result, cancel};
 
 /// Drops the starts that are ignored, and returns the rules inside each of the others.
 ///
-/// A source that stands alone is wanted whatever the directories above it say.
-pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>) -> Result<Vec<Ignores>> {
-    let (mut search, mut insides, is_alone) = (Search::default(), Vec::new(), starts.len() == 1);
+/// A source that stands alone is wanted whatever the directories above it say, and of others the user hears. A list
+/// is there to be sifted.
+pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec<Ignores>> {
+    let (mut search, mut insides, is_alone) = (Search::default(), Vec::new(), starts.len() == 1 && !is_list);
     let mut last_dropped: Option<EntryPath> = None;
     for start in std::mem::take(starts) {
         cancel::check()?;
@@ -29,6 +30,12 @@ pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>) -> Result<Vec<Ignores>> {
                     continue;
                 }
                 let Some(inside) = search.for_one_of_many(found) else {
+                    if !is_list {
+                        run.problems.warn(
+                            Error::new(ErrorKind::NotFound, "is a source, but git ignores it; left out")
+                                .about(found),
+                        );
+                    }
                     last_dropped = Some(found.path.clone());
                     continue;
                 };
