@@ -134,3 +134,19 @@ fn files_are_chosen_as_for_pack() {
     scratch.sh("phz diff t a.phz").exits(1).says("order of the arguments");
     scratch.sh("phz diff a.phz t/a").exits(3).says("not a phz archive");
 }
+
+#[test]
+fn a_checksum_proves_every_name_and_the_whole_archive() {
+    let scratch = Scratch::new();
+    scratch.write("t/a", "old");
+    scratch.sh(&format!("ln t/a t/b; ln t/a t/c; {AGE}; phz pack t a.phz; printf new > t/a; {AGE}")).ok();
+    let ran = scratch.sh("phz diff --checksum -0 a.phz t").exits(5).says("3 changed");
+    assert_eq!(ran.out, b"a\0b\0c\0");
+    scratch.sh("phz pack t t/in.phz; phz diff --checksum t/in.phz t").ok().says("lies inside the tree");
+    scratch.sh("mv t/in.phz b.phz; phz diff --checksum b.phz t").ok().says("compared 3 entries");
+    for offset in 0..scratch.read("b.phz").len() as u64 {
+        scratch.sh("cp b.phz c.phz").ok();
+        scratch.damage("c.phz", offset);
+        scratch.sh("phz diff --checksum c.phz t").exits(3);
+    }
+}

@@ -240,3 +240,24 @@ fn every_valid_vector_can_be_rewritten() {
         scratch.sh(&format!("{there_and_back}; phz verify a.phz; phz diff --checksum '{vector}' a.phz")).ok();
     }
 }
+
+#[test]
+fn a_name_that_is_linked_to_a_lookalike_gets_its_content() {
+    let scratch = Scratch::new();
+    scratch.files("t/a t/b");
+    scratch.sh(&format!("chmod 600 t/a; {AGE}; phz pack t a.phz; ln -f t/b t/a; phz update t a.phz")).ok();
+    assert_eq!(scratch.words("phz cat a.phz a; phz cat a.phz b"), "t/bt/b");
+}
+
+#[test]
+fn the_contents_of_a_former_directory_go_just_when_it_does() {
+    let scratch = Scratch::unprivileged();
+    scratch.sh("mkdir -p t/d; echo x > t/d/x; echo y > t/y; phz pack t a.phz; rm -r t/d; echo file > t/d; chmod 0 t/d").ok();
+    scratch.sh("phz update --delete t a.phz").exits(4).says("no change");
+    scratch
+        .sh("chmod 600 t/d; printf 'd\\nd/x\\ny\\n' | phz update --delete --no-recursion -T - t a.phz")
+        .exits(4);
+    assert_eq!(scratch.words("phz ls a.phz"), "d y");
+    let copies = "chmod 600 a.phz; phz remove a.phz y -o b.phz; phz convert a.phz b.tar; stat -c %a b.*";
+    assert_eq!(scratch.words(copies), "600 600");
+}

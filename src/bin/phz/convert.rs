@@ -68,7 +68,7 @@ impl Convert {
         streams::check_open(&self.output)?;
         slips::keep_input(&self.input, &self.output)?;
         let (input, output) =
-            (self.opening.archive(&self.input)?, streams::archive_output(&self.output, common)?);
+            (self.opening.archive(&self.input)?, streams::output_like(&self.input, &self.output, common)?);
         Ok(console.conclude("converted", &console.job().convert(input, output, to, &options)?))
     }
 

@@ -9,7 +9,7 @@ use phz::{Change, DiffOptions, PackOptions};
 use crate::changes::{self, Counts};
 use crate::shared::choosing::Choosing;
 use crate::shared::console::{Console, totals};
-use crate::shared::failure::{Failure, Outcome, Status};
+use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::stamping::Stamping;
 use crate::streams::{self, Opening};
 
@@ -20,7 +20,7 @@ The exit status is 5 if there is a difference.
 Examples:
   phz diff a.phz dir
   phz diff old.phz new.phz
-  phz diff --checksum a.phz dir && rm -r dir")]
+  phz diff --checksum a.phz dir")]
 pub struct Diff {
     /// A file, a URL, or - for standard input
     archive: PathBuf,
@@ -54,6 +54,15 @@ impl Diff {
         let options = DiffOptions::new().packing(packing).checksum(self.checksum);
         let archive = self.opening.archive(&self.archive)?;
 
+        if let (true, Ok(file), Ok(tree)) =
+            (self.checksum, self.archive.canonicalize(), newer[0].canonicalize())
+            && file != tree
+            && file.starts_with(&tree)
+        {
+            let what =
+                format_args!("{}: lies inside the tree that it is compared with", shown(&self.archive));
+            console.warn(what, "move it out before you delete the tree");
+        }
         streams::hide_bar_unless_redirected(console);
         let (mut out, mut counts) = (streams::stdout(), Counts::default());
         let each = |change: &Change| {

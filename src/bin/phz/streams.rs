@@ -131,6 +131,12 @@ pub fn archive_output(path: &Path, common: &Common) -> Outcome<Output<'static>> 
     data_output(path, common)
 }
 
+/// An archive that is made of `input`, and is no more widely readable than that file.
+pub fn output_like(input: &Path, path: &Path, common: &Common) -> Outcome<Output<'static>> {
+    let file = input.metadata().ok().filter(|file| file.is_file() && !is_pipe(input));
+    Ok(archive_output(path, common)?.mode(file.map_or(0o666, |file| file.mode() & 0o666 | 0o600)))
+}
+
 pub fn stdout() -> impl Write {
     BufWriter::with_capacity(64 << 10, Blocking(std::io::stdout()))
 }

@@ -171,6 +171,9 @@ impl Revising {
         slips::keep_input(archive, new)
             .map_err(|failure| Failure { hint: Some("drop -o to change it in place".into()), ..failure })?;
         slips::check_ending(console, common, new, Format::Phz);
-        Ok(Revision::copy(self.opening.archive(archive)?, streams::archive_output(new, common)?.sync(true)))
+        Ok(Revision::copy(
+            self.opening.archive(archive)?,
+            streams::output_like(archive, new, common)?.sync(true),
+        ))
     }
 }

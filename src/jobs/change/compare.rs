@@ -3,19 +3,20 @@
 //! Files of one size are taken to be equal if they have one time and that time can be trusted. Otherwise their
 //! bytes are compared, a long file's by several tasks.
 
+use std::collections::HashMap;
 use std::mem::discriminant;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::content::{Content, agree};
 use super::difference::{Change, ChangeKind, Differences};
-use super::pairs::Pair;
+use super::pairs::{Pair, Sharing};
 use super::side::{Newer, Stored};
-use crate::format::{EntryKind, Metadata, Piece, SegmentRef};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, SegmentRef};
 use crate::read::Archive;
 use crate::run::{Run, Stage};
 use crate::tree::{Item, Navigator};
-use crate::util::{Buffer, Error, ErrorKind, Pool, Result, Subject, memory};
+use crate::util::{Buffer, Error, ErrorKind, Growing, Pool, Result, Subject, memory};
 use crate::write::Overrides;
 
 const TASK_PAIRS: usize = 256;
@@ -34,7 +35,7 @@ pub struct Comparer {
 }
 
 /// What came of a pair.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Verdict {
     pub differences: Differences,
     /// As the newer side would be stored. `None` if it is missing, or could not be read.
@@ -56,10 +57,10 @@ impl Verdict {
             _ => return None,
         };
         let is_directory = *entry == EntryKind::Directory;
-        Some(Change { path: pair.path.clone(), kind, is_directory, differences: self.differences })
+        Some(Change { path: pair.path().clone(), kind, is_directory, differences: self.differences })
     }
 
-    /// Adds that on a later range of the same file.
+    /// Adds that on another range or name of the same file.
     fn merge(&mut self, later: Verdict) {
         self.differences.content |= later.differences.content;
         self.damage = self.damage.take().or(later.damage);
@@ -69,12 +70,35 @@ impl Verdict {
     }
 }
 
+/// The bytes of a hard-linked file are compared under its first name alone. This has what came of that, by the name
+/// that the file is stored under, unless they were equal.
+#[derive(Default)]
+struct Repeats(HashMap<EntryPath, Verdict>);
+
+impl Repeats {
+    fn pass_on(&mut self, pair: &Pair, verdict: &mut Verdict) -> Result<()> {
+        let Some(file) = pair.old.as_ref().and_then(Stored::shared_as).filter(|_| pair.new.is_some()) else {
+            return Ok(());
+        };
+        let is_equal = !verdict.differences.content && verdict.damage.is_none() && verdict.metadata.is_some();
+        match (pair.sharing, self.0.get(file)) {
+            (Sharing::First, _) if !is_equal => {
+                _ = self.0.room_for_copy(file)?.insert(file.clone(), verdict.clone())
+            }
+            (Sharing::Repeat, Some(first)) => verdict.merge(first.clone()),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
 /// A pair, or a part of one.
 struct Check {
     pair: Arc<Pair>,
     /// The bytes to compare, if any are.
     range: Option<Range<u64>>,
     is_last: bool,
+    verdict: Verdict,
 }
 
 impl Comparer {
@@ -85,10 +109,10 @@ impl Comparer {
         pairs: impl Iterator<Item = Result<Pair>>,
         mut each: impl FnMut(&Pair, Verdict) -> Result<()>,
     ) -> Result<()> {
-        let mut open: Option<Verdict> = None;
-        let mut absorb = |done: Result<Vec<(Check, Verdict)>>| {
+        let (mut open, mut repeats) = (None::<Verdict>, Repeats::default());
+        let mut absorb = |done: Result<Vec<Check>>| {
             let mut bytes = 0u64;
-            for (Check { pair, range, is_last }, mut verdict) in done? {
+            for Check { pair, range, is_last, mut verdict } in done? {
                 bytes = bytes.saturating_add(
                     range.map_or(pair.new.as_ref().map_or(0, Newer::size), |range| range.end - range.start),
                 );
@@ -100,6 +124,7 @@ impl Comparer {
                     open = Some(verdict);
                     continue;
                 }
+                repeats.pass_on(&pair, &mut verdict)?;
                 verdict.unread.drain(..).for_each(|warning| run.problems.skip(warning));
                 each(&pair, verdict)?;
             }
@@ -129,7 +154,8 @@ impl Comparer {
     fn checks(&self, pair: Pair) -> impl Iterator<Item = (Check, u64)> + use<> {
         let mut ranges = Vec::new();
         if let (Some(old), Some(new)) = (&pair.old, &pair.new)
-            && self.needs_bytes(old, new, pair.is_relinked)
+            && pair.sharing != Sharing::Repeat
+            && self.needs_bytes(old, new, pair.sharing)
         {
             let (mut start, mut len) = (0, 0);
             for piece in old.pieces() {
@@ -142,17 +168,19 @@ impl Comparer {
         }
         let (pair, last) = (Arc::new(pair), ranges.pop().unwrap_or((None, 0)));
         let parts = ranges.into_iter().map(|part| (part, false)).chain([(last, true)]);
-        parts.map(move |((range, len), is_last)| (Check { pair: pair.clone(), range, is_last }, len))
+        parts.map(move |((range, len), is_last)| {
+            (Check { pair: pair.clone(), range, is_last, verdict: Verdict::default() }, len)
+        })
     }
 
-    fn needs_bytes(&self, old: &Stored, new: &Newer, is_relinked: bool) -> bool {
+    fn needs_bytes(&self, old: &Stored, new: &Newer, sharing: Sharing) -> bool {
         if old.head().0 != EntryKind::File || *new.kind() != EntryKind::File || old.first.size() != new.size()
         {
             return false;
         }
         let is_vouched_for = match new {
             Newer::Stored(new) => old.pieces().map(fingerprint).eq(new.pieces().map(fingerprint)),
-            Newer::Found(item) => !is_relinked && self.trusts_time(old, item),
+            Newer::Found(item) => sharing != Sharing::Relinked && self.trusts_time(old, item),
         };
         self.checksum || !is_vouched_for
     }
@@ -166,18 +194,20 @@ impl Comparer {
         stored == real && !self.overrides.times.may_replace(real) && !is_recent
     }
 
-    fn judge_all(&self, checks: Vec<Check>, buffers: &mut [Buffer; 2]) -> Result<Vec<(Check, Verdict)>> {
+    fn judge_all(&self, mut checks: Vec<Check>, buffers: &mut [Buffer; 2]) -> Result<Vec<Check>> {
         let navigator = &mut self.navigators.take();
-        let judge = |check: Check| self.judge(&check, navigator, buffers).map(|verdict| (check, verdict));
-        checks.into_iter().map(judge).collect()
+        for check in &mut checks {
+            check.verdict = self.judge(check, navigator, buffers)?;
+        }
+        Ok(checks)
     }
 
     fn judge(&self, check: &Check, navigator: &mut Navigator, buffers: &mut [Buffer; 2]) -> Result<Verdict> {
-        let (Pair { old, new, is_relinked, .. }, mut verdict) = (&*check.pair, Verdict::default());
+        let (Pair { old, new, sharing, .. }, mut verdict) = (&*check.pair, Verdict::default());
         let Some(new) = new else { return Ok(verdict) };
         if let Some(old) = old {
             let is_same_kind = discriminant(&old.head().0) == discriminant(new.kind());
-            verdict.differences.kind = !is_same_kind || *is_relinked;
+            verdict.differences.kind = !is_same_kind || *sharing == Sharing::Relinked;
             verdict.differences.content =
                 is_same_kind && (old.head().0 != *new.kind() || old.first.size() != new.size());
         }

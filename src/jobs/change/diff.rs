@@ -7,7 +7,7 @@ use super::difference::Change;
 use super::pairs::{Pair, Pairs};
 use super::side::{self, Named, Newer};
 use crate::io::{Input, OwnFile, Source};
-use crate::read::{Archive, ArchiveOptions, spool};
+use crate::read::{Archive, ArchiveOptions, Share, check_archive, spool};
 use crate::run::{Job, Run};
 use crate::tree::{Sources, Tree};
 use crate::util::{Error, Pool, Report, Result};
@@ -39,6 +39,14 @@ impl DiffOptions {
     #[must_use]
     pub fn checksum(self, checksum: bool) -> DiffOptions {
         DiffOptions { checksum, ..self }
+    }
+
+    /// Comparing the bytes shows the index and the data to be sound, but a pipe is read by the frames.
+    fn check_structure(&self, run: &Run<'_>, archive: &Archive) -> Result<()> {
+        if !self.checksum {
+            return Ok(());
+        }
+        check_archive(run, archive.into(), Share { checks_structure: true, takes_frame: |_: &_| false })
     }
 
     pub(super) fn comparer(&self, old: &Archive) -> Comparer {
@@ -88,12 +96,13 @@ impl Job<'_> {
     ) -> Result<Report> {
         self.run_reading(archive.is_remote(), |run| {
             let (archive, exclusion) = (open_archive(spool(run, archive)?)?, options.packing.exclusion());
+            options.check_structure(run, &archive)?;
             let mut tree = Tree::new(run, sources, &options.packing)?;
             tree.leave_out(archive.source().file.map(|file| OwnFile::of(file.id)).as_slice())?;
             let comparer = Comparer { navigators: tree.navigators.clone(), ..options.comparer(&archive) };
             let pairs = Pairs::new(side::of_archive(&archive, exclusion.as_ref()), side::of_tree(run, &tree));
             let is_known = |pair: &Result<Pair>| {
-                !pair.as_ref().is_ok_and(|pair| pair.new.is_none() && tree.could_not_read(&pair.path))
+                !pair.as_ref().is_ok_and(|pair| pair.new.is_none() && tree.could_not_read(pair.path()))
             };
             report(run, &comparer, pairs.filter(is_known), each)
         })
@@ -113,9 +122,10 @@ impl Job<'_> {
     ) -> Result<Report> {
         self.run_reading(old.is_remote() || new.is_remote(), |run| {
             let (old, new) = (open_archive(spool(run, old)?)?, open_archive(spool(run, new)?)?);
+            options.check_structure(run, &old).and_then(|()| options.check_structure(run, &new))?;
             let (comparer, exclusion) =
                 (Comparer { new: Some(new.clone()), ..options.comparer(&old) }, options.packing.exclusion());
-            let as_newer = |Named { path, file }| Named { path, file: Newer::Stored(file) };
+            let as_newer = |Named { link, file }| Named { link, file: Newer::Stored(Box::new(file)) };
             let newer = side::of_archive(&new, exclusion.as_ref()).map(|named| named.map(as_newer));
             report(run, &comparer, Pairs::new(side::of_archive(&old, exclusion.as_ref()), newer), each)
         })
@@ -128,11 +138,11 @@ fn report(
     pairs: impl Iterator<Item = Result<Pair>>,
     mut each: impl FnMut(&Change) -> io::Result<()>,
 ) -> Result<Report> {
-    run.progress.set_total(Some(comparer.old.file_bytes()));
+    run.progress.start_pass(comparer.old.file_bytes());
     comparer.run(run, pairs, |pair, mut verdict| {
-        run.progress.entry(&pair.path);
+        run.progress.entry(pair.path());
         if let Some(damage) = verdict.damage.take() {
-            run.problems.lose(&pair.path, damage);
+            run.problems.lose(pair.path(), damage);
         }
         verdict.change(pair).map_or(Ok(()), |change| each(&change)).map_err(|error| Error::io("write", error))
     })?;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::side::Stored;
-use crate::format::EntryPath;
+use crate::format::{EntryPath, Metadata, Record};
 use crate::read::Selection;
 use crate::tree::Item;
 use crate::util::{Growing, Result};
@@ -14,6 +14,16 @@ pub enum Planned {
     Fresh(Item),
     /// Its record is complete, and any data is in the old archive.
     Kept { entry: Stored, links: Vec<EntryPath> },
+}
+
+/// Where an item's content is to come from.
+pub enum Plan<'a> {
+    Read,
+    /// It has none, or that of an old entry.
+    Keep {
+        metadata: Metadata,
+        content: Option<&'a Stored>,
+    },
 }
 
 pub struct Edits {
@@ -37,15 +47,26 @@ impl Edits {
         }
     }
 
-    /// Stores `item` under all its names, unless that is planned already.
-    pub fn put(&mut self, item: &Item, plan: impl FnOnce() -> Planned) -> Result<()> {
-        if self.put.contains_key(&item.found.path) {
-            return Ok(());
+    /// Stores `item` under all its names. Each may plan for that, and if one has it read afresh, it is.
+    pub fn put(&mut self, item: &Item, plan: Plan<'_>) -> Result<()> {
+        match (self.put.get(&item.found.path), &plan) {
+            (Some(Planned::Kept { .. }), Plan::Read) => {}
+            (Some(_), _) => return Ok(()),
+            (None, _) => {
+                for link in &item.links {
+                    self.put_links.room_for(1, 64 + 2 * link.as_bytes().len())?.insert(link.clone());
+                }
+            }
         }
-        for link in &item.links {
-            self.put_links.room_for(1, 64 + 2 * link.as_bytes().len())?.insert(link.clone());
-        }
-        let planned = plan();
+        let planned = match plan {
+            Plan::Read => Planned::Fresh(item.clone()),
+            Plan::Keep { metadata, content } => {
+                let mut first = Record::entry(item.found.path.clone(), item.kind.clone(), metadata);
+                first.piece = content.map(|old| old.first.piece).unwrap_or_default();
+                let further = content.map(|old| old.further.clone()).unwrap_or_default();
+                Planned::Kept { entry: Stored { first, further }, links: item.links.clone() }
+            }
+        };
         let owned = match &planned {
             Planned::Fresh(_) => 0,
             Planned::Kept { entry, .. } => entry.first.max_encoded_len() + size_of_val(&entry.further[..]),

@@ -10,11 +10,29 @@ use crate::util::{Growing, Result, cancel};
 
 /// A name, and what it stands for on each side that has it.
 pub struct Pair {
-    pub path: EntryPath,
+    /// The name, unless it is the one that the older file has itself or, without that, the newer.
+    link: Option<EntryPath>,
     pub old: Option<Stored>,
     pub new: Option<Newer>,
-    /// Whether it shares its file with an earlier name on one side, and not on the other.
-    pub is_relinked: bool,
+    pub sharing: Sharing,
+}
+
+/// How a name stands to the earlier ones that both sides have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sharing {
+    /// It shares its file with none of them.
+    First,
+    /// It shares it with the same on both sides.
+    Repeat,
+    /// It has been linked to one, or split from one.
+    Relinked,
+}
+
+impl Pair {
+    pub fn path(&self) -> &EntryPath {
+        let own = || self.old.as_ref().map(|old| &old.first.path).or(self.new.as_ref().map(Newer::path));
+        self.link.as_ref().or_else(own).expect("a pair has a side")
+    }
 }
 
 pub struct Pairs<Old: Iterator, New: Iterator> {
@@ -35,7 +53,7 @@ where
 
     fn next_pair(&mut self) -> Result<Option<Pair>> {
         let order = match (self.old.peek(), self.new.peek()) {
-            (Some(Ok(old)), Some(Ok(new))) => old.path.cmp(&new.path),
+            (Some(Ok(old)), Some(Ok(new))) => old.path().cmp(new.path()),
             (Some(Err(error)), _) | (_, Some(Err(error))) => return Err(error.clone()),
             (None, Some(_)) => Ordering::Greater,
             // A walk that was stopped just ends, which must not pass for the rest having gone.
@@ -46,21 +64,24 @@ where
             self.new.next_if(|_| order.is_ge()).transpose()?,
         );
         Ok(Some(match (old, new) {
-            (Some(Named { path, file: old }), Some(Named { file: new, .. })) => {
-                let is_relinked = self.is_relinked(&path, [old.shared_as(), new.shared_as()])?;
-                Pair { path, old: Some(old), new: Some(new), is_relinked }
+            (Some(old), Some(new)) => {
+                let sharing = self.sharing(old.path(), [old.file.shared_as(), new.file.shared_as()])?;
+                Pair { link: old.link, old: Some(old.file), new: Some(new.file), sharing }
             }
-            (Some(Named { path, file }), None) => {
-                Pair { path, old: Some(file), new: None, is_relinked: false }
+            (Some(Named { link, file }), None) => {
+                Pair { link, old: Some(file), new: None, sharing: Sharing::First }
             }
-            (None, Some(Named { path, file })) => {
-                Pair { path, old: None, new: Some(file), is_relinked: false }
+            (None, Some(Named { link, file })) => {
+                Pair { link, old: None, new: Some(file), sharing: Sharing::First }
             }
             (None, None) => return Ok(None),
         }))
     }
 
-    fn is_relinked(&mut self, path: &EntryPath, files: [Option<&EntryPath>; 2]) -> Result<bool> {
+    fn sharing(&mut self, path: &EntryPath, files: [Option<&EntryPath>; 2]) -> Result<Sharing> {
+        if files == [None; 2] {
+            return Ok(Sharing::First);
+        }
         let mut firsts = [path; 2];
         for ((first, known), file) in firsts.iter_mut().zip(&mut self.first_names).zip(files) {
             if let Some(file) = file {
@@ -70,7 +91,11 @@ where
                     .or_insert_with(|| path.clone());
             }
         }
-        Ok(firsts[0] != firsts[1])
+        Ok(match firsts {
+            [old, new] if old != new => Sharing::Relinked,
+            [first, _] if first != path => Sharing::Repeat,
+            _ => Sharing::First,
+        })
     }
 }
 

@@ -13,8 +13,21 @@ use crate::tree::{Item, Tree, items};
 use crate::util::{Growing, Result};
 
 pub struct Named<T> {
-    pub path: EntryPath,
+    /// The name, unless it is the one that the file has itself.
+    pub link: Option<EntryPath>,
     pub file: T,
+}
+
+impl Named<Stored> {
+    pub fn path(&self) -> &EntryPath {
+        self.link.as_ref().unwrap_or(&self.file.first.path)
+    }
+}
+
+impl Named<Newer> {
+    pub fn path(&self) -> &EntryPath {
+        self.link.as_ref().unwrap_or(self.file.path())
+    }
 }
 
 /// An entry that is no hard link, with all its pieces.
@@ -49,6 +62,11 @@ impl Stored {
         std::iter::once(&self.first.piece).chain(&self.further)
     }
 
+    /// What tells the file from others, if it has several names.
+    pub fn shared_as(&self) -> Option<&EntryPath> {
+        (self.first.hard_links > 0).then_some(&self.first.path)
+    }
+
     /// The piece that has the byte at `position`, or else the last.
     pub fn piece_at(&self, position: u64) -> &Piece {
         let started = self.further.partition_point(|piece| piece.position <= position);
@@ -58,12 +76,19 @@ impl Stored {
 
 /// What the newer side has under a name.
 pub enum Newer {
-    Stored(Stored),
+    Stored(Box<Stored>),
     /// All the names of a file share it.
     Found(Arc<Item>),
 }
 
 impl Newer {
+    pub fn path(&self) -> &EntryPath {
+        match self {
+            Newer::Stored(stored) => &stored.first.path,
+            Newer::Found(item) => &item.found.path,
+        }
+    }
+
     pub fn kind(&self) -> &EntryKind {
         match self {
             Newer::Stored(stored) => &stored.head().0,
@@ -78,19 +103,12 @@ impl Newer {
         }
     }
 
-    /// What tells the file from others, if it has several names.
+    /// As [`Stored::shared_as`].
     pub fn shared_as(&self) -> Option<&EntryPath> {
         match self {
             Newer::Stored(stored) => stored.shared_as(),
             Newer::Found(item) => (!item.links.is_empty()).then_some(&item.found.path),
         }
-    }
-}
-
-impl Stored {
-    /// As [`Newer::shared_as`].
-    pub fn shared_as(&self) -> Option<&EntryPath> {
-        (self.first.hard_links > 0).then_some(&self.first.path)
     }
 }
 
@@ -101,17 +119,17 @@ pub fn of_archive<'a>(
     let (mut records, mut seen) = (archive.index.records(None), Sightings::default());
     let mut next = move || {
         while let Some(entry) = Stored::next_of(&mut records)? {
-            let path = entry.first.path.clone();
-            if exclusion
-                .is_some_and(|exclusion| exclusion.applies_to(&path, entry.first.is_directory(), &mut seen))
-            {
+            if exclusion.is_some_and(|exclusion| {
+                exclusion.applies_to(&entry.first.path, entry.first.is_directory(), &mut seen)
+            }) {
                 continue;
             }
-            let file = match entry.first.link_target() {
-                Some(target) => Stored::linked_at(archive, target)?,
-                None => entry,
-            };
-            return Ok(Some(Named { path, file }));
+            return Ok(Some(match entry.first.link_target() {
+                Some(target) => {
+                    Named { file: Stored::linked_at(archive, target)?, link: Some(entry.first.path) }
+                }
+                None => Named { link: None, file: entry },
+            }));
         }
         Ok(None)
     };
@@ -124,14 +142,16 @@ pub fn of_tree<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Res
     let mut next = move || {
         let is_due = |item: &Item| later.first_key_value().is_none_or(|(link, _)| item.found.path < *link);
         let Some(item) = items.next_if(is_due).map(Arc::new) else {
-            return Ok(later.pop_first().map(|(path, item)| Named { path, file: Newer::Found(item) }));
+            return Ok(later
+                .pop_first()
+                .map(|(path, item)| Named { link: Some(path), file: Newer::Found(item) }));
         };
         for link in &item.links {
             later
                 .room_for(1, size_of::<Item>() + 3 * link.as_bytes().len())?
                 .insert(link.clone(), item.clone());
         }
-        Ok(Some(Named { path: item.found.path.clone(), file: Newer::Found(item) }))
+        Ok(Some(Named { link: None, file: Newer::Found(item) }))
     };
     std::iter::from_fn(move || next().transpose())
 }

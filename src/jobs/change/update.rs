@@ -5,14 +5,14 @@ use std::io;
 use super::compare::{Comparer, Verdict};
 use super::diff::DiffOptions;
 use super::difference::Change;
-use super::edits::{Edits, Planned};
+use super::edits::{Edits, Plan};
 use super::pairs::{Pair, Pairs};
 use super::revision::Revision;
-use super::side::{self, Newer, Stored};
-use crate::format::{EntryKind, EntryPath, Metadata, Record};
+use super::side::{self, Newer};
+use crate::format::{EntryKind, EntryPath};
 use crate::read::{Archive, Exclusion, Selection, Sightings};
 use crate::run::{Job, Run};
-use crate::tree::{Item, Sources, Tree};
+use crate::tree::{Sources, Tree};
 use crate::util::{Error, ErrorKind, Growing, Report, Result};
 use crate::write::PackOptions;
 
@@ -94,13 +94,20 @@ impl Job<'_> {
             run.progress.set_total(Some(draft.old.file_bytes()));
             comparer.run(run, pairs, |pair, verdict| {
                 let Some(change) = editor.consider(pair, verdict)? else { return Ok(()) };
-                run.progress.entry(&pair.path);
+                run.progress.entry(pair.path());
                 each(&change).map_err(|error| Error::io("write", error))
             })?;
             let edits = editor.finish()?;
             draft.write(run, edits, coding, tree.navigators.clone())
         })
     }
+}
+
+/// A directory of the archive that is something else in the source. Its contents go just when it does.
+struct FormerDirectory {
+    path: EntryPath,
+    /// Not if what has its name cannot be read.
+    is_replaced: bool,
 }
 
 /// Turns verdicts into edits.
@@ -113,6 +120,8 @@ struct Editor<'a> {
     edits: Edits,
     /// The outermost of the entries that go.
     dropped: Vec<EntryPath>,
+    /// The last one that was met.
+    former_directory: Option<FormerDirectory>,
     has_source: bool,
     has_common_path: bool,
     /// Whether any file of the source that has content could be opened.
@@ -129,6 +138,7 @@ impl<'a> Editor<'a> {
             exclusion: options.comparing.packing.exclusion(),
             edits: Edits::none(),
             dropped: Vec::new(),
+            former_directory: None,
             has_source: false,
             has_common_path: false,
             has_content: false,
@@ -138,11 +148,16 @@ impl<'a> Editor<'a> {
     /// Returns the change, if one is to be made.
     fn consider(&mut self, pair: &Pair, mut verdict: Verdict) -> Result<Option<Change>> {
         let Some(Newer::Found(item)) = &pair.new else {
-            let gone = verdict.change(pair).filter(|_| self.delete && !self.tree.could_not_read(&pair.path));
+            let gone = verdict.change(pair).filter(|_| self.delete && self.is_surely_gone(pair.path()));
             return gone.map(|change| self.drop(change)).transpose();
         };
         self.has_source = true;
         self.has_common_path |= pair.old.is_some();
+        if item.kind != EntryKind::Directory && pair.old.as_ref().is_some_and(|old| old.first.is_directory())
+        {
+            self.former_directory =
+                Some(FormerDirectory { path: pair.path().clone(), is_replaced: verdict.metadata.is_some() });
+        }
         let Some(metadata) = verdict.metadata.take() else { return Ok(None) };
         self.has_content |= item.size > 0;
         if let Some(damage) = verdict.damage.take() {
@@ -152,18 +167,28 @@ impl<'a> Editor<'a> {
         let Some(change) = verdict.change(pair) else { return Ok(None) };
         if change.in_kind()
             && !self.delete
-            && self.old.index.next_child(pair.path.as_bytes(), None)?.is_some()
+            && self.old.index.next_child(pair.path().as_bytes(), None)?.is_some()
         {
             let what = format_args!(
                 "is now {}, so what the archive has under it cannot be kept; nothing was written",
                 item.kind.noun()
             );
-            let error = Error::new(ErrorKind::WrongKind, what).about(&pair.path);
+            let error = Error::new(ErrorKind::WrongKind, what).about(pair.path());
             return Err(error.with_hint("add --delete, or take the directory out with `phz remove`"));
         }
-        let same_content = pair.old.as_ref().filter(|_| !change.in_kind() && !change.in_content());
-        self.edits.put(item, || plan(item, metadata, same_content))?;
+        let plan = match pair.old.as_ref().filter(|_| !change.in_kind() && !change.in_content()) {
+            None if item.kind == EntryKind::File => Plan::Read,
+            content => Plan::Keep { metadata, content },
+        };
+        self.edits.put(item, plan)?;
         Ok(Some(change))
+    }
+
+    fn is_surely_gone(&self, path: &EntryPath) -> bool {
+        match self.former_directory.as_ref().filter(|former| path.is_within(former.path.as_bytes())) {
+            Some(former) => former.is_replaced,
+            None => !self.tree.could_not_read(path),
+        }
     }
 
     fn drop(&mut self, change: Change) -> Result<Change> {
@@ -197,17 +222,4 @@ impl<'a> Editor<'a> {
         }
         Ok(self.edits)
     }
-}
-
-fn plan(item: &Item, metadata: Metadata, same_content: Option<&Stored>) -> Planned {
-    let mut entry = Stored {
-        first: Record::entry(item.found.path.clone(), item.kind.clone(), metadata),
-        further: Vec::new(),
-    };
-    match same_content {
-        Some(old) => (entry.first.piece, entry.further) = (old.first.piece, old.further.clone()),
-        None if item.kind == EntryKind::File => return Planned::Fresh(item.clone()),
-        None => {}
-    }
-    Planned::Kept { entry, links: item.links.clone() }
 }
