@@ -131,6 +131,16 @@ impl PieceReader {
         Pool::new(move || PieceReader::new(kernel))
     }
 
+    /// For tasks whose pieces each fetch their own blocks.
+    pub fn pool_attached(source: &Source, kernel: Kernel) -> Pool<PieceReader> {
+        let source = source.clone();
+        Pool::new(move || {
+            let mut reader = PieceReader::new(kernel);
+            reader.attach(source.clone());
+            reader
+        })
+    }
+
     /// For random access from many threads, which share a cache of this size.
     pub fn pool_on(source: Source, kernel: Kernel, cache_len: usize) -> Pool<PieceReader> {
         let cache = BlockCache::new(cache_len);
@@ -206,6 +216,13 @@ impl PieceReader {
             self.head_is_of = Some(key);
         }
         Ok(&self.head)
+    }
+
+    /// Like [`read`](Self::read), after the zeros of its hole, whose length the caller has bounded.
+    pub fn read_with_hole(&mut self, piece: &Piece, out: &mut Buffer) -> Result<()> {
+        out.room(piece.hole as usize).fill(0);
+        out.advance(piece.hole as usize);
+        self.read(piece, out)
     }
 
     /// Appends the piece's data to `out`. Only bytes that passed their checksum are appended.

@@ -13,7 +13,7 @@ use super::difference::{Change, ChangeKind, Differences};
 use super::pairs::{Pair, Sharing};
 use super::side::{Newer, Stored};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, SegmentRef};
-use crate::read::Archive;
+use crate::read::{Archive, PieceReader};
 use crate::run::{Run, Stage};
 use crate::tree::{Item, Navigator};
 use crate::util::{Buffer, Error, ErrorKind, Growing, Pool, Result, Subject, memory};
@@ -27,8 +27,9 @@ const TICK_SECONDS: i64 = 2;
 #[derive(Clone)]
 pub struct Comparer {
     pub old: Archive,
-    /// If the newer side is one.
-    pub new: Option<Archive>,
+    pub old_readers: Pool<PieceReader>,
+    /// If the newer side is an archive.
+    pub new_readers: Option<Pool<PieceReader>>,
     pub navigators: Pool<Navigator>,
     pub overrides: Overrides,
     pub checksum: bool,
@@ -195,14 +196,27 @@ impl Comparer {
     }
 
     fn judge_all(&self, mut checks: Vec<Check>, buffers: &mut [Buffer; 2]) -> Result<Vec<Check>> {
-        let navigator = &mut self.navigators.take();
-        for check in &mut checks {
-            check.verdict = self.judge(check, navigator, buffers)?;
+        let (navigator, reader) = (&mut self.navigators.take(), &mut self.old_readers.take());
+        let mut new_reader = self.new_readers.as_ref().map(Pool::take);
+        // In the order of the data, each shared block is decoded once.
+        let mut ordered: Vec<_> = checks.iter_mut().collect();
+        ordered.sort_by_key(|check| {
+            check.range.as_ref().and(check.pair.old.as_ref()).map(|old| old.first.piece.segment.offset)
+        });
+        for check in ordered {
+            check.verdict = self.judge(check, navigator, reader, new_reader.as_deref_mut(), buffers)?;
         }
         Ok(checks)
     }
 
-    fn judge(&self, check: &Check, navigator: &mut Navigator, buffers: &mut [Buffer; 2]) -> Result<Verdict> {
+    fn judge(
+        &self,
+        check: &Check,
+        navigator: &mut Navigator,
+        reader: &mut PieceReader,
+        new_reader: Option<&mut PieceReader>,
+        buffers: &mut [Buffer; 2],
+    ) -> Result<Verdict> {
         let (Pair { old, new, sharing, .. }, mut verdict) = (&*check.pair, Verdict::default());
         let Some(new) = new else { return Ok(verdict) };
         if let Some(old) = old {
@@ -213,18 +227,18 @@ impl Comparer {
         }
         let mut compare = |new: Content<'_>, verdict: &mut Verdict| {
             let (Some(old), Some(range)) = (old, &check.range) else { return Ok(()) };
-            match agree(&Content::Stored(&self.old, old), &new, range.clone(), buffers) {
+            match agree(Content::Stored(reader, old), new, range.clone(), buffers) {
                 Ok(agrees) => verdict.differences.content = !agrees,
                 Err(error) if error.kind() == ErrorKind::Damaged => verdict.damage = Some(error),
                 Err(error) => return Err(error),
             }
             Ok(())
         };
-        let mut metadata = match (new, &self.new) {
-            (Newer::Stored(new), Some(archive)) => {
-                compare(Content::Stored(archive, new), &mut verdict).map(|()| new.head().1.clone())?
+        let mut metadata = match (new, new_reader) {
+            (Newer::Stored(new), Some(reader)) => {
+                compare(Content::Stored(reader, new), &mut verdict).map(|()| new.head().1.clone())?
             }
-            (Newer::Stored(_), None) => unreachable!("what is stored has an archive"),
+            (Newer::Stored(_), None) => unreachable!("what is stored has a reader"),
             (Newer::Found(item), _) => match examine(item, check, navigator, &mut verdict, compare) {
                 Ok(metadata) => metadata,
                 Err(error) if error.path() != item.found.to_name().path() || memory::ran_out(&error) => {

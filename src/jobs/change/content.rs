@@ -4,15 +4,15 @@ use std::ops::Range;
 
 use super::side::Stored;
 use crate::io::sys;
-use crate::read::Archive;
+use crate::read::PieceReader;
 use crate::tree::Item;
 use crate::util::{Buffer, Error, Result, cancel};
 
 /// The most that is read at once.
-const STEP: u64 = 1 << 20;
+const STEP: u64 = 256 << 10;
 
 pub enum Content<'a> {
-    Stored(&'a Archive, &'a Stored),
+    Stored(&'a mut PieceReader, &'a Stored),
     Found(&'a sys::File, &'a Item),
 }
 
@@ -28,13 +28,13 @@ impl Content<'_> {
     }
 
     /// A file that has shrunk gives less.
-    fn read(&self, mut range: Range<u64>, out: &mut Buffer) -> Result<()> {
+    fn read(&mut self, mut range: Range<u64>, out: &mut Buffer) -> Result<()> {
         out.clear();
         match self {
-            Content::Stored(archive, stored) => {
+            Content::Stored(reader, stored) => {
                 while !range.is_empty() {
                     let piece = stored.piece_at(range.start).clip(&range);
-                    archive.read_piece(&piece, out).map_err(|error| error.about(&stored.first.path))?;
+                    reader.read_with_hole(&piece, out).map_err(|error| error.about(&stored.first.path))?;
                     range.start = piece.data().end;
                 }
             }
@@ -50,8 +50,8 @@ impl Content<'_> {
 
 /// Whether they agree in `range`, which lies within the size of both.
 pub fn agree(
-    old: &Content<'_>,
-    new: &Content<'_>,
+    mut old: Content<'_>,
+    mut new: Content<'_>,
     mut range: Range<u64>,
     [old_bytes, new_bytes]: &mut [Buffer; 2],
 ) -> Result<bool> {

@@ -7,7 +7,7 @@ use super::difference::Change;
 use super::pairs::{Pair, Pairs};
 use super::side::{self, Named, Newer};
 use crate::io::{Input, OwnFile, Source};
-use crate::read::{Archive, ArchiveOptions, Share, check_archive, spool};
+use crate::read::{Archive, ArchiveOptions, PieceReader, Share, check_archive, spool};
 use crate::run::{Job, Run};
 use crate::tree::{Sources, Tree};
 use crate::util::{Error, Pool, Report, Result};
@@ -49,13 +49,20 @@ impl DiffOptions {
         check_archive(run, archive.into(), Share { checks_structure: true, takes_frame: |_: &_| false })
     }
 
-    pub(super) fn comparer(&self, old: &Archive) -> Comparer {
+    pub(super) fn comparer(&self, run: &Run<'_>, old: &Archive) -> Comparer {
         let (overrides, checksum) = (self.packing.overrides, self.checksum);
-        Comparer { old: old.clone(), new: None, navigators: Pool::default(), overrides, checksum }
+        Comparer {
+            old: old.clone(),
+            old_readers: PieceReader::pool_attached(old.source(), run.kernel),
+            new_readers: None,
+            navigators: Pool::default(),
+            overrides,
+            checksum,
+        }
     }
 }
 
-/// It is read in order, so a few blocks are all that is worth keeping.
+/// It is read in order, so few pages are worth keeping.
 pub fn open_archive(source: Source) -> Result<Archive> {
     Archive::with_options(Input::from_source(source), &ArchiveOptions::new().cache_size(8 << 20))
 }
@@ -99,7 +106,8 @@ impl Job<'_> {
             options.check_structure(run, &archive)?;
             let mut tree = Tree::new(run, sources, &options.packing)?;
             tree.leave_out(archive.source().file.map(|file| OwnFile::of(file.id)).as_slice())?;
-            let comparer = Comparer { navigators: tree.navigators.clone(), ..options.comparer(&archive) };
+            let comparer =
+                Comparer { navigators: tree.navigators.clone(), ..options.comparer(run, &archive) };
             let pairs = Pairs::new(side::of_archive(&archive, exclusion.as_ref()), side::of_tree(run, &tree));
             let is_known = |pair: &Result<Pair>| {
                 !pair.as_ref().is_ok_and(|pair| pair.new.is_none() && tree.could_not_read(pair.path()))
@@ -123,8 +131,9 @@ impl Job<'_> {
         self.run_reading(old.is_remote() || new.is_remote(), |run| {
             let (old, new) = (open_archive(spool(run, old)?)?, open_archive(spool(run, new)?)?);
             options.check_structure(run, &old).and_then(|()| options.check_structure(run, &new))?;
+            let new_readers = Some(PieceReader::pool_attached(new.source(), run.kernel));
             let (comparer, exclusion) =
-                (Comparer { new: Some(new.clone()), ..options.comparer(&old) }, options.packing.exclusion());
+                (Comparer { new_readers, ..options.comparer(run, &old) }, options.packing.exclusion());
             let as_newer = |Named { link, file }| Named { link, file: Newer::Stored(Box::new(file)) };
             let newer = side::of_archive(&new, exclusion.as_ref()).map(|named| named.map(as_newer));
             report(run, &comparer, Pairs::new(side::of_archive(&old, exclusion.as_ref()), newer), each)

@@ -4,15 +4,16 @@
 //! checks them, and coded again. So damage is never put under a new checksum.
 
 use super::cutter::{Loose, Refill};
-use crate::format::{Piece, Record};
-use crate::read::{Archive, SegmentCopier};
+use crate::format::Record;
+use crate::read::{PieceReader, SegmentCopier};
 use crate::tree::Loader;
-use crate::util::{Buffer, Error, ErrorKind, Pool, Result};
+use crate::util::{Buffer, Error, ErrorKind, Pool, Pooled, Result};
 use crate::write::{FrameBuilder, Packed};
 
 #[derive(Clone)]
 pub struct Refiller {
-    pub old: Archive,
+    pub readers: Pool<PieceReader>,
+    pub contents: Pool<Buffer>,
     pub loader: Loader,
     /// Unless the method changes.
     pub copiers: Option<Pool<SegmentCopier>>,
@@ -21,7 +22,7 @@ pub struct Refiller {
 impl Refiller {
     pub fn fill(&self, task: Refill) -> Result<Packed> {
         let mut copier = self.copiers.as_ref().map(Pool::take);
-        let content = &mut self.loader.coders.buffers.buffer();
+        let recoder = &mut Recoder { reader: self.readers.take(), content: self.contents.take() };
         match task {
             Refill::Long(task) => Ok(self.loader.load(task)),
             Refill::Run(records) => self.loader.load_with(|load| {
@@ -32,7 +33,7 @@ impl Refiller {
                     load.builder.add_frame(records, segment);
                     return Ok(());
                 }
-                records.into_iter().try_for_each(|record| self.code_again(record, &mut load.builder, content))
+                records.into_iter().try_for_each(|record| recoder.code_again(record, &mut load.builder))
             }),
             Refill::Loose(parts) => self.loader.load_with(|load| {
                 let mut copier = copier.filter(|_| !self.loader.coders.scheme.method().shares_segments());
@@ -41,7 +42,7 @@ impl Refiller {
                         Loose::Fresh(item) => load.entry(&item),
                         Loose::Kept(kept) => {
                             for record in kept.into_records() {
-                                self.keep(record, copier.as_deref_mut(), &mut load.builder, content)?;
+                                recoder.keep(record, copier.as_deref_mut(), &mut load.builder)?;
                             }
                         }
                     }
@@ -50,13 +51,19 @@ impl Refiller {
             }),
         }
     }
+}
 
+struct Recoder {
+    reader: Pooled<PieceReader>,
+    content: Pooled<Buffer>,
+}
+
+impl Recoder {
     fn keep(
-        &self,
+        &mut self,
         record: Record,
         copier: Option<&mut SegmentCopier>,
         builder: &mut FrameBuilder<'_>,
-        content: &mut Buffer,
     ) -> Result<()> {
         let piece = record.piece;
         if let Some(copier) = copier.filter(|_| piece.len > 0 && piece.segment.skip == 0)
@@ -65,14 +72,15 @@ impl Refiller {
             builder.add_coded(record, segment);
             return Ok(());
         }
-        self.code_again(record, builder, content)
+        self.code_again(record, builder)
     }
 
-    fn code_again(&self, record: Record, builder: &mut FrameBuilder<'_>, content: &mut Buffer) -> Result<()> {
-        content.clear();
-        let data = Piece { hole: 0, ..record.piece };
-        self.old.read_piece(&data, content).map_err(|error| advise(error.about(&record.path)))?;
-        builder.add_as_it_is(record, content);
+    fn code_again(&mut self, record: Record, builder: &mut FrameBuilder<'_>) -> Result<()> {
+        self.content.clear();
+        self.reader
+            .read(&record.piece, &mut self.content)
+            .map_err(|error| advise(error.about(&record.path)))?;
+        builder.add_as_it_is(record, &self.content);
         Ok(())
     }
 }

@@ -9,7 +9,7 @@ use super::edits::Edits;
 use super::parts;
 use super::refill::Refiller;
 use crate::io::{Input, Original, Output, OwnFile, Sink};
-use crate::read::{Archive, SegmentCopier, SegmentLens, spool};
+use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, spool};
 use crate::run::{Run, Stage};
 use crate::tree::{Loader, Navigator, Tally};
 use crate::util::{Pool, Report, Result};
@@ -136,7 +136,9 @@ fn write_frames(
     let scheme = coders.scheme;
     let lens = (can_copy && scheme.method().shares_segments()).then(|| SegmentLens::new(old)).transpose()?;
     let copiers = can_copy.then(|| SegmentCopier::pool(old, run.kernel)).transpose()?;
-    let refiller = Refiller { old: old.clone(), loader: Loader::new(coders, navigators), copiers };
+    let readers = PieceReader::pool_attached(old.source(), run.kernel);
+    let refiller =
+        Refiller { readers, contents: Pool::default(), loader: Loader::new(coders, navigators), copiers };
 
     let (mut stage, mut writer, mut tally) =
         (Stage::new(&run.workers), FrameWriter::new(out, scheme, &run.workers), Tally::new(run));

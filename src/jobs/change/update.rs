@@ -87,8 +87,10 @@ impl Job<'_> {
             let (coding, mut tree) = (draft.coding(run, packing)?, Tree::new(run, sources, packing)?);
             tree.leave_out(&draft.own_files())?;
 
-            let comparer =
-                Comparer { navigators: tree.navigators.clone(), ..options.comparing.comparer(&draft.old) };
+            let comparer = Comparer {
+                navigators: tree.navigators.clone(),
+                ..options.comparing.comparer(run, &draft.old)
+            };
             let pairs = Pairs::new(side::of_archive(&draft.old, None), side::of_tree(run, &tree));
             let mut editor = Editor::new(run, &draft.old, &tree, options);
             run.progress.set_total(Some(draft.old.file_bytes()));

@@ -291,17 +291,11 @@ impl Archive {
 
     /// Appends `len` bytes of a file from `offset` on, or as many as it has.
     pub(crate) fn read_range(&self, file: &Slot, offset: u64, len: usize, out: &mut Buffer) -> Result<()> {
+        let mut reader = self.readers.take();
         for piece in self.pieces(file, offset..offset.saturating_add(len as u64)) {
-            self.read_piece(&piece?, out).map_err(|error| error.about(&file.record().path))?;
+            reader.read_with_hole(&piece?, out).map_err(|error| error.about(&file.record().path))?;
         }
         Ok(())
-    }
-
-    /// Appends the zeros of its hole, whose length the caller has bounded, and its data.
-    pub(crate) fn read_piece(&self, piece: &Piece, out: &mut Buffer) -> Result<()> {
-        out.room(piece.hole as usize).fill(0);
-        out.advance(piece.hole as usize);
-        self.readers.take().read(piece, out)
     }
 }
 
