@@ -1,9 +1,8 @@
 //! Where bytes come from and go to.
 //!
-//! An `input` is a stream, or a `source` with random access: a file, memory, or a URL by way of `http`.
-//! An `output` is opened as a sink, which is a stream or a file that gets its name only when it is
-//! committed. An `original` is read and then replaced.
-//! `sys` holds every call to the operating system.
+//! An `input` is a stream, or a `source` with random access: a file, memory, or a URL by way of `http`. An
+//! `output` is opened as a sink, which is a stream or a file that gets its name only when it is committed. An
+//! `original` is read and then replaced. `sys` holds every call to the operating system.
 
 #[cfg(feature = "http")]
 mod http;

@@ -1,7 +1,8 @@
 //! A file that is read, and then replaced by what is made of it.
 //!
-//! Two jobs that did so at once would each drop the other's work. So the file is locked, and a job that had to wait
-//! opens the name again. Against programs that take no lock, the name is checked just before it is taken.
+//! Two jobs that did so at once would each drop the other's work. So the file is locked, and a job that had
+//! to wait opens the name again. Against programs that take no lock, the name is checked just before it is
+//! taken.
 
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -55,8 +56,8 @@ impl Original {
         Source::of_file(self.file.try_clone().context("open", &self.path)?, self.path.to_name())
     }
 
-    /// Gives `successor` the owner, mode and attributes of this file, and has it check the name before it takes it.
-    /// Returns a warning for whatever is not carried over.
+    /// Gives `successor` the owner, mode and attributes of this file, and has it check the name before it
+    /// takes it. Returns a warning for whatever is not carried over.
     pub fn hand_over(&self, successor: &mut Sink<'_>) -> Result<Vec<Error>> {
         let (path, stat) = (self.path.clone(), self.stat.clone());
         successor.last_check = Some(Box::new(move || {

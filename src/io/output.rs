@@ -62,7 +62,8 @@ impl<'a> Output<'a> {
         Output::to(Target::Stream(Box::new(writer)))
     }
 
-    /// Whether a file that exists may be replaced. Its successor is synced first, and is no more widely readable.
+    /// Whether a file that exists may be replaced. Its successor is synced first, and is no more widely
+    /// readable.
     ///
     /// A job that got none of the content that it was sent for keeps the old file, and fails.
     #[must_use]
@@ -238,7 +239,8 @@ impl Sink<'_> {
         Ok(Sink { last_check: None, name, kind: Kind::Direct(file), own_files, sync })
     }
 
-    /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its content.
+    /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its
+    /// content.
     pub fn temporary(directory: &Path) -> Result<Self> {
         let context = |error| Error::io("keep a temporary file here", error).about(directory);
         let (dir, mode) = (Dir::open(directory).map_err(context)?, 0o600);

@@ -43,7 +43,8 @@ impl MountOptions {
     }
 
     /// Whether other users can enter too. The kernel then holds everyone, the caller included, to the stored
-    /// owners, modes and access lists. Unless the caller is root, `/etc/fuse.conf` must have `user_allow_other`.
+    /// owners, modes and access lists. Unless the caller is root, `/etc/fuse.conf` must have
+    /// `user_allow_other`.
     #[must_use]
     pub fn allow_other(self, allow_other: bool) -> MountOptions {
         MountOptions { allow_other }

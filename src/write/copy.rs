@@ -32,8 +32,8 @@ pub fn copy_entries(
     Ok(())
 }
 
-/// The coders for a copy of the planned entries. Unless `options` name a method, an archive that has lz or zstd
-/// keeps it.
+/// The coders for a copy of the planned entries. Unless `options` name a method, an archive that has lz or
+/// zstd keeps it.
 pub fn coders_for_copy(run: &Run<'_>, source: &Source, plan: &Plan, options: &PackOptions) -> Result<Coders> {
     let mut sampler = Sampler::default();
     plan.records().for_each(|record| sampler.see(&record));

@@ -115,7 +115,8 @@ impl FrameBuilder<'_> {
         self.planner.last_mut().expect("one was pushed").piece.segment = segment;
     }
 
-    /// Adds a record with the coded bytes of a segment that is its own. Not for a method that shares segments.
+    /// Adds a record with the coded bytes of a segment that is its own. Not for a method that shares
+    /// segments.
     pub fn add_coded(&mut self, record: Record, segment: &[u8]) {
         self.push(record);
         let data = self.data.get_or_insert_with(|| self.coders.buffers.buffer());
@@ -123,7 +124,8 @@ impl FrameBuilder<'_> {
         data.append(segment);
     }
 
-    /// Makes a frame of records that fit in one, and the coded bytes of the segment that they fill. It must come first.
+    /// Makes a frame of records that fit in one, and the coded bytes of the segment that they fill. It must
+    /// come first.
     pub fn add_frame(&mut self, mut records: Vec<Record>, segment: &[u8]) {
         records.iter_mut().for_each(|record| record.piece.segment.offset = 0);
         self.data.insert(self.coders.buffers.buffer()).append(segment);

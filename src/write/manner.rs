@@ -1,7 +1,7 @@
 //! Telling how an archive was coded.
 //!
-//! It does not say so, and every method stores what it cannot shrink. So some of its segments are looked at, and each
-//! method is ruled out that would have coded one of them otherwise. A level leaves no trace.
+//! It does not say so, and every method stores what it cannot shrink. So some of its segments are looked at,
+//! and each method is ruled out that would have coded one of them otherwise. A level leaves no trace.
 
 use std::mem::discriminant;
 

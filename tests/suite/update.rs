@@ -180,7 +180,7 @@ fn of_updates_at_once_none_is_lost() {
 fn damage_is_never_copied() {
     for method in METHODS {
         let scratch = Scratch::new();
-        scratch.write("t/hit", text(1_200_000, 0));
+        scratch.write("t/hit", text(1_400_000, 0));
         scratch.files("t/a t/z");
         scratch.sh(&format!("{AGE}; phz pack --method {method} t sound.phz; touch t/new")).ok();
         let block = scratch.block_offset("sound.phz", "hit", 0);
@@ -188,10 +188,10 @@ fn damage_is_never_copied() {
             scratch.sh("cp sound.phz a.phz").ok();
             scratch.damage("a.phz", offset);
             let damaged = scratch.read("a.phz");
-            scratch.sh("phz update t a.phz").exits(3).says(": damaged").says("--checksum");
+            scratch.sh("phz update t a.phz").exits(3).says("hit: damaged").says("--checksum");
             scratch.sh("phz remove a.phz z").exits(3);
             assert!(scratch.read("a.phz") == damaged);
-            scratch.sh("phz remove a.phz a hit -o - | phz verify -").ok();
+            scratch.sh("phz remove a.phz hit -o - | phz verify -").ok();
             scratch
                 .sh("phz update --checksum t a.phz; phz verify a.phz; phz diff --checksum a.phz t")
                 .ok()

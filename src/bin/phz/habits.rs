@@ -136,7 +136,8 @@ impl<'a> TarLine<'a> {
         joined(&words)
     }
 
-    /// tar stores each path whole. phz does that for one name with a flag, and for longer paths only from a list.
+    /// tar stores each path whole. phz does that for one name with a flag, and for longer paths only from a
+    /// list.
     fn packing(&self, start: &str, paths: &str, archive: &str) -> String {
         let directory =
             self.directory.map(|directory| format!("-C {}", typed(directory))).unwrap_or_default();

@@ -89,7 +89,8 @@ impl Coding {
         }))
     }
 
-    /// For an archive that has a method already. Alone, a block size is for that, and so is a level if it `has_lz`.
+    /// For an archive that has a method already. Alone, a block size is for that, and so is a level if it
+    /// `has_lz`.
     pub fn options_over(&self, has_lz: impl FnOnce() -> bool) -> Outcome<PackOptions> {
         match (self.lz || self.method.is_some(), self.level()?, self.block_size) {
             (false, Some(_), _) => Coding { lz: has_lz(), ..self.clone() }.options(),

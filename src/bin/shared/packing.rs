@@ -113,7 +113,8 @@ impl Paths {
     }
 }
 
-/// The archive that a source stands for: beside it. For `.` and `..`, and with `-C`, in the current directory.
+/// The archive that a source stands for: beside it. For `.` and `..`, and with `-C`, in the current
+/// directory.
 pub fn archive_for(source: &Path, choosing: &Choosing) -> Outcome<PathBuf> {
     let unnamed = || {
         Failure::usage(

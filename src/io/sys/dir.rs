@@ -79,8 +79,8 @@ impl Dir {
     }
 
     /// Puts the names of the directory `name` into an empty `listing`, in byte order. Where the file system
-    /// gives no type with a name, walkdir asks for it. After an error, the listing has all that could be read,
-    /// or nothing if memory ran out.
+    /// gives no type with a name, walkdir asks for it. After an error, the listing has all that could be
+    /// read, or nothing if memory ran out.
     pub fn list(&self, name: &[u8], buffer: &mut ReadDirBuffer, listing: &mut Listing) -> io::Result<()> {
         let (mut reader, mut outcome) = (self.read(name, buffer)?, Ok(()));
         while let Some(entry) = reader.next() {

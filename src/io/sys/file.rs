@@ -87,8 +87,8 @@ impl File {
         self.0.set_len(len)
     }
 
-    /// Whether [`reserve_next`](Self::reserve_next) pays. On ext4 it saves finding room page by page, which is
-    /// a third of a write. On tmpfs it costs time, and on btrfs it would turn compression off.
+    /// Whether [`reserve_next`](Self::reserve_next) pays. On ext4 it saves finding room page by page, which
+    /// is a third of a write. On tmpfs it costs time, and on btrfs it would turn compression off.
     pub fn gains_by_reserving(&self) -> bool {
         #[cfg(target_os = "linux")]
         return rustix::fs::fstatfs(&self.0)

@@ -12,7 +12,8 @@ pub fn open_for_reading(path: &Path) -> io::Result<File> {
     std::fs::File::open(path).map(File).or_else(|error| Descriptor::named_by(path).ok_or(error)?.open())
 }
 
-/// Opens a regular file that the user named, so that it can be locked. For that, NFS wants it open for writing.
+/// Opens a regular file that the user named, so that it can be locked. For that, NFS wants it open for
+/// writing.
 pub fn open_for_locking(path: &Path) -> io::Result<File> {
     let file = open_for_reading(path)?;
     match file.try_lock() {
@@ -27,7 +28,8 @@ pub enum OutputKind {
     Absent,
     /// A regular file, and its path without symbolic links.
     File(PathBuf, Stat),
-    /// A pipe, a device such as `/dev/null`, or a descriptor such as `/dev/stdout`, which is written to and never replaced.
+    /// A pipe, a device such as `/dev/null`, or a descriptor such as `/dev/stdout`, which is written to and
+    /// never replaced.
     Stream,
     Disk,
     Directory,

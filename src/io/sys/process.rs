@@ -27,7 +27,8 @@ pub fn umask() -> u32 {
     let told =
         status.lines().find_map(|line| u32::from_str_radix(line.strip_prefix("Umask:")?.trim(), 8).ok());
     told.unwrap_or_else(|| {
-        // The call cannot ask without setting. A file that another thread makes meanwhile is only too private.
+        // The call cannot ask without setting. A file that another thread makes meanwhile is only too
+        // private.
         let mask = rustix::process::umask(super::file::mode_of(0o077));
         rustix::process::umask(mask);
         (0..9).map(|bit| 1 << bit).filter(|&bit| mask.contains(super::file::mode_of(bit))).sum()

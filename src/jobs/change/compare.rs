@@ -1,7 +1,7 @@
 //! Comparing pairs, in parallel.
 //!
-//! Files of one size are taken to be equal if they have one time and that time can be trusted. Otherwise their
-//! bytes are compared, a long file's by several tasks.
+//! Files of one size are taken to be equal if they have one time and that time can be trusted. Otherwise
+//! their bytes are compared, a long file's by several tasks.
 
 use std::collections::HashMap;
 use std::mem::discriminant;
@@ -71,8 +71,8 @@ impl Verdict {
     }
 }
 
-/// The bytes of a hard-linked file are compared under its first name alone. This has what came of that, by the name
-/// that the file is stored under, unless they were equal.
+/// The bytes of a hard-linked file are compared under its first name alone. This has what came of that, by
+/// the name that the file is stored under, unless they were equal.
 #[derive(Default)]
 struct Repeats(HashMap<EntryPath, Verdict>);
 
@@ -265,8 +265,8 @@ fn fingerprint(piece: &Piece) -> Piece {
     Piece { segment: SegmentRef { offset: 0, ..piece.segment }, ..*piece }
 }
 
-/// Returns the item's metadata with its attributes. A file is opened even if its bytes are not wanted, so that one
-/// which cannot be read does not pass for equal.
+/// Returns the item's metadata with its attributes. A file is opened even if its bytes are not wanted, so
+/// that one which cannot be read does not pass for equal.
 fn examine(
     item: &Item,
     check: &Check,

@@ -17,8 +17,8 @@ pub enum Content<'a> {
 }
 
 impl Content<'_> {
-    /// The first stretch of `within` that is no hole, or a part of that. It is empty if the hole goes on past its
-    /// start.
+    /// The first stretch of `within` that is no hole, or a part of that. It is empty if the hole goes on past
+    /// its start.
     fn next_data(&self, within: Range<u64>) -> Range<u64> {
         match self {
             Content::Stored(_, stored) => stored.piece_at(within.start).clip(&within).data(),

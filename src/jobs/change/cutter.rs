@@ -1,8 +1,8 @@
 //! Cutting the entries of a new archive into tasks of one frame each.
 //!
-//! Where each piece has a segment of its own, the cuts are those of a fresh pack, and so are the bytes. Where small
-//! files share a segment, the old cuts are kept: a *run* of records that still fills an old segment is copied as it
-//! is, and all that lies between such runs is *loose*, and coded again.
+//! Where each piece has a segment of its own, the cuts are those of a fresh pack, and so are the bytes. Where
+//! small files share a segment, the old cuts are kept: a *run* of records that still fills an old segment is
+//! copied as it is, and all that lies between such runs is *loose*, and coded again.
 
 use super::edits::Planned;
 use super::side::Stored;
@@ -138,7 +138,8 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
 
     fn end_run(&mut self, len: usize) -> Result<()> {
         let loose_len = self.loose.data_len();
-        // Joining what fits keeps a hundred updates from leaving a hundred scraps, which would compress badly.
+        // Joining what fits keeps a hundred updates from leaving a hundred scraps, which would compress
+        // badly.
         if loose_len > 0 && loose_len + len <= self.scheme.segment_len() {
             return self.break_run();
         }

@@ -92,8 +92,8 @@ impl Job<'_> {
     /// ```
     ///
     /// # Errors
-    /// If a source is missing, the archive is unreadable, or `each` fails. After the rest, if bytes that had to be
-    /// compared are damaged.
+    /// If a source is missing, the archive is unreadable, or `each` fails. After the rest, if bytes that had
+    /// to be compared are damaged.
     pub fn diff(
         &self,
         archive: Input<'_>,
@@ -116,8 +116,8 @@ impl Job<'_> {
         })
     }
 
-    /// Like [`diff`](Self::diff), for two archives. Times count for nothing here: files are taken to be equal if
-    /// their checksums are, and otherwise their bytes are compared.
+    /// Like [`diff`](Self::diff), for two archives. Times count for nothing here: files are taken to be equal
+    /// if their checksums are, and otherwise their bytes are compared.
     ///
     /// # Errors
     /// As for [`diff`](Self::diff).

@@ -7,10 +7,10 @@
 //!                                    edits -> parts -> cutter -> [copy, encode] -> new archive
 //! ```
 //!
-//! Each `side` gives its names in order, and `pairs` joins them. Tasks `compare` each pair, by its `content` if
-//! need be, and `diff` reports each `difference`. `update` and `remove` gather `edits` instead. Only if there are any,
-//! a `revision` is written: the old records and the edits give the `parts` of the new archive, which the `cutter`
-//! makes into tasks that `refill` frames. The steps in brackets run in parallel.
+//! Each `side` gives its names in order, and `pairs` joins them. Tasks `compare` each pair, by its `content`
+//! if need be, and `diff` reports each `difference`. `update` and `remove` gather `edits` instead. Only if
+//! there are any, a `revision` is written: the old records and the edits give the `parts` of the new archive,
+//! which the `cutter` makes into tasks that `refill` frames. The steps in brackets run in parallel.
 
 mod compare;
 mod content;

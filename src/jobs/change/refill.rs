@@ -1,7 +1,7 @@
 //! Making frames of old segments and new files. This is the parallel part of writing a revision.
 //!
-//! A segment is copied only if the old frame's checksum vouches for it. Otherwise its pieces are decoded, which
-//! checks them, and coded again. So damage is never put under a new checksum.
+//! A segment is copied only if the old frame's checksum vouches for it. Otherwise its pieces are decoded,
+//! which checks them, and coded again. So damage is never put under a new checksum.
 
 use super::cutter::{Loose, Refill};
 use crate::format::Record;

@@ -11,8 +11,9 @@ use crate::util::{Error, Pool, Report, Result};
 use crate::write::PackOptions;
 
 impl Job<'_> {
-    /// Writes an archive without the chosen entries, and calls `each` with every one of them first. No byte of their
-    /// data is left in it, unless a file has another name that stays. The report is of the new archive.
+    /// Writes an archive without the chosen entries, and calls `each` with every one of them first. No byte
+    /// of their data is left in it, unless a file has another name that stays. The report is of the new
+    /// archive.
     ///
     /// ```
     /// use phz::{Archive, Input, Job, Output, Revision, Selection};
@@ -30,8 +31,8 @@ impl Job<'_> {
     /// ```
     ///
     /// # Errors
-    /// If a path or pattern finds nothing, an entry that stays is damaged, writing fails, or `each` does. The old
-    /// archive is then as it was.
+    /// If a path or pattern finds nothing, an entry that stays is damaged, writing fails, or `each` does. The
+    /// old archive is then as it was.
     pub fn remove(
         &self,
         revision: Revision<'_>,

@@ -33,8 +33,9 @@ impl fmt::Debug for Revision<'_> {
 }
 
 impl<'a> Revision<'a> {
-    /// A new file takes the name, mode and owner of this one, once it is whole and synced. If nothing changes,
-    /// the file is not touched. A second such job waits for the first, and readers are not disturbed.
+    /// A new file takes the name, mode and owner of this one, once it is whole and synced. If nothing
+    /// changes, the file is not touched. A second such job waits for the first, and readers are not
+    /// disturbed.
     pub fn in_place(archive: impl AsRef<Path>) -> Revision<'a> {
         Revision { place: Place::Same(archive.as_ref().to_owned()), dry_run: false }
     }
@@ -164,8 +165,8 @@ fn write_frames(
     Ok(())
 }
 
-/// A file that could be opened when it was compared may still fail to be read. What the archive has under its name
-/// must not be lost for that.
+/// A file that could be opened when it was compared may still fail to be read. What the archive has under its
+/// name must not be lost for that.
 fn keep_old_versions(old: &Archive, packed: &Packed) -> Result<()> {
     for trouble in packed.troubles.iter().filter(|trouble| trouble.is_unread) {
         if old.index.find(trouble.path.as_bytes())?.is_some() {

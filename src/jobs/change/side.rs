@@ -1,7 +1,7 @@
 //! The names of an archive or a tree, in order.
 //!
-//! Each name of a hard-linked file stands for the whole file, since which of them is stored as a link says nothing
-//! about the tree.
+//! Each name of a hard-linked file stands for the whole file, since which of them is stored as a link says
+//! nothing about the tree.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

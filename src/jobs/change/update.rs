@@ -29,8 +29,8 @@ impl UpdateOptions {
         UpdateOptions::default()
     }
 
-    /// Sets which files are taken, and how. If these name another method than the archive has, all of it is coded
-    /// again. A level or block size applies to what is coded.
+    /// Sets which files are taken, and how. If these name another method than the archive has, all of it is
+    /// coded again. A level or block size applies to what is coded.
     #[must_use]
     pub fn packing(self, packing: PackOptions) -> UpdateOptions {
         UpdateOptions { comparing: self.comparing.packing(packing), ..self }
@@ -42,8 +42,8 @@ impl UpdateOptions {
         UpdateOptions { comparing: self.comparing.checksum(checksum), ..self }
     }
 
-    /// Whether to drop every entry that a fresh pack would lack, but for those at or under something that could not
-    /// be read.
+    /// Whether to drop every entry that a fresh pack would lack, but for those at or under something that
+    /// could not be read.
     #[must_use]
     pub fn delete(self, delete: bool) -> UpdateOptions {
         UpdateOptions { delete, ..self }
@@ -51,9 +51,9 @@ impl UpdateOptions {
 }
 
 impl Job<'_> {
-    /// Adds to an archive what is new in `sources`, and replaces what has changed, as [`diff`](Self::diff) finds it.
-    /// It calls `each` with every change before it writes any. The report is of the new archive, and is empty if none
-    /// was written.
+    /// Adds to an archive what is new in `sources`, and replaces what has changed, as [`diff`](Self::diff)
+    /// finds it. It calls `each` with every change before it writes any. The report is of the new archive,
+    /// and is empty if none was written.
     ///
     /// A file that cannot be read keeps its old version, with a warning: see [`Report::incomplete`].
     ///
@@ -72,8 +72,8 @@ impl Job<'_> {
     /// ```
     ///
     /// # Errors
-    /// As for [`pack`](Self::pack), or if an entry that stays is damaged, another program has replaced the archive
-    /// meanwhile, or `each` fails. The old archive is then as it was.
+    /// As for [`pack`](Self::pack), or if an entry that stays is damaged, another program has replaced the
+    /// archive meanwhile, or `each` fails. The old archive is then as it was.
     pub fn update(
         &self,
         sources: &Sources,

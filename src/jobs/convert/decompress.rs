@@ -1,7 +1,7 @@
 //! Decompressing a tar stream.
 //!
-//! It may be several members, frames or streams end to end, with zeros between or after them: bsdtar fills its
-//! last block with those. So each is decoded on its own.
+//! It may be several members, frames or streams end to end, with zeros between or after them: bsdtar fills
+//! its last block with those. So each is decoded on its own.
 
 use std::io::{self, BufRead, BufReader, Read};
 

@@ -1,7 +1,7 @@
 //! One deflate stream, made in parallel.
 //!
-//! Each chunk is compressed on its own and ends on a byte boundary without ending the stream, so chunks can be
-//! put end to end, and one may be put many times. The idea is pigz's.
+//! Each chunk is compressed on its own and ends on a byte boundary without ending the stream, so chunks can
+//! be put end to end, and one may be put many times. The idea is pigz's.
 
 use crc32fast::Hasher;
 use flate2::{Compress, Compression, FlushCompress, Status};

@@ -20,9 +20,9 @@ const REMAINS: &str = "the rest was converted";
 impl Job<'_> {
     /// Writes a phz, tar, compressed tar or zip file, which is known by its content, in the format `to`.
     ///
-    /// What `to` cannot hold is a warning, and where that is a whole entry it counts in [`Report::incomplete`].
-    /// A phz or zip stream is first copied to a temporary file. If neither side is phz, an archive in between is
-    /// kept in one.
+    /// What `to` cannot hold is a warning, and where that is a whole entry it counts in
+    /// [`Report::incomplete`]. A phz or zip stream is first copied to a temporary file. If neither side is
+    /// phz, an archive in between is kept in one.
     ///
     /// ```
     /// use phz::{Archive, ArchiveFormat, ConvertOptions, Input, Job, Output};
@@ -38,8 +38,8 @@ impl Job<'_> {
     /// ```
     ///
     /// # Errors
-    /// If the input is of no known format or is damaged, a name has `..`, this build lacks a format, or the output
-    /// exists or cannot be written. No partial file is left.
+    /// If the input is of no known format or is damaged, a name has `..`, this build lacks a format, or the
+    /// output exists or cannot be written. No partial file is left.
     pub fn convert(
         &self,
         mut input: Input<'_>,

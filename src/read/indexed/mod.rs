@@ -1,10 +1,9 @@
 //! Reading by the index, for an input with random access.
 //!
-//! An [`Archive`] searches the `index`, or `walk`s its leaves in order. On that rest a `file`'s reader,
-//! a `dir`ectory's listing, a file's `layout` and the `usage` of space.
-//! A job puts the entries that it wants in a `plan`,
-//! whose records are cut into `batches`; unpacking can often take a `route` that needs none. A stream
-//! gets random access from a `spool`, and whole `segments` can be had without decoding them.
+//! An [`Archive`] searches the `index`, or `walk`s its leaves in order. On that rest a `file`'s reader, a
+//! `dir`ectory's listing, a file's `layout` and the `usage` of space. A job puts the entries that it wants in
+//! a `plan`, whose records are cut into `batches`; unpacking can often take a `route` that needs none. A
+//! stream gets random access from a `spool`, and whole `segments` can be had without decoding them.
 
 mod archive;
 mod batches;

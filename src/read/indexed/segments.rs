@@ -11,7 +11,8 @@ use crate::format::{HEADER_LEN, PartHead, PartKind, Piece, Record, SegmentRef};
 use crate::io::Source;
 use crate::util::{Buffer, Growing, Pool, Result, cancel};
 
-/// Where the data is not in the order of its paths, reading a frame for each file would cost more than decoding.
+/// Where the data is not in the order of its paths, reading a frame for each file would cost more than
+/// decoding.
 const MAX_READS_OF_A_FRAME: u32 = 8;
 
 /// What each segment that files share decodes to, by its offset, as far as the index tells.

@@ -58,8 +58,8 @@ impl Usage {
 }
 
 impl Archive {
-    /// What `path` takes, and each entry down to `depth` levels below it. `""` is the top of the archive. It reads
-    /// only the index.
+    /// What `path` takes, and each entry down to `depth` levels below it. `""` is the top of the archive. It
+    /// reads only the index.
     ///
     /// A directory comes just before its contents, of which the largest in the archive comes first.
     ///

@@ -67,8 +67,8 @@ impl Item {
         self.has_holes || self.size > scheme.segment_len() as u64
     }
 
-    /// For anything but a file, which has them read with its content. `None` for a directory that cannot be opened,
-    /// which the walk reports.
+    /// For anything but a file, which has them read with its content. `None` for a directory that cannot be
+    /// opened, which the walk reports.
     pub fn attributes(&self, navigator: &mut Navigator) -> Option<Attributes> {
         match navigator.locate(&self.found.root, self.found.path.as_bytes()) {
             Ok((dir, name)) if self.kind == EntryKind::Directory => {

@@ -68,8 +68,8 @@ impl UnpackOptions {
         self
     }
 
-    /// Whether modes are restored as they are stored, which is the default. Otherwise they lose the bits of the
-    /// umask, and the sticky and set-id bits.
+    /// Whether modes are restored as they are stored, which is the default. Otherwise they lose the bits of
+    /// the umask, and the sticky and set-id bits.
     #[must_use]
     pub fn same_permissions(self, same_permissions: bool) -> UnpackOptions {
         UnpackOptions { applies_umask: !same_permissions, ..self }
@@ -82,8 +82,8 @@ impl UnpackOptions {
         UnpackOptions { keep_directory_symlink, ..self }
     }
 
-    /// Whether nothing is to be written. The observer hears of each entry that would be, and the job fails if a
-    /// name is taken that may not be. No data is decoded, so damage to it goes unnoticed.
+    /// Whether nothing is to be written. The observer hears of each entry that would be, and the job fails if
+    /// a name is taken that may not be. No data is decoded, so damage to it goes unnoticed.
     #[must_use]
     pub fn dry_run(self, dry_run: bool) -> UnpackOptions {
         UnpackOptions { dry_run, ..self }

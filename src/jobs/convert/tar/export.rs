@@ -16,8 +16,8 @@ use crate::run::Run;
 
 use crate::util::{Error, Growing, Result};
 
-/// Writes the planned entries, which are in the order of their paths: tar restores a directory's time when the
-/// members leave it.
+/// Writes the planned entries, which are in the order of their paths: tar restores a directory's time when
+/// the members leave it.
 pub fn export(run: &Run<'_>, archive: &Archive, plan: &Plan, out: &mut dyn Write) -> Result<()> {
     let plan = with_files_before_links(archive, plan)?;
     let mut writer = TarWriter { out: BufWriter::with_capacity(256 << 10, out), len: 0, data_end: 0 };

@@ -1,7 +1,7 @@
 //! The way in from tar and the way out. What GNU tar and bsdtar extract alike is imported alike.
 //!
-//! `members` follows the stream of blocks. A `member` is what one `header` and the `pax` records before
-//! it say, with a `sparse` map of its data. `import` feeds members to an importer, and `export` is the way out.
+//! `members` follows the stream of blocks. A `member` is what one `header` and the `pax` records before it
+//! say, with a `sparse` map of its data. `import` feeds members to an importer, and `export` is the way out.
 //!
 //! The `tar` crate gives the layout of the header blocks, and builds them. Reading is done here,
 //! because the crate splits pax records at newlines (which names and attributes may contain), holds

@@ -60,7 +60,8 @@ impl Coding {
                 Box::new(liblzma::bufread::XzDecoder::new_stream(stored, stream))
             }
             Method::LZMA => {
-                // A version and a length come before the five bytes that begin an .lzma file, and its size is missing.
+                // A version and a length come before the five bytes that begin an .lzma file, and its size is
+                // missing.
                 let mut start = [0; 9];
                 stored.read_exact(&mut start)?;
                 let as_file = io::Cursor::new([&start[4..], &self.size.to_le_bytes()].concat()).chain(stored);

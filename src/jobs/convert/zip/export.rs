@@ -140,7 +140,8 @@ fn unwritable(error: rawzip::Error) -> Error {
     }
 }
 
-/// The crate marks a name as UTF-8 only if it may also tidy it, which would change one with a backslash or colon.
+/// The crate marks a name as UTF-8 only if it may also tidy it, which would change one with a backslash or
+/// colon.
 fn markable(name: &[u8]) -> Option<&str> {
     str::from_utf8(name).ok().filter(|&text| ZipFilePath::from_str(text).as_str() == text)
 }

@@ -1,7 +1,7 @@
 //! Converting a zip file to an archive.
 //!
-//! Only the central directory, at the end, has modes and links. So that is read first, and then the members in
-//! the order in which they lie.
+//! Only the central directory, at the end, has modes and links. So that is read first, and then the members
+//! in the order in which they lie.
 
 use std::io::{self, BufReader, Read};
 

@@ -1,8 +1,8 @@
 //! The way in from zip and the way out, after PKWARE's APPNOTE and Info-ZIP's notes on extra fields.
 //!
-//! The `rawzip` crate finds and writes the headers, and reads through a `window`. A `member` is what one header
-//! says, with its time and owner in extra `fields`, and its `content` is decoded and checked. `import` feeds
-//! members to an importer, and `export` is the way out.
+//! The `rawzip` crate finds and writes the headers, and reads through a `window`. A `member` is what one
+//! header says, with its time and owner in extra `fields`, and its `content` is decoded and checked. `import`
+//! feeds members to an importer, and `export` is the way out.
 
 mod content;
 mod export;

@@ -13,8 +13,8 @@ use crate::util::{Error, ErrorKind, Growing, Result, cancel};
 
 /// Drops the starts that are ignored, and returns the rules inside each of the others.
 ///
-/// A source that stands alone is wanted whatever the directories above it say, and of others the user hears. A list
-/// is there to be sifted.
+/// A source that stands alone is wanted whatever the directories above it say, and of others the user hears.
+/// A list is there to be sifted.
 pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec<Ignores>> {
     let (mut search, mut insides, is_alone) = (Search::default(), Vec::new(), starts.len() == 1 && !is_list);
     let mut last_dropped: Option<EntryPath> = None;
