@@ -35,9 +35,12 @@ pub fn copy_entries(
 /// The coders for a copy of the planned entries. Unless `options` name a method, an archive that has lz or
 /// zstd keeps it.
 pub fn coders_for_copy(run: &Run<'_>, source: &Source, plan: &Plan, options: &PackOptions) -> Result<Coders> {
+    if options.names_a_method() {
+        return options.coders(run);
+    }
     let mut sampler = Sampler::default();
     plan.records().for_each(|record| sampler.see(&record));
-    match sampler.manner(run.kernel, source)?.sharing_method().filter(|_| !options.names_a_method()) {
+    match sampler.manner(run.kernel, source)?.sharing_method() {
         Some(method) => options.clone().method(method).coders(run),
         None => options.coders(run),
     }

@@ -46,7 +46,7 @@ pub fn write_json(out: &mut impl Write, change: &Change) -> io::Result<()> {
         ("content", json!(change.in_content())),
         ("metadata", change.in_metadata().collect()),
     ];
-    object.extend(fields.map(|(key, value)| (key.to_owned(), value)));
+    json::put_all(&mut object, fields);
     json::write_line(out, object)
 }
 

@@ -68,7 +68,7 @@ fn write_json(out: &mut impl Write, usage: &Usage) -> io::Result<()> {
         ("size", json!(usage.size())),
         ("stored_size", json!(usage.stored_size())),
     ];
-    object.extend(fields.map(|(key, value)| (key.to_owned(), value)));
+    json::put_all(&mut object, fields);
     json::write_line(out, object)
 }
 

@@ -16,6 +16,10 @@ pub fn put_bytes(object: &mut Map<String, Value>, key: &str, bytes: &[u8]) {
     }
 }
 
+pub fn put_all<'a>(object: &mut Map<String, Value>, fields: impl IntoIterator<Item = (&'a str, Value)>) {
+    object.extend(fields.into_iter().map(|(key, value)| (key.to_owned(), value)));
+}
+
 pub fn kind_name(kind: &EntryKind) -> &'static str {
     match kind {
         EntryKind::File => "file",
@@ -41,12 +45,12 @@ pub fn entry(entry: &Entry) -> Map<String, Value> {
         ("mtime", json!(metadata.mtime().seconds())),
         ("mtime_nsec", json!(metadata.mtime().nanoseconds())),
     ];
-    object.extend(fields.map(|(key, value)| (key.to_owned(), value)));
+    put_all(&mut object, fields);
     match entry.kind() {
         EntryKind::Symlink(target) => put_bytes(&mut object, "target", target),
         EntryKind::HardLink(target) => put_bytes(&mut object, "target", target.as_bytes()),
         EntryKind::CharDevice(major, minor) | EntryKind::BlockDevice(major, minor) => {
-            object.extend([("major".into(), json!(major)), ("minor".into(), json!(minor))])
+            put_all(&mut object, [("major", json!(major)), ("minor", json!(minor))])
         }
         _ => {}
     }

@@ -42,6 +42,7 @@ impl Job<'_> {
         self.run_reading(revision.is_remote(), |run| {
             let (draft, mut edits) = (revision.open(run)?, Edits::none());
             let coding = draft.coding(run, &PackOptions::new())?;
+            // A path that finds nothing fails here, before `each` is told of any removal.
             draft.old.select(selection, &selection.matcher(), |_| Ok(()))?;
             draft.old.select(selection, &selection.matcher(), |record| {
                 if record.head.is_none() {

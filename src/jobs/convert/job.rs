@@ -9,7 +9,7 @@ use crate::codec::Method;
 use crate::io::{Input, Output, Sink, Source};
 use crate::read::{Archive, Picking, Plan, spool};
 use crate::run::{Job, Run};
-use crate::tree::UnpackOptions;
+use crate::tree::{NOTHING_IS_WRITTEN, UnpackOptions};
 use crate::util::{ErrorKind, Report, Result};
 use crate::write::{PackOptions, Writer, coders_for_copy, copy_entries};
 
@@ -74,6 +74,7 @@ impl Job<'_> {
     /// If the tar file is malformed or cut short, a name has `..`, or the output cannot be written.
     pub fn pack_tar(&self, tar: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         self.run(|run| {
+            // Bad options are refused before the output is opened or the input read.
             options.coders(run)?;
             let (name, mut out) = (tar.name.clone(), output.open()?);
             import(run, tar, ArchiveFormat::Tar, &ConvertOptions::new().packing(options.clone()), &mut out)?;
@@ -166,7 +167,7 @@ impl Export<'_> {
         let (source, mut plan) = (archive.source(), Plan::select(&archive, &picking.picker(Some(run)))?);
         limit.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
         // Names have collided, and a file that lacks some of them is not to be left.
-        run.finish(&source.name, "nothing was written")?;
+        run.finish(&source.name, NOTHING_IS_WRITTEN)?;
         if self.to == ArchiveFormat::Phz {
             plan.sort_links_first();
             let coders = coders_for_copy(run, source, &plan, &self.options.packing)?;

@@ -25,6 +25,7 @@ impl Job<'_> {
     /// If no part of an archive is found, or the output exists or cannot be written.
     pub fn salvage(&self, input: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
+            // Bad options are refused before the output is opened or the input read.
             options.coders(run)?;
             let mut out = output.open()?;
             let remains = search::search(run, spool(run, input)?)?;

@@ -52,8 +52,7 @@ impl Plan {
             if !picker.takes(record)? {
                 return Ok(());
             }
-            let mut renamed = record.clone();
-            picker.rename(&mut renamed);
+            let renamed = picker.renamed(record);
             match record.link_target() {
                 Some(target) if !picker.takes_target(target)? => {
                     plan.check_growth(archive)?;

@@ -3,6 +3,7 @@
 //! Whether an entry is taken is asked twice if it has hard links: when it comes, and when a link names it.
 //! Both must get one answer, so the first path to ask for a new name keeps it.
 
+use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -135,7 +136,7 @@ impl Picker<'_> {
     }
 
     /// The name under which an entry that is taken comes out.
-    pub fn new_name(&self, path: &EntryPath) -> EntryPath {
+    fn new_name(&self, path: &EntryPath) -> EntryPath {
         path.without_start(self.renaming.and_then(|renaming| renaming.cut_len(path)).unwrap_or(0))
     }
 
@@ -148,6 +149,15 @@ impl Picker<'_> {
         if let Some((EntryKind::HardLink(target), _)) = &mut record.head {
             *target = self.new_name(target);
         }
+    }
+
+    /// As [`Picker::rename`], with no copy where nothing is renamed.
+    pub fn renamed<'r>(&self, record: &'r Record) -> Cow<'r, Record> {
+        let mut record = Cow::Borrowed(record);
+        if self.renaming.is_some() {
+            self.rename(record.to_mut());
+        }
+        record
     }
 
     /// The picking of just these entries again, which go by their new names.
