@@ -45,7 +45,7 @@ mod util;
 
 pub use codec::Method;
 pub use format::{Entry, EntryKind, EntryPath, Metadata, Timestamp};
-pub use io::{Input, Output, ReadAt, UrlOptions};
+pub use io::{Input, Output, OutputFile, ReadAt, UrlOptions};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use jobs::MountOptions;
 pub use jobs::{
@@ -58,7 +58,7 @@ pub use read::{
 };
 pub use run::{Job, Observer};
 pub use tree::{Existing, Sources, UnpackOptions};
-pub use util::{Error, ErrorKind, Report, Result, escape};
+pub use util::{Error, ErrorKind, Report, Result, cancellable, escape};
 pub use write::{FileWriter, PackOptions, Writer, WriterOptions};
 
 /// For this project's benchmarks and fuzzers. It may change in any release.

@@ -9,7 +9,7 @@ use super::sys;
 use super::url_options::UrlOptions;
 use crate::io::sys::PatientReader;
 use crate::util::Subject;
-use crate::util::{Buffer, Context, Error, ErrorKind, Name, Result, cancel};
+use crate::util::{Buffer, Context, Error, ErrorKind, Name, Result, cancel, escape};
 
 /// What a [`Job`](crate::Job) reads: something with random access, or a stream that is read once.
 pub struct Input<'a> {
@@ -87,6 +87,32 @@ impl<'a> Input<'a> {
     /// If its size cannot be read.
     pub fn random_access(bytes: impl ReadAt + 'static) -> Result<Input<'a>> {
         Source::new(bytes, "archive".to_name()).map(Input::from_source)
+    }
+
+    /// Says that each read is a request to somewhere far, as it is for a URL. Reads are then fewer and longer,
+    /// and more are in flight. It does nothing to a stream.
+    #[must_use]
+    pub fn remote(mut self) -> Input<'a> {
+        if let Supply::Random(source) = &mut self.supply {
+            source.is_remote = true;
+        }
+        self
+    }
+
+    /// Sets what messages call it.
+    ///
+    /// ```
+    /// let input = phz::Input::random_access(b"some text".to_vec())?.named("upload 7");
+    /// assert!(phz::Archive::new(input).unwrap_err().to_string().starts_with("upload 7: "));
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    #[must_use]
+    pub fn named(mut self, name: impl AsRef<[u8]>) -> Input<'a> {
+        self.name = escape(name.as_ref()).to_string().as_str().to_name();
+        if let Supply::Random(source) = &mut self.supply {
+            source.name = self.name.clone();
+        }
+        self
     }
 
     pub(crate) fn from_source(source: Source) -> Input<'a> {

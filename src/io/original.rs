@@ -7,7 +7,7 @@
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::output::Sink;
+use super::sink::Sink;
 use super::source::Source;
 use super::sys::{self, NodeKind, OutputKind, Restore, Stat};
 use crate::util::{Context, Error, ErrorKind, Result, Subject, cancel};

@@ -1,23 +1,17 @@
-//! Where a job writes, and the promise that a name never holds a partial file.
+//! Where a job or a writer is told to write.
 
 use std::fmt;
 use std::io::{self, IoSlice, Write};
 use std::path::{Path, PathBuf};
 
-use super::sys;
-use crate::io::sys::{Dir, NodeId, NodeKind, OutputKind, PendingFile};
-use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
-
-/// For a shorter write, finding its room first is not worth two more calls.
-const MIN_RESERVED_LEN: usize = 128 << 10;
+use super::sink::{Settings, Sink, SinkWith};
+use super::sys::{self, Dir, OutputKind, PendingFile};
+use crate::util::{Result, Subject};
 
 /// Where a [`Job`](crate::Job) writes an archive or another single result.
 pub struct Output<'a> {
     target: Target<'a>,
-    overwrite: bool,
-    sync: bool,
-    mode: u32,
-    dry_run: bool,
+    settings: Settings,
 }
 
 enum Target<'a> {
@@ -29,21 +23,15 @@ enum Target<'a> {
 impl fmt::Debug for Output<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.debug_struct("Output")
-            .field("overwrite", &self.overwrite)
-            .field("sync", &self.sync)
+            .field("overwrite", &self.settings.overwrite)
+            .field("sync", &self.settings.sync)
             .finish_non_exhaustive()
     }
 }
 
-fn already_exists(subject: impl Subject) -> Error {
-    Error::new(ErrorKind::AlreadyExists, "already exists")
-        .about(subject)
-        .with_hint("use --force to replace it, or choose another name")
-}
-
 impl<'a> Output<'a> {
     fn to(target: Target<'a>) -> Output<'a> {
-        Output { target, overwrite: false, sync: false, mode: 0o666, dry_run: false }
+        Output { target, settings: Settings::default() }
     }
 
     /// A new file, which gets its name only once it is whole.
@@ -67,31 +55,35 @@ impl<'a> Output<'a> {
     ///
     /// A job that got none of the content that it was sent for keeps the old file, and fails.
     #[must_use]
-    pub fn overwrite(self, overwrite: bool) -> Output<'a> {
-        Output { overwrite, ..self }
+    pub fn overwrite(mut self, overwrite: bool) -> Output<'a> {
+        self.settings.overwrite = overwrite;
+        self
     }
 
     /// The permissions of a new file, before the umask. The default is `0o666`.
     #[must_use]
-    pub fn mode(self, mode: u32) -> Output<'a> {
-        Output { mode: mode & 0o777, ..self }
+    pub fn mode(mut self, mode: u32) -> Output<'a> {
+        self.settings.mode = mode & 0o777;
+        self
     }
 
     /// Whether a new file is synced to storage before the job ends.
     #[must_use]
-    pub fn sync(self, sync: bool) -> Output<'a> {
-        Output { sync, ..self }
+    pub fn sync(mut self, sync: bool) -> Output<'a> {
+        self.settings.sync = sync;
+        self
     }
 
     /// Whether nothing is to be written. The job still fails if the file could not be made, and tells its
     /// observer of each entry. Packing a tree then reads no file's content.
     #[must_use]
-    pub fn dry_run(self, dry_run: bool) -> Output<'a> {
-        Output { dry_run, ..self }
+    pub fn dry_run(mut self, dry_run: bool) -> Output<'a> {
+        self.settings.dry_run = dry_run;
+        self
     }
 
     pub(crate) fn is_dry_run(&self) -> bool {
-        self.dry_run
+        self.settings.dry_run
     }
 
     /// Whether it is written to as it is, and so neither creates nor replaces a file.
@@ -107,263 +99,75 @@ impl<'a> Output<'a> {
     }
 
     pub(crate) fn open_with(self, create: fn(&Dir, u32) -> io::Result<PendingFile>) -> Result<Sink<'a>> {
-        let named = match self.target {
-            Target::Path(path) => path,
-            _ if self.dry_run => return Ok(Sink::nowhere("stream".to_name(), Vec::new())),
-            Target::Stream(stream) => {
-                return Ok(Sink {
-                    last_check: None,
-                    name: "stream".to_name(),
-                    kind: Kind::Stream(stream),
-                    own_files: Vec::new(),
-                    sync: false,
-                });
-            }
-            Target::Stdout => return Sink::direct("standard output".to_name(), sys::stdout(), self.sync),
-        };
-        let name = named.to_name();
-        let is_directory = || {
-            Error::new(ErrorKind::WrongKind, "is a directory")
-                .about(&name)
-                .with_hint("the file to write comes last; check the order of the arguments")
-        };
-        let (path, old) = match OutputKind::at(&named).context("create", &name)? {
-            OutputKind::Directory => return Err(is_directory()),
-            OutputKind::File(..) | OutputKind::Disk if !self.overwrite => return Err(already_exists(name)),
-            OutputKind::Stream | OutputKind::Disk if self.dry_run => {
-                return Ok(Sink::nowhere(name, Vec::new()));
-            }
-            OutputKind::Stream | OutputKind::Disk => {
-                return Sink::direct(name, OutputKind::open(&named), self.sync);
-            }
-            OutputKind::File(path, old) => (path, Some(old)),
-            OutputKind::Absent => (named, None),
-        };
-        let (parent, file_name) = sys::split_path(&path)
-            .filter(|_| !sys::bytes_of(&path).ends_with(b"/"))
-            .ok_or_else(is_directory)?;
-        let dir = Dir::open(parent).context("create", &name)?;
-        let mut own_files: Vec<_> = old.iter().map(|old| OwnFile::replaced(old.id, file_name)).collect();
-        if self.dry_run {
-            dir.check_writable().context("create", &name)?;
-            return Ok(Sink::nowhere(name, own_files));
+        match self.target {
+            Target::Path(path) => self.settings.open(path, create),
+            _ if self.settings.dry_run => Ok(Sink::nowhere("stream".to_name(), Vec::new())),
+            Target::Stream(stream) => Ok(Sink::of_stream(stream)),
+            Target::Stdout => Sink::direct("standard output".to_name(), sys::stdout(), self.settings.sync),
         }
-        let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & self.mode | 0o600);
-        let file = create(&dir, mode).context("create", &name)?;
-        let new = file.file().stat().context("create", &name)?;
-        if old.as_ref().is_some_and(|old| old.metadata.gid() != new.metadata.gid()) {
-            // What the old group could do is not for this one. Some file systems have no modes to set.
-            let _ = file.file().set_mode(new.metadata.mode() & !0o070);
-        }
-        own_files.push(OwnFile::of(new.id));
-        let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
-        Ok(Sink {
-            last_check: None,
-            name,
-            kind: Kind::New(NewFile {
-                reserves: file.file().gains_by_reserving(),
-                file,
-                dir,
-                parent: parent.to_owned(),
-                file_name,
-                mode,
-                replace: self.overwrite,
-            }),
-            own_files,
-            sync,
-        })
     }
 }
 
-/// A file that a job writes or replaces.
-#[derive(Clone, Debug)]
-pub struct OwnFile {
-    id: NodeId,
-    /// One that is replaced stays under any other name that it has.
-    only_as: Option<Vec<u8>>,
-}
+/// A file for a [`Writer`](crate::Writer), which gets its name only when it is [committed](Self::commit).
+/// Dropped before that, it leaves nothing behind. In all else it is like [`Output::file`].
+///
+/// ```
+/// use phz::{EntryPath, Metadata, Method, OutputFile, Writer};
+/// # let temporary = tempfile::tempdir()?;
+/// # let path = temporary.path().join("a.phz");
+///
+/// let mut writer = Writer::new(OutputFile::create(&path)?, Method::Huffman)?;
+/// writer.add_file(EntryPath::new("greeting")?, Metadata::new(0o644), &b"hello"[..])?;
+/// assert!(!path.exists());
+/// writer.finish()?.commit()?;
+/// assert_eq!(phz::Archive::open(&path)?.read("greeting")?, b"hello");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct OutputFile(SinkWith<io::Empty>);
 
-impl OwnFile {
-    pub fn of(id: NodeId) -> OwnFile {
-        OwnFile { id, only_as: None }
-    }
-
-    pub fn replaced(id: NodeId, name: &[u8]) -> OwnFile {
-        OwnFile { id, only_as: Some(name.to_vec()) }
-    }
-
-    pub fn is(&self, id: NodeId, name: &[u8]) -> bool {
-        self.id == id && self.only_as.as_ref().is_none_or(|only| only == name)
-    }
-}
-
-/// An opened [`Output`]. Dropping it before [`commit`](Self::commit) leaves no file behind.
-pub struct Sink<'a> {
-    pub name: Name,
-    /// The files that it writes or replaces, which must not be packed into it.
-    pub own_files: Vec<OwnFile>,
-    /// Whether [`commit`](Self::commit) will sync it.
-    pub sync: bool,
-    /// What must still hold when a new file, synced by then, takes its name.
-    pub(super) last_check: Option<Box<dyn FnOnce() -> Result<()>>>,
-    kind: Kind<'a>,
-}
-
-enum Kind<'a> {
-    New(NewFile),
-    Direct(sys::File),
-    Stream(Box<dyn Write + 'a>),
-    /// For a dry run.
-    Nowhere,
-}
-
-struct NewFile {
-    file: PendingFile,
-    dir: Dir,
-    parent: PathBuf,
-    file_name: Vec<u8>,
-    mode: u32,
-    replace: bool,
-    reserves: bool,
-}
-
-impl Sink<'_> {
-    fn direct(name: Name, file: io::Result<sys::File>, sync: bool) -> Result<Self> {
-        let file = file.context("open", &name)?;
-        let own_files = file
-            .stat()
-            .into_iter()
-            .filter(|stat| stat.kind == NodeKind::File)
-            .map(|stat| OwnFile::of(stat.id))
-            .collect();
-        Ok(Sink { last_check: None, name, kind: Kind::Direct(file), own_files, sync })
-    }
-
-    /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its
-    /// content.
-    pub fn temporary(directory: &Path) -> Result<Self> {
-        let context = |error| Error::io("keep a temporary file here", error).about(directory);
-        let (dir, mode) = (Dir::open(directory).map_err(context)?, 0o600);
-        let file = PendingFile::create(&dir, mode).map_err(context)?;
-        let new = NewFile {
-            file,
-            dir,
-            parent: directory.to_owned(),
-            file_name: Vec::new(),
-            mode,
-            replace: false,
-            reserves: false,
-        };
-        Ok(Sink {
-            last_check: None,
-            name: directory.to_name(),
-            kind: Kind::New(new),
-            own_files: Vec::new(),
-            sync: false,
-        })
-    }
-
-    fn nowhere(name: Name, own_files: Vec<OwnFile>) -> Self {
-        Sink { last_check: None, name, kind: Kind::Nowhere, own_files, sync: false }
-    }
-
-    pub fn is_dry_run(&self) -> bool {
-        matches!(self.kind, Kind::Nowhere)
-    }
-
-    /// The file being written and its directory, unless this is a stream.
-    pub fn pending(&self) -> Option<(&PendingFile, &Path)> {
-        match &self.kind {
-            Kind::New(new) => Some((&new.file, &new.parent)),
-            _ => None,
-        }
-    }
-
-    /// The name of the file whose place [`commit`](Self::commit) will take, if there is one.
-    pub fn replaced_name(&self) -> Option<&[u8]> {
-        self.own_files.iter().find_map(|own| own.only_as.as_deref())
-    }
-
-    /// Starts again with an empty file, and returns what was written. `None` for a stream.
-    pub fn restart(&mut self) -> Result<Option<sys::File>> {
-        let Kind::New(new) = &mut self.kind else { return Ok(None) };
-        let draft = std::mem::replace(
-            &mut new.file,
-            PendingFile::create(&new.dir, new.mode).context("create", &self.name)?,
-        );
-        draft.file().try_clone().context("read", &self.name).map(Some)
-    }
-
-    /// Writes `len` zeros, as a hole if this is a new file.
-    pub fn write_hole(&mut self, mut len: u64) -> Result<()> {
-        static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
-        if let (Kind::New(new), 1..) = (&self.kind, len) {
-            return new.file.file().append_hole(len).context("write", &self.name);
-        }
-        while len > 0 {
-            cancel::check()?;
-            let zeros = &ZEROS[..len.min(ZEROS.len() as u64) as usize];
-            self.write_all(zeros).context("write", &self.name)?;
-            len -= zeros.len() as u64;
-        }
-        Ok(())
-    }
-
-    /// Gives a new file its name. A job does this through its run, which has rules of its own.
-    pub fn commit(mut self) -> Result<()> {
-        cancel::check()?;
-        self.flush().context("write", &self.name)?;
-        let sync = self.sync;
-        let NewFile { file, dir, file_name, replace, .. } = match self.kind {
-            Kind::New(new) => new,
-            Kind::Direct(file) if sync => return file.sync_if_stored().context("write", &self.name),
-            Kind::Direct(_) | Kind::Stream(_) | Kind::Nowhere => return Ok(()),
-        };
-        if sync {
-            file.file().sync().context("write", &self.name)?;
-            // That may have taken long.
-            cancel::check()?;
-        }
-        self.last_check.map_or(Ok(()), |check| check())?;
-        match file.publish(&dir, &file_name, replace) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(already_exists(self.name)),
-            published => {
-                published.and_then(|()| if sync { dir.sync() } else { Ok(()) }).context("write", &self.name)
-            }
-        }
-    }
-
-    fn reserve(&self, len: usize) {
-        if let Kind::New(new) = &self.kind
-            && new.reserves
-            && len >= MIN_RESERVED_LEN
-        {
-            new.file.file().reserve_next(len);
-        }
-    }
-
-    fn with_writer<T>(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
-        let outcome = match &mut self.kind {
-            Kind::New(new) => write(&mut new.file.file()),
-            Kind::Direct(file) => write(&mut &*file),
-            Kind::Stream(stream) => write(stream),
-            Kind::Nowhere => write(&mut io::sink()),
-        };
-        Ok(outcome.context("write", &self.name)?)
+impl fmt::Debug for OutputFile {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("OutputFile").field("name", &self.0.name).finish_non_exhaustive()
     }
 }
 
-impl Write for Sink<'_> {
+impl OutputFile {
+    /// A new file.
+    ///
+    /// # Errors
+    /// If the name is taken, or the file cannot be made.
+    pub fn create(path: impl AsRef<Path>) -> Result<OutputFile> {
+        Settings::default().open(path.as_ref().to_owned(), PendingFile::create).map(OutputFile)
+    }
+
+    /// A file that takes the place of any that has the name, as with [`Output::overwrite`].
+    ///
+    /// # Errors
+    /// If the file cannot be made.
+    pub fn replace(path: impl AsRef<Path>) -> Result<OutputFile> {
+        let settings = Settings { overwrite: true, ..Settings::default() };
+        settings.open(path.as_ref().to_owned(), PendingFile::create).map(OutputFile)
+    }
+
+    /// Gives the file its name.
+    ///
+    /// # Errors
+    /// If writing fails, or a name that was to be new has been taken meanwhile.
+    pub fn commit(self) -> Result<()> {
+        self.0.commit()
+    }
+}
+
+impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.with_writer(|out| out.write(bytes))
+        self.0.write(bytes)
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.reserve(slices.iter().map(|slice| slice.len()).sum());
-        self.with_writer(|out| out.write_vectored(slices))
+        self.0.write_vectored(slices)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.with_writer(|out| out.flush())
+        self.0.flush()
     }
 }

@@ -72,6 +72,8 @@ pub struct Source {
     pub serial: u64,
     pub is_remote: bool,
     pub file: Option<LocalFile>,
+    /// For one that has connections or locks: gets the same bytes by way of new ones.
+    pub(super) reconnect: Option<Arc<dyn Fn() -> Result<Source> + Send + Sync>>,
 }
 
 /// What is known of a source that is a file on this machine.
@@ -93,6 +95,7 @@ impl Source {
             serial: NEXT_SERIAL.fetch_add(1, Ordering::Relaxed),
             is_remote: false,
             file: None,
+            reconnect: None,
         })
     }
 
@@ -103,9 +106,10 @@ impl Source {
         Ok(Source { file: Some(local), ..Source::new(file, name)? })
     }
 
-    #[cfg(feature = "http")]
-    pub fn remote(self) -> Source {
-        Source { is_remote: true, ..self }
+    /// The same bytes, with no connection or lock in common.
+    pub fn reopen(&self) -> Result<Source> {
+        let Some(reconnect) = &self.reconnect else { return Ok(self.clone()) };
+        Ok(Source { name: self.name.clone(), ..reconnect()? })
     }
 
     /// Appends the part of `range` that exists. Callers have bounded its length.

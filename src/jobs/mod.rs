@@ -12,6 +12,7 @@ mod mirror;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 mod pack;
+mod read_many;
 mod rle;
 mod salvage;
 mod unpack;

@@ -24,7 +24,7 @@ pub use batch::{Batch, decode_in_order, write_pieces};
 pub use indexed::Slot;
 pub use indexed::{
     Archive, ArchiveOptions, BlockLayout, Entries, FileReader, LinkedFiles, Plan, ReadDir, Route,
-    SegmentCopier, SegmentLayout, SegmentLens, Symbol, Usage, batches, require_file, spool,
+    SegmentCopier, SegmentLayout, SegmentLens, Symbol, Usage, batches, read_many, require_file, spool,
 };
 pub use links::Carriers;
 pub use piece::{Data, PieceReader};

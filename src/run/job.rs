@@ -91,7 +91,7 @@ impl<'a> Job<'a> {
             problems: Problems::new(self.observer),
             temporary_directory: self.temporary_directory,
         };
-        let outcome = cancel::watching(|| run.problems.should_stop(), || work(&run));
+        let outcome = cancel::cancellable(|| run.problems.should_stop(), || work(&run));
         outcome.map_err(|error| run.problems.true_cause(error).with_report(run.report()))
     }
 }

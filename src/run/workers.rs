@@ -176,7 +176,7 @@ impl Spawner {
             if !abandoned.load(Ordering::Relaxed) {
                 let should_stop =
                     || abandoned.load(Ordering::Relaxed) || is_cancelled.load(Ordering::Relaxed);
-                let result = catch_unwind(AssertUnwindSafe(|| cancel::watching(should_stop, task)));
+                let result = catch_unwind(AssertUnwindSafe(|| cancel::cancellable(should_stop, task)));
                 // A send fails only if nobody wants the result any more.
                 let _ = sender.send(result);
             }

@@ -12,8 +12,26 @@ pub const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 scoped_tls_hkt::scoped_thread_local!(static SHOULD_STOP: for<'a> &'a (dyn Fn() -> bool + 'a));
 
-/// Does `work`, during which this thread stops if `should_stop` or an enclosing call says so.
-pub fn watching<T>(should_stop: impl Fn() -> bool, work: impl FnOnce() -> T) -> T {
+/// Does `work`, during which phz asks `should_stop` often, on this thread. While that is true, its calls fail
+/// with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+///
+/// This is for what has no [`Observer`](crate::Observer), such as an [`Archive`](crate::Archive) that waits
+/// for a server. If calls are nested, any of them can stop the work.
+///
+/// ```
+/// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Huffman)?;
+/// # writer.add_file(phz::EntryPath::new("greeting")?, phz::Metadata::new(0o644), &b"hello"[..])?;
+/// # let archive = phz::Archive::new(phz::Input::random_access(writer.finish()?)?)?;
+/// use std::time::{Duration, Instant};
+///
+/// let deadline = Instant::now() + Duration::from_secs(60);
+/// let content = phz::cancellable(|| Instant::now() > deadline, || archive.read("greeting"))?;
+///
+/// let error = phz::cancellable(|| true, || archive.read("greeting")).unwrap_err();
+/// assert_eq!(error.kind(), phz::ErrorKind::Cancelled);
+/// # Ok::<(), phz::Error>(())
+/// ```
+pub fn cancellable<T>(should_stop: impl Fn() -> bool, work: impl FnOnce() -> T) -> T {
     if SHOULD_STOP.is_set() {
         SHOULD_STOP.with(|enclosing| SHOULD_STOP.set(&|| should_stop() || enclosing(), work))
     } else {
@@ -21,7 +39,7 @@ pub fn watching<T>(should_stop: impl Fn() -> bool, work: impl FnOnce() -> T) -> 
     }
 }
 
-/// Always false outside a job.
+/// Always false outside [`cancellable`], in which every job runs.
 pub fn is_requested() -> bool {
     SHOULD_STOP.is_set() && SHOULD_STOP.with(|should_stop| should_stop())
 }

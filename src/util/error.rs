@@ -38,7 +38,8 @@ pub enum ErrorKind {
     LimitExceeded,
     /// A file changed while it was being read.
     Changed,
-    /// [`Observer::is_cancelled`](crate::Observer::is_cancelled) asked for a stop.
+    /// [`Observer::is_cancelled`](crate::Observer::is_cancelled) or [`cancellable`](crate::cancellable) asked
+    /// for a stop.
     Cancelled,
 }
 

@@ -12,6 +12,7 @@ mod report;
 pub mod varint;
 
 pub use buffer::{Buffer, SLACK, aligned, zeroed};
+pub use cancel::cancellable;
 pub use error::{Context, Error, ErrorKind, Result};
 pub use fault::{Fault, check_crc, require};
 pub use memory::Growing;

@@ -10,8 +10,8 @@ mod url;
 
 use std::io::{self, Read};
 use std::ops::Range;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use agent::Addresses;
@@ -35,9 +35,18 @@ const MAX_REDIRECTS: usize = 10;
 const MAX_UNASKED_LEN: u64 = 16 << 20;
 
 pub fn open(url: &str, options: &UrlOptions) -> Result<Source> {
+    open_version(url, options, Version::default())
+}
+
+/// Fails if the server's answers contradict `known`.
+fn open_version(url: &str, options: &UrlOptions, known: Version) -> Result<Source> {
     let name = url::redacted(url).to_name();
-    let remote = Remote::connect(url, options).map_err(|error| error.about(&name))?;
-    Ok(Source::new(remote, name)?.remote())
+    let remote = Remote::connect(url, options, known).map_err(|error| error.about(&name))?;
+    let (url, options, known) = (url.to_owned(), options.clone(), lock(&remote.client.version).clone());
+    let mut source = Source::new(remote, name)?;
+    source.is_remote = true;
+    source.reconnect = Some(Arc::new(move || open_version(&url, &options, known.clone())));
+    Ok(source)
 }
 
 /// A message names a header only by its number, since a value may have been given as the name.
@@ -72,7 +81,7 @@ struct Remote {
 }
 
 impl Remote {
-    fn connect(url: &str, options: &UrlOptions) -> Result<Remote> {
+    fn connect(url: &str, options: &UrlOptions, known: Version) -> Result<Remote> {
         let url = Url::parse(url).ok_or_else(|| {
             Error::new(ErrorKind::InvalidInput, "not a valid http(s) URL")
                 .with_hint("percent-encode spaces and other special characters")
@@ -85,7 +94,7 @@ impl Remote {
             addresses,
             url,
             shortcut: Mutex::default(),
-            version: Mutex::default(),
+            version: Mutex::new(known),
             mishandles_if_match: AtomicBool::new(false),
         };
         let mut start = vec![0; FIRST_READ];

@@ -12,7 +12,7 @@ use crate::io::{Input, Source};
 use crate::read::piece::PieceReader;
 use crate::read::select::{Matcher, Miss, Selection};
 use crate::run::selected_kernel;
-use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Result, escape};
+use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Result, cancel, escape};
 
 const DEFAULT_CACHE_LEN: usize = 64 << 20;
 /// How many records the search for a near path reads, so that a typo in a huge archive is quick.
@@ -86,6 +86,7 @@ impl ArchiveOptions {
 pub struct Archive {
     pub(crate) index: Arc<Index>,
     pub(super) readers: Pool<PieceReader>,
+    options: ArchiveOptions,
 }
 
 impl fmt::Debug for Archive {
@@ -124,7 +125,22 @@ impl Archive {
     pub fn with_options(input: Input<'_>, options: &ArchiveOptions) -> Result<Archive> {
         let (kernel, source, each_len) = (selected_kernel()?, input.into_source()?, options.cache_len / 2);
         let index = Arc::new(Index::open(source.clone(), each_len)?);
-        Ok(Archive { index, readers: PieceReader::pool_on(source, kernel, each_len) })
+        Ok(Archive {
+            index,
+            readers: PieceReader::pool_on(source, kernel, each_len),
+            options: options.clone(),
+        })
+    }
+
+    /// The same archive, with caches and connections of its own. After a `fork`, the child should use this:
+    /// a clone would share the parent's sockets, and its locks may be held by threads that are gone.
+    ///
+    /// A file is not opened by its name again, so it does not matter what has that name now.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), or if a server now has another archive at the URL.
+    pub fn reopen(&self) -> Result<Archive> {
+        Archive::with_options(Input::from_source(self.source().reopen()?), &self.options)
     }
 
     pub(crate) fn on(source: Source) -> Result<Archive> {
@@ -291,11 +307,29 @@ impl Archive {
 
     /// Appends `len` bytes of a file from `offset` on, or as many as it has.
     pub(crate) fn read_range(&self, file: &Slot, offset: u64, len: usize, out: &mut Buffer) -> Result<()> {
-        let mut reader = self.readers.take();
-        for piece in self.pieces(file, offset..offset.saturating_add(len as u64)) {
+        self.read_range_with(&mut self.readers.take(), file, offset..offset.saturating_add(len as u64), out)
+    }
+
+    fn read_range_with(
+        &self,
+        reader: &mut PieceReader,
+        file: &Slot,
+        range: Range<u64>,
+        out: &mut Buffer,
+    ) -> Result<()> {
+        for piece in self.pieces(file, range) {
+            cancel::check()?;
             reader.read_with_hole(&piece?, out).map_err(|error| error.about(&file.record().path))?;
         }
         Ok(())
+    }
+
+    pub(super) fn read_whole(&self, reader: &mut PieceReader, file: &Slot) -> Result<Vec<u8>> {
+        let size = file.record().size();
+        let mut content = Buffer::with_room_for(usize::try_from(size).unwrap_or(usize::MAX))
+            .map_err(|error| error.about(&file.record().path))?;
+        self.read_range_with(reader, file, 0..size, &mut content)?;
+        Ok(content.into())
     }
 }
 

@@ -8,11 +8,11 @@ use crate::read::batch::Batch;
 use crate::read::piece::Data;
 
 /// A batch is closed once it has this much data, unless that would split a shared segment.
-const BATCH_LEN: usize = 1 << 20;
+pub(super) const BATCH_LEN: usize = 1 << 20;
 const BATCH_RECORDS: usize = 512;
 const LIKELY_RECORDS: usize = 128;
 /// Reading through a gap of this size is cheaper than another request.
-const MAX_GAP: u64 = 64 << 10;
+pub(super) const MAX_GAP: u64 = 64 << 10;
 
 #[derive(Default)]
 struct OpenBatch {

@@ -42,10 +42,7 @@ impl Archive {
     /// As for [`open_file`](Self::open_file), or if the file is damaged or does not fit in memory.
     pub fn read(&self, path: impl AsRef<[u8]>) -> Result<Vec<u8>> {
         let file = self.file(&EntryPath::new(path)?)?;
-        let len = usize::try_from(file.record().size()).unwrap_or(usize::MAX);
-        let mut content = Buffer::with_room_for(len).map_err(|error| error.about(&file.record().path))?;
-        self.read_range(&file, 0, len, &mut content)?;
-        Ok(content.into())
+        self.read_whole(&mut self.readers.take(), &file)
     }
 }
 

@@ -3,7 +3,8 @@
 //! An [`Archive`] searches the `index`, or `walk`s its leaves in order. On that rest a `file`'s reader, a
 //! `dir`ectory's listing, a file's `layout` and the `usage` of space. A job puts the entries that it wants in
 //! a `plan`, whose records are cut into `batches`; unpacking can often take a `route` that needs none. A
-//! stream gets random access from a `spool`, and whole `segments` can be had without decoding them.
+//! stream gets random access from a `spool`, `many` files can be read at once, and whole `segments` can be had
+//! without decoding them.
 
 mod archive;
 mod batches;
@@ -11,6 +12,7 @@ mod dir;
 mod file;
 mod index;
 mod layout;
+mod many;
 mod plan;
 mod route;
 mod segments;
@@ -25,6 +27,7 @@ pub use file::FileReader;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use index::Slot;
 pub use layout::{BlockLayout, SegmentLayout, Symbol};
+pub use many::read_many;
 pub use plan::{LinkedFiles, Plan};
 pub use route::Route;
 pub use segments::{SegmentCopier, SegmentLens};
