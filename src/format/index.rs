@@ -1,7 +1,8 @@
 //! Index pages: leaves of sorted records under a tree of branches.
 
+use super::leaf::check_leaf;
 use super::table::{PathReader, PathWriter};
-use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits, read_table};
+use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits};
 use crate::util::{Fault, require, varint};
 
 /// A page is closed once its table has this many bytes. A lookup parses a whole leaf, so those are
@@ -19,6 +20,7 @@ pub struct Child {
     pub len: usize,
 }
 
+/// A page for one who wants all of it. To search a leaf, there is [`Leaf`](super::Leaf).
 #[derive(Debug)]
 pub enum Page {
     Leaf(Vec<Record>),
@@ -29,14 +31,26 @@ impl Page {
     /// `part` starts with `head`.
     pub fn read(head: &PartHead, part: &[u8]) -> Result<Page, Fault> {
         let table = head.table(part)?;
-        if head.kind == PartKind::Leaf {
-            let records = read_table(table, Place::Index)?;
-            require(
-                records.is_sorted_by(|a, b| a.key() < b.key()),
-                "the index is out of order or repeats a name",
-            )?;
-            return Ok(Page::Leaf(records));
+        if head.kind != PartKind::Leaf {
+            return Child::all_of(head, table).map(Page::Branch);
         }
+        let mut records = Vec::with_capacity((table.len() / 16).min(limits::TABLE_RECORDS));
+        check_leaf(table, |cursor| records.push(cursor.record().clone()))?;
+        Ok(Page::Leaf(records))
+    }
+
+    /// The key of the first record under the page. Only an empty archive's root has none.
+    pub fn first(&self) -> Option<(&EntryPath, u64)> {
+        match self {
+            Page::Leaf(records) => records.first().map(Record::key),
+            Page::Branch(children) => children.first().map(Child::key),
+        }
+    }
+}
+
+impl Child {
+    /// Those of a part that should be a branch.
+    pub fn all_of(head: &PartHead, table: &[u8]) -> Result<Vec<Child>, Fault> {
         require(head.kind == PartKind::Branch, "a part in the index is not an index page")?;
         let (mut rest, mut paths, mut children) = (table, PathReader::default(), Vec::<Child>::new());
         let mut path = EntryPath::blank();
@@ -54,15 +68,11 @@ impl Page {
             require(children.last().is_none_or(|last| last.first < first), "a branch is out of order")?;
             children.push(Child { first, offset, len: len as usize });
         }
-        Ok(Page::Branch(children))
+        Ok(children)
     }
 
-    /// The key of the first record under the page. Only an empty archive's root has none.
-    pub fn first(&self) -> Option<(&EntryPath, u64)> {
-        match self {
-            Page::Leaf(records) => records.first().map(Record::key),
-            Page::Branch(children) => children.first().map(|child| (&child.first.0, child.first.1)),
-        }
+    pub fn key(&self) -> (&EntryPath, u64) {
+        (&self.first.0, self.first.1)
     }
 }
 

@@ -2,12 +2,13 @@
 //!
 //! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records,
 //! a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that
-//! span parts. A `frame_table` and a `log` keep many records in little memory.
+//! span parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little memory.
 
 mod audit;
 mod entry;
 mod frame_table;
 mod index;
+mod leaf;
 mod log;
 mod part;
 mod path;
@@ -18,12 +19,13 @@ pub use audit::{Audit, IndexRules, RecordHash, RecordHasher};
 pub use entry::{Entry, EntryKind, Metadata, Timestamp};
 pub use frame_table::FrameTable;
 pub use index::{Child, IndexBuilder, Page};
+pub use leaf::{Cursor, Leaf};
 pub use log::RecordLog;
 pub use part::{Features, Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
-pub use table::{Place, TableReader, TableWriter, read_table};
+pub use table::{Place, TableReader, TableWriter};
 
 /// The limits of format version 1.
 pub mod limits {

@@ -5,7 +5,8 @@ use std::ops::Range;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{Place, Record, limits, read_table};
+use super::table::read_table;
+use super::{Place, Record, limits};
 use crate::codec::Method;
 use crate::util::{Error, ErrorKind, Fault, Result, check_crc, require};
 

@@ -39,6 +39,10 @@ impl EntryPath {
 
     /// Like [`new`](Self::new), but the top of the archive is `None`.
     pub(crate) fn new_or_root(path: &[u8]) -> Result<Option<EntryPath>> {
+        // Most paths are tidy already.
+        if check(path, 0).is_ok() {
+            return Ok(Some(EntryPath(path.to_vec())));
+        }
         let components: Vec<_> =
             path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
         (!components.is_empty())

@@ -143,6 +143,11 @@ impl Record {
 
     /// No fewer bytes than it takes in a table.
     pub fn max_encoded_len(&self) -> usize {
+        144 + self.variable_len()
+    }
+
+    /// The length of its path, target and attributes.
+    pub(super) fn variable_len(&self) -> usize {
         let variable = self.head.as_ref().map_or(0, |(kind, metadata)| {
             let target = match kind {
                 EntryKind::Symlink(target) => target.len(),
@@ -151,7 +156,7 @@ impl Record {
             };
             target + metadata.attributes.len()
         });
-        144 + self.path.as_bytes().len() + variable
+        self.path.as_bytes().len() + variable
     }
 
     /// The size of the entry that an index record starts.

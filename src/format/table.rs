@@ -57,7 +57,7 @@ impl PathWriter {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct PathReader {
     previous_len: usize,
     expanded: usize,
@@ -87,7 +87,7 @@ struct Access {
 }
 
 /// What a record may leave out because the table has said it before.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Context {
     access: Access,
     mtime: Timestamp,
@@ -319,7 +319,7 @@ impl TableWriter {
 }
 
 /// Reads one table's records in turn into the same [`Record`], and so allocates next to nothing.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct TableReader {
     read: usize,
     count: usize,
@@ -328,12 +328,23 @@ pub struct TableReader {
 }
 
 impl TableReader {
-    /// For a table that was made of records or has been read before. It does not check the paths again.
+    /// For a table that was made of records or has been read before.
     pub(super) fn for_sound_table() -> TableReader {
-        TableReader {
-            paths: PathReader { is_known_sound: true, ..PathReader::default() },
-            ..TableReader::default()
-        }
+        TableReader::default().for_second_reading()
+    }
+
+    /// A copy that goes on from here, and does not check the paths again.
+    pub(super) fn for_second_reading(&self) -> TableReader {
+        TableReader { paths: PathReader { is_known_sound: true, ..self.paths }, ..self.clone() }
+    }
+
+    /// How many records it has read.
+    pub(super) fn count(&self) -> usize {
+        self.count
+    }
+
+    pub(super) fn bytes_read(&self) -> usize {
+        self.read
     }
 
     /// Turns `record` from the previous one into the next, if there is one. Each is checked on its own.
@@ -352,7 +363,7 @@ impl TableReader {
     }
 }
 
-pub fn read_table(table: &[u8], place: Place) -> Result<Vec<Record>, Fault> {
+pub(super) fn read_table(table: &[u8], place: Place) -> Result<Vec<Record>, Fault> {
     let (mut reader, mut record) = (TableReader::default(), Record::blank());
     let mut records = Vec::with_capacity((table.len() / 16).min(limits::TABLE_RECORDS));
     while reader.advance(table, place, &mut record)? {

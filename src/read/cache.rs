@@ -8,6 +8,7 @@ pub struct Cache<K, V> {
     used: usize,
     clock: u64,
     values: BTreeMap<K, Held<V>>,
+    /// By `filed_at`. A hit, which must be cheap, does not move its key: eviction does.
     by_age: BTreeMap<u64, K>,
 }
 
@@ -16,6 +17,7 @@ struct Held<V> {
     value: V,
     cost: usize,
     last_used: u64,
+    filed_at: u64,
 }
 
 impl<K: Ord + Copy, V: Clone> Cache<K, V> {
@@ -30,11 +32,8 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
         if !fits(found, value) {
             return None;
         }
-        if *last_used != self.clock {
-            self.clock += 1;
-            self.by_age.remove(&std::mem::replace(last_used, self.clock));
-            self.by_age.insert(self.clock, found);
-        }
+        self.clock += 1;
+        *last_used = self.clock;
         Some((found, value.clone()))
     }
 
@@ -46,20 +45,26 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
     pub fn insert(&mut self, key: K, value: V, cost: usize) {
         self.remove(key);
         while self.used + cost > self.capacity
-            && let Some((_, &oldest)) = self.by_age.first_key_value()
+            && let Some((_, oldest)) = self.by_age.pop_first()
         {
-            self.remove(oldest);
+            match self.values.get_mut(&oldest) {
+                Some(held) if held.last_used != held.filed_at => {
+                    held.filed_at = held.last_used;
+                    self.by_age.insert(held.filed_at, oldest);
+                }
+                _ => self.remove(oldest),
+            }
         }
         self.clock += 1;
         self.used += cost;
         self.by_age.insert(self.clock, key);
-        self.values.insert(key, Held { value, cost, last_used: self.clock });
+        self.values.insert(key, Held { value, cost, last_used: self.clock, filed_at: self.clock });
     }
 
     fn remove(&mut self, key: K) {
-        if let Some(Held { cost, last_used, .. }) = self.values.remove(&key) {
+        if let Some(Held { cost, filed_at, .. }) = self.values.remove(&key) {
             self.used -= cost;
-            self.by_age.remove(&last_used);
+            self.by_age.remove(&filed_at);
         }
     }
 }

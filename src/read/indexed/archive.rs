@@ -198,14 +198,21 @@ impl Archive {
 
     /// The slot of the file that `path` names.
     pub(crate) fn file(&self, path: &EntryPath) -> Result<Slot> {
-        let slot = self.index.find(path.as_bytes())?.ok_or_else(|| self.not_found(Miss::of(path)))?;
+        self.file_if_any(path)?.ok_or_else(|| self.not_found(Miss::of(path)))
+    }
+
+    pub(super) fn file_if_any(&self, path: &EntryPath) -> Result<Option<Slot>> {
+        let Some(slot) = self.index.find(path.as_bytes())? else { return Ok(None) };
         let slot = self.resolve(slot)?;
-        require_file(path, slot.record().kind()).map(|()| slot)
+        require_file(path, slot.record().kind()).map(|()| Some(slot))
     }
 
     /// The slot of a hard link's target, or else the slot itself.
     pub(crate) fn resolve(&self, slot: Slot) -> Result<Slot> {
-        slot.record().link_target().map_or_else(|| Ok(slot.clone()), |target| self.link_target(target))
+        match slot.record().link_target() {
+            Some(target) => self.link_target(target),
+            None => Ok(slot),
+        }
     }
 
     pub(crate) fn link_target(&self, target: &EntryPath) -> Result<Slot> {
@@ -222,8 +229,10 @@ impl Archive {
     pub(super) fn not_found(&self, mut miss: Miss<'_>) -> Error {
         if self.source().is_remote && self.index_bytes() > SMALL_INDEX_LEN {
             // The failed search has fetched this leaf already.
-            if let Ok(Some(slot)) = self.index.floor(miss.wanted(), 0) {
-                miss.consider_all(slot.records());
+            let mut next = self.index.floor(miss.wanted(), 0).ok().flatten().and_then(Slot::first_in_leaf);
+            while let Some(slot) = next {
+                miss.consider(&slot.record().path);
+                next = slot.next_in_leaf();
             }
         } else {
             for record in self.index.records(None).take(SUGGESTION_RECORDS).flatten() {
@@ -262,12 +271,11 @@ impl Archive {
     }
 
     /// The pieces of a file that cover `range`, cut to fit it. The range may run past the end.
-    pub(crate) fn pieces(
-        &self,
-        file: &Slot,
+    pub(crate) fn pieces<'a>(
+        &'a self,
+        file: &'a Slot,
         range: Range<u64>,
-    ) -> impl Iterator<Item = Result<Piece>> + use<'_> {
-        let file = file.clone();
+    ) -> impl Iterator<Item = Result<Piece>> + use<'a> {
         let mut rest = range.start..range.end.min(file.record().size());
         std::iter::from_fn(move || {
             let piece = (!rest.is_empty())
@@ -280,11 +288,11 @@ impl Archive {
 
     /// Where a file's data lies, from `offset` on. The rest of it is holes.
     #[cfg(all(feature = "mount", target_os = "linux"))]
-    pub(crate) fn data_ranges(
-        &self,
-        file: &Slot,
+    pub(crate) fn data_ranges<'a>(
+        &'a self,
+        file: &'a Slot,
         offset: u64,
-    ) -> impl Iterator<Item = Result<Range<u64>>> + use<'_> {
+    ) -> impl Iterator<Item = Result<Range<u64>>> + use<'a> {
         let ranges = self.pieces(file, offset..u64::MAX).map(|piece| Ok(piece?.data()));
         ranges.filter(|range| !range.as_ref().is_ok_and(Range::is_empty))
     }

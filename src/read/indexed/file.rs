@@ -17,14 +17,16 @@ impl Archive {
     /// # Errors
     /// As for [`entry`](Self::entry), or if nothing, or something other than a file, is there.
     pub fn open_file(&self, path: impl AsRef<[u8]>) -> Result<FileReader> {
-        let file = self.file(&EntryPath::new(path)?)?;
-        Ok(FileReader {
-            archive: self.clone(),
-            file,
-            position: 0,
-            buffer: Buffer::default(),
-            buffer_start: 0,
-        })
+        Ok(FileReader::new(self, self.file(&EntryPath::new(path)?)?))
+    }
+
+    /// Like [`open_file`](Self::open_file), but `None` if nothing is there. That is quick, whereas the error
+    /// comes after a search for what may have been meant.
+    ///
+    /// # Errors
+    /// As for [`entry`](Self::entry), or if something other than a file is there.
+    pub fn find_file(&self, path: impl AsRef<[u8]>) -> Result<Option<FileReader>> {
+        Ok(self.file_if_any(&EntryPath::new(path)?)?.map(|file| FileReader::new(self, file)))
     }
 
     /// All the content of the file at `path`. If the archive is not trusted, look at the entry's
@@ -70,6 +72,10 @@ pub struct FileReader {
 }
 
 impl FileReader {
+    fn new(archive: &Archive, file: Slot) -> FileReader {
+        FileReader { archive: archive.clone(), file, position: 0, buffer: Buffer::default(), buffer_start: 0 }
+    }
+
     /// The length of the file.
     pub fn size(&self) -> u64 {
         self.file.record().size()

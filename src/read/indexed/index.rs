@@ -1,11 +1,13 @@
-//! Searching the index: down from the root, through a cache of parsed pages.
+//! Searching the index: down from the root, through a cache of checked pages.
 
+use std::cmp::Ordering;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use crate::format::{
-    EntryPath, Features, Footer, Page, PartHead, Record, check_header, compare_paths, limits,
+    Child, Cursor, EntryPath, Features, Footer, Leaf, PartHead, PartKind, Record, check_header,
+    compare_paths, limits,
 };
 use crate::io::Source;
 use crate::read::cache::Cache;
@@ -32,40 +34,86 @@ pub struct Index {
 
 #[derive(Clone, Debug)]
 struct PlacedPage {
-    page: Arc<Page>,
+    node: Node,
     place: Range<u64>,
 }
 
-/// The place of one record in the index.
 #[derive(Clone, Debug)]
-pub struct Slot {
-    leaf: PlacedPage,
-    nth: usize,
+enum Node {
+    Leaf(Arc<Leaf>),
+    Branch(Arc<[Child]>),
 }
 
-impl Slot {
-    /// All the records of its leaf.
-    pub fn records(&self) -> &[Record] {
-        match &*self.leaf.page {
-            Page::Leaf(records) => records,
-            Page::Branch(_) => &[],
+impl Node {
+    /// `part` starts with `head`.
+    fn read(head: &PartHead, part: &[u8]) -> Result<Node, Fault> {
+        let table = head.table(part)?;
+        Ok(match head.kind {
+            PartKind::Leaf => Node::Leaf(Leaf::read(table)?.into()),
+            _ => Node::Branch(Child::all_of(head, table)?.into()),
+        })
+    }
+
+    fn memory(&self) -> usize {
+        match self {
+            Node::Leaf(leaf) => leaf.memory(),
+            Node::Branch(children) => children.iter().map(|child| 64 + child.first.0.as_bytes().len()).sum(),
         }
     }
 
+    fn first_key(&self) -> Option<(&EntryPath, u64)> {
+        match self {
+            Node::Leaf(leaf) => leaf.first().map(|cursor| cursor.record().key()),
+            Node::Branch(children) => children.first().map(Child::key),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+struct PlacedLeaf {
+    leaf: Arc<Leaf>,
+    place: Range<u64>,
+}
+
+impl PlacedLeaf {
+    fn nth(self, nth: usize) -> Option<Slot> {
+        Some(Slot { cursor: self.leaf.nth(nth)?, home: self })
+    }
+
+    fn floor(self, path: &[u8], position: u64) -> Option<Slot> {
+        Some(Slot {
+            cursor: self.leaf.floor(|record| compare_keys(record.key(), path, position))?,
+            home: self,
+        })
+    }
+}
+
+fn compare_keys(key: (&EntryPath, u64), path: &[u8], position: u64) -> Ordering {
+    compare_paths(key.0.as_bytes(), path).then(key.1.cmp(&position))
+}
+
+/// One record, and its place in the index.
+#[derive(Clone, Debug)]
+pub struct Slot {
+    home: PlacedLeaf,
+    cursor: Cursor,
+}
+
+impl Slot {
     pub fn record(&self) -> &Record {
-        &self.records()[self.nth]
+        self.cursor.record()
     }
 
     pub(super) fn leaf_end(&self) -> u64 {
-        self.leaf.place.end
+        self.home.place.end
     }
 
-    pub(super) fn next_in_leaf(self) -> Option<Slot> {
-        Slot { nth: self.nth + 1, ..self }.if_filled()
+    pub(super) fn first_in_leaf(self) -> Option<Slot> {
+        self.home.nth(0)
     }
 
-    fn if_filled(self) -> Option<Slot> {
-        (self.nth < self.records().len()).then_some(self)
+    pub(super) fn next_in_leaf(mut self) -> Option<Slot> {
+        self.home.leaf.advance(&mut self.cursor).then_some(self)
     }
 }
 
@@ -122,16 +170,9 @@ impl Index {
         self.read(offset..offset + likely_len.max(PartHead::LEN) as u64, &mut part)?;
         let head = PartHead::read_at(&part, offset).map_err(|fault| self.damaged(fault, offset))?;
         self.read(offset + part.len() as u64..head.data().start.max(offset + part.len() as u64), &mut part)?;
-        let page = Arc::new(Page::read(&head, &part).map_err(|fault| self.damaged(fault, offset))?);
-        let cost = match &*page {
-            Page::Leaf(records) => {
-                records.iter().map(|record| size_of::<Record>() + record.max_encoded_len()).sum()
-            }
-            Page::Branch(children) => {
-                children.iter().map(|child| 64 + child.first.0.as_bytes().len()).sum::<usize>()
-            }
-        };
-        let placed = PlacedPage { page, place: offset..head.data().end };
+        let node = Node::read(&head, &part).map_err(|fault| self.damaged(fault, offset))?;
+        let cost = node.memory();
+        let placed = PlacedPage { node, place: offset..head.data().end };
         if cost > HUGE_PAGE_COST {
             memory::claim(cost)?;
             let mut huge_pages = lock(&self.huge_pages);
@@ -147,27 +188,20 @@ impl Index {
         Ok(placed)
     }
 
-    /// The leaf where the key belongs, with `nth` as the number of its records up to the key.
-    fn descend(&self, path: &[u8], position: u64) -> Result<Slot> {
-        let up_to_key =
-            |key: (&EntryPath, u64)| compare_paths(key.0.as_bytes(), path).then(key.1.cmp(&position)).is_le();
+    /// The leaf where the key belongs.
+    fn descend(&self, path: &[u8], position: u64) -> Result<PlacedLeaf> {
         let root = self.footer.root_offset;
         let mut here = self.page(root, (self.end() - root).min(limits::TABLE_LEN as u64) as usize)?;
         for _ in 0..limits::INDEX_HEIGHT {
-            let children = match &*here.page {
-                Page::Leaf(records) => {
-                    return Ok(Slot {
-                        nth: records.partition_point(|record| up_to_key(record.key())),
-                        leaf: here,
-                    });
-                }
-                Page::Branch(children) => children,
+            let children = match &here.node {
+                Node::Leaf(leaf) => return Ok(PlacedLeaf { leaf: leaf.clone(), place: here.place }),
+                Node::Branch(children) => children,
             };
-            let before = children.partition_point(|child| up_to_key((&child.first.0, child.first.1)));
+            let before = children.partition_point(|child| compare_keys(child.key(), path, position).is_le());
             let child = &children[before.saturating_sub(1)];
             let below = self.page(child.offset, child.len)?;
-            let agrees = child.offset >= self.footer.index_offset
-                && below.page.first() == Some((&child.first.0, child.first.1));
+            let agrees =
+                child.offset >= self.footer.index_offset && below.node.first_key() == Some(child.key());
             require(agrees, "a branch disagrees with the pages below it")
                 .map_err(|fault| self.damaged(fault, here.place.start))?;
             here = below;
@@ -177,8 +211,7 @@ impl Index {
 
     /// The last record whose key is at most this one.
     pub fn floor(&self, path: &[u8], position: u64) -> Result<Option<Slot>> {
-        let slot = self.descend(path, position)?;
-        Ok(slot.nth.checked_sub(1).map(|nth| Slot { nth, ..slot }))
+        Ok(self.descend(path, position)?.floor(path, position))
     }
 
     /// The record that starts the entry at `path`.
@@ -192,17 +225,21 @@ impl Index {
         if offset >= self.end() {
             return Ok(None);
         }
-        Ok(Slot { leaf: self.page(offset, LIKELY_LEAF_LEN)?, nth }.if_filled())
+        let PlacedPage { node: Node::Leaf(leaf), place } = self.page(offset, LIKELY_LEAF_LEN)? else {
+            return Ok(None);
+        };
+        Ok(PlacedLeaf { leaf, place }.nth(nth))
     }
 
     /// The first record whose key is greater than this one.
     fn after(&self, path: &[u8], position: u64) -> Result<Option<Slot>> {
-        let slot = self.descend(path, position)?;
-        let next =
-            if slot.nth < slot.records().len() { Some(slot) } else { self.slot_at(slot.leaf_end(), 0)? };
+        let leaf = self.descend(path, position)?;
+        let leaf_end = leaf.place.end;
+        let in_leaf = leaf.clone().floor(path, position).map_or_else(|| leaf.nth(0), Slot::next_in_leaf);
+        let next = if in_leaf.is_some() { in_leaf } else { self.slot_at(leaf_end, 0)? };
         match next {
             Some(slot) if compare_paths(slot.record().path.as_bytes(), path).is_lt() => {
-                Err(self.damaged(Fault::Damaged("the index is out of order"), slot.leaf.place.start))
+                Err(self.damaged(Fault::Damaged("the index is out of order"), slot.home.place.start))
             }
             next => Ok(next),
         }
@@ -226,7 +263,8 @@ impl Index {
 impl Index {
     /// A number that no other record has.
     pub fn number(&self, slot: &Slot) -> u64 {
-        (slot.leaf.place.start - self.footer.index_offset) * limits::TABLE_RECORDS as u64 + slot.nth as u64
+        (slot.home.place.start - self.footer.index_offset) * limits::TABLE_RECORDS as u64
+            + slot.cursor.nth() as u64
     }
 
     pub fn numbered(&self, number: u64) -> Result<Option<Slot>> {
