@@ -1,0 +1,31 @@
+"""Parallel archives with random access.
+
+`pack`, `unpack` and `verify` do whole jobs. An `Archive` reads single files, and a `Writer` adds them one
+by one. With fsspec installed, ``phz://inner/path::archive.phz`` is a URL.
+"""
+
+from . import _native
+from ._archive import Archive
+from ._entry import Entry
+from ._errors import ArchiveWarning, DamagedArchive
+from ._file import ArchiveFile
+from ._jobs import Report, pack, unpack, verify
+from ._writer import Writer
+
+__all__ = [
+    "Archive",
+    "ArchiveFile",
+    "ArchiveWarning",
+    "DamagedArchive",
+    "Entry",
+    "Report",
+    "Writer",
+    "pack",
+    "unpack",
+    "verify",
+]
+__version__ = _native.VERSION
+
+# Tracebacks and pickles then have the public names.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,89 @@
+"""The library's problems as Python's exceptions and warnings."""
+
+from __future__ import annotations
+
+import errno
+import os
+import re
+from typing import TYPE_CHECKING
+
+from ._arguments import decode
+
+if TYPE_CHECKING:
+    from ._native import Problem
+
+
+class DamagedArchive(Exception):
+    """The input is damaged, cut short, or no phz archive. No wrong byte has been handed out."""
+
+    names: tuple[str, ...] = ()
+    """From `unpack` and `verify`: the entries that the damage costs."""
+
+
+class ArchiveWarning(UserWarning):
+    """Something was skipped, changed or not restored, and the job went on."""
+
+    path: str | None = None
+    """The file or entry concerned, if there is one."""
+
+
+_CLASSES: dict[str, type[Exception]] = {
+    "Cancelled": InterruptedError,
+    "Damaged": DamagedArchive,
+    "InvalidInput": ValueError,
+    "LimitExceeded": ValueError,
+    "NotAnArchive": DamagedArchive,
+    "Unsupported": NotImplementedError,
+}
+
+# The library's advice speaks of the command's flags.
+_PARAMETERS = {
+    "--dereference": "dereference=True",
+    "--force": "overwrite=True",
+    "--keep-root": "keep_root=True",
+    "--max-size": "max_size",
+    "--same-owner": "same_owner=True",
+    "--skip-existing": "skip_existing=True",
+}
+
+
+def _description(problem: Problem, what: str) -> str:
+    if problem.outcome:
+        what += f" ({problem.outcome})"
+    # To a program, an error number says all that its hint would.
+    if not problem.hint or problem.errno:
+        return what
+    return what + "; " + re.sub(r"--[a-z-]+", lambda flag: _PARAMETERS.get(flag[0], flag[0]), problem.hint)
+
+
+def _error_number(problem: Problem) -> int | None:
+    if problem.errno:
+        return problem.errno
+    if problem.kind == "WrongKind" and problem.summary.startswith("is a directory"):
+        return errno.EISDIR
+    return {"AlreadyExists": errno.EEXIST, "NotFound": errno.ENOENT}.get(problem.kind)
+
+
+def exception(problem: Problem) -> Exception:
+    """The native part calls this for each error that it raises."""
+    number, text = _error_number(problem), _description(problem, problem.message)
+    if number == errno.ENOMEM:
+        return MemoryError(text)
+    if number is None:
+        return _CLASSES.get(problem.kind, OSError)(text)
+    if problem.path is None:
+        return OSError(number, text)
+    if problem.kind == "NotFound" and not problem.errno:
+        return KeyError(decode(problem.path))
+    return OSError(number, _description(problem, problem.summary), os.fsdecode(problem.path))
+
+
+def warning(problem: Problem) -> ArchiveWarning:
+    result = ArchiveWarning(_description(problem, problem.message))
+    result.path = None if problem.path is None else os.fsdecode(problem.path)
+    return result
+
+
+def os_error(number: int, name: str, what: str | None = None) -> OSError:
+    """Python picks the class by the number."""
+    return OSError(number, what or os.strerror(number), name)

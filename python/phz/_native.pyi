@@ -1,0 +1,149 @@
+"""The types of the native part, whose source is in `python/src`."""
+
+from collections.abc import Callable
+from typing import TypeAlias, TypedDict, final, type_check_only
+
+from typing_extensions import Self
+
+from ._entry import Entry
+
+__all__ = [
+    "VERSION",
+    "Archive",
+    "File",
+    "Problem",
+    "Source",
+    "Totals",
+    "Writer",
+    "pack",
+    "provoke_panic",
+    "tidy",
+    "unpack",
+    "verify",
+]
+
+VERSION: str
+
+_Target: TypeAlias = str | Callable[[bytes], None]
+
+@type_check_only
+class Writing(TypedDict):
+    method: str
+    level: int | None
+    block_size: int | None
+    overwrite: bool
+
+@type_check_only
+class Packing(TypedDict):
+    writing: Writing
+    exclude: list[bytes]
+    gitignore: bool
+    dereference: bool
+    mtime_ns: int | None
+
+@type_check_only
+class Unpacking(TypedDict):
+    members: list[bytes] | None
+    exclude: list[bytes]
+    strip_components: int
+    overwrite: bool
+    skip_existing: bool
+    same_owner: bool
+    max_size: int | None
+
+@type_check_only
+class Running(TypedDict):
+    threads: int
+    progress: Callable[[int, int | None], object] | None
+    warning: Callable[[Problem], None]
+    failure: Callable[[Problem], None]
+
+@type_check_only
+class Stamp(TypedDict):
+    mode: int
+    uid: int
+    gid: int
+    mtime_ns: int
+
+@final
+class Problem:
+    @property
+    def kind(self) -> str: ...
+    @property
+    def message(self) -> str: ...
+    @property
+    def summary(self) -> str: ...
+    @property
+    def hint(self) -> str | None: ...
+    @property
+    def errno(self) -> int | None: ...
+    @property
+    def path(self) -> bytes | None: ...
+    @property
+    def outcome(self) -> str | None: ...
+
+@final
+class Totals:
+    @property
+    def entries(self) -> int: ...
+    @property
+    def file_bytes(self) -> int: ...
+    @property
+    def incomplete(self) -> int: ...
+
+@final
+class Source:
+    @staticmethod
+    def path(path: str) -> Source: ...
+    @staticmethod
+    def url(url: str, headers: list[tuple[str, str]], timeout: float | None) -> Source: ...
+    @staticmethod
+    def memory(content: bytes) -> Source: ...
+    @staticmethod
+    def ranges(read_at: Callable[[int, int], bytes], size: int, name: bytes, is_remote: bool) -> Source: ...
+    @staticmethod
+    def stream(read: Callable[[int], bytes], name: bytes) -> Source: ...
+    @staticmethod
+    def opened(archive: Archive) -> Source: ...
+
+@final
+class Archive:
+    def __new__(cls, source: Source, cache_size: int | None) -> Self: ...
+    def reopen(self) -> Archive: ...
+    @property
+    def entry_count(self) -> int: ...
+    @property
+    def totals(self) -> list[int]: ...
+    def has(self, path: bytes) -> bool: ...
+    def entry(self, path: bytes) -> Entry | None: ...
+    def names(self) -> list[str]: ...
+    def entries(self) -> list[Entry]: ...
+    def read_dir(self, path: bytes) -> list[Entry]: ...
+    def read_small(self, path: bytes) -> bytes | None: ...
+    def read_many(self, paths: list[bytes], threads: int) -> list[bytes] | None: ...
+    def open(self, path: bytes) -> File: ...
+
+@final
+class File:
+    @property
+    def size(self) -> int: ...
+    def read_some(self, offset: int, count: int) -> bytes: ...
+    def read_rest(self, offset: int) -> bytes: ...
+
+@final
+class Writer:
+    def __new__(cls, target: _Target, writing: Writing, threads: int) -> Self: ...
+    def add_directory(self, path: bytes, stamp: Stamp) -> None: ...
+    def add_symlink(self, path: bytes, stamp: Stamp, target: bytes) -> None: ...
+    def add_file(self, path: bytes, stamp: Stamp, content: bytes) -> None: ...
+    def start_file(self, path: bytes, stamp: Stamp) -> None: ...
+    def write(self, bytes: bytes) -> None: ...
+    def finish_file(self) -> None: ...
+    def finish(self) -> None: ...
+    def discard(self) -> None: ...
+
+def pack(chosen: str | list[str], target: _Target, packing: Packing, running: Running) -> Totals: ...
+def unpack(source: Source, directory: str, unpacking: Unpacking, running: Running) -> Totals: ...
+def verify(source: Source, running: Running) -> Totals: ...
+def tidy(path: bytes) -> bytes: ...
+def provoke_panic() -> None: ...

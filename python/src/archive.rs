@@ -1,0 +1,254 @@
+//! An open archive, and an open file in it. No link is followed here but a hard one.
+
+use std::io::{Read, Seek, SeekFrom};
+
+use phz::{ArchiveOptions, Entry, EntryKind, EntryPath, ErrorKind, FileReader, Job};
+use pyo3::exceptions::PyMemoryError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyList, PyString};
+
+use crate::call::call;
+use crate::callbacks::to_python;
+use crate::problem::Failure;
+use crate::settings::nanoseconds_of;
+use crate::source::Source;
+
+/// Up to this size, a file is read whole and then copied. A longer one would take its memory twice.
+const SMALL_FILE_LEN: u64 = 1 << 20;
+/// The library gives no more at once.
+const LONGEST_READ: usize = 1 << 20;
+/// How many entries are read each time that the GIL is released.
+const ENTRIES_AT_ONCE: usize = 8192;
+
+/// The path as an archive stores it.
+#[pyfunction]
+pub fn tidy(py: Python<'_>, path: &[u8]) -> PyResult<Vec<u8>> {
+    let path = EntryPath::new(path).map_err(|error| Failure::from(error).into_exception(py))?;
+    Ok(path.as_bytes().to_vec())
+}
+
+fn text<'py>(py: Python<'py>, name: &[u8]) -> PyResult<Bound<'py, PyString>> {
+    match str::from_utf8(name) {
+        Ok(name) => PyString::from_bytes(py, name.as_bytes()),
+        Err(_) => PyString::from_encoded_object(
+            to_python(py, name)?.as_any(),
+            Some(c"utf-8"),
+            Some(c"surrogateescape"),
+        ),
+    }
+}
+
+/// An entry, and for a hard link the one that it stands for.
+struct Found {
+    entry: Entry,
+    original: Option<Entry>,
+}
+
+impl Found {
+    fn new(archive: &phz::Archive, entry: Entry) -> Result<Found, Failure> {
+        let original = match entry.kind() {
+            EntryKind::HardLink(target) => archive.entry(target)?,
+            _ => None,
+        };
+        let is_sound =
+            |original: &Entry| !matches!(original.kind(), EntryKind::HardLink(_) | EntryKind::Directory);
+        if matches!(entry.kind(), EntryKind::HardLink(_)) && !original.as_ref().is_some_and(is_sound) {
+            // This fails, with the library's account of the damage.
+            archive.open_file(entry.path())?;
+        }
+        Ok(Found { entry, original })
+    }
+
+    /// An instance of `phz.Entry`, which is `class`.
+    fn to_python<'py>(&self, class: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let (py, node) = (class.py(), self.original.as_ref().unwrap_or(&self.entry));
+        let (kind, target) = match node.kind() {
+            EntryKind::File => (pyo3::intern!(py, "file"), None),
+            EntryKind::Directory => (pyo3::intern!(py, "directory"), None),
+            EntryKind::Symlink(target) => (pyo3::intern!(py, "symlink"), Some(text(py, target)?)),
+            _ => (pyo3::intern!(py, "other"), None),
+        };
+        let (name, metadata) = (text(py, self.entry.path().as_bytes())?, node.metadata());
+        let mtime_ns = nanoseconds_of(metadata.mtime());
+        class.call1((
+            name,
+            kind,
+            node.size(),
+            metadata.mode(),
+            mtime_ns,
+            metadata.uid(),
+            metadata.gid(),
+            target,
+        ))
+    }
+}
+
+/// `None` if a name is missing, invalid or not a file's. Python then follows links, and words the error.
+fn unless_about_a_name<T>(outcome: phz::Result<T>) -> Result<Option<T>, Failure> {
+    let is_about_a_name = |error: &phz::Error| match error.kind() {
+        // A missing URL has no path, and a failure of the system has its cause.
+        ErrorKind::NotFound => error.path().is_some() && error.io_kind().is_none(),
+        kind => matches!(kind, ErrorKind::WrongKind | ErrorKind::InvalidInput | ErrorKind::LimitExceeded),
+    };
+    match outcome {
+        Err(error) if is_about_a_name(&error) => Ok(None),
+        other => Ok(Some(other?)),
+    }
+}
+
+fn entry_class(py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
+    py.import(pyo3::intern!(py, "phz._entry"))?.getattr(pyo3::intern!(py, "Entry"))
+}
+
+fn list_of<'py, T: Send>(
+    py: Python<'py>,
+    mut items: impl Iterator<Item = Result<T, Failure>> + Send,
+    convert: impl Fn(&T) -> PyResult<Bound<'py, PyAny>>,
+) -> PyResult<Bound<'py, PyList>> {
+    let list = PyList::empty(py);
+    loop {
+        let some: Vec<T> = call(py, || items.by_ref().take(ENTRIES_AT_ONCE).collect())?;
+        for item in &some {
+            list.append(convert(item)?)?;
+        }
+        if some.len() < ENTRIES_AT_ONCE {
+            return Ok(list);
+        }
+        py.check_signals()?;
+    }
+}
+
+#[pyclass(frozen, module = "phz._native")]
+pub struct Archive(pub phz::Archive);
+
+impl Archive {
+    /// What cannot be a path is not in the archive.
+    fn find(&self, path: &[u8]) -> phz::Result<Option<Entry>> {
+        EntryPath::new(path).map_or(Ok(None), |path| self.0.entry(path))
+    }
+
+    fn described<'py>(
+        &self,
+        py: Python<'py>,
+        entries: impl Iterator<Item = phz::Result<Entry>> + Send,
+    ) -> PyResult<Bound<'py, PyList>> {
+        let class = entry_class(py)?;
+        list_of(py, entries.map(|entry| Found::new(&self.0, entry?)), |found| found.to_python(&class))
+    }
+}
+
+#[pymethods]
+impl Archive {
+    #[new]
+    fn new(py: Python<'_>, source: &Source, cache_size: Option<usize>) -> PyResult<Archive> {
+        let options =
+            cache_size.map_or_else(ArchiveOptions::new, |bytes| ArchiveOptions::new().cache_size(bytes));
+        call(py, || Ok(Archive(phz::Archive::with_options(source.input()?, &options)?)))
+    }
+
+    fn reopen(&self, py: Python<'_>) -> PyResult<Archive> {
+        call(py, || Ok(Archive(self.0.reopen()?)))
+    }
+
+    #[getter]
+    fn entry_count(&self) -> u64 {
+        self.0.entry_count()
+    }
+
+    /// Numbers that most changes to an archive change.
+    #[getter]
+    fn totals(&self) -> [u64; 4] {
+        [self.0.archive_bytes(), self.0.index_bytes(), self.0.entry_count(), self.0.file_bytes()]
+    }
+
+    fn has(&self, py: Python<'_>, path: &[u8]) -> PyResult<bool> {
+        call(py, || Ok(self.find(path)?.is_some()))
+    }
+
+    fn entry<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let found = call(py, || self.find(path)?.map(|entry| Found::new(&self.0, entry)).transpose())?;
+        found.map(|found| found.to_python(&entry_class(py)?)).transpose()
+    }
+
+    fn names<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        let entries = self.0.entries().map(|entry| Ok(entry?));
+        list_of(py, entries, |entry| Ok(text(py, entry.path().as_bytes())?.into_any()))
+    }
+
+    fn entries<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        self.described(py, self.0.entries())
+    }
+
+    fn read_dir<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Bound<'py, PyList>> {
+        self.described(py, call(py, || Ok(self.0.read_dir(path)?))?)
+    }
+
+    /// `None` unless this is the name of a small file.
+    fn read_small<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Option<Bound<'py, PyBytes>>> {
+        let content = call(py, || {
+            let file = unless_about_a_name(self.0.find_file(path))?.flatten();
+            let Some(mut file) = file.filter(|file| file.size() <= SMALL_FILE_LEN) else { return Ok(None) };
+            let mut content = vec![0; file.size() as usize];
+            file.read_exact(&mut content)?;
+            Ok(Some(content))
+        })?;
+        content.map(|content| to_python(py, &content)).transpose()
+    }
+
+    /// `None` unless a file is stored under each of just these names.
+    fn read_many<'py>(
+        &self,
+        py: Python<'py>,
+        paths: Vec<Vec<u8>>,
+        threads: usize,
+    ) -> PyResult<Option<Vec<Bound<'py, PyBytes>>>> {
+        let contents =
+            call(py, || unless_about_a_name(Job::new().threads(threads).read_many(&self.0, paths)))?;
+        contents
+            .map(|contents| contents.into_iter().map(|content| to_python(py, &content)).collect())
+            .transpose()
+    }
+
+    fn open(&self, py: Python<'_>, path: &[u8]) -> PyResult<File> {
+        call(py, || Ok(File(self.0.open_file(path)?)))
+    }
+}
+
+/// It has no position, so that the one in Python still holds when it is opened again after a fork.
+#[pyclass(module = "phz._native")]
+pub struct File(FileReader);
+
+#[pymethods]
+impl File {
+    #[getter]
+    fn size(&self) -> u64 {
+        self.0.size()
+    }
+
+    /// Up to `count` bytes, and none only at the end. Damage further on is left for the read that reaches it.
+    fn read_some<'py>(
+        &mut self,
+        py: Python<'py>,
+        offset: u64,
+        count: usize,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let mut bytes = vec![0; count.min(LONGEST_READ)];
+        let len = call(py, || {
+            self.0.seek(SeekFrom::Start(offset))?;
+            Ok(self.0.read(&mut bytes)?)
+        })?;
+        to_python(py, &bytes[..len])
+    }
+
+    fn read_rest<'py>(&mut self, py: Python<'py>, offset: u64) -> PyResult<Bound<'py, PyBytes>> {
+        // Python's own check of so great a length raises OverflowError.
+        let len =
+            usize::try_from(self.0.size().saturating_sub(offset)).ok().filter(|&len| len < usize::MAX / 4);
+        PyBytes::new_with(py, len.ok_or_else(|| PyMemoryError::new_err(()))?, |room| {
+            call(py, || {
+                self.0.seek(SeekFrom::Start(offset))?;
+                Ok(self.0.read_exact(room)?)
+            })
+        })
+    }
+}

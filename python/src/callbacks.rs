@@ -1,0 +1,89 @@
+//! Python functions as the library's readers and writers. Any thread may call them.
+
+use std::io::{self, Read, Write};
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::call::stop_with;
+
+#[derive(Clone)]
+pub struct Callback(Arc<Py<PyAny>>);
+
+impl From<Py<PyAny>> for Callback {
+    fn from(function: Py<PyAny>) -> Callback {
+        Callback(Arc::new(function))
+    }
+}
+
+impl Callback {
+    fn with<T>(&self, work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T>) -> io::Result<T> {
+        Python::attach(|py| {
+            work(self.0.bind(py)).map_err(|raised| {
+                stop_with(raised.clone_ref(py));
+                io::Error::other(raised)
+            })
+        })
+    }
+}
+
+/// Puts `bytes` at the start of `buffer`, and returns how many there are.
+fn deliver(bytes: &Bound<'_, PyAny>, buffer: &mut [u8]) -> PyResult<usize> {
+    let bytes = bytes.cast::<PyBytes>()?.as_bytes();
+    let room = buffer.get_mut(..bytes.len());
+    room.ok_or_else(|| io::Error::other("the file gave more bytes than were asked for"))?
+        .copy_from_slice(bytes);
+    Ok(bytes.len())
+}
+
+/// A function `(count) -> bytes`, like a file's `read`.
+impl Read for Callback {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.with(|read| deliver(&read.call1((buffer.len(),))?, buffer))
+    }
+}
+
+/// A function `(bytes) -> None`, which writes them all.
+impl Write for Callback {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.with(|write| write.call1((to_python(write.py(), bytes)?,)).map(|_| bytes.len()))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A function `(offset, count) -> bytes`, which may give fewer.
+#[derive(Clone)]
+pub struct Ranges {
+    pub read_at: Callback,
+    pub size: u64,
+}
+
+impl phz::ReadAt for Ranges {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.size)
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            let (offset, rest) = (offset + filled as u64, &mut buffer[filled..]);
+            match self.read_at.with(|read_at| deliver(&read_at.call1((offset, rest.len()))?, rest))? {
+                0 => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the file has shrunk")),
+                len => filled += len,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Unlike `PyBytes::new`, this raises `MemoryError` where that would panic.
+pub fn to_python<'py>(py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyBytes>> {
+    PyBytes::new_with(py, bytes.len(), |room| {
+        room.copy_from_slice(bytes);
+        Ok(())
+    })
+}

@@ -1,0 +1,123 @@
+//! Whole jobs, which tell Python functions how they go.
+
+use std::cell::Cell;
+use std::path::PathBuf;
+
+use phz::{Job, Observer, Report, Sources};
+use pyo3::prelude::*;
+
+use crate::call::{Timer, call, call_back};
+use crate::problem::{Failure, Problem};
+use crate::settings::{Packing, Unpacking};
+use crate::source::Source;
+use crate::target::Target;
+
+/// What every job is given.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Running {
+    threads: usize,
+    progress: Option<Py<PyAny>>,
+    warning: Py<PyAny>,
+    failure: Py<PyAny>,
+}
+
+#[pyclass(frozen, get_all, module = "phz._native")]
+pub struct Totals {
+    entries: u64,
+    file_bytes: u64,
+    incomplete: u64,
+}
+
+struct Messenger<'a> {
+    running: &'a Running,
+    timer: Timer,
+    /// As last counted, whether or not that was told.
+    done: Cell<Option<u64>>,
+}
+
+impl Messenger<'_> {
+    fn tell_progress(&self, done: u64, total: Option<u64>) {
+        if let Some(progress) = &self.running.progress {
+            call_back(|py| progress.call1(py, (done, total)).map(drop));
+        }
+    }
+}
+
+impl Observer for Messenger<'_> {
+    fn progress(&self, done: u64, total: Option<u64>) {
+        let is_first = self.done.replace(Some(done)).is_none();
+        if is_first || self.timer.is_due() {
+            self.tell_progress(done, total);
+        }
+    }
+
+    fn wants_total(&self) -> bool {
+        self.running.progress.is_some()
+    }
+
+    fn warning(&self, warning: &phz::Error) {
+        call_back(|py| self.running.warning.call1(py, (Problem::of(warning),)).map(drop));
+    }
+
+    fn failure(&self, failure: &phz::Error) {
+        call_back(|py| self.running.failure.call1(py, (Problem::of(failure),)).map(drop));
+    }
+}
+
+fn run(
+    py: Python<'_>,
+    running: &Running,
+    work: impl FnOnce(Job<'_>) -> Result<Report, Failure> + Send,
+) -> PyResult<Totals> {
+    call(py, || {
+        let messenger = Messenger { running, timer: Timer::start(), done: Cell::new(None) };
+        let report = work(Job::new().threads(running.threads).observer(&messenger))?;
+        let done = messenger.done.get().unwrap_or(0);
+        messenger.tell_progress(done, Some(done));
+        Ok(Totals {
+            entries: report.entries(),
+            file_bytes: report.file_bytes(),
+            incomplete: report.incomplete(),
+        })
+    })
+}
+
+#[derive(FromPyObject)]
+pub enum Chosen {
+    ContentsOf(PathBuf),
+    Named(Vec<PathBuf>),
+}
+
+#[pyfunction]
+pub fn pack(
+    py: Python<'_>,
+    chosen: Chosen,
+    target: Target,
+    packing: Packing,
+    running: Running,
+) -> PyResult<Totals> {
+    let sources = match chosen {
+        Chosen::ContentsOf(directory) => Sources::contents_of(directory),
+        Chosen::Named(paths) => Sources::named(paths),
+    };
+    run(py, &running, |job| {
+        Ok(job.pack(&sources, target.for_job(packing.writing.overwrite), &packing.options()?)?)
+    })
+}
+
+#[pyfunction]
+pub fn unpack(
+    py: Python<'_>,
+    source: &Source,
+    directory: PathBuf,
+    unpacking: Unpacking,
+    running: Running,
+) -> PyResult<Totals> {
+    run(py, &running, |job| Ok(job.unpack(source.input()?, directory, &unpacking.options()?)?))
+}
+
+#[pyfunction]
+pub fn verify(py: Python<'_>, source: &Source, running: Running) -> PyResult<Totals> {
+    run(py, &running, |job| Ok(job.verify(source.input()?)?))
+}

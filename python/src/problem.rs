@@ -1,0 +1,84 @@
+//! The library's errors, on their way to `phz/_errors.py`, which chooses their classes.
+
+use std::error::Error as _;
+use std::io;
+use std::path::Path;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+/// Why a call failed.
+pub enum Failure {
+    Library(phz::Error),
+    Python(PyErr),
+}
+
+impl Failure {
+    pub fn misuse(what: &'static str) -> Failure {
+        Failure::Python(PyValueError::new_err(what))
+    }
+
+    pub fn into_exception(self, py: Python<'_>) -> PyErr {
+        let error = match self {
+            Failure::Library(error) => error,
+            Failure::Python(raised) => return raised,
+        };
+        if let Some(raised) = raised_behind(&error) {
+            return raised.clone_ref(py);
+        }
+        let made = py
+            .import("phz._errors")
+            .and_then(|errors| errors.call_method1("exception", (Problem::of(&error),)));
+        made.map_or_else(|trouble| trouble, PyErr::from_value)
+    }
+}
+
+impl From<phz::Error> for Failure {
+    fn from(error: phz::Error) -> Failure {
+        Failure::Library(error)
+    }
+}
+
+/// The library's readers and writers wrap its own error.
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Failure {
+        error.downcast().map_or_else(|other| Failure::Python(other.into()), Failure::Library)
+    }
+}
+
+/// The exception of a Python file, if that is what failed.
+fn raised_behind(error: &phz::Error) -> Option<&PyErr> {
+    error.source()?.downcast_ref::<io::Error>()?.get_ref()?.downcast_ref()
+}
+
+/// An error or a warning.
+#[pyclass(frozen, get_all, module = "phz._native")]
+pub struct Problem {
+    kind: String,
+    /// With the file that it concerns.
+    message: String,
+    summary: String,
+    hint: Option<String>,
+    errno: Option<i32>,
+    path: Option<Vec<u8>>,
+    /// Where a job went on after this, how it ended.
+    outcome: Option<String>,
+}
+
+impl Problem {
+    pub fn of(error: &phz::Error) -> Problem {
+        if let Some(worst) = error.source().and_then(|source| source.downcast_ref()) {
+            return Problem { outcome: Some(error.summary().into()), ..Problem::of(worst) };
+        }
+        let bytes = |path: &Path| path.as_os_str().as_encoded_bytes().to_vec();
+        Problem {
+            kind: format!("{:?}", error.kind()),
+            message: error.to_string(),
+            summary: error.summary().into(),
+            hint: error.hint().map(String::from),
+            errno: error.raw_os_error(),
+            path: error.path().map(bytes),
+            outcome: None,
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! What is read: the makings of an [`Input`], which unlike that can pass between threads.
+
+use std::io::{self, BufReader};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use phz::{Input, ReadAt, UrlOptions};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+
+use crate::archive::Archive;
+use crate::callbacks::{Callback, Ranges};
+
+/// Each read of a Python stream takes the GIL, so they are few.
+const STREAM_BUFFER_LEN: usize = 1 << 20;
+
+#[pyclass(frozen, module = "phz._native")]
+pub struct Source(Kind);
+
+enum Kind {
+    Path(PathBuf),
+    Url { url: String, options: UrlOptions },
+    Memory(Arc<Memory>),
+    Ranges { ranges: Ranges, name: Vec<u8>, is_remote: bool },
+    Stream { read: Callback, name: Vec<u8> },
+    Opened(phz::Archive),
+}
+
+struct Memory(PyBackedBytes);
+
+impl ReadAt for Memory {
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.0.read_exact_at(buffer, offset)
+    }
+}
+
+#[pymethods]
+impl Source {
+    #[staticmethod]
+    fn path(path: PathBuf) -> Source {
+        Source(Kind::Path(path))
+    }
+
+    #[staticmethod]
+    fn url(url: String, headers: Vec<(String, String)>, timeout: Option<f64>) -> PyResult<Source> {
+        let mut options = UrlOptions::new();
+        for (name, value) in headers {
+            options = options.header(name, value);
+        }
+        if let Some(seconds) = timeout {
+            let timeout = Duration::try_from_secs_f64(seconds).ok().filter(|timeout| !timeout.is_zero());
+            let refusal = || PyValueError::new_err("timeout must be a positive number of seconds");
+            options = options.timeout(timeout.ok_or_else(refusal)?);
+        }
+        Ok(Source(Kind::Url { url, options }))
+    }
+
+    #[staticmethod]
+    fn memory(content: PyBackedBytes) -> Source {
+        Source(Kind::Memory(Arc::new(Memory(content))))
+    }
+
+    #[staticmethod]
+    fn ranges(read_at: Py<PyAny>, size: u64, name: &[u8], is_remote: bool) -> Source {
+        let ranges = Ranges { read_at: read_at.into(), size };
+        Source(Kind::Ranges { ranges, name: name.to_vec(), is_remote })
+    }
+
+    #[staticmethod]
+    fn stream(read: Py<PyAny>, name: &[u8]) -> Source {
+        Source(Kind::Stream { read: read.into(), name: name.to_vec() })
+    }
+
+    #[staticmethod]
+    fn opened(archive: &Archive) -> Source {
+        Source(Kind::Opened(archive.0.clone()))
+    }
+}
+
+impl Source {
+    pub fn input(&self) -> phz::Result<Input<'static>> {
+        Ok(match &self.0 {
+            // With a name in place of its path, only errors about an entry have a path.
+            Kind::Path(path) => Input::open(path)?.named(path.as_os_str().as_encoded_bytes()),
+            Kind::Url { url, options } => Input::url_with(url, options)?,
+            Kind::Memory(memory) => Input::random_access(memory.clone())?,
+            Kind::Ranges { ranges, name, is_remote } => {
+                let input = Input::random_access(ranges.clone())?.named(name);
+                if *is_remote { input.remote() } else { input }
+            }
+            Kind::Stream { read, name } => {
+                Input::stream(BufReader::with_capacity(STREAM_BUFFER_LEN, read.clone())).named(name)
+            }
+            Kind::Opened(archive) => archive.into(),
+        })
+    }
+}
