@@ -314,6 +314,20 @@ fn a_program_sets_its_proxy_and_time_out_without_variables() {
 }
 
 #[test]
+fn a_reopened_archive_is_the_same_one_or_an_error() {
+    let server = Server::start(small_archive(), |answer| {
+        if answer.nth >= 4 {
+            answer.headers[1] = "ETag: \"two\"".into();
+        }
+    });
+    let url = format!("http://{}/a.phz", server.address);
+    let archive = phz::Archive::new(phz::Input::url_with(&url, &phz::UrlOptions::new().no_proxy()).unwrap());
+    let second = archive.unwrap().reopen().unwrap();
+    assert_eq!(second.entry_count(), 1);
+    assert_eq!(second.reopen().unwrap_err().kind(), phz::ErrorKind::Changed);
+}
+
+#[test]
 fn proxy_variables_are_honoured_by_scheme() {
     let (scratch, origin, proxy) =
         (Scratch::new(), Server::start(small_archive(), |_| {}), Server::start(small_archive(), |_| {}));

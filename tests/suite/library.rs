@@ -246,3 +246,54 @@ fn the_types_cross_threads() {
     // The bounds are the test: it fails by not compiling.
     checks.iter().for_each(|check| check());
 }
+
+#[test]
+fn a_large_index_fits_a_small_cache() {
+    let source = Arc::new(Counting(big_archive().to_vec(), AtomicUsize::new(0)));
+    let index_len =
+        Archive::new(Input::random_access(big_archive()).unwrap()).unwrap().index_bytes() as usize;
+    // Half of a cache is for the index.
+    let options = phz::ArchiveOptions::new().cache_size(2 * index_len * 3 / 2);
+    let archive = Archive::with_options(Input::random_access(source.clone()).unwrap(), &options).unwrap();
+    for nth in (0..100_000).map(|nth| nth * 7919 % 100_000) {
+        assert_eq!(archive.find_file(small_name(nth)).unwrap().map(|file| file.size()), Some(60));
+    }
+    assert!(archive.find_file("absent").unwrap().is_none());
+    assert_eq!(archive.find_file("d00").unwrap_err().kind(), ErrorKind::WrongKind);
+    assert!(source.1.load(Ordering::Relaxed) < index_len + (32 << 10));
+}
+
+#[test]
+fn a_batch_reads_each_shared_block_once_whatever_its_order() {
+    let files = Vec::from_iter((0..3000).map(|nth| (format!("f{nth}"), text(nth as usize % 4 * 1000, nth))));
+    let bytes = archive_of(Method::Lz(1), files.iter().map(|(name, content)| (&name[..], &content[..])));
+    let wanted = Vec::from_iter((0..4000).map(|nth| &files[nth * 1237 % files.len()]));
+    for (threads, is_remote) in [(1, false), (3, false), (3, true)] {
+        let source = Arc::new(Counting(bytes.clone(), AtomicUsize::new(0)));
+        let input = Input::random_access(source.clone()).unwrap();
+        let archive = Archive::new(if is_remote { input.remote() } else { input }).unwrap();
+        let job = Job::new().threads(threads);
+        let contents = job.read_many(&archive, wanted.iter().map(|(name, _)| name)).unwrap();
+        assert!(contents.iter().eq(wanted.iter().map(|(_, content)| content)));
+        assert!(source.1.load(Ordering::Relaxed) < bytes.len() * 12 / 10);
+        assert_eq!(job.read_many(&archive, ["f1", "absent"]).unwrap_err().kind(), ErrorKind::NotFound);
+    }
+}
+
+#[test]
+fn an_output_file_has_its_name_only_once_it_is_committed() {
+    let scratch = Scratch::new();
+    let (name, old) = (scratch.path("a"), b"old");
+    let written = |file: phz::Result<phz::OutputFile>, bytes: &[u8]| {
+        let mut file = file.unwrap();
+        io::Write::write_all(&mut file, bytes).unwrap();
+        file
+    };
+    let late = written(phz::OutputFile::create(&name), b"late");
+    written(phz::OutputFile::create(&name), old).commit().unwrap();
+    assert_eq!(late.commit().unwrap_err().kind(), ErrorKind::AlreadyExists);
+    drop(written(phz::OutputFile::replace(&name), b"dropped"));
+    assert_eq!((scratch.read("a"), scratch.sh("ls -A").ok().text().trim()), (old.to_vec(), "a"));
+    written(phz::OutputFile::replace(&name), b"new").commit().unwrap();
+    assert_eq!(scratch.read("a"), b"new");
+}

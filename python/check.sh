@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Builds the wheel, installs it in a fresh environment in the new directory DIR, and lints and tests it there.
+set -euo pipefail
+project=$(cd "$(dirname "$0")/.." && pwd)
+mkdir "$1"
+cd "$1"
+export PYTHONDONTWRITEBYTECODE=1 RUFF_NO_CACHE=true
+
+cargo fmt --check --manifest-path "$project/python/Cargo.toml"
+cargo clippy --locked --manifest-path "$project/python/Cargo.toml" --all-targets -- -D warnings
+
+python3 -m venv environment
+export PATH=$PWD/environment/bin:$PATH
+pip wheel --quiet --no-deps --wheel-dir wheels "$project"
+pip install --quiet wheels/phz-*-abi3-*.whl --requirement "$project/python/requirements.txt"
+
+ruff check "$project/python"
+ruff format --check "$project/python"
+mypy --config-file "$project/pyproject.toml" "$project/python/phz"
+python -m mypy.stubtest --mypy-config-file "$project/pyproject.toml" phz
+pytest -p no:cacheprovider --basetemp temporary "$project/python/tests"

@@ -1,0 +1,118 @@
+"""An archive in a data loader's workers: forked or pickled, after it has been read from."""
+
+import io
+import multiprocessing
+import operator
+import os
+import pickle
+import random
+import threading
+import zipfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pytest
+from support import BIG, MANY, archive_of, in_children
+
+import phz
+
+CONTENT = archive_of(MANY | {"big": BIG})
+
+
+class Subclassed(io.BytesIO):
+    """Is read by seeking."""
+
+
+@pytest.fixture(params=["path", "file", "bytes", "object", "http", "fsspec"])
+def archive(request, server):
+    """One that has been read from, and keeps next to nothing of that."""
+    server.content = CONTENT
+    Path("a.phz").write_bytes(CONTENT)
+    with open("a.phz", "rb") as file:
+        sources = {
+            "path": "a.phz",
+            "file": file,
+            "bytes": CONTENT,
+            "object": Subclassed(CONTENT),
+            "http": server.url,
+        }
+        if request.param == "fsspec":
+            import fsspec
+
+            opened = fsspec.filesystem("phz", fo=server.url, cache_size=0).archive
+        else:
+            opened = phz.Archive(sources[request.param], cache_size=0)
+        assert opened.read_many(MANY) == list(MANY.values())
+        yield opened
+
+
+def reads_right(archive):
+    names = random.Random(os.getpid()).sample(list(MANY), 60)
+    return (
+        [archive.read(name) for name in names] == archive.read_many(names) == [MANY[name] for name in names]
+    )
+
+
+def test_children_read_while_the_parents_threads_do(archive):
+    file = archive.open("big")
+    assert file.read(50_000) == BIG[:50_000]
+    done, outcomes = threading.Event(), []
+
+    def read_until_done():
+        while not done.is_set():
+            outcomes.append(reads_right(archive))
+
+    thread = threading.Thread(target=read_until_done)
+    thread.start()
+    try:
+        assert in_children(lambda: reads_right(archive) and file.read() == BIG[50_000:], 3) == [True] * 3
+    finally:
+        done.set()
+        thread.join()
+    assert outcomes and all(outcomes) and file.read() == BIG[50_000:]
+
+
+def test_a_pickle_is_read_in_a_new_interpreter_and_another_directory(archive):
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, os.chdir, ["/"]) as pool:
+        assert pool.submit(operator.methodcaller("read_many", list(MANY)), archive).result() == list(
+            MANY.values()
+        )
+        assert pool.submit(operator.methodcaller("getinfo", "big"), archive).result() == archive.getinfo(
+            "big"
+        )
+        with pytest.raises(KeyError):
+            pool.submit(operator.methodcaller("read", "absent"), archive).result()
+
+
+def test_a_replaced_file_is_kept_by_a_fork_and_noticed_by_a_pickle():
+    Path("a.phz").write_bytes(CONTENT)
+    archive = phz.Archive("a.phz")
+    phz.Writer("a.phz", overwrite=True).close()
+    assert in_children(lambda: reads_right(archive)) == [True]
+    copy = pickle.loads(pickle.dumps(archive))
+    with pytest.raises(OSError, match="a.phz.*replaced"):
+        len(copy)
+
+
+def test_a_child_notices_that_the_server_has_another_archive(server):
+    server.content = archive_of({"f": b"one"})
+    archive = phz.Archive(server.url)
+    server.content = archive_of({"f": b"two"})
+    [error] = in_children(lambda: archive.read("f"))
+    assert isinstance(error, OSError) and "replaced" in str(error)
+
+
+def test_a_position_that_a_child_would_share_is_refused():
+    with zipfile.ZipFile("a.zip", "w") as outer:
+        outer.writestr("a.phz", CONTENT)
+    with zipfile.ZipFile("a.zip") as outer, outer.open("a.phz") as inner:
+        archive = phz.Archive(inner)
+        [error] = in_children(lambda: archive.read("big"))
+        assert "ZipExtFile cannot be read after a fork" in str(error)
+        assert archive.read("big") == BIG
+
+
+def test_damage_pickles_with_its_names():
+    [error] = in_children(lambda: phz.verify(CONTENT[:-1_000_000]))
+    assert (type(error), error.names) == (phz.DamagedArchive, ("big",))
