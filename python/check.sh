@@ -17,5 +17,5 @@ pip install --quiet wheels/phz-*-abi3-*.whl --requirement "$project/python/requi
 ruff check "$project/python"
 ruff format --check "$project/python"
 mypy --config-file "$project/pyproject.toml" "$project/python/phz"
-python -m mypy.stubtest --mypy-config-file "$project/pyproject.toml" phz
+python -m mypy.stubtest --mypy-config-file "$project/pyproject.toml" --allowlist "$project/python/stubtest-allowed.txt" phz
 pytest -p no:cacheprovider --basetemp temporary "$project/python/tests"

@@ -26,11 +26,12 @@ class Archive:
     workers can each be given it.
 
     ``len``, ``in`` and iteration speak of the names of all entries, directories included. A name may be
-    ``str``, ``bytes`` or path-like; bytes that are not UTF-8 come and go by ``surrogateescape``.
+    ``str``, ``bytes``, path-like or an `Entry`; bytes that are not UTF-8 come and go by ``surrogateescape``.
 
     Args:
         source: A path, a URL, the archive's bytes, or a binary file that can seek. phz itself reads
-            ``http`` and ``https``, and asks fsspec for any other scheme. A file is left open.
+            ``http`` and ``https``, and asks fsspec for any other scheme. A file is left open, and
+            nothing else may use it meanwhile.
         storage_options: For HTTP, ``headers`` (a mapping) and ``timeout`` (seconds). For another URL,
             whatever its fsspec file system takes.
         cache_size: About how many bytes each process may keep, half for the index and half for decoded
@@ -48,6 +49,8 @@ class Archive:
         storage_options: Mapping[str, Any] | None = None,
         cache_size: int | None = None,
     ) -> None:
+        if isinstance(source, Archive):
+            raise TypeError("the source is an Archive already")
         handle = Handle(origin_of(source, storage_options), optional_count("cache_size", cache_size))
         handle.native()
         self._label = handle.origin.label
@@ -84,7 +87,7 @@ class Archive:
         return self._native().entry_count
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str | bytes | PathLike) and self._native().has(encode(name))
+        return isinstance(name, str | bytes | PathLike | Entry) and self._native().has(encode(name))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.namelist())
@@ -137,11 +140,8 @@ class Archive:
             IsADirectoryError: If it is a directory. Otherwise as for `resolve`.
             DamagedArchive: If the content fails its checksum.
         """
-        archive, path = self._native(), encode(name)
-        content = archive.read_small(path)
-        if content is None:
-            content = archive.open(_links.file_at(archive, path)).read_rest(0)
-        return content
+        content = self._native().read_small(encode(name))
+        return self._open_raw(name).readall() if content is None else content
 
     def read_text(self, name: Name, encoding: str = "utf-8", errors: str | None = None) -> str:
         """What `read` gives, decoded. Line ends are left as they are."""
@@ -174,5 +174,8 @@ class Archive:
         """
         if mode not in ("r", "rb"):
             raise ValueError(f"mode must be 'r' or 'rb', which are both binary, not {mode!r}")
+        return ArchiveFile(self._open_raw(name))
+
+    def _open_raw(self, name: Name) -> RawFile:
         path = encode(name)
-        return ArchiveFile(RawFile(self._handle(), _links.file_at(self._native(), path), decode(path)))
+        return RawFile(self._handle(), _links.file_at(self._native(), path), decode(path))

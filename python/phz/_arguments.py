@@ -11,13 +11,16 @@ from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta, timezone
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
 
+from ._entry import Entry
+
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
     from ._native import Writing
 
 StrPath: TypeAlias = str | os.PathLike[str] | os.PathLike[bytes]
-Name: TypeAlias = StrPath | bytes
+LocalPath: TypeAlias = StrPath | bytes
+Name: TypeAlias = LocalPath | Entry
 Method: TypeAlias = Literal["huffman", "lz", "zstd", "rle", "store"]
 Time: TypeAlias = float | datetime
 
@@ -34,7 +37,7 @@ def is_url(text: str) -> bool:
 
 def encode(name: Name) -> bytes:
     """Names in an archive are UTF-8 whatever the locale."""
-    path = os.fspath(name)
+    path = name.name if isinstance(name, Entry) else os.fspath(name)
     return path if isinstance(path, bytes) else path.encode("utf-8", "surrogateescape")
 
 
@@ -44,17 +47,17 @@ def decode(name: bytes) -> str:
 
 def encode_all(names: Name | Iterable[Name]) -> list[bytes]:
     """One name is not taken for a list of its letters."""
-    if isinstance(names, str | bytes | os.PathLike):
+    if isinstance(names, str | bytes | os.PathLike | Entry):
         return [encode(names)]
     return [encode(name) for name in names]
 
 
-def local_path(path: Name) -> str:
+def local_path(path: LocalPath) -> str:
     text = os.fsdecode(path)
     if "\0" in text:
         raise ValueError(f"{text!r}: a path cannot have a NUL in it")
     if isinstance(path, str) and is_url(path):
-        raise ValueError("this must be a local path, not a URL; to write elsewhere, pass an open file")
+        raise ValueError("this must be a local path, not a URL")
     return text
 
 
@@ -99,6 +102,8 @@ def writing(method: Method, level: int | None, block_size: int | None, overwrite
 def byte_view(data: ReadableBuffer) -> memoryview:
     """The bytes of an array of any shape, in C order."""
     view = memoryview(data)
+    if view.format.endswith("O"):
+        raise TypeError("an array of Python objects holds only their addresses")
     return view.cast("B") if view.c_contiguous and view.nbytes > 0 else memoryview(view.tobytes())
 
 
@@ -113,6 +118,8 @@ def target(archive: StrPath | Writable) -> str | Callable[[bytes], None]:
         require_binary(archive)
         return lambda data: _write_all(archive, data)
     if isinstance(archive, str | os.PathLike):
+        if isinstance(archive, str) and is_url(archive):
+            raise ValueError("an archive is written to a local path, or to an open file such as fsspec's")
         return local_path(archive)
     raise TypeError(f"the archive must be a path or a binary file, not {type(archive).__name__}")
 

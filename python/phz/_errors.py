@@ -17,7 +17,7 @@ class DamagedArchive(Exception):
     """The input is damaged, cut short, or no phz archive. No wrong byte has been handed out."""
 
     names: tuple[str, ...] = ()
-    """From `unpack` and `verify`: the entries that the damage costs."""
+    """From `unpack` and `verify`: the entries known to be lost. Damage that hides names may cost more."""
 
 
 class ArchiveWarning(UserWarning):
@@ -47,13 +47,24 @@ _PARAMETERS = {
 }
 
 
-def _description(problem: Problem, what: str) -> str:
+# Advice that holds for the command alone.
+_FOR_THE_COMMAND = re.compile(r"--files-from|`phz list|phz COMMAND|order of the arguments")
+
+
+def _with_parameters(text: str) -> str:
+    return re.sub(r"(?<= )--[a-z-]+", lambda flag: _PARAMETERS.get(flag[0], flag[0]), text)
+
+
+def _description(problem: Problem, message: str) -> str:
+    # What comes before the summary is a file's name.
+    subject, summary, detail = message.rpartition(problem.summary)
+    text = subject + _with_parameters(summary + detail)
     if problem.outcome:
-        what += f" ({problem.outcome})"
+        text += f" ({problem.outcome})"
     # To a program, an error number says all that its hint would.
-    if not problem.hint or problem.errno:
-        return what
-    return what + "; " + re.sub(r"--[a-z-]+", lambda flag: _PARAMETERS.get(flag[0], flag[0]), problem.hint)
+    if problem.hint and not problem.errno and not _FOR_THE_COMMAND.search(problem.hint):
+        text += "; " + _with_parameters(problem.hint)
+    return text
 
 
 def _error_number(problem: Problem) -> int | None:

@@ -6,6 +6,7 @@ import errno
 import io
 import operator
 import os
+import sys
 from typing import TYPE_CHECKING
 
 from . import _native
@@ -62,9 +63,15 @@ class RawFile(io.RawIOBase):
         return len(data)
 
     def readall(self) -> bytes:
-        data = self._native().read_rest(self._position)
-        self._position += len(data)
-        return data
+        size = max(0, self.size - self._position)
+        if size > sys.maxsize // 2:
+            raise MemoryError
+        # These zeros take no time or memory until they are written over, and getvalue does not copy them.
+        content = io.BytesIO(bytes(size))
+        while part := self._native().read_some(self._position + content.tell(), size):
+            content.write(part)
+        self._position += size
+        return content.getvalue()
 
     def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
         starts = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}

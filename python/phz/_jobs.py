@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from . import _arguments, _errors, _native
 from ._archive import Archive
-from ._arguments import Method, Name, StrPath, Time, Writable, encode_all, local_path
+from ._arguments import LocalPath, Method, Name, StrPath, Time, Writable, encode_all, local_path
 from ._errors import DamagedArchive
 from ._origins import Location, origin_of
 
@@ -70,7 +70,7 @@ def _run(
     return Report(totals.entries, totals.file_bytes, totals.incomplete)
 
 
-def _chosen(source: Name | Iterable[Name], keep_root: bool) -> str | list[str]:
+def _chosen(source: LocalPath | Iterable[LocalPath], keep_root: bool) -> str | list[str]:
     """A directory whose contents are wanted, or the paths to store under their own names."""
     if not isinstance(source, str | bytes | os.PathLike):
         paths = [local_path(path) for path in source]
@@ -90,7 +90,7 @@ def _source(archive: Archive | Location, storage_options: Mapping[str, Any] | No
 
 
 def pack(
-    source: Name | Iterable[Name],
+    source: LocalPath | Iterable[LocalPath],
     archive: StrPath | Writable,
     *,
     method: Method = "huffman",
@@ -112,7 +112,8 @@ def pack(
             the last component of its path.
         archive: A path, which gets a file only once that is whole; or a binary file, which need not seek.
         method: ``"huffman"`` is the fastest to pack, and to read at random. ``"lz"`` is about as small as
-            tar.zst. ``"zstd"`` is the smallest at high levels. ``"store"`` suits what is compressed already.
+            tar.zst. ``"zstd"`` is the smallest at high levels. ``"store"`` suits what is compressed already,
+            and ``"rle"`` long runs of one byte.
         level: 1 or 2 for lz, and 1 to 22 for zstd.
         block_size: For lz and zstd, 64 KiB to 4 MiB: small for random reads, and large for size.
         keep_root: Store one directory under its name too.
@@ -123,7 +124,8 @@ def pack(
         overwrite: Replace the archive if it exists.
         threads: The most to use. The default is one for each core, or more if they wait.
         progress: Called on this thread, up to ten times a second, with the bytes done and the total, which
-            is None until it is known. If it raises, the job stops.
+            is None until it is known. If it raises, the job stops. A last call follows a job that has
+            succeeded.
 
     Raises:
         FileNotFoundError: If a source is missing.
@@ -144,7 +146,7 @@ def pack(
 
 def unpack(
     archive: Archive | Location,
-    directory: Name,
+    directory: LocalPath,
     *,
     members: Name | Iterable[Name] | None = None,
     exclude: Name | Iterable[Name] = (),
@@ -160,6 +162,7 @@ def unpack(
     """Unpacks into a directory, which is made if it is missing. Nothing is written outside it.
 
     Where an entry is damaged or cannot be made, the rest is unpacked first. No wrong or partial file is left.
+    An archive that is cut short, or whose index is damaged, gives nothing unless it is read as a stream.
 
     Args:
         archive: An `Archive`, whatever that opens, or a binary file that cannot seek, such as a pipe.
@@ -178,7 +181,7 @@ def unpack(
     Raises:
         KeyError: If one of `members` is not in the archive.
         FileExistsError: If a name is taken, and is to be neither replaced nor skipped.
-        DamagedArchive: If the archive is damaged. Its ``names`` are what was lost.
+        DamagedArchive: If the archive is damaged. Its ``names`` are the entries known to be lost.
     """
     path = local_path(directory)
     unpacking: _native.Unpacking = {
@@ -204,7 +207,8 @@ def verify(
     """Checks every byte of an archive, and writes nothing. The arguments are as for `unpack`.
 
     Raises:
-        DamagedArchive: If any byte is changed, missing or added. Its ``names`` are the entries affected.
+        DamagedArchive: If any byte is changed, missing or added. Its ``names`` are the entries known to be
+            affected.
     """
     source = _source(archive, storage_options)
     return _run(lambda running: _native.verify(source, running), threads, progress)

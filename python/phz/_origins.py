@@ -93,9 +93,12 @@ class _PerProcess:
 
     def __init__(self, first: ReadAt, make_another: Callable[[], ReadAt]) -> None:
         self._read_at, self._make_another, self._process = first, make_another, os.getpid()
+        self._inherited: list[ReadAt] = []
 
     def __call__(self, offset: int, count: int) -> bytes:
         if self._process != os.getpid():
+            # Dropping the old one would end the session that the parent is using.
+            self._inherited.append(self._read_at)
             self._read_at = self._make_another()
             self._process = os.getpid()
         return self._read_at(offset, count)
@@ -174,36 +177,63 @@ class FileOrigin(Origin):
         return name if isinstance(name, str) and name else f"<{type(self.file).__name__}>"
 
 
-@dataclass(repr=False)
-class FsspecOrigin(Origin):
-    system: Any
-    path: str
+def _version_of(system: Any, file: Any) -> dict[str, object]:
+    """What a store says of an object that changes with its content. Each has its own word for that."""
 
-    def _is_remote(self, file: object) -> bool:
+    def among(details: Mapping[str, object]) -> dict[str, object]:
+        return {key: details[key] for key in ("ETag", "etag", "generation", "mtime") if key in details}
+
+    return among(file.details) or among(system.info(file.path))
+
+
+class _FsspecFile:
+    """A `ReadAt` that owns its file."""
+
+    def __init__(self, system: Any, path: str) -> None:
         from fsspec.implementations.cached import CachingFileSystem
         from fsspec.spec import AbstractBufferedFile
 
-        return isinstance(file, AbstractBufferedFile) and not isinstance(self.system, CachingFileSystem)
-
-    def _reader(self, file: Any) -> ReadAt:
-        if not self._is_remote(file):
-            return _by_seeking(file)
+        # Some systems close their files when they are dropped.
+        self._system, self._path, self._process = system, path, os.getpid()
+        self._file = file = system.open(path, "rb")
+        self.size = _size(file)
+        self.is_remote = isinstance(file, AbstractBufferedFile) and not isinstance(system, CachingFileSystem)
 
         # The file's own `read` would fetch megabytes ahead of every small file, and serve one thread. The
         # system's `cat_file` would not notice, as the file can, that the object has been replaced.
         def fetch(offset: int, count: int) -> bytes:
             return cast(bytes, file._fetch_range(offset, offset + count))
 
-        return fetch if self.system.async_impl else _in_turn(fetch)
+        if not self.is_remote:
+            self._read_at = _by_seeking(file)
+        else:
+            self._read_at = fetch if system.async_impl else _in_turn(fetch)
+        self._version = {"size": self.size} | (_version_of(system, file) if self.is_remote else {})
 
-    def _reader_after_fork(self) -> ReadAt:
-        self.system = _own_copy(self.system)
-        return self._reader(self.system.open(self.path, "rb"))
+    def another(self) -> _FsspecFile:
+        """The same file, with connections of its own."""
+        other = _FsspecFile(_own_copy(self._system), self._path)
+        if any(other._version.get(key, value) != value for key, value in self._version.items()):
+            raise OSError(f"{_without_secrets(self._path)!r} has been replaced since it was opened")
+        return other
+
+    def __call__(self, offset: int, count: int) -> bytes:
+        return self._read_at(offset, count)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file") and self._process == os.getpid():
+            self._file.close()
+
+
+@dataclass(repr=False)
+class FsspecOrigin(Origin):
+    system: Any
+    path: str
 
     def source(self) -> Source:
-        file = self.system.open(self.path, "rb")
-        read_at = _PerProcess(self._reader(file), self._reader_after_fork)
-        return Source.ranges(read_at, _size(file), encode(self.label), self._is_remote(file))
+        opened = _FsspecFile(self.system, self.path)
+        read_at = _PerProcess(opened, opened.another)
+        return Source.ranges(read_at, opened.size, encode(self.label), opened.is_remote)
 
     @property
     def label(self) -> str:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import errno
 import io
 import os
 import stat
+import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from types import TracebackType
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, BinaryIO, Literal, cast
 
 from . import _arguments, _native
-from ._arguments import Method, Name, StrPath, Time, Writable, byte_view, decode, encode
-from ._errors import ArchiveWarning, os_error
+from ._arguments import LocalPath, Method, Name, StrPath, Time, Writable, byte_view, decode, encode
+from ._errors import ArchiveWarning
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -30,38 +29,14 @@ def _stamp(mode: int, mtime: Time) -> _native.Stamp:
     return {"mode": permissions, "uid": 0, "gid": 0, "mtime_ns": _arguments.nanoseconds(mtime)}
 
 
-class _Names:
-    """The library notices a clash only at the end, when it would cost the whole archive."""
-
-    def __init__(self) -> None:
-        self._added: set[bytes] = set()
-        # Those that were added, and those that lead to something that was.
-        self._directories = {b""}
-
-    @contextmanager
-    def claim(self, path: bytes, is_directory: bool) -> Iterator[None]:
-        """The name is taken only if the body succeeds."""
-        if path in self._added or (path in self._directories and not is_directory):
-            raise os_error(errno.EEXIST, decode(path), "Is in the archive already")
-        directories = [path] if is_directory else []
-        parent = path.rpartition(b"/")[0]
-        while parent not in self._directories:
-            if parent in self._added:
-                raise os_error(errno.ENOTDIR, decode(path))
-            directories.append(parent)
-            parent = parent.rpartition(b"/")[0]
-        yield
-        self._added.add(path)
-        self._directories.update(directories)
-
-
 class _EntryFile(io.BufferedIOBase):
-    """What `Writer.open` returns. Closing it ends the entry, unless an exception is what closes it."""
+    """What `Writer.open` returns. Closing it ends the entry."""
 
     mode = "wb"
 
-    def __init__(self, name: str, write: Callable[[bytes], None], finish: Callable[[], None]) -> None:
-        self.name, self._write, self._finish, self._position = name, write, finish, 0
+    def __init__(self, writer: Writer, name: str) -> None:
+        self.name, self._writer, self._position = name, writer, 0
+        self._exception_at_start = sys.exc_info()[1]
 
     def writable(self) -> bool:
         return True
@@ -71,25 +46,43 @@ class _EntryFile(io.BufferedIOBase):
             raise ValueError("I/O operation on closed file")
         view = byte_view(data)
         for start in range(0, len(view), _PART_SIZE):
-            self._write(bytes(view[start : start + _PART_SIZE]))
+            self._writer._write_part(bytes(view[start : start + _PART_SIZE]))
         self._position += len(view)
         return len(view)
 
     def tell(self) -> int:
         return self._position
 
-    def close(self) -> None:
+    def _end(self, doubt: str | None) -> None:
         if not self.closed:
             super().close()
-            self._finish()
+            self._writer._finish_file(doubt and f"{self.name!r} may be cut short: {doubt}")
+
+    def close(self) -> None:
+        # A wrapper that is left by an exception calls this, but so may a handler that has written all.
+        is_handling = sys.exc_info()[1] not in (None, self._exception_at_start)
+        self._end("it was closed during an exception" if is_handling else None)
+
+    def __del__(self) -> None:
+        self._end("it was never closed")
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         if kind is None:
-            self.close()
+            self._end(None)
         else:
+            # The entry is never ended, so neither can the archive be.
             super().close()
+
+
+def _reader_of(view: memoryview) -> Callable[[int], bytes]:
+    def read(count: int) -> bytes:
+        nonlocal view
+        part, view = view[:count], view[count:]
+        return bytes(part)
+
+    return read
 
 
 class Writer:
@@ -121,7 +114,8 @@ class Writer:
         self._closed = True
         writing = _arguments.writing(method, level, block_size, overwrite)
         self._native = _native.Writer(_arguments.target(archive), writing, _arguments.thread_count(threads))
-        self._archive, self._names, self._lock = archive, _Names(), threading.RLock()
+        self._archive, self._lock = archive, threading.RLock()
+        self._doubts: list[str] = []
         self._process, self._closed = os.getpid(), False
 
     def __enter__(self) -> Self:
@@ -136,7 +130,7 @@ class Writer:
             self.discard()
 
     def __del__(self) -> None:
-        if not getattr(self, "_closed", True) and self._process == os.getpid():
+        if not getattr(self, "_closed", True) and not self._is_inherited():
             warnings.warn(f"{self._archive!r} is not written: its writer was never closed", ArchiveWarning, 2)
 
     @property
@@ -144,12 +138,23 @@ class Writer:
         """Whether `close` or `discard` has been called."""
         return self._closed
 
+    def _is_inherited(self) -> bool:
+        return self._process != os.getpid()
+
+    def _turn(self) -> threading.RLock:
+        # After a fork, the lock may be held by a thread that is gone.
+        if self._is_inherited():
+            raise ValueError("a writer works only in the process that made it")
+        return self._lock
+
     def close(self) -> None:
         """Ends the archive and gives it its name. If this fails, there is no file."""
-        with self._lock:
+        with self._turn():
             if self._closed:
                 return
             try:
+                for doubt in self._doubts:
+                    warnings.warn(doubt, ArchiveWarning, 2)
                 self._native.finish()
             finally:
                 self.discard()
@@ -157,31 +162,22 @@ class Writer:
 
     def discard(self) -> None:
         """Gives up, and leaves no file. One that was to be replaced stays as it is."""
-        with self._lock:
-            self._closed, self._names = True, _Names()
-            self._native.discard()
-
-    @contextmanager
-    def _adding(self, name: Name, is_directory: bool = False) -> Iterator[bytes]:
-        if not is_directory and encode(name).endswith(b"/"):
-            raise ValueError(f"{name!r} ends in a slash; to add a directory, use mkdir")
-        path = _native.tidy(encode(name))
-        with self._lock, self._names.claim(path, is_directory):
-            yield path
+        if not self._is_inherited():
+            with self._turn():
+                self._closed = True
+                self._native.discard()
 
     def _write_part(self, data: bytes) -> None:
-        with self._lock:
+        with self._turn():
             self._native.write(data)
 
-    def _finish_file(self) -> None:
-        with self._lock:
-            if not self._closed:
-                self._native.finish_file()
-
-    def _start_file(self, name: Name, stamp: _native.Stamp) -> _EntryFile:
-        with self._adding(name) as path:
-            self._native.start_file(path, stamp)
-        return _EntryFile(decode(path), self._write_part, self._finish_file)
+    def _finish_file(self, doubt: str | None) -> None:
+        if self._closed or self._is_inherited():
+            return
+        with self._turn():
+            if doubt:
+                self._doubts.append(doubt)
+            self._native.finish_file()
 
     def writestr(self, name: Name, data: str | ReadableBuffer, *, mode: int = 0o644, mtime: Time = 0) -> None:
         """Adds a file with this content: text, which is stored as UTF-8, or anything like bytes.
@@ -192,20 +188,19 @@ class Writer:
             ValueError: If it is empty or has ``..`` in it.
         """
         view, stamp = byte_view(data.encode() if isinstance(data, str) else data), _stamp(mode, mtime)
-        if len(view) <= _PART_SIZE:
-            with self._adding(name) as path:
-                self._native.add_file(path, stamp, bytes(view))
-        else:
-            with self._lock, self._start_file(name, stamp) as file:
-                file.write(view)
+        with self._turn():
+            if len(view) <= _PART_SIZE:
+                self._native.add_bytes(encode(name), stamp, bytes(view))
+            else:
+                self._native.add_stream(encode(name), stamp, _reader_of(view))
 
-    def write(self, path: Name, arcname: Name | None = None) -> None:
+    def write(self, path: LocalPath, arcname: Name | None = None) -> None:
         """Adds a file from disk, with its mode, owner and time, under `arcname` or else under `path`.
 
         As in zipfile, a symbolic link is followed, and a directory is added without its contents. For a
         whole tree, or for extended attributes, use `pack`.
         """
-        name, status = os.fsencode(path) if arcname is None else arcname, os.stat(path)
+        name, status = os.fsencode(path) if arcname is None else encode(arcname), os.stat(path)
         stamp: _native.Stamp = {
             "mode": stat.S_IMODE(status.st_mode),
             "uid": status.st_uid,
@@ -213,33 +208,33 @@ class Writer:
             "mtime_ns": status.st_mtime_ns,
         }
         if stat.S_ISDIR(status.st_mode):
-            with self._adding(name, is_directory=True) as stored:
-                self._native.add_directory(stored, stamp)
-            return
-        with open(path, "rb") as source:
-            # If the first read fails, the archive can go on.
-            part = source.read(_PART_SIZE)
-            with self._lock, self._start_file(name, stamp) as file:
-                while part:
-                    file.write(part)
-                    part = source.read(_PART_SIZE)
+            with self._turn():
+                self._native.add_directory(name, stamp)
+        else:
+            with open(path, "rb", buffering=0) as source, self._turn():
+                self._native.add_stream(name, stamp, source.read)
 
-    def open(self, name: Name, mode: Literal["w", "wb"] = "w", *, mtime: Time = 0) -> io.BufferedIOBase:
-        """Adds a file whose content is then written to the result. Close that before adding anything else.
+    def open(self, name: Name, mode: Literal["w", "wb"] = "w", *, mtime: Time = 0) -> BinaryIO:
+        """Adds a file whose content is then written to the result, which cannot seek.
+
+        Close the result before adding anything else.
 
         If an exception leaves the result's ``with`` statement, the archive can no longer be finished, since
-        it would hold a short file.
+        it would hold a short file. If it is closed in another way during an exception, as by a wrapper, or is
+        never closed, closing the writer gives an `ArchiveWarning`.
         """
         if mode not in ("w", "wb"):
             raise ValueError(f"mode must be 'w' or 'wb', which are both binary, not {mode!r}")
-        return self._start_file(name, _stamp(0o644, mtime))
+        with self._turn():
+            self._native.start_file(encode(name), _stamp(0o644, mtime))
+        return cast(BinaryIO, _EntryFile(self, decode(encode(name))))
 
     def mkdir(self, name: Name, mode: int = 0o755, *, mtime: Time = 0) -> None:
         """Adds a directory. That is needed only if it is empty, or for its mode and time."""
-        with self._adding(name, is_directory=True) as path:
-            self._native.add_directory(path, _stamp(mode, mtime))
+        with self._turn():
+            self._native.add_directory(encode(name), _stamp(mode, mtime))
 
     def symlink(self, name: Name, target: Name, *, mtime: Time = 0) -> None:
         """Adds a symbolic link called `name` that points to `target`."""
-        with self._adding(name) as path:
-            self._native.add_symlink(path, _stamp(0o777, mtime), encode(target))
+        with self._turn():
+            self._native.add_symlink(encode(name), _stamp(0o777, mtime), encode(target))

@@ -56,7 +56,7 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     no walk goes in a circle.
 
     Args:
-        fo: The archive: a path or URL, an ``OpenFile``, or whatever `phz.Archive` takes.
+        fo: The archive: a path or URL, an ``OpenFile``, a `phz.Archive`, or whatever that takes.
         mode: Only ``"r"``.
         target_protocol: The protocol of `fo`, if that does not say.
         target_options: The options of the file system that `fo` is on.
@@ -70,7 +70,7 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def __init__(
         self,
-        fo: Location | OpenFile = "",
+        fo: Location | OpenFile | Archive = "",
         mode: str = "r",
         target_protocol: str | None = None,
         target_options: Mapping[str, Any] | None = None,
@@ -82,8 +82,13 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             self._refuse()
         if isinstance(fo, str) and not fo:
             raise ValueError("no archive is named: use phz://PATH::ARCHIVE, or give it as fo")
-        self.archive = Archive(_origin(fo, target_protocol, target_options or {}), cache_size=cache_size)
+        if not isinstance(fo, Archive):
+            fo = Archive(_origin(fo, target_protocol, target_options or {}), cache_size=cache_size)
+        self.archive = fo
         """The `phz.Archive` behind it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.archive,)
 
     @classmethod
     def _strip_protocol(cls, path: Any) -> Any:

@@ -3,12 +3,12 @@
 use std::io::{Read, Seek, SeekFrom};
 
 use phz::{ArchiveOptions, Entry, EntryKind, EntryPath, ErrorKind, FileReader, Job};
-use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyString};
 
 use crate::call::call;
 use crate::callbacks::to_python;
+use crate::invoke::invoke;
 use crate::problem::Failure;
 use crate::settings::nanoseconds_of;
 use crate::source::Source;
@@ -19,13 +19,6 @@ const SMALL_FILE_LEN: u64 = 1 << 20;
 const LONGEST_READ: usize = 1 << 20;
 /// How many entries are read each time that the GIL is released.
 const ENTRIES_AT_ONCE: usize = 8192;
-
-/// The path as an archive stores it.
-#[pyfunction]
-pub fn tidy(py: Python<'_>, path: &[u8]) -> PyResult<Vec<u8>> {
-    let path = EntryPath::new(path).map_err(|error| Failure::from(error).into_exception(py))?;
-    Ok(path.as_bytes().to_vec())
-}
 
 fn text<'py>(py: Python<'py>, name: &[u8]) -> PyResult<Bound<'py, PyString>> {
     match str::from_utf8(name) {
@@ -70,16 +63,10 @@ impl Found {
         };
         let (name, metadata) = (text(py, self.entry.path().as_bytes())?, node.metadata());
         let mtime_ns = nanoseconds_of(metadata.mtime());
-        class.call1((
-            name,
-            kind,
-            node.size(),
-            metadata.mode(),
-            mtime_ns,
-            metadata.uid(),
-            metadata.gid(),
-            target,
-        ))
+        invoke(
+            class,
+            (name, kind, node.size(), metadata.mode(), mtime_ns, metadata.uid(), metadata.gid(), target),
+        )
     }
 }
 
@@ -238,17 +225,5 @@ impl File {
             Ok(self.0.read(&mut bytes)?)
         })?;
         to_python(py, &bytes[..len])
-    }
-
-    fn read_rest<'py>(&mut self, py: Python<'py>, offset: u64) -> PyResult<Bound<'py, PyBytes>> {
-        // Python's own check of so great a length raises OverflowError.
-        let len =
-            usize::try_from(self.0.size().saturating_sub(offset)).ok().filter(|&len| len < usize::MAX / 4);
-        PyBytes::new_with(py, len.ok_or_else(|| PyMemoryError::new_err(()))?, |room| {
-            call(py, || {
-                self.0.seek(SeekFrom::Start(offset))?;
-                Ok(self.0.read_exact(room)?)
-            })
-        })
     }
 }

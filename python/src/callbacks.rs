@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::call::stop_with;
+use crate::invoke::invoke;
 
 #[derive(Clone)]
 pub struct Callback(Arc<Py<PyAny>>);
@@ -40,14 +41,18 @@ fn deliver(bytes: &Bound<'_, PyAny>, buffer: &mut [u8]) -> PyResult<usize> {
 /// A function `(count) -> bytes`, like a file's `read`.
 impl Read for Callback {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.with(|read| deliver(&read.call1((buffer.len(),))?, buffer))
+        self.with(|read| {
+            // A built-in function would not.
+            read.py().check_signals()?;
+            deliver(&invoke(read, (buffer.len(),))?, buffer)
+        })
     }
 }
 
 /// A function `(bytes) -> None`, which writes them all.
 impl Write for Callback {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.with(|write| write.call1((to_python(write.py(), bytes)?,)).map(|_| bytes.len()))
+        self.with(|write| invoke(write, (to_python(write.py(), bytes)?,)).map(|_| bytes.len()))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -71,7 +76,7 @@ impl phz::ReadAt for Ranges {
         let mut filled = 0;
         while filled < buffer.len() {
             let (offset, rest) = (offset + filled as u64, &mut buffer[filled..]);
-            match self.read_at.with(|read_at| deliver(&read_at.call1((offset, rest.len()))?, rest))? {
+            match self.read_at.with(|read_at| deliver(&invoke(read_at, (offset, rest.len()))?, rest))? {
                 0 => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the file has shrunk")),
                 len => filled += len,
             }

@@ -7,6 +7,7 @@ use phz::{Job, Observer, Report, Sources};
 use pyo3::prelude::*;
 
 use crate::call::{Timer, call, call_back};
+use crate::invoke::invoke;
 use crate::problem::{Failure, Problem};
 use crate::settings::{Packing, Unpacking};
 use crate::source::Source;
@@ -39,7 +40,7 @@ struct Messenger<'a> {
 impl Messenger<'_> {
     fn tell_progress(&self, done: u64, total: Option<u64>) {
         if let Some(progress) = &self.running.progress {
-            call_back(|py| progress.call1(py, (done, total)).map(drop));
+            call_back(|py| invoke(progress.bind(py), (done, total)).map(drop));
         }
     }
 }
@@ -57,11 +58,11 @@ impl Observer for Messenger<'_> {
     }
 
     fn warning(&self, warning: &phz::Error) {
-        call_back(|py| self.running.warning.call1(py, (Problem::of(warning),)).map(drop));
+        call_back(|py| invoke(self.running.warning.bind(py), (Problem::of(warning),)).map(drop));
     }
 
     fn failure(&self, failure: &phz::Error) {
-        call_back(|py| self.running.failure.call1(py, (Problem::of(failure),)).map(drop));
+        call_back(|py| invoke(self.running.failure.bind(py), (Problem::of(failure),)).map(drop));
     }
 }
 

@@ -7,6 +7,8 @@ use std::path::Path;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::invoke::invoke;
+
 /// Why a call failed.
 pub enum Failure {
     Library(phz::Error),
@@ -28,7 +30,7 @@ impl Failure {
         }
         let made = py
             .import("phz._errors")
-            .and_then(|errors| errors.call_method1("exception", (Problem::of(&error),)));
+            .and_then(|errors| invoke(&errors.getattr("exception")?, (Problem::of(&error),)));
         made.map_or_else(|trouble| trouble, PyErr::from_value)
     }
 }

@@ -1,6 +1,6 @@
 //! An archive being written, entry by entry.
 
-use std::io::Write;
+use std::io::{Read, Write};
 use std::sync::{Mutex, PoisonError};
 
 use phz::{EntryKind, EntryPath, FileWriter};
@@ -8,6 +8,8 @@ use pyo3::prelude::*;
 use self_cell::{MutBorrow, self_cell};
 
 use crate::call::call;
+use crate::callbacks::Callback;
+use crate::names::{Names, Use};
 use crate::problem::Failure;
 use crate::settings::{Stamp, Writing};
 use crate::target::{OpenTarget, Target};
@@ -60,37 +62,39 @@ impl State {
     }
 }
 
+/// Each method does all of its step or none, since Ctrl-C may come between any two.
 #[pyclass(module = "phz._native")]
 pub struct Writer {
     /// Never locked, since PyO3 lends a class to one caller at a time. It only makes the state `Sync`.
     state: Mutex<State>,
+    names: Names,
     process: u32,
 }
 
+fn unlocked(state: &mut Mutex<State>) -> &mut State {
+    state.get_mut().unwrap_or_else(PoisonError::into_inner)
+}
+
 impl Writer {
-    fn state(&mut self) -> &mut State {
-        self.state.get_mut().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn is_inherited(&self) -> bool {
-        self.process != std::process::id()
-    }
-
-    fn call(
+    fn add(
         &mut self,
         py: Python<'_>,
-        work: impl FnOnce(&mut State) -> Result<(), Failure> + Send,
+        name: &[u8],
+        purpose: Use,
+        add: impl FnOnce(&mut State, EntryPath) -> Result<(), Failure> + Send,
     ) -> PyResult<()> {
-        if self.is_inherited() {
-            return Err(Failure::misuse("a writer works only in the process that made it").into_exception(py));
-        }
-        let state = self.state();
-        call(py, || work(state))
+        call(py, || self.names.claim(name, purpose, |path| add(unlocked(&mut self.state), path)))
     }
 
-    fn add(&mut self, py: Python<'_>, path: &[u8], kind: EntryKind, stamp: &Stamp) -> PyResult<()> {
-        self.call(py, |state| {
-            Ok(state.between_files()?.add(EntryPath::new(path)?, kind, stamp.metadata()?)?)
+    fn add_content(
+        &mut self,
+        py: Python<'_>,
+        name: &[u8],
+        stamp: &Stamp,
+        content: impl Read + Send,
+    ) -> PyResult<()> {
+        self.add(py, name, Use::Other, |state, path| {
+            Ok(state.between_files()?.add_file(path, stamp.metadata()?, content)?)
         })
     }
 }
@@ -98,8 +102,8 @@ impl Writer {
 impl Drop for Writer {
     fn drop(&mut self) {
         // After a fork, dropping it would wait for threads that are gone, and could remove the parent's file.
-        if self.is_inherited() {
-            std::mem::forget(std::mem::take(self.state()));
+        if self.process != std::process::id() {
+            std::mem::forget(std::mem::take(unlocked(&mut self.state)));
         }
     }
 }
@@ -112,26 +116,36 @@ impl Writer {
             let options = writing.writer_options()?.threads(threads);
             Ok(Box::new(phz::Writer::with_options(target.for_writer(writing.overwrite)?, &options)?))
         })?;
-        Ok(Writer { state: Mutex::new(State::BetweenFiles(archive)), process: std::process::id() })
-    }
-
-    fn add_directory(&mut self, py: Python<'_>, path: &[u8], stamp: Stamp) -> PyResult<()> {
-        self.add(py, path, EntryKind::Directory, &stamp)
-    }
-
-    fn add_symlink(&mut self, py: Python<'_>, path: &[u8], stamp: Stamp, target: &[u8]) -> PyResult<()> {
-        self.add(py, path, EntryKind::Symlink(target.to_vec()), &stamp)
-    }
-
-    fn add_file(&mut self, py: Python<'_>, path: &[u8], stamp: Stamp, content: &[u8]) -> PyResult<()> {
-        self.call(py, |state| {
-            Ok(state.between_files()?.add_file(EntryPath::new(path)?, stamp.metadata()?, content)?)
+        Ok(Writer {
+            state: Mutex::new(State::BetweenFiles(archive)),
+            names: Names::default(),
+            process: std::process::id(),
         })
     }
 
-    fn start_file(&mut self, py: Python<'_>, path: &[u8], stamp: Stamp) -> PyResult<()> {
-        self.call(py, |state| {
-            let (path, metadata) = (EntryPath::new(path)?, stamp.metadata()?);
+    fn add_directory(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp) -> PyResult<()> {
+        self.add(py, name, Use::Directory, |state, path| {
+            Ok(state.between_files()?.add(path, EntryKind::Directory, stamp.metadata()?)?)
+        })
+    }
+
+    fn add_symlink(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp, target: &[u8]) -> PyResult<()> {
+        self.add(py, name, Use::Other, |state, path| {
+            Ok(state.between_files()?.add(path, EntryKind::Symlink(target.to_vec()), stamp.metadata()?)?)
+        })
+    }
+
+    fn add_bytes(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp, content: &[u8]) -> PyResult<()> {
+        self.add_content(py, name, &stamp, content)
+    }
+
+    fn add_stream(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp, read: Py<PyAny>) -> PyResult<()> {
+        self.add_content(py, name, &stamp, Callback::from(read))
+    }
+
+    fn start_file(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp) -> PyResult<()> {
+        self.add(py, name, Use::Other, |state, path| {
+            let metadata = stamp.metadata()?;
             let owner = MutBorrow::new(state.take_between_files()?);
             let in_file =
                 InFile::try_new(owner, |archive| archive.borrow_mut().start_file(path, metadata).map(Some));
@@ -141,15 +155,16 @@ impl Writer {
     }
 
     fn write(&mut self, py: Python<'_>, bytes: &[u8]) -> PyResult<()> {
-        self.call(py, |state| {
-            let State::InFile(in_file) = state else { return Err(state.refusal()) };
-            Ok(in_file
-                .with_dependent_mut(|_, file| file.as_mut().map_or(Ok(()), |file| file.write_all(bytes)))?)
+        call(py, || match unlocked(&mut self.state) {
+            State::InFile(in_file) => Ok(in_file
+                .with_dependent_mut(|_, file| file.as_mut().map_or(Ok(()), |file| file.write_all(bytes)))?),
+            other => Err(other.refusal()),
         })
     }
 
     fn finish_file(&mut self, py: Python<'_>) -> PyResult<()> {
-        self.call(py, |state| match std::mem::take(state) {
+        let state = unlocked(&mut self.state);
+        call(py, || match std::mem::take(state) {
             State::InFile(mut in_file) => {
                 let finished =
                     in_file.with_dependent_mut(|_, file| file.take().map_or(Ok(()), FileWriter::finish));
@@ -164,16 +179,14 @@ impl Writer {
     }
 
     fn finish(&mut self, py: Python<'_>) -> PyResult<()> {
-        self.call(py, |state| Ok(state.take_between_files()?.finish()?.commit()?))
+        call(py, || Ok(unlocked(&mut self.state).take_between_files()?.finish()?.commit()?))
     }
 
-    /// Leaves no file. In a process that has only inherited the writer, it does nothing.
+    /// Unless it has been finished, this leaves no file.
     fn discard(&mut self, py: Python<'_>) -> PyResult<()> {
-        if self.is_inherited() {
-            return Ok(());
-        }
-        self.call(py, |state| {
-            *state = State::Ended;
+        call(py, || {
+            *unlocked(&mut self.state) = State::Ended;
+            self.names = Names::default();
             Ok(())
         })
     }

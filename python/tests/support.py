@@ -114,10 +114,10 @@ class Handler(BaseHTTPRequestHandler):
             first, last = int(asked[1]), min(int(asked[2]), len(body) - 1)
             self.send_response(206)
             self.send_header("Content-Range", f"bytes {first}-{last}/{len(body)}")
-            self.send_header("ETag", f'"{zlib.crc32(body)}"')
             body = body[first : last + 1]
         else:
             self.send_response(200)
+        self.send_header("ETag", f'"{zlib.crc32(self.server.content)}"')
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         return body

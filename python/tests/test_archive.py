@@ -29,6 +29,7 @@ def test_names_are_as_in_a_container(packed):
             assert name not in archive
         assert [entry.name for entry in archive.iterdir("cats")] == ["cats/1.jpg", "cats/2.jpg", "cats/old"]
         assert [entry.name for entry in archive.iterdir() if entry.is_dir()] == ["cats", "hollow"]
+        assert archive.read_many(archive.iterdir("cats/old")) == [FILES["cats/old/3.jpg"]]
         assert archive.read_text("caf\u00e9 [1].txt") == "th\u00e9\r\nvert\n"
     with pytest.raises(ValueError, match="closed"):
         archive.read("empty")
@@ -250,6 +251,7 @@ def test_a_bad_source_is_named(packed, server):
             (server.url.replace("a.phz", "b.phz"), FileNotFoundError, "b.phz.*404"),
             (as_text, TypeError, "binary"),
             (pipe, ValueError, "random access"),
+            (phz.Archive(packed), TypeError, "Archive already"),
             (7, TypeError, "not int"),
         ]:
             with pytest.raises(error, match=words):

@@ -1,6 +1,7 @@
 """The file system, beside fsspec's own for zip files."""
 
 import errno
+import os
 import pickle
 import shutil
 import subprocess
@@ -76,11 +77,13 @@ def test_the_conveniences_of_fsspec_work(fs):
     assert files_under(Path("out")) == FILES
     assert dict(fs.get_mapper("cats/old")) == {"3.jpg": FILES["cats/old/3.jpg"]}
     assert list(fs.cat("cats", recursive=True)) == ["cats/1.jpg", "cats/2.jpg", "cats/old/3.jpg"]
-    assert pickle.loads(pickle.dumps(fs)).read_text("t.csv") == FILES["t.csv"].decode()
     with fsspec.open_files("phz://cats/*.jpg::a.phz") as files:
         assert [file.read() for file in files] == [FILES["cats/1.jpg"], FILES["cats/2.jpg"]]
     assert fs.modified("t.csv").timestamp() == pytest.approx(Path("tree/t.csv").stat().st_mtime, abs=1e-5)
     assert fs.ukey("t.csv") != fs.ukey("empty")
+    pickled = pickle.dumps(fs)
+    os.chdir("out")
+    assert pickle.loads(pickled).read_text("t.csv") == FILES["t.csv"].decode()
 
 
 def test_it_chains_onto_others(packed, server):

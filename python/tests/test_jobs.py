@@ -8,6 +8,7 @@ import threading
 import warnings
 from datetime import datetime, timezone
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from support import BIG, FILES, archive_of, files_under, flipped
@@ -121,6 +122,22 @@ def test_damage_names_what_it_costs():
     with pytest.raises(phz.DamagedArchive) as caught:
         phz.verify("a.phz")
     assert caught.value.names == ()
+
+
+def test_a_stream_gives_what_is_intact_of_an_archive_cut_short():
+    cut = archive_of({"a": BIG, "b": BIG})[:-1_000_000]
+    for source, files in [(cut, {}), (SimpleNamespace(read=io.BytesIO(cut).read), {"a": BIG})]:
+        with pytest.raises(phz.DamagedArchive):
+            phz.unpack(source, "out")
+        assert files_under(Path("out")) == files
+
+
+def test_advice_names_parameters_and_leaves_names_alone(tree):
+    Path("a --force").symlink_to("tree/t.csv")
+    with pytest.warns(phz.ArchiveWarning, match="^a --force: .*dereference=True packs"):
+        phz.pack("a --force", "a.phz")
+    with pytest.raises(ValueError, match="stored as t.csv$"):
+        phz.pack(["tree/t.csv", "tree/t.csv"], "b.phz")
 
 
 def test_a_skipped_file_is_a_warning_that_can_be_made_to_stop_the_job(tree):

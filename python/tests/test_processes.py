@@ -1,16 +1,20 @@
 """An archive in a data loader's workers: forked or pickled, after it has been read from."""
 
+import gc
 import io
 import multiprocessing
 import operator
 import os
 import pickle
 import random
+import subprocess
+import sys
 import threading
 import zipfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import fsspec
 import pytest
 from support import BIG, MANY, archive_of, in_children
 
@@ -37,8 +41,6 @@ def archive(request, server):
             "http": server.url,
         }
         if request.param == "fsspec":
-            import fsspec
-
             opened = fsspec.filesystem("phz", fo=server.url, cache_size=0).archive
         else:
             opened = phz.Archive(sources[request.param], cache_size=0)
@@ -62,10 +64,15 @@ def test_children_read_while_the_parents_threads_do(archive):
         while not done.is_set():
             outcomes.append(reads_right(archive))
 
+    def work():
+        is_right = reads_right(archive) and file.read() == BIG[50_000:]
+        gc.collect()
+        return is_right
+
     thread = threading.Thread(target=read_until_done)
     thread.start()
     try:
-        assert in_children(lambda: reads_right(archive) and file.read() == BIG[50_000:], 3) == [True] * 3
+        assert in_children(work, 3) == [True] * 3
     finally:
         done.set()
         thread.join()
@@ -95,9 +102,10 @@ def test_a_replaced_file_is_kept_by_a_fork_and_noticed_by_a_pickle():
         len(copy)
 
 
-def test_a_child_notices_that_the_server_has_another_archive(server):
+@pytest.mark.parametrize("opened", [phz.Archive, lambda url: fsspec.filesystem("phz", fo=url).archive])
+def test_a_child_notices_that_the_server_has_another_archive(server, opened):
     server.content = archive_of({"f": b"one"})
-    archive = phz.Archive(server.url)
+    archive = opened(server.url)
     server.content = archive_of({"f": b"two"})
     [error] = in_children(lambda: archive.read("f"))
     assert isinstance(error, OSError) and "replaced" in str(error)
@@ -116,3 +124,44 @@ def test_a_position_that_a_child_would_share_is_refused():
 def test_damage_pickles_with_its_names():
     [error] = in_children(lambda: phz.verify(CONTENT[:-1_000_000]))
     assert (type(error), error.names) == (phz.DamagedArchive, ("big",))
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "archive.infolist()",
+        "archive.read_many(names)",
+        "archive.read('big')",
+        "phz.verify('a.phz', progress=lambda done, total: time.sleep(0.001))",
+        "phz.pack('a.phz', Slow())",
+    ],
+)
+def test_a_daemon_thread_at_work_does_not_spoil_the_exit(work):
+    Path("a.phz").write_bytes(CONTENT)
+    program = f"""
+import io, threading, time, phz
+
+class Slow(io.BytesIO):
+    def write(self, data):
+        time.sleep(0.001)
+
+class Lingering:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.05)
+
+def work():
+    while True:
+        {work}
+        has_worked.set()
+
+archive, has_worked = phz.Archive(open('a.phz', 'rb')), threading.Event()
+names = [entry.name for entry in archive.infolist() if entry.is_file()]
+threading.Thread(target=work, daemon=True).start()
+has_worked.wait()
+time.sleep(0.01)
+# This is dropped while the interpreter ends, and gives the thread time to ask for the GIL.
+io.lingering = Lingering()
+"""
+    assert [subprocess.run([sys.executable, "-c", program], check=False).returncode for _ in range(4)] == [
+        0
+    ] * 4

@@ -1,9 +1,14 @@
 """Writing entry by entry."""
 
 import array
+import ctypes
 import io
+import itertools
 import os
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -93,8 +98,9 @@ def test_a_bad_entry_costs_only_itself():
             writer.write("g")
         with pytest.raises(ValueError):
             writer.symlink("g", "")
-        with pytest.raises(TypeError):
-            writer.writestr("g", 7)
+        for content in [7, (ctypes.py_object * 1)("an object")]:
+            with pytest.raises(TypeError):
+                writer.writestr("g", content)
         with writer.open("g"), pytest.raises(ValueError, match="still open"):
             writer.writestr("h", b"")
         writer.writestr("h", b"")
@@ -141,3 +147,52 @@ def test_a_child_can_neither_use_nor_harm_a_writer():
         [error] = in_children(use_and_drop)
     assert "only in the process that made it" in str(error)
     assert phz.Archive("a.phz").read_many(["f"]) == [BIG * 3]
+
+
+def test_a_file_that_may_be_cut_short_is_a_warning():
+    with phz.Writer("a.phz") as writer:
+        with pytest.raises(LookupError), io.TextIOWrapper(writer.open("wrapped"), "utf-8") as text:
+            text.write("the first half")
+            raise LookupError
+        writer.open("dropped").write(b"the first half")
+        try:
+            raise LookupError
+        except LookupError:
+            with io.TextIOWrapper(writer.open("in a handler"), "utf-8") as text:
+                text.write("all")
+        with pytest.warns(phz.ArchiveWarning) as caught:
+            writer.close()
+    assert [str(each.message).split(" may be cut short")[0] for each in caught] == ["'wrapped'", "'dropped'"]
+
+
+def test_ctrl_c_at_any_step_adds_a_whole_file_or_none(tree):
+    def interrupted(step, work):
+        def trace(frame, event, argument):
+            nonlocal step
+            if event in ("call", "return") and (step := step - 1) == 0:
+                raise KeyboardInterrupt
+            return trace
+
+        sys.settrace(trace)
+        try:
+            work()
+        except KeyboardInterrupt:
+            return True
+        finally:
+            sys.settrace(None)
+        return False
+
+    for add in [lambda writer: writer.writestr("f", BIG), lambda writer: writer.write("tree/big.bin", "f")]:
+        for step in itertools.count(1):
+            writer = phz.Writer("a.phz", method="store", overwrite=True)
+            if not interrupted(step, partial(add, writer)):
+                break
+            try:
+                with writer, suppress(FileExistsError):
+                    add(writer)
+            except ValueError as error:
+                assert "an earlier file was not finished" in str(error)
+            else:
+                assert phz.Archive("a.phz").read("f") == BIG
+        writer.close()
+        assert step > 5

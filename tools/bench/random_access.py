@@ -86,7 +86,9 @@ def write_archives(source: Path, sizes: dict[str, int], work: Path) -> dict[str,
     }
     sample = {}
     with ExitStack() as stack:
-        writers = [stack.enter_context(make(work / name)) for name, make in makers.items()]
+        writers = [make(work / name) for name, make in makers.items()]
+        for writer in writers:
+            stack.callback(writer.close)
         for nth, (name, content) in enumerate(
             zip(sizes, contents(source, list(sizes.values())), strict=True)
         ):

@@ -10,6 +10,7 @@ use super::batches::{BATCH_LEN, MAX_GAP};
 use super::index::Slot;
 use crate::format::EntryPath;
 use crate::read::piece::Data;
+use crate::read::select::Miss;
 use crate::run::{Run, Stage};
 use crate::util::{Growing, Result, cancel, memory};
 
@@ -90,7 +91,11 @@ fn look_up(run: &Run<'_>, archive: &Archive, paths: Vec<EntryPath>) -> Result<Ve
     let tasks = std::iter::from_fn(|| {
         paths.peek()?;
         let (archive, own) = (archive.clone(), Vec::from_iter(paths.by_ref().take(task_len)));
-        let find = move |Asked { nth, item: path }| Ok(Asked { nth, item: archive.file(&path)? });
+        let find = move |Asked { nth, item: path }| {
+            // Searching for a near path would take far longer than the batch.
+            let missing = || Miss::of(&path).into_error(&archive.source().name);
+            Ok(Asked { nth, item: archive.file_if_any(&path)?.ok_or_else(missing)? })
+        };
         Some(move || own.into_iter().map(find).collect::<Result<Vec<_>>>())
     });
     let mut files = Vec::new();

@@ -1,0 +1,71 @@
+//! The names that a writer has used. The library notices a clash only at the end, when it would cost the whole
+//! archive.
+
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
+use phz::EntryPath;
+use pyo3::exceptions::{PyFileExistsError, PyNotADirectoryError};
+
+use crate::problem::Failure;
+
+const EEXIST: i32 = 17;
+const ENOTDIR: i32 = 20;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Use {
+    Directory,
+    /// A directory that leads to an entry, and may yet be added itself.
+    Implied,
+    Other,
+}
+
+#[derive(Default)]
+pub struct Names(HashMap<Box<[u8]>, Use>);
+
+/// The directories that lead to it, from the nearest.
+fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+    (0..path.len()).rev().filter(|&at| path[at] == b'/').map(|at| &path[..at])
+}
+
+impl Names {
+    /// Calls `add` if the name is free, and takes it if that succeeds.
+    pub fn claim(
+        &mut self,
+        name: &[u8],
+        purpose: Use,
+        add: impl FnOnce(EntryPath) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let path = EntryPath::new(name)?;
+        let refusal = |number, why| (number, why, OsStr::from_bytes(name).to_owned());
+        if purpose != Use::Directory && name.ends_with(b"/") {
+            return Err(Failure::misuse("the name ends in a slash; to add a directory, use mkdir"));
+        }
+        match (self.0.get(path.as_bytes()), purpose) {
+            (None, _) | (Some(Use::Implied), Use::Directory) => {}
+            _ => {
+                return Err(Failure::Python(PyFileExistsError::new_err(refusal(
+                    EEXIST,
+                    "Is in the archive already",
+                ))));
+            }
+        }
+        if ancestors(path.as_bytes()).find_map(|ancestor| self.0.get(ancestor)) == Some(&Use::Other) {
+            return Err(Failure::Python(PyNotADirectoryError::new_err(refusal(
+                ENOTDIR,
+                "Lies under a file or link",
+            ))));
+        }
+
+        add(path.clone())?;
+        self.0.insert(path.as_bytes().into(), purpose);
+        for ancestor in ancestors(path.as_bytes()) {
+            if self.0.contains_key(ancestor) {
+                break;
+            }
+            self.0.insert(ancestor.into(), Use::Implied);
+        }
+        Ok(())
+    }
+}
