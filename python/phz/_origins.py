@@ -195,6 +195,8 @@ class _FsspecFile:
 
         # Some systems close their files when they are dropped.
         self._system, self._path, self._process = system, path, os.getpid()
+        # A listing from before may have the size of an older archive.
+        system.invalidate_cache(path)
         self._file = file = system.open(path, "rb")
         self.size = _size(file)
         self.is_remote = isinstance(file, AbstractBufferedFile) and not isinstance(system, CachingFileSystem)
@@ -212,6 +214,11 @@ class _FsspecFile:
 
     def another(self) -> _FsspecFile:
         """The same file, with connections of its own."""
+        from fsspec import asyn
+
+        # Without that, the child would wait for ever on its parent's event loop.
+        if self._system.async_impl and not hasattr(asyn, "reset_after_fork"):
+            raise OSError("reading this archive after a fork needs fsspec 2025.3.2 or later")
         other = _FsspecFile(_own_copy(self._system), self._path)
         if any(other._version.get(key, value) != value for key, value in self._version.items()):
             raise OSError(f"{_without_secrets(self._path)!r} has been replaced since it was opened")
