@@ -3,7 +3,7 @@
 //! | To | Use |
 //! |---|---|
 //! | pack, unpack, verify, compare, update, salvage or convert whole trees | [`Job`] |
-//! | write entries from any `Read` to any `Write` | [`Writer`] |
+//! | write entries from any `Read` to any `Write`, such as an [`OutputFile`] | [`Writer`] |
 //! | look entries up, and read files from many threads | [`Archive`] |
 //! | read the entries of a pipe or socket one by one | [`StreamReader`] |
 //!
