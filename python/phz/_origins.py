@@ -97,7 +97,7 @@ class _PerProcess:
 
     def __call__(self, offset: int, count: int) -> bytes:
         if self._process != os.getpid():
-            # Dropping the old one would end the session that the parent is using.
+            # Dropping the old one would end a connection that the parent is using.
             self._inherited.append(self._read_at)
             self._read_at = self._make_another()
             self._process = os.getpid()

@@ -1,9 +1,13 @@
+import signal
 from pathlib import Path
 
 import pytest
 from support import FILES, Server
 
 import phz
+
+# A shell starts its background jobs with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
