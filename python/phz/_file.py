@@ -68,7 +68,7 @@ class RawFile(io.RawIOBase):
             raise MemoryError
         # These zeros take no time or memory until they are written over, and getvalue does not copy them.
         content = io.BytesIO(bytes(size))
-        while part := self._native().read_some(self._position + content.tell(), size):
+        while part := self._native().read_some(self._position + content.tell(), size - content.tell()):
             content.write(part)
         self._position += size
         return content.getvalue()

@@ -9,7 +9,7 @@ import re
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from ._arguments import StrPath, encode, is_url, local_path, require_binary
@@ -65,8 +65,8 @@ def _without_secrets(url: str) -> str:
 @dataclass(repr=False)
 class HttpOrigin(Origin):
     url: str
-    headers: dict[str, str] = field(default_factory=dict)
-    timeout: float | None = None
+    headers: dict[str, str]
+    timeout: float | None
 
     def source(self) -> Source:
         return Source.url(self.url, list(self.headers.items()), self.timeout)

@@ -123,13 +123,16 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def _entry(self, path: str) -> Entry | None:
         """Follows links on the way to the last component, but not that one."""
+        with suppress(KeyError):
+            return self.archive.getinfo(path)
         parent, _, name = path.rpartition("/")
-        if path not in self.archive:
-            directory = self._target(parent)
-            if directory is None or not name:
-                return directory
-            path = f"{directory.name}/{name}"
-        return self.archive.getinfo(path) if path in self.archive else None
+        directory = self._target(parent)
+        if directory is None or not name:
+            return directory
+        try:
+            return self.archive.getinfo(f"{directory.name}/{name}")
+        except KeyError:
+            return None
 
     def _info(self, path: str) -> _Info | None:
         entry = self._entry(path := self._strip_protocol(path))

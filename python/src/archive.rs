@@ -21,14 +21,9 @@ const LONGEST_READ: usize = 1 << 20;
 const ENTRIES_AT_ONCE: usize = 8192;
 
 fn text<'py>(py: Python<'py>, name: &[u8]) -> PyResult<Bound<'py, PyString>> {
-    match str::from_utf8(name) {
-        Ok(name) => PyString::from_bytes(py, name.as_bytes()),
-        Err(_) => PyString::from_encoded_object(
-            to_python(py, name)?.as_any(),
-            Some(c"utf-8"),
-            Some(c"surrogateescape"),
-        ),
-    }
+    PyString::from_bytes(py, name).or_else(|_| {
+        PyString::from_encoded_object(to_python(py, name)?.as_any(), Some(c"utf-8"), Some(c"surrogateescape"))
+    })
 }
 
 /// An entry, and for a hard link the one that it stands for.

@@ -42,7 +42,7 @@ fn deliver(bytes: &Bound<'_, PyAny>, buffer: &mut [u8]) -> PyResult<usize> {
 impl Read for Callback {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.with(|read| {
-            // A built-in function would not.
+            // Ctrl-C is heard only while bytecode runs, and a built-in `read` has none.
             read.py().check_signals()?;
             deliver(&invoke(read, (buffer.len(),))?, buffer)
         })

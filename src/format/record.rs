@@ -118,6 +118,11 @@ impl Record {
         }
     }
 
+    /// In the index: what tells the entry from others, if it has several names.
+    pub fn shared_as(&self) -> Option<&EntryPath> {
+        (self.hard_links > 0).then_some(&self.path)
+    }
+
     pub fn is_directory(&self) -> bool {
         self.kind() == Some(&EntryKind::Directory)
     }

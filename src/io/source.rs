@@ -106,7 +106,7 @@ impl Source {
         Ok(Source { file: Some(local), ..Source::new(file, name)? })
     }
 
-    /// The same bytes, with no connection or lock in common.
+    /// The same bytes, by way of new connections if it can make those.
     pub fn reopen(&self) -> Result<Source> {
         let Some(reconnect) = &self.reconnect else { return Ok(self.clone()) };
         Ok(Source { name: self.name.clone(), ..reconnect()? })

@@ -12,8 +12,8 @@ pub const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 scoped_tls_hkt::scoped_thread_local!(static SHOULD_STOP: for<'a> &'a (dyn Fn() -> bool + 'a));
 
-/// Does `work`, during which phz asks `should_stop` often, on this thread. While that is true, its calls fail
-/// with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+/// Does `work`, during which phz asks `should_stop`, on this thread, whenever it waits or is about to read a
+/// file's content. If that is true, the call fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
 ///
 /// This is for what has no [`Observer`](crate::Observer), such as an [`Archive`](crate::Archive) that waits
 /// for a server. If calls are nested, any of them can stop the work.

@@ -10,7 +10,7 @@ use phz::{PackOptions, Sources};
 use super::excluding::{Excluding, HEADING};
 use super::failure::{Failure, Outcome};
 use super::file_list::FileList;
-use super::options::is_pipe;
+use super::options::{has_scheme, is_pipe};
 
 #[derive(Args, Debug)]
 pub struct Choosing {
@@ -51,7 +51,7 @@ impl Choosing {
             ([], _) => Ok(typed.to_vec()),
             ([directory], []) => Ok(vec![directory.clone()]),
             ([directory], _) => {
-                let is_local = |source: &Path| !is_pipe(source) && !source.to_string_lossy().contains("://");
+                let is_local = |source: &Path| !is_pipe(source) && !has_scheme(source);
                 Ok(typed
                     .iter()
                     .map(|source| if is_local(source) { directory.join(source) } else { source.clone() })

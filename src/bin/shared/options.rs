@@ -49,3 +49,8 @@ pub fn is_pipe(path: &Path) -> bool {
 pub fn is_called_phz(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == "phz")
 }
+
+/// Whether it was probably meant as a URL, of whatever scheme.
+pub fn has_scheme(path: &Path) -> bool {
+    path.to_string_lossy().contains("://")
+}

@@ -9,7 +9,7 @@ use super::choosing::Choosing;
 use super::coding::Coding;
 use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
-use super::options::{Common, is_called_phz, is_pipe};
+use super::options::{Common, has_scheme, is_called_phz, is_pipe};
 use super::slips::{self, Format};
 use super::stamping::Stamping;
 
@@ -122,9 +122,7 @@ pub fn archive_for(source: &Path, choosing: &Choosing) -> Outcome<PathBuf> {
             "add the archive's name as the last argument",
         )
     };
-    let is_no_file = is_pipe(source)
-        || source.starts_with("/dev") && !source.is_dir()
-        || source.to_string_lossy().contains("://");
+    let is_no_file = is_pipe(source) || source.starts_with("/dev") && !source.is_dir() || has_scheme(source);
     if is_no_file || is_called_phz(source) && !source.is_dir() {
         return Err(unnamed());
     }

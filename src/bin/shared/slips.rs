@@ -8,7 +8,7 @@ use phz::{Archive, EntryKind};
 
 use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
-use super::options::{Common, is_stream, stem_of};
+use super::options::{Common, has_scheme, is_stream, stem_of};
 
 /// The endings of other formats' names.
 const OTHER_FORMATS: [&str; 20] = [
@@ -161,5 +161,5 @@ pub fn extract_hint(archive: &Path, flag: &str, member: &Path) -> String {
 
 /// A URL may hold secrets.
 pub fn archive_typed(archive: &Path) -> String {
-    if archive.to_string_lossy().contains("://") { "URL".into() } else { typed(archive) }
+    if has_scheme(archive) { "URL".into() } else { typed(archive) }
 }

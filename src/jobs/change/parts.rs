@@ -46,7 +46,7 @@ fn linked_files(
 ) -> Result<HashMap<EntryPath, Vec<EntryPath>>> {
     let (mut files, mut records) = (HashMap::<EntryPath, Vec<EntryPath>>::new(), old.index.records(None));
     while let Some(record) = records.advance()? {
-        let stored_name = record.link_target().or((record.hard_links > 0).then_some(&record.path));
+        let stored_name = record.link_target().or(record.shared_as());
         if let Some(stored_name) = stored_name.filter(|_| stays(record)) {
             let names = files.room_for_copy(stored_name)?.entry(stored_name.clone()).or_default();
             names.room_for_copy(&record.path)?.push(record.path.clone());

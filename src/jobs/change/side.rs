@@ -64,7 +64,7 @@ impl Stored {
 
     /// What tells the file from others, if it has several names.
     pub fn shared_as(&self) -> Option<&EntryPath> {
-        (self.first.hard_links > 0).then_some(&self.first.path)
+        self.first.shared_as()
     }
 
     /// The piece that has the byte at `position`, or else the last.

@@ -135,7 +135,8 @@ impl Archive {
     /// The same archive, with caches and connections of its own. After a `fork`, the child should use this:
     /// a clone would share the parent's sockets, and its locks may be held by threads that are gone.
     ///
-    /// A file is not opened by its name again, so it does not matter what has that name now.
+    /// A file is not opened by its name again, so it does not matter what has that name now. A
+    /// [`ReadAt`](crate::ReadAt) of the caller's is shared, and must look after its own connections.
     ///
     /// # Errors
     /// As for [`new`](Self::new), or if a server now has another archive at the URL.
