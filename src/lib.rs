@@ -6,11 +6,12 @@
 //! | write entries from any `Read` to any `Write`, such as an [`OutputFile`] | [`Writer`] |
 //! | look entries up, and read files from many threads | [`Archive`] |
 //! | read the entries of a pipe or socket one by one | [`StreamReader`] |
+//! | encrypt and decrypt | [`Recipients`] and [`Identities`] |
 //!
 //! No byte is handed back before it has passed its checksum, and no archive, however damaged, causes
 //! a panic or an allocation out of proportion to it.
 //!
-//! The `examples` directory has a short program for each of the last three.
+//! The `examples` directory has a short program for `Writer`, `Archive` and `StreamReader`.
 //!
 //! # Cargo features
 //!
@@ -19,6 +20,7 @@
 //! | `cli` | yes | the `phz` command |
 //! | `zstd` | yes | [`Method::Zstd`]; compiles C |
 //! | `convert` | yes | zip and compressed tar in [`Job::convert`], and `zstd`; compiles C |
+//! | `encryption` | yes | [`Input::decrypt`], [`Output::encrypt`], `DecryptingReader` and `EncryptingWriter` |
 //! | `http` | yes | [`Input::url`]; compiles C |
 //! | `mount` | yes | `Job::mount`, on Linux |
 //! | `mpi` | no | the `phz-mpi` command; needs an MPI library |
@@ -45,7 +47,9 @@ mod util;
 
 pub use codec::Method;
 pub use format::{Entry, EntryKind, EntryPath, Metadata, Timestamp};
-pub use io::{Input, Output, OutputFile, ReadAt, UrlOptions};
+#[cfg(feature = "encryption")]
+pub use io::{DecryptingReader, EncryptingWriter};
+pub use io::{Identities, Input, Locked, Output, OutputFile, ReadAt, Recipients, UrlOptions};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use jobs::MountOptions;
 pub use jobs::{

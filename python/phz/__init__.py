@@ -7,7 +7,7 @@ by one. With fsspec installed, ``phz://inner/path::archive.phz`` is a URL.
 from . import _native
 from ._archive import Archive
 from ._entry import Entry
-from ._errors import ArchiveWarning, DamagedArchive
+from ._errors import ArchiveWarning, DamagedArchive, LockedArchive
 from ._file import ArchiveFile
 from ._jobs import Report, pack, unpack, verify
 from ._writer import Writer
@@ -18,6 +18,7 @@ __all__ = [
     "ArchiveWarning",
     "DamagedArchive",
     "Entry",
+    "LockedArchive",
     "Report",
     "Writer",
     "pack",

@@ -13,6 +13,7 @@ from ._entry import Entry
 from ._errors import os_error
 from ._file import ArchiveFile, RawFile
 from ._handle import Handle
+from ._keys import Identity, with_keys
 from ._origins import Location, Origin, origin_of
 
 if TYPE_CHECKING:
@@ -36,10 +37,14 @@ class Archive:
             whatever its fsspec file system takes.
         cache_size: About how many bytes each process may keep, half for the index and half for decoded
             blocks. The default is 64 MiB.
+        identity: If it is encrypted: the path of a file of age or SSH secret keys, that file's content as
+            ``bytes``, or a list of those. The default is the path in ``PHZ_IDENTITY``.
+        passphrase: That of the archive, or of a locked key.
 
     Raises:
         FileNotFoundError: If there is no such file or URL.
         DamagedArchive: If it is no phz archive, or is cut short.
+        LockedArchive: If it is encrypted, and nothing that was given opens it.
     """
 
     def __init__(
@@ -48,10 +53,13 @@ class Archive:
         *,
         storage_options: Mapping[str, Any] | None = None,
         cache_size: int | None = None,
+        identity: Identity | None = None,
+        passphrase: str | None = None,
     ) -> None:
         if isinstance(source, Archive):
             raise TypeError("the source is an Archive already")
-        handle = Handle(origin_of(source, storage_options), optional_count("cache_size", cache_size))
+        origin = with_keys(origin_of(source, storage_options), identity, passphrase)
+        handle = Handle(origin, optional_count("cache_size", cache_size))
         handle.native()
         self._label = handle.origin.label
         self._open_handle: Handle | None = handle

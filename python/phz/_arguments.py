@@ -16,7 +16,7 @@ from ._entry import Entry
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
-    from ._native import Writing
+    from ._native import PublicKeys, Writing
 
 StrPath: TypeAlias = str | os.PathLike[str] | os.PathLike[bytes]
 LocalPath: TypeAlias = StrPath | bytes
@@ -90,12 +90,15 @@ def nanoseconds(time: Time) -> int:
     return seconds * 10**9 + round((time - seconds) * 10**9)
 
 
-def writing(method: Method, level: int | None, block_size: int | None, overwrite: bool) -> Writing:
+def writing(
+    method: Method, level: int | None, block_size: int | None, overwrite: bool, encryption: PublicKeys | None
+) -> Writing:
     return {
         "method": str(method),
         "level": optional_count("level", level),
         "block_size": optional_count("block_size", block_size),
         "overwrite": bool(overwrite),
+        "encryption": encryption,
     }
 
 

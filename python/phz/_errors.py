@@ -20,6 +20,10 @@ class DamagedArchive(Exception):
     """From `unpack` and `verify`: the entries known to be lost. Damage that hides names may cost more."""
 
 
+class LockedArchive(PermissionError):
+    """The archive is encrypted, and no key or passphrase that was given opens it."""
+
+
 class ArchiveWarning(UserWarning):
     """Something was skipped, changed or not restored, and the job went on."""
 
@@ -32,6 +36,7 @@ _CLASSES: dict[str, type[Exception]] = {
     "Damaged": DamagedArchive,
     "InvalidInput": ValueError,
     "LimitExceeded": ValueError,
+    "NoKey": LockedArchive,
     "NotAnArchive": DamagedArchive,
     "Unsupported": NotImplementedError,
 }
@@ -42,6 +47,7 @@ _PARAMETERS = {
     "--force": "overwrite=True",
     "--keep-root": "keep_root=True",
     "--max-size": "max_size",
+    "--recipients-file": "recipients as a path object",
     "--same-owner": "same_owner=True",
     "--skip-existing": "skip_existing=True",
 }
@@ -61,6 +67,8 @@ def _description(problem: Problem, message: str) -> str:
     text = subject + _with_parameters(summary + detail)
     if problem.outcome:
         text += f" ({problem.outcome})"
+    if problem.kind == "NoKey":
+        return text + "; check the arguments identity and passphrase"
     # To a program, an error number says all that its hint would.
     if problem.hint and not problem.errno and not _FOR_THE_COMMAND.search(problem.hint):
         text += "; " + _with_parameters(problem.hint)

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from . import _arguments, _errors, _native
+from . import _arguments, _errors, _keys, _native
 from ._archive import Archive
 from ._arguments import LocalPath, Method, Name, StrPath, Time, Writable, encode_all, local_path
 from ._errors import DamagedArchive
+from ._keys import Identity, Recipients
 from ._origins import Location, origin_of
 
 Progress: TypeAlias = Callable[[int, int | None], object]
@@ -81,9 +82,14 @@ def _chosen(source: LocalPath | Iterable[LocalPath], keep_root: bool) -> str | l
     return path if os.path.isdir(path) and not keep_root else [path]
 
 
-def _source(archive: Archive | Location, storage_options: Mapping[str, Any] | None) -> _native.Source:
+def _source(
+    archive: Archive | Location,
+    storage_options: Mapping[str, Any] | None,
+    identity: Identity | None,
+    passphrase: str | None,
+) -> _native.Source:
     if not isinstance(archive, Archive):
-        return origin_of(archive, storage_options).source()
+        return _keys.with_keys(origin_of(archive, storage_options), identity, passphrase).source()
     if storage_options:
         raise ValueError("storage_options are only for a URL")
     return _native.Source.opened(archive._native())
@@ -102,6 +108,8 @@ def pack(
     dereference: bool = False,
     mtime: Time | None = None,
     overwrite: bool = False,
+    recipients: Recipients | None = None,
+    passphrase: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Report:
@@ -122,6 +130,8 @@ def pack(
         dereference: Store what symbolic links lead to.
         mtime: Give every entry this time: seconds since 1970, or a `datetime`.
         overwrite: Replace the archive if it exists.
+        recipients: Encrypt it to these age or SSH public keys. A path object names a file of them.
+        passphrase: Encrypt it with this instead. An archive called ``.age`` needs one of the two.
         threads: The most to use. The default is one for each core, or more if they wait.
         progress: Called on this thread, up to ten times a second, with the bytes done and the total, which
             is None until it is known. If it raises, the job stops. A last call follows a job that has
@@ -132,8 +142,9 @@ def pack(
         FileExistsError: If the archive exists and is not to be replaced.
     """
     chosen, target = _chosen(source, keep_root), _arguments.target(archive)
+    encryption = _keys.encryption(archive, recipients, passphrase)
     packing: _native.Packing = {
-        "writing": _arguments.writing(method, level, block_size, overwrite),
+        "writing": _arguments.writing(method, level, block_size, overwrite, encryption),
         "exclude": encode_all(exclude),
         "gitignore": bool(gitignore),
         "dereference": bool(dereference),
@@ -156,6 +167,8 @@ def unpack(
     same_owner: bool = False,
     max_size: int | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    identity: Identity | None = None,
+    passphrase: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Report:
@@ -175,6 +188,8 @@ def unpack(
             you trust.
         max_size: Raise `ValueError` rather than write files that add up to more bytes than this.
         storage_options: As for `Archive`.
+        identity: As for `Archive`.
+        passphrase: As for `Archive`.
         threads: As for `pack`.
         progress: As for `pack`.
 
@@ -193,7 +208,7 @@ def unpack(
         "same_owner": bool(same_owner),
         "max_size": _arguments.optional_count("max_size", max_size),
     }
-    source = _source(archive, storage_options)
+    source = _source(archive, storage_options, identity, passphrase)
     return _run(lambda running: _native.unpack(source, path, unpacking, running), threads, progress)
 
 
@@ -201,6 +216,8 @@ def verify(
     archive: Archive | Location,
     *,
     storage_options: Mapping[str, Any] | None = None,
+    identity: Identity | None = None,
+    passphrase: str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Report:
@@ -210,5 +227,5 @@ def verify(
         DamagedArchive: If any byte is changed, missing or added. Its ``names`` are the entries known to be
             affected.
     """
-    source = _source(archive, storage_options)
+    source = _source(archive, storage_options, identity, passphrase)
     return _run(lambda running: _native.verify(source, running), threads, progress)

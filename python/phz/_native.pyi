@@ -26,11 +26,24 @@ VERSION: str
 _Target: TypeAlias = str | Callable[[bytes], None]
 
 @type_check_only
+class SecretKeys(TypedDict):
+    files: list[str]
+    contents: list[bytes]
+    passphrase: str | None
+
+@type_check_only
+class PublicKeys(TypedDict):
+    keys: list[str]
+    files: list[str]
+    passphrase: str | None
+
+@type_check_only
 class Writing(TypedDict):
     method: str
     level: int | None
     block_size: int | None
     overwrite: bool
+    encryption: PublicKeys | None
 
 @type_check_only
 class Packing(TypedDict):
@@ -104,6 +117,8 @@ class Source:
     def stream(read: Callable[[int], bytes], name: bytes) -> Source: ...
     @staticmethod
     def opened(archive: Archive) -> Source: ...
+    @staticmethod
+    def decrypted(source: Source, keys: SecretKeys) -> Source: ...
 
 @final
 class Archive:

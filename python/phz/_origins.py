@@ -41,11 +41,15 @@ class Origin(ABC):
         """What to call it. It holds no secret."""
 
 
+def absolute(path: str) -> str:
+    """Not abspath, which takes `link/..` for `.`."""
+    return path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
+
+
 class PathOrigin(Origin):
     def __init__(self, path: str) -> None:
         self._typed = path
-        # Not abspath, which takes `link/..` for `.`.
-        self._absolute = path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
+        self._absolute = absolute(path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PathOrigin, (self._absolute,)

@@ -12,9 +12,10 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import TYPE_CHECKING, BinaryIO, Literal, cast
 
-from . import _arguments, _native
+from . import _arguments, _keys, _native
 from ._arguments import LocalPath, Method, Name, StrPath, Time, Writable, byte_view, decode, encode
 from ._errors import ArchiveWarning
+from ._keys import Recipients
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -109,10 +110,13 @@ class Writer:
         level: int | None = None,
         block_size: int | None = None,
         overwrite: bool = False,
+        recipients: Recipients | None = None,
+        passphrase: str | None = None,
         threads: int | None = None,
     ) -> None:
         self._closed = True
-        writing = _arguments.writing(method, level, block_size, overwrite)
+        encryption = _keys.encryption(archive, recipients, passphrase)
+        writing = _arguments.writing(method, level, block_size, overwrite, encryption)
         self._native = _native.Writer(_arguments.target(archive), writing, _arguments.thread_count(threads))
         self._archive, self._lock = archive, threading.RLock()
         self._doubts: list[str] = []

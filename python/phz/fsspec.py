@@ -17,6 +17,7 @@ from ._archive import Archive
 from ._entry import Entry
 from ._errors import DamagedArchive, os_error
 from ._file import ArchiveFile
+from ._keys import Identity
 from ._origins import Location, Origin, on_file_system, origin_of
 
 __all__ = ["PhzFileSystem"]
@@ -61,6 +62,8 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         target_protocol: The protocol of `fo`, if that does not say.
         target_options: The options of the file system that `fo` is on.
         cache_size: As for `phz.Archive`.
+        identity: Likewise.
+        passphrase: Likewise.
     """
 
     protocol = "phz"
@@ -75,6 +78,8 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         target_protocol: str | None = None,
         target_options: Mapping[str, Any] | None = None,
         cache_size: int | None = None,
+        identity: Identity | None = None,
+        passphrase: str | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -83,7 +88,8 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         if isinstance(fo, str) and not fo:
             raise ValueError("no archive is named: use phz://PATH::ARCHIVE, or give it as fo")
         if not isinstance(fo, Archive):
-            fo = Archive(_origin(fo, target_protocol, target_options or {}), cache_size=cache_size)
+            origin = _origin(fo, target_protocol, target_options or {})
+            fo = Archive(origin, cache_size=cache_size, identity=identity, passphrase=passphrase)
         self.archive = fo
         """The `phz.Archive` behind it."""
 

@@ -102,9 +102,7 @@ pub fn pack(
         Chosen::ContentsOf(directory) => Sources::contents_of(directory),
         Chosen::Named(paths) => Sources::named(paths),
     };
-    run(py, &running, |job| {
-        Ok(job.pack(&sources, target.for_job(packing.writing.overwrite), &packing.options()?)?)
-    })
+    run(py, &running, |job| Ok(job.pack(&sources, target.for_job(&packing.writing)?, &packing.options()?)?))
 }
 
 #[pyfunction]

@@ -3,7 +3,7 @@
 //! That package has the signatures, the checks and the docstrings. Here, every `call` releases the GIL and
 //! turns a `problem` into an exception. An `archive` or one of the `jobs` reads a `source`. A job writes a
 //! `target`, as does a `writer`, which keeps its `names`. Either may be a Python object, whose `callbacks` they
-//! `invoke`. `phz/_native.pyi` has the types.
+//! `invoke`, and either may need `keys`. `phz/_native.pyi` has the types.
 
 #[cfg(panic = "abort")]
 compile_error!("a panic must unwind, or it would end the interpreter");
@@ -13,6 +13,7 @@ mod call;
 mod callbacks;
 mod invoke;
 mod jobs;
+mod keys;
 mod names;
 mod problem;
 mod settings;

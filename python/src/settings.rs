@@ -3,6 +3,7 @@
 use phz::{Existing, Metadata, Method, PackOptions, Selection, Timestamp, UnpackOptions, WriterOptions};
 use pyo3::prelude::*;
 
+use crate::keys::PublicKeys;
 use crate::problem::Failure;
 
 const NANOSECONDS: i128 = 1_000_000_000;
@@ -25,6 +26,7 @@ pub struct Writing {
     level: Option<usize>,
     block_size: Option<usize>,
     pub overwrite: bool,
+    pub encryption: Option<PublicKeys>,
 }
 
 impl Writing {

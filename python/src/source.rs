@@ -12,6 +12,7 @@ use pyo3::pybacked::PyBackedBytes;
 
 use crate::archive::Archive;
 use crate::callbacks::{Callback, Ranges};
+use crate::keys::SecretKeys;
 
 /// Each read of a Python stream takes the GIL, so they are few.
 const STREAM_BUFFER_LEN: usize = 1 << 20;
@@ -26,6 +27,7 @@ enum Kind {
     Ranges { ranges: Ranges, name: Vec<u8>, is_remote: bool },
     Stream { read: Callback, name: Vec<u8> },
     Opened(phz::Archive),
+    Decrypted { source: Py<Source>, keys: SecretKeys },
 }
 
 struct Memory(PyBackedBytes);
@@ -81,6 +83,11 @@ impl Source {
     fn opened(archive: &Archive) -> Source {
         Source(Kind::Opened(archive.0.clone()))
     }
+
+    #[staticmethod]
+    fn decrypted(source: Py<Source>, keys: SecretKeys) -> Source {
+        Source(Kind::Decrypted { source, keys })
+    }
 }
 
 impl Source {
@@ -98,6 +105,7 @@ impl Source {
                 Input::stream(BufReader::with_capacity(STREAM_BUFFER_LEN, read.clone())).named(name)
             }
             Kind::Opened(archive) => archive.into(),
+            Kind::Decrypted { source, keys } => keys.decrypt(source.get().input()?)?,
         })
     }
 }

@@ -3,10 +3,11 @@
 use std::io::{self, IoSlice, Write};
 use std::path::PathBuf;
 
-use phz::{Output, OutputFile};
+use phz::{EncryptingWriter, Output, OutputFile};
 use pyo3::prelude::*;
 
 use crate::callbacks::Callback;
+use crate::settings::Writing;
 
 #[derive(FromPyObject)]
 pub enum Target {
@@ -16,18 +17,28 @@ pub enum Target {
 }
 
 impl Target {
-    pub fn for_job(self, overwrite: bool) -> Output<'static> {
-        match self {
-            Target::Path(path) => Output::file(path).overwrite(overwrite),
+    pub fn for_job(self, writing: &Writing) -> phz::Result<Output<'static>> {
+        let output = match self {
+            Target::Path(path) => Output::file(path).overwrite(writing.overwrite),
             Target::Stream(write) => Output::stream(Callback::from(write)),
-        }
+        };
+        Ok(match &writing.encryption {
+            Some(keys) => output.encrypt(&keys.recipients()?),
+            None => output,
+        })
     }
 
-    pub fn for_writer(self, overwrite: bool) -> phz::Result<OpenTarget> {
-        Ok(match self {
-            Target::Path(path) if overwrite => OpenTarget::File(OutputFile::replace(path)?),
+    pub fn for_writer(self, writing: &Writing) -> phz::Result<OpenTarget> {
+        let target = match self {
+            Target::Path(path) if writing.overwrite => OpenTarget::File(OutputFile::replace(path)?),
             Target::Path(path) => OpenTarget::File(OutputFile::create(path)?),
             Target::Stream(write) => OpenTarget::Stream(write.into()),
+        };
+        Ok(match &writing.encryption {
+            Some(keys) => {
+                OpenTarget::Encrypted(Box::new(EncryptingWriter::new(target, &keys.recipients()?)?))
+            }
+            None => target,
         })
     }
 }
@@ -35,6 +46,7 @@ impl Target {
 pub enum OpenTarget {
     File(OutputFile),
     Stream(Callback),
+    Encrypted(Box<EncryptingWriter<OpenTarget>>),
 }
 
 impl OpenTarget {
@@ -42,6 +54,7 @@ impl OpenTarget {
         match self {
             OpenTarget::File(file) => file.commit(),
             OpenTarget::Stream(_) => Ok(()),
+            OpenTarget::Encrypted(writer) => writer.finish()?.commit(),
         }
     }
 
@@ -49,6 +62,7 @@ impl OpenTarget {
         match self {
             OpenTarget::File(file) => file,
             OpenTarget::Stream(stream) => stream,
+            OpenTarget::Encrypted(writer) => writer,
         }
     }
 }

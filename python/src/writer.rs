@@ -114,7 +114,7 @@ impl Writer {
     fn new(py: Python<'_>, target: Target, writing: Writing, threads: usize) -> PyResult<Writer> {
         let archive = call(py, || {
             let options = writing.writer_options()?.threads(threads);
-            Ok(Box::new(phz::Writer::with_options(target.for_writer(writing.overwrite)?, &options)?))
+            Ok(Box::new(phz::Writer::with_options(target.for_writer(&writing)?, &options)?))
         })?;
         Ok(Writer {
             state: Mutex::new(State::BetweenFiles(archive)),

@@ -15,6 +15,7 @@ def scratch(tmp_path, monkeypatch):
     """Every test runs in an empty directory, and uses no proxy."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.delenv("PHZ_IDENTITY", raising=False)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,7 @@ def run_examples(page):
     Path("images/labels.csv").write_text("name,label\n")
     for number in "12":
         Path(f"images/cats/{number}.jpg").write_text(f"picture {number}")
+    subprocess.run("age-keygen -o key.txt && age-keygen -y key.txt > team.txt", shell=True, check=True)
     scope = {"__name__": "example"}
     for block in re.findall(r"^```python\n(.*?)^```", (PROJECT / page).read_text(), re.MULTILINE | re.DOTALL):
         exec(compile(block, page, "exec"), scope)  # noqa: S102

@@ -3,7 +3,9 @@
 //! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records,
 //! a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that
 //! span parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little memory.
+//! `age` has the layout of the file around an encrypted archive.
 
+pub mod age;
 mod audit;
 mod entry;
 mod frame_table;

@@ -6,7 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::table::read_table;
-use super::{Place, Record, limits};
+use super::{Place, Record, age, limits};
 use crate::codec::Method;
 use crate::util::{Error, ErrorKind, Fault, Result, check_crc, require};
 
@@ -58,7 +58,7 @@ pub fn header(method: Method) -> [u8; HEADER_LEN] {
 /// Checks the start of a file. Bytes past the header help to say what else the file is.
 pub fn check_header(start: &[u8]) -> Result<Features> {
     if start.is_empty() || !(start.starts_with(&MAGIC) || MAGIC.starts_with(start)) {
-        return Err(not_an_archive(start));
+        return Err(age::refusal(start).unwrap_or_else(|| not_an_archive(start)));
     }
     let (raw, _) = RawHeader::ref_from_prefix(start)
         .map_err(|_| Error::damaged("the archive ends inside its header"))?;

@@ -1,15 +1,20 @@
 //! What a job reads.
 
 use std::fmt;
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 
+use super::encryption::{Identities, Unlocked};
 use super::source::{ReadAt, Source};
+use super::stream::{self, NamedReader};
 use super::sys;
 use super::url_options::UrlOptions;
+use crate::format::age;
 use crate::io::sys::PatientReader;
 use crate::util::Subject;
-use crate::util::{Buffer, Context, Error, ErrorKind, Name, Result, cancel, escape};
+use crate::util::{Buffer, Context, Error, ErrorKind, Name, Result, escape};
+
+const USUAL_HEADER_LEN: usize = 16 << 10;
 
 /// What a [`Job`](crate::Job) reads: something with random access, or a stream that is read once.
 pub struct Input<'a> {
@@ -20,6 +25,8 @@ pub struct Input<'a> {
 enum Supply<'a> {
     Random(Source),
     Stream(Box<dyn Read + 'a>),
+    /// An age file from its start. It is decrypted only when it is read, so that it can be copied as it is.
+    EncryptedStream(Box<dyn Read + 'a>, Unlocked),
 }
 
 impl fmt::Debug for Input<'_> {
@@ -115,6 +122,50 @@ impl<'a> Input<'a> {
         self
     }
 
+    /// Whether it is an age file, or was one before [`decrypt`](Self::decrypt). A stream is waited for, and
+    /// loses no byte.
+    ///
+    /// # Errors
+    /// If its start cannot be read.
+    pub fn is_encrypted(&mut self) -> Result<bool> {
+        Ok(self.is_decrypted() || self.peek(age::MAGIC.len())? == age::MAGIC)
+    }
+
+    /// What it holds, if it is an age file, with random access if it had that. Any other input is returned as
+    /// it is. No byte is handed back before its chunk has been authenticated.
+    ///
+    /// [`Identities`] has an example.
+    ///
+    /// # Errors
+    /// [`ErrorKind::NoKey`] if none of `identities` opens it. Also if its header is unreadable or damaged, or
+    /// asks for absurd work, or the `encryption` cargo feature is off.
+    pub fn decrypt(mut self, identities: &Identities) -> Result<Input<'a>> {
+        if self.is_decrypted() || !self.is_encrypted()? {
+            return Ok(self);
+        }
+        // One read has the header and the first chunk, unless there are hundreds of recipients.
+        let mut start = self.peek(USUAL_HEADER_LEN + age::STORED_CHUNK_LEN as usize)?;
+        if age::header_len(&start).is_none() {
+            start = self.peek(age::MAX_HEADER_LEN)?;
+        }
+        let unlocked = identities.unlock(&start, &self.name).map_err(|error| error.about(&self.name))?;
+        let supply = match self.supply {
+            Supply::Random(file) => Supply::Random(unlocked.source(file, start)?),
+            Supply::Stream(stream) | Supply::EncryptedStream(stream, _) => {
+                Supply::EncryptedStream(stream, unlocked)
+            }
+        };
+        Ok(Input { name: self.name, supply })
+    }
+
+    pub(crate) fn is_decrypted(&self) -> bool {
+        match &self.supply {
+            Supply::Random(source) => source.is_decrypted(),
+            Supply::Stream(_) => false,
+            Supply::EncryptedStream(..) => true,
+        }
+    }
+
     pub(crate) fn from_source(source: Source) -> Input<'a> {
         Input { name: source.name.clone(), supply: Supply::Random(source) }
     }
@@ -132,8 +183,24 @@ impl<'a> Input<'a> {
         let stream = match self.supply {
             Supply::Random(source) => Box::new(source.into_stream()),
             Supply::Stream(stream) => stream,
+            Supply::EncryptedStream(stream, unlocked) => Box::new(unlocked.stream(stream, &self.name)),
         };
         NamedReader { stream, name: self.name }
+    }
+
+    /// Its content with random access, for which `keep` makes a copy of a stream. An encrypted one is copied as
+    /// it is.
+    pub(crate) fn into_copy(self, keep: impl FnOnce(&mut dyn Read) -> Result<Source>) -> Result<Source> {
+        let keep = |stream| -> Result<Source> {
+            let mut copy = keep(&mut NamedReader { stream, name: self.name.clone() })?;
+            copy.name = self.name;
+            Ok(copy)
+        };
+        match self.supply {
+            Supply::Random(source) => Ok(source),
+            Supply::Stream(stream) => keep(stream),
+            Supply::EncryptedStream(stream, unlocked) => unlocked.source(keep(stream)?, Vec::new()),
+        }
     }
 
     /// Its first bytes, which will still be read.
@@ -141,14 +208,10 @@ impl<'a> Input<'a> {
         let mut start = Buffer::default();
         match &mut self.supply {
             Supply::Random(source) => source.read(0..len as u64, &mut start)?,
-            Supply::Stream(stream) => {
-                read_up_to(
-                    &mut NamedReader { stream: &mut *stream, name: self.name.clone() },
-                    len,
-                    &mut start,
-                )?;
-                let rest = std::mem::replace(stream, Box::new(io::empty()));
-                *stream = Box::new(io::Cursor::new(start.to_vec()).chain(rest));
+            Supply::Stream(stream) => return stream::peek(stream, &self.name, len),
+            Supply::EncryptedStream(stream, unlocked) => {
+                let stored = stream::peek(stream, &self.name, unlocked.stored_len_of(len))?;
+                stream::read_up_to(&mut unlocked.stream(&stored[..], &self.name), len, &mut start)?;
             }
         }
         Ok(start.into())
@@ -163,7 +226,7 @@ impl<'a> Input<'a> {
     pub(crate) fn into_source(self) -> Result<Source> {
         let mut stream = match self.supply {
             Supply::Random(source) => return Ok(source),
-            Supply::Stream(stream) => stream,
+            Supply::Stream(stream) | Supply::EncryptedStream(stream, _) => stream,
         };
         if matches!(stream.read(&mut [0]), Ok(0)) {
             return Source::new(Vec::new(), self.name);
@@ -172,38 +235,4 @@ impl<'a> Input<'a> {
             Error::new(ErrorKind::InvalidInput, "this needs an archive with random access, not a pipe");
         Err(error.about(&self.name).with_hint("save the archive to a file first"))
     }
-}
-
-/// A stream whose errors name it, and of which a cancelled job reads no more.
-pub struct NamedReader<R> {
-    pub stream: R,
-    pub name: Name,
-}
-
-impl<R: Read> Read for NamedReader<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let outcome = self.stream.read(buffer);
-            // Ctrl-C ends the other end of a pipe too, which must not pass for the end of the data.
-            cancel::check()?;
-            if !outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
-                return Ok(outcome.context("read", &self.name)?);
-            }
-        }
-    }
-}
-
-/// Appends up to `len` bytes of `stream` to `out`, fewer only at its end. Returns how many.
-pub fn read_up_to(stream: &mut impl Read, len: usize, out: &mut Buffer) -> Result<usize> {
-    let (room, mut filled) = (&mut out.room(len)[..len], 0);
-    while filled < len {
-        match stream.read(&mut room[filled..]) {
-            Ok(0) => break,
-            Ok(read) => filled += read,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(Error::io("read", error)),
-        }
-    }
-    out.advance(filled);
-    Ok(filled)
 }

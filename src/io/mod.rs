@@ -2,8 +2,11 @@
 //!
 //! An `input` is a stream, or a `source` with random access: a file, memory, or a URL by way of `http`. An
 //! `output` is opened as a `sink`, which is a stream or a file that gets its name only when it is committed. An
-//! `original` is read and then replaced. `sys` holds every call to the operating system.
+//! `original` is read and then replaced. Either may pass through `encryption`.
+//! `sys` holds every call to the operating system.
 
+#[cfg_attr(not(feature = "encryption"), path = "encryption/absent.rs")]
+mod encryption;
 #[cfg(feature = "http")]
 mod http;
 mod input;
@@ -11,12 +14,17 @@ mod original;
 mod output;
 mod sink;
 mod source;
+mod stream;
 pub mod sys;
 mod url_options;
 
-pub use input::{Input, NamedReader, read_up_to};
+#[cfg(feature = "encryption")]
+pub use encryption::{DecryptingReader, EncryptingWriter};
+pub use encryption::{Identities, Locked, Recipients};
+pub use input::Input;
 pub use original::Original;
-pub use output::{Output, OutputFile};
+pub use output::{Encryption, Output, OutputFile};
 pub use sink::{OwnFile, Sink};
 pub use source::{ReadAt, Source};
+pub use stream::{NamedReader, read_up_to};
 pub use url_options::UrlOptions;

@@ -4,14 +4,38 @@ use std::fmt;
 use std::io::{self, IoSlice, Write};
 use std::path::{Path, PathBuf};
 
+use super::encryption::Recipients;
+use super::input::Input;
 use super::sink::{Settings, Sink, SinkWith};
 use super::sys::{self, Dir, OutputKind, PendingFile};
-use crate::util::{Result, Subject};
+use crate::util::{Error, ErrorKind, Result, Subject};
 
 /// Where a [`Job`](crate::Job) writes an archive or another single result.
 pub struct Output<'a> {
     target: Target<'a>,
     settings: Settings,
+    pub(crate) encryption: Encryption,
+}
+
+/// What the caller has said about it.
+#[derive(Clone, Default)]
+pub enum Encryption {
+    #[default]
+    Unsaid,
+    None,
+    To(Recipients),
+}
+
+impl Encryption {
+    /// For a new archive that is made of `input`. Fails unless that is plain, or it was said what to do.
+    pub fn check_for(&self, input: &Input<'_>) -> Result<()> {
+        if !input.is_decrypted() || !matches!(self, Encryption::Unsaid) {
+            return Ok(());
+        }
+        let hint = "name them with --recipient or --recipients-file, or use --passphrase; --no-encrypt writes a plain file";
+        let what = "is encrypted, and does not record its recipients for the new file";
+        Err(Error::new(ErrorKind::InvalidInput, what).about(&input.name).with_hint(hint))
+    }
 }
 
 enum Target<'a> {
@@ -31,7 +55,7 @@ impl fmt::Debug for Output<'_> {
 
 impl<'a> Output<'a> {
     fn to(target: Target<'a>) -> Output<'a> {
-        Output { target, settings: Settings::default() }
+        Output { target, settings: Settings::default(), encryption: Encryption::Unsaid }
     }
 
     /// A new file, which gets its name only once it is whole.
@@ -82,6 +106,22 @@ impl<'a> Output<'a> {
         self
     }
 
+    /// Makes it an age file that only `recipients` can read. What the job keeps in temporary files is then
+    /// encrypted too. [`Identities`](crate::Identities) has an example.
+    #[must_use]
+    pub fn encrypt(mut self, recipients: &Recipients) -> Output<'a> {
+        self.encryption = Encryption::To(recipients.clone());
+        self
+    }
+
+    /// Says that it is meant to be plain. Without this or [`encrypt`](Self::encrypt), a job that makes one archive
+    /// of another refuses an input that is encrypted.
+    #[must_use]
+    pub fn unencrypted(mut self) -> Output<'a> {
+        self.encryption = Encryption::None;
+        self
+    }
+
     pub(crate) fn is_dry_run(&self) -> bool {
         self.settings.dry_run
     }
@@ -98,13 +138,23 @@ impl<'a> Output<'a> {
         self.open_with(PendingFile::create)
     }
 
+    /// For a new archive that is made of `input`.
+    pub(crate) fn open_for(self, input: &Input<'_>) -> Result<Sink<'a>> {
+        self.encryption.check_for(input)?;
+        self.open()
+    }
+
     pub(crate) fn open_with(self, create: fn(&Dir, u32) -> io::Result<PendingFile>) -> Result<Sink<'a>> {
-        match self.target {
+        let mut sink = match self.target {
             Target::Path(path) => self.settings.open(path, create),
             _ if self.settings.dry_run => Ok(Sink::nowhere("stream".to_name(), Vec::new())),
             Target::Stream(stream) => Ok(Sink::of_stream(stream)),
             Target::Stdout => Sink::direct("standard output".to_name(), sys::stdout(), self.settings.sync),
+        }?;
+        if let Encryption::To(recipients) = &self.encryption {
+            sink.encrypt(recipients)?;
         }
+        Ok(sink)
     }
 }
 

@@ -3,6 +3,8 @@
 use std::io::{self, IoSlice, Write};
 use std::path::{Path, PathBuf};
 
+use super::encryption::{Recipients, Sealer};
+use super::source::Source;
 use super::sys::{self, Dir, NodeId, NodeKind, OutputKind, PendingFile};
 use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
 
@@ -73,6 +75,7 @@ impl Settings {
         let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
         Ok(SinkWith {
             last_check: None,
+            sealing: None,
             name,
             kind: Kind::New(NewFile {
                 reserves: file.file().gains_by_reserving(),
@@ -123,7 +126,14 @@ pub struct SinkWith<S> {
     pub sync: bool,
     /// What must still hold when a new file, synced by then, takes its name.
     pub(super) last_check: Option<Box<dyn FnOnce() -> Result<()> + Send + Sync>>,
+    sealing: Option<Box<Sealing>>,
     kind: Kind<S>,
+}
+
+struct Sealing {
+    sealer: Sealer,
+    /// For a restart, which must not use the key again.
+    recipients: Recipients,
 }
 
 enum Kind<S> {
@@ -147,7 +157,14 @@ struct NewFile {
 impl<S: Write> SinkWith<S> {
     pub(super) fn of_stream(stream: S) -> Self {
         let name = "stream".to_name();
-        SinkWith { last_check: None, name, kind: Kind::Stream(stream), own_files: Vec::new(), sync: false }
+        SinkWith {
+            last_check: None,
+            sealing: None,
+            name,
+            kind: Kind::Stream(stream),
+            own_files: Vec::new(),
+            sync: false,
+        }
     }
 
     pub(super) fn direct(name: Name, file: io::Result<sys::File>, sync: bool) -> Result<Self> {
@@ -158,12 +175,12 @@ impl<S: Write> SinkWith<S> {
             .filter(|stat| stat.kind == NodeKind::File)
             .map(|stat| OwnFile::of(stat.id))
             .collect();
-        Ok(SinkWith { last_check: None, name, kind: Kind::Direct(file), own_files, sync })
+        Ok(SinkWith { last_check: None, sealing: None, name, kind: Kind::Direct(file), own_files, sync })
     }
 
     /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its
-    /// content.
-    pub fn temporary(directory: &Path) -> Result<Self> {
+    /// content. One that is secret is encrypted, with a key that only this process has.
+    pub fn temporary(directory: &Path, is_secret: bool) -> Result<Self> {
         let context = |error| Error::io("keep a temporary file here", error).about(directory);
         let (dir, mode) = (Dir::open(directory).map_err(context)?, 0o600);
         let file = PendingFile::create(&dir, mode).map_err(context)?;
@@ -176,17 +193,27 @@ impl<S: Write> SinkWith<S> {
             replace: false,
             reserves: false,
         };
-        Ok(SinkWith {
-            last_check: None,
-            name: directory.to_name(),
-            kind: Kind::New(new),
-            own_files: Vec::new(),
-            sync: false,
-        })
+        let mut sink =
+            SinkWith { kind: Kind::New(new), ..SinkWith::nowhere(directory.to_name(), Vec::new()) };
+        if is_secret {
+            sink.encrypt(&Recipients::nobody())?;
+        }
+        Ok(sink)
     }
 
     pub(super) fn nowhere(name: Name, own_files: Vec<OwnFile>) -> Self {
-        SinkWith { last_check: None, name, kind: Kind::Nowhere, own_files, sync: false }
+        SinkWith { last_check: None, sealing: None, name, kind: Kind::Nowhere, own_files, sync: false }
+    }
+
+    /// Call before anything is written.
+    pub(super) fn encrypt(&mut self, recipients: &Recipients) -> Result<()> {
+        self.sealing =
+            Some(Box::new(Sealing { sealer: Sealer::new(recipients)?, recipients: recipients.clone() }));
+        Ok(())
+    }
+
+    pub fn is_encrypted(&self) -> bool {
+        self.sealing.is_some()
     }
 
     pub fn is_dry_run(&self) -> bool {
@@ -207,19 +234,24 @@ impl<S: Write> SinkWith<S> {
     }
 
     /// Starts again with an empty file, and returns what was written. `None` for a stream.
-    pub fn restart(&mut self) -> Result<Option<sys::File>> {
+    pub fn restart(&mut self) -> Result<Option<Source>> {
         let Kind::New(new) = &mut self.kind else { return Ok(None) };
         let draft = std::mem::replace(
             &mut new.file,
             PendingFile::create(&new.dir, new.mode).context("create", &self.name)?,
         );
-        draft.file().try_clone().context("read", &self.name).map(Some)
+        let read = || Source::new(draft.file().try_clone().context("read", &self.name)?, self.name.clone());
+        let Some(sealing) = self.sealing.take() else { return read().map(Some) };
+        let unlocked = sealing.sealer.finish(&mut draft.file()).context("write", &self.name)?;
+        let source = unlocked.source(read()?, Vec::new())?;
+        self.encrypt(&sealing.recipients)?;
+        Ok(Some(source))
     }
 
-    /// Writes `len` zeros, as a hole if this is a new file.
+    /// Writes `len` zeros, as a hole if this is a new plain file.
     pub fn write_hole(&mut self, mut len: u64) -> Result<()> {
         static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
-        if let (Kind::New(new), 1..) = (&self.kind, len) {
+        if let (Kind::New(new), None, 1..) = (&self.kind, &self.sealing, len) {
             return new.file.file().append_hole(len).context("write", &self.name);
         }
         while len > 0 {
@@ -234,6 +266,9 @@ impl<S: Write> SinkWith<S> {
     /// Gives a new file its name. A job does this through its run, which has rules of its own.
     pub fn commit(mut self) -> Result<()> {
         cancel::check()?;
+        if let Some(sealing) = self.sealing.take() {
+            sealing.sealer.finish(&mut self.kind).context("write", &self.name)?;
+        }
         self.flush().context("write", &self.name)?;
         let sync = self.sync;
         let NewFile { file, dir, file_name, replace, .. } = match self.kind {
@@ -254,35 +289,54 @@ impl<S: Write> SinkWith<S> {
             }
         }
     }
+}
 
-    fn reserve(&self, len: usize) {
-        if let Kind::New(new) = &self.kind
+impl<S: Write> Write for SinkWith<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        let written = match &mut self.sealing {
+            Some(sealing) => sealing.sealer.write(slices, &mut self.kind),
+            None => self.kind.write_vectored(slices),
+        };
+        Ok(written.context("write", &self.name)?)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if let Some(sealing) = &mut self.sealing {
+            sealing.sealer.flush(&mut self.kind).context("write", &self.name)?;
+        }
+        Ok(self.kind.flush().context("write", &self.name)?)
+    }
+}
+
+impl<S: Write> Kind<S> {
+    fn with_writer<T>(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
+        match self {
+            Kind::New(new) => write(&mut new.file.file()),
+            Kind::Direct(file) => write(&mut &*file),
+            Kind::Stream(stream) => write(stream),
+            Kind::Nowhere => write(&mut io::sink()),
+        }
+    }
+}
+
+impl<S: Write> Write for Kind<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
+        let len = slices.iter().map(|slice| slice.len()).sum();
+        if let Kind::New(new) = self
             && new.reserves
             && len >= MIN_RESERVED_LEN
         {
             new.file.file().reserve_next(len);
         }
-    }
-
-    fn with_writer<T>(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
-        let outcome = match &mut self.kind {
-            Kind::New(new) => write(&mut new.file.file()),
-            Kind::Direct(file) => write(&mut &*file),
-            Kind::Stream(stream) => write(stream),
-            Kind::Nowhere => write(&mut io::sink()),
-        };
-        Ok(outcome.context("write", &self.name)?)
-    }
-}
-
-impl<S: Write> Write for SinkWith<S> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.with_writer(|out| out.write(bytes))
-    }
-
-    fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.reserve(slices.iter().map(|slice| slice.len()).sum());
-        self.with_writer(|out| out.write_vectored(slices))
+        self.with_writer(|out| if let [only] = slices { out.write(only) } else { out.write_vectored(slices) })
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -74,6 +74,8 @@ pub struct Source {
     pub file: Option<LocalFile>,
     /// For one that has connections or locks: gets the same bytes by way of new ones.
     pub(super) reconnect: Option<Arc<dyn Fn() -> Result<Source> + Send + Sync>>,
+    /// For the plaintext of an age file: the same bytes, but with noise for each chunk that is damaged.
+    pub(super) with_noise: Option<Arc<dyn ReadAt>>,
 }
 
 /// What is known of a source that is a file on this machine.
@@ -96,6 +98,7 @@ impl Source {
             is_remote: false,
             file: None,
             reconnect: None,
+            with_noise: None,
         })
     }
 
@@ -104,6 +107,15 @@ impl Source {
         let modified = stat.metadata.mtime();
         let local = LocalFile { id: stat.id, begun: file.born().map_or(modified, |born| born.min(modified)) };
         Ok(Source { file: Some(local), ..Source::new(file, name)? })
+    }
+
+    pub fn is_decrypted(&self) -> bool {
+        self.with_noise.is_some()
+    }
+
+    /// For salvage. A damaged chunk of an age file is then no error, but noise that checksums will find.
+    pub fn forgiving(self) -> Source {
+        Source { bytes: self.with_noise.clone().unwrap_or(self.bytes), ..self }
     }
 
     /// The same bytes, by way of new connections if it can make those.

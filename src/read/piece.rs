@@ -17,7 +17,7 @@ use super::cache::Cache;
 use crate::codec::{Decoder, Kernel, MAX_HEAD_LEN, Segment};
 use crate::format::{Piece, SegmentRef};
 use crate::io::Source;
-use crate::util::{Buffer, Error, Fault, Pool, Pooled, Result, check_crc, lock};
+use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Pooled, Result, check_crc, lock};
 
 /// Up to this size, one read of a whole segment beats one for its head and one for a block.
 const SMALL_SEGMENT: u32 = 64 << 10;
@@ -44,7 +44,11 @@ impl Window {
         if range.start < self.start || range.end.min(source.len) > self.start + self.bytes.len() as u64 {
             self.start = range.start;
             self.bytes.clear();
-            source.read(range, &mut self.bytes)?;
+            // Damage is about the entry that it costs, which the caller names.
+            source.read(range, &mut self.bytes).map_err(|error| match error.kind() {
+                ErrorKind::Damaged => error.without_subject(),
+                _ => error,
+            })?;
         }
         Ok(())
     }
@@ -163,12 +167,16 @@ impl PieceReader {
         self.window.bytes.clear();
     }
 
-    /// Takes in all of `data` at once, and returns it.
+    /// Takes in all of `data` at once, and returns it, or nothing if it cannot be decrypted.
     pub fn load(&mut self, data: Data) -> Result<&[u8]> {
         match data {
             Data::Unread { source, range } => {
                 self.attach(source);
-                self.window.fetch(range)?;
+                match self.window.fetch(range) {
+                    // A chunk of an age file. Each piece then fetches its own, so that only those in it are lost.
+                    Err(error) if error.kind() == ErrorKind::Damaged => {}
+                    outcome => outcome?,
+                }
             }
             Data::Read { offset, mut bytes } => {
                 self.window.source = None;

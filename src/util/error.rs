@@ -41,6 +41,8 @@ pub enum ErrorKind {
     /// [`Observer::is_cancelled`](crate::Observer::is_cancelled) or [`cancellable`](crate::cancellable) asked
     /// for a stop.
     Cancelled,
+    /// The input is encrypted, and no key or passphrase that was given opens it.
+    NoKey,
 }
 
 /// A failure. It displays as `subject: what is wrong`, on one line that is safe for a terminal.
@@ -182,6 +184,11 @@ impl Error {
         }
     }
 
+    pub(crate) fn no_key(what: impl Display) -> Error {
+        Error::new(ErrorKind::NoKey, what)
+            .with_hint("name the file that has its secret key with --identity, or in PHZ_IDENTITY")
+    }
+
     pub(crate) fn not_built(feature: &'static str) -> Error {
         Error::new(ErrorKind::Unsupported, Fault::NotBuilt(feature))
             .with_hint(format!("use a phz built with `--features {feature}`"))
@@ -234,6 +241,11 @@ impl Error {
     /// Names the file concerned, unless one is named already.
     pub(crate) fn about(mut self, subject: impl Subject) -> Error {
         self.0.subject.get_or_insert_with(|| subject.to_name());
+        self
+    }
+
+    pub(crate) fn without_subject(mut self) -> Error {
+        self.0.subject = None;
         self
     }
 

@@ -141,3 +141,18 @@ fn ranks_that_share_the_walk_find_and_leave_out_what_one_process_does() {
         assert!(scratch.read("t/flat/999.phz") == expected, "{size} ranks");
     }
 }
+
+#[test]
+#[cfg(feature = "encryption")]
+fn an_encrypted_output_is_refused() {
+    let scratch = Scratch::new();
+    scratch.files("t/f");
+    let recipients =
+        phz::Recipients::new().key(&age::pq::Identity::generate().to_public().to_string()).unwrap();
+    let outcomes = on_ranks(2, |job, group| {
+        let output = Output::file(scratch.path("a.phz")).encrypt(&recipients);
+        cluster::pack(job, group, &Sources::contents_of(scratch.path("t")), output, &PackOptions::new())
+    });
+    assert_eq!(outcomes[0].as_ref().unwrap_err().kind(), phz::ErrorKind::Unsupported);
+    assert_eq!(scratch.names("."), ["t"]);
+}

@@ -127,6 +127,29 @@ fn small_archive() -> &'static [u8] {
 }
 
 #[test]
+#[cfg(feature = "encryption")]
+fn encryption_costs_at_most_one_more_request() {
+    let Some(scratch) = crate::encryption::with_key(Scratch::new()) else { return };
+    scratch.write("a.phz", big_archive());
+    let encrypted = scratch.sh("age -R <(yes $(cat key.pub) | head -100) a.phz").ok().out.leak();
+    let (plain, encrypted) = (Server::start(big_archive(), |_| {}), Server::start(encrypted, |_| {}));
+    for command in
+        ["list URL", "cat URL long", &format!("cat URL '{}'", small_name(777)), "extract -f URL d42"]
+    {
+        let run = |server: &Server| {
+            let out = scratch
+                .sh(&format!("PHZ_IDENTITY=key phz {}", command.replace("URL", &server.url())))
+                .ok()
+                .out;
+            (out, server.traffic().0)
+        };
+        let ((expected, allowed), (out, requests)) = (run(&plain), run(&encrypted));
+        assert!(out == expected && requests <= allowed + 1, "{command}: {requests} requests, not {allowed}");
+    }
+    assert!(!scratch.sh(&format!("phz list {}", encrypted.url())).exits(1).err.contains("SECRET"));
+}
+
+#[test]
 fn requests_are_few_and_small() {
     let (scratch, server) = (Scratch::new(), Server::start(big_archive(), |_| {}));
     let (url, index) = (

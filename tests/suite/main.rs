@@ -8,6 +8,8 @@ mod damage;
 mod diff;
 mod du;
 mod embedding;
+#[cfg(feature = "encryption")]
+mod encryption;
 mod faults;
 mod fidelity;
 #[cfg(all(feature = "mount", target_os = "linux"))]
@@ -17,6 +19,8 @@ mod gitignore;
 mod habits;
 #[cfg(feature = "http")]
 mod http;
+#[cfg(feature = "encryption")]
+mod keys;
 mod layers;
 mod library;
 mod lists;

@@ -175,7 +175,7 @@ fn completions_and_the_manual_cover_every_command() {
     let complete = "source <(phz completions bash); COMP_WORDS=(phz pack --fr); COMP_CWORD=2; _phz phz --fr pack; echo ${COMPREPLY[@]}";
     assert_eq!(scratch.sh(complete).ok().text(), "--from-tar\n");
     let reference =
-        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/commands.md")).unwrap();
+        [include_str!("../../docs/commands.md"), include_str!("../../docs/encryption.md")].concat();
     for command in COMMANDS {
         let help = scratch.sh(&format!("phz {command} -h")).ok();
         let flags = help

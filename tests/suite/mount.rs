@@ -151,3 +151,16 @@ fn other_users_get_what_the_stored_modes_and_access_lists_allow() {
     assert_eq!(readable_by("--reuid 65534 --regid 65534"), "open listed");
     assert_eq!(readable_by("--reuid 65533 --regid 77"), "open group");
 }
+
+#[test]
+#[cfg(feature = "encryption")]
+fn an_encrypted_archive_is_mounted_and_a_changed_chunk_is_an_error() {
+    let Some(scratch) = crate::encryption::with_key(Scratch::new()) else { return };
+    (0..3).for_each(|nth| scratch.write(format!("t/{nth}"), noise(300_000, nth)));
+    scratch.sh("phz pack --recipients-file key.pub t a.age").ok();
+    scratch.damage("a.age", 450_000);
+    let Some(mounted) = Mounted::start_with(&scratch, &["--identity", "key", "a.age"]) else { return };
+    scratch.sh("cmp t/0 mnt/0; cmp t/2 mnt/2").ok();
+    scratch.sh("cat mnt/1").exits(1).says("Input/output error");
+    mounted.end(Some(Signal::TERM)).says("encrypted chunk");
+}

@@ -197,3 +197,19 @@ fn the_flags_for_choosing_and_placing_work_as_in_phz() {
     let ran = scratch.sh(&format!("{phz_mpi} unpack --flat a.phz flat")).exits(1);
     assert_eq!(ran.err.matches("t/chain/m/a: collides").count(), 1);
 }
+
+#[test]
+fn encryption_is_refused_by_name() {
+    let (scratch, phz_mpi) = (Scratch::new(), format!("{} -n 2 phz-mpi", mpirun()));
+    scratch.files("t/f");
+    scratch.write("a.phz.age", "age-encryption.org/v1\n");
+    for (arguments, status) in [
+        ("pack --recipient age1x t b.phz", 2),
+        ("pack t b.phz.age", 2),
+        ("verify a.phz.age", 1),
+        ("unpack a.phz.age out", 1),
+    ] {
+        scratch.sh(&format!("{phz_mpi} {arguments}")).exits(status).says("encrypt").says("use plain phz");
+    }
+    assert_eq!(scratch.names("."), ["a.phz.age", "t"]);
+}

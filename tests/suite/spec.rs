@@ -179,3 +179,15 @@ fn a_build_without_zstd_says_so() {
         );
     }
 }
+
+#[test]
+#[cfg(not(feature = "encryption"))]
+fn a_build_without_encryption_says_so() {
+    let scratch = Scratch::new();
+    scratch.files("t/f");
+    scratch.write("a.age", "age-encryption.org/v1\n");
+    for command in ["list a.age", "pack --recipient age1x t b.phz"] {
+        scratch.sh(&format!("phz {command}")).exits(1).says("lacks the encryption feature");
+    }
+    assert!(!scratch.path("b.phz").exists());
+}

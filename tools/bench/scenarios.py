@@ -17,10 +17,12 @@ import shutil
 import statistics
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import cycle
 from pathlib import Path
 
@@ -303,6 +305,100 @@ def convert(bench: Bench) -> Iterator[Row]:
             yield {"job": job, "pipe with": peer, **figures}
 
 
+@contextmanager
+def served(requests: list[int]) -> Iterator[str]:
+    """Serves the current directory by ranges, at the URL given, and notes the length of each answer."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def log_message(self, *_: object) -> None:
+            pass
+
+        def do_GET(self) -> None:
+            first, last = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+            with open(Path(self.path).name, "rb") as file:
+                size, body = file.seek(0, os.SEEK_END), os.pread(file.fileno(), last + 1 - first, first)
+            requests.append(len(body))
+            self.send_response(206)
+            self.send_header("Content-Range", f"bytes {first}-{first + len(body) - 1}/{size}")
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def encrypt(bench: Bench) -> Iterator[Row]:
+    """Each job with a key beside the same without, and beside a pipe through `age`."""
+    source = shlex.quote(str(bench.source))
+    shell("age-keygen -o key 2> /dev/null; age-keygen -y key > key.pub")
+    os.environ |= {"PHZ_IDENTITY": "key", "no_proxy": "127.0.0.1"}
+    for flag in ("", "-z"):
+        pack = f"phz pack -q {flag} {source}"
+        shell(f"{pack} -f a.phz; {pack} -f a.phz.age --recipients-file key.pub")
+        shell("age -d -i key a.phz.age | cmp - a.phz")
+        for job, plain, encrypted, pipe, writes in (
+            (
+                "pack",
+                f"{pack} out",
+                f"{pack} out --recipients-file key.pub",
+                f"{pack} - | age -R key.pub -o out",
+                "a.phz",
+            ),
+            (
+                "unpack",
+                "phz unpack -q a.phz out",
+                "phz unpack -q a.phz.age out",
+                "age -d -i key a.phz.age | phz unpack -q - out",
+                source,
+            ),
+        ):
+            commands = [plain, encrypted, f"bash -c {shlex.quote(pipe)}"]
+            (without, _), (own, mib), (piped, _) = bench.medians(commands, "rm -rf out", disk_usage(writes))
+            figures: Row = {
+                "plain": without,
+                "encrypted": own,
+                "ratio": own / without,
+                "pipe": piped / without,
+                "MiB": mib,
+            }
+            yield {"job": f"{job} {flag}, s", **figures}
+    shell("rm -r out")
+    yield from one_file_encrypted(bench)
+
+
+def one_file_encrypted(bench: Bench) -> Iterator[Row]:
+    """`cat` of files drawn at random, from `a.phz` and `a.phz.age`, on disk and over HTTP."""
+    names = [str(path.relative_to(bench.source)) for path in random.Random(1).sample(bench.files(), 100)]
+
+    def cat(archive: str, name: str) -> float:
+        start = time.perf_counter()
+        subprocess.run([BINARIES / "phz", "cat", archive, name], check=True, stdout=subprocess.DEVNULL)
+        return 1000 * (time.perf_counter() - start)
+
+    def row(job: str, pairs: list[tuple[float, float]]) -> Row:
+        plain, encrypted = (statistics.median(side) for side in zip(*pairs, strict=True))
+        return {"job": job, "plain": plain, "encrypted": encrypted, "ratio": encrypted / plain}
+
+    yield row("cat -z, ms", [(cat("a.phz", name), cat("a.phz.age", name)) for name in names * bench.runs])
+    requests: list[int] = []
+    with served(requests) as url:
+
+        def traffic(archive: str, name: str) -> list[int]:
+            requests.clear()
+            cat(f"{url}/{archive}", name)
+            return requests.copy()
+
+        both = [(traffic("a.phz", name), traffic("a.phz.age", name)) for name in names]
+    most_added = max(len(encrypted) - len(plain) for plain, encrypted in both)
+    yield row("cat -z, requests", [(len(plain), len(encrypted)) for plain, encrypted in both]) | {
+        "most added": most_added
+    }
+    yield row("cat -z, KB fetched", [(sum(plain) / 1000, sum(encrypted) / 1000) for plain, encrypted in both])
+
+
 def print_table(rows: list[Row]) -> None:
     columns = list(dict.fromkeys(column for row in rows for column in row))
     print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
@@ -312,7 +408,9 @@ def print_table(rows: list[Row]) -> None:
 
 
 def main() -> None:
-    scenarios = {scenario.__name__: scenario for scenario in (scale, rle, mount, cluster, update, convert)}
+    scenarios = {
+        scenario.__name__: scenario for scenario in (scale, rle, mount, cluster, update, convert, encrypt)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenario", choices=scenarios)
     parser.add_argument("dir", type=Path)

@@ -78,6 +78,12 @@ fn shared(path: &Path) -> Outcome<()> {
     }
 }
 
+fn is_about_encryption(argument: &str) -> bool {
+    ["--recipient", "--passphrase", "--identity", "--no-encrypt"]
+        .iter()
+        .any(|flag| argument.starts_with(flag))
+}
+
 /// Every rank reads the files of patterns, and one that found a pipe empty would leave nothing out.
 fn check_patterns(excluding: &Excluding) -> Outcome<()> {
     let is_stream = |file: &Path| FileList::is_stdin(file) || file.exists() && !file.is_file();
@@ -90,6 +96,7 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
         Command::Pack(packing) => {
             let paths = packing.paths()?;
             shared(&paths.archive)?;
+            slips::refuse_age_name(&paths.archive, "phz-mpi cannot encrypt; use plain phz")?;
             check_patterns(&packing.choosing.excluding)?;
             packing.options(console)?;
             paths.announce(console);
@@ -102,8 +109,10 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
             check_patterns(&unpacking.excluding)?;
             unpacking.options(console, common)?;
             match dir {
+                // The job says why an archive cannot be opened.
                 Some(dir) if archive.is_file() && slips::could_be_a_member(archive, dir) => {
-                    slips::check_directory(console, &phz::Archive::open(archive)?, archive, dir)
+                    phz::Archive::open(archive)
+                        .map_or(Ok(()), |opened| slips::check_directory(console, &opened, archive, dir))
                 }
                 None if directory.is_none() => stem_of(archive).map(drop),
                 _ => Ok(()),
@@ -135,6 +144,15 @@ fn main() -> ExitCode {
     let is_leader = world.rank() == 0;
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
+        Err(_) if std::env::args_os().any(|argument| is_about_encryption(&argument.to_string_lossy())) => {
+            let failure =
+                Failure::usage("phz-mpi cannot write or read an encrypted archive", "use plain phz");
+            return ExitCode::from(if is_leader {
+                Console::new("phz-mpi", &Common::default()).fail(&failure) as u8
+            } else {
+                0
+            });
+        }
         Err(error) => {
             let _ = if is_leader { error.print() } else { Ok(()) };
             return ExitCode::from(if is_leader { error.exit_code() as u8 } else { 0 });

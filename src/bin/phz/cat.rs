@@ -6,10 +6,11 @@ use std::path::PathBuf;
 use clap::Args;
 use phz::Output;
 
+use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::values;
-use crate::streams::{self, Opening};
+use crate::streams;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -36,7 +37,7 @@ impl Cat {
         streams::hide_bar_unless_redirected(console);
         let range = self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
         console.job().cat(
-            self.opening.archive(&self.archive)?,
+            self.opening.archive(console, &self.archive)?,
             self.path.as_encoded_bytes(),
             range,
             Output::stdout(),

@@ -5,6 +5,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{EntryPath, Metadata, Output, PackOptions, Report, Sources};
 
+use crate::headers::Fetching;
+use crate::opening::Opening;
+use crate::sealing::Sealing;
 use crate::shared::coding::Coding;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
@@ -12,10 +15,10 @@ use crate::shared::options::Common;
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
 use crate::shared::unpacking::Keeping;
-use crate::streams::{self, Opening};
+use crate::streams;
 
 #[derive(Args, Debug)]
-#[command(after_help = "\
+#[command(mut_arg("identity", |it| it.hide(true)), mut_arg("no_encrypt", |it| it.hide(true)), after_help = "\
 The input is never deleted.
 
 Examples:
@@ -34,7 +37,7 @@ pub struct Compress {
     #[command(flatten)]
     keeping: Keeping,
     #[command(flatten)]
-    opening: Opening,
+    sealing: Sealing,
 }
 
 #[derive(Args, Debug)]
@@ -112,7 +115,7 @@ fn conclude(console: &Console, verb: &str, report: &Report, output: &Path) -> St
 pub fn stream(
     console: &Console,
     input: &Path,
-    opening: &Opening,
+    fetching: &Fetching,
     output: impl FnOnce() -> Outcome<Output<'static>>,
     options: &PackOptions,
 ) -> Outcome<Report> {
@@ -121,7 +124,7 @@ pub fn stream(
         .filter(|_| !streams::is_pipe(input) && input.exists())
         .map_or(&b"stdin"[..], |name| name.as_encoded_bytes());
     Ok(console.job().compress_stream(
-        streams::data_input(input, &opening.url_options()?)?,
+        streams::data_input(input, &fetching.url_options()?)?,
         EntryPath::new(name)?,
         Metadata::new(0o644),
         output()?,
@@ -132,22 +135,30 @@ pub fn stream(
 impl Compress {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let (options, existing) = (self.coding.options()?, self.keeping.existing(common)?);
+        self.sealing.refuse_identity()?;
         if let Some(directory) = mirror(&self.input, self.output.as_deref())? {
+            if self.sealing.encrypts() {
+                let hint = "a mirror shows every name; `phz pack` makes one encrypted archive";
+                return Err(Failure::usage("a directory is not encrypted file by file", hint));
+            }
             return Ok(console.conclude(
                 "compressed",
                 &console.job().compress_tree(&self.input, directory, &options, existing)?,
             ));
         }
-        let derived =
-            || Ok(PathBuf::from(self.input.file_name().unwrap_or_default()).with_added_extension("phz"));
+        let derived = || {
+            let plain = PathBuf::from(self.input.file_name().unwrap_or_default()).with_added_extension("phz");
+            Ok(self.sealing.default_name(plain))
+        };
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, derived)? else {
             return Ok(Status::Done);
         };
         streams::check_open(&path)?;
+        self.sealing.check(&path, [self.input.as_path()])?;
         slips::check_output(console, common, &path, Format::Phz, || {
             one_by_one("compress", &self.input, &path)
         })?;
-        let output = || streams::archive_output(&path, common);
+        let output = || Ok(self.sealing.settle()?.output(streams::archive_output(&path, common)?));
         let report = match self.input.canonicalize().and_then(|file| Ok((file.metadata()?, file))) {
             Ok((metadata, file)) if metadata.is_file() && !streams::is_pipe(&self.input) => {
                 // Packing would skip an unreadable file and leave an empty archive.
@@ -156,7 +167,7 @@ impl Compress {
                 let mode = std::os::unix::fs::MetadataExt::mode(&metadata);
                 console.job().pack(&Sources::named([file]), output()?.mode(mode & 0o666), &options)?
             }
-            _ => stream(console, &self.input, &self.opening, output, &options)?,
+            _ => stream(console, &self.input, &self.sealing.opening.fetching, output, &options)?,
         };
         Ok(conclude(console, "compressed", &report, &path))
     }
@@ -166,13 +177,19 @@ impl Decompress {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let existing = self.keeping.existing(common)?;
         if let Some(directory) = mirror(&self.input, self.output.as_deref())? {
+            if self.opening.secret_files().next().is_some() {
+                return Err(Failure::usage(
+                    "a directory is not decrypted file by file",
+                    "name one file at a time",
+                ));
+            }
             return Ok(console.conclude(
                 "decompressed",
                 &console.job().decompress_tree(&self.input, directory, existing)?,
             ));
         }
         self.output.as_deref().map_or(Ok(()), streams::check_open)?;
-        let input = self.opening.archive(&self.input)?;
+        let input = self.opening.archive(console, &self.input)?;
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, || {
             streams::default_output(&self.input)
         })?

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use clap::Args;
 use phz::{ArchiveFormat, ConvertOptions};
 
+use crate::sealing::Sealing;
 use crate::shared::coding::Coding;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
-use crate::shared::options::Common;
+use crate::shared::options::{Common, is_called_age, without_age};
 use crate::shared::{slips, values};
-use crate::streams::{self, Opening};
+use crate::streams;
 
 const FORMATS: &str = "phz, zip, tar, tar.gz, tar.zst, tar.xz or tar.bz2";
 
@@ -37,7 +38,7 @@ pub struct Convert {
     #[command(flatten)]
     coding: Coding,
     #[command(flatten)]
-    opening: Opening,
+    sealing: Sealing,
 }
 
 fn format(text: &str) -> Result<ArchiveFormat, String> {
@@ -67,14 +68,21 @@ impl Convert {
         }
         streams::check_open(&self.output)?;
         slips::keep_input(&self.input, &self.output)?;
-        let (input, output) =
-            (self.opening.archive(&self.input)?, streams::output_like(&self.input, &self.output, common)?);
+        self.sealing.check(&self.output, [self.input.as_path()])?;
+        let input = self.sealing.opening.archive(console, &self.input)?;
+        let output = self.sealing.settle()?.output(streams::output_like(&self.input, &self.output, common)?);
+        if self.sealing.encrypts() && !is_called_age(&self.output) && !streams::is_stream(&self.output) {
+            console.warn(
+                format_args!("{}: will be encrypted, whatever its name says", shown(&self.output)),
+                "end its name in .age, or use --no-encrypt for a plain file",
+            );
+        }
         Ok(console.conclude("converted", &console.job().convert(input, output, to, &options)?))
     }
 
     fn target(&self, console: &Console) -> Outcome<ArchiveFormat> {
         let name = shown(&self.output);
-        match (self.to, ArchiveFormat::of_name(&self.output)) {
+        match (self.to, ArchiveFormat::of_name(without_age(&self.output))) {
             (Some(to), Some(named)) if to != named => {
                 console.warn(
                     format_args!("{name}: will be what --to says, whatever its name says"),

@@ -7,11 +7,12 @@ use clap::Args;
 use phz::{Change, DiffOptions, PackOptions};
 
 use crate::changes::{self, Counts};
+use crate::opening::Opening;
 use crate::shared::choosing::Choosing;
 use crate::shared::console::{Console, totals};
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::stamping::Stamping;
-use crate::streams::{self, Opening};
+use crate::streams;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -52,7 +53,7 @@ impl Diff {
         self.stamping.check_for_slips(console);
         let packing = self.stamping.apply(self.choosing.apply(PackOptions::new())?)?;
         let options = DiffOptions::new().packing(packing).checksum(self.checksum);
-        let archive = self.opening.archive(&self.archive)?;
+        let archive = self.opening.archive(console, &self.archive)?;
 
         if let (true, Ok(file), Ok(tree)) =
             (self.checksum, self.archive.canonicalize(), newer[0].canonicalize())
@@ -79,7 +80,7 @@ impl Diff {
             let hint = "between two archives, only --exclude and its like choose files";
             return Err(Failure::usage("a flag that was given needs a directory to compare with", hint));
         } else {
-            console.job().diff_archives(archive, self.opening.archive(&newer[0])?, &options, each)
+            console.job().diff_archives(archive, self.opening.archive(console, &newer[0])?, &options, each)
         };
         let flushed = out.flush().map_err(Failure::from);
         let report = match compared.map_err(Failure::from).and_then(|report| flushed.map(|()| report)) {

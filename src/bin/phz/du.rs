@@ -11,10 +11,11 @@ use serde_json::{Map, json};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::json;
+use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::width;
-use crate::streams::{self, Opening};
+use crate::streams;
 
 /// A directory's smaller entries are added up in one row, so that its largest stay on the screen.
 const ROWS_PER_DIRECTORY: usize = 20;
@@ -45,7 +46,7 @@ pub struct Du {
 impl Du {
     pub fn run(&self, console: &Console) -> Outcome {
         let archive =
-            Archive::new(self.opening.archive(&streams::archive_meant_by(console, &self.archive))?)?;
+            Archive::new(self.opening.archive(console, &streams::archive_meant_by(console, &self.archive))?)?;
         let path = self.path.as_ref().map_or(&b""[..], |path| path.as_encoded_bytes());
         let (usages, mut out) = (archive.usage(path, self.depth)?, streams::stdout());
         if self.json {

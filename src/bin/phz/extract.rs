@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{Archive, ErrorKind, Input, Selection};
 
+use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
 use crate::shared::options::Common;
 use crate::shared::unpacking::Unpacking;
 use crate::shared::{excluding, signals, slips};
-use crate::streams::{self, Opening};
+use crate::streams;
 use crate::unpack::Unpack;
 
 #[derive(Args, Debug)]
@@ -85,7 +86,7 @@ impl Extraction {
         let options = self.unpacking.options(console, common)?;
         self.check_for_dot(console)?;
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
-        let mut input = self.opening.archive(&self.archive)?;
+        let mut input = self.opening.archive(console, &self.archive)?;
         let named = self.paths.iter().map(|path| path.as_encoded_bytes());
         let selection = match list {
             None => selection(&self.paths, self.glob)?,

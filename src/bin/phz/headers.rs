@@ -4,12 +4,27 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use clap::Args;
 use phz::UrlOptions;
 
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 
+// A doc comment would replace the command's own help.
+#[derive(Args, Clone, Debug)]
+pub struct Fetching {
+    /// Send 'NAME: VALUE' to the URL's own server; @FILE has one on each line
+    #[arg(long = "header", value_name = "HEADER", help_heading = "Other")]
+    headers: Vec<OsString>,
+}
+
+impl Fetching {
+    pub fn url_options(&self) -> Outcome<UrlOptions> {
+        url_options(&self.headers)
+    }
+}
+
 /// Each argument is `NAME: VALUE`, or `@FILE` for a file of such lines.
-pub fn url_options(arguments: &[OsString]) -> Outcome<UrlOptions> {
+fn url_options(arguments: &[OsString]) -> Outcome<UrlOptions> {
     let mut lines = Vec::new();
     for argument in arguments {
         match argument.as_bytes().strip_prefix(b"@") {

@@ -9,9 +9,10 @@ use indicatif::{HumanBytes, HumanCount};
 use phz::{Archive, EntryKind, SegmentLayout, Symbol};
 use serde_json::{Value, json};
 
+use crate::opening::Opening;
+use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::width;
-use crate::streams::Opening;
 use crate::{json, list, streams};
 
 const MAX_BAR_WIDTH: usize = 32;
@@ -36,8 +37,9 @@ pub struct Inspect {
 }
 
 impl Inspect {
-    pub fn run(&self) -> Outcome {
-        let (archive, mut out) = (Archive::new(self.opening.archive(&self.archive)?)?, streams::stdout());
+    pub fn run(&self, console: &Console) -> Outcome {
+        let (archive, mut out) =
+            (Archive::new(self.opening.archive(console, &self.archive)?)?, streams::stdout());
         match &self.path {
             None => self.totals(&archive, &mut out)?,
             Some(path) => self.entry(&archive, path.as_encoded_bytes(), &mut out)?,
@@ -55,11 +57,15 @@ impl Inspect {
             if !features.is_empty() {
                 totals["required_features"] = features.into();
             }
+            if archive.is_encrypted() {
+                totals["encrypted"] = true.into();
+            }
             return json::write_line(out, totals);
         }
         let with =
             if features.is_empty() { String::new() } else { format!(", with {}", features.join(" and ")) };
-        writeln!(out, "format   version {version}{with}\nentries  {}", HumanCount(entries))?;
+        let encrypted = if archive.is_encrypted() { ", in an age file" } else { "" };
+        writeln!(out, "format   version {version}{with}{encrypted}\nentries  {}", HumanCount(entries))?;
         writeln!(out, "files    {} bytes ({})", HumanCount(files), HumanBytes(files))?;
         let share = if files > 0 {
             format!(", {:.1}% of the files", 100.0 * stored as f64 / files as f64)

@@ -8,9 +8,9 @@ use clap::Args;
 use jiff::tz::TimeZone;
 use phz::{Entry, EntryKind, Selection, escape};
 
+use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
-use crate::streams::Opening;
 use crate::{extract, json, streams};
 
 #[derive(Args, Debug)]
@@ -51,7 +51,7 @@ impl List {
             extract::selection(&self.paths, self.glob)?
         };
         let (mut out, zone) = (streams::stdout(), self.long.then(TimeZone::system));
-        let input = self.opening.archive(&streams::archive_meant_by(console, &self.archive))?;
+        let input = self.opening.archive(console, &streams::archive_meant_by(console, &self.archive))?;
         let listed = console.job().list(input, &selection, |entry| match &zone {
             Some(zone) => write_long(&mut out, entry, zone),
             None if self.json => json::write_line(&mut out, json::entry(entry)),

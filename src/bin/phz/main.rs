@@ -14,9 +14,12 @@ mod json;
 mod list;
 mod manual;
 mod mount;
+mod opening;
 mod pack;
 mod rle;
 mod salvage;
+mod sealing;
+mod secrets;
 #[path = "../shared/mod.rs"]
 mod shared;
 mod streams;
@@ -38,6 +41,7 @@ Examples:
   phz list dir.phz
   phz extract dir.phz path/file
   phz unpack dir.phz out/
+  phz pack -z --recipient age1... dir
   phz pack dir - | ssh host phz x - -d .
 
 An archive may be a file, - for a pipe, or an http(s) URL to read from.
@@ -124,7 +128,7 @@ impl Command {
             Command::Cat(command) => command.run(console),
             Command::Verify(command) => command.run(console),
             Command::Salvage(command) => command.run(console, common),
-            Command::Inspect(command) => command.run(),
+            Command::Inspect(command) => command.run(console),
             Command::Mount(command) => return command.run(console),
             Command::Compress(command) => command.run(console, common),
             Command::Decompress(command) => command.run(console, common),
@@ -154,15 +158,14 @@ impl Command {
 }
 
 fn main() -> ExitCode {
+    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let refuse = |failure| ExitCode::from(Console::new("phz", &Common::default()).fail(&failure) as u8);
+    if let Err(failure) = secrets::check_arguments(&arguments) {
+        return refuse(failure);
+    }
     let Cli { command, common } = match Cli::try_parse() {
         Ok(cli) => cli,
-        Err(error) => {
-            let Some(habit) = habits::explain(&error, &std::env::args_os().skip(1).collect::<Vec<_>>())
-            else {
-                error.exit()
-            };
-            return ExitCode::from(Console::new("phz", &Common::default()).fail(&habit) as u8);
-        }
+        Err(error) => return refuse(habits::explain(&error, &arguments).unwrap_or_else(|| error.exit())),
     };
     let console = Console::new("phz", &common);
     // Unwinding has removed any partial output by the time a panic gets here.

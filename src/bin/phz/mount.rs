@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
-use crate::streams::Opening;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -29,7 +29,7 @@ pub struct Mount {
 impl Mount {
     #[cfg(all(feature = "mount", target_os = "linux"))]
     pub fn run(&self, console: &Console) -> Outcome {
-        let archive = phz::Archive::new(self.opening.archive(&self.archive)?)?;
+        let archive = phz::Archive::new(self.opening.archive(console, &self.archive)?)?;
         crate::shared::signals::catch();
         console.notice(format_args!(
             "mounting at {}; Ctrl-C or `fusermount3 -u` ends it",

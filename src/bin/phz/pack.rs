@@ -1,16 +1,16 @@
 //! `phz pack`
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use phz::Output;
 
+use crate::sealing::Sealing;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-use crate::shared::options::{Common, is_called_phz};
+use crate::shared::options::{Common, is_called_phz, without_age};
 use crate::shared::packing::{Naming, Packing};
 use crate::shared::slips;
-use crate::streams::Opening;
 use crate::{compress, streams};
 
 #[derive(Args, Debug)]
@@ -20,6 +20,7 @@ use crate::{compress, streams};
 Examples:
   phz pack -z dir
   phz pack -z dir a.phz
+  phz pack -z --recipient age1... dir a.phz.age
   phz pack -o a.phz *
   phz pack --gitignore . ../a.phz
   git ls-files -z | phz pack -T - a.phz"
@@ -32,7 +33,7 @@ pub struct Pack {
     #[arg(conflicts_with_all = ["keep_root", "files_from", "gitignore", "no_recursion", "one_file_system", "dereference"])]
     from_tar: bool,
     #[command(flatten)]
-    opening: Opening,
+    sealing: Sealing,
 }
 
 /// As `<(command)` does. Stored as the link that it is, it would hold none of the data.
@@ -43,11 +44,12 @@ fn names_a_descriptor(path: &Path) -> bool {
 impl Pack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let (mut paths, options) = (self.packing.paths()?, self.packing.options(console)?);
-        if self.from_tar
-            && paths.naming == Naming::Source
-            && paths.archive.to_string_lossy().ends_with(".tar.phz")
-        {
-            paths.archive = paths.archive.with_extension("").with_extension("phz");
+        if paths.naming == Naming::Source {
+            let tar = without_age(&paths.archive.with_extension(""));
+            if self.from_tar && tar.extension().is_some_and(|extension| extension == "tar") {
+                paths.archive = tar.with_extension("phz");
+            }
+            paths.archive = self.sealing.default_name(paths.archive);
         }
         let (sources, archive) = (&paths.sources[..], &paths.archive);
         let is_another_file = !streams::is_stream(archive) && archive.is_file() && !is_called_phz(archive);
@@ -61,6 +63,11 @@ impl Pack {
             ));
         }
         streams::check_open(archive)?;
+        let lists = self.packing.choosing.lists();
+        self.sealing.check(archive, sources.iter().map(PathBuf::as_path).chain(lists))?;
+        if !self.from_tar {
+            self.sealing.refuse_identity()?;
+        }
         if let ([tar], true) = (sources, self.from_tar) {
             slips::keep_input(tar, archive)?;
         }
@@ -68,13 +75,16 @@ impl Pack {
             [tar] if self.from_tar => format!("phz pack --from-tar {} NEW.phz", slips::archive_typed(tar)),
             _ => format!("phz pack {} NEW.phz", slips::all_typed(typed)),
         })?;
-        let output = || match self.packing.is_dry_run() && streams::is_pipe(archive) {
-            true => Ok(self.packing.prepare(Output::stdout())),
-            false => streams::archive_output(archive, common).map(|output| self.packing.prepare(output)),
+        let output = || -> Outcome<Output<'static>> {
+            let settled = self.sealing.settle()?;
+            let is_listing = self.packing.is_dry_run() && streams::is_pipe(archive);
+            let output =
+                if is_listing { Output::stdout() } else { streams::archive_output(archive, common)? };
+            Ok(settled.output(self.packing.prepare(output)))
         };
         let report = match sources {
             [tar] if self.from_tar => {
-                console.job().pack_tar(self.opening.archive(tar)?, output()?, &options)?
+                console.job().pack_tar(self.sealing.opening.archive(console, tar)?, output()?, &options)?
             }
             _ if self.from_tar => {
                 return Err(Failure::usage(
@@ -83,7 +93,7 @@ impl Pack {
                 ));
             }
             [source] if streams::is_pipe(source) || names_a_descriptor(source) => {
-                compress::stream(console, source, &self.opening, output, &options)?
+                compress::stream(console, source, &self.sealing.opening.fetching, output, &options)?
             }
             _ => console.job().pack(&self.packing.choosing.sources(sources, true)?, output()?, &options)?,
         };

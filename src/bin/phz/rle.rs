@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use phz::{Output, RleFormat};
 
+use crate::headers::Fetching;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
-use crate::streams::{self, Opening};
+use crate::streams;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Direction {
@@ -38,7 +39,7 @@ pub struct Rle {
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
     #[command(flatten)]
-    opening: Opening,
+    fetching: Fetching,
 }
 
 impl Rle {
@@ -48,7 +49,7 @@ impl Rle {
             Format::Nyuenc => RleFormat::Nyuenc,
             Format::Pzip => RleFormat::Pzip,
         };
-        let url_options = self.opening.url_options()?;
+        let url_options = self.fetching.url_options()?;
         let inputs = self.files.iter().map(|file| streams::data_input(file, &url_options));
         match self.direction {
             Direction::Encode => console.job().rle_encode(format, inputs, Output::stdout())?,

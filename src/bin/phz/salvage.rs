@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::sealing::Sealing;
 use crate::shared::coding::Coding;
 use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
 use crate::shared::options::Common;
 use crate::shared::slips::{self, Format};
-use crate::streams::{self, Opening};
+use crate::streams;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -25,17 +26,18 @@ pub struct Salvage {
     #[command(flatten)]
     coding: Coding,
     #[command(flatten)]
-    opening: Opening,
+    sealing: Sealing,
 }
 
 impl Salvage {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         streams::check_open(&self.new)?;
         slips::keep_input(&self.damaged, &self.new)?;
+        self.sealing.check(&self.new, [self.damaged.as_path()])?;
         let meant = || format!("phz salvage {} NEW.phz", slips::archive_typed(&self.damaged));
         slips::check_output(console, common, &self.new, Format::Phz, meant)?;
-        let (input, output) =
-            (self.opening.archive(&self.damaged)?, streams::archive_output(&self.new, common)?);
+        let input = self.sealing.opening.archive(console, &self.damaged)?;
+        let output = self.sealing.settle()?.output(streams::archive_output(&self.new, common)?);
         Ok(console.conclude("salvaged", &console.job().salvage(input, output, &self.coding.options()?)?))
     }
 }

@@ -1,14 +1,10 @@
 //! Arguments that name a file, a pipe or a URL.
 
-use std::ffi::OsString;
 use std::io::{BufWriter, IsTerminal, Write};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use clap::Args;
 use phz::{Input, Output, UrlOptions};
-
-use crate::headers;
 
 use crate::shared::blocking::Blocking;
 use crate::shared::console::Console;
@@ -42,33 +38,22 @@ pub fn as_url(path: &Path) -> Option<&str> {
     (scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")).then_some(text)
 }
 
-// How the commands that read open what they are given. A doc comment would replace their own help.
-#[derive(Args, Clone, Debug)]
-pub struct Opening {
-    /// Send 'NAME: VALUE' to the URL's own server; @FILE has one on each line
-    #[arg(long = "header", value_name = "HEADER", help_heading = "Other")]
-    headers: Vec<OsString>,
+pub fn archive_input(path: &Path, options: &UrlOptions) -> Outcome<Input<'static>> {
+    if is_pipe(path) && std::io::stdin().is_terminal() || is_own_terminal(path) {
+        return Err(Failure::usage(
+            "an archive cannot be read from a terminal",
+            "name a file, or pipe one in",
+        ));
+    }
+    Ok(data_input(path, options)?)
 }
 
-impl Opening {
-    pub fn url_options(&self) -> Outcome<UrlOptions> {
-        headers::url_options(&self.headers)
-    }
-
-    pub fn archive(&self, path: &Path) -> Outcome<Input<'static>> {
-        if is_pipe(path) && std::io::stdin().is_terminal() || is_own_terminal(path) {
-            return Err(Failure::usage(
-                "an archive cannot be read from a terminal",
-                "name a file, or pipe one in",
-            ));
-        }
-        Ok(data_input(path, &self.url_options()?)?)
-    }
-}
-
-/// `NAME.phz`, if that is there and `name` itself is no archive.
+/// `NAME.phz` or `NAME.phz.age`, if that is there and `name` itself is no archive.
 pub fn archive_meant_by(console: &Console, name: &Path) -> PathBuf {
-    let packed = name.file_name().map(|last| name.with_file_name(last).with_added_extension("phz"));
+    let packed = ["phz", "phz.age"]
+        .iter()
+        .filter_map(|ending| Some(name.with_file_name(name.file_name()?).with_added_extension(ending)))
+        .find(|packed| packed.is_file());
     let is_no_archive = || match name.metadata() {
         Ok(there) if there.is_file() => {
             phz::Archive::open(name).is_err_and(|error| error.kind() == phz::ErrorKind::NotAnArchive)
@@ -76,7 +61,7 @@ pub fn archive_meant_by(console: &Console, name: &Path) -> PathBuf {
         Ok(there) => there.is_dir(),
         Err(error) => error.kind() == std::io::ErrorKind::NotFound,
     };
-    match packed.filter(|packed| !is_pipe(name) && packed.is_file() && is_no_archive()) {
+    match packed.filter(|_| !is_pipe(name) && is_no_archive()) {
         Some(packed) => {
             console.note(format_args!("reading {}", shown(&packed)));
             packed
@@ -151,7 +136,7 @@ pub fn hide_bar_unless_redirected(console: &Console) {
 /// The archive's name less `.phz`. A file that is no archive hears that, and not that it has the wrong name.
 pub fn default_output(archive: &Path) -> Outcome<PathBuf> {
     stem_of(archive).or_else(|unnamed| {
-        if archive.is_file() && !is_pipe(archive) {
+        if archive.is_file() && !is_pipe(archive) && !Input::open(archive)?.is_encrypted()? {
             phz::Archive::open(archive)?;
         }
         Err(unnamed)

@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{Archive, Input, UnpackOptions};
 
+use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::Common;
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
 use crate::shared::unpacking::Unpacking;
-use crate::streams::{self, Opening};
+use crate::streams;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -54,7 +55,7 @@ impl Unpack {
         named.map_or(Ok(()), streams::check_open)?;
         self.unpacking.excluding.check_stdin([self.archive.as_path()])?;
         let (options, mut input) =
-            (self.unpacking.options(console, common)?, self.opening.archive(&self.archive)?);
+            (self.unpacking.options(console, common)?, self.opening.archive(console, &self.archive)?);
         let target = match named {
             Some(named) => named.to_owned(),
             None => {
@@ -111,6 +112,7 @@ impl Unpack {
         options: &UnpackOptions,
     ) -> Outcome {
         slips::keep_input(&self.archive, tar)?;
+        slips::refuse_age_name(tar, "`phz convert --recipient KEY` writes an encrypted tar file")?;
         let meant = || format!("phz unpack --to-tar {} NEW.tar", slips::archive_typed(&self.archive));
         slips::check_output(console, common, tar, Format::Tar, meant)?;
         let report = console.job().unpack_tar(input, streams::archive_output(tar, common)?, options)?;

@@ -9,6 +9,7 @@ use phz::{Archive, Change, Report, Revision, UpdateOptions};
 
 use crate::changes::{self, Counts};
 use crate::extract;
+use crate::sealing::Sealing;
 use crate::shared::choosing::Choosing;
 use crate::shared::coding::Coding;
 use crate::shared::console::{Console, totals};
@@ -17,7 +18,7 @@ use crate::shared::options::Common;
 use crate::shared::slips::{self, Format};
 use crate::shared::stamping::Stamping;
 use crate::shared::{packing, signals};
-use crate::streams::{self, Opening};
+use crate::streams;
 
 #[derive(Args, Debug)]
 #[command(
@@ -81,15 +82,16 @@ struct Revising {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    opening: Opening,
+    sealing: Sealing,
 }
 
 impl Update {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let (typed, archive) = match &self.paths[..] {
-            [source] if self.choosing.files_from.is_none() => {
-                (&self.paths[..], packing::archive_for(source, &self.choosing)?)
-            }
+            [source] if self.choosing.files_from.is_none() => (
+                &self.paths[..],
+                self.revising.sealing.default_name(packing::archive_for(source, &self.choosing)?),
+            ),
             paths => (&paths[..paths.len() - 1], paths[paths.len() - 1].clone()),
         };
         packing::check_order(typed, &archive, "phz update dir a.phz")?;
@@ -100,13 +102,12 @@ impl Update {
                 "save it to a file, and name that",
             ));
         }
-        self.choosing
-            .excluding
-            .check_stdin([archive.as_path()].into_iter().chain(self.choosing.files_from.as_deref()))?;
+
+        self.revising.check(&archive, self.choosing.lists())?;
         self.stamping.check_for_slips(console);
         let has_lz = || {
             let opened = streams::has_random_access(&archive)
-                .then(|| Archive::new(self.revising.opening.archive(&archive).ok()?).ok());
+                .then(|| Archive::new(self.revising.sealing.opening.archive_unremarked(&archive).ok()?).ok());
             opened.flatten().is_some_and(|archive| archive.required_features().any(|feature| feature == "lz"))
         };
         let packing = self.stamping.apply(self.choosing.apply(self.coding.options_over(has_lz)?)?)?;
@@ -120,6 +121,7 @@ impl Update {
 
 impl Remove {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        self.revising.check(&self.archive, [])?;
         let selection = extract::selection(&self.paths, self.glob)?;
         self.revising.run(console, common, &self.archive, |revision, each| {
             console.job().remove(revision, &selection, each)
@@ -128,6 +130,10 @@ impl Remove {
 }
 
 impl Revising {
+    fn check<'a>(&'a self, archive: &'a Path, lists: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
+        self.sealing.check(self.output.as_deref().unwrap_or(archive), lists.into_iter().chain([archive]))
+    }
+
     fn run(
         &self,
         console: &Console,
@@ -164,16 +170,23 @@ impl Revising {
                     "name a new archive with -o",
                 ));
             }
+            // The job opens it under a lock. Any question is asked here, before that.
+            if archive.is_file() {
+                self.sealing.opening.archive(console, archive)?;
+            }
+            let mut revision = self.sealing.settle()?.revision(Revision::in_place(archive));
+            if let Some(identities) = self.sealing.opening.identities() {
+                revision = revision.decrypt(identities);
+            }
             signals::catch();
-            return Ok(Revision::in_place(archive));
+            return Ok(revision);
         };
         streams::check_open(new)?;
         slips::keep_input(archive, new)
             .map_err(|failure| Failure { hint: Some("drop -o to change it in place".into()), ..failure })?;
         slips::check_ending(console, common, new, Format::Phz);
-        Ok(Revision::copy(
-            self.opening.archive(archive)?,
-            streams::output_like(archive, new, common)?.sync(true),
-        ))
+        let input = self.sealing.opening.archive(console, archive)?;
+        let output = self.sealing.settle()?.output(streams::output_like(archive, new, common)?.sync(true));
+        Ok(Revision::copy(input, output))
     }
 }

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
-use crate::streams::Opening;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -22,6 +22,7 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(&self, console: &Console) -> Outcome {
-        Ok(console.conclude("verified", &console.job().verify(self.opening.archive(&self.archive)?)?))
+        Ok(console
+            .conclude("verified", &console.job().verify(self.opening.archive(console, &self.archive)?)?))
     }
 }

@@ -43,6 +43,11 @@ pub struct Choosing {
 }
 
 impl Choosing {
+    /// The files of names and of patterns.
+    pub fn lists(&self) -> impl Iterator<Item = &Path> {
+        self.excluding.files().chain(self.files_from.as_deref())
+    }
+
     /// Where the sources that were `typed` are. With a list and no source, that is the current directory.
     pub fn located(&self, typed: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
         self.excluding.check_stdin(typed.iter().chain(&self.files_from).map(PathBuf::as_path))?;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::Selection;
 
-use super::failure::{Failure, Outcome};
+use super::failure::Outcome;
 use super::file_list::FileList;
 
 pub const HEADING: &str = "Choosing files";
@@ -28,13 +28,7 @@ impl Excluding {
 
     /// `others` are the command's other inputs. Whichever came second would find standard input empty.
     pub fn check_stdin<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
-        if self.files().chain(others).filter(|input| FileList::is_stdin(input)).count() > 1 {
-            return Err(Failure::usage(
-                "two inputs cannot both come from standard input",
-                "put one in a file",
-            ));
-        }
-        Ok(())
+        FileList::check_stdin(self.files().chain(others))
     }
 
     /// This reads the files, so call it once.

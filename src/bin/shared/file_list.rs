@@ -26,6 +26,17 @@ impl FileList {
         list == Path::new("-") || list == Path::new("/dev/stdin")
     }
 
+    /// Fails if more than one of a command's `inputs` is standard input.
+    pub fn check_stdin<'a>(inputs: impl Iterator<Item = &'a Path>) -> Outcome<()> {
+        if inputs.filter(|input| FileList::is_stdin(input)).count() > 1 {
+            return Err(Failure::usage(
+                "two inputs cannot both come from standard input",
+                "put one in a file",
+            ));
+        }
+        Ok(())
+    }
+
     /// The list in the file, or on standard input for `-`.
     pub fn read(list: &Path) -> Outcome<FileList> {
         let mut bytes = Vec::new();

@@ -24,11 +24,17 @@ pub struct Common {
     pub force: bool,
 }
 
-/// The archive's own name less `.phz`, for an output that was not named.
+/// The archive's own name less `.phz` and `.age`, for an output that was not named.
 pub fn stem_of(archive: &Path) -> Outcome<PathBuf> {
     let text = archive.to_str().filter(|text| text.contains("://"));
     let path = text.and_then(|url| url.split(['?', '#']).next()).map_or(archive, Path::new);
-    let stem = path.file_stem().filter(|stem| is_called_phz(path) && *stem != "." && *stem != "..");
+    let plain = without_age(path);
+    let stem = if is_called_phz(path) {
+        plain.file_stem()
+    } else {
+        plain.file_name().filter(|_| is_called_age(path))
+    };
+    let stem = stem.filter(|stem| *stem != "." && *stem != "..");
     stem.map(PathBuf::from).ok_or_else(|| {
         Failure::usage(
             "the archive is not called NAME.phz, so the output needs a name",
@@ -46,8 +52,17 @@ pub fn is_pipe(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+pub fn is_called_age(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("age"))
+}
+
+pub fn without_age(path: &Path) -> PathBuf {
+    if is_called_age(path) { path.with_extension("") } else { path.to_owned() }
+}
+
+/// Whether it ends in `.phz` or `.phz.age`.
 pub fn is_called_phz(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension == "phz")
+    without_age(path).extension().is_some_and(|extension| extension == "phz")
 }
 
 /// Whether it was probably meant as a URL, of whatever scheme.

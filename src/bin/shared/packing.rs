@@ -9,7 +9,7 @@ use super::choosing::Choosing;
 use super::coding::Coding;
 use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
-use super::options::{Common, has_scheme, is_called_phz, is_pipe};
+use super::options::{Common, has_scheme, is_called_age, is_called_phz, is_pipe};
 use super::slips::{self, Format};
 use super::stamping::Stamping;
 
@@ -77,7 +77,7 @@ impl Packing {
         meant: impl FnOnce(&[PathBuf]) -> String,
     ) -> Outcome<()> {
         self.stamping.check_for_slips(console);
-        for list in self.choosing.excluding.files().chain(self.choosing.files_from.as_deref()) {
+        for list in self.choosing.lists() {
             slips::keep_input(list, &paths.archive)?;
         }
         if paths.naming == Naming::LastArgument {
@@ -144,7 +144,7 @@ pub fn check_order(sources: &[PathBuf], last: &Path, example: &str) -> Outcome<(
             if is_called_phz(first)
                 && !is_called_phz(last)
                 && !is_pipe(last)
-                && (last.is_dir() || last.is_file()) =>
+                && (last.is_dir() || last.is_file() && !is_called_age(first)) =>
         {
             Err(Failure::usage(
                 format_args!("{}: the archive's name comes last", shown(first)),

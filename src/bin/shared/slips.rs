@@ -8,12 +8,12 @@ use phz::{Archive, EntryKind};
 
 use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
-use super::options::{Common, has_scheme, is_stream, stem_of};
+use super::options::{Common, has_scheme, is_called_age, is_stream, stem_of, without_age};
 
 /// The endings of other formats' names.
-const OTHER_FORMATS: [&str; 20] = [
-    "7z", "age", "br", "bz2", "cpio", "gpg", "gz", "jar", "lz", "lz4", "lzma", "rar", "sqsh", "tbz2", "tgz",
-    "txz", "tzst", "xz", "zip", "zst",
+const OTHER_FORMATS: [&str; 19] = [
+    "7z", "br", "bz2", "cpio", "gpg", "gz", "jar", "lz", "lz4", "lzma", "rar", "sqsh", "tbz2", "tgz", "txz",
+    "tzst", "xz", "zip", "zst",
 ];
 
 /// What a command writes.
@@ -70,7 +70,7 @@ pub fn check_output(
     if is_stream(path) {
         return Ok(());
     }
-    let extension = path.extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase);
+    let extension = ending_of(path);
     if common.force && holds_something_else(path, extension.as_deref(), format) {
         let what = match format {
             Format::Phz => "is not a phz archive",
@@ -84,9 +84,25 @@ pub fn check_output(
     Ok(())
 }
 
+/// In lower case, and not counting `.age`.
+fn ending_of(path: &Path) -> Option<String> {
+    without_age(path).extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase)
+}
+
+/// For an output that will be plain.
+pub fn refuse_age_name(output: &Path, hint: &str) -> Outcome<()> {
+    if !is_called_age(output) {
+        return Ok(());
+    }
+    Err(Failure::usage(
+        format_args!("{}: is named like an encrypted file, but would not be one", archive_typed(output)),
+        hint,
+    ))
+}
+
 /// Warns of an output that is named for another format.
 pub fn check_ending(console: &Console, common: &Common, path: &Path, format: Format) {
-    let extension = path.extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase);
+    let extension = ending_of(path);
     if let (Some(own), Some(given)) = (format.extension(), extension.as_deref())
         && !is_stream(path)
         && given != own
@@ -113,6 +129,8 @@ fn holds_something_else(path: &Path, extension: Option<&str>, format: Format) ->
     }
     match format {
         Format::Plain => Format::of_start(&start) == Format::Phz && extension == Some("phz"),
+        // What it holds is unknown, but only an encrypted file may take its place.
+        _ if is_called_age(path) && start.starts_with(b"age-encryption.org/") => false,
         _ => Format::of_start(&start) != format && extension != format.extension(),
     }
 }

@@ -102,7 +102,8 @@ impl Job<'_> {
         each: impl FnMut(&Change) -> io::Result<()>,
     ) -> Result<Report> {
         self.run_reading(archive.is_remote(), |run| {
-            let (archive, exclusion) = (open_archive(spool(run, archive)?)?, options.packing.exclusion());
+            let (archive, exclusion) =
+                (open_archive(spool(run, archive, None)?)?, options.packing.exclusion());
             options.check_structure(run, &archive)?;
             let mut tree = Tree::new(run, sources, &options.packing)?;
             tree.leave_out(archive.source().file.map(|file| OwnFile::of(file.id)).as_slice())?;
@@ -129,7 +130,7 @@ impl Job<'_> {
         each: impl FnMut(&Change) -> io::Result<()>,
     ) -> Result<Report> {
         self.run_reading(old.is_remote() || new.is_remote(), |run| {
-            let (old, new) = (open_archive(spool(run, old)?)?, open_archive(spool(run, new)?)?);
+            let (old, new) = (open_archive(spool(run, old, None)?)?, open_archive(spool(run, new, None)?)?);
             options.check_structure(run, &old).and_then(|()| options.check_structure(run, &new))?;
             let new_readers = Some(PieceReader::pool_attached(new.source(), run.kernel));
             let (comparer, exclusion) =

@@ -8,7 +8,7 @@ use super::diff::open_archive;
 use super::edits::Edits;
 use super::parts;
 use super::refill::Refiller;
-use crate::io::{Input, Original, Output, OwnFile, Sink};
+use crate::io::{Encryption, Identities, Input, Original, Output, OwnFile, Recipients, Sink};
 use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, spool};
 use crate::run::{Run, Stage};
 use crate::tree::{Loader, Navigator, Tally};
@@ -19,6 +19,8 @@ use crate::write::{Coders, FrameWriter, Manner, PackOptions, Packed};
 pub struct Revision<'a> {
     place: Place<'a>,
     dry_run: bool,
+    identities: Option<Identities>,
+    encryption: Encryption,
 }
 
 enum Place<'a> {
@@ -37,12 +39,14 @@ impl<'a> Revision<'a> {
     /// changes, the file is not touched. A second such job waits for the first, and readers are not
     /// disturbed.
     pub fn in_place(archive: impl AsRef<Path>) -> Revision<'a> {
-        Revision { place: Place::Same(archive.as_ref().to_owned()), dry_run: false }
+        let place = Place::Same(archive.as_ref().to_owned());
+        Revision { place, dry_run: false, identities: None, encryption: Encryption::Unsaid }
     }
 
     /// The result goes to `new`, even if nothing changes. A stream is first copied to a temporary file.
     pub fn copy(archive: Input<'a>, new: Output<'a>) -> Revision<'a> {
-        Revision { dry_run: new.is_dry_run(), place: Place::Other(archive, new) }
+        let (dry_run, encryption) = (new.is_dry_run(), new.encryption.clone());
+        Revision { place: Place::Other(archive, new), dry_run, identities: None, encryption }
     }
 
     /// Whether the changes are only to be reported.
@@ -51,23 +55,55 @@ impl<'a> Revision<'a> {
         Revision { dry_run, ..self }
     }
 
+    /// Like [`Input::decrypt`], for the old archive. If that is encrypted, the job fails unless it is told what
+    /// the new one is to be, since an age file does not record its recipients.
+    #[must_use]
+    pub fn decrypt(self, identities: &Identities) -> Revision<'a> {
+        Revision { identities: Some(identities.clone()), ..self }
+    }
+
+    /// Like [`Output::encrypt`], for the new archive. That is then written even if nothing changes, since the
+    /// recipients may have.
+    #[must_use]
+    pub fn encrypt(self, recipients: &Recipients) -> Revision<'a> {
+        Revision { encryption: Encryption::To(recipients.clone()), ..self }
+    }
+
+    /// Like [`Output::unencrypted`], for the new archive.
+    #[must_use]
+    pub fn unencrypted(self) -> Revision<'a> {
+        Revision { encryption: Encryption::None, ..self }
+    }
+
     pub(super) fn is_remote(&self) -> bool {
         matches!(&self.place, Place::Other(input, _) if input.is_remote())
     }
 
     /// The new file is begun at once, so that its time of birth comes before anything is compared.
     pub(super) fn open(self, run: &Run<'_>) -> Result<Draft<'a>> {
-        Ok(match self.place {
+        let (mut input, mut output, original) = match self.place {
             Place::Same(path) => {
                 let original = Original::open(&path, !self.dry_run, |waiting| run.problems.warn(waiting))?;
-                let out = Output::file(&path).overwrite(true).mode(0o600).dry_run(self.dry_run).open();
-                Draft { old: open_archive(original.source()?)?, original: Some(original), out }
+                (
+                    Input::from_source(original.source()?),
+                    Output::file(&path).overwrite(true).mode(0o600),
+                    Some(original),
+                )
             }
-            Place::Other(input, output) => {
-                let out = output.dry_run(self.dry_run).open()?;
-                Draft { old: open_archive(spool(run, input)?)?, original: None, out: Ok(out) }
-            }
-        })
+            Place::Other(input, output) => (input, output, None),
+        };
+        if let Some(identities) = &self.identities {
+            input = input.decrypt(identities)?;
+        }
+        self.encryption.check_for(&input)?;
+        let stays_plain = !input.is_decrypted() && !matches!(self.encryption, Encryption::To(_));
+        output.encryption = self.encryption;
+        let out = match output.dry_run(self.dry_run).open() {
+            Err(error) if original.is_none() => return Err(error),
+            out => out,
+        };
+        let old = open_archive(spool(run, input, out.as_ref().ok())?)?;
+        Ok(Draft { old, original, out, stays_plain })
     }
 }
 
@@ -77,6 +113,8 @@ pub struct Draft<'a> {
     original: Option<Original>,
     /// That it cannot be made matters only if something changes.
     out: Result<Sink<'a>>,
+    /// Whether neither the old archive nor the new one is encrypted.
+    stays_plain: bool,
 }
 
 /// What it takes to code the entries.
@@ -110,7 +148,7 @@ impl Draft<'_> {
     ) -> Result<Report> {
         let name = self.old.source().name.clone();
         run.progress.start_pass(self.old.file_bytes());
-        if edits.is_empty && coding.can_copy && self.original.is_some() {
+        if edits.is_empty && coding.can_copy && self.original.is_some() && self.stays_plain {
             return run.finish(name, "");
         }
         let mut out = self.out?;

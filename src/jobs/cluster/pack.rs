@@ -11,7 +11,7 @@ use std::path::Path;
 use super::loads::ENTRY_WEIGHT;
 use super::scouting::{Ranks, SCAN, scout};
 use super::stretches::StretchWriter;
-use super::team::{Group, Summary, Team};
+use super::team::{Group, Summary, Team, no_encryption};
 use super::wire::{Message, Reader};
 use crate::format::header;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
@@ -143,6 +143,9 @@ fn pack_as_rank(
 
 /// The file being written, and its directory.
 fn shared_file<'a>(out: &'a Sink<'_>) -> Result<(&'a PendingFile, &'a Path)> {
+    if out.is_encrypted() {
+        return Err(no_encryption().about(&out.name));
+    }
     out.pending().ok_or_else(|| {
         Error::new(ErrorKind::InvalidInput, "ranks can share only a regular file")
             .about(&out.name)

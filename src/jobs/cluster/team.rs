@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use super::wire::{Message, Reader};
-use crate::format::check_header;
+use crate::format::{age, check_header};
 use crate::io::{Input, Source};
 use crate::run::Run;
 use crate::util::{Buffer, Error, ErrorKind, Report, Result, Subject, cancel};
@@ -96,6 +96,9 @@ impl Team<'_> {
             let source = Input::open(archive)?.into_source()?;
             let mut ends = Buffer::default();
             source.read(0..512, &mut ends)?;
+            if ends.starts_with(age::MAGIC) {
+                return Err(no_encryption().about(&source.name));
+            }
             check_header(&ends).map_err(|error| error.about(&source.name))?;
             source.read(source.len.saturating_sub(512)..source.len, &mut ends)?;
             Ok((source, ends))
@@ -148,4 +151,9 @@ impl Team<'_> {
         }
         Ok(bytes_by_rank)
     }
+}
+
+pub fn no_encryption() -> Error {
+    Error::new(ErrorKind::Unsupported, "a cluster cannot write or read an encrypted archive")
+        .with_hint("use plain phz")
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::tar::starts_like_tar;
-use crate::format::{check_header, compressor_of, foreign_format, starts_like_zip};
+use crate::format::{age, check_header, compressor_of, foreign_format, starts_like_zip};
 use crate::util::{Error, ErrorKind, Result};
 
 /// A format that [`Job::convert`](crate::Job::convert) reads and writes. All but the first two need the
@@ -68,6 +68,7 @@ impl ArchiveFormat {
             Some("xz") => ArchiveFormat::TarXz,
             Some("bzip2") => ArchiveFormat::TarBz2,
             _ if starts_like_zip(start) => ArchiveFormat::Zip,
+            _ if age::refusal(start).is_some() => return None,
             _ if check_header(start).is_err_and(|error| error.kind() == ErrorKind::NotAnArchive) => {
                 return None;
             }
@@ -107,6 +108,9 @@ impl ArchiveFormat {
 }
 
 pub fn unknown_format(start: &[u8]) -> Error {
+    if let Some(refusal) = age::refusal(start) {
+        return refusal;
+    }
     let (what, hint) = match foreign_format(start) {
         Some(foreign) => foreign,
         None if start.is_empty() => ("it is empty".into(), "check the command or download that made it".into()),

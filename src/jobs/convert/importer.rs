@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::names::{Admission, Names};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
-use crate::io::{Sink, Source};
+use crate::io::Sink;
 use crate::read::{Exclusion, Sightings};
 use crate::run::Run;
 use crate::tree::SizeLimit;
@@ -88,7 +88,6 @@ pub fn import<'o>(
         let plan = names.survivors(&writer.finish_as_draft()?)?;
         // A dry run has no draft, and has named every entry already.
         let Some(draft) = out.restart()? else { return Ok(()) };
-        let draft = Source::new(draft, out.name.clone())?;
         return copy_entries(run, &draft, &plan, Writer::on(out, coders, &run.workers));
     }
     for (path, metadata) in names.into_directories() {

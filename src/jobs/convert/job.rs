@@ -50,12 +50,15 @@ impl Job<'_> {
         self.run_reading(input.is_remote(), |run| {
             let (name, export) =
                 (input.name.clone(), Export { to, level: to.level(options.level)?, options });
-            let mut out = output.open()?;
+            let mut out = output.open_for(&input)?;
             let converted = match (format_of(&mut input).map_err(|error| error.about(&name))?, to) {
-                (ArchiveFormat::Phz, _) => export.write(run, spool(run, input)?, &export.picking(), &mut out),
+                (ArchiveFormat::Phz, _) => {
+                    export.write(run, spool(run, input, Some(&out))?, &export.picking(), &mut out)
+                }
                 (from, ArchiveFormat::Phz) => import(run, input, from, options, &mut out),
                 (from, _) => {
-                    let between = import_aside(run, input, from, options)?;
+                    let is_secret = input.is_decrypted() || out.is_encrypted();
+                    let between = import_aside(run, input, from, options, is_secret)?;
                     export.write(run, between, &Picking::default(), &mut out)
                 }
             };
@@ -76,7 +79,7 @@ impl Job<'_> {
         self.run(|run| {
             // Bad options are refused before the output is opened or the input read.
             options.coders(run)?;
-            let (name, mut out) = (tar.name.clone(), output.open()?);
+            let (name, mut out) = (tar.name.clone(), output.open_for(&tar)?);
             import(run, tar, ArchiveFormat::Tar, &ConvertOptions::new().packing(options.clone()), &mut out)?;
             run.commit(out)?;
             run.finish(name, REMAINS)
@@ -96,7 +99,7 @@ impl Job<'_> {
             let (name, mut out) = (input.name.clone(), tar.dry_run(is_dry_run).open()?);
             let limited = ConvertOptions { max_size: options.max_size, ..ConvertOptions::new() };
             let export = Export { to: ArchiveFormat::Tar, level: 0, options: &limited };
-            export.write(run, spool(run, input)?, &options.picking, &mut out)?;
+            export.write(run, spool(run, input, Some(&out))?, &options.picking, &mut out)?;
             run.commit(out)?;
             run.finish(name, REMAINS)
         })
@@ -117,18 +120,21 @@ fn import(
     options: &ConvertOptions,
     out: &mut Sink<'_>,
 ) -> Result<()> {
-    let name = input.name.clone();
-    let imported =
-        importer::import(run, out, &options.packing, options.max_size, |importer| match from.compression() {
+    let (name, packing, limit) = (input.name.clone(), &options.packing, options.max_size);
+    let imported = if from == ArchiveFormat::Zip {
+        let zip = spool(run, input, Some(out))?;
+        importer::import(run, out, packing, limit, |importer| zip::import(run, zip, importer))
+    } else {
+        importer::import(run, out, packing, limit, |importer| match from.compression() {
             Some(compression) => {
                 tar::import(run, decompress::decompressed(compression, input.into_stream())?, &name, importer)
             }
-            None if from == ArchiveFormat::Zip => zip::import(run, spool(run, input)?, importer),
             None => {
                 run.progress.set_total(input.len());
                 tar::import(run, input.into_stream(), &name, importer)
             }
-        });
+        })
+    };
     imported.map_err(|error| match error.in_data().about(&name) {
         error if error.kind() == ErrorKind::NotAnArchive && from.compression().is_some() => error.with_hint(
             "it is compressed, but what it holds is no tar file; decompress it, and pack the result",
@@ -143,11 +149,14 @@ fn import_aside(
     input: Input<'_>,
     from: ArchiveFormat,
     options: &ConvertOptions,
+    is_secret: bool,
 ) -> Result<Source> {
-    let (name, mut aside) = (input.name.clone(), Sink::temporary(&run.temporary_directory())?);
+    let (name, mut aside) = (input.name.clone(), Sink::temporary(&run.temporary_directory(), is_secret)?);
     let options = options.clone().packing(PackOptions::new().method(Method::Lz(1)));
     import(run, input, from, &options, &mut aside)?;
-    Source::new(aside.restart()?.expect("it is a file"), name)
+    let mut archive = aside.restart()?.expect("it is a file");
+    archive.name = name;
+    Ok(archive)
 }
 
 struct Export<'a> {

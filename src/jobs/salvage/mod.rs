@@ -18,6 +18,8 @@ impl Job<'_> {
     /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost
     /// its start, its end or a stretch in between. A stream is first copied to a temporary file.
     ///
+    /// Of an encrypted archive, that is what its sound chunks hold.
+    ///
     /// Each loss is a warning: see [`Report::incomplete`]. Unless `options` name a method, an archive
     /// that used lz or zstd gets that again, at the usual level and block size.
     ///
@@ -27,8 +29,8 @@ impl Job<'_> {
         self.run_reading(input.is_remote(), |run| {
             // Bad options are refused before the output is opened or the input read.
             options.coders(run)?;
-            let mut out = output.open()?;
-            let remains = search::search(run, spool(run, input)?)?;
+            let mut out = output.open_for(&input)?;
+            let remains = search::search(run, spool(run, input, Some(&out))?.forgiving())?;
             let lose = |path: &EntryPath, why: &str| {
                 run.problems.skip(Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path))
             };

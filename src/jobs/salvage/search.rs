@@ -87,8 +87,9 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
     let (unmoved, mut part) = (shifted(&damaged, 0)?, Buffer::default());
     unmoved.read(0..512, &mut part)?;
     let header = check_header(&part);
-    if let Some(too_new) = header.clone().err().filter(|error| error.kind() == ErrorKind::Unsupported) {
-        return Err(too_new.about(&damaged.name));
+    let is_unreadable = |error: &Error| matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::NoKey);
+    if let Some(refusal) = header.clone().err().filter(is_unreadable) {
+        return Err(refusal.about(&damaged.name));
     }
     let (mut heads, last_found) = heads(run, &unmoved)?;
     let footer = heads.last().filter(|(position, head)| {

@@ -113,7 +113,8 @@ impl Archive {
     /// Opens the archive in memory, at a URL, or in any other input with random access.
     ///
     /// # Errors
-    /// If the input is a stream or not an archive, needs a newer phz, or has no sound footer.
+    /// If the input is a stream or not an archive, needs a newer phz or [a key](Input::decrypt), or has no
+    /// sound footer.
     pub fn new(input: Input<'_>) -> Result<Archive> {
         Archive::with_options(input, &ArchiveOptions::new())
     }
@@ -159,6 +160,11 @@ impl Archive {
         self.index.features.lz.then_some("lz").into_iter()
     }
 
+    /// Whether it is read out of an age file.
+    pub fn is_encrypted(&self) -> bool {
+        self.source().is_decrypted()
+    }
+
     /// How many entries it has.
     pub fn entry_count(&self) -> u64 {
         self.index.footer.entries
@@ -169,7 +175,7 @@ impl Archive {
         self.index.footer.file_bytes
     }
 
-    /// Its own size.
+    /// Its own size, without what encryption adds.
     pub fn archive_bytes(&self) -> u64 {
         self.source().len
     }

@@ -5,7 +5,7 @@ use std::io::Read;
 use super::tape::Tape;
 use crate::format::{Features, HEADER_LEN, PartHead, PartKind, Place, Record, TableReader, check_header};
 use crate::read::piece::Data;
-use crate::util::{Error, Name, Result, cancel};
+use crate::util::{Error, ErrorKind, Name, Result, cancel};
 
 const SEARCH_LEN: usize = 256 << 10;
 
@@ -31,6 +31,7 @@ impl Part {
     }
 }
 
+#[allow(clippy::large_enum_variant)] // Damage is rare.
 pub enum Cut {
     Part(Part, Data),
     /// What lies where a part should be is none.
@@ -129,6 +130,12 @@ impl<R: Read> Iterator for Parts<R> {
     type Item = Result<Cut>;
 
     fn next(&mut self) -> Option<Result<Cut>> {
-        self.step().inspect_err(|_| self.ended = true).transpose()
+        match self.step().inspect_err(|_| self.ended = true) {
+            // A chunk of an age file. What came before it is as good as in an archive that is cut short.
+            Err(error) if error.kind() == ErrorKind::Damaged => {
+                Some(Ok(Cut::Damage(error.so("nothing after it was read"))))
+            }
+            outcome => outcome.transpose(),
+        }
     }
 }

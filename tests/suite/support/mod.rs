@@ -209,6 +209,7 @@ impl Scratch {
             "SOURCE_DATE_EPOCH",
             "CLICOLOR_FORCE",
             "COLUMNS",
+            "PHZ_IDENTITY",
             "http_proxy",
             "https_proxy",
             "all_proxy",
@@ -243,6 +244,31 @@ impl Scratch {
             "unset NO_COLOR; printf '{typed}' | TERM=xterm SHELL=/bin/sh script -qec '. ./.command' /dev/null"
         ))
     }
+
+    /// Like [`on_terminal`](Self::on_terminal), but types each answer only when a passphrase is asked for and
+    /// the terminal has stopped showing what is typed.
+    #[cfg(feature = "encryption")]
+    pub fn answering(&self, command: &str, answers: &[&str]) -> Ran {
+        self.write(".command", format!("tty > .tty; set -o pipefail; {command}"));
+        let mut script = self.command("script");
+        script.args(["-qec", ". ./.command", "/dev/null"]).env("SHELL", "/bin/bash").stdin(Stdio::piped());
+        let (mut child, mut shown) = (script.spawn().unwrap(), Vec::new());
+        let mut keyboard = child.stdin.take().unwrap();
+        for answer in answers {
+            let start = shown.len();
+            while !(shown[start..].ends_with(b": ") && shown.len() > start + 12) {
+                let mut byte = [0];
+                let read = std::io::Read::read_exact(child.stdout.as_mut().unwrap(), &mut byte);
+                assert!(read.is_ok(), "nothing was asked: {}", String::from_utf8_lossy(&shown));
+                shown.push(byte[0]);
+            }
+            wait_until(|| self.sh("stty -a < $(cat .tty) | grep -e '-echo '").status == 0);
+            keyboard.write_all(answer.as_bytes()).unwrap();
+        }
+        let mut ran = Ran::of(child.wait_with_output().unwrap());
+        ran.out.splice(..0, shown);
+        ran
+    }
 }
 
 impl Drop for Scratch {
@@ -261,7 +287,7 @@ pub fn signal(child: &std::process::Child, signal: rustix::process::Signal) {
 
 /// Polls until `condition` holds. The deadline only turns a hang into a failure.
 #[track_caller]
-#[cfg(any(feature = "http", all(feature = "mount", target_os = "linux")))]
+#[cfg(any(feature = "http", feature = "encryption", all(feature = "mount", target_os = "linux")))]
 pub fn wait_until(mut condition: impl FnMut() -> bool) {
     for _ in 0..12_000 {
         if condition() {

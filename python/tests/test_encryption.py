@@ -1,0 +1,115 @@
+"""Encrypted archives, with keys and files of the `age` command's making."""
+
+import io
+import os
+import pickle
+import subprocess
+from pathlib import Path
+
+import fsspec
+import pandas
+import pytest
+from support import BIG, FILES, archive_of, files_under, flipped, in_children
+
+import phz
+
+
+def run(*command, given=None):
+    return subprocess.run(command, input=given, capture_output=True, check=True).stdout
+
+
+@pytest.fixture
+def public():
+    """Of the secret key in `key`."""
+    run("age-keygen", "-o", "key")
+    return run("age-keygen", "-y", "key").decode().strip()
+
+
+@pytest.fixture
+def encrypted(public):
+    Path("a.phz.age").write_bytes(run("age", "-r", public, given=archive_of(FILES)))
+    return Path("a.phz.age")
+
+
+def test_age_reads_what_pack_and_a_writer_encrypt(public, tree, packed):
+    Path("team").write_text(f"# all of us\n{public}\n")
+    for recipients in (public, [public], Path("team")):
+        phz.pack(tree, "a.phz.age", recipients=recipients, overwrite=True)
+        assert run("age", "-d", "-i", "key", "a.phz.age") == packed.read_bytes()
+        assert run("age", "-d", "-i", "key", given=archive_of(FILES, recipients=recipients)) == archive_of(
+            FILES
+        )
+
+
+def test_every_source_is_read_with_the_key_and_none_without(encrypted, server):
+    server.content = encrypted.read_bytes()
+    run("age-keygen", "-o", "other")
+    with encrypted.open("rb") as file:
+        for source in (encrypted, server.content, file, server.url):
+            for identity in ("key", Path("key").read_bytes(), ["other", Path("key")]):
+                assert phz.Archive(source, identity=identity).read_many(FILES) == list(FILES.values())
+            for identity in (None, "other"):
+                with pytest.raises(phz.LockedArchive, match="check the arguments identity"):
+                    phz.Archive(source, identity=identity)
+    assert phz.verify(encrypted, identity="key").file_bytes == sum(map(len, FILES.values()))
+    with subprocess.Popen(["cat", encrypted], stdout=subprocess.PIPE) as cat:
+        phz.unpack(cat.stdout, "out", identity="key")
+    assert files_under(Path("out")) == FILES
+
+
+def test_fsspec_takes_the_key_as_an_option_or_from_the_environment(encrypted, monkeypatch):
+    assert fsspec.filesystem("phz", fo="a.phz.age", identity="key").cat_file("big.bin", 5, 9) == BIG[5:9]
+    url = "phz://t.csv::a.phz.age"
+    assert list(pandas.read_csv(url, storage_options={"phz": {"identity": "key"}})["square"]) == [1, 4, 9]
+    monkeypatch.setenv("PHZ_IDENTITY", "key")
+    assert list(pandas.read_csv(url)["square"]) == [1, 4, 9]
+
+
+def test_it_follows_its_user_into_other_processes(encrypted, server):
+    server.content = encrypted.read_bytes()
+    archives = [phz.Archive(source, identity="key", cache_size=0) for source in (encrypted, server.url)]
+    pickled = pickle.dumps(archives)
+    assert b"AGE-SECRET" not in pickled
+    os.chdir("/")
+    assert [archive.read("big.bin") for archive in pickle.loads(pickled)] == [BIG, BIG]
+    assert in_children(lambda: all(archive.read("big.bin") == BIG for archive in archives), 2) == [True, True]
+
+
+def test_a_passphrase_opens_the_archive_or_a_locked_key():
+    content = archive_of(FILES, passphrase="correct horse")
+    assert phz.Archive(content, passphrase="correct horse").read("big.bin") == BIG
+    with pytest.raises(phz.LockedArchive, match="does not open it"):
+        phz.Archive(content, passphrase="battery")
+    run("ssh-keygen", "-qt", "ed25519", "-a", "1", "-N", "sesame", "-f", "ed")
+    content = archive_of(FILES, recipients=Path("ed.pub"))
+    assert phz.Archive(content, identity="ed", passphrase="sesame").read("big.bin") == BIG
+
+
+def test_a_changed_chunk_costs_only_its_file(encrypted):
+    archive = phz.Archive(flipped(encrypted.read_bytes(), 500_000), identity="key")
+    assert archive.read("t.csv") == FILES["t.csv"]
+    with pytest.raises(phz.DamagedArchive, match="encrypted chunk"):
+        archive.read("big.bin")
+
+
+def test_a_slip_never_gives_a_plain_archive_or_shows_a_secret(public, encrypted, tree):
+    secret = Path("key").read_text().split()[-1]
+    for options in (
+        {},
+        {"recipients": []},
+        {"recipients": ""},
+        {"passphrase": ""},
+        {"recipients": secret},
+        {"recipients": Path("key")},
+    ):
+        with pytest.raises(ValueError) as by_pack:
+            phz.pack(tree, "new.age", **options)
+        with pytest.raises(ValueError) as by_writer:
+            phz.Writer("new.age", **options)
+        assert secret not in f"{by_pack.value}{by_writer.value}"
+        assert not Path("new.age").exists()
+    with pytest.raises(ValueError, match="both with a passphrase and to keys"):
+        phz.pack(tree, io.BytesIO(), recipients=public, passphrase="both")
+    with pytest.raises(ValueError, match="in place of a file's name") as raised:
+        phz.Archive(encrypted, identity=secret)
+    assert secret not in str(raised.value)

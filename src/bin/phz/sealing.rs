@@ -1,0 +1,139 @@
+//! Whether the commands that write an archive encrypt it, and for whom.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use phz::{Output, Recipients, Revision};
+
+use crate::opening::{self, HEADING, Opening};
+use crate::secrets;
+use crate::shared::failure::{Failure, Outcome};
+use crate::shared::file_list::FileList;
+use crate::shared::slips;
+
+// A doc comment would replace the command's own help.
+#[derive(Args, Debug)]
+#[command(mut_arg("passphrase", |passphrase| passphrase.hide(false)))]
+pub struct Sealing {
+    /// Encrypt to this age or SSH public key; may be repeated
+    #[arg(long, value_name = "KEY", help_heading = HEADING, display_order = 50)]
+    recipient: Vec<String>,
+    /// Encrypt to the public keys in FILE, one on each line
+    #[arg(long, value_name = "FILE", help_heading = HEADING, display_order = 51)]
+    recipients_file: Vec<PathBuf>,
+    /// Write a plain file, though the input is encrypted
+    #[arg(long, conflicts_with_all = ["recipient", "recipients_file"], help_heading = HEADING, display_order = 55)]
+    no_encrypt: bool,
+    #[command(flatten)]
+    pub opening: Opening,
+}
+
+impl Sealing {
+    fn has_keys(&self) -> bool {
+        !self.recipient.is_empty() || !self.recipients_file.is_empty()
+    }
+
+    fn has_passphrase(&self) -> bool {
+        self.opening.passphrase || self.opening.passphrase_file.is_some()
+    }
+
+    /// Beside recipients or `--no-encrypt`, a passphrase is only the input's.
+    pub fn encrypts(&self) -> bool {
+        self.has_keys() || self.has_passphrase() && !self.no_encrypt
+    }
+
+    /// A name that the user has not chosen, with `.age` if that is due.
+    pub fn default_name(&self, plain: PathBuf) -> PathBuf {
+        if self.encrypts() { plain.with_added_extension("age") } else { plain }
+    }
+
+    /// Call before anything is read. `inputs` are the other arguments that may be standard input.
+    pub fn check<'a>(&'a self, output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
+        let files = || self.opening.secret_files().chain(self.recipients_file.iter().map(PathBuf::as_path));
+        FileList::check_stdin(files().chain(inputs))?;
+        files().try_for_each(|file| slips::keep_input(file, output))?;
+        if self.encrypts() {
+            return Ok(());
+        }
+        slips::refuse_age_name(
+            output,
+            "add --recipient, --recipients-file or --passphrase, or choose another name",
+        )
+    }
+
+    /// For a command that reads no archive. To `age -e`, an identity is a way to name a recipient.
+    pub fn refuse_identity(&self) -> Outcome<()> {
+        if self.opening.identity.is_empty() {
+            return Ok(());
+        }
+        let hint = "to encrypt, give --recipient the public key, which `age-keygen -y FILE` prints";
+        Err(Failure::usage("--identity decrypts, and no archive is read here", hint))
+    }
+
+    /// Call once the input is open, and before signals are caught: it may ask for a passphrase.
+    pub fn settle(&self) -> Outcome<Settled> {
+        if self.has_passphrase()
+            && (self.has_keys() || self.no_encrypt)
+            && !self.opening.has_needed_passphrase()
+        {
+            let (other, hint) = match self.no_encrypt {
+                true => ("--no-encrypt", "drop one of the two"),
+                false => ("recipients", "age encrypts either with a passphrase or to keys; choose one"),
+            };
+            return Err(Failure::usage(format_args!("a passphrase cannot be combined with {other}"), hint));
+        }
+        let recipients = if self.has_keys() {
+            self.keys()?
+        } else if !self.encrypts() {
+            return Ok(if self.no_encrypt { Settled::Plain } else { Settled::Unsaid });
+        } else if let (false, Some(passphrase)) =
+            (self.opening.passphrase, self.opening.passphrase_in_file()?)
+        {
+            Recipients::passphrase(&passphrase.0)?
+        } else {
+            Recipients::passphrase(&secrets::ask_twice()?.0)?
+        };
+        Ok(Settled::For(recipients))
+    }
+
+    fn keys(&self) -> Outcome<Recipients> {
+        let mut recipients = Recipients::new();
+        for (number, key) in (1..).zip(&self.recipient) {
+            recipients = recipients.key(key).map_err(|error| {
+                let failure = Failure::from(error);
+                let which =
+                    if self.recipient.len() > 1 { format!(" number {number}") } else { String::new() };
+                Failure { message: format!("--recipient{which}: {}", failure.message), ..failure }
+            })?;
+        }
+        for file in &self.recipients_file {
+            recipients = recipients.file(opening::key_file(file))?;
+        }
+        Ok(recipients)
+    }
+}
+
+/// What the flags come to.
+pub enum Settled {
+    Unsaid,
+    Plain,
+    For(Recipients),
+}
+
+impl Settled {
+    pub fn output<'a>(&self, output: Output<'a>) -> Output<'a> {
+        match self {
+            Settled::Unsaid => output,
+            Settled::Plain => output.unencrypted(),
+            Settled::For(recipients) => output.encrypt(recipients),
+        }
+    }
+
+    pub fn revision<'a>(&self, revision: Revision<'a>) -> Revision<'a> {
+        match self {
+            Settled::Unsaid => revision,
+            Settled::Plain => revision.unencrypted(),
+            Settled::For(recipients) => revision.encrypt(recipients),
+        }
+    }
+}

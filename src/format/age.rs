@@ -1,0 +1,64 @@
+//! Where things lie in an age file (age-encryption.org/v1), in which an encrypted archive is kept.
+//!
+//! It is a text header, a nonce, and then the plaintext in chunks, each followed by its tag.
+#![cfg_attr(not(feature = "encryption"), allow(dead_code))]
+
+use std::ops::Range;
+
+use crate::util::{Error, ErrorKind};
+
+/// With its line's end, since a tar file may start with a member of such a name.
+pub const MAGIC: &[u8] = b"age-encryption.org/v1\n";
+pub const ARMOR_MAGIC: &[u8] = b"-----BEGIN AGE ENCRYPTED FILE-----";
+/// Our own limit, which is room for some ten thousand ordinary recipients.
+pub const MAX_HEADER_LEN: usize = 1 << 20;
+pub const NONCE_LEN: usize = 16;
+pub const CHUNK_LEN: u64 = 64 << 10;
+const TAG_LEN: u64 = 16;
+pub const STORED_CHUNK_LEN: u64 = CHUNK_LEN + TAG_LEN;
+
+/// How far the header and the nonce reach, if `start` has all of them.
+pub fn header_len(start: &[u8]) -> Option<usize> {
+    // No line but the last, which has the MAC, starts like this.
+    let last_line = memchr::memmem::find(start, b"\n---")? + 1;
+    let len = last_line + memchr::memchr(b'\n', &start[last_line..])? + 1 + NONCE_LEN;
+    (len <= start.len()).then_some(len)
+}
+
+/// Why a file that starts like this cannot be read as it is, if it is an age file.
+pub fn refusal(start: &[u8]) -> Option<Error> {
+    if start.starts_with(MAGIC) {
+        return Some(Error::no_key("is encrypted, and no key was given"));
+    }
+    start.starts_with(ARMOR_MAGIC).then(|| {
+        Error::new(ErrorKind::Unsupported, "is an age file in ASCII armor, which has no random access")
+            .with_hint("pipe it in by way of `age -d`, and encrypt without -a in future")
+    })
+}
+
+/// The chunks that follow the nonce. Offsets count from the first.
+#[derive(Clone, Copy)]
+pub struct Payload {
+    pub stored_len: u64,
+}
+
+impl Payload {
+    pub fn plain_len(self) -> u64 {
+        let whole = self.stored_len / STORED_CHUNK_LEN * CHUNK_LEN;
+        match self.stored_len % STORED_CHUNK_LEN {
+            0 => whole,
+            TAG_LEN if whole == 0 => 0,
+            // A scrap that is no chunk counts as one byte, so that it is read and found wanting.
+            rest => whole + rest.saturating_sub(TAG_LEN).max(1),
+        }
+    }
+
+    /// Where the content of a chunk lies in the plaintext.
+    pub fn plain(self, chunk: u64) -> Range<u64> {
+        chunk * CHUNK_LEN..self.plain_len().min((chunk + 1) * CHUNK_LEN)
+    }
+
+    pub fn stored(self, chunks: &Range<u64>) -> Range<u64> {
+        chunks.start * STORED_CHUNK_LEN..self.stored_len.min(chunks.end.saturating_mul(STORED_CHUNK_LEN))
+    }
+}

@@ -1,0 +1,25 @@
+//! Archives as age files. All cryptography is the `age` crate's.
+//!
+//! A file has a random key, which its header holds once for each of its `recipients`. A `sealer` writes it.
+//! One of the reader's `identities` takes the key out again, and the file is then `unlocked`: it can be read as
+//! a stream, or its `chunks` in any order. `keys` reads the kinds of key, and `key_file` the files that hold
+//! them, which may be `locked` too. `absent` stands in for all this in
+//! a build without the `encryption` feature.
+//!
+//! No message quotes a key, or a line of a file of keys, since it may be a secret in the wrong place.
+
+mod chunks;
+mod header;
+mod identities;
+mod key_file;
+mod keys;
+mod locked;
+mod recipients;
+mod sealer;
+mod unlocked;
+
+pub use identities::{DecryptingReader, Identities};
+pub use locked::Locked;
+pub use recipients::Recipients;
+pub use sealer::{EncryptingWriter, Sealer};
+pub use unlocked::Unlocked;

@@ -1,0 +1,95 @@
+//! An age file whose key is known.
+
+use std::io::{self, BufReader, Read};
+use std::sync::Arc;
+
+use age::stream::StreamReader;
+use age_core::format::FileKey;
+
+use super::chunks::{self, Chunks};
+use super::header::{Header, Joined};
+use crate::format::age::{CHUNK_LEN, STORED_CHUNK_LEN};
+use crate::io::source::Source;
+use crate::io::stream::NamedReader;
+use crate::util::{Error, Name, Result};
+
+#[derive(Clone)]
+pub struct Unlocked {
+    pub(super) header: Header,
+    key: Arc<FileKey>,
+}
+
+impl Unlocked {
+    /// Fails unless `key` authenticates the header.
+    pub(super) fn new(header: Header, key: FileKey) -> Result<Unlocked> {
+        header.reader(&key, io::empty())?;
+        Ok(Unlocked { header, key: key.into() })
+    }
+
+    /// How much of the file it takes to read the first `len` bytes of the plaintext.
+    pub fn stored_len_of(&self, len: usize) -> usize {
+        self.header.len() + len.div_ceil(CHUNK_LEN as usize) * STORED_CHUNK_LEN as usize
+    }
+
+    /// The plaintext of `file`, whose `start` has been read already and need not be again.
+    pub fn source(&self, file: Source, start: Vec<u8>) -> Result<Source> {
+        let chunks = Arc::new(Chunks::new(file.clone(), start, self.header.clone(), self.key.clone()));
+        let mut source = Source::new(chunks.clone(), file.name.clone())?;
+        source.is_remote = file.is_remote;
+        source.file = file.file;
+        source.with_noise = Some(Arc::new(chunks::WithNoise::new(chunks)));
+        // Even for a local file, since the chunks that are kept have a lock.
+        let unlocked = self.clone();
+        source.reconnect = Some(Arc::new(move || unlocked.source(file.reopen()?, Vec::new())));
+        Ok(source)
+    }
+
+    /// The plaintext of `file`, which is at its start.
+    pub fn stream<R: Read>(&self, file: R, name: &Name) -> Plaintext<R> {
+        let file = NamedReader { stream: file, name: name.clone() };
+        let payload = BufReader::new(Skipping { file, skip: self.header.len() as u64 });
+        Plaintext {
+            reader: self.header.reader(&self.key, payload).expect("the key has opened this header before"),
+            position: 0,
+            header_len: self.header.len(),
+            name: name.clone(),
+        }
+    }
+}
+
+struct Skipping<R> {
+    file: R,
+    skip: u64,
+}
+
+impl<R: Read> Read for Skipping<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.skip > 0 {
+            io::copy(&mut self.file.by_ref().take(std::mem::take(&mut self.skip)), &mut io::sink())?;
+        }
+        self.file.read(buffer)
+    }
+}
+
+pub struct Plaintext<R> {
+    reader: StreamReader<Joined<BufReader<Skipping<NamedReader<R>>>>>,
+    position: u64,
+    header_len: usize,
+    name: Name,
+}
+
+impl<R: Read> Read for Plaintext<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.reader.read(buffer) {
+            Ok(len) => {
+                self.position += len as u64;
+                Ok(len)
+            }
+            // Every error of the file itself has been made one of ours.
+            Err(error) if error.get_ref().is_some_and(|cause| cause.is::<Error>()) => Err(error),
+            Err(_) => {
+                Err(chunks::damaged(self.header_len, self.position / CHUNK_LEN).about(&self.name).into())
+            }
+        }
+    }
+}

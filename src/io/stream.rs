@@ -1,0 +1,48 @@
+//! Reading what can be read only once.
+
+use std::io::{self, Read};
+
+use crate::util::{Buffer, Context, Error, Name, Result, cancel};
+
+/// A stream whose errors name it, and of which a cancelled job reads no more.
+pub struct NamedReader<R> {
+    pub stream: R,
+    pub name: Name,
+}
+
+impl<R: Read> Read for NamedReader<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let outcome = self.stream.read(buffer);
+            // Ctrl-C ends the other end of a pipe too, which must not pass for the end of the data.
+            cancel::check()?;
+            if !outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
+                return Ok(outcome.context("read", &self.name)?);
+            }
+        }
+    }
+}
+
+/// Appends up to `len` bytes of `stream` to `out`, fewer only at its end. Returns how many.
+pub fn read_up_to(stream: &mut impl Read, len: usize, out: &mut Buffer) -> Result<usize> {
+    let (room, mut filled) = (&mut out.room(len)[..len], 0);
+    while filled < len {
+        match stream.read(&mut room[filled..]) {
+            Ok(0) => break,
+            Ok(read) => filled += read,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::io("read", error)),
+        }
+    }
+    out.advance(filled);
+    Ok(filled)
+}
+
+/// The first `len` bytes of `stream`, which will still be read.
+pub fn peek(stream: &mut Box<dyn Read + '_>, name: &Name, len: usize) -> Result<Vec<u8>> {
+    let mut start = Buffer::default();
+    read_up_to(&mut NamedReader { stream: &mut *stream, name: name.clone() }, len, &mut start)?;
+    let rest = std::mem::replace(stream, Box::new(io::empty()));
+    *stream = Box::new(io::Cursor::new(start.to_vec()).chain(rest));
+    Ok(start.into())
+}

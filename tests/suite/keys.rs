@@ -1,0 +1,140 @@
+//! Keys and passphrases: their kinds, their files, and that no message gives one away.
+
+use age::secrecy::ExposeSecret;
+
+use crate::encryption::with_key;
+use crate::support::*;
+
+fn with_tree() -> Option<Scratch> {
+    let scratch = with_key(Scratch::new())?;
+    scratch.files("t/f");
+    scratch.sh("phz pack t a.phz").ok();
+    Some(scratch)
+}
+
+#[test]
+fn each_recipient_can_read_it_whichever_tool_wrote_it() {
+    let Some(scratch) = with_tree().filter(|_| has_program("ssh-keygen")) else { return };
+    scratch
+        .sh(r#"ssh-keygen -qt ed25519 -N '' -C 'a comment' -f ed; ssh-keygen -qt rsa -b 2048 -N '' -f rsa
+               cp rsa pem; ssh-keygen -qp -m PEM -N '' -f pem
+               printf '\xef\xbb\xbf# the team\r\n\r\n  %s \r\n%s' "$(cat key.pub)" "$(cut -d' ' -f1,2 rsa.pub)" > team
+               phz pack --recipient "$(cat ed.pub)" --recipients-file - t ours.age < team
+               age -R key.pub -R ed.pub -R rsa.pub a.phz > theirs.age
+               for key in key ed rsa pem; do
+                   age -d -i $key ours.age | cmp - a.phz
+                   phz diff --identity $key theirs.age t; phz diff --identity <(cat $key) ours.age theirs.age
+               done
+               sed 's/$/\r/' key | phz verify --identity - ours.age
+               age-keygen -o other; phz verify --identity other --identity ed ours.age"#)
+        .ok();
+}
+
+#[test]
+fn post_quantum_keys_work_but_not_beside_others() {
+    let Some(scratch) = with_tree() else { return };
+    let key = age::pq::Identity::generate();
+    scratch.write("pq", key.to_string().expose_secret());
+    scratch.write("pq.pub", key.to_public().to_string());
+    scratch.sh("phz pack --recipients-file pq.pub t a.age; phz diff --identity pq a.age t").ok();
+    scratch
+        .sh("phz pack --recipients-file pq.pub --recipients-file key.pub t b.age")
+        .exits(2)
+        .says("post-quantum");
+    assert!(!scratch.path("b.age").exists());
+}
+
+#[test]
+fn a_passphrase_is_asked_for_twice_and_never_shown() {
+    let Some(scratch) = with_tree() else { return };
+    let typed = |command: &str, answers: &[&str]| {
+        let ran = scratch.answering(command, answers);
+        assert!(!ran.text().contains("hörse"), "{}", ran.text());
+        ran
+    };
+    let (right, wrong) = ("correct hörse\n", "other hörse\n");
+    assert!(typed("phz pack --passphrase t ours.age", &[right, wrong]).exits(1).text().contains("differ"));
+    typed("phz pack --passphrase t ours.age", &["\n"]).exits(2);
+    typed("phz pack --passphrase t ours.age", &["\x03"]).exits(130);
+    assert!(!scratch.path("ours.age").exists());
+    typed("phz pack --passphrase t - > ours.age", &[right, right]).ok();
+    typed("age -d ours.age | cmp - a.phz", &[right]).ok();
+    typed("age -p a.phz > theirs.age", &[right, right]).ok();
+    assert!(typed("phz cat - f < theirs.age", &[right]).ok().text().contains("t/f"));
+    assert!(typed("phz list theirs.age", &[wrong]).exits(1).text().contains("does not open it"));
+
+    scratch.write("words", "correct hörse\r\n");
+    scratch.sh("setsid -w phz list theirs.age").exits(1).says("--passphrase-file");
+    scratch.sh("setsid -w phz pack --passphrase t b.age").exits(1).says("--passphrase-file");
+    // One file serves the old archive and the new, unless there are recipients.
+    scratch
+        .sh("echo > t/g; phz update --passphrase-file <(cat words) t theirs.age
+             phz convert --passphrase-file words --recipients-file key.pub theirs.age b.phz.age
+             phz diff --identity key b.phz.age t")
+        .ok();
+    scratch.sh("phz pack --passphrase-file words --recipients-file key.pub t c.age").exits(2);
+    scratch
+        .sh("phz update --identity key --passphrase-file words --recipients-file key.pub t b.phz.age")
+        .exits(2);
+}
+
+#[test]
+fn a_locked_key_is_asked_about_only_if_no_other_fits() {
+    let Some(scratch) = with_tree().filter(|_| has_program("ssh-keygen")) else { return };
+    scratch
+        .sh("ssh-keygen -qt ed25519 -a 1 -N sesame -f ed; phz pack --recipients-file ed.pub --recipients-file key.pub t a.age")
+        .ok();
+    scratch.answering("age -p -a key > locked", &["sesame\n", "sesame\n"]).ok();
+    for key in ["ed", "locked"] {
+        scratch.answering(&format!("phz diff --identity {key} a.age a.age"), &["sesame\n"]).ok();
+        scratch.sh(&format!("setsid -w phz list --identity {key} a.age")).exits(1).says("is locked");
+        scratch.sh(&format!("setsid -w phz list --identity {key} --identity key a.age")).ok();
+    }
+    scratch.answering("phz list --identity ed a.age", &["barley\n"]).exits(1);
+}
+
+#[test]
+fn a_key_in_the_wrong_place_is_explained_and_not_quoted() {
+    let Some(scratch) = with_tree().filter(|_| has_program("ssh-keygen")) else { return };
+    scratch
+        .sh("phz pack --recipients-file key.pub t a.age; ssh-keygen -qt ed25519 -N '' -f ed
+             ssh-keygen -qt ecdsa -N '' -f ec; ssh-keygen -qt rsa -b 1024 -N '' -f small
+             echo hunter2 > words; printf 'hunter2\\nhunter3\\n' > lines; echo '# nobody' > none")
+        .ok();
+    let secrets = scratch.words("tail -1 key | cut -c 20-50; sed -n 4p ed | cut -c 1-30; echo hunter2");
+    // Every secret key takes this point to zero.
+    let zero = "age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z";
+    for (command, status, words) in [
+        ("phz pack t b.age --recipient $(tail -1 key)", 2, "never an argument"),
+        ("phz pack t b.age --recipient \"$(cat ed)\"", 2, "never an argument"),
+        ("phz list a.age --identity \"$(cat key)\"", 2, "never an argument"),
+        ("phz pack t b.age --passphrase=hunter2", 2, "never an argument"),
+        ("phz pack t b.age --passphrase-file hunter2", 1, "cannot read it"),
+        ("phz pack t b.age --passphrase-file lines", 2, "several lines"),
+        ("phz pack t b.age --passphrase-file /dev/null", 2, "is empty"),
+        ("PHZ_IDENTITY=$(tail -1 key) phz list a.age", 2, "in place of a file's name"),
+        ("PHZ_IDENTITY=$(cat ed) phz list a.age", 2, "in place of a file's name"),
+        ("phz pack t b.age --recipients-file key", 2, "key: a secret key was given as a recipient (line 3)"),
+        ("phz pack t b.age --recipients-file ed", 2, "a secret key"),
+        ("phz pack t b.age --recipients-file words", 2, "no public key"),
+        ("phz pack t b.age --recipients-file none", 2, "has no key"),
+        ("phz pack t b.age --recipients-file ec.pub", 2, "cannot use"),
+        ("phz pack t b.age --recipients-file small.pub", 2, "cannot use"),
+        ("phz pack t b.age --recipient hunter2", 2, "no public key"),
+        ("phz pack t b.age --recipient ''", 2, "no public key"),
+        ("phz pack t b.age --recipient $(cut -c 1-50 key.pub)", 2, "mistyped"),
+        (&format!("phz pack t b.age --recipient {zero}"), 2, "hides nothing"),
+        ("phz pack -f t key.pub --recipients-file key.pub", 2, "both the input and the output"),
+        ("phz list a.age --identity key.pub", 2, "has a public key"),
+        ("phz list a.age --identity words", 2, "no secret key"),
+        ("phz list a.age --identity ec", 2, "cannot use"),
+        ("phz list a.age --identity <(head -4 ed)", 2, "no sound SSH private key"),
+        ("phz list a.age --identity a.age", 2, "itself encrypted"),
+        ("phz list a.age --identity /dev/zero", 2, "too long"),
+        ("phz list - --identity - < key", 2, "standard input"),
+    ] {
+        let ran = scratch.sh(command).exits(status).says(words);
+        assert!(secrets.split(' ').all(|secret| !ran.err.contains(secret)), "{}", ran.err);
+        assert!(!scratch.path("b.age").exists());
+    }
+}
