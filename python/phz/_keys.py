@@ -56,12 +56,18 @@ def with_keys(origin: Origin, identity: Identity | None, passphrase: str | None)
     return _Decrypted(origin, keys)
 
 
+def _name_of(archive: StrPath | Writable) -> str:
+    """A file from `open` has a `name`, and one of fsspec's a `path`."""
+    names = (archive, getattr(archive, "name", None), getattr(archive, "path", None))
+    return next((os.fsdecode(name) for name in names if isinstance(name, str | bytes | os.PathLike)), "")
+
+
 def encryption(
     archive: StrPath | Writable, recipients: Recipients | None, passphrase: str | None
 ) -> PublicKeys | None:
     """An empty list of recipients is an error later, and never means a plain archive."""
     if recipients is None and passphrase is None:
-        name = os.fsdecode(archive) if isinstance(archive, str | os.PathLike) else ""
+        name = _name_of(archive)
         if name.lower().endswith(".age"):
             raise ValueError(f"{name!r} would not be encrypted; give recipients or a passphrase")
         return None

@@ -96,6 +96,15 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.archive,)
 
+    def to_dict(self, *, include_password: bool = True) -> dict[str, Any]:
+        """As in fsspec, for which the passphrase and a key's content count as passwords."""
+        options: dict[str, Any] = super().to_dict(include_password=include_password)
+        if not include_password:
+            options.pop("passphrase", None)
+            if not isinstance(self.storage_options.get("identity"), str | os.PathLike):
+                options.pop("identity", None)
+        return options
+
     @classmethod
     def _strip_protocol(cls, path: Any) -> Any:
         if isinstance(path, list):

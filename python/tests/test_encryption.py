@@ -113,3 +113,15 @@ def test_a_slip_never_gives_a_plain_archive_or_shows_a_secret(public, encrypted,
     with pytest.raises(ValueError, match="in place of a file's name") as raised:
         phz.Archive(encrypted, identity=secret)
     assert secret not in str(raised.value)
+
+
+def test_a_file_object_that_is_named_age_gets_no_plain_archive(tree):
+    for opened in (open("new.age", "wb"), fsspec.open("memory://new.age", "wb")):  # noqa: SIM115
+        with opened as file, pytest.raises(ValueError, match="would not be encrypted"):
+            phz.pack(tree, file)
+
+
+def test_fsspec_can_describe_it_without_its_secrets(encrypted):
+    fs = fsspec.filesystem("phz", fo="a.phz.age", identity=Path("key").read_bytes(), passphrase="sesame")
+    assert "a.phz.age" in fs.to_json(include_password=False)
+    assert not {"identity", "passphrase"} & set(fs.to_dict(include_password=False))

@@ -24,6 +24,7 @@ impl<R: Read> Read for NamedReader<R> {
 }
 
 /// Appends up to `len` bytes of `stream` to `out`, fewer only at its end. Returns how many.
+/// What was read before an error is in `out` too.
 pub fn read_up_to(stream: &mut impl Read, len: usize, out: &mut Buffer) -> Result<usize> {
     let (room, mut filled) = (&mut out.room(len)[..len], 0);
     while filled < len {
@@ -31,7 +32,10 @@ pub fn read_up_to(stream: &mut impl Read, len: usize, out: &mut Buffer) -> Resul
             Ok(0) => break,
             Ok(read) => filled += read,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(Error::io("read", error)),
+            Err(error) => {
+                out.advance(filled);
+                return Err(Error::io("read", error));
+            }
         }
     }
     out.advance(filled);

@@ -174,11 +174,49 @@ fn a_changed_cut_or_reordered_chunk_gives_out_no_byte_and_salvage_has_the_rest()
             run("phz unpack new.age out; for name in $(ls out); do cmp t/$name out/$name; done").ok();
             assert_eq!(scratch.names("out").join(" "), salvaged);
         }
+        run("phz unpack - out < bad.age").exits(3).says("encrypted chunk");
+        assert_eq!(scratch.names("out").join(" "), "0 1 2");
         if bytes.len() == sound.len() {
             run("phz unpack bad.age out").exits(3).says("3: an encrypted chunk is changed");
             assert_eq!(scratch.names("out").join(" "), salvaged);
         }
     }
+}
+
+#[test]
+fn damage_just_before_the_index_costs_only_its_file() {
+    let Some(scratch) = with_key(Scratch::new()) else { return };
+    scratch.write("t/a", "sound");
+    scratch.write("t/b", noise(3 * CHUNK + 1000, 0));
+    let mut file = scratch.sh("phz pack --method store --recipients-file key.pub t -").ok().out;
+    let in_third_chunk = payload_start(&file) + 2 * STORED_CHUNK;
+    file[in_third_chunk] ^= 1;
+    scratch.write("bad.age", file);
+    scratch.sh("phz unpack --identity key bad.age out").exits(3);
+    assert_eq!(scratch.names("out"), ["a"]);
+}
+
+#[test]
+fn a_slip_with_force_spares_an_encrypted_file_or_warns() {
+    let Some(scratch) = with_archive() else { return };
+    let run = |command: &str| scratch.sh(&format!("export PHZ_IDENTITY=key; {command}"));
+    run("phz compress --recipients-file key.pub t/0; phz compress t/1; cp a.phz.age b.phz.age").ok();
+    run("phz decompress -f t/0.phz.age b.phz.age").exits(2);
+    run("cmp a.phz.age b.phz.age; phz decompress -f t/1.phz b.phz.age").ok().says("is a phz archive");
+    run("age -R key.pub t/0 | tee wallet.txt.age > old.age").ok();
+    run("phz pack -f --recipients-file key.pub t wallet.txt.age").ok().says("--force replaces it");
+    run("phz pack -f --recipients-file key.pub t old.age").ok().has_no_warning();
+}
+
+#[test]
+fn update_finds_the_archive_of_its_source_whatever_it_writes() {
+    let Some(scratch) = with_archive() else { return };
+    let run = |command: &str| scratch.sh(&format!("export PHZ_IDENTITY=key; {command}"));
+    run("cp a.phz t.phz; phz update t --recipients-file key.pub -o t.phz.age").ok();
+    run("phz update t --no-encrypt -o new.phz").exits(2).says("both t.phz and t.phz.age");
+    run("rm t.phz; phz update t --no-encrypt -o new.phz; cmp a.phz new.phz").ok();
+    run("phz update t").exits(2).says("--recipient");
+    run("phz update t --passphrase-file <(echo sesame)").ok().says("only the passphrase will open");
 }
 
 #[test]

@@ -158,7 +158,7 @@ impl Compress {
         slips::check_output(console, common, &path, Format::Phz, || {
             one_by_one("compress", &self.input, &path)
         })?;
-        let output = || Ok(self.sealing.settle()?.output(streams::archive_output(&path, common)?));
+        let output = || Ok(self.sealing.settle(console)?.output(streams::archive_output(&path, common)?));
         let report = match self.input.canonicalize().and_then(|file| Ok((file.metadata()?, file))) {
             Ok((metadata, file)) if metadata.is_file() && !streams::is_pipe(&self.input) => {
                 // Packing would skip an unreadable file and leave an empty archive.
@@ -189,7 +189,7 @@ impl Decompress {
             ));
         }
         self.output.as_deref().map_or(Ok(()), streams::check_open)?;
-        let input = self.opening.archive(console, &self.input)?;
+        let mut input = self.opening.archive(console, &self.input)?;
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, || {
             streams::default_output(&self.input)
         })?
@@ -197,6 +197,12 @@ impl Decompress {
             return Ok(Status::Done);
         };
         if self.output.as_ref() == Some(&path) {
+            if input.is_encrypted()? {
+                slips::refuse_age_name(
+                    &path,
+                    "the last argument is the file to write; name one input at a time",
+                )?;
+            }
             slips::check_output(console, common, &path, Format::Plain, || {
                 one_by_one("decompress", &self.input, &path)
             })?;

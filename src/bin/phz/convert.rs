@@ -70,7 +70,8 @@ impl Convert {
         slips::keep_input(&self.input, &self.output)?;
         self.sealing.check(&self.output, [self.input.as_path()])?;
         let input = self.sealing.opening.archive(console, &self.input)?;
-        let output = self.sealing.settle()?.output(streams::output_like(&self.input, &self.output, common)?);
+        let output =
+            self.sealing.settle(console)?.output(streams::output_like(&self.input, &self.output, common)?);
         if self.sealing.encrypts() && !is_called_age(&self.output) && !streams::is_stream(&self.output) {
             console.warn(
                 format_args!("{}: will be encrypted, whatever its name says", shown(&self.output)),

@@ -49,7 +49,9 @@ impl Diff {
     pub fn run(&self, console: &Console) -> Outcome {
         let newer = self.choosing.located(self.newer.as_slice())?;
         let others = [&self.archive, &newer[0]].into_iter().chain(&self.choosing.files_from);
-        self.choosing.excluding.check_stdin(others.map(PathBuf::as_path))?;
+        self.choosing
+            .excluding
+            .check_stdin(others.map(PathBuf::as_path).chain(self.opening.secret_files()))?;
         self.stamping.check_for_slips(console);
         let packing = self.stamping.apply(self.choosing.apply(PackOptions::new())?)?;
         let options = DiffOptions::new().packing(packing).checksum(self.checksum);

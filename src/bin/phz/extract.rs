@@ -80,9 +80,9 @@ pub fn selection(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
 
 impl Extraction {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        self.unpacking
-            .excluding
-            .check_stdin([self.archive.as_path()].into_iter().chain(self.files_from.as_deref()))?;
+        let others =
+            self.opening.secret_files().chain([self.archive.as_path()]).chain(self.files_from.as_deref());
+        self.unpacking.excluding.check_stdin(others)?;
         let options = self.unpacking.options(console, common)?;
         self.check_for_dot(console)?;
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;

@@ -76,7 +76,7 @@ impl Pack {
             _ => format!("phz pack {} NEW.phz", slips::all_typed(typed)),
         })?;
         let output = || -> Outcome<Output<'static>> {
-            let settled = self.sealing.settle()?;
+            let settled = self.sealing.settle(console)?;
             let is_listing = self.packing.is_dry_run() && streams::is_pipe(archive);
             let output =
                 if is_listing { Output::stdout() } else { streams::archive_output(archive, common)? };

@@ -37,7 +37,7 @@ impl Salvage {
         let meant = || format!("phz salvage {} NEW.phz", slips::archive_typed(&self.damaged));
         slips::check_output(console, common, &self.new, Format::Phz, meant)?;
         let input = self.sealing.opening.archive(console, &self.damaged)?;
-        let output = self.sealing.settle()?.output(streams::archive_output(&self.new, common)?);
+        let output = self.sealing.settle(console)?.output(streams::archive_output(&self.new, common)?);
         Ok(console.conclude("salvaged", &console.job().salvage(input, output, &self.coding.options()?)?))
     }
 }

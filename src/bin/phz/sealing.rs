@@ -7,6 +7,7 @@ use phz::{Output, Recipients, Revision};
 
 use crate::opening::{self, HEADING, Opening};
 use crate::secrets;
+use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome};
 use crate::shared::file_list::FileList;
 use crate::shared::slips;
@@ -71,11 +72,11 @@ impl Sealing {
     }
 
     /// Call once the input is open, and before signals are caught: it may ask for a passphrase.
-    pub fn settle(&self) -> Outcome<Settled> {
-        if self.has_passphrase()
-            && (self.has_keys() || self.no_encrypt)
-            && !self.opening.has_needed_passphrase()
-        {
+    pub fn settle(&self, console: &Console) -> Outcome<Settled> {
+        // Of two, the one that is typed is the new one.
+        let is_only_the_inputs = self.opening.has_needed_passphrase()
+            && !(self.opening.passphrase && self.opening.passphrase_file.is_some());
+        if self.has_passphrase() && (self.has_keys() || self.no_encrypt) && !is_only_the_inputs {
             let (other, hint) = match self.no_encrypt {
                 true => ("--no-encrypt", "drop one of the two"),
                 false => ("recipients", "age encrypts either with a passphrase or to keys; choose one"),
@@ -89,6 +90,12 @@ impl Sealing {
         } else if let (false, Some(passphrase)) =
             (self.opening.passphrase, self.opening.passphrase_in_file()?)
         {
+            if self.opening.identities().is_some() && !self.opening.has_needed_passphrase() {
+                console.doubt(
+                    "a key opened the input, but only the passphrase will open what is written",
+                    "--passphrase-file does not unlock keys; to encrypt to keys, use --recipient",
+                )?;
+            }
             Recipients::passphrase(&passphrase.0)?
         } else {
             Recipients::passphrase(&secrets::ask_twice()?.0)?

@@ -7,6 +7,7 @@ use std::{fmt, fs};
 
 use crate::shared::failure::{Failure, Outcome, Status};
 use crate::shared::file_list::FileList;
+use crate::shared::options::{has_scheme, is_called_age, is_called_phz};
 
 const MAX_FILE_LEN: usize = 64 << 10;
 /// Shorter than any secret key, and longer than a word about one.
@@ -23,14 +24,8 @@ impl fmt::Debug for Passphrase {
 
 /// Call before anything is parsed, since a complaint about an argument would quote it.
 pub fn check_arguments(arguments: &[OsString]) -> Outcome<()> {
+    check_after_passphrase(arguments)?;
     for argument in arguments.iter().map(|argument| argument.to_string_lossy()) {
-        if argument.starts_with("--passphrase=") {
-            let hint = "--passphrase asks for it on the terminal, and --passphrase-file FILE reads it";
-            return Err(Failure::usage(
-                "a passphrase is never an argument, where other users can see it",
-                hint,
-            ));
-        }
         let has_key = |mark| argument.find(mark).is_some_and(|at| argument.len() - at > MIN_KEY_LEN);
         let is_pem = argument.contains("PRIVATE KEY-----\n") || argument.contains("PRIVATE KEY-----\r\n");
         if has_key("AGE-SECRET-KEY-") || is_pem {
@@ -38,6 +33,29 @@ pub fn check_arguments(arguments: &[OsString]) -> Outcome<()> {
             return Err(Failure::usage(
                 "a secret key is never an argument, where other users can see it",
                 hint,
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// To gpg, the word after `--passphrase` is the passphrase. Here it would be taken for the name of a file.
+fn check_after_passphrase(arguments: &[OsString]) -> Outcome<()> {
+    let is_no_secret = |word: &Path| {
+        word.as_os_str().as_encoded_bytes().starts_with(b"-")
+            || word.exists()
+            || has_scheme(word)
+            || is_called_age(word)
+            || is_called_phz(word)
+    };
+    let mut words = arguments.iter().take_while(|word| *word != "--").peekable();
+    while let Some(word) = words.next() {
+        if word.as_encoded_bytes().starts_with(b"--passphrase=")
+            || word == "--passphrase" && words.peek().is_some_and(|next| !is_no_secret(next.as_ref()))
+        {
+            return Err(Failure::usage(
+                "a passphrase is never an argument, where other users can see it",
+                "put --passphrase last to be asked for it, or use --passphrase-file FILE",
             ));
         }
     }

@@ -53,7 +53,7 @@ impl Unpack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let named = self.dir.as_deref().or(self.directory.as_deref());
         named.map_or(Ok(()), streams::check_open)?;
-        self.unpacking.excluding.check_stdin([self.archive.as_path()])?;
+        self.unpacking.excluding.check_stdin(self.opening.secret_files().chain([self.archive.as_path()]))?;
         let (options, mut input) =
             (self.unpacking.options(console, common)?, self.opening.archive(console, &self.archive)?);
         let target = match named {

@@ -13,7 +13,7 @@ use crate::sealing::Sealing;
 use crate::shared::choosing::Choosing;
 use crate::shared::coding::Coding;
 use crate::shared::console::{Console, totals};
-use crate::shared::failure::{Failure, Outcome, Status};
+use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::Common;
 use crate::shared::slips::{self, Format};
 use crate::shared::stamping::Stamping;
@@ -90,7 +90,7 @@ impl Update {
         let (typed, archive) = match &self.paths[..] {
             [source] if self.choosing.files_from.is_none() => (
                 &self.paths[..],
-                self.revising.sealing.default_name(packing::archive_for(source, &self.choosing)?),
+                self.revising.archive_called(packing::archive_for(source, &self.choosing)?)?,
             ),
             paths => (&paths[..paths.len() - 1], paths[paths.len() - 1].clone()),
         };
@@ -106,9 +106,11 @@ impl Update {
         self.revising.check(&archive, self.choosing.lists())?;
         self.stamping.check_for_slips(console);
         let has_lz = || {
-            let opened = streams::has_random_access(&archive)
-                .then(|| Archive::new(self.revising.sealing.opening.archive_unremarked(&archive).ok()?).ok());
-            opened.flatten().is_some_and(|archive| archive.required_features().any(|feature| feature == "lz"))
+            if !streams::has_random_access(&archive) {
+                return Ok(false);
+            }
+            let opened = Archive::new(self.revising.sealing.opening.archive_unremarked(&archive)?)?;
+            Ok(opened.required_features().any(|feature| feature == "lz"))
         };
         let packing = self.stamping.apply(self.choosing.apply(self.coding.options_over(has_lz)?)?)?;
         let options = UpdateOptions::new().packing(packing).checksum(self.checksum).delete(self.delete);
@@ -130,6 +132,21 @@ impl Remove {
 }
 
 impl Revising {
+    /// The archive that is meant if none is named: `plain`, or that with `.age`.
+    fn archive_called(&self, plain: PathBuf) -> Outcome<PathBuf> {
+        let encrypted = plain.with_added_extension("age");
+        match (plain.exists(), encrypted.exists(), &self.output) {
+            (false, true, _) => Ok(encrypted),
+            (true, true, Some(_)) => Err(Failure::usage(
+                format_args!("both {} and {} exist", shown(&plain), shown(&encrypted)),
+                "name the one to update, after the source",
+            )),
+            // The flags are about the output, and say nothing of the input.
+            (.., Some(_)) => Ok(plain),
+            (.., None) => Ok(self.sealing.default_name(plain)),
+        }
+    }
+
     fn check<'a>(&'a self, archive: &'a Path, lists: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
         self.sealing.check(self.output.as_deref().unwrap_or(archive), lists.into_iter().chain([archive]))
     }
@@ -174,7 +191,7 @@ impl Revising {
             if archive.is_file() {
                 self.sealing.opening.archive(console, archive)?;
             }
-            let mut revision = self.sealing.settle()?.revision(Revision::in_place(archive));
+            let mut revision = self.sealing.settle(console)?.revision(Revision::in_place(archive));
             if let Some(identities) = self.sealing.opening.identities() {
                 revision = revision.decrypt(identities);
             }
@@ -186,7 +203,8 @@ impl Revising {
             .map_err(|failure| Failure { hint: Some("drop -o to change it in place".into()), ..failure })?;
         slips::check_ending(console, common, new, Format::Phz);
         let input = self.sealing.opening.archive(console, archive)?;
-        let output = self.sealing.settle()?.output(streams::output_like(archive, new, common)?.sync(true));
+        let output =
+            self.sealing.settle(console)?.output(streams::output_like(archive, new, common)?.sync(true));
         Ok(Revision::copy(input, output))
     }
 }

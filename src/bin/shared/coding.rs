@@ -91,9 +91,9 @@ impl Coding {
 
     /// For an archive that has a method already. Alone, a block size is for that, and so is a level if it
     /// `has_lz`.
-    pub fn options_over(&self, has_lz: impl FnOnce() -> bool) -> Outcome<PackOptions> {
+    pub fn options_over(&self, has_lz: impl FnOnce() -> Outcome<bool>) -> Outcome<PackOptions> {
         match (self.lz || self.method.is_some(), self.level()?, self.block_size) {
-            (false, Some(_), _) => Coding { lz: has_lz(), ..self.clone() }.options(),
+            (false, Some(_), _) => Coding { lz: has_lz()?, ..self.clone() }.options(),
             (false, None, Some(bytes)) => Ok(PackOptions::new().block_size(bytes)),
             _ => self.options(),
         }

@@ -73,6 +73,7 @@ pub fn check_output(
     let extension = ending_of(path);
     if common.force && holds_something_else(path, extension.as_deref(), format) {
         let what = match format {
+            Format::Phz if is_called_age(path) => "may not be a phz archive",
             Format::Phz => "is not a phz archive",
             Format::Tar => "is not a tar file",
             Format::Plain => "is a phz archive",
@@ -127,10 +128,13 @@ fn holds_something_else(path: &Path, extension: Option<&str>, format: Format) ->
     if !is_read || start.is_empty() {
         return false;
     }
+    let is_encrypted = is_called_age(path) && start.starts_with(b"age-encryption.org/");
     match format {
-        Format::Plain => Format::of_start(&start) == Format::Phz && extension == Some("phz"),
-        // What it holds is unknown, but only an encrypted file may take its place.
-        _ if is_called_age(path) && start.starts_with(b"age-encryption.org/") => false,
+        Format::Plain => {
+            (is_encrypted || Format::of_start(&start) == Format::Phz) && extension == Some("phz")
+        }
+        // Neither its content nor its name tells what it holds.
+        _ if is_encrypted && extension.is_none() => false,
         _ => Format::of_start(&start) != format && extension != format.extension(),
     }
 }

@@ -1,21 +1,21 @@
 //! Random access to the plaintext of an age file, from many threads.
 //!
-//! Each read fetches its chunks in one piece and makes a reader of its own for them, so no lock is held
-//! while it waits or decrypts. A chunk that is wanted only in part is kept, since the rest is usually wanted
-//! next.
+//! Each read fetches its chunks in one piece and has a reader to itself, so no lock is held while it waits or
+//! decrypts. A chunk that is wanted only in part is kept, since the rest is usually wanted next.
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, BufRead, Read, Seek, SeekFrom};
+use std::io;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use age_core::format::FileKey;
 
 use super::header::Header;
+use super::opener::Opener;
 use crate::format::age::{CHUNK_LEN, Payload, STORED_CHUNK_LEN};
 use crate::io::source::{ReadAt, Source};
-use crate::util::{Buffer, Error, Pool, Result, lock};
+use crate::util::{Error, Pool, Result, lock};
 
 const KEPT_CHUNKS: usize = 16;
 
@@ -29,12 +29,12 @@ pub struct Chunks {
     file: Source,
     /// The first bytes of `file`, or none.
     start: Vec<u8>,
-    header: Header,
-    key: Arc<FileKey>,
+    header_len: usize,
     payload: Payload,
     /// The latest used comes last.
     kept: Mutex<VecDeque<Chunk>>,
-    buffers: Pool<Buffer>,
+    /// Making one parses the header, which may be long.
+    openers: Pool<Opener>,
 }
 
 #[derive(Clone)]
@@ -65,9 +65,12 @@ impl Wanted<'_> {
 }
 
 impl Chunks {
+    /// `key` has authenticated `header`.
     pub fn new(file: Source, start: Vec<u8>, header: Header, key: Arc<FileKey>) -> Chunks {
-        let payload = Payload { stored_len: file.len.saturating_sub(header.len() as u64) };
-        Chunks { file, start, header, key, payload, kept: Mutex::default(), buffers: Pool::default() }
+        let header_len = header.len();
+        let payload = Payload { stored_len: file.len.saturating_sub(header_len as u64) };
+        let openers = Pool::new(move || Opener::new(&header, &key));
+        Chunks { file, start, header_len, payload, kept: Mutex::default(), openers }
     }
 
     fn read(&self, mut wanted: Wanted<'_>) -> io::Result<()> {
@@ -122,27 +125,26 @@ impl Chunks {
                 let pattern = noise.hash_one(chunk.number).to_le_bytes();
                 (skip..).zip(part).for_each(|(at, byte)| *byte = pattern[at % pattern.len()]);
             }
-            (None, None) => return Err(damaged(self.header.len(), chunk.number)),
+            (None, None) => return Err(damaged(self.header_len, chunk.number)),
         }
         Ok(())
     }
 
     fn decrypt(&self, numbers: Range<u64>, wanted: &mut Wanted<'_>) -> Result<()> {
-        let (stored, mut fetched) = (self.payload.stored(&numbers), self.buffers.buffer());
-        let in_file = self.header.len() as u64 + stored.start..self.header.len() as u64 + stored.end;
-        let bytes = if in_file.end <= self.start.len() as u64 {
-            &self.start[in_file.start as usize..in_file.end as usize]
-        } else {
-            self.file.read(in_file, &mut fetched)?;
-            &fetched[..]
-        };
-        let mut reader =
-            self.header.reader(&self.key, Excerpt { bytes, start: stored.start, position: 0 })?;
+        let (stored, mut opener) = (self.payload.stored(&numbers), self.openers.take());
+        let in_file = self.header_len as u64 + stored.start..self.header_len as u64 + stored.end;
+        opener.load(stored.start, |bytes| {
+            if in_file.end > self.start.len() as u64 {
+                return self.file.read(in_file, bytes);
+            }
+            bytes.append(&self.start[in_file.start as usize..in_file.end as usize]);
+            Ok(())
+        })?;
         for number in numbers {
             let place = self.payload.plain(number);
             // Whole chunks cut off leave the others sound. To salvage, it is enough that they are.
             let must_be_last = place.end == self.payload.plain_len() && wanted.noise.is_none();
-            let mut open = |out: &mut [u8]| open_chunk(&mut reader, place.start, must_be_last, out).is_ok();
+            let mut open = |out: &mut [u8]| opener.open(place.start, must_be_last, out).is_ok();
             let content = if wanted.offset <= place.start && place.end <= wanted.end() {
                 if open(wanted.within(&place)) {
                     continue;
@@ -158,23 +160,6 @@ impl Chunks {
         }
         Ok(())
     }
-}
-
-/// Fills `out` with the content of the chunk that starts at `start`.
-fn open_chunk(
-    reader: &mut (impl Read + Seek),
-    start: u64,
-    must_be_last: bool,
-    out: &mut [u8],
-) -> io::Result<()> {
-    // A seek straight to a chunk's start would make the reader check the file's last chunk too.
-    reader.seek(SeekFrom::Start(start + 1))?;
-    reader.seek(SeekFrom::Start(start))?;
-    reader.read_exact(out)?;
-    if must_be_last && reader.read(&mut [0])? > 0 {
-        return Err(io::ErrorKind::InvalidData.into());
-    }
-    Ok(())
 }
 
 impl ReadAt for Chunks {
@@ -207,45 +192,5 @@ impl ReadAt for WithNoise {
 
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         self.chunks.read(Wanted { buffer, offset, noise: Some(&self.noise) })
-    }
-}
-
-/// Some chunks in their place, as a payload that has nothing elsewhere.
-struct Excerpt<'a> {
-    bytes: &'a [u8],
-    start: u64,
-    position: u64,
-}
-
-impl BufRead for Excerpt<'_> {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        Ok(self
-            .position
-            .checked_sub(self.start)
-            .and_then(|at| self.bytes.get(at as usize..))
-            .unwrap_or_default())
-    }
-
-    fn consume(&mut self, len: usize) {
-        self.position += len as u64;
-    }
-}
-
-impl Read for Excerpt<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.fill_buf()?.read(buffer)?;
-        self.consume(len);
-        Ok(len)
-    }
-}
-
-impl Seek for Excerpt<'_> {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.position = match to {
-            SeekFrom::Start(position) => position,
-            SeekFrom::Current(step) => self.position.saturating_add_signed(step),
-            SeekFrom::End(step) => (self.start + self.bytes.len() as u64).saturating_add_signed(step),
-        };
-        Ok(self.position)
     }
 }

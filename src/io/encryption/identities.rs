@@ -204,7 +204,11 @@ impl Identities {
                 .with_hint("run this on a terminal to be asked for it, or use a key that is not locked")
         })?;
         let keys = match &locked.lock {
-            Lock::Ssh(key) => vec![keys::unlock_ssh(key, passphrase).ok_or_else(wrong_passphrase)?],
+            Lock::Ssh(key) => {
+                // The crate does not tell the two apart.
+                let hint = "try again; it also fails if the key is neither ed25519 nor RSA";
+                vec![keys::unlock_ssh(key, passphrase).ok_or_else(|| wrong_passphrase().with_hint(hint))?]
+            }
             Lock::Age(file) => {
                 let opener = Identities { passphrase: Some(passphrase), ..Identities::new() };
                 let content =

@@ -11,7 +11,7 @@ use crate::format::{
 };
 use crate::io::Source;
 use crate::read::cache::Cache;
-use crate::util::{Buffer, Error, Fault, Result, lock, memory, require};
+use crate::util::{Buffer, Error, ErrorKind, Fault, Result, lock, memory, require};
 
 /// Enough to recognise a tar file given by mistake.
 const START_LEN: u64 = 512;
@@ -123,7 +123,14 @@ impl Index {
         source.read(0..START_LEN, &mut tail)?;
         let features = check_header(&tail).map_err(|error| error.about(&source.name))?;
         tail.clear();
-        source.read(source.len.saturating_sub(TAIL_LEN)..source.len, &mut tail)?;
+        let last = |len: u64| source.len.saturating_sub(len)..source.len;
+        match source.read(last(TAIL_LEN), &mut tail) {
+            // A chunk of an age file, which may hold only data.
+            Err(error) if error.kind() == ErrorKind::Damaged => {
+                source.read(last(Footer::LEN as u64), &mut tail)?
+            }
+            outcome => outcome?,
+        }
         let footer = tail
             .len()
             .checked_sub(Footer::LEN)

@@ -8,6 +8,7 @@ use crate::read::piece::Data;
 use crate::util::{Error, ErrorKind, Name, Result, cancel};
 
 const SEARCH_LEN: usize = 256 << 10;
+const NOTHING_AFTER: &str = "nothing after it was read";
 
 pub struct Part {
     pub head: PartHead,
@@ -63,6 +64,9 @@ impl<R: Read> Parts<R> {
     fn cut_short(&mut self) -> Error {
         self.tape.skip(usize::MAX);
         self.ended = true;
+        if let Some(damage) = self.tape.damage.take() {
+            return damage.so(NOTHING_AFTER);
+        }
         Error::damaged(format_args!(
             "the archive is cut short: it ends at byte {} without its footer",
             self.tape.position()
@@ -133,7 +137,7 @@ impl<R: Read> Iterator for Parts<R> {
         match self.step().inspect_err(|_| self.ended = true) {
             // A chunk of an age file. What came before it is as good as in an archive that is cut short.
             Err(error) if error.kind() == ErrorKind::Damaged => {
-                Some(Ok(Cut::Damage(error.so("nothing after it was read"))))
+                Some(Ok(Cut::Damage(error.so(NOTHING_AFTER))))
             }
             outcome => outcome.transpose(),
         }

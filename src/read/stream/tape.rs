@@ -4,7 +4,7 @@ use std::io::Read;
 
 use crate::io::{Input, NamedReader, Source, read_up_to};
 use crate::read::piece::Data;
-use crate::util::{Buffer, Name, Pool, Result};
+use crate::util::{Buffer, Error, ErrorKind, Name, Pool, Result};
 
 /// Enough for most frames' head and table in one read.
 const READ_AHEAD: usize = 4 << 10;
@@ -21,6 +21,8 @@ pub struct Tape<R> {
     window: Buffer,
     consumed: usize,
     buffers: Pool<Buffer>,
+    /// The damaged chunk of an age file at which [`take`](Self::take) stopped short.
+    pub damage: Option<Error>,
 }
 
 impl<'a> Tape<Box<dyn Read + 'a>> {
@@ -38,7 +40,14 @@ impl<R: Read> Tape<R> {
     }
 
     fn on(medium: Medium<R>) -> Tape<R> {
-        Tape { medium, position: 0, window: Buffer::default(), consumed: 0, buffers: Pool::default() }
+        Tape {
+            medium,
+            position: 0,
+            window: Buffer::default(),
+            consumed: 0,
+            buffers: Pool::default(),
+            damage: None,
+        }
     }
 
     pub fn name(&self) -> &Name {
@@ -89,7 +98,11 @@ impl<R: Read> Tape<R> {
             Medium::Stream(stream) => {
                 let mut bytes = self.buffers.buffer();
                 bytes.append(&self.window[peeked.clone()]);
-                self.position += read_up_to(stream, len - peeked.len(), &mut bytes)? as u64;
+                match read_up_to(stream, len - peeked.len(), &mut bytes) {
+                    Err(error) if error.kind() == ErrorKind::Damaged => self.damage = Some(error),
+                    outcome => drop(outcome?),
+                }
+                self.position = start + bytes.len() as u64;
                 Ok(Data::Read { offset: start, bytes })
             }
         }

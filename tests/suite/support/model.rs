@@ -31,6 +31,7 @@ pub struct Quirks {
     pub writes: Arc<Mutex<Vec<Written>>>,
 }
 
+#[cfg_attr(not(feature = "mpi"), allow(dead_code))]
 pub struct Written {
     /// The server's number for the file.
     pub inode: u64,
