@@ -364,7 +364,7 @@ def encrypt(bench: Bench) -> Iterator[Row]:
                 "pipe": piped / without,
                 "MiB": mib,
             }
-            yield {"job": f"{job} {flag}, s", **figures}
+            yield {"job": f"{job} {flag}".strip() + ", s", **figures}
     shell("rm -r out")
     yield from one_file_encrypted(bench)
 
