@@ -25,6 +25,11 @@ pub fn header_len(start: &[u8]) -> Option<usize> {
     (len <= start.len()).then_some(len)
 }
 
+/// Whether it is an age file in ASCII armor. The line's end counts, as it does in [`MAGIC`].
+pub fn is_armored(start: &[u8]) -> bool {
+    matches!(start.strip_prefix(ARMOR_MAGIC), Some([b'\n' | b'\r', ..]))
+}
+
 /// Why a file that starts like this cannot be read as it is, if it is an age file.
 pub fn refusal(start: &[u8]) -> Option<Error> {
     if start.starts_with(MAGIC) {

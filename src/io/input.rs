@@ -128,7 +128,11 @@ impl<'a> Input<'a> {
     /// # Errors
     /// If its start cannot be read.
     pub fn is_encrypted(&mut self) -> Result<bool> {
-        Ok(self.is_decrypted() || self.peek(age::MAGIC.len())? == age::MAGIC)
+        if self.is_decrypted() {
+            return Ok(true);
+        }
+        let start = self.peek(age::ARMOR_MAGIC.len() + 1)?;
+        Ok(start.starts_with(age::MAGIC) || age::is_armored(&start))
     }
 
     /// What it holds, if it is an age file, with random access if it had that. Any other input is returned as
@@ -138,13 +142,16 @@ impl<'a> Input<'a> {
     ///
     /// # Errors
     /// [`ErrorKind::NoKey`] if none of `identities` opens it. Also if its header is unreadable or damaged, or
-    /// asks for absurd work, or the `encryption` cargo feature is off.
+    /// asks for absurd work, or it is in ASCII armor, or the `encryption` cargo feature is off.
     pub fn decrypt(mut self, identities: &Identities) -> Result<Input<'a>> {
         if self.is_decrypted() || !self.is_encrypted()? {
             return Ok(self);
         }
         // One read has the header and the first chunk, unless there are hundreds of recipients.
         let mut start = self.peek(USUAL_HEADER_LEN + age::STORED_CHUNK_LEN as usize)?;
+        if let Some(refusal) = age::refusal(&start).filter(|_| age::is_armored(&start)) {
+            return Err(refusal.about(&self.name));
+        }
         if age::header_len(&start).is_none() {
             start = self.peek(age::MAX_HEADER_LEN)?;
         }

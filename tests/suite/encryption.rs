@@ -143,7 +143,11 @@ fn every_command_reads_it_with_the_key_and_fails_without() {
     scratch.sh("PHZ_IDENTITY=missing phz list a.phz").ok().has_no_warning();
     scratch.sh("phz list --identity key a.phz").ok().says("is not encrypted");
     scratch.sh("cp a.phz fake.phz.age; phz list fake.phz.age").ok().says("is not encrypted");
-    scratch.sh("age -a -R key.pub a.phz | phz list --identity key -").exits(1).says("ASCII armor");
+    scratch
+        .sh("age -a -R key.pub a.phz | phz list --identity key -")
+        .exits(1)
+        .says("ASCII armor")
+        .has_no_warning();
 }
 
 #[test]
@@ -217,6 +221,23 @@ fn update_finds_the_archive_of_its_source_whatever_it_writes() {
     run("rm t.phz; phz update t --no-encrypt -o new.phz; cmp a.phz new.phz").ok();
     run("phz update t").exits(2).says("--recipient");
     run("phz update t --passphrase-file <(echo sesame)").ok().says("only the passphrase will open");
+}
+
+#[test]
+fn a_change_in_place_warns_if_it_shuts_out_the_key_that_opened_it() {
+    let Some(scratch) = with_archive() else { return };
+    let run =
+        |command: &str| scratch.sh(&format!("export PHZ_IDENTITY=key; cp a.phz.age b.phz.age; {command}"));
+    run("age-keygen -o other; age-keygen -y other > other.pub").ok();
+    for command in ["phz update t b.phz.age", "phz remove b.phz.age 1"] {
+        run(command).exits(2).says("does not record its recipients");
+        run(&format!("{command} --no-encrypt")).exits(2).says("with -o");
+        let command = format!("{command} --recipients-file other.pub");
+        run(&command).ok().says("is not among the new recipients");
+        for harmless in ["--recipients-file key.pub", "--identity key --identity other", "-f -o c.phz.age"] {
+            run(&format!("{command} {harmless}")).ok().has_no_warning();
+        }
+    }
 }
 
 #[test]

@@ -63,6 +63,8 @@ fn a_passphrase_is_asked_for_twice_and_never_shown() {
     assert!(typed("phz cat - f < theirs.age", &[right]).ok().text().contains("t/f"));
     assert!(typed("phz list theirs.age", &[wrong]).exits(1).text().contains("does not open it"));
 
+    typed("phz list theirs.age", &["\x03"]).exits(130);
+
     scratch.write("words", "correct hörse\r\n");
     scratch.sh("setsid -w phz list theirs.age").exits(1).says("--passphrase-file");
     scratch.sh("setsid -w phz pack --passphrase t b.age").exits(1).says("--passphrase-file");
@@ -91,6 +93,9 @@ fn a_locked_key_is_asked_about_only_if_no_other_fits() {
         scratch.sh(&format!("setsid -w phz list --identity {key} --identity key a.age")).ok();
     }
     scratch.answering("phz list --identity ed a.age", &["barley\n"]).exits(1);
+    let ran =
+        scratch.answering("phz update --identity ed --recipients-file ed.pub t a.age", &["sesame\n"]).ok();
+    assert!(!ran.text().contains("warning"), "{}", ran.text());
 }
 
 #[test]
@@ -114,19 +119,23 @@ fn a_key_in_the_wrong_place_is_explained_and_not_quoted() {
         ("phz diff --identity - -T - a.age t < key", 2, "standard input"),
         ("phz x --identity - -X - a.age < key", 2, "standard input"),
         ("phz x --identity - -T - a.age < key", 2, "standard input"),
-        ("phz pack t b.age --passphrase-file hunter2", 1, "cannot read it"),
+        ("phz pack t b.age --passphrase-file hunter2", 1, "cannot read it: No such file"),
+        ("phz pack -r $(cat key.pub) t b.age", 2, "use --recipient"),
+        ("phz pack -R key.pub t b.age", 2, "use --recipients-file"),
+        ("phz list -i key a.age", 2, "use --identity"),
+        ("phz pack --recipient $(cut -d' ' -f1 ed.pub) t b.age", 2, "in quotes"),
         ("phz pack t b.age --passphrase-file lines", 2, "several lines"),
         ("phz pack t b.age --passphrase-file /dev/null", 2, "is empty"),
         ("PHZ_IDENTITY=$(tail -1 key) phz list a.age", 2, "in place of a file's name"),
         ("PHZ_IDENTITY=$(cat ed) phz list a.age", 2, "in place of a file's name"),
         ("phz pack t b.age --recipients-file key", 2, "key: a secret key was given as a recipient (line 3)"),
         ("phz pack t b.age --recipients-file ed", 2, "a secret key"),
-        ("phz pack t b.age --recipients-file words", 2, "no public key"),
+        ("phz pack t b.age --recipients-file words", 2, "not a public key"),
         ("phz pack t b.age --recipients-file none", 2, "has no key"),
         ("phz pack t b.age --recipients-file ec.pub", 2, "cannot use"),
         ("phz pack t b.age --recipients-file small.pub", 2, "cannot use"),
-        ("phz pack t b.age --recipient hunter2", 2, "no public key"),
-        ("phz pack t b.age --recipient ''", 2, "no public key"),
+        ("phz pack t b.age --recipient hunter2", 2, "not a public key"),
+        ("phz pack t b.age --recipient ''", 2, "not a public key"),
         ("phz pack t b.age --recipient $(cut -c 1-50 key.pub)", 2, "mistyped"),
         (&format!("phz pack t b.age --recipient {zero}"), 2, "hides nothing"),
         ("phz pack -f t key.pub --recipients-file key.pub", 2, "both the input and the output"),

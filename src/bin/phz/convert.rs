@@ -16,7 +16,7 @@ use crate::streams;
 const FORMATS: &str = "phz, zip, tar, tar.gz, tar.zst, tar.xz or tar.bz2";
 
 #[derive(Args, Debug)]
-#[command(after_help = "\
+#[command(mut_arg("method", |method| method.help("How to compress [default: lz or zstd if the input has that, or else huffman]")), after_help = "\
 For zip and compressed tar, the level is that format's own.
 
 Examples:

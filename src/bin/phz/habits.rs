@@ -1,4 +1,4 @@
-//! Command lines that would be right for tar or zip, and what phz wants in their place.
+//! Command lines that would be right for tar, zip or age, and what phz wants in their place.
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -22,12 +22,15 @@ pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
     if !matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::InvalidSubcommand) {
         return None;
     }
-    let cli = Cli::command();
+    let mut cli = Cli::command();
+    // A command's arguments are not there until it is built.
+    cli.build();
     let Some(command) = arguments.first().and_then(|first| cli.find_subcommand(first)) else {
         let hint = format!("the phz command is `{}`", TarLine::read(arguments)?.as_phz());
         return Some(Failure::usage("phz takes a command, and not tar's letters", &hint));
     };
     let Some(ContextValue::String(flag)) = error.get(ContextKind::InvalidArg) else { return None };
+    let has = |id: &str| command.get_arguments().any(|argument| argument.get_id() == id);
     let hint = match (flag.as_str(), ["pack", "compress", "update"].contains(&command.get_name())) {
         ("-z" | "-J" | "--gzip" | "--zstd" | "--xz" | "--bzip2", false) => {
             "drop it: an archive says how it is compressed"
@@ -35,6 +38,11 @@ pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
         ("-J" | "--gzip" | "--zstd" | "--xz" | "--bzip2", true) => {
             "-z compresses, and `phz convert` writes other formats"
         }
+        ("-r", _) if has_a_public_key(arguments) => "use --recipient",
+        ("-R", _) if has("recipients_file") => {
+            "for age's, use --recipients-file; directories bring their contents without it"
+        }
+        ("-i", _) if has("identity") => "to name a secret key's file, use --identity",
         ("-r" | "-R" | "--recursive" | "--recursion", _) => "drop it: directories bring their contents",
         ("-p" | "--same-permissions" | "--preserve-permissions", _) => "drop it: modes are kept",
         ("--null" | "--numeric-owner" | "--sort", _) => "drop it: phz does that unasked",
@@ -45,6 +53,11 @@ pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
         _ => return None,
     };
     Some(Failure::usage(format_args!("phz {} has no {flag}", command.get_name()), hint))
+}
+
+fn has_a_public_key(arguments: &[OsString]) -> bool {
+    let is_key = |word: &str| ["age1", "ssh-ed25519", "ssh-rsa"].iter().any(|start| word.starts_with(start));
+    arguments.iter().filter_map(|word| word.to_str()).any(is_key)
 }
 
 #[derive(Default)]

@@ -52,9 +52,11 @@ impl Opening {
         let mut input = self.archive_unremarked(path)?;
         let seems_encrypted = is_called_age(path) || !self.identity.is_empty();
         if seems_encrypted && !input.is_encrypted()? {
+            let name =
+                if streams::is_pipe(path) { "standard input".into() } else { slips::archive_typed(path) };
             console.warn(
-                format_args!("{}: is not encrypted, so no key is used", slips::archive_typed(path)),
-                "if it should be, find out who has replaced it",
+                format_args!("{name}: is not encrypted, so no key is used"),
+                "if it should be, it has been damaged or replaced",
             );
         }
         Ok(input)

@@ -13,7 +13,7 @@ use crate::shared::slips::{self, Format};
 use crate::streams;
 
 #[derive(Args, Debug)]
-#[command(after_help = "\
+#[command(mut_arg("method", |method| method.help("How to compress [default: lz or zstd if the input has that, or else huffman]")), after_help = "\
 Each loss is named where that is possible. The exit status is 4 if anything was or may have been lost.
 
 Examples:

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use phz::{Output, Recipients, Revision};
+use phz::{EntryPath, Identities, Input, Job, Metadata, Output, PackOptions, Recipients, Revision};
 
 use crate::opening::{self, HEADING, Opening};
 use crate::secrets;
 use crate::shared::console::Console;
-use crate::shared::failure::{Failure, Outcome};
+use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
+use crate::shared::options::is_called_age;
 use crate::shared::slips;
 
 // A doc comment would replace the command's own help.
@@ -51,15 +52,20 @@ impl Sealing {
     /// Call before anything is read. `inputs` are the other arguments that may be standard input.
     pub fn check<'a>(&'a self, output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
         let files = || self.opening.secret_files().chain(self.recipients_file.iter().map(PathBuf::as_path));
-        FileList::check_stdin(files().chain(inputs))?;
+        let inputs: Vec<_> = inputs.into_iter().collect();
+        FileList::check_stdin(files().chain(inputs.iter().copied()))?;
         files().try_for_each(|file| slips::keep_input(file, output))?;
         if self.encrypts() {
             return Ok(());
         }
-        slips::refuse_age_name(
-            output,
-            "add --recipient, --recipients-file or --passphrase, or choose another name",
-        )
+        let hint = if self.no_encrypt {
+            "choose another name for the plain file; update and remove take it with -o"
+        } else if inputs.into_iter().any(is_called_age) {
+            "an age file does not record its recipients: name them all with --recipient or --recipients-file, or use --passphrase"
+        } else {
+            "add --recipient, --recipients-file or --passphrase, or choose another name"
+        };
+        slips::refuse_age_name(output, hint)
     }
 
     /// For a command that reads no archive. To `age -e`, an identity is a way to name a recipient.
@@ -103,6 +109,23 @@ impl Sealing {
         Ok(Settled::For(recipients))
     }
 
+    /// Like [`settle`](Self::settle), for an archive that is replaced. To name only a newcomer is a likely slip,
+    /// which would shut its maker out of the only copy.
+    pub fn settle_in_place(&self, console: &Console, archive: &Path) -> Outcome<Settled> {
+        let settled = self.settle(console)?;
+        if let (Settled::For(recipients), Some(identities)) = (&settled, self.opening.identities())
+            && self.has_keys()
+            && !self.opening.has_needed_passphrase()
+            && !can_open(identities, recipients)?
+        {
+            console.doubt(
+                format_args!("{}: the key that opened it is not among the new recipients", shown(archive)),
+                "the old recipients are not kept; name each one who is to go on reading it",
+            )?;
+        }
+        Ok(settled)
+    }
+
     fn keys(&self) -> Outcome<Recipients> {
         let mut recipients = Recipients::new();
         for (number, key) in (1..).zip(&self.recipient) {
@@ -118,6 +141,15 @@ impl Sealing {
         }
         Ok(recipients)
     }
+}
+
+/// Found by trying a small archive, which works for every kind of key. No locked key is asked about.
+fn can_open(identities: &Identities, recipients: &Recipients) -> Outcome<bool> {
+    let mut file = Vec::new();
+    let (content, output) = (Input::stream(std::io::empty()), Output::stream(&mut file).encrypt(recipients));
+    let (name, metadata) = (EntryPath::new("trial")?, Metadata::new(0o600));
+    Job::new().threads(1).compress_stream(content, name, metadata, output, &PackOptions::new())?;
+    Ok(Input::random_access(file)?.decrypt(&identities.clone().ask(|_| None)).is_ok())
 }
 
 /// What the flags come to.

@@ -55,7 +55,7 @@ fn check_after_passphrase(arguments: &[OsString]) -> Outcome<()> {
         {
             return Err(Failure::usage(
                 "a passphrase is never an argument, where other users can see it",
-                "put --passphrase last to be asked for it, or use --passphrase-file FILE",
+                "the word after --passphrase names no file; put the flag last to be asked, or use --passphrase-file FILE",
             ));
         }
     }
@@ -93,7 +93,7 @@ pub fn read_file(path: &Path) -> Outcome<Passphrase> {
         false => fs::File::open(path).and_then(|mut file| read(&mut file)),
     };
     if let Err(error) = outcome {
-        let what = format_args!("--passphrase-file: cannot read it: {}", error.kind());
+        let what = format_args!("--passphrase-file: cannot read it: {error}");
         return Err(Failure::new(
             Status::Failed,
             what,

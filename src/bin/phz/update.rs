@@ -191,7 +191,8 @@ impl Revising {
             if archive.is_file() {
                 self.sealing.opening.archive(console, archive)?;
             }
-            let mut revision = self.sealing.settle(console)?.revision(Revision::in_place(archive));
+            let mut revision =
+                self.sealing.settle_in_place(console, archive)?.revision(Revision::in_place(archive));
             if let Some(identities) = self.sealing.opening.identities() {
                 revision = revision.decrypt(identities);
             }

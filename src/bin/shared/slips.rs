@@ -96,7 +96,10 @@ pub fn refuse_age_name(output: &Path, hint: &str) -> Outcome<()> {
         return Ok(());
     }
     Err(Failure::usage(
-        format_args!("{}: is named like an encrypted file, but would not be one", archive_typed(output)),
+        format_args!(
+            "{}: is named like an encrypted file, but would be written plain",
+            archive_typed(output)
+        ),
         hint,
     ))
 }

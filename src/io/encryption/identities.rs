@@ -189,10 +189,11 @@ impl Identities {
         if let Some(refusal) = refusal {
             return Err(refusal);
         }
-        Err(Error::no_key(match self.keys.is_empty() && self.locked.is_empty() {
-            true => "is encrypted to a key, and none was given",
-            false => "is encrypted, and no key that was given opens it",
-        }))
+        if self.keys.is_empty() && self.locked.is_empty() {
+            return Err(Error::no_key("is encrypted to a key, and none was given"));
+        }
+        Err(Error::no_key("is encrypted, and no key that was given opens it")
+            .with_hint("try another with --identity, or ask its maker to add yours to the recipients"))
     }
 
     fn keys_in<'a>(&self, locked: &'a LockedKeys) -> Result<&'a [SecretKey]> {

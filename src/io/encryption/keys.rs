@@ -64,8 +64,11 @@ pub fn public_key(text: &str) -> Result<PublicKey> {
     // The parser waits for more unless something ends the key.
     match format!("{}\n", words.join(" ")).parse::<ssh::Recipient>() {
         Ok(key) => Ok(Arc::new(key)),
+        Err(ParseRecipientKeyError::Invalid(_)) if text.starts_with("ssh-") => {
+            Err(invalid("a recipient is not a whole SSH key", "it has a space in it, so put it in quotes"))
+        }
         Err(ParseRecipientKeyError::Invalid(_)) => Err(invalid(
-            "a recipient is no public key",
+            "a recipient is not a public key",
             "one starts with age1, ssh-ed25519 or ssh-rsa; a file of them goes to --recipients-file",
         )),
         Err(_) => Err(unsupported("a recipient is an SSH key of a kind or size that age cannot use")),
