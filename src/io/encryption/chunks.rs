@@ -42,6 +42,8 @@ struct Chunk {
     number: u64,
     /// `None` if it is damaged. That is kept too, or each file that shares it would fetch it again.
     content: Option<Arc<Vec<u8>>>,
+    /// Whether it is marked as the last and is not, or the reverse. To salvage, its content is good all the same.
+    is_misplaced: bool,
 }
 
 /// A buffer that is to be filled with the plaintext from `offset` on.
@@ -120,6 +122,7 @@ impl Chunks {
         let skip = wanted.offset.saturating_sub(place.start) as usize;
         let part = wanted.within(&place);
         match (&chunk.content, noise) {
+            (_, None) if chunk.is_misplaced => return Err(damaged(self.header_len, chunk.number)),
             (Some(content), _) => part.copy_from_slice(&content[skip..skip + part.len()]),
             (None, Some(noise)) => {
                 let pattern = noise.hash_one(chunk.number).to_le_bytes();
@@ -142,19 +145,23 @@ impl Chunks {
         })?;
         for number in numbers {
             let place = self.payload.plain(number);
-            // Whole chunks cut off leave the others sound. To salvage, it is enough that they are.
-            let must_be_last = place.end == self.payload.plain_len() && wanted.noise.is_none();
-            let mut open = |out: &mut [u8]| opener.open(place.start, must_be_last, out).is_ok();
-            let content = if wanted.offset <= place.start && place.end <= wanted.end() {
-                if open(wanted.within(&place)) {
-                    continue;
+            let is_last = place.end == self.payload.plain_len();
+            let chunk = if wanted.offset <= place.start && place.end <= wanted.end() {
+                let out = wanted.within(&place);
+                match opener.open(number, out) {
+                    Ok(is_marked) if is_marked == is_last => continue,
+                    Ok(_) => Chunk { number, content: Some(out.to_vec().into()), is_misplaced: true },
+                    Err(_) => Chunk { number, content: None, is_misplaced: false },
                 }
-                None
             } else {
                 let mut content = vec![0; (place.end - place.start) as usize];
-                open(&mut content).then(|| content.into())
+                match opener.open(number, &mut content) {
+                    Ok(is_marked) => {
+                        Chunk { number, content: Some(content.into()), is_misplaced: is_marked != is_last }
+                    }
+                    Err(_) => Chunk { number, content: None, is_misplaced: false },
+                }
             };
-            let chunk = Chunk { number, content };
             self.keep(chunk.clone());
             self.give(&chunk, wanted)?;
         }

@@ -7,6 +7,7 @@ use age::stream::StreamReader;
 use age_core::format::FileKey;
 
 use super::header::{Header, Joined};
+use crate::format::age::{CHUNK_LEN, STORED_CHUNK_LEN};
 use crate::util::{Buffer, Result, lock};
 
 pub struct Opener {
@@ -24,6 +25,8 @@ struct Excerpt {
     bytes: Buffer,
     start: u64,
     position: u64,
+    /// The payload seems to end here.
+    limit: u64,
 }
 
 impl Opener {
@@ -43,23 +46,23 @@ impl Opener {
         fetch(&mut excerpt.bytes)
     }
 
-    /// Fills `out` with the content of the loaded chunk that starts at `start` in the plaintext.
-    pub fn open(&mut self, start: u64, must_be_last: bool, out: &mut [u8]) -> io::Result<()> {
+    /// Fills `out` with the content of a loaded chunk, and returns whether that is marked as the last.
+    pub fn open(&mut self, number: u64, out: &mut [u8]) -> io::Result<bool> {
+        lock(&self.tray.0).limit = (number + 1) * STORED_CHUNK_LEN;
         // A seek straight to a chunk's start would make the reader check the file's last chunk too.
-        self.reader.seek(SeekFrom::Start(start + 1))?;
-        self.reader.seek(SeekFrom::Start(start))?;
+        self.reader.seek(SeekFrom::Start(number * CHUNK_LEN + 1))?;
+        self.reader.seek(SeekFrom::Start(number * CHUNK_LEN))?;
         self.reader.read_exact(out)?;
-        if must_be_last && self.reader.read(&mut [0])? > 0 {
-            return Err(io::ErrorKind::InvalidData.into());
-        }
-        Ok(())
+        // The reader does not show the mark, but takes the end of its input for an error without it.
+        Ok(matches!(self.reader.read(&mut [0]), Ok(0)))
     }
 }
 
 impl Read for Tray {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut excerpt = lock(&self.0);
-        let at = excerpt.position.checked_sub(excerpt.start);
+        let room = excerpt.limit.saturating_sub(excerpt.position).min(buffer.len() as u64);
+        let (buffer, at) = (&mut buffer[..room as usize], excerpt.position.checked_sub(excerpt.start));
         let len = at.and_then(|at| excerpt.bytes.get(at as usize..)).unwrap_or_default().read(buffer)?;
         excerpt.position += len as u64;
         Ok(len)

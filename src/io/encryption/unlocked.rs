@@ -11,7 +11,7 @@ use super::header::{Header, Joined};
 use crate::format::age::{CHUNK_LEN, STORED_CHUNK_LEN};
 use crate::io::source::Source;
 use crate::io::stream::NamedReader;
-use crate::util::{Error, Name, Result};
+use crate::util::{Context, Error, Name, Result};
 
 #[derive(Clone)]
 pub struct Unlocked {
@@ -35,6 +35,11 @@ impl Unlocked {
     pub fn source(&self, file: Source, start: Vec<u8>) -> Result<Source> {
         let chunks = Arc::new(Chunks::new(file.clone(), start, self.header.clone(), self.key.clone()));
         let mut source = Source::new(chunks.clone(), file.name.clone())?;
+        if source.len == 0 {
+            // No read would come to check that it was not cut to nothing.
+            let mut plaintext = self.stream(file.clone().into_stream(), &file.name);
+            io::copy(&mut plaintext, &mut io::sink()).context("read", &file.name)?;
+        }
         source.is_remote = file.is_remote;
         source.file = file.file;
         source.with_noise = Some(Arc::new(chunks::WithNoise::new(chunks)));
