@@ -23,6 +23,7 @@ mod secrets;
 #[path = "../shared/mod.rs"]
 mod shared;
 mod streams;
+mod terminal;
 mod unpack;
 mod update;
 mod verify;

@@ -59,6 +59,13 @@ impl Opening {
                 "if it should be, it has been damaged or replaced",
             );
         }
+        if let Some(identities) = self.identities()
+            && input.is_encrypted()?
+        {
+            for warning in identities.warnings() {
+                console.warn(&warning, warning.hint().unwrap_or_default());
+            }
+        }
         Ok(input)
     }
 

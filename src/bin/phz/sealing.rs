@@ -90,7 +90,7 @@ impl Sealing {
             return Err(Failure::usage(format_args!("a passphrase cannot be combined with {other}"), hint));
         }
         let recipients = if self.has_keys() {
-            self.keys()?
+            self.keys(console)?
         } else if !self.encrypts() {
             return Ok(if self.no_encrypt { Settled::Plain } else { Settled::Unsaid });
         } else if let (false, Some(passphrase)) =
@@ -104,7 +104,7 @@ impl Sealing {
             }
             Recipients::passphrase(&passphrase.0)?
         } else {
-            Recipients::passphrase(&secrets::ask_twice()?.0)?
+            Recipients::passphrase(&secrets::ask_twice(console)?.0)?
         };
         Ok(Settled::For(recipients))
     }
@@ -126,7 +126,7 @@ impl Sealing {
         Ok(settled)
     }
 
-    fn keys(&self) -> Outcome<Recipients> {
+    fn keys(&self, console: &Console) -> Outcome<Recipients> {
         let mut recipients = Recipients::new();
         for (number, key) in (1..).zip(&self.recipient) {
             recipients = recipients.key(key).map_err(|error| {
@@ -138,6 +138,9 @@ impl Sealing {
         }
         for file in &self.recipients_file {
             recipients = recipients.file(opening::key_file(file))?;
+        }
+        for warning in recipients.warnings() {
+            console.warn(warning, warning.hint().unwrap_or_default());
         }
         Ok(recipients)
     }

@@ -5,9 +5,11 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::{fmt, fs};
 
+use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status};
-use crate::shared::file_list::FileList;
+use crate::shared::file_list::{self, FileList};
 use crate::shared::options::{has_scheme, is_called_age, is_called_phz};
+use crate::terminal;
 
 const MAX_FILE_LEN: usize = 64 << 10;
 /// Shorter than any secret key, and longer than a word about one.
@@ -28,7 +30,7 @@ pub fn check_arguments(arguments: &[OsString]) -> Outcome<()> {
     for argument in arguments.iter().map(|argument| argument.to_string_lossy()) {
         let has_key = |mark| argument.find(mark).is_some_and(|at| argument.len() - at > MIN_KEY_LEN);
         let is_pem = argument.contains("PRIVATE KEY-----\n") || argument.contains("PRIVATE KEY-----\r\n");
-        if has_key("AGE-SECRET-KEY-") || is_pem {
+        if has_key("AGE-SECRET-KEY-") || has_key("PRIVATE KEY-----") || is_pem {
             let hint = "--identity takes the name of its file; --recipient takes the public key, which `age-keygen -y FILE` prints";
             return Err(Failure::usage(
                 "a secret key is never an argument, where other users can see it",
@@ -64,24 +66,50 @@ fn check_after_passphrase(arguments: &[OsString]) -> Outcome<()> {
 
 /// Asks on the process's terminal, whatever the standard streams are. `None` if there is none, or no answer.
 pub fn ask(question: &str) -> Option<Passphrase> {
-    rpassword::prompt_password(format!("{question}: ")).ok().map(Passphrase)
+    let typed = terminal::read_unseen(&format!("{question}: ")).ok()?;
+    Some(Passphrase(with_replacements(&typed)))
 }
 
-pub fn ask_twice() -> Outcome<Passphrase> {
-    let ask = |question| {
-        ask(question).ok_or_else(|| {
-            Failure::new(
-                Status::Failed,
-                "no passphrase was typed",
-                "without a terminal, use --passphrase-file",
-            )
-        })
-    };
-    let passphrase = ask("New passphrase")?;
-    if !passphrase.0.is_empty() && passphrase.0 != ask("The same again")?.0 {
-        return Err(Failure::new(Status::Failed, "the passphrases differ; nothing was written", "try again"));
+/// phz 1.1 took what was not UTF-8 in this way, and so some archives have such a passphrase. It made one
+/// replacement character of a bad sequence, whose length it took from the first byte.
+fn with_replacements(mut typed: &[u8]) -> String {
+    let mut text = String::new();
+    while let Some(first) = typed.first() {
+        let len = match first {
+            0xc2..=0xdf => 2,
+            0xe0..=0xef => 3,
+            0xf0..=0xf4 => 4,
+            _ => 1,
+        };
+        let (sequence, rest) = typed.split_at(len.min(typed.len()));
+        text.push_str(str::from_utf8(sequence).unwrap_or("\u{fffd}"));
+        typed = rest;
     }
-    Ok(passphrase)
+    text
+}
+
+pub fn ask_twice(console: &Console) -> Outcome<Passphrase> {
+    let failed = |what: &str, hint| Failure::new(Status::Failed, what, hint);
+    let ask = |prompt| {
+        let typed = terminal::read_unseen(prompt);
+        typed.map_err(|_| failed("no passphrase was typed", "without a terminal, use --passphrase-file"))
+    };
+    let typed = ask("New passphrase: ")?;
+    if typed.len() >= terminal::MAX_LINE_LEN {
+        return Err(failed("the passphrase is longer than a terminal takes", "use --passphrase-file"));
+    }
+    let passphrase = String::from_utf8(typed)
+        .map_err(|_| failed("what was typed is not UTF-8", "set the terminal to UTF-8, or keep to ASCII"))?;
+    if !passphrase.is_empty() && passphrase.as_bytes() != ask("The same again: ")? {
+        return Err(failed("the passphrases differ; nothing was written", "try again"));
+    }
+    if passphrase.contains(|letter: char| letter.is_control() && letter != '\t') {
+        console.warn(
+            "the passphrase has a control key in it, such as an arrow key or Esc",
+            "the same keys will be needed to open the archive",
+        );
+    }
+    Ok(Passphrase(passphrase))
 }
 
 /// No message names the file, in case the passphrase was typed in its place.
@@ -100,16 +128,17 @@ pub fn read_file(path: &Path) -> Outcome<Passphrase> {
             "name a file that has the passphrase as its one line",
         ));
     }
-    let line =
-        str::from_utf8(&bytes).map(|text| text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']));
-    let what = match line {
-        _ if bytes.len() > MAX_FILE_LEN => "is too long",
-        Err(_) => "is not UTF-8 text",
-        Ok("") => "is empty",
-        Ok(line) if line.contains('\n') => "has several lines",
-        Ok(line) if line.contains('\0') => "is not UTF-8 text",
-        Ok(line) => return Ok(Passphrase(line.to_owned())),
-    };
+    let is_too_long = bytes.len() > MAX_FILE_LEN;
+    let text = file_list::decode(bytes).and_then(|text| String::from_utf8(text).ok());
+    let what =
+        match text.as_ref().map(|text| text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n'])) {
+            _ if is_too_long => "is too long",
+            None => "is not UTF-8 text",
+            Some("") => "is empty",
+            Some(line) if line.contains('\0') => "is not UTF-8 text",
+            Some(line) if line.contains('\n') => "has several lines",
+            Some(line) => return Ok(Passphrase(line.to_owned())),
+        };
     Err(Failure::usage(
         format_args!("--passphrase-file: the file {what}"),
         "it must have the passphrase as its one line",

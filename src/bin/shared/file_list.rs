@@ -14,7 +14,6 @@ use super::failure::{Failure, Outcome, Status, shown};
 const MEMORY_PER_LINE: usize = 200;
 
 pub struct FileList {
-    /// UTF-8 if it was UTF-16, and without a byte-order mark.
     text: Vec<u8>,
     separator: u8,
     /// Whether every line ends in CRLF, so that a carriage return is more likely no part of a name.
@@ -60,26 +59,7 @@ impl FileList {
     }
 
     fn parse(bytes: Vec<u8>) -> Option<FileList> {
-        let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
-            let (units, odd) = units.as_chunks();
-            String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>())
-                .ok()
-                .filter(|_| odd.is_empty())
-                .map(String::into_bytes)
-        };
-        let text = match &bytes[..] {
-            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return None,
-            [0xff, 0xfe, units @ ..] => utf16(units, u16::from_le_bytes)?,
-            [0xfe, 0xff, units @ ..] => utf16(units, u16::from_be_bytes)?,
-            // UTF-16 without its mark would pass for one-letter names between NULs.
-            _ if bytes.windows(3).any(|three| three == b"\0\n\0")
-                || bytes.ends_with(b"\0\n") && bytes.starts_with(b"\0") =>
-            {
-                return None;
-            }
-            [0xef, 0xbb, 0xbf, text @ ..] => text.to_vec(),
-            _ => bytes,
-        };
+        let text = decode(bytes)?;
         let separator = [0, b'\n'].into_iter().find(|byte| text.contains(byte)).unwrap_or(b'\r');
         let mut ended_lines =
             text.split_inclusive(|&byte| byte == b'\n').filter(|line| line.ends_with(b"\n"));
@@ -166,6 +146,30 @@ impl FileList {
         paths.extend(taken);
         paths
     }
+}
+
+/// As UTF-8 if it was UTF-16, and without a byte-order mark. `None` for the other wide encodings.
+pub fn decode(bytes: Vec<u8>) -> Option<Vec<u8>> {
+    let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
+        let (units, odd) = units.as_chunks();
+        String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<_>>())
+            .ok()
+            .filter(|_| odd.is_empty())
+            .map(String::into_bytes)
+    };
+    Some(match &bytes[..] {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return None,
+        [0xff, 0xfe, units @ ..] => utf16(units, u16::from_le_bytes)?,
+        [0xfe, 0xff, units @ ..] => utf16(units, u16::from_be_bytes)?,
+        // UTF-16 without its mark would pass for one-letter names between NULs.
+        _ if bytes.windows(3).any(|three| three == b"\0\n\0")
+            || bytes.ends_with(b"\0\n") && bytes.starts_with(b"\0") =>
+        {
+            return None;
+        }
+        [0xef, 0xbb, 0xbf, text @ ..] => text.to_vec(),
+        _ => bytes,
+    })
 }
 
 /// Nothing that is done with a list can fail politely, so there must be room for all of it first.

@@ -37,6 +37,10 @@ impl Recipients {
         not_built()
     }
 
+    pub fn warnings(&self) -> &[Error] {
+        &[]
+    }
+
     pub(crate) fn nobody() -> Recipients {
         Recipients {}
     }
@@ -68,6 +72,10 @@ impl Identities {
     #[must_use]
     pub fn ask(self, _: impl Fn(Locked<'_>) -> Option<String> + Send + Sync + 'static) -> Identities {
         self
+    }
+
+    pub fn warnings(&self) -> Vec<Error> {
+        Vec::new()
     }
 
     pub(crate) fn unlock(&self, _: &[u8], _: &Name) -> Result<Unlocked> {

@@ -5,16 +5,15 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use age::armor::ArmoredReader;
-use age::secrecy::SecretString;
+use age::secrecy::{ExposeSecret, SecretString};
 use age_core::format::{FileKey, Stanza};
 
 use super::header::{self, Header};
-use super::key_file::{self, invalid};
-use super::keys::{self, MAX_WORK_FACTOR, SecretKey, Secrets};
+use super::key_file::{self, Form, invalid};
+use super::keys::{self, MAX_WORK_FACTOR, Secret, SecretKey};
 use super::locked::Locked;
 use super::unlocked::{Plaintext, Unlocked};
-use crate::format::age::{ARMOR_MAGIC, MAGIC, MAX_HEADER_LEN, header_len};
+use crate::format::age::{MAGIC, MAX_HEADER_LEN, header_len};
 use crate::io::stream::{NamedReader, read_up_to};
 use crate::util::{Buffer, Error, ErrorKind, Name, Result, Subject, lock, memory};
 
@@ -42,10 +41,18 @@ use crate::util::{Buffer, Error, ErrorKind, Name, Result, Subject, lock, memory}
 pub struct Identities {
     keys: Vec<SecretKey>,
     locked: Vec<Arc<LockedKeys>>,
+    /// Why a key beside those cannot be used. It matters only if no other fits.
+    skipped: Option<Error>,
     passphrase: Option<SecretString>,
     asker: Option<Arc<Asker>>,
     /// To open it again takes no question, and no second of scrypt.
-    last_opened: Arc<Mutex<Option<Unlocked>>>,
+    last_opened: Arc<Mutex<Option<Opened>>>,
+}
+
+#[derive(Clone)]
+struct Opened {
+    unlocked: Unlocked,
+    warning: Option<Error>,
 }
 
 type Asker = dyn Fn(Locked<'_>) -> Option<String> + Send + Sync;
@@ -75,8 +82,8 @@ impl Identities {
         Identities::default()
     }
 
-    /// Adds the keys in a file that `age-keygen` or `ssh-keygen` made. If it is locked with a passphrase, that is
-    /// [asked for](Self::ask) when no other key fits.
+    /// Adds the keys in a file that `age-keygen`, `ssh-keygen` or `openssl` made. If it is locked with a passphrase,
+    /// that is [asked for](Self::ask) when no other key fits.
     ///
     /// # Errors
     /// If it cannot be read, or holds anything else. The error does not quote it.
@@ -105,44 +112,63 @@ impl Identities {
         Identities { asker: Some(Arc::new(ask)), ..self.anew() }
     }
 
+    /// What its user should be told about how the last file was opened.
+    pub fn warnings(&self) -> Vec<Error> {
+        lock(&self.last_opened).iter().filter_map(|last| last.warning.clone()).collect()
+    }
+
     /// For one that is about to differ from its clones, which must not gain by what it opens.
     fn anew(self) -> Identities {
         Identities { last_opened: Arc::default(), ..self }
     }
 
     fn add(mut self, content: &[u8], name: Name) -> Result<Identities> {
-        let mut add = || -> Result<()> {
-            let lock = if content.starts_with(MAGIC) || content.starts_with(ARMOR_MAGIC) {
-                Lock::Age(locked_by_age(content)?)
-            } else {
-                match keys::secret_keys(key_file::text(content)?)? {
-                    Secrets::LockedSsh(key) => Lock::Ssh(key),
-                    Secrets::Open(keys) => {
-                        self.keys.extend(keys);
-                        return Ok(());
-                    }
-                }
-            };
+        let locks = self.add_open_keys(content, &name).map_err(|error| error.about(&name))?;
+        for lock in locks {
             self.locked.push(Arc::new(LockedKeys { name: name.clone(), lock, keys: OnceLock::new() }));
-            Ok(())
-        };
-        add().map_err(|error| error.about(&name))?;
+        }
         Ok(self.anew())
+    }
+
+    /// Returns those that are locked.
+    fn add_open_keys(&mut self, content: &[u8], name: &Name) -> Result<Vec<Lock>> {
+        if content.starts_with(MAGIC) {
+            return Ok(vec![locked_by_age(content)?]);
+        }
+        let text = key_file::text(content)?;
+        let items = key_file::items(&text);
+        if let Some(Form::Block(block)) = items.first().map(|item| &item.form)
+            && block.label == "AGE ENCRYPTED FILE"
+        {
+            let file = block.content.as_ref().ok_or_else(|| header::damaged("is damaged or cut short"))?;
+            return Ok(vec![locked_by_age(file)?]);
+        }
+        let (found, mut locks) = (keys::secret_keys(items)?, Vec::new());
+        for secret in found.keys {
+            match secret {
+                Secret::Open(key) => self.keys.push(key),
+                Secret::LockedSsh(key) => locks.push(Lock::Ssh(key)),
+            }
+        }
+        if let Some(why) = found.skipped.into_iter().next() {
+            self.skipped.get_or_insert(why.about(name));
+        }
+        Ok(locks)
     }
 
     /// `start` is the whole file, or as much of it as a header may take.
     pub(crate) fn unlock(&self, start: &[u8], name: &Name) -> Result<Unlocked> {
         let header = Header::of(start)?;
-        if let Some(last) = lock(&self.last_opened).clone().filter(|last| last.header == header) {
-            return Ok(last);
+        if let Some(last) = lock(&self.last_opened).clone().filter(|last| last.unlocked.header == header) {
+            return Ok(last.unlocked);
         }
         let stanzas = header.stanzas()?;
-        let key = match work_factor(&stanzas)? {
+        let (key, warning) = match work_factor(&stanzas)? {
             Some(work_factor) => self.by_passphrase(&stanzas, work_factor, name)?,
-            None => self.by_keys(&stanzas)?,
+            None => (self.by_keys(&stanzas)?, None),
         };
         let unlocked = Unlocked::new(header, key)?;
-        *lock(&self.last_opened) = Some(unlocked.clone());
+        *lock(&self.last_opened) = Some(Opened { unlocked: unlocked.clone(), warning });
         Ok(unlocked)
     }
 
@@ -150,7 +176,13 @@ impl Identities {
         self.asker.as_ref()?(locked).map(SecretString::from)
     }
 
-    fn by_passphrase(&self, stanzas: &[Stanza], work_factor: u8, name: &Name) -> Result<FileKey> {
+    /// With a warning, if it is not quite the passphrase that was given.
+    fn by_passphrase(
+        &self,
+        stanzas: &[Stanza],
+        work_factor: u8,
+        name: &Name,
+    ) -> Result<(FileKey, Option<Error>)> {
         let passphrase = self
             .passphrase
             .clone()
@@ -160,11 +192,23 @@ impl Identities {
                     .with_hint("run this on a terminal to be asked for it, or use --passphrase-file")
             })?;
         memory::claim(keys::work_len(work_factor))?;
-        match keys::identity_of_passphrase(passphrase).unwrap_stanzas(stanzas) {
-            Some(Ok(key)) => Ok(key),
-            Some(Err(age::DecryptError::DecryptionFailed)) => Err(wrong_passphrase()),
+        let open = |passphrase| match keys::identity_of_passphrase(passphrase).unwrap_stanzas(stanzas) {
+            Some(Ok(key)) => Ok(Some(key)),
+            Some(Err(age::DecryptError::DecryptionFailed)) => Ok(None),
             _ => Err(header::damaged("is damaged")),
+        };
+        if let Some(key) = open(passphrase.clone())? {
+            return Ok((key, None));
         }
+        if passphrase.expose_secret().contains(char::is_control)
+            && let Some(key) = open(without_controls(passphrase.expose_secret()))?
+        {
+            let warning =
+                Error::no_key("its passphrase is the one given less any tabs and other control keys")
+                    .with_hint("phz 1.1 dropped those as they were typed; leave them out for `age` too");
+            return Ok((key, Some(warning.about(name))));
+        }
+        Err(wrong_passphrase())
     }
 
     fn by_keys(&self, stanzas: &[Stanza]) -> Result<FileKey> {
@@ -192,8 +236,12 @@ impl Identities {
         if self.keys.is_empty() && self.locked.is_empty() {
             return Err(Error::no_key("is encrypted to a key, and none was given"));
         }
-        Err(Error::no_key("is encrypted, and no key that was given opens it")
-            .with_hint("try another with --identity, or ask its maker to add yours to the recipients"))
+        let error = Error::no_key("is encrypted, and no key that was given opens it")
+            .with_hint("try another with --identity, or ask its maker to add yours to the recipients");
+        Err(match &self.skipped {
+            Some(why) => error.so(why),
+            None => error,
+        })
     }
 
     fn keys_in<'a>(&self, locked: &'a LockedKeys) -> Result<&'a [SecretKey]> {
@@ -214,12 +262,11 @@ impl Identities {
                 let opener = Identities { passphrase: Some(passphrase), ..Identities::new() };
                 let content =
                     key_file::read_all(opener.unlock(file, &locked.name)?.stream(&file[..], &locked.name))?;
-                match keys::secret_keys(key_file::text(&content)?)? {
-                    Secrets::Open(keys) => keys,
-                    Secrets::LockedSsh(_) => {
-                        return Err(invalid("is locked twice", "take one of the locks off"));
-                    }
+                let inside = Identities::new().add(&content, locked.name.clone())?;
+                if !inside.locked.is_empty() {
+                    return Err(invalid("is locked twice", "take one of the locks off"));
                 }
+                inside.keys
             }
         };
         Ok(locked.keys.get_or_init(|| keys))
@@ -230,13 +277,25 @@ fn wrong_passphrase() -> Error {
     Error::no_key("the passphrase does not open it").with_hint("try again; case and spaces count")
 }
 
-/// `content` without any armor, if it is encrypted as a file of keys can be.
-fn locked_by_age(content: &[u8]) -> Result<Vec<u8>> {
-    let file = key_file::read_all(ArmoredReader::new(content))?;
-    if work_factor(&Header::of(&file)?.stanzas()?)?.is_none() {
+/// What phz 1.1 kept of a typed passphrase: no control character, and no escape sequence, as an arrow key sends.
+fn without_controls(typed: &str) -> SecretString {
+    let (mut letters, mut kept) = (typed.chars(), String::with_capacity(typed.len()));
+    while let Some(letter) = letters.next() {
+        if letter == '\x1b' && matches!(letters.next(), Some('[' | 'O')) {
+            letters.find(|last| ('@'..='~').contains(last));
+        } else if !letter.is_control() {
+            kept.push(letter);
+        }
+    }
+    kept.into()
+}
+
+/// Fails unless the age file is encrypted as a file of keys can be.
+fn locked_by_age(file: &[u8]) -> Result<Lock> {
+    if work_factor(&Header::of(file)?.stanzas()?)?.is_none() {
         return Err(invalid("is itself encrypted to a key", "check the order of the arguments"));
     }
-    Ok(file.to_vec())
+    Ok(Lock::Age(file.to_vec()))
 }
 
 /// `None` unless the file is encrypted with a passphrase. Too much is refused before anyone is asked to type.

@@ -6,18 +6,16 @@
 use std::sync::Arc;
 
 use age::secrecy::SecretString;
-use age::ssh::{self, ParseRecipientKeyError, UnsupportedKey};
 use age::{pq, scrypt, x25519};
 
-use super::key_file::{self, invalid};
+use super::key_file::{self, Form, Found, Item, Parsed, invalid};
+use super::ssh;
 use crate::util::{Error, Result};
 
 /// scrypt takes 2^this KiB of memory, and a second or so: what the `age` command asks for.
 const WORK_FACTOR: u8 = 18;
 /// 4 GiB, which is the most that the `age` command accepts.
 pub const MAX_WORK_FACTOR: u8 = 22;
-
-const KINDS: &str = "use an age key, ssh-ed25519, or ssh-rsa of 2,048 bits or more";
 
 pub type PublicKey = Arc<dyn age::Recipient + Send + Sync>;
 pub type SecretKey = Arc<dyn age::Identity + Send + Sync>;
@@ -41,42 +39,55 @@ pub fn identity_of_passphrase(passphrase: SecretString) -> SecretKey {
     Arc::new(identity)
 }
 
-pub fn public_key(text: &str) -> Result<PublicKey> {
-    if key_file::looks_secret(text) {
-        let hint = "`age-keygen -y FILE` prints the public key; for an SSH key, it is in FILE.pub";
-        return Err(invalid("a secret key was given as a recipient", hint));
-    }
-    if let Ok(key) = text.parse::<x25519::Recipient>() {
-        return if is_degenerate(text) {
-            Err(unsupported("a recipient is a key that hides nothing"))
-        } else {
-            Ok(Arc::new(key))
-        };
-    }
-    if let Ok(key) = text.parse::<pq::Recipient>() {
-        return Ok(Arc::new(key));
-    }
-    if text.starts_with("age1") {
-        let hint = "check that it was copied whole; for a plugin's key, pipe the archive through `age`";
-        return Err(invalid("a recipient is mistyped, or needs an age plugin", hint));
-    }
-    let words: Vec<_> = text.split_ascii_whitespace().take(2).collect();
-    // The parser waits for more unless something ends the key.
-    match format!("{}\n", words.join(" ")).parse::<ssh::Recipient>() {
-        Ok(key) => Ok(Arc::new(key)),
-        Err(ParseRecipientKeyError::Invalid(_)) if text.starts_with("ssh-") => {
-            Err(invalid("a recipient is not a whole SSH key", "it has a space in it, so put it in quotes"))
-        }
-        Err(ParseRecipientKeyError::Invalid(_)) => Err(invalid(
-            "a recipient is not a public key",
-            "one starts with age1, ssh-ed25519 or ssh-rsa; a file of them goes to --recipients-file",
-        )),
-        Err(_) => Err(unsupported("a recipient is an SSH key of a kind or size that age cannot use")),
-    }
+pub fn public_key(form: &Form<'_>) -> Result<Parsed<PublicKey>> {
+    let key = match form {
+        Form::Line(line) if key_file::looks_secret(line) => return Err(secret_as_recipient()),
+        Form::Block(block) if block.label.contains("PRIVATE KEY") => return Err(secret_as_recipient()),
+        Form::Line(line) if starts_as_age_key(line) => return age_public_key(without_comment(line)),
+        Form::Line(line) => ssh::public_key_in_line(line)?,
+        Form::Block(block) => ssh::public_key_in_block(block)?,
+    };
+    Ok(match key {
+        Parsed::Usable(key) => Parsed::Usable(Arc::new(key)),
+        Parsed::Unusable(why) => Parsed::Unusable(why),
+    })
 }
 
-fn unsupported(what: &str) -> Error {
-    invalid(what, KINDS)
+fn secret_as_recipient() -> Error {
+    let hint = "`age-keygen -y FILE`, `ssh-keygen -y -f FILE` or `openssl pkey -pubout -in FILE` prints its public key";
+    invalid("a secret key was given as a recipient", hint)
+}
+
+fn starts_as_age_key(line: &str) -> bool {
+    line.starts_with("age1") || line.starts_with("AGE1")
+}
+
+/// No age key has a `#` in it.
+fn without_comment(line: &str) -> &str {
+    line.split_once('#').map_or(line, |(key, _)| key.trim_end())
+}
+
+fn age_public_key(text: &str) -> Result<Parsed<PublicKey>> {
+    if let Ok(key) = text.parse::<x25519::Recipient>() {
+        if is_degenerate(text) {
+            return Err(ssh::hides_nothing());
+        }
+        return Ok(Parsed::Usable(Arc::new(key)));
+    }
+    if let Ok(key) = text.parse::<pq::Recipient>() {
+        return Ok(Parsed::Usable(Arc::new(key)));
+    }
+    let is_of_a_plugin = |prefix: &str| prefix.starts_with("age1") && prefix != "age1pq";
+    if bech32::decode(text).is_ok_and(|(prefix, _)| is_of_a_plugin(prefix.as_str())) {
+        let hint = "to encrypt to it, pipe the archive through `age`";
+        return Ok(Parsed::Unusable(invalid("a recipient needs an age plugin", hint)));
+    }
+    if text.contains(|letter: char| letter.is_whitespace() || letter == ',') {
+        let hint = "give each key a line or a --recipient of its own, and start a comment with #";
+        return Err(invalid("a recipient has something else after its key", hint));
+    }
+    let hint = "check that it was copied whole; for a plugin's key, pipe the archive through `age`";
+    Err(invalid("a recipient is mistyped, or needs an age plugin", hint))
 }
 
 /// Whether it is one of the few points that every secret takes to zero, at which the crate panics.
@@ -85,46 +96,64 @@ fn is_degenerate(recipient: &str) -> bool {
     point.is_none_or(|point| x25519_dalek::x25519([1; 32], point) == [0; 32])
 }
 
-/// What a file of secret keys holds.
-pub enum Secrets {
-    Open(Vec<SecretKey>),
-    LockedSsh(ssh::EncryptedKey),
+pub enum Secret {
+    Open(SecretKey),
+    LockedSsh(age::ssh::EncryptedKey),
 }
 
-pub fn secret_keys(text: &str) -> Result<Secrets> {
-    if !text.trim_start().starts_with("-----BEGIN") {
-        return key_file::keys(text, age_secret_key).map(Secrets::Open);
+pub fn secret_keys(mut items: Vec<Item<'_>>) -> Result<Found<Secret>> {
+    let is_key = |item: &Item<'_>| match &item.form {
+        Form::Line(line) => line.starts_with("AGE-"),
+        Form::Block(block) => block.label.contains("PRIVATE KEY"),
+    };
+    // A key in PEM may have certificates, parameters and any text around it.
+    if items.iter().any(|item| matches!(item.form, Form::Block(_)) && is_key(item)) {
+        items.retain(is_key);
     }
-    match ssh::Identity::from_buffer(text.trim_start().as_bytes(), None) {
-        Ok(ssh::Identity::Encrypted(key)) => Ok(Secrets::LockedSsh(key)),
-        Ok(ssh::Identity::Unsupported(UnsupportedKey::EncryptedPem | UnsupportedKey::EncryptedSsh(_))) => {
-            Err(invalid(
-                "is an SSH key that is locked in a way that age cannot undo",
-                "`ssh-keygen -p -f FILE` locks it anew",
-            ))
+    key_file::keys(&items, secret_key)
+}
+
+fn secret_key(form: &Form<'_>) -> Result<Parsed<Secret>> {
+    match form {
+        Form::Block(block) if block.label.contains("PRIVATE KEY") => {
+            return Ok(match ssh::secret_key(block)? {
+                Parsed::Usable(age::ssh::Identity::Encrypted(key)) => Parsed::Usable(Secret::LockedSsh(key)),
+                Parsed::Usable(key) => Parsed::Usable(Secret::Open(Arc::new(key))),
+                Parsed::Unusable(why) => Parsed::Unusable(why),
+            });
         }
-        Ok(ssh::Identity::Unsupported(_)) => Err(unsupported("is an SSH key of a kind that age cannot use")),
-        Ok(key) => Ok(Secrets::Open(vec![Arc::new(key)])),
-        Err(_) => {
-            Err(invalid("is no sound SSH private key", "it must be in OpenSSH's format, or RSA in PEM"))
+        Form::Line(line) if line.starts_with("AGE-PLUGIN-") => {
+            let hint = "pipe the archive in by way of `age -d`";
+            return Ok(Parsed::Unusable(invalid("has a key that needs an age plugin", hint)));
         }
+        Form::Line(line) if line.starts_with("PuTTY-User-Key-File-") => {
+            let hint = "`puttygen FILE -O private-openssh -o NEW` converts it";
+            return Err(invalid("is a key in PuTTY's format, which age cannot read", hint));
+        }
+        Form::Line(line) => {
+            if let Some(key) = age_secret_key(without_comment(line)) {
+                return Ok(Parsed::Usable(Secret::Open(key)));
+            }
+        }
+        Form::Block(_) => {}
     }
+    if public_key(form).is_ok() {
+        let hint = "name the file that has the secret key";
+        return Ok(Parsed::Unusable(invalid("has a public key, which decrypts nothing", hint)));
+    }
+    Err(invalid(
+        "has a line that is no secret key",
+        "name a file that age-keygen, ssh-keygen or openssl made",
+    ))
 }
 
-fn age_secret_key(line: &str) -> Result<SecretKey> {
-    if let Ok(key) = line.parse::<x25519::Identity>() {
-        Ok(Arc::new(key))
-    } else if let Ok(key) = line.parse::<pq::Identity>() {
-        Ok(Arc::new(key))
-    } else if line.starts_with("AGE-PLUGIN-") {
-        Err(invalid("has a key that needs an age plugin", "pipe the archive in by way of `age -d`"))
-    } else if public_key(line).is_ok() {
-        Err(invalid("has a public key, which decrypts nothing", "name the file that has the secret key"))
-    } else {
-        Err(invalid("has a line that is no secret key", "name a file that age-keygen or ssh-keygen made"))
+fn age_secret_key(text: &str) -> Option<SecretKey> {
+    if let Ok(key) = text.parse::<x25519::Identity>() {
+        return Some(Arc::new(key));
     }
+    Some(Arc::new(text.parse::<pq::Identity>().ok()?))
 }
 
-pub fn unlock_ssh(key: &ssh::EncryptedKey, passphrase: SecretString) -> Option<SecretKey> {
-    Some(Arc::new(ssh::Identity::from(key.decrypt(passphrase).ok()?)))
+pub fn unlock_ssh(key: &age::ssh::EncryptedKey, passphrase: SecretString) -> Option<SecretKey> {
+    Some(Arc::new(age::ssh::Identity::from(key.decrypt(passphrase).ok()?)))
 }

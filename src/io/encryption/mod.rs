@@ -2,9 +2,9 @@
 //!
 //! A file has a random key, which its header holds once for each of its `recipients`. A `sealer` writes it.
 //! One of the reader's `identities` takes the key out again, and the file is then `unlocked`: it can be read as
-//! a stream, or its `chunks` in any order, by an `opener`. `keys` reads the kinds of key, and `key_file` the files
-//! that hold them, which may be `locked` too. `absent` stands in for all this in a build without the
-//! `encryption` feature.
+//! a stream, or its `chunks` in any order, by an `opener`. `keys` reads the kinds of key, with `ssh` for those
+//! that are not age's own. `key_file` cuts the files that hold them into lines and `pem` blocks; such a file may be
+//! `locked` too. `absent` stands in for all this in a build without the `encryption` feature.
 //!
 //! No message quotes a key, or a line of a file of keys, since it may be a secret in the wrong place.
 
@@ -15,8 +15,10 @@ mod key_file;
 mod keys;
 mod locked;
 mod opener;
+mod pem;
 mod recipients;
 mod sealer;
+mod ssh;
 mod unlocked;
 
 pub use identities::{DecryptingReader, Identities};

@@ -8,16 +8,20 @@ use std::sync::Arc;
 use age::EncryptError;
 use age_core::format::{FileKey, Stanza};
 
-use super::key_file::{self, invalid};
+use super::key_file::{self, Form, Item, Parsed, invalid};
 use super::keys::{self, PublicKey};
-use crate::util::Result;
+use super::ssh;
+use crate::util::{Error, Result};
 
 /// Those who are to be able to read an encrypted file: the holders of some keys, or of one passphrase.
 ///
 /// Give it to [`Output::encrypt`](crate::Output::encrypt) or to an [`EncryptingWriter`](crate::EncryptingWriter).
 /// [`Identities`](crate::Identities) has an example.
 #[derive(Clone, Default)]
-pub struct Recipients(pub(super) Vec<PublicKey>);
+pub struct Recipients {
+    pub(super) keys: Vec<PublicKey>,
+    warnings: Vec<Error>,
+}
 
 impl fmt::Debug for Recipients {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -39,38 +43,78 @@ impl Recipients {
         if passphrase.is_empty() {
             return Err(invalid("the passphrase is empty", "choose several random words"));
         }
-        Ok(Recipients(vec![keys::recipient_of_passphrase(passphrase.into())?]))
+        Ok(Recipients::only(keys::recipient_of_passphrase(passphrase.into())?))
     }
 
-    /// Adds a public key: `age1...`, `age1pq1...`, `ssh-ed25519 ...` or `ssh-rsa ...`. Several lines are
-    /// taken as a [file](Self::file)'s are.
+    /// Adds a public key: `age1...`, `age1pq1...`, `ssh-ed25519 ...`, `ssh-rsa ...`, or one of the last two kinds in
+    /// PEM. Several lines are taken as a [file](Self::file)'s are.
     ///
     /// # Errors
     /// If it is none of those. The error does not quote it.
     pub fn key(mut self, key: &str) -> Result<Recipients> {
-        if key.trim().contains('\n') {
-            self.0.extend(key_file::keys(key, keys::public_key)?);
-        } else {
-            self.0.push(keys::public_key(key.trim())?);
+        let text = key_file::text(key.as_bytes())?;
+        let items = key_file::items(&text);
+        if text.trim().contains('\n') {
+            let warnings = self.add(&items)?;
+            self.warnings.extend(warnings);
+            return Ok(self);
         }
+        let form = items.first().map_or(&Form::Line(""), |item| &item.form);
+        match keys::public_key(form)? {
+            Parsed::Usable(key) => self.keys.push(key),
+            Parsed::Unusable(why) => return Err(why),
+        }
+        self.warnings.extend(second_key(form));
         Ok(self)
     }
 
-    /// Adds the public keys in a file that has one on each line, and perhaps blank lines and `#` comments.
+    /// Adds the public keys in a file that has one on each line, and perhaps blank lines and `#` comments. It may be
+    /// an `authorized_keys` file. A key of a kind that cannot be used, such as ECDSA, is left out with a
+    /// [warning](Self::warnings).
     ///
     /// # Errors
-    /// If it cannot be read, has no key, or has a line that [`key`](Self::key) refuses.
+    /// If it cannot be read, has no key that can be used, or has a line that is no whole public key.
     pub fn file(mut self, path: impl AsRef<Path>) -> Result<Recipients> {
-        let bytes = key_file::read(path.as_ref())?;
-        let keys = key_file::text(&bytes).and_then(|text| key_file::keys(text, keys::public_key));
-        self.0.extend(keys.map_err(|error| error.about(path.as_ref()))?);
+        let name_it = |error: Error| error.about(path.as_ref());
+        let text = key_file::text(&key_file::read(path.as_ref())?).map_err(name_it)?;
+        let warnings = self.add(&key_file::items(&text)).map_err(name_it)?;
+        self.warnings.extend(warnings.into_iter().map(name_it));
         Ok(self)
+    }
+
+    /// One for each key that was left out, with its file and line. Show them: the holder of such a key will not be
+    /// able to read what is written.
+    pub fn warnings(&self) -> &[Error] {
+        &self.warnings
+    }
+
+    /// Returns the warnings.
+    fn add(&mut self, items: &[Item<'_>]) -> Result<Vec<Error>> {
+        let found = key_file::keys(items, keys::public_key)?;
+        self.keys.extend(found.keys);
+        let mut warnings: Vec<_> = found.skipped.into_iter().map(|why| why.so("it is left out")).collect();
+        for item in items {
+            let warning = second_key(&item.form);
+            warnings.extend(warning.map(|warning| warning.with_detail(format_args!("line {}", item.line))));
+        }
+        Ok(warnings)
+    }
+
+    fn only(key: PublicKey) -> Recipients {
+        Recipients { keys: vec![key], warnings: Vec::new() }
     }
 
     /// For a temporary file. Its key is in no header, and is gone with the process.
     pub(crate) fn nobody() -> Recipients {
-        Recipients(vec![Arc::new(Nobody)])
+        Recipients::only(Arc::new(Nobody))
     }
+}
+
+/// Two keys end up on one line when files are joined and the first lacks its last line end.
+fn second_key(form: &Form<'_>) -> Option<Error> {
+    let Form::Line(line) = form else { return None };
+    ssh::has_key_in_comment(line)
+        .then(|| invalid("a key in the comment of another is left out", "give each key a line of its own"))
 }
 
 struct Nobody;

@@ -1,0 +1,55 @@
+//! Reading a line from the process's terminal without showing it.
+//!
+//! The terminal does the editing, as it does for `age`, so that the same keys give the same passphrase.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+
+use rustix::termios::{InputModes, LocalModes, OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr};
+use signal_hook::consts::SIGINT;
+
+/// A terminal drops whatever is typed past the end of its line buffer, which holds this much.
+pub const MAX_LINE_LEN: usize = if cfg!(target_os = "linux") { 4095 } else { 1023 };
+
+/// Without the line's end. Ctrl-C ends the process, once the terminal shows what is typed again.
+pub fn read_unseen(prompt: &str) -> io::Result<Vec<u8>> {
+    let mut terminal = File::options().read(true).write(true).open("/dev/tty")?;
+    let usual = tcgetattr(&terminal)?;
+    let interrupt = usual.special_codes[SpecialCodeIndex::VINTR];
+    let mut unseen = usual.clone();
+    unseen.local_modes.remove(LocalModes::ECHO | LocalModes::ECHONL | LocalModes::ISIG);
+    unseen.local_modes.insert(LocalModes::ICANON);
+    unseen.input_modes.insert(InputModes::ICRNL | InputModes::IUTF8);
+    // As a signal, Ctrl-C would leave the terminal showing nothing. So it ends the line instead.
+    unseen.special_codes[SpecialCodeIndex::VEOL] = interrupt;
+    tcsetattr(&terminal, OptionalActions::Now, &unseen)?;
+    let line = terminal.write_all(prompt.as_bytes()).and_then(|()| read_line(&terminal, interrupt));
+    tcsetattr(&terminal, OptionalActions::Now, &usual)?;
+    terminal.write_all(b"\n")?;
+    if line.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
+        // Merely raising it would do nothing in a script's background job, which ignores the signal.
+        signal_hook::low_level::emulate_default_handler(SIGINT)?;
+    }
+    line
+}
+
+fn read_line(mut terminal: &File, interrupt: u8) -> io::Result<Vec<u8>> {
+    let mut line = Vec::new();
+    while line.len() <= MAX_LINE_LEN {
+        let mut byte = [0];
+        terminal.read_exact(&mut byte)?;
+        match byte[0] {
+            b'\n' => break,
+            key if key == interrupt => return Err(io::ErrorKind::Interrupted.into()),
+            // The terminal knows only one of the two codes that the backspace key may send.
+            b'\x08' | b'\x7f' => erase_last_character(&mut line),
+            key => line.push(key),
+        }
+    }
+    Ok(line)
+}
+
+fn erase_last_character(line: &mut Vec<u8>) {
+    let is_continuation = |byte: u8| byte & 0xc0 == 0x80;
+    while line.pop().is_some_and(is_continuation) {}
+}
