@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use phz::{ArchiveFormat, ConvertOptions};
 
+use crate::encoding::Encoding;
 use crate::sealing::Sealing;
 use crate::shared::coding::Coding;
 use crate::shared::console::Console;
@@ -36,6 +37,8 @@ pub struct Convert {
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     max_size: Option<u64>,
     #[command(flatten)]
+    encoding: Encoding,
+    #[command(flatten)]
     coding: Coding,
     #[command(flatten)]
     sealing: Sealing,
@@ -49,7 +52,8 @@ fn format(text: &str) -> Result<ArchiveFormat, String> {
 impl Convert {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let to = self.target(console)?;
-        let mut options = ConvertOptions::new().max_size(self.max_size.unwrap_or(u64::MAX));
+        let mut options =
+            self.encoding.apply(ConvertOptions::new().max_size(self.max_size.unwrap_or(u64::MAX)));
         if to == ArchiveFormat::Phz {
             options = options.packing(self.coding.options()?);
         } else if self.coding.is_for_phz() {

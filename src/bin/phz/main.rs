@@ -6,6 +6,7 @@ mod compress;
 mod convert;
 mod diff;
 mod du;
+mod encoding;
 mod extract;
 mod habits;
 mod headers;

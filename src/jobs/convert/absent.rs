@@ -19,12 +19,14 @@ pub mod compress {
 }
 
 pub mod decompress {
-    use std::io::{Empty, Read};
+    use std::io::Empty;
 
+    use crate::io::Input;
     use crate::jobs::convert::format::Compression;
+    use crate::run::Run;
     use crate::util::{Error, Result};
 
-    pub fn decompressed(_: Compression, _: impl Read) -> Result<Empty> {
+    pub fn decompressed(_: &Run<'_>, _: Compression, _: Input<'_>) -> Result<Empty> {
         Err(Error::not_built("convert"))
     }
 }
@@ -33,17 +35,22 @@ pub mod zip {
     use std::io::Write;
 
     use crate::io::Source;
+    use crate::jobs::convert::ConvertOptions;
     use crate::jobs::convert::importer::Importer;
     use crate::read::{Archive, Plan};
     use crate::run::Run;
     use crate::tree::SizeLimit;
     use crate::util::{Error, Result};
 
+    pub fn check_encoding(_: &str) -> Result<()> {
+        Err(Error::not_built("convert"))
+    }
+
     pub fn ends_like_zip(_: &Source) -> bool {
         false
     }
 
-    pub fn import(_: &Run<'_>, _: Source, _: &mut Importer<'_, '_>) -> Result<()> {
+    pub fn import(_: &Run<'_>, _: Source, _: &ConvertOptions, _: &mut Importer<'_, '_>) -> Result<()> {
         Err(Error::not_built("convert"))
     }
 

@@ -1,21 +1,31 @@
 //! Decompressing a tar stream.
 //!
 //! It may be several members, frames or streams end to end, with zeros between or after them: bsdtar fills
-//! its last block with those. So each is decoded on its own.
+//! its last block with those. So each is decoded on its own. Other bytes after one, such as a signature, end the
+//! stream with a warning. If they were really a damaged member, the tar file is then found to be cut short.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
 
 use liblzma::stream::Stream;
 
 use super::format::Compression;
-use crate::util::{Error, ErrorKind, Result, cancel};
+use crate::format::compressor_of;
+use crate::io::Input;
+use crate::run::Run;
+use crate::util::{Error, ErrorKind, Name, Result, cancel};
 
 /// The most history that the input may ask for is 2 GiB, which is what `zstd --long=31` does.
 pub const MAX_WINDOW_LOG: u32 = 31;
 
-pub fn decompressed(compression: Compression, input: impl Read) -> Result<impl Read> {
-    let first = Decoder::new(compression, BufReader::with_capacity(128 << 10, input));
-    Ok(Members { compression, current: Some(first.map_err(|error| undecodable(compression.name(), error))?) })
+/// That of xz is the longest.
+const MAGIC_LEN: u64 = 6;
+
+pub fn decompressed(run: &Run<'_>, compression: Compression, input: Input<'_>) -> Result<impl Read> {
+    let name = input.name.clone();
+    let stream = BufReader::with_capacity(128 << 10, input.into_stream());
+    let first = Decoder::new(compression, Cursor::new(Vec::new()).chain(stream))
+        .map_err(|error| undecodable(compression.name(), error))?;
+    Ok(Members { run, name, compression, current: Some(first) })
 }
 
 /// A decoder's failure, unless it only passes on that of reading.
@@ -91,13 +101,18 @@ impl<R: BufRead> Decoder<R> {
     }
 }
 
-struct Members<R: BufRead> {
+/// The input, after a few bytes of it that were looked at and put back.
+type Peeked<R> = Chain<Cursor<Vec<u8>>, R>;
+
+struct Members<'a, R: BufRead> {
+    run: &'a Run<'a>,
+    name: Name,
     compression: Compression,
     /// `None` at the end.
-    current: Option<Decoder<R>>,
+    current: Option<Decoder<Peeked<R>>>,
 }
 
-impl<R: BufRead> Members<R> {
+impl<R: BufRead> Members<'_, R> {
     fn read_on(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while let Some(mut decoder) = self.current.take_if(|_| !buffer.is_empty()) {
             // A little input may decode for long.
@@ -107,28 +122,42 @@ impl<R: BufRead> Members<R> {
                 self.current = Some(decoder);
                 return Ok(len);
             }
-            let mut input = decoder.into_input();
-            if has_more_than_zeros(&mut input)? {
-                self.current = Some(Decoder::new(self.compression, input)?);
-            }
+            self.current = self.next_member(decoder.into_input())?;
         }
         Ok(0)
     }
+
+    fn next_member(&self, mut input: Peeked<R>) -> io::Result<Option<Decoder<Peeked<R>>>> {
+        let (zeros, mut magic) = (skip_zeros(&mut input)?, Vec::new());
+        input.by_ref().take(MAGIC_LEN).read_to_end(&mut magic)?;
+        if compressor_of(&magic) == Some(self.compression.name()) {
+            // No member is shorter than what is put back, so none of that is left from the last time.
+            let (_, rest) = input.into_inner();
+            return Decoder::new(self.compression, Cursor::new(magic).chain(rest)).map(Some);
+        }
+        if !magic.is_empty() {
+            // Leaving the rest unread would fail the program that writes it.
+            let len = zeros + magic.len() as u64 + io::copy(&mut input, &mut io::sink())?;
+            let what = format_args!("what follows the {} data is not kept", self.compression.name());
+            let warning = Error::new(ErrorKind::Unsupported, what).with_detail(format_args!("{len} bytes"));
+            self.run.problems.warn(warning.about(&self.name));
+        }
+        Ok(None)
+    }
 }
 
-impl<R: BufRead> Read for Members<R> {
+impl<R: BufRead> Read for Members<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.read_on(buffer).map_err(|error| undecodable(self.compression.name(), error).into())
     }
 }
 
-/// Takes the zeros.
-fn has_more_than_zeros(input: &mut impl BufRead) -> io::Result<bool> {
-    loop {
-        let ahead = input.fill_buf()?;
-        match ahead.iter().take_while(|&&byte| byte == 0).count() {
-            0 => return Ok(!ahead.is_empty()),
-            zeros => input.consume(zeros),
-        }
+/// Returns how many there were.
+fn skip_zeros(input: &mut impl BufRead) -> io::Result<u64> {
+    let mut skipped = 0;
+    while let zeros @ 1.. = input.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+        input.consume(zeros);
+        skipped += zeros as u64;
     }
+    Ok(skipped)
 }

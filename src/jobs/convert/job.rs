@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::format::{ArchiveFormat, unknown_format};
+use super::detect::format_of;
+use super::format::ArchiveFormat;
 use super::options::ConvertOptions;
 use super::{compress, decompress, importer, tar, zip};
 use crate::codec::Method;
@@ -13,8 +14,6 @@ use crate::tree::{NOTHING_IS_WRITTEN, UnpackOptions};
 use crate::util::{ErrorKind, Report, Result};
 use crate::write::{PackOptions, Writer, coders_for_copy, copy_entries};
 
-/// A tar header is the longest start that tells a format.
-const START_LEN: usize = 512;
 const REMAINS: &str = "the rest was converted";
 
 impl Job<'_> {
@@ -51,7 +50,8 @@ impl Job<'_> {
             let (name, export) =
                 (input.name.clone(), Export { to, level: to.level(options.level)?, options });
             let mut out = output.open_for(&input)?;
-            let converted = match (format_of(&mut input).map_err(|error| error.about(&name))?, to) {
+            let from = format_of(run, &mut input, options, &out).map_err(|error| error.about(&name))?;
+            let converted = match (from, to) {
                 (ArchiveFormat::Phz, _) => {
                     export.write(run, spool(run, input, Some(&out))?, &export.picking(), &mut out)
                 }
@@ -106,13 +106,6 @@ impl Job<'_> {
     }
 }
 
-fn format_of(input: &mut Input<'_>) -> Result<ArchiveFormat> {
-    let start = input.peek(START_LEN)?;
-    // A zip file may follow a program that unpacks it.
-    let by_end = || input.source().is_some_and(zip::ends_like_zip).then_some(ArchiveFormat::Zip);
-    ArchiveFormat::of_start(&start).or_else(by_end).ok_or_else(|| unknown_format(&start))
-}
-
 fn import(
     run: &Run<'_>,
     input: Input<'_>,
@@ -123,11 +116,12 @@ fn import(
     let (name, packing, limit) = (input.name.clone(), &options.packing, options.max_size);
     let imported = if from == ArchiveFormat::Zip {
         let zip = spool(run, input, Some(out))?;
-        importer::import(run, out, packing, limit, |importer| zip::import(run, zip, importer))
+        importer::import(run, out, packing, limit, |importer| zip::import(run, zip, options, importer))
     } else {
         importer::import(run, out, packing, limit, |importer| match from.compression() {
             Some(compression) => {
-                tar::import(run, decompress::decompressed(compression, input.into_stream())?, &name, importer)
+                let tar = decompress::decompressed(run, compression, input)?;
+                tar::import(run, tar, &name, importer)
             }
             None => {
                 run.progress.set_total(input.len());

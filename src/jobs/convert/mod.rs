@@ -4,7 +4,8 @@
 //! [compressed] tar, zip -> members -> importer -> phz -> plan -> tar [compressed], zip
 //! ```
 //!
-//! The `job` tells the input's `format` and joins the two halves. `tar` and `zip` each have a way in and a
+//! The `job` has `detect` tell the input's `format`, and joins the two halves.
+//! `tar` and `zip` each have a way in and a
 //! way out. On the way in, the `importer` writes members as they come, and `names` settles those that come
 //! twice. `decompress` and `compress` wrap a tar stream, and `deflate` serves both gzip and zip in parallel.
 //! Without the `convert` feature there is only plain tar, and the rest is `absent`.
@@ -17,6 +18,7 @@ mod compress;
 mod decompress;
 #[cfg(feature = "convert")]
 mod deflate;
+mod detect;
 mod format;
 mod importer;
 mod job;

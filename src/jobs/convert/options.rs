@@ -3,12 +3,13 @@
 use crate::tree::SizeLimit;
 use crate::write::PackOptions;
 
-/// How [`Job::convert`](crate::Job::convert) writes.
+/// How [`Job::convert`](crate::Job::convert) reads and writes.
 #[derive(Clone, Debug, Default)]
 pub struct ConvertOptions {
     pub(super) packing: PackOptions,
     pub(super) level: Option<u8>,
     pub(super) max_size: SizeLimit,
+    pub(super) encoding: Option<String>,
 }
 
 impl ConvertOptions {
@@ -27,6 +28,16 @@ impl ConvertOptions {
     #[must_use]
     pub fn level(self, level: u8) -> ConvertOptions {
         ConvertOptions { level: Some(level), ..self }
+    }
+
+    /// Reads the names in a zip file in this encoding, except those that the file itself gives in UTF-8.
+    ///
+    /// It takes the usual names, in any case: `cp932` or `shift-jis`, `gbk`, `big5`, `cp949`, `cp866`, `437`,
+    /// `latin1`, `utf-8` and more. The conversion fails with [`InvalidInput`](crate::ErrorKind::InvalidInput)
+    /// if the encoding is unknown, or the input is not a zip file.
+    #[must_use]
+    pub fn encoding(self, name: impl Into<String>) -> ConvertOptions {
+        ConvertOptions { encoding: Some(name.into()), ..self }
     }
 
     /// Fails rather than write files whose sizes, holes included, add up to more than this.

@@ -8,11 +8,13 @@ use std::io::{self, BufReader, Read};
 use jiff::tz::TimeZone;
 use rawzip::{MAX_CENTRAL_DIRECTORY_RECORD_SIZE, ZipArchive, ZipLocator};
 
+use super::encoding::Encoding;
 use super::member::Header;
 use super::window::Window;
 use super::{malformed, unreadable};
 use crate::format::{EntryKind, EntryPath, limits};
 use crate::io::Source;
+use crate::jobs::convert::ConvertOptions;
 use crate::jobs::convert::importer::{Importer, Map, Member, MemberKind, leading_slash};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Growing, Name, Result, cancel, escape};
@@ -27,10 +29,16 @@ pub fn ends_like_zip(source: &Source) -> bool {
         .is_ok_and(|zip| zip.end_offset() == source.len)
 }
 
-pub fn import(run: &Run<'_>, source: Source, importer: &mut Importer<'_, '_>) -> Result<()> {
+pub fn import(
+    run: &Run<'_>,
+    source: Source,
+    options: &ConvertOptions,
+    importer: &mut Importer<'_, '_>,
+) -> Result<()> {
+    let encoding = options.encoding.as_deref().map(Encoding::named).transpose()?;
     let mut buffer = vec![0; MAX_CENTRAL_DIRECTORY_RECORD_SIZE];
     let zip = open(&source, &mut buffer)?;
-    let headers = headers(&zip, &mut buffer)?;
+    let headers = headers(&zip, encoding, &mut buffer)?;
     let mut comment = Vec::new();
     zip.comment().take(200).read_to_end(&mut comment).map_err(|error| Error::io("read", error))?;
     if !comment.is_empty() {
@@ -63,10 +71,10 @@ pub fn import(run: &Run<'_>, source: Source, importer: &mut Importer<'_, '_>) ->
 }
 
 /// In the order of their data.
-fn headers(zip: &ZipArchive<Window>, buffer: &mut [u8]) -> Result<Vec<Header>> {
+fn headers(zip: &ZipArchive<Window>, encoding: Option<Encoding>, buffer: &mut [u8]) -> Result<Vec<Header>> {
     let (mut records, mut headers) = (zip.entries(buffer), Vec::new());
     while let Some(record) = records.next_entry().map_err(unreadable)? {
-        let header = Header::new(&record);
+        let header = Header::new(&record, encoding);
         headers.room_for(1, 128 + header.name.len())?.push(header);
     }
     // Writers without Zip64 let the count overflow, or stop it at its largest value.

@@ -4,6 +4,7 @@ use jiff::tz::TimeZone;
 use rawzip::{CreatorSystem, ZipArchiveEntryWayfinder, ZipFileHeaderRecord, ZipLocalFileHeader};
 
 use super::content::Coding;
+use super::encoding::Encoding;
 use super::fields::{self, Owner};
 use super::{DIRECTORY, KIND_BITS, SYMLINK};
 use crate::format::{EntryKind, Metadata, Timestamp};
@@ -32,11 +33,11 @@ pub struct Header {
 }
 
 impl Header {
-    pub fn new(record: &ZipFileHeaderRecord<'_>) -> Header {
+    pub fn new(record: &ZipFileHeaderRecord<'_>, encoding: Option<Encoding>) -> Header {
         let is_unix =
             matches!(record.version_made_by().creator_system(), CreatorSystem::UNIX | CreatorSystem::MACOS);
         let mut notes = Vec::new();
-        let name = name(record, is_unix, &mut notes);
+        let name = name(record, encoding, is_unix, &mut notes);
         if !record.comment().as_bytes().is_empty() {
             notes.push("its comment is not kept");
         }
@@ -106,11 +107,19 @@ fn crc_of_name(name: &[u8]) -> u32 {
 }
 
 /// From Unix, a name is whatever bytes it had there, backslashes included.
-fn name(record: &ZipFileHeaderRecord<'_>, is_unix: bool, notes: &mut Vec<&'static str>) -> Vec<u8> {
+fn name(
+    record: &ZipFileHeaderRecord<'_>,
+    encoding: Option<Encoding>,
+    is_unix: bool,
+    notes: &mut Vec<&'static str>,
+) -> Vec<u8> {
     let stored = record.file_path().as_bytes();
     let mut name = match fields::unicode_name(record.extra_fields(), stored) {
         _ if record.flags().is_utf8() => stored.to_vec(),
         Some(unicode) => unicode.to_vec(),
+        None if let Some(text) = encoding.and_then(|encoding| encoding.decode(stored)) => {
+            text.as_bytes().to_vec()
+        }
         // Many writers leave UTF-8 unmarked, and a name in a code page is hardly ever valid as that.
         None if is_unix || str::from_utf8(stored).is_ok() => stored.to_vec(),
         None => {

@@ -5,12 +5,14 @@
 //! feeds members to an importer, and `export` is the way out.
 
 mod content;
+mod encoding;
 mod export;
 mod fields;
 mod import;
 mod member;
 mod window;
 
+pub use encoding::check_encoding;
 pub use export::export;
 pub use import::{ends_like_zip, import};
 
