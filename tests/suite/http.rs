@@ -1,124 +1,10 @@
 //! Archives over HTTP: faults from a server in this process, and the real thing from nginx.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, LazyLock, Mutex};
 
 use crate::library::{archive_of, big_archive, small_name};
+use crate::support::server::{Fault, Server};
 use crate::support::*;
-
-/// What a well-behaved server would answer, for a test to spoil.
-struct Answer {
-    nth: usize,
-    request: String,
-    status: u32,
-    headers: Vec<String>,
-    body: Vec<u8>,
-    /// How much of the body to send before closing the connection.
-    cut: Option<usize>,
-    /// Whether the body is sent as one chunk, without its length in the head.
-    is_chunked: bool,
-}
-
-type Fault = fn(&mut Answer);
-
-struct Server {
-    address: String,
-    /// Each request, and the length of its answer.
-    log: Arc<Mutex<Vec<(String, usize)>>>,
-}
-
-impl Server {
-    fn start(archive: &'static [u8], spoil: impl Fn(&mut Answer) + Send + Sync + 'static) -> Server {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let (server, spoil) = (
-            Server { address: listener.local_addr().unwrap().to_string(), log: Arc::default() },
-            Arc::new(spoil),
-        );
-        let log = server.log.clone();
-        std::thread::spawn(move || {
-            for connection in listener.incoming().flatten() {
-                let (log, spoil) = (log.clone(), spoil.clone());
-                std::thread::spawn(move || serve(&connection, archive, &log, &*spoil));
-            }
-        });
-        server
-    }
-
-    fn url(&self) -> String {
-        format!("'http://user:SECRET@{}/a.phz?signature=SECRET'", self.address)
-    }
-
-    /// The requests and bytes since the last call.
-    fn traffic(&self) -> (usize, usize) {
-        let log = std::mem::take(&mut *self.log.lock().unwrap());
-        assert!(
-            log.iter()
-                .all(|(request, _)| request.starts_with("get ")
-                    && request.contains("accept-encoding: identity"))
-        );
-        (log.len(), log.iter().map(|(_, len)| len).sum())
-    }
-}
-
-fn serve(
-    mut connection: &TcpStream,
-    archive: &[u8],
-    log: &Mutex<Vec<(String, usize)>>,
-    spoil: &dyn Fn(&mut Answer),
-) -> Option<()> {
-    let mut lines = BufReader::new(connection).lines();
-    connection.set_nodelay(true).ok()?;
-    loop {
-        let request = lines
-            .by_ref()
-            .map_while(Result::ok)
-            .take_while(|line| !line.is_empty())
-            .collect::<Vec<_>>()
-            .join("\n")
-            .to_lowercase();
-        if request.starts_with("connect ") {
-            let (headers, body) = Default::default();
-            let mut answer =
-                Answer { nth: usize::MAX, request, status: 200, headers, body, cut: None, is_chunked: false };
-            spoil(&mut answer);
-            connection.write_all(format!("HTTP/1.1 {} X\r\n\r\n", answer.status).as_bytes()).ok()?;
-            continue;
-        }
-        let (first, last) = request.split("range: bytes=").nth(1)?.lines().next()?.split_once('-')?;
-        let (first, last) =
-            (first.parse::<usize>().ok()?, last.parse::<usize>().ok()?.min(archive.len() - 1));
-        let headers =
-            vec![format!("Content-Range: bytes {first}-{last}/{}", archive.len()), "ETag: \"one\"".into()];
-        let nth = {
-            let mut log = log.lock().unwrap();
-            log.push((request.clone(), last + 1 - first));
-            log.len() - 1
-        };
-        let mut answer = Answer {
-            nth,
-            request,
-            status: 206,
-            headers,
-            body: archive[first..=last].to_vec(),
-            cut: None,
-            is_chunked: false,
-        };
-        spoil(&mut answer);
-        let mut framing = format!("Content-Length: {}", answer.body.len());
-        if answer.is_chunked {
-            framing = "Transfer-Encoding: chunked".into();
-            answer.body =
-                [format!("{:x}\r\n", answer.body.len()).as_bytes(), &answer.body, b"\r\n0\r\n\r\n"].concat();
-        }
-        answer.headers.push(framing);
-        let head = format!("HTTP/1.1 {} X\r\n{}\r\n\r\n", answer.status, answer.headers.join("\r\n"));
-        connection
-            .write_all(&[head.as_bytes(), &answer.body[..answer.cut.unwrap_or(answer.body.len())]].concat())
-            .ok()?;
-        answer.cut.is_none().then_some(())?;
-    }
-}
 
 fn small_archive() -> &'static [u8] {
     static BYTES: LazyLock<Vec<u8>> =
@@ -263,6 +149,41 @@ fn lasting_faults_fail_clearly_and_keep_secrets() {
             .says(&format!("http://{}/a.phz: ", server.address));
         assert!(!ran.err.contains("SECRET") && !scratch.path("out/f").exists(), "{}", ran.err);
         assert!(server.traffic().0 <= 12, "{words}");
+    }
+}
+
+#[test]
+fn the_label_aws_chunked_is_passed_over_unless_it_is_true() {
+    let scratch = Scratch::new();
+    let labelled = |bytes, label: &'static str| {
+        Server::start(bytes, move |answer| answer.headers.push(format!("Content-Encoding: {label}")))
+    };
+    for label in ["aws-chunked", "identity, AWS-Chunked", "aws-chunked\r\nContent-Encoding: none"] {
+        let ran = scratch.sh(&format!("phz cat {} f", labelled(small_archive(), label).url()));
+        assert!(ran.ok().has_no_warning().out == noise(3 << 20, 0));
+    }
+    let in_chunks = |bytes: &[u8], signature: &str| {
+        [format!("{:x}{signature}\r\n", bytes.len()).as_bytes(), bytes, b"\r\n0\r\n\r\n"].concat()
+    };
+    let encoding_from = |first| {
+        Server::start(small_archive(), move |answer| {
+            answer.headers.push("Content-Encoding: aws-chunked".into());
+            if answer.nth >= first {
+                answer.body = in_chunks(&answer.body, "");
+            }
+        })
+    };
+    for (server, words) in [
+        (labelled(small_archive(), "aws-chunked,gzip"), "applied a content coding"),
+        (labelled(in_chunks(small_archive(), "").leak(), "aws-chunked"), "upload it again"),
+        (
+            labelled(in_chunks(small_archive(), ";chunk-signature=00").leak(), "aws-chunked"),
+            "upload it again",
+        ),
+        (encoding_from(0), "aws-chunked"),
+        (encoding_from(1), "more than the range"),
+    ] {
+        assert!(scratch.sh(&format!("phz cat {} f", server.url())).exits(1).says(words).out.is_empty());
     }
 }
 

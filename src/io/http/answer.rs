@@ -102,11 +102,42 @@ pub fn misbehaving(what: &str) -> Error {
         .with_hint("read it as a stream instead: `curl -fsSL URL | phz COMMAND -`")
 }
 
-pub fn has_content_coding(headers: &HeaderMap) -> bool {
-    let fields = headers.get_all(header::CONTENT_ENCODING).into_iter();
-    let mut codings =
-        fields.flat_map(|value| value.as_bytes().split(|&byte| byte == b',')).map(<[u8]>::trim_ascii);
-    codings.any(|coding| !coding.is_empty() && !coding.eq_ignore_ascii_case(b"identity"))
+/// What `Content-Encoding` says of the body.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Coding {
+    Plain,
+    /// This is how an object was uploaded. Some S3-compatible servers undo it, and yet keep the label.
+    AwsChunked,
+    Other,
+}
+
+impl Coding {
+    pub fn of(headers: &HeaderMap) -> Coding {
+        let fields = headers.get_all(header::CONTENT_ENCODING).into_iter();
+        let mut coding = Coding::Plain;
+        for name in fields.flat_map(|value| value.as_bytes().split(|&byte| byte == b',')) {
+            match &name.trim_ascii().to_ascii_lowercase()[..] {
+                b"" | b"identity" | b"none" => {}
+                b"aws-chunked" => coding = Coding::AwsChunked,
+                _ => return Coding::Other,
+            }
+        }
+        coding
+    }
+
+    /// Fails if the file that has this `start` is still in the chunks of its upload. Each has its size in
+    /// hexadecimal on a line before it, perhaps with a signature.
+    pub fn check_start(self, start: &[u8]) -> Result<()> {
+        let (size, rest) = start.split_at(start.iter().take_while(|byte| byte.is_ascii_hexdigit()).count());
+        let is_chunk = !size.is_empty() && (rest.starts_with(b"\r\n") || rest.starts_with(b";"));
+        if self == Coding::AwsChunked && is_chunk {
+            let what = "the server sends the archive in the aws-chunked content coding of its upload";
+            let hint =
+                "upload it again, with AWS_REQUEST_CHECKSUM_CALCULATION=when_required for an AWS client";
+            return Err(Error::new(ErrorKind::Unsupported, what).with_hint(hint));
+        }
+        Ok(())
+    }
 }
 
 /// `bytes FIRST-LAST/LENGTH`, where either side may be `*`.

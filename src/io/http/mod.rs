@@ -15,7 +15,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use agent::Addresses;
-use answer::{ContentRange, Setback, Version, misbehaving};
+use answer::{Coding, ContentRange, Setback, Version, misbehaving};
 use ureq::http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, header};
 use ureq::{Agent, Body};
 use url::Url;
@@ -266,7 +266,8 @@ impl Client {
         if !matches!(status, StatusCode::OK | StatusCode::PARTIAL_CONTENT) {
             return Err(answer::refusal(status, headers));
         }
-        if answer::has_content_coding(headers) {
+        let coding = Coding::of(headers);
+        if coding == Coding::Other {
             return Err(misbehaving("applied a content coding to the range").into());
         }
         if status == StatusCode::OK {
@@ -281,6 +282,9 @@ impl Client {
             (response.body_mut().as_reader(), (sent.end.min(wanted.end) - wanted.start) as usize);
         io::copy(&mut body.by_ref().take(wanted.start - sent.start), &mut io::sink())?;
         body.read_exact(&mut buffer[..len])?;
+        if wanted.start == 0 {
+            coding.check_start(&buffer[..len])?;
+        }
         // Reading to the end also hands the connection back for reuse.
         if sent.end <= wanted.end && body.read(&mut [0]).is_ok_and(|extra| extra > 0) {
             return Err(misbehaving("sent more than the range it announced").into());
@@ -301,6 +305,7 @@ impl Client {
             response.body_mut().as_reader().take(wanted.end + 1).read_to_end(&mut bytes)?;
             bytes.len() <= buffer.len()
         };
+        Coding::of(response.headers()).check_start(&bytes)?;
         // The length of what may be some other page is no evidence of a new archive.
         let len = is_all_wanted.then_some(bytes.len() as u64);
         lock(&self.version).merge(Version::of(response.headers(), len))?;

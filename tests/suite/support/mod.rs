@@ -2,6 +2,8 @@
 
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub mod model;
+#[cfg(feature = "http")]
+pub mod server;
 mod tree;
 
 use std::ffi::OsStr;
