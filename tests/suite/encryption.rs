@@ -28,7 +28,7 @@ fn with_archive() -> Option<Scratch> {
     Some(scratch)
 }
 
-fn payload_start(file: &[u8]) -> usize {
+pub fn payload_start(file: &[u8]) -> usize {
     // The last line has 43 characters of MAC, and the nonce follows.
     file.windows(5).position(|bytes| bytes == b"\n--- ").unwrap() + 5 + 44 + 16
 }

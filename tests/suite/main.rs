@@ -1,5 +1,7 @@
 //! The end-to-end tests, in one program so that they link once.
 
+#[cfg(feature = "encryption")]
+mod age_chunks;
 mod choosing;
 mod cluster;
 #[cfg(feature = "convert")]
@@ -45,5 +47,6 @@ mod support;
 mod tar;
 mod tar_headers;
 mod update;
+mod values;
 #[cfg(feature = "convert")]
 mod zip;

@@ -119,9 +119,9 @@ fn errors() {
         pack -z --level 3 dir b.phz
         pack -z --method zstd dir b.phz
         pack --block-size 1M dir b.phz
-        pack -z --block-size 64KB dir b.phz
+        pack -z --block-size 32KB dir b.phz
         pack --exclude '[' dir b.phz
-        pack --mtime yesterday dir b.phz
+        pack --mtime 05/01/2024 dir b.phz
         unpack dir a.phz
         unpack a.phz dir/file
         unpack a.zip

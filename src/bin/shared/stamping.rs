@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use clap::Args;
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use nix::unistd::{Group, User};
 use phz::{PackOptions, Timestamp};
 
@@ -14,8 +15,8 @@ const HEADING: &str = "Reproducible archives";
 
 #[derive(Args, Debug)]
 pub struct Stamping {
-    /// Give every entry this time: @SECONDS, or a date such as 2024-05-01 12:00 (UTC)
-    #[arg(long, value_name = "TIME", value_parser = time::parse, allow_negative_numbers = true, help_heading = HEADING)]
+    /// Give every entry this time: @SECONDS, 2024-05-01 12:00 (UTC), now, or ./FILE
+    #[arg(long, value_name = "TIME", value_parser = OsStringValueParser::new().try_map(time::parse), allow_negative_numbers = true, help_heading = HEADING)]
     mtime: Option<TypedTime>,
     /// Give every entry this owner: a number or a name
     #[arg(long, value_name = "USER", value_parser = user, help_heading = HEADING)]
@@ -53,6 +54,9 @@ impl Stamping {
     pub fn check_for_slips(&self, console: &Console) {
         if let Some(doubt) = self.mtime.as_ref().and_then(|typed| typed.doubt.as_ref()) {
             console.warn(doubt, "write @SECONDS, or a date such as 2024-05-01");
+        }
+        if let Some(note) = self.mtime.as_ref().and_then(|typed| typed.note.as_ref()) {
+            console.note(note);
         }
     }
 

@@ -25,7 +25,8 @@ impl<'a> Block<'a> {
             *text = "";
             return Some(Block { label, is_locked: false, content: None });
         };
-        *text = rest.strip_prefix("-----").or_else(|| rest.strip_prefix(" ----")).unwrap_or(rest);
+        let rest = rest.strip_prefix("-----").or_else(|| rest.strip_prefix(" ----")).unwrap_or(rest);
+        *text = rest.trim_start_matches(r"\r").trim_start_matches(r"\n");
         let is_locked = body.contains("Proc-Type: 4,ENCRYPTED");
         Some(Block { label, is_locked, content: decode(body.trim_matches([' ', '-'])) })
     }
