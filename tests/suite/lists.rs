@@ -53,3 +53,37 @@ fn what_git_tar_and_find_print_can_be_packed() {
         scratch.sh("cd t; find . -name 'Icon?' -o -name ' *' | phz pack --files-from - - | phz list -").ok();
     assert_eq!(raw.text(), " space \nIcon\\r\n");
 }
+
+#[test]
+fn stray_spaces_are_dropped_aloud_unless_they_are_in_a_name() {
+    let scratch = Scratch::new();
+    for name in ["a", "b", "b ", "dir/c", "é", "unlisted"] {
+        scratch.write(format!("t/{name}"), name);
+    }
+    scratch.sh("phz pack t a.phz").ok();
+    scratch.write("list", "a \r\nb \r\n  dir/\t\r\n\"\\303\\251\"\u{a0}\r\n");
+    let ran =
+        scratch.sh("phz pack -T list t - | phz list -").ok().says("list: '").says("so are 2 more lines");
+    assert_eq!(ran.text(), "a\nb \ndir/\ndir/c\né\n");
+    scratch.sh("phz extract a.phz -T list -C out").ok().says("without its stray spaces");
+    assert_eq!(scratch.names("out"), ["a", "b ", "dir", "é"]);
+
+    scratch
+        .sh("printf 'un* \\n[b] \\n' | phz extract --glob a.phz -T - -C globbed")
+        .ok()
+        .says("'un* ' matches nothing");
+    assert_eq!(scratch.names("globbed"), ["b ", "unlisted"]);
+    let ran = scratch
+        .sh("printf '[au]* \\nb\\\\ \\n' | phz pack -X - t - | phz list -")
+        .ok()
+        .says("'[au]* ' is taken");
+    assert_eq!(ran.text(), "b\ndir/\ndir/c\né\n");
+
+    scratch.sh("phz extract - -T list -C piped < a.phz").exits(1).says("remove any stray ones");
+    assert_eq!(scratch.names("piped"), ["b "]);
+    scratch.sh("echo 'b ' | phz extract a.phz -T - -C exact").ok().has_no_warning();
+    // Neither a name between NULs nor the whole tree is reached by dropping a space.
+    for list in ["a \\0", ". \\n"] {
+        scratch.sh(&format!("printf '{list}' | phz extract a.phz -T - -C none")).exits(1);
+    }
+}

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use phz::{Archive, ErrorKind, Input, Selection};
+use phz::{Archive, ErrorKind, Input, Job, Selection};
 
 use crate::opening::Opening;
 use crate::shared::console::Console;
@@ -78,6 +78,11 @@ pub fn selection(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
     if glob { Selection::globs(paths) } else { Selection::paths(paths) }
 }
 
+fn has_match(archive: &Archive, pattern: &[u8]) -> bool {
+    let list = |selection| Job::new().list(Input::from(archive), &selection, |_| Ok(()));
+    Selection::globs([pattern]).and_then(list).is_ok()
+}
+
 impl Extraction {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let others =
@@ -88,10 +93,17 @@ impl Extraction {
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
         let mut input = self.opening.archive(console, &self.archive)?;
         let named = self.paths.iter().map(|path| path.as_encoded_bytes());
+        let has_strays = list.as_ref().is_some_and(FileList::may_have_strays);
+        let has_random_access = streams::has_random_access(&self.archive);
         let selection = match list {
             None => selection(&self.paths, self.glob)?,
+            Some(list) if self.glob && has_strays && has_random_access => {
+                let archive = Archive::new(input)?;
+                input = Input::from(&archive);
+                Selection::globs(named.chain(list.inclusions(|pattern| has_match(&archive, pattern))))?
+            }
             Some(list) if self.glob => Selection::globs(named.chain(list.patterns()))?,
-            Some(list) if streams::has_random_access(&self.archive) => {
+            Some(list) if has_random_access => {
                 let archive = Archive::new(input)?;
                 input = Input::from(&archive);
                 let listed = list.paths(|path| archive.entry(path).is_ok_and(|entry| entry.is_some()));
@@ -107,6 +119,16 @@ impl Extraction {
             self.directory.as_deref().unwrap_or(Path::new(".")),
             &options.select(selection),
         );
+        // Whether a name that does end in a space is there shows only when the pipe has gone by.
+        if has_strays
+            && !has_random_access
+            && report.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound)
+        {
+            console.warn(
+                "with an archive from a pipe, the spaces around a line of the list are a part of the name",
+                "remove any stray ones, or save the archive to a file first",
+            );
+        }
         Ok(console.conclude("extracted", &report.map_err(|error| self.explain(error))?))
     }
 

@@ -1,19 +1,23 @@
 //! Lists of paths, as `find`, `git`, `phz list`, editors and Windows write them.
 //!
 //! A line has several *readings*: as it stands, without the carriage return that may belong to its
-//! ending, and with its quotes and escapes undone. The first that names something counts.
+//! ending, and with its quotes and escapes undone. The first that names something counts. If none does,
+//! the spaces around the line are taken for strays.
 
 use std::collections::HashSet;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::blocking::Blocking;
+use super::console::Console;
 use super::failure::{Failure, Outcome, Status, shown};
+use super::options::Common;
 
 /// What a line takes here and in the library's copy, besides the copies of its bytes.
 const MEMORY_PER_LINE: usize = 200;
 
 pub struct FileList {
+    name: PathBuf,
     text: Vec<u8>,
     separator: u8,
     /// Whether every line ends in CRLF, so that a carriage return is more likely no part of a name.
@@ -50,7 +54,7 @@ impl FileList {
                 if is_too_long { "raise the limit on memory, or split the list" } else { "check the path" };
             Failure::new(Status::Failed, format_args!("{}: cannot read the list: {error}", shown(list)), hint)
         })?;
-        FileList::parse(bytes).ok_or_else(|| {
+        FileList::parse(list, bytes).ok_or_else(|| {
             Failure::usage(
                 format_args!("{}: the list is not in a known encoding", shown(list)),
                 "save it as UTF-8",
@@ -58,13 +62,13 @@ impl FileList {
         })
     }
 
-    fn parse(bytes: Vec<u8>) -> Option<FileList> {
+    fn parse(name: &Path, bytes: Vec<u8>) -> Option<FileList> {
         let text = decode(bytes)?;
         let separator = [0, b'\n'].into_iter().find(|byte| text.contains(byte)).unwrap_or(b'\r');
         let mut ended_lines =
             text.split_inclusive(|&byte| byte == b'\n').filter(|line| line.ends_with(b"\n"));
         let is_from_windows = ended_lines.all(|line| line.ends_with(b"\r\n"));
-        Some(FileList { text, separator, is_from_windows })
+        Some(FileList { name: name.to_owned(), text, separator, is_from_windows })
     }
 
     fn lines(&self) -> impl Iterator<Item = &[u8]> {
@@ -78,14 +82,74 @@ impl FileList {
     }
 
     /// The patterns less the spaces that end them, which tar drops too, and without comments.
-    pub fn exclusions(&self) -> impl Iterator<Item = &[u8]> {
-        let tidy = |line| match <[u8]>::trim_ascii_end(line) {
-            _ if self.separator == 0 => Some(line),
-            [b'#'] | [b'#', b' ' | b'\t' | b'#', ..] => None,
-            kept @ [.., b'\\'] => line.get(..=kept.len()).or(Some(kept)),
-            kept => Some(kept),
+    pub fn exclusions(&self) -> Vec<&[u8]> {
+        let (mut patterns, mut tidied) = (Vec::new(), Vec::new());
+        for line in self.patterns() {
+            let pattern = match line.trim_ascii_end() {
+                _ if self.separator == 0 => line,
+                [b'#'] | [b'#', b' ' | b'\t' | b'#', ..] => continue,
+                kept @ [.., b'\\'] => line.get(..=kept.len()).unwrap_or(kept),
+                kept => kept,
+            };
+            if pattern != line {
+                tidied.push(line);
+            }
+            patterns.push(pattern);
+        }
+        self.warn_of_spaces(
+            &tidied,
+            "is taken without the spaces at its end",
+            "to keep one, put a backslash before it",
+        );
+        patterns
+    }
+
+    /// The patterns, less the spaces around those that `match_something` only so.
+    #[allow(dead_code)] // `phz-mpi` extracts by no list.
+    pub fn inclusions(&self, match_something: impl Fn(&[u8]) -> bool) -> Vec<&[u8]> {
+        let (mut patterns, mut tidied) = (Vec::new(), Vec::new());
+        for line in self.patterns() {
+            let others = self.without_strays(line);
+            let is_in_doubt = !others.is_empty() && !match_something(line);
+            let other = others.into_iter().find(|other| is_in_doubt && match_something(other));
+            if other.is_some() {
+                tidied.push(line);
+            }
+            patterns.push(other.unwrap_or(line));
+        }
+        self.warn_of_spaces(&tidied, "matches nothing, and is taken without its stray spaces", "remove them");
+        patterns
+    }
+
+    /// Whether any line starts or ends with a space.
+    #[allow(dead_code)] // `phz-mpi` extracts by no list.
+    pub fn may_have_strays(&self) -> bool {
+        self.patterns().any(|line| !self.without_strays(line).is_empty())
+    }
+
+    /// The line less the spaces at its end, and then less those at its start too, where that changes it.
+    fn without_strays<'a>(&self, line: &'a [u8]) -> Vec<&'a [u8]> {
+        let mut shorter = match str::from_utf8(line) {
+            _ if self.separator == 0 => Vec::new(),
+            Ok(text) => vec![text.trim_end().as_bytes(), text.trim().as_bytes()],
+            Err(_) => vec![line.trim_ascii_end(), line.trim_ascii()],
         };
-        self.patterns().filter_map(tidy)
+        shorter.dedup();
+        shorter.retain(|name| is_another_name(name, line));
+        shorter
+    }
+
+    /// Lists are read before any job starts, so this needs nothing of the job's console.
+    fn warn_of_spaces(&self, lines: &[&[u8]], what: &str, hint: &str) {
+        let Some((first, others)) = lines.split_first() else { return };
+        let more = match others.len() {
+            0 => String::new(),
+            1 => "; so is 1 more line".into(),
+            count => format!("; so are {count} more lines"),
+        };
+        let (name, line) = (shown(&self.name), phz::escape(first));
+        let console = Console::new(env!("CARGO_BIN_NAME"), &Common::default());
+        console.warn(format_args!("{name}: '{line}' {what}{more}"), hint);
     }
 
     /// Such a line is passed over unless it does name something.
@@ -125,7 +189,9 @@ impl FileList {
         let (mut paths, mut unclear) = (Vec::new(), Vec::new());
         for line in self.lines() {
             match &self.readings(line)[..] {
-                [only] if !self.is_blank(line) => paths.push(only.clone()),
+                [only] if !self.is_blank(line) && self.without_strays(only).is_empty() => {
+                    paths.push(only.clone())
+                }
                 _ => unclear.push(line),
             }
         }
@@ -133,16 +199,26 @@ impl FileList {
         // given that other name already, this line is the escape.
         unclear.sort_unstable_by_key(|line| (std::cmp::Reverse(line.len()), *line));
         unclear.dedup();
-        let mut taken = HashSet::new();
+        let (mut taken, mut tidied) = (HashSet::new(), Vec::new());
         for line in unclear {
             let mut found = self.readings(line);
             found.retain(|reading| exists(reading));
             match found.iter().find(|reading| !taken.contains(*reading)) {
                 Some(path) => _ = taken.insert(path.clone()),
-                None if found.is_empty() && !self.is_blank(line) => paths.push(self.trimmed(line).to_vec()),
+                None if found.is_empty() && !self.is_blank(line) => {
+                    let line = self.trimmed(line);
+                    let mut others =
+                        self.without_strays(line).into_iter().flat_map(|other| self.readings(other));
+                    let other = others.find(|other| exists(other));
+                    if other.is_some() {
+                        tidied.push(line);
+                    }
+                    paths.push(other.unwrap_or_else(|| line.to_vec()));
+                }
                 None => {}
             }
         }
+        self.warn_of_spaces(&tidied, "names nothing, and is taken without its stray spaces", "remove them");
         paths.extend(taken);
         paths
     }
@@ -181,7 +257,7 @@ fn check_memory(list: &[u8]) -> std::io::Result<()> {
     Ok(())
 }
 
-/// Escapes must not lead to the top of a tree or out of it, which no tool's output would mean.
+/// Escapes and spaces must not lead to the top of a tree or out of it, which no tool's output would mean.
 fn is_another_name(name: &[u8], line: &[u8]) -> bool {
     name != line && phz::EntryPath::new(name).is_ok()
 }
@@ -218,7 +294,7 @@ mod tests {
 
     fn paths(list: &[u8], existing: &[&str]) -> Vec<String> {
         let exists = |path: &[u8]| existing.iter().any(|name| name.as_bytes() == path);
-        let mut paths = FileList::parse(list.to_vec()).unwrap().paths(exists);
+        let mut paths = FileList::parse("list".as_ref(), list.to_vec()).unwrap().paths(exists);
         paths.sort();
         paths.into_iter().map(|path| String::from_utf8(path).unwrap()).collect()
     }
@@ -231,7 +307,7 @@ mod tests {
             assert_eq!(paths(list, &[]), ["a b", "c/é "], "{list:?}");
         }
         assert_eq!(paths(b"new\nline\r\0a\\tb\0", &["a\tb"]), ["a\\tb", "new\nline\r"]);
-        assert!(FileList::parse(utf16[2..].to_vec()).is_none());
+        assert!(FileList::parse("list".as_ref(), utf16[2..].to_vec()).is_none());
     }
 
     #[test]
