@@ -1,7 +1,7 @@
 """Parallel archives with random access.
 
-`pack`, `unpack` and `verify` do whole jobs. An `Archive` reads single files, and a `Writer` adds them one
-by one. With fsspec installed, ``phz://inner/path::archive.phz`` is a URL.
+`pack`, `unpack`, `verify` and `convert` do whole jobs. An `Archive` reads single files, and a `Writer` adds
+them one by one. With fsspec installed, ``phz://inner/path::archive.phz`` is a URL.
 """
 
 from . import _native
@@ -9,7 +9,8 @@ from ._archive import Archive
 from ._entry import Entry
 from ._errors import ArchiveWarning, DamagedArchive, LockedArchive
 from ._file import ArchiveFile
-from ._jobs import Report, pack, unpack, verify
+from ._jobs import convert, pack, unpack, verify
+from ._running import Report
 from ._writer import Writer
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "LockedArchive",
     "Report",
     "Writer",
+    "convert",
     "pack",
     "unpack",
     "verify",

@@ -2,22 +2,41 @@
 
 from __future__ import annotations
 
+import copy
 import errno
+import os
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TextIO
 
-from . import _links, _native
-from ._arguments import Name, decode, encode, optional_count, thread_count
+from . import _extract, _links, _native
+from ._arguments import LocalPath, Name, decode, encode, encode_all, optional_count, thread_count
 from ._entry import Entry
-from ._errors import os_error
+from ._errors import DamagedArchive, os_error
 from ._file import ArchiveFile, RawFile
 from ._handle import Handle
 from ._keys import Identity, with_keys
 from ._origins import Location, Origin, origin_of
+from ._running import run
 
 if TYPE_CHECKING:
     from typing_extensions import Self
+
+
+def _check_mode(mode: str) -> None:
+    if not isinstance(mode, str):
+        raise TypeError(f"mode must be 'r', not a {type(mode).__name__}; the options are keywords")
+    if mode.startswith(("w", "x")):
+        raise ValueError(
+            f"an Archive only reads, so mode cannot be {mode!r}; use phz.Writer(path) or phz.pack to make one"
+        )
+    if mode.startswith("a"):
+        raise ValueError(
+            f"an Archive only reads, so mode cannot be {mode!r}; add to one with the command `phz update`, "
+            "or make a new one with phz.Writer(path)"
+        )
+    if mode not in ("r", "rb"):
+        raise ValueError(f"mode must be 'r', not {mode!r}")
 
 
 class Archive:
@@ -29,10 +48,14 @@ class Archive:
     ``len``, ``in`` and iteration speak of the names of all entries, directories included. A name may be
     ``str``, ``bytes``, path-like or an `Entry`; bytes that are not UTF-8 come and go by ``surrogateescape``.
 
+    Where zipfile's methods take ``pwd``, so do these. They have no use for it: an encrypted archive is
+    unlocked as a whole, when it is opened.
+
     Args:
         source: A path, a URL, the archive's bytes, or a binary file that can seek. phz itself reads
-            ``http`` and ``https``, and asks fsspec for any other scheme. A file is left open, and
-            nothing else may use it meanwhile.
+            ``http`` and ``https``, and asks fsspec for any other scheme. A file is left open.
+            Other archives may read it meanwhile, but nothing else may.
+        mode: Only ``"r"``. `Writer` and `pack` write.
         storage_options: For HTTP, ``headers`` (a mapping) and ``timeout`` (seconds). For another URL,
             whatever its fsspec file system takes.
         cache_size: About how many bytes each process may keep, half for the index and half for decoded
@@ -47,15 +70,19 @@ class Archive:
         LockedArchive: If it is encrypted, and nothing that was given opens it.
     """
 
+    mode = "r"
+
     def __init__(
         self,
         source: Location | Origin,
+        mode: Literal["r", "rb"] = "r",
         *,
         storage_options: Mapping[str, Any] | None = None,
         cache_size: int | None = None,
         identity: Identity | None = None,
         passphrase: str | None = None,
     ) -> None:
+        _check_mode(mode)
         if isinstance(source, Archive):
             raise TypeError("the source is an Archive already")
         origin = with_keys(origin_of(source, storage_options), identity, passphrase)
@@ -71,6 +98,15 @@ class Archive:
 
     def _native(self) -> _native.Archive:
         return self._handle().native()
+
+    def _current(self) -> Archive:
+        """The archive that has this one's path or URL now."""
+        handle = self._handle().current()
+        if handle is self._open_handle:
+            return self
+        other = copy.copy(self)
+        other._open_handle = handle
+        return other
 
     def __repr__(self) -> str:
         return f"<{'closed ' if self.closed else ''}phz.Archive {self._label!r}>"
@@ -91,11 +127,17 @@ class Archive:
         """Whether `close` has been called."""
         return self._open_handle is None
 
+    @property
+    def filename(self) -> str | None:
+        """Its path, or its URL without credentials. None if it has neither."""
+        return None if self._label.startswith("<") and self._label.endswith(">") else self._label
+
     def __len__(self) -> int:
         return self._native().entry_count
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str | bytes | PathLike | Entry) and self._native().has(encode(name))
+        archive = self._native()
+        return isinstance(name, str | bytes | os.PathLike | Entry) and archive.has(encode(name))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.namelist())
@@ -139,7 +181,7 @@ class Archive:
             raise os_error(errno.ENOTDIR, entry.name)
         return iter(self._native().read_dir(encode(entry.name)))
 
-    def read(self, name: Name) -> bytes:
+    def read(self, name: Name, pwd: bytes | None = None) -> bytes:
         """The content of a file. Symbolic links within the archive are followed.
 
         If the archive is not trusted, look at the entry's size first: a few bytes can describe a huge file.
@@ -174,7 +216,7 @@ class Archive:
             raise OSError(f"{self._label!r} has changed while it was being read")
         return contents
 
-    def open(self, name: Name, mode: Literal["r", "rb"] = "r") -> ArchiveFile:
+    def open(self, name: Name, mode: Literal["r", "rb"] = "r", pwd: bytes | None = None) -> ArchiveFile:
         """A file's content as a binary file that can seek. For text, wrap it in `io.TextIOWrapper`.
 
         Raises:
@@ -187,3 +229,56 @@ class Archive:
     def _open_raw(self, name: Name) -> RawFile:
         path = encode(name)
         return RawFile(self._handle(), _links.file_at(self._native(), path), decode(path))
+
+    def extract(self, member: Name, path: LocalPath | None = None, pwd: bytes | None = None) -> str:
+        """Writes one entry under a directory, by default the working one, and returns the path that it gets.
+
+        The rules are those of `extractall`.
+        """
+        entry, directory = self.getinfo(member), os.getcwd() if path is None else os.fsdecode(path)
+        self.extractall(directory, [entry])
+        return os.path.normpath(os.path.join(directory, os.fsdecode(encode(entry))))
+
+    def extractall(
+        self,
+        path: LocalPath | None = None,
+        members: Name | Iterable[Name] | None = None,
+        pwd: bytes | None = None,
+    ) -> None:
+        """Writes all entries, or just `members`, under a directory, by default the working one.
+
+        As in zipfile, files that exist are replaced, and a directory among `members` does not bring its
+        contents. As with `unpack`, which has more options, modes, times and links are restored, and nothing is
+        written outside the directory.
+
+        Raises:
+            KeyError: If one of `members` is not in the archive. Nothing has then been written.
+            DamagedArchive: As for `unpack`.
+        """
+        entries = None if members is None else [self.getinfo(name) for name in encode_all(members)]
+        _extract.extract(self._native(), path or os.curdir, entries)
+
+    def testzip(self) -> str | None:
+        """Checks every byte, and returns the name of the first damaged entry, or None if all is sound.
+
+        Raises:
+            DamagedArchive: If there is damage that belongs to no entry.
+        """
+        source = _native.Source.opened(self._native())
+        try:
+            run(lambda running: _native.verify(source, running), threads=None, progress=None)
+        except DamagedArchive as damage:
+            if not damage.names:
+                raise
+            return damage.names[0]
+        return None
+
+    def printdir(self, file: TextIO | None = None) -> None:
+        """Prints each entry's name, local time and size, by default on standard output."""
+        entries = self.infolist()
+        print(f"{'File Name':46} {'Modified':19} {'Size':>12}", file=file)
+        for entry in entries:
+            # A name must neither fail to encode nor send controls to a terminal.
+            name = entry.filename if entry.filename.isprintable() else repr(entry.filename)
+            modified = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry.mtime_ns // 10**9))
+            print(f"{name:46} {modified} {entry.size:12}", file=file)

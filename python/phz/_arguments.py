@@ -90,11 +90,27 @@ def nanoseconds(time: Time) -> int:
     return seconds * 10**9 + round((time - seconds) * 10**9)
 
 
+def latest_time() -> int | None:
+    """What ``SOURCE_DATE_EPOCH`` says, in nanoseconds: no time that is taken from a file may be later."""
+    epoch = os.environ.get("SOURCE_DATE_EPOCH")
+    if not epoch:
+        return None
+    if not re.fullmatch(r"[+-]?[0-9]+", epoch.strip()) or not -(2**63) <= int(epoch) < 2**63:
+        raise ValueError(
+            f"SOURCE_DATE_EPOCH: {epoch!r} is not a whole number; set it to seconds since 1970, or unset it"
+        )
+    return int(epoch) * 10**9
+
+
 def writing(
-    method: Method, level: int | None, block_size: int | None, overwrite: bool, encryption: PublicKeys | None
+    method: Method | None,
+    level: int | None,
+    block_size: int | None,
+    overwrite: bool,
+    encryption: PublicKeys | None,
 ) -> Writing:
     return {
-        "method": str(method),
+        "method": None if method is None else str(method),
         "level": optional_count("level", level),
         "block_size": optional_count("block_size", block_size),
         "overwrite": bool(overwrite),

@@ -1,5 +1,6 @@
 """What an archive says about one name."""
 
+import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,6 +31,21 @@ class Entry:
     def mtime(self) -> float:
         """The modification time, in seconds since 1970."""
         return self.mtime_ns / 10**9
+
+    @property
+    def filename(self) -> str:
+        """The name as zipfile gives it: that of a directory ends in a slash."""
+        return f"{self.name}/" if self.is_dir() else self.name
+
+    @property
+    def file_size(self) -> int:
+        """zipfile's name for `size`."""
+        return self.size
+
+    @property
+    def date_time(self) -> tuple[int, int, int, int, int, int]:
+        """The modification time as zipfile gives it: the local year, month, day, hour, minute and second."""
+        return time.localtime(self.mtime_ns // 10**9)[:6]
 
     def is_file(self) -> bool:
         """Whether it is a regular file."""

@@ -5,6 +5,9 @@ from __future__ import annotations
 import errno
 import os
 import re
+import sys
+import warnings
+from types import FrameType
 from typing import TYPE_CHECKING
 
 from ._arguments import decode
@@ -44,9 +47,13 @@ _CLASSES: dict[str, type[Exception]] = {
 # The library's advice speaks of the command's flags.
 _PARAMETERS = {
     "--dereference": "dereference=True",
+    "--encoding": "encoding",
     "--force": "overwrite=True",
     "--keep-root": "keep_root=True",
     "--max-size": "max_size",
+    "--no-encrypt": "no_encrypt=True",
+    "--passphrase": "passphrase",
+    "--recipient": "recipients",
     "--recipients-file": "recipients as a path object",
     "--same-owner": "same_owner=True",
     "--skip-existing": "skip_existing=True",
@@ -97,10 +104,15 @@ def exception(problem: Problem) -> Exception:
     return OSError(number, _description(problem, problem.summary), os.fsdecode(problem.path))
 
 
-def warning(problem: Problem) -> ArchiveWarning:
-    result = ArchiveWarning(_description(problem, problem.message))
-    result.path = None if problem.path is None else os.fsdecode(problem.path)
-    return result
+def warn(problem: Problem) -> None:
+    """The warning points at the line that called into this package."""
+    warning = ArchiveWarning(_description(problem, problem.message))
+    warning.path = None if problem.path is None else os.fsdecode(problem.path)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
 
 
 def os_error(number: int, name: str, what: str | None = None) -> OSError:

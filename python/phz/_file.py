@@ -13,7 +13,7 @@ from . import _native
 from ._handle import Handle
 
 if TYPE_CHECKING:
-    from _typeshed import WriteableBuffer
+    from _typeshed import ReadableBuffer, WriteableBuffer
 
 # That of a Huffman block, which is the least that can be decoded.
 _BUFFER_SIZE = 32 << 10
@@ -44,16 +44,37 @@ class RawFile(io.RawIOBase):
         self.name = name
         self.size = self._native().size
 
-    def _native(self) -> _native.File:
+    def _require_open(self) -> _Content:
         if self._content is None:
             raise ValueError("I/O operation on closed file")
-        return self._content.native()
+        return self._content
+
+    def _native(self) -> _native.File:
+        return self._require_open().native()
 
     def readable(self) -> bool:
+        self._require_open()
         return True
 
     def seekable(self) -> bool:
+        self._require_open()
         return True
+
+    def writable(self) -> bool:
+        self._require_open()
+        return False
+
+    def fileno(self) -> int:
+        self._require_open()
+        return super().fileno()
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        self._require_open()
+        raise io.UnsupportedOperation("not writable")
+
+    def truncate(self, size: int | None = None, /) -> int:
+        self._require_open()
+        return super().truncate(size)
 
     def readinto(self, buffer: WriteableBuffer, /) -> int:
         room = memoryview(buffer).cast("B")
@@ -74,6 +95,7 @@ class RawFile(io.RawIOBase):
         return content.getvalue()
 
     def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        self._require_open()
         starts = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}
         if whence not in starts:
             raise ValueError(f"whence value {whence} unsupported")
@@ -84,6 +106,7 @@ class RawFile(io.RawIOBase):
         return position
 
     def tell(self) -> int:
+        self._require_open()
         return self._position
 
     def close(self) -> None:

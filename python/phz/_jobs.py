@@ -1,74 +1,18 @@
-"""Packing, unpacking and verifying whole archives."""
+"""Packing, unpacking, verifying and converting whole archives."""
 
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+import stat
+from collections.abc import Iterable, Mapping
+from typing import Any, BinaryIO, cast
 
-from . import _arguments, _errors, _keys, _native
+from . import _arguments, _keys, _native
 from ._archive import Archive
 from ._arguments import LocalPath, Method, Name, StrPath, Time, Writable, encode_all, local_path
-from ._errors import DamagedArchive
 from ._keys import Identity, Recipients
 from ._origins import Location, origin_of
-
-Progress: TypeAlias = Callable[[int, int | None], object]
-
-# How many of a job's failures its exception lists.
-_MOST_NOTES = 20
-
-
-@dataclass(frozen=True, slots=True)
-class Report:
-    """What a job did. Later versions may add fields."""
-
-    entries: int
-    """How many were packed, unpacked or checked."""
-    file_bytes: int
-    """The sizes of the files among them, added up."""
-    incomplete: int
-    """How many things were skipped, or changed while being read. Each was an `ArchiveWarning`."""
-
-
-def _warn(problem: _native.Problem) -> None:
-    # Above this are the lambda of a public function, _run, and that function.
-    warnings.warn(_errors.warning(problem), stacklevel=5)
-
-
-def _run(
-    job: Callable[[_native.Running], _native.Totals], threads: int | None, progress: Progress | None
-) -> Report:
-    if progress is not None and not callable(progress):
-        raise TypeError("progress must be a function of (done, total)")
-    messages: list[str] = []
-    damaged: list[str] = []
-
-    def fail(problem: _native.Problem) -> None:
-        if len(messages) < _MOST_NOTES:
-            messages.append(problem.message)
-        if problem.kind == "Damaged" and problem.path is not None:
-            damaged.append(_arguments.decode(problem.path))
-
-    try:
-        totals = job(
-            {
-                "threads": _arguments.thread_count(threads),
-                "progress": progress,
-                "warning": _warn,
-                "failure": fail,
-            }
-        )
-    except Exception as error:
-        if isinstance(error, DamagedArchive):
-            error.names = tuple(damaged)
-        if len(messages) > 1:
-            # Python 3.10 has no add_note.
-            error.__notes__ = [*getattr(error, "__notes__", ()), *messages]
-        raise
-    return Report(totals.entries, totals.file_bytes, totals.incomplete)
+from ._running import Progress, Report, run
 
 
 def _chosen(source: LocalPath | Iterable[LocalPath], keep_root: bool) -> str | list[str]:
@@ -128,7 +72,8 @@ def pack(
         exclude: Patterns to leave out, as in ``.gitignore``.
         gitignore: Leave out ``.git`` and what git ignores.
         dereference: Store what symbolic links lead to.
-        mtime: Give every entry this time: seconds since 1970, or a `datetime`.
+        mtime: Give every entry this time: seconds since 1970, or a `datetime`. Without it, no entry gets a
+            later time than ``SOURCE_DATE_EPOCH``, if that is set.
         overwrite: Replace the archive if it exists.
         recipients: Encrypt it to these age or SSH public keys. A path object names a file of them.
         passphrase: Encrypt it with this instead. An archive called ``.age`` needs one of the two.
@@ -149,8 +94,9 @@ def pack(
         "gitignore": bool(gitignore),
         "dereference": bool(dereference),
         "mtime_ns": None if mtime is None else _arguments.nanoseconds(mtime),
+        "latest_mtime_ns": _arguments.latest_time() if mtime is None else None,
     }
-    report = _run(lambda running: _native.pack(chosen, target, packing, running), threads, progress)
+    report = run(lambda running: _native.pack(chosen, target, packing, running), threads, progress)
     _arguments.flush(archive)
     return report
 
@@ -202,6 +148,7 @@ def unpack(
     unpacking: _native.Unpacking = {
         "members": None if members is None else encode_all(members),
         "exclude": encode_all(exclude),
+        "exclude_paths": [],
         "strip_components": _arguments.count("strip_components", strip_components),
         "overwrite": bool(overwrite),
         "skip_existing": bool(skip_existing),
@@ -209,7 +156,7 @@ def unpack(
         "max_size": _arguments.optional_count("max_size", max_size),
     }
     source = _source(archive, storage_options, identity, passphrase)
-    return _run(lambda running: _native.unpack(source, path, unpacking, running), threads, progress)
+    return run(lambda running: _native.unpack(source, path, unpacking, running), threads, progress)
 
 
 def verify(
@@ -228,4 +175,85 @@ def verify(
             affected.
     """
     source = _source(archive, storage_options, identity, passphrase)
-    return _run(lambda running: _native.verify(source, running), threads, progress)
+    return run(lambda running: _native.verify(source, running), threads, progress)
+
+
+def _status(place: object) -> os.stat_result | None:
+    """That of the regular file that a path names or a file object has open, if there is one."""
+    try:
+        if isinstance(place, Archive):
+            place = place.filename
+        status = os.stat(place if isinstance(place, str | os.PathLike) else cast(BinaryIO, place).fileno())
+    except (AttributeError, OSError, ValueError):
+        return None
+    return status if stat.S_ISREG(status.st_mode) else None
+
+
+def convert(
+    source: Archive | Location,
+    target: StrPath | Writable,
+    *,
+    to: str | None = None,
+    method: Method | None = None,
+    level: int | None = None,
+    block_size: int | None = None,
+    max_size: int | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    identity: Identity | None = None,
+    passphrase: str | None = None,
+    recipients: Recipients | None = None,
+    no_encrypt: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Converts between phz, zip, tar and compressed tar. What the target cannot hold is an `ArchiveWarning`.
+
+    Args:
+        source: Whatever `unpack` takes, in any of those formats. It is known by its content.
+        target: A path, which gets a file only once that is whole; or a binary file, which need not seek.
+            A new file is open to no more people than a source that is a file.
+        to: ``"phz"``, ``"zip"``, ``"tar"``, ``"tar.gz"``, ``"tar.zst"``, ``"tar.xz"`` or ``"tar.bz2"``.
+            The default is how the target's name ends, less any ``.age``.
+        method: For a target that is phz, as for `pack`. By default, a source that is phz keeps its own.
+        level: For a target that is phz, that of `method`. Otherwise the format's own.
+        block_size: For a target that is phz, as for `pack`.
+        max_size: As for `unpack`.
+        overwrite: Replace the target if it exists.
+        storage_options: As for `Archive`.
+        identity: As for `Archive`.
+        passphrase: That of the source, if it needs one. Without `recipients` or `no_encrypt`, the target is
+            encrypted with it too.
+        recipients: As for `pack`.
+        no_encrypt: Write a plain file though the source is encrypted, which is otherwise refused.
+        threads: As for `pack`.
+        progress: As for `pack`.
+
+    Raises:
+        FileExistsError: If the target exists and is not to be replaced.
+        DamagedArchive: If the source is damaged, or in none of those formats.
+    """
+    if no_encrypt and recipients is not None:
+        raise ValueError("recipients and no_encrypt contradict each other")
+    new_passphrase = passphrase if recipients is None and not no_encrypt else None
+    if new_passphrase is not None and identity is not None:
+        raise ValueError(
+            "the passphrase could be the key's or the target's; give recipients or no_encrypt=True for the "
+            "first, and for the second give the source as Archive(source, identity=...)"
+        )
+    written, name = _arguments.target(target), _keys.name_of(target)
+    old, new = _status(source), _status(target)
+    if old is not None and new is not None and os.path.samestat(old, new):
+        raise ValueError(f"{name!r} is both the source and the target; choose another name for the target")
+    encryption = _keys.encryption(target, recipients, new_passphrase)
+    converting: _native.Converting = {
+        "writing": _arguments.writing(method, level, block_size, overwrite, encryption),
+        "format_name": name.lower().removesuffix(".age") if to is None else f"name.{to}",
+        "mode": 0o666 if old is None else old.st_mode & 0o666 | 0o600,
+        "no_encrypt": bool(no_encrypt),
+        "max_size": _arguments.optional_count("max_size", max_size),
+    }
+    read = _source(source, storage_options, identity, passphrase)
+    report = run(lambda running: _native.convert(read, written, converting, running), threads, progress)
+    _arguments.flush(target)
+    return report

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from ._arguments import StrPath, Writable
 from ._native import Source
-from ._origins import Origin, absolute
+from ._origins import Origin, Version, absolute
 
 if TYPE_CHECKING:
     from ._native import PublicKeys, SecretKeys
@@ -36,6 +36,9 @@ class _Decrypted(Origin):
     def source(self) -> Source:
         return Source.decrypted(self.origin.source(), self.keys)
 
+    def version(self) -> Version | None:
+        return self.origin.version()
+
     @property
     def label(self) -> str:
         return self.origin.label
@@ -56,7 +59,7 @@ def with_keys(origin: Origin, identity: Identity | None, passphrase: str | None)
     return _Decrypted(origin, keys)
 
 
-def _name_of(archive: StrPath | Writable) -> str:
+def name_of(archive: StrPath | Writable) -> str:
     """A file from `open` has a `name`, and one of fsspec's a `path`."""
     names = (archive, getattr(archive, "name", None), getattr(archive, "path", None))
     return next((os.fsdecode(name) for name in names if isinstance(name, str | bytes | os.PathLike)), "")
@@ -67,7 +70,7 @@ def encryption(
 ) -> PublicKeys | None:
     """An empty list of recipients is an error later, and never means a plain archive."""
     if recipients is None and passphrase is None:
-        name = _name_of(archive)
+        name = name_of(archive)
         if name.lower().endswith(".age"):
             raise ValueError(f"{name!r} would not be encrypted; give recipients or a passphrase")
         return None

@@ -15,6 +15,7 @@ __all__ = [
     "Source",
     "Totals",
     "Writer",
+    "convert",
     "pack",
     "provoke_panic",
     "unpack",
@@ -39,7 +40,7 @@ class PublicKeys(TypedDict):
 
 @type_check_only
 class Writing(TypedDict):
-    method: str
+    method: str | None
     level: int | None
     block_size: int | None
     overwrite: bool
@@ -52,11 +53,21 @@ class Packing(TypedDict):
     gitignore: bool
     dereference: bool
     mtime_ns: int | None
+    latest_mtime_ns: int | None
+
+@type_check_only
+class Converting(TypedDict):
+    writing: Writing
+    format_name: str
+    mode: int
+    no_encrypt: bool
+    max_size: int | None
 
 @type_check_only
 class Unpacking(TypedDict):
     members: list[bytes] | None
     exclude: list[bytes]
+    exclude_paths: list[bytes]
     strip_components: int
     overwrite: bool
     skip_existing: bool
@@ -110,7 +121,7 @@ class Source:
     @staticmethod
     def url(url: str, headers: list[tuple[str, str]], timeout: float | None) -> Source: ...
     @staticmethod
-    def memory(content: bytes) -> Source: ...
+    def memory(content: bytes, name: bytes | None) -> Source: ...
     @staticmethod
     def ranges(read_at: Callable[[int, int], bytes], size: int, name: bytes, is_remote: bool) -> Source: ...
     @staticmethod
@@ -128,6 +139,7 @@ class Archive:
     def entry_count(self) -> int: ...
     @property
     def totals(self) -> list[int]: ...
+    def fingerprint(self, path: bytes | None) -> int: ...
     def has(self, path: bytes) -> bool: ...
     def entry(self, path: bytes) -> Entry | None: ...
     def names(self) -> list[str]: ...
@@ -158,5 +170,6 @@ class Writer:
 
 def pack(chosen: str | list[str], target: _Target, packing: Packing, running: Running) -> Totals: ...
 def unpack(source: Source, directory: str, unpacking: Unpacking, running: Running) -> Totals: ...
+def convert(source: Source, target: _Target, converting: Converting, running: Running) -> Totals: ...
 def verify(source: Source, running: Running) -> Totals: ...
 def provoke_panic() -> None: ...

@@ -7,28 +7,29 @@ import os
 import pickle
 import re
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 from ._arguments import StrPath, encode, is_url, local_path, require_binary
 from ._native import Source
+from ._seeking import Readable, Seekable, SeekingReader, content_in_memory
 
 ReadAt: TypeAlias = Callable[[int, int], bytes]
 T = TypeVar("T")
 
-
-class Readable(Protocol):
-    def read(self, count: int, /) -> bytes: ...
-
-
-class Seekable(Readable, Protocol):
-    def seek(self, offset: int, whence: int = ..., /) -> object: ...
-    def tell(self) -> int: ...
-
-
 Location: TypeAlias = StrPath | bytes | bytearray | memoryview | Readable
+Version: TypeAlias = tuple[object, ...]
+
+IRREPLACEABLE: Version = ()
+"""The version of what has no name that another archive could take."""
+
+# Some file systems keep times only to two seconds, so a file this young can change and keep its times.
+_TIME_RESOLUTION_NS = 2 * 10**9
+# What stores call a value that changes with an object's content.
+_CONTENT_TAGS = ("ETag", "etag", "generation", "CRC")
 
 
 class Origin(ABC):
@@ -39,6 +40,10 @@ class Origin(ABC):
     @abstractmethod
     def label(self) -> str:
         """What to call it. It holds no secret."""
+
+    def version(self) -> Version | None:
+        """A value that changes if the archive is replaced, or None if only opening it would tell."""
+        return IRREPLACEABLE
 
 
 def absolute(path: str) -> str:
@@ -55,7 +60,14 @@ class PathOrigin(Origin):
         return PathOrigin, (self._absolute,)
 
     def source(self) -> Source:
-        return Source.path(self._typed)
+        # Errors have the name that was typed, unless the working directory has changed since.
+        return Source.path(self._typed if absolute(self._typed) == self._absolute else self._absolute)
+
+    def version(self) -> Version | None:
+        now, status = time.time_ns(), os.stat(self._absolute)
+        if now - status.st_ctime_ns < _TIME_RESOLUTION_NS:
+            return None
+        return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     @property
     def label(self) -> str:
@@ -75,6 +87,9 @@ class HttpOrigin(Origin):
     def source(self) -> Source:
         return Source.url(self.url, list(self.headers.items()), self.timeout)
 
+    def version(self) -> Version | None:
+        return None
+
     @property
     def label(self) -> str:
         return _without_secrets(self.url)
@@ -85,7 +100,7 @@ class MemoryOrigin(Origin):
     content: bytes
 
     def source(self) -> Source:
-        return Source.memory(self.content)
+        return Source.memory(self.content, None)
 
     @property
     def label(self) -> str:
@@ -116,19 +131,6 @@ def _in_turn(read_at: ReadAt) -> ReadAt:
             return read_at(offset, count)
 
     return locked
-
-
-def _by_seeking(file: Seekable) -> ReadAt:
-    def read_at(offset: int, count: int) -> bytes:
-        file.seek(offset)
-        return file.read(count)
-
-    return _in_turn(read_at)
-
-
-def _size(file: Seekable) -> int:
-    file.seek(0, os.SEEK_END)
-    return file.tell()
 
 
 def _own_copy(inherited: T) -> T:
@@ -166,14 +168,15 @@ class FileOrigin(Origin):
         if not getattr(self.file, "seekable", lambda: hasattr(self.file, "seek"))():
             return Source.stream(self.file.read, name)
         file = cast(Seekable, self.file)
+        reader = SeekingReader(file)
         if raw is None:
-            read_at: ReadAt = _PerProcess(_by_seeking(file), lambda: _by_seeking(_own_copy(file)))
+            read_at: ReadAt = _PerProcess(reader, lambda: SeekingReader(_own_copy(file)))
         else:
             # This has no position to share.
             def read_at(offset: int, count: int) -> bytes:
                 return os.pread(raw.fileno(), count, offset)
 
-        return Source.ranges(read_at, _size(file), name, is_remote=False)
+        return Source.ranges(read_at, reader.size(), name, is_remote=False)
 
     @property
     def label(self) -> str:
@@ -182,27 +185,31 @@ class FileOrigin(Origin):
 
 
 def _version_of(system: Any, file: Any) -> dict[str, object]:
-    """What a store says of an object that changes with its content. Each has its own word for that."""
+    """What a store says of an object that changes with its content."""
 
     def among(details: Mapping[str, object]) -> dict[str, object]:
-        return {key: details[key] for key in ("ETag", "etag", "generation", "mtime") if key in details}
+        return {key: details[key] for key in (*_CONTENT_TAGS, "mtime") if key in details}
 
     return among(file.details) or among(system.info(file.path))
+
+
+def _open_afresh(system: Any, path: str) -> Any:
+    # A listing from before may have the size of an older archive.
+    system.invalidate_cache(path)
+    return system.open(path, "rb")
 
 
 class _FsspecFile:
     """A `ReadAt` that owns its file."""
 
-    def __init__(self, system: Any, path: str) -> None:
+    def __init__(self, system: Any, path: str, file: Any) -> None:
         from fsspec.implementations.cached import CachingFileSystem
         from fsspec.spec import AbstractBufferedFile
 
         # Some systems close their files when they are dropped.
         self._system, self._path, self._process = system, path, os.getpid()
-        # A listing from before may have the size of an older archive.
-        system.invalidate_cache(path)
-        self._file = file = system.open(path, "rb")
-        self.size = _size(file)
+        self._file, reader = file, SeekingReader(file)
+        self.size = reader.size()
         self.is_remote = isinstance(file, AbstractBufferedFile) and not isinstance(system, CachingFileSystem)
 
         # The file's own `read` would fetch megabytes ahead of every small file, and serve one thread. The
@@ -211,7 +218,7 @@ class _FsspecFile:
             return cast(bytes, file._fetch_range(offset, offset + count))
 
         if not self.is_remote:
-            self._read_at = _by_seeking(file)
+            self._read_at: ReadAt = reader
         else:
             self._read_at = fetch if system.async_impl else _in_turn(fetch)
         self._version = {"size": self.size} | (_version_of(system, file) if self.is_remote else {})
@@ -223,7 +230,8 @@ class _FsspecFile:
         # Without that, the child would wait for ever on its parent's event loop.
         if self._system.async_impl and not hasattr(asyn, "reset_after_fork"):
             raise OSError("reading this archive after a fork needs fsspec 2025.3.2 or later")
-        other = _FsspecFile(_own_copy(self._system), self._path)
+        system = _own_copy(self._system)
+        other = _FsspecFile(system, self._path, _open_afresh(system, self._path))
         if any(other._version.get(key, value) != value for key, value in self._version.items()):
             raise OSError(f"{_without_secrets(self._path)!r} has been replaced since it was opened")
         return other
@@ -242,9 +250,17 @@ class FsspecOrigin(Origin):
     path: str
 
     def source(self) -> Source:
-        opened = _FsspecFile(self.system, self.path)
-        read_at = _PerProcess(opened, opened.another)
-        return Source.ranges(read_at, opened.size, encode(self.label), opened.is_remote)
+        file, name = _open_afresh(self.system, self.path), encode(self.label)
+        if (content := content_in_memory(file)) is not None:
+            return Source.memory(content, name)
+        opened = _FsspecFile(self.system, self.path, file)
+        return Source.ranges(_PerProcess(opened, opened.another), opened.size, name, opened.is_remote)
+
+    def version(self) -> Version | None:
+        self.system.invalidate_cache(self.path)
+        details = self.system.info(self.path)
+        tags = [details[key] for key in _CONTENT_TAGS if details.get(key)]
+        return (details.get("size"), *tags) if tags else None
 
     @property
     def label(self) -> str:
@@ -278,8 +294,8 @@ def origin_of(location: Location | Origin, storage_options: Mapping[str, Any] | 
         return location
     if isinstance(location, bytes | bytearray | memoryview):
         return MemoryOrigin(bytes(location))
-    if type(location) is io.BytesIO:
-        return MemoryOrigin(location.getvalue())
+    if (content := content_in_memory(location)) is not None:
+        return MemoryOrigin(content)
     # Some open files are path-like too.
     if isinstance(location, str | os.PathLike) and not isinstance(location, io.IOBase):
         return PathOrigin(local_path(location))

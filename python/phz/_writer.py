@@ -39,12 +39,43 @@ class _EntryFile(io.BufferedIOBase):
         self.name, self._writer, self._position = name, writer, 0
         self._exception_at_start = sys.exc_info()[1]
 
-    def writable(self) -> bool:
-        return True
+    @property
+    def closed(self) -> bool:
+        return super().closed or self._writer.closed
 
-    def write(self, data: ReadableBuffer, /) -> int:
+    def _require_open(self) -> None:
         if self.closed:
             raise ValueError("I/O operation on closed file")
+
+    def readable(self) -> bool:
+        self._require_open()
+        return False
+
+    def seekable(self) -> bool:
+        self._require_open()
+        return False
+
+    def writable(self) -> bool:
+        self._require_open()
+        return True
+
+    def fileno(self) -> int:
+        self._require_open()
+        return super().fileno()
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        self._require_open()
+        return super().seek(offset, whence)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        self._require_open()
+        return super().truncate(size)
+
+    def flush(self) -> None:
+        self._require_open()
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        self._require_open()
         view = byte_view(data)
         for start in range(0, len(view), _PART_SIZE):
             self._writer._write_part(bytes(view[start : start + _PART_SIZE]))
@@ -52,6 +83,7 @@ class _EntryFile(io.BufferedIOBase):
         return len(view)
 
     def tell(self) -> int:
+        self._require_open()
         return self._position
 
     def _end(self, doubt: str | None) -> None:
@@ -72,7 +104,7 @@ class _EntryFile(io.BufferedIOBase):
     ) -> None:
         if kind is None:
             self._end(None)
-        else:
+        elif not self.closed:
             # The entry is never ended, so neither can the archive be.
             super().close()
 
@@ -123,6 +155,7 @@ class Writer:
         self._process, self._closed = os.getpid(), False
 
     def __enter__(self) -> Self:
+        self._require_open()
         return self
 
     def __exit__(
@@ -141,6 +174,10 @@ class Writer:
     def closed(self) -> bool:
         """Whether `close` or `discard` has been called."""
         return self._closed
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise ValueError("the writer is closed")
 
     def _is_inherited(self) -> bool:
         return self._process != os.getpid()
@@ -191,6 +228,7 @@ class Writer:
             NotADirectoryError: If it lies under a file or link.
             ValueError: If it is empty or has ``..`` in it.
         """
+        self._require_open()
         view, stamp = byte_view(data.encode() if isinstance(data, str) else data), _stamp(mode, mtime)
         with self._turn():
             if len(view) <= _PART_SIZE:
@@ -202,14 +240,17 @@ class Writer:
         """Adds a file from disk, with its mode, owner and time, under `arcname` or else under `path`.
 
         As in zipfile, a symbolic link is followed, and a directory is added without its contents. For a
-        whole tree, or for extended attributes, use `pack`.
+        whole tree, or for extended attributes, use `pack`. As there, the time is no later than
+        ``SOURCE_DATE_EPOCH``, if that is set.
         """
+        self._require_open()
+        latest = _arguments.latest_time()
         name, status = os.fsencode(path) if arcname is None else encode(arcname), os.stat(path)
         stamp: _native.Stamp = {
             "mode": stat.S_IMODE(status.st_mode),
             "uid": status.st_uid,
             "gid": status.st_gid,
-            "mtime_ns": status.st_mtime_ns,
+            "mtime_ns": status.st_mtime_ns if latest is None else min(status.st_mtime_ns, latest),
         }
         if stat.S_ISDIR(status.st_mode):
             with self._turn():
@@ -227,6 +268,7 @@ class Writer:
         it would hold a short file. If it is closed in another way during an exception, as by a wrapper, or is
         never closed, closing the writer gives an `ArchiveWarning`.
         """
+        self._require_open()
         if mode not in ("w", "wb"):
             raise ValueError(f"mode must be 'w' or 'wb', which are both binary, not {mode!r}")
         with self._turn():
@@ -235,10 +277,12 @@ class Writer:
 
     def mkdir(self, name: Name, mode: int = 0o755, *, mtime: Time = 0) -> None:
         """Adds a directory. That is needed only if it is empty, or for its mode and time."""
+        self._require_open()
         with self._turn():
             self._native.add_directory(encode(name), _stamp(mode, mtime))
 
     def symlink(self, name: Name, target: Name, *, mtime: Time = 0) -> None:
         """Adds a symbolic link called `name` that points to `target`."""
+        self._require_open()
         with self._turn():
             self._native.add_symlink(encode(name), _stamp(0o777, mtime), encode(target))

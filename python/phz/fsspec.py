@@ -11,9 +11,11 @@ from typing import Any, NoReturn, TypeAlias
 
 import fsspec
 from fsspec.core import OpenFile
+from fsspec.spec import AbstractBufferedFile
 from fsspec.utils import tokenize
 
 from ._archive import Archive
+from ._arguments import encode
 from ._entry import Entry
 from ._errors import DamagedArchive, os_error
 from ._file import ArchiveFile
@@ -50,11 +52,30 @@ def _joined(directory: str, entry: Entry) -> str:
     return f"{directory}/{name}" if directory else name
 
 
+class _BlockFile(AbstractBufferedFile):  # type: ignore[misc]
+    """A file in fsspec's own form, which is the only one that its block cache can wrap."""
+
+    def __init__(self, system: PhzFileSystem, file: ArchiveFile, block_size: int | None) -> None:
+        self._file = file
+        super().__init__(system, file.name, block_size=block_size, cache_type="none", size=file.size)
+
+    def _fetch_range(self, start: int, end: int) -> bytes:
+        self._file.seek(start)
+        return self._file.read(max(0, min(end, self._file.size) - start))
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
+
 class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     """The entries of a phz archive, which may itself lie on any other file system.
 
     A symbolic link to a file in the archive has the type ``"file"``, and any other has ``"link"``, so that
     no walk goes in a circle.
+
+    It goes on reading the archive that it opened, even if another takes its name, until `ukey`, `checksum`,
+    `get` or `invalidate_cache` is called. That is how fsspec's caches notice a change.
 
     Args:
         fo: The archive: a path or URL, an ``OpenFile``, a `phz.Archive`, or whatever that takes.
@@ -92,6 +113,7 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             fo = Archive(origin, cache_size=cache_size, identity=identity, passphrase=passphrase)
         self.archive = fo
         """The `phz.Archive` behind it."""
+        self._may_be_under_a_cache = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.archive,)
@@ -164,6 +186,9 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def exists(self, path: str, **kwargs: Any) -> bool:
         """Whether anything has this name."""
+        # A cache outlives the archive that it was made on, and asks this before it asks for a new file's key.
+        if self._may_be_under_a_cache and self._info(path) is None:
+            self.invalidate_cache()
         return self._info(path) is not None
 
     def isfile(self, path: str) -> bool:
@@ -212,16 +237,38 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
         """The modification time, in UTC."""
         return datetime.fromtimestamp(self.info(path)["mtime"], timezone.utc)
 
-    def ukey(self, path: str) -> str:
-        """A token that changes with the entry or the archive."""
-        handle = self.archive._handle()
-        return str(tokenize(handle.origin.label, handle.totals, self.info(path)))
+    def invalidate_cache(self, path: str | None = None) -> None:
+        """Opens the archive again if another may have taken its name. Files that are open keep the old one."""
+        if not self.archive.closed:
+            self.archive = self.archive._current()
 
-    def _open(self, path: str, mode: str = "rb", **kwargs: Any) -> ArchiveFile:
+    def ukey(self, path: str) -> str:
+        """A token that changes with a file's content or details. A directory's changes with the archive."""
+        self._may_be_under_a_cache = True
+        self.invalidate_cache()
+        info = self.info(path)
+        if info["type"] == "file":
+            stored_name = encode(self.archive.resolve(info["name"]))
+            return str(tokenize(info, self.archive._native().fingerprint(stored_name)))
+        return str(tokenize(info, self.archive._handle().fingerprint()))
+
+    def checksum(self, path: str) -> int:
+        """`ukey` as a number."""
+        return int(self.ukey(path), 16)
+
+    def get(self, *args: Any, **kwargs: Any) -> Any:
+        """As fsspec's own, from the archive as it is now."""
+        # A cache may ask for the keys only after it has copied the files, and both must be of one archive.
+        self.invalidate_cache()
+        return super().get(*args, **kwargs)
+
+    def _open(self, path: str, mode: str = "rb", **kwargs: Any) -> ArchiveFile | _BlockFile:
         if mode != "rb":
             self._refuse()
         with _missing_as_not_found(path := self._strip_protocol(path)):
-            return self.archive.open(path)
+            file = self.archive.open(path)
+        is_for_block_cache = kwargs.get("cache_type") == "none" and "size" in kwargs
+        return _BlockFile(self, file, kwargs.get("block_size")) if is_for_block_cache else file
 
     def cat_file(self, path: str, start: int | None = None, end: int | None = None, **kwargs: Any) -> bytes:
         """A file's content, or the part of it that ``content[start:end]`` would be."""

@@ -5,6 +5,7 @@ use std::io::{Read, Seek, SeekFrom};
 use phz::{ArchiveOptions, Entry, EntryKind, EntryPath, ErrorKind, FileReader, Job};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyString};
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::call::call;
 use crate::callbacks::to_python;
@@ -101,12 +102,16 @@ fn list_of<'py, T: Send>(
 }
 
 #[pyclass(frozen, module = "phz._native")]
-pub struct Archive(pub phz::Archive);
+pub struct Archive {
+    pub inner: phz::Archive,
+    /// It owns any callback that `inner` reads by.
+    source: Py<Source>,
+}
 
 impl Archive {
     /// What cannot be a path is not in the archive.
     fn find(&self, path: &[u8]) -> phz::Result<Option<Entry>> {
-        EntryPath::new(path).map_or(Ok(None), |path| self.0.entry(path))
+        EntryPath::new(path).map_or(Ok(None), |path| self.inner.entry(path))
     }
 
     fn described<'py>(
@@ -115,32 +120,46 @@ impl Archive {
         entries: impl Iterator<Item = phz::Result<Entry>> + Send,
     ) -> PyResult<Bound<'py, PyList>> {
         let class = entry_class(py)?;
-        list_of(py, entries.map(|entry| Found::new(&self.0, entry?)), |found| found.to_python(&class))
+        list_of(py, entries.map(|entry| Found::new(&self.inner, entry?)), |found| found.to_python(&class))
     }
 }
 
 #[pymethods]
 impl Archive {
     #[new]
-    fn new(py: Python<'_>, source: &Source, cache_size: Option<usize>) -> PyResult<Archive> {
+    fn new(py: Python<'_>, source: Py<Source>, cache_size: Option<usize>) -> PyResult<Archive> {
         let options =
             cache_size.map_or_else(ArchiveOptions::new, |bytes| ArchiveOptions::new().cache_size(bytes));
-        call(py, || Ok(Archive(phz::Archive::with_options(source.input()?, &options)?)))
+        let inner = call(py, || Ok(phz::Archive::with_options(source.get().input()?, &options)?))?;
+        Ok(Archive { inner, source })
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.source)
     }
 
     fn reopen(&self, py: Python<'_>) -> PyResult<Archive> {
-        call(py, || Ok(Archive(self.0.reopen()?)))
+        Ok(Archive { inner: call(py, || Ok(self.inner.reopen()?))?, source: self.source.clone_ref(py) })
     }
 
     #[getter]
     fn entry_count(&self) -> u64 {
-        self.0.entry_count()
+        self.inner.entry_count()
     }
 
     /// Numbers that most changes to an archive change.
     #[getter]
     fn totals(&self) -> [u64; 4] {
-        [self.0.archive_bytes(), self.0.index_bytes(), self.0.entry_count(), self.0.file_bytes()]
+        [
+            self.inner.archive_bytes(),
+            self.inner.index_bytes(),
+            self.inner.entry_count(),
+            self.inner.file_bytes(),
+        ]
+    }
+
+    fn fingerprint(&self, py: Python<'_>, path: Option<&[u8]>) -> PyResult<u64> {
+        call(py, || Ok(self.inner.fingerprint(path)?))
     }
 
     fn has(&self, py: Python<'_>, path: &[u8]) -> PyResult<bool> {
@@ -148,27 +167,27 @@ impl Archive {
     }
 
     fn entry<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Option<Bound<'py, PyAny>>> {
-        let found = call(py, || self.find(path)?.map(|entry| Found::new(&self.0, entry)).transpose())?;
+        let found = call(py, || self.find(path)?.map(|entry| Found::new(&self.inner, entry)).transpose())?;
         found.map(|found| found.to_python(&entry_class(py)?)).transpose()
     }
 
     fn names<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        let entries = self.0.entries().map(|entry| Ok(entry?));
+        let entries = self.inner.entries().map(|entry| Ok(entry?));
         list_of(py, entries, |entry| Ok(text(py, entry.path().as_bytes())?.into_any()))
     }
 
     fn entries<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        self.described(py, self.0.entries())
+        self.described(py, self.inner.entries())
     }
 
     fn read_dir<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Bound<'py, PyList>> {
-        self.described(py, call(py, || Ok(self.0.read_dir(path)?))?)
+        self.described(py, call(py, || Ok(self.inner.read_dir(path)?))?)
     }
 
     /// `None` unless this is the name of a small file.
     fn read_small<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Option<Bound<'py, PyBytes>>> {
         let content = call(py, || {
-            let file = unless_about_a_name(self.0.find_file(path))?.flatten();
+            let file = unless_about_a_name(self.inner.find_file(path))?.flatten();
             let Some(mut file) = file.filter(|file| file.size() <= SMALL_FILE_LEN) else { return Ok(None) };
             let mut content = vec![0; file.size() as usize];
             file.read_exact(&mut content)?;
@@ -185,26 +204,34 @@ impl Archive {
         threads: usize,
     ) -> PyResult<Option<Vec<Bound<'py, PyBytes>>>> {
         let contents =
-            call(py, || unless_about_a_name(Job::new().threads(threads).read_many(&self.0, paths)))?;
+            call(py, || unless_about_a_name(Job::new().threads(threads).read_many(&self.inner, paths)))?;
         contents
             .map(|contents| contents.into_iter().map(|content| to_python(py, &content)).collect())
             .transpose()
     }
 
     fn open(&self, py: Python<'_>, path: &[u8]) -> PyResult<File> {
-        call(py, || Ok(File(self.0.open_file(path)?)))
+        Ok(File { reader: call(py, || Ok(self.inner.open_file(path)?))?, source: self.source.clone_ref(py) })
     }
 }
 
 /// It has no position, so that the one in Python still holds when it is opened again after a fork.
 #[pyclass(module = "phz._native")]
-pub struct File(FileReader);
+pub struct File {
+    reader: FileReader,
+    /// It owns any callback that `reader` reads by.
+    source: Py<Source>,
+}
 
 #[pymethods]
 impl File {
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.source)
+    }
+
     #[getter]
     fn size(&self) -> u64 {
-        self.0.size()
+        self.reader.size()
     }
 
     /// Up to `count` bytes, and none only at the end. Damage further on is left for the read that reaches it.
@@ -216,8 +243,8 @@ impl File {
     ) -> PyResult<Bound<'py, PyBytes>> {
         let mut bytes = vec![0; count.min(LONGEST_READ)];
         let len = call(py, || {
-            self.0.seek(SeekFrom::Start(offset))?;
-            Ok(self.0.read(&mut bytes)?)
+            self.reader.seek(SeekFrom::Start(offset))?;
+            Ok(self.reader.read(&mut bytes)?)
         })?;
         to_python(py, &bytes[..len])
     }

@@ -1,27 +1,48 @@
 //! Python functions as the library's readers and writers. Any thread may call them.
 
 use std::io::{self, Read, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::call::stop_with;
 use crate::invoke::invoke;
 
+/// Clones share one reference to the function, so just one Python object may show it to the garbage collector.
+/// Any other object that has a clone must keep that one alive.
 #[derive(Clone)]
-pub struct Callback(Arc<Py<PyAny>>);
+pub struct Callback(Arc<Mutex<Option<Py<PyAny>>>>);
 
 impl From<Py<PyAny>> for Callback {
     fn from(function: Py<PyAny>) -> Callback {
-        Callback(Arc::new(function))
+        Callback(Arc::new(Mutex::new(Some(function))))
     }
 }
 
 impl Callback {
+    /// It is locked only with the GIL, and never while Python code runs, so nothing waits for it.
+    fn function(&self) -> MutexGuard<'_, Option<Py<PyAny>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn traverse(&self, visit: &PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&*self.function())
+    }
+
+    /// Lets go of the function, for every clone.
+    pub fn clear(&self) {
+        // Dropping it can run Python code, so that is done once the lock is free.
+        let function = self.function().take();
+        drop(function);
+    }
+
     fn with<T>(&self, work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T>) -> io::Result<T> {
         Python::attach(|py| {
-            work(self.0.bind(py)).map_err(|raised| {
+            let function = self.function().as_ref().map(|function| function.bind(py).clone());
+            let function = function.ok_or_else(|| io::Error::other("the file has been garbage collected"))?;
+            work(&function).map_err(|raised| {
                 stop_with(raised.clone_ref(py));
                 io::Error::other(raised)
             })

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use crate::call::{Timer, call, call_back};
 use crate::invoke::invoke;
 use crate::problem::{Failure, Problem};
-use crate::settings::{Packing, Unpacking};
+use crate::settings::{Converting, Packing, Unpacking};
 use crate::source::Source;
 use crate::target::Target;
 
@@ -114,6 +114,24 @@ pub fn unpack(
     running: Running,
 ) -> PyResult<Totals> {
     run(py, &running, |job| Ok(job.unpack(source.input()?, directory, &unpacking.options()?)?))
+}
+
+#[pyfunction]
+pub fn convert(
+    py: Python<'_>,
+    source: &Source,
+    target: Target,
+    converting: Converting,
+    running: Running,
+) -> PyResult<Totals> {
+    run(py, &running, |job| {
+        let (format, options) = (converting.format()?, converting.options()?);
+        let mut output = target.for_job(&converting.writing)?.mode(converting.mode);
+        if converting.no_encrypt {
+            output = output.unencrypted();
+        }
+        Ok(job.convert(source.input()?, output, format, &options)?)
+    })
 }
 
 #[pyfunction]

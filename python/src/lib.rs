@@ -28,7 +28,7 @@ mod native {
     #[pymodule_export]
     use crate::call::provoke_panic;
     #[pymodule_export]
-    use crate::jobs::{Totals, pack, unpack, verify};
+    use crate::jobs::{Totals, convert, pack, unpack, verify};
     #[pymodule_export]
     use crate::problem::Problem;
     #[pymodule_export]

@@ -1,6 +1,11 @@
 //! Settings that come as dictionaries, and the library's types for them.
 
-use phz::{Existing, Metadata, Method, PackOptions, Selection, Timestamp, UnpackOptions, WriterOptions};
+use std::path::PathBuf;
+
+use phz::{
+    ArchiveFormat, ConvertOptions, Existing, Metadata, Method, PackOptions, Selection, Timestamp,
+    UnpackOptions, WriterOptions,
+};
 use pyo3::prelude::*;
 
 use crate::keys::PublicKeys;
@@ -22,7 +27,7 @@ fn timestamp(nanoseconds: i128) -> Result<Timestamp, Failure> {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Writing {
-    method: String,
+    method: Option<String>,
     level: Option<usize>,
     block_size: Option<usize>,
     pub overwrite: bool,
@@ -30,10 +35,14 @@ pub struct Writing {
 }
 
 impl Writing {
+    /// The library says which levels there are.
+    fn level(&self) -> Option<u8> {
+        self.level.map(|level| u8::try_from(level).unwrap_or(u8::MAX))
+    }
+
     fn method(&self) -> Result<Method, Failure> {
-        // The library says which levels there are.
-        let level = self.level.map(|level| u8::try_from(level).unwrap_or(u8::MAX));
-        match (self.method.as_str(), level) {
+        let level = self.level();
+        match (self.method.as_deref().unwrap_or("huffman"), level) {
             ("lz", _) => Ok(Method::Lz(level.unwrap_or(1))),
             ("zstd", _) => Ok(Method::Zstd(level.unwrap_or(3))),
             ("huffman", None) => Ok(Method::Huffman),
@@ -53,6 +62,20 @@ impl Writing {
         }
         Ok(options)
     }
+
+    /// What is not given is left unset, so that a conversion can keep what its input has.
+    fn pack_options(&self) -> Result<PackOptions, Failure> {
+        let mut options = PackOptions::new();
+        if self.method.is_some() {
+            options = options.method(self.method()?);
+        } else if self.level.is_some() {
+            return Err(Failure::misuse("a level needs its method: give method='lz' or method='zstd' too"));
+        }
+        if let Some(bytes) = self.block_size {
+            options = options.block_size(bytes);
+        }
+        Ok(options)
+    }
 }
 
 #[derive(FromPyObject)]
@@ -63,22 +86,60 @@ pub struct Packing {
     gitignore: bool,
     dereference: bool,
     mtime_ns: Option<i128>,
+    latest_mtime_ns: Option<i128>,
 }
 
 impl Packing {
     pub fn options(&self) -> Result<PackOptions, Failure> {
-        let mut options = PackOptions::new()
-            .method(self.writing.method()?)
-            .gitignore(self.gitignore)
-            .dereference(self.dereference);
-        if let Some(bytes) = self.writing.block_size {
-            options = options.block_size(bytes);
-        }
+        let mut options =
+            self.writing.pack_options()?.gitignore(self.gitignore).dereference(self.dereference);
         if !self.exclude.is_empty() {
             options = options.exclude(Selection::globs(&self.exclude)?);
         }
         if let Some(nanoseconds) = self.mtime_ns {
             options = options.mtime(timestamp(nanoseconds)?);
+        } else if let Some(nanoseconds) = self.latest_mtime_ns {
+            options = options.clamp_mtime(timestamp(nanoseconds)?);
+        }
+        Ok(options)
+    }
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Converting {
+    pub writing: Writing,
+    /// A name that ends as the format's files do.
+    format_name: PathBuf,
+    /// That of the new file.
+    pub mode: u32,
+    pub no_encrypt: bool,
+    max_size: Option<u64>,
+}
+
+impl Converting {
+    pub fn format(&self) -> Result<ArchiveFormat, Failure> {
+        ArchiveFormat::of_name(&self.format_name).ok_or_else(|| {
+            Failure::misuse(
+                "the format to write is unknown: end the target's name in phz, zip, tar, tar.gz, tar.zst, \
+                 tar.xz or tar.bz2, or give one of those as the argument `to`",
+            )
+        })
+    }
+
+    pub fn options(&self) -> Result<ConvertOptions, Failure> {
+        let mut options = ConvertOptions::new();
+        if self.format()? == ArchiveFormat::Phz {
+            options = options.packing(self.writing.pack_options()?);
+        } else if self.writing.method.is_some() || self.writing.block_size.is_some() {
+            return Err(Failure::misuse(
+                "method and block_size are for a target that is phz; others take a level",
+            ));
+        } else if let Some(level) = self.writing.level() {
+            options = options.level(level);
+        }
+        if let Some(bytes) = self.max_size {
+            options = options.max_size(bytes);
         }
         Ok(options)
     }
@@ -89,6 +150,8 @@ impl Packing {
 pub struct Unpacking {
     members: Option<Vec<Vec<u8>>>,
     exclude: Vec<Vec<u8>>,
+    /// Paths, in place of the patterns of `exclude`.
+    exclude_paths: Vec<Vec<u8>>,
     strip_components: usize,
     overwrite: bool,
     skip_existing: bool,
@@ -113,6 +176,8 @@ impl Unpacking {
         }
         if !self.exclude.is_empty() {
             options = options.exclude(Selection::globs(&self.exclude)?);
+        } else if !self.exclude_paths.is_empty() {
+            options = options.exclude(Selection::paths(&self.exclude_paths)?);
         }
         if let Some(bytes) = self.max_size {
             options = options.max_size(bytes);

@@ -9,6 +9,7 @@ use phz::{Input, ReadAt, UrlOptions};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::archive::Archive;
 use crate::callbacks::{Callback, Ranges};
@@ -23,10 +24,10 @@ pub struct Source(Kind);
 enum Kind {
     Path(PathBuf),
     Url { url: String, options: UrlOptions },
-    Memory(Arc<Memory>),
+    Memory { memory: Arc<Memory>, name: Option<Vec<u8>> },
     Ranges { ranges: Ranges, name: Vec<u8>, is_remote: bool },
     Stream { read: Callback, name: Vec<u8> },
-    Opened(phz::Archive),
+    Opened(Py<Archive>),
     Decrypted { source: Py<Source>, keys: SecretKeys },
 }
 
@@ -64,8 +65,8 @@ impl Source {
     }
 
     #[staticmethod]
-    fn memory(content: PyBackedBytes) -> Source {
-        Source(Kind::Memory(Arc::new(Memory(content))))
+    fn memory(content: PyBackedBytes, name: Option<Vec<u8>>) -> Source {
+        Source(Kind::Memory { memory: Arc::new(Memory(content)), name })
     }
 
     #[staticmethod]
@@ -80,13 +81,32 @@ impl Source {
     }
 
     #[staticmethod]
-    fn opened(archive: &Archive) -> Source {
-        Source(Kind::Opened(archive.0.clone()))
+    fn opened(archive: Py<Archive>) -> Source {
+        Source(Kind::Opened(archive))
     }
 
     #[staticmethod]
     fn decrypted(source: Py<Source>, keys: SecretKeys) -> Source {
         Source(Kind::Decrypted { source, keys })
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        match &self.0 {
+            Kind::Path(_) | Kind::Url { .. } | Kind::Memory { .. } => Ok(()),
+            Kind::Ranges { ranges, .. } => ranges.read_at.traverse(&visit),
+            Kind::Stream { read, .. } => read.traverse(&visit),
+            Kind::Opened(archive) => visit.call(archive),
+            Kind::Decrypted { source, .. } => visit.call(source),
+        }
+    }
+
+    /// A cycle can leave the native objects only by way of a callback, so that is all that has to be cleared.
+    fn __clear__(&self) {
+        if let Kind::Ranges { ranges: Ranges { read_at: callback, .. }, .. }
+        | Kind::Stream { read: callback, .. } = &self.0
+        {
+            callback.clear();
+        }
     }
 }
 
@@ -96,7 +116,8 @@ impl Source {
             // With a name in place of its path, only errors about an entry have a path.
             Kind::Path(path) => Input::open(path)?.named(path.as_os_str().as_encoded_bytes()),
             Kind::Url { url, options } => Input::url_with(url, options)?,
-            Kind::Memory(memory) => Input::random_access(memory.clone())?,
+            Kind::Memory { memory, name: None } => Input::random_access(memory.clone())?,
+            Kind::Memory { memory, name: Some(name) } => Input::random_access(memory.clone())?.named(name),
             Kind::Ranges { ranges, name, is_remote } => {
                 let input = Input::random_access(ranges.clone())?.named(name);
                 if *is_remote { input.remote() } else { input }
@@ -104,7 +125,7 @@ impl Source {
             Kind::Stream { read, name } => {
                 Input::stream(BufReader::with_capacity(STREAM_BUFFER_LEN, read.clone())).named(name)
             }
-            Kind::Opened(archive) => archive.into(),
+            Kind::Opened(archive) => Input::from(&archive.get().inner),
             Kind::Decrypted { source, keys } => keys.decrypt(source.get().input()?)?,
         })
     }

@@ -13,14 +13,25 @@ use crate::settings::Writing;
 pub enum Target {
     Path(PathBuf),
     /// A function that writes all that it is given.
-    Stream(Py<PyAny>),
+    Stream(#[pyo3(from_py_with = callback)] Callback),
+}
+
+fn callback(function: &Bound<'_, PyAny>) -> PyResult<Callback> {
+    Ok(function.clone().unbind().into())
 }
 
 impl Target {
+    pub fn callback(&self) -> Option<Callback> {
+        match self {
+            Target::Path(_) => None,
+            Target::Stream(write) => Some(write.clone()),
+        }
+    }
+
     pub fn for_job(self, writing: &Writing) -> phz::Result<Output<'static>> {
         let output = match self {
             Target::Path(path) => Output::file(path).overwrite(writing.overwrite),
-            Target::Stream(write) => Output::stream(Callback::from(write)),
+            Target::Stream(write) => Output::stream(write),
         };
         Ok(match &writing.encryption {
             Some(keys) => output.encrypt(&keys.recipients()?),
@@ -32,7 +43,7 @@ impl Target {
         let target = match self {
             Target::Path(path) if writing.overwrite => OpenTarget::File(OutputFile::replace(path)?),
             Target::Path(path) => OpenTarget::File(OutputFile::create(path)?),
-            Target::Stream(write) => OpenTarget::Stream(write.into()),
+            Target::Stream(write) => OpenTarget::Stream(write),
         };
         Ok(match &writing.encryption {
             Some(keys) => {

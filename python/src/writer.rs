@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use phz::{EntryKind, EntryPath, FileWriter};
 use pyo3::prelude::*;
+use pyo3::{PyTraverseError, PyVisit};
 use self_cell::{MutBorrow, self_cell};
 
 use crate::call::call;
@@ -69,6 +70,8 @@ pub struct Writer {
     state: Mutex<State>,
     names: Names,
     process: u32,
+    /// The one that the state writes by, for the garbage collector.
+    callback: Option<Callback>,
 }
 
 fn unlocked(state: &mut Mutex<State>) -> &mut State {
@@ -112,6 +115,7 @@ impl Drop for Writer {
 impl Writer {
     #[new]
     fn new(py: Python<'_>, target: Target, writing: Writing, threads: usize) -> PyResult<Writer> {
+        let callback = target.callback();
         let archive = call(py, || {
             let options = writing.writer_options()?.threads(threads);
             Ok(Box::new(phz::Writer::with_options(target.for_writer(&writing)?, &options)?))
@@ -120,7 +124,18 @@ impl Writer {
             state: Mutex::new(State::BetweenFiles(archive)),
             names: Names::default(),
             process: std::process::id(),
+            callback,
         })
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        self.callback.as_ref().map_or(Ok(()), |callback| callback.traverse(&visit))
+    }
+
+    fn __clear__(&self) {
+        if let Some(callback) = &self.callback {
+            callback.clear();
+        }
     }
 
     fn add_directory(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp) -> PyResult<()> {

@@ -39,6 +39,13 @@ def archive_of(files, **options):
     return out.getvalue()
 
 
+class Seeking(io.BytesIO):
+    """Has a `read` of its own, and so is read by seeking like any file object."""
+
+    def read(self, count=-1):
+        return super().read(count)
+
+
 def files_under(directory):
     return {
         str(path.relative_to(directory)): path.read_bytes() for path in directory.rglob("*") if path.is_file()

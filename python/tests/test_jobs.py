@@ -68,6 +68,30 @@ def test_sources_are_chosen_and_named(tree):
         assert {entry.mtime_ns for entry in entries(tree, mtime=mtime).values()} == {-1_500_000_000}
 
 
+def test_no_time_from_a_file_is_later_than_source_date_epoch(tree, monkeypatch):
+    def times(**options):
+        phz.pack([tree / "empty", tree / "t.csv"], "a.phz", overwrite=True, **options)
+        return [entry.mtime for entry in phz.Archive("a.phz").infolist()]
+
+    os.utime(tree / "empty", (100, 100))
+    os.utime(tree / "t.csv", (900, 900))
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", " 500\n")
+    assert (times(), times(mtime=700)) == ([100, 500], [700, 700])
+    with phz.Writer("b.phz") as writer:
+        writer.write(tree / "empty", "1")
+        writer.write(tree / "t.csv", "2")
+        writer.writestr("3", b"")
+        writer.writestr("4", b"", mtime=700)
+    assert [entry.mtime for entry in phz.Archive("b.phz").infolist()] == [100, 500, 0, 700]
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "")
+    assert times() == [100, 900]
+    for malformed in ["soon", "1.5", "1_000", "9" * 30]:
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", malformed)
+        with pytest.raises(ValueError, match="SOURCE_DATE_EPOCH.*whole number"):
+            times()
+        assert times(mtime=7) == [7, 7]
+
+
 @pytest.mark.parametrize(
     ("arguments", "error", "words"),
     [

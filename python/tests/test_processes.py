@@ -1,7 +1,6 @@
 """An archive in a data loader's workers: forked or pickled, after it has been read from."""
 
 import gc
-import io
 import multiprocessing
 import operator
 import os
@@ -16,15 +15,11 @@ from pathlib import Path
 
 import fsspec
 import pytest
-from support import BIG, MANY, archive_of, in_children
+from support import BIG, MANY, Seeking, archive_of, in_children
 
 import phz
 
 CONTENT = archive_of(MANY | {"big": BIG})
-
-
-class Subclassed(io.BytesIO):
-    """Is read by seeking."""
 
 
 @pytest.fixture(params=["path", "file", "bytes", "object", "http", "fsspec"])
@@ -37,7 +32,7 @@ def archive(request, server):
             "path": "a.phz",
             "file": file,
             "bytes": CONTENT,
-            "object": Subclassed(CONTENT),
+            "object": Seeking(CONTENT),
             "http": server.url,
         }
         if request.param == "fsspec":

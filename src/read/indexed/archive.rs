@@ -19,6 +19,8 @@ const DEFAULT_CACHE_LEN: usize = 64 << 20;
 const SUGGESTION_RECORDS: usize = 1_000_000;
 /// A remote index is searched for one only if that takes a single small request.
 const SMALL_INDEX_LEN: u64 = 32 << 10;
+/// How much of the index is held at once for its fingerprint.
+const FINGERPRINT_READ_LEN: u64 = 4 << 20;
 
 /// How an [`Archive`] is opened.
 ///
@@ -183,6 +185,49 @@ impl Archive {
     /// The size of its index and footer.
     pub fn index_bytes(&self) -> u64 {
         self.source().len - self.index.footer.index_offset
+    }
+
+    /// A number that changes when the content of the file at `path` does or, without a path, when any entry
+    /// does. No data is read, but without a path the whole index is.
+    ///
+    /// It is made of CRCs, so it tells versions apart and does not detect forgery. It may also change when the
+    /// same content is stored in another way.
+    ///
+    /// ```
+    /// let holding = |content: &[u8]| {
+    ///     let mut writer = phz::Writer::new(Vec::new(), phz::Method::Store)?;
+    ///     writer.add_file(phz::EntryPath::new("f")?, phz::Metadata::new(0o644), content)?;
+    ///     phz::Archive::new(phz::Input::random_access(writer.finish()?)?)
+    /// };
+    /// for path in [None, Some(&b"f"[..])] {
+    ///     assert_eq!(holding(b"one")?.fingerprint(path)?, holding(b"one")?.fingerprint(path)?);
+    ///     assert_ne!(holding(b"one")?.fingerprint(path)?, holding(b"two")?.fingerprint(path)?);
+    /// }
+    /// # Ok::<(), phz::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the index is unreadable. With a path, as for [`open_file`](Self::open_file).
+    pub fn fingerprint(&self, path: Option<&[u8]>) -> Result<u64> {
+        let mut crc = crc32fast::Hasher::new();
+        if let Some(path) = path {
+            for record in self.index.records_of(&self.file(&EntryPath::new(path)?)?, false) {
+                let Piece { hole, len, segment, .. } = record?.piece;
+                for field in [hole, len.into(), segment.skip.into(), segment.head_crc.into()] {
+                    crc.update(&field.to_le_bytes());
+                }
+            }
+        } else {
+            // Neither the footer nor a branch has the CRC of a page below it, so every leaf must be read.
+            let (end, mut bytes) = (self.source().len, Buffer::default());
+            for start in (self.index.footer.index_offset..end).step_by(FINGERPRINT_READ_LEN as usize) {
+                cancel::check()?;
+                bytes.clear();
+                self.index.read(start..end.min(start + FINGERPRINT_READ_LEN), &mut bytes)?;
+                crc.update(&bytes);
+            }
+        }
+        Ok(crc.finalize().into())
     }
 
     /// The entry at `path`, which is tidied as by [`EntryPath::new`]. No link is followed.
