@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import errno
 import os
+import stat
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TextIO
@@ -233,11 +234,15 @@ class Archive:
     def extract(self, member: Name, path: LocalPath | None = None, pwd: bytes | None = None) -> str:
         """Writes one entry under a directory, by default the working one, and returns the path that it gets.
 
-        The rules are those of `extractall`.
+        The rules are those of `extractall`, but a directory's owner may always write to it, so that its
+        contents can follow.
         """
         entry, directory = self.getinfo(member), os.getcwd() if path is None else os.fsdecode(path)
         self.extractall(directory, [entry])
-        return os.path.normpath(os.path.join(directory, os.fsdecode(encode(entry))))
+        made = os.path.join(directory, os.fsdecode(encode(entry)))
+        if entry.is_dir() and entry.mode & stat.S_IRWXU != stat.S_IRWXU:
+            os.chmod(made, os.stat(made).st_mode | stat.S_IRWXU)
+        return os.path.normpath(made)
 
     def extractall(
         self,

@@ -61,7 +61,9 @@ _PARAMETERS = {
 
 
 # Advice that holds for the command alone.
-_FOR_THE_COMMAND = re.compile(r"--files-from|`phz list|phz COMMAND|order of the arguments")
+_FOR_THE_COMMAND = re.compile(
+    r"--files-from|`phz list|phz COMMAND|order of the arguments|--keep-directory-symlink"
+)
 
 
 def _with_parameters(text: str) -> str:
@@ -105,7 +107,7 @@ def exception(problem: Problem) -> Exception:
 
 
 def warn(problem: Problem) -> None:
-    """The warning points at the line that called into this package."""
+    """The native part calls this for each warning, which points at the line that called the package."""
     warning = ArchiveWarning(_description(problem, problem.message))
     warning.path = None if problem.path is None else os.fsdecode(problem.path)
     frame: FrameType | None = sys._getframe()

@@ -44,6 +44,7 @@ def extract(archive: _native.Archive, directory: LocalPath, entries: list[Entry]
         "overwrite": True,
         "skip_existing": False,
         "same_owner": False,
+        "keep_directory_symlink": True,
         "max_size": None,
     }
     run(lambda running: _native.unpack(source, path, unpacking, running), threads=None, progress=None)

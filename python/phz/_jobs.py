@@ -153,6 +153,7 @@ def unpack(
         "overwrite": bool(overwrite),
         "skip_existing": bool(skip_existing),
         "same_owner": bool(same_owner),
+        "keep_directory_symlink": False,
         "max_size": _arguments.optional_count("max_size", max_size),
     }
     source = _source(archive, storage_options, identity, passphrase)
@@ -197,6 +198,7 @@ def convert(
     method: Method | None = None,
     level: int | None = None,
     block_size: int | None = None,
+    encoding: str | None = None,
     max_size: int | None = None,
     overwrite: bool = False,
     storage_options: Mapping[str, Any] | None = None,
@@ -218,6 +220,8 @@ def convert(
         method: For a target that is phz, as for `pack`. By default, a source that is phz keeps its own.
         level: For a target that is phz, that of `method`. Otherwise the format's own.
         block_size: For a target that is phz, as for `pack`.
+        encoding: For a source that is a zip file, that of the names which it does not mark as UTF-8, such as
+            ``"cp932"``.
         max_size: As for `unpack`.
         overwrite: Replace the target if it exists.
         storage_options: As for `Archive`.
@@ -251,6 +255,7 @@ def convert(
         "format_name": name.lower().removesuffix(".age") if to is None else f"name.{to}",
         "mode": 0o666 if old is None else old.st_mode & 0o666 | 0o600,
         "no_encrypt": bool(no_encrypt),
+        "encoding": encoding,
         "max_size": _arguments.optional_count("max_size", max_size),
     }
     read = _source(source, storage_options, identity, passphrase)

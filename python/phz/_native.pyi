@@ -61,6 +61,7 @@ class Converting(TypedDict):
     format_name: str
     mode: int
     no_encrypt: bool
+    encoding: str | None
     max_size: int | None
 
 @type_check_only
@@ -72,13 +73,13 @@ class Unpacking(TypedDict):
     overwrite: bool
     skip_existing: bool
     same_owner: bool
+    keep_directory_symlink: bool
     max_size: int | None
 
 @type_check_only
 class Running(TypedDict):
     threads: int
     progress: Callable[[int, int | None], object] | None
-    warning: Callable[[Problem], None]
     failure: Callable[[Problem], None]
 
 @type_check_only

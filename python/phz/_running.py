@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from . import _arguments, _errors, _native
+from . import _arguments, _native
 from ._errors import DamagedArchive
 
 Progress: TypeAlias = Callable[[int, int | None], object]
@@ -46,7 +46,6 @@ def run(
             {
                 "threads": _arguments.thread_count(threads),
                 "progress": progress,
-                "warning": _errors.warn,
                 "failure": fail,
             }
         )

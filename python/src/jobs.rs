@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 
 use crate::call::{Timer, call, call_back};
 use crate::invoke::invoke;
-use crate::problem::{Failure, Problem};
+use crate::problem::{Failure, Problem, warn};
 use crate::settings::{Converting, Packing, Unpacking};
 use crate::source::Source;
 use crate::target::Target;
@@ -19,7 +19,6 @@ use crate::target::Target;
 pub struct Running {
     threads: usize,
     progress: Option<Py<PyAny>>,
-    warning: Py<PyAny>,
     failure: Py<PyAny>,
 }
 
@@ -58,7 +57,7 @@ impl Observer for Messenger<'_> {
     }
 
     fn warning(&self, warning: &phz::Error) {
-        call_back(|py| invoke(self.running.warning.bind(py), (Problem::of(warning),)).map(drop));
+        warn(warning);
     }
 
     fn failure(&self, failure: &phz::Error) {

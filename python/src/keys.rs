@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use phz::{Identities, Input, Recipients};
 use pyo3::prelude::*;
 
+use crate::problem::warn;
+
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct SecretKeys {
@@ -49,6 +51,7 @@ impl PublicKeys {
         for file in &self.files {
             recipients = recipients.file(file)?;
         }
+        recipients.warnings().iter().for_each(warn);
         Ok(recipients)
     }
 }

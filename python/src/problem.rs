@@ -7,6 +7,7 @@ use std::path::Path;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::call::call_back;
 use crate::invoke::invoke;
 
 /// Why a call failed.
@@ -46,6 +47,11 @@ impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Failure {
         error.downcast().map_or_else(|other| Failure::Python(other.into()), Failure::Library)
     }
+}
+
+/// Gives a Python warning in the midst of a call. If a filter makes that an exception, it ends the call.
+pub fn warn(warning: &phz::Error) {
+    call_back(|py| invoke(&py.import("phz._errors")?.getattr("warn")?, (Problem::of(warning),)).map(drop));
 }
 
 /// The exception of a Python file, if that is what failed.

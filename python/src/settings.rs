@@ -114,6 +114,7 @@ pub struct Converting {
     /// That of the new file.
     pub mode: u32,
     pub no_encrypt: bool,
+    encoding: Option<String>,
     max_size: Option<u64>,
 }
 
@@ -138,6 +139,9 @@ impl Converting {
         } else if let Some(level) = self.writing.level() {
             options = options.level(level);
         }
+        if let Some(encoding) = &self.encoding {
+            options = options.encoding(encoding);
+        }
         if let Some(bytes) = self.max_size {
             options = options.max_size(bytes);
         }
@@ -156,6 +160,7 @@ pub struct Unpacking {
     overwrite: bool,
     skip_existing: bool,
     same_owner: bool,
+    keep_directory_symlink: bool,
     max_size: Option<u64>,
 }
 
@@ -170,7 +175,8 @@ impl Unpacking {
         let mut options = UnpackOptions::new()
             .existing(existing)
             .strip_components(self.strip_components)
-            .same_owner(self.same_owner);
+            .same_owner(self.same_owner)
+            .keep_directory_symlink(self.keep_directory_symlink);
         if let Some(members) = &self.members {
             options = options.select(Selection::paths(members)?);
         }

@@ -117,3 +117,15 @@ def test_an_encrypted_source_is_made_plain_only_when_told():
         phz.Archive("b.phz")
     phz.convert("b.phz", "c.phz.age", passphrase="correct horse", recipients=public)
     assert files_in("c.phz.age", identity="key") == SMALL
+
+
+def test_the_names_of_a_zip_file_are_read_in_the_encoding_that_is_given():
+    name = "\u8868.txt"
+    made = io.BytesIO()
+    with zipfile.ZipFile(made, "w") as archive:
+        archive.writestr("??.txt", b"table")
+    content = made.getvalue().replace(b"??.txt", name.encode("cp932"))
+    phz.convert(content, "a.phz", encoding="shift_jis")
+    assert files_in("a.phz") == {name: b"table"}
+    with pytest.raises(ValueError, match="not an encoding"):
+        phz.convert(content, "b.phz", encoding="runic")

@@ -4,6 +4,7 @@ import io
 import os
 import pickle
 import subprocess
+import warnings
 from pathlib import Path
 
 import fsspec
@@ -39,6 +40,25 @@ def test_age_reads_what_pack_and_a_writer_encrypt(public, tree, packed):
         assert run("age", "-d", "-i", "key", given=archive_of(FILES, recipients=recipients)) == archive_of(
             FILES
         )
+
+
+def test_a_recipient_that_cannot_be_used_is_a_warning_that_can_be_made_to_stop_the_job(public, tree):
+    run("ssh-keygen", "-qt", "ecdsa", "-N", "", "-f", "ec")
+    Path("team").write_text(Path("ec.pub").read_text() + public)
+    for write in [
+        lambda: phz.pack(tree / "t.csv", "new.phz.age", recipients=Path("team")),
+        lambda: phz.convert(archive_of({}), "new.phz.age", recipients=Path("team")),
+        lambda: phz.Writer("new.phz.age", recipients=Path("team")).close(),
+    ]:
+        with warnings.catch_warnings(), pytest.raises(phz.ArchiveWarning):
+            warnings.simplefilter("error", phz.ArchiveWarning)
+            write()
+        assert not Path("new.phz.age").exists()
+        with pytest.warns(phz.ArchiveWarning, match="team.*line 1") as caught:
+            write()
+        assert [each.filename for each in caught] == [__file__]
+        phz.verify("new.phz.age", identity="key")
+        os.remove("new.phz.age")
 
 
 def test_every_source_is_read_with_the_key_and_none_without(encrypted, server):

@@ -3,7 +3,6 @@
 import io
 import os
 import signal
-import socket
 import threading
 import warnings
 from datetime import datetime, timezone
@@ -165,14 +164,15 @@ def test_advice_names_parameters_and_leaves_names_alone(tree):
 
 
 def test_a_skipped_file_is_a_warning_that_can_be_made_to_stop_the_job(tree):
-    with socket.socket(socket.AF_UNIX) as listener:
-        listener.bind("tree/socket")
-    with pytest.warns(phz.ArchiveWarning, match="socket") as caught:
-        assert phz.pack(tree, "a.phz").incomplete == 1
-    assert [(os.path.basename(each.message.path), each.filename) for each in caught] == [("socket", __file__)]
+    (tree / "dangling").symlink_to("absent")
+    with pytest.warns(phz.ArchiveWarning, match="dangling") as caught:
+        assert phz.pack(tree, "a.phz", dereference=True).incomplete == 1
+    assert [(os.path.basename(each.message.path), each.filename) for each in caught] == [
+        ("dangling", __file__)
+    ]
     with warnings.catch_warnings(), pytest.raises(phz.ArchiveWarning):
         warnings.simplefilter("error", phz.ArchiveWarning)
-        phz.pack(tree, "b.phz")
+        phz.pack(tree, "b.phz", dereference=True)
     assert sorted(os.listdir()) == ["a.phz", "tree"]
 
 

@@ -151,3 +151,23 @@ def test_a_warning_points_at_the_line_that_extracts():
     with pytest.warns(phz.ArchiveWarning) as caught:
         phz.Archive("a.phz").extract("f", "out")
     assert [each.filename for each in caught] == [__file__]
+
+
+def test_a_read_only_directory_that_is_extracted_alone_can_get_its_contents():
+    with phz.Writer("a.phz") as writer:
+        writer.mkdir("d", 0o555)
+    archive = phz.Archive("a.phz")
+    archive.extractall("whole")
+    assert [os.stat(path).st_mode & 0o777 for path in (archive.extract("d"), "whole/d")] == [0o755, 0o555]
+
+
+def test_a_link_to_a_directory_is_followed_only_within_the_destination():
+    archive = phz.Archive(archive_of({"d/f": b"text"}))
+    for directory, target in {"in": "real", "out": "../elsewhere"}.items():
+        os.mkdir(directory)
+        os.mkdir(os.path.join(directory, target))
+        os.symlink(target, f"{directory}/d")
+    archive.extractall("in")
+    with pytest.raises(FileExistsError, match="leads out"):
+        archive.extractall("out")
+    assert (os.listdir("in/real"), os.listdir("elsewhere"), os.path.islink("out/d")) == (["f"], [], True)
