@@ -18,8 +18,12 @@ use crate::util::{Error, Result};
 /// Give it to [`Output::encrypt`](crate::Output::encrypt) or to an [`EncryptingWriter`](crate::EncryptingWriter).
 /// [`Identities`](crate::Identities) has an example.
 #[derive(Clone, Default)]
-pub struct Recipients {
-    pub(super) keys: Vec<PublicKey>,
+pub struct Recipients(Box<Contents>);
+
+/// Boxed, since every `Output` has room for it.
+#[derive(Clone, Default)]
+struct Contents {
+    keys: Vec<PublicKey>,
     warnings: Vec<Error>,
 }
 
@@ -56,15 +60,15 @@ impl Recipients {
         let items = key_file::items(&text);
         if text.trim().contains('\n') {
             let warnings = self.add(&items)?;
-            self.warnings.extend(warnings);
+            self.0.warnings.extend(warnings);
             return Ok(self);
         }
         let form = items.first().map_or(&Form::Line(""), |item| &item.form);
         match keys::public_key(form)? {
-            Parsed::Usable(key) => self.keys.push(key),
+            Parsed::Usable(key) => self.0.keys.push(key),
             Parsed::Unusable(why) => return Err(why),
         }
-        self.warnings.extend(second_key(form));
+        self.0.warnings.extend(second_key(form));
         Ok(self)
     }
 
@@ -78,20 +82,20 @@ impl Recipients {
         let name_it = |error: Error| error.about(path.as_ref());
         let text = key_file::text(&key_file::read(path.as_ref())?).map_err(name_it)?;
         let warnings = self.add(&key_file::items(&text)).map_err(name_it)?;
-        self.warnings.extend(warnings.into_iter().map(name_it));
+        self.0.warnings.extend(warnings.into_iter().map(name_it));
         Ok(self)
     }
 
     /// One for each key that was left out, with its file and line. Show them: the holder of such a key will not be
     /// able to read what is written.
     pub fn warnings(&self) -> &[Error] {
-        &self.warnings
+        &self.0.warnings
     }
 
     /// Returns the warnings.
     fn add(&mut self, items: &[Item<'_>]) -> Result<Vec<Error>> {
         let found = key_file::keys(items, keys::public_key)?;
-        self.keys.extend(found.keys);
+        self.0.keys.extend(found.keys);
         let mut warnings: Vec<_> = found.skipped.into_iter().map(|why| why.so("it is left out")).collect();
         for item in items {
             let warning = second_key(&item.form);
@@ -100,8 +104,12 @@ impl Recipients {
         Ok(warnings)
     }
 
+    pub(super) fn keys(&self) -> &[PublicKey] {
+        &self.0.keys
+    }
+
     fn only(key: PublicKey) -> Recipients {
-        Recipients { keys: vec![key], warnings: Vec::new() }
+        Recipients(Box::new(Contents { keys: vec![key], warnings: Vec::new() }))
     }
 
     /// For a temporary file. Its key is in no header, and is gone with the process.

@@ -79,7 +79,7 @@ impl Sealer {
     pub fn new(recipients: &Recipients) -> Result<Sealer> {
         let (key, outbox) = (OnceLock::new(), Outbox::default());
         let noting: Vec<_> =
-            recipients.keys.iter().map(|recipient| Noting { recipient, key: &key }).collect();
+            recipients.keys().iter().map(|recipient| Noting { recipient, key: &key }).collect();
         let encryptor = Encryptor::with_recipients(noting.iter().map(|it| it as _)).map_err(refusal)?;
         let writer = encryptor.wrap_output(outbox.clone()).map_err(|error| Error::io("encrypt", error))?;
         if outbox.len() > MAX_HEADER_LEN {
