@@ -32,6 +32,11 @@ impl Method {
         matches!(self, Method::Zstd(_) | Method::Lz(_))
     }
 
+    /// Whether the two differ at most in their levels.
+    pub(crate) fn is_like(self, other: Method) -> bool {
+        std::mem::discriminant(&self) == std::mem::discriminant(&other)
+    }
+
     /// Log2 of the block size. Matching gains from a long history, so there the block is the segment.
     pub(super) fn block_shift(self) -> u8 {
         if self.shares_segments() { MAX_SEGMENT_LEN.ilog2() as u8 } else { 15 }
@@ -39,7 +44,7 @@ impl Method {
 }
 
 /// A method that this build has, with settings that are in range.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scheme {
     method: Method,
     segment_len: usize,
@@ -53,7 +58,10 @@ impl Scheme {
             (Method::Zstd(0 | 23..), _) => invalid("the zstd level must be from 1 to 22"),
             (Method::Lz(0 | 3..), _) => invalid("the lz level must be 1 or 2"),
             (_, None) => Ok(Scheme::usual(method)),
-            _ if !method.shares_segments() => invalid("only the lz and zstd methods take a block size"),
+            _ if !method.shares_segments() => {
+                let refusal = invalid("only the lz and zstd methods take a block size");
+                refusal.map_err(|error: Error| error.with_hint("use -z, or drop --block-size"))
+            }
             (_, Some(segment_len @ MIN_BLOCK_SIZE..=MAX_SEGMENT_LEN)) => Ok(Scheme { method, segment_len }),
             _ => invalid("the block size must be from 64 KiB to 4 MiB"),
         }

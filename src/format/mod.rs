@@ -3,7 +3,7 @@
 //! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records,
 //! a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that
 //! span parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little memory.
-//! `age` has the layout of the file around an encrypted archive.
+//! The `settings` say how an archive was made. `age` has the layout of the file around an encrypted archive.
 
 pub mod age;
 mod audit;
@@ -15,6 +15,7 @@ mod log;
 mod part;
 mod path;
 mod record;
+mod settings;
 mod table;
 
 pub use audit::{Audit, IndexRules, RecordHash, RecordHasher};
@@ -23,10 +24,11 @@ pub use frame_table::FrameTable;
 pub use index::{Child, IndexBuilder, Page};
 pub use leaf::{Cursor, Leaf};
 pub use log::RecordLog;
-pub use part::{Features, Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header, header};
+pub use part::{Features, Footer, HEADER_LEN, PartHead, PartKind, VERSION, check_header};
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
+pub use settings::{Settings, archive_start};
 pub use table::{Place, TableReader, TableWriter};
 
 /// The limits of format version 1.

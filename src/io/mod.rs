@@ -25,6 +25,6 @@ pub use input::Input;
 pub use original::Original;
 pub use output::{Encryption, Output, OutputFile};
 pub use sink::{OwnFile, Sink};
-pub use source::{ReadAt, Source};
+pub use source::{LocalFile, ReadAt, Source};
 pub use stream::{NamedReader, read_up_to};
 pub use url_options::UrlOptions;

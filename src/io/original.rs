@@ -5,11 +5,10 @@
 //! taken.
 
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
 use super::sink::Sink;
 use super::source::Source;
-use super::sys::{self, NodeKind, OutputKind, Restore, Stat};
+use super::sys::{self, NodeKind, OutputKind, Stat};
 use crate::util::{Context, Error, ErrorKind, Result, Subject, cancel};
 
 pub struct Original {
@@ -52,6 +51,15 @@ impl Original {
         }
     }
 
+    /// Renaming needs no permission on the file, but whoever took that away meant it to stay as it is.
+    pub fn check_writable(&self) -> Result<()> {
+        if !sys::is_write_protected(&self.path) {
+            return Ok(());
+        }
+        let error = Error::new(ErrorKind::Io, "is write-protected; nothing was written").about(&self.path);
+        Err(error.with_hint("make it writable, name a new archive with -o, or add --force"))
+    }
+
     pub fn source(&self) -> Result<Source> {
         Source::of_file(self.file.try_clone().context("open", &self.path)?, self.path.to_name())
     }
@@ -67,8 +75,9 @@ impl Original {
             if is_still(&path, &stat) { Ok(()) } else { Err(error()) }
         }));
         let Some((pending, _)) = successor.pending() else { return Ok(Vec::new()) };
-        let (new, mut metadata) = (pending.file(), self.file.stat().context("read", &self.path)?.metadata);
-        let mut warnings: Vec<_> = self.file.attributes().store_in(&mut metadata).collect();
+        let (new, metadata) = (pending.file(), self.file.stat().context("read", &self.path)?.metadata);
+        let attributes = self.file.attributes();
+        let mut warnings = new.take_attributes(&attributes);
         let refusal = new
             .set_owner(Some(metadata.uid), metadata.gid)
             .inspect_err(|_| drop(new.set_owner(None, metadata.gid)));
@@ -77,9 +86,13 @@ impl Original {
         if let (Err(refusal), false) = (refusal, has_group && now.metadata.uid == metadata.uid) {
             warnings.push(Error::io("keep its owner or group", refusal));
         }
-        // What the old group could do is not for another.
-        let restore = Restore { privileged: false, withheld_bits: if has_group { 0 } else { 0o070 } };
-        warnings.extend(restore.file(new, &now, &metadata.with_mtime(SystemTime::now().into())));
+        let listed = new.take_access_list(&attributes);
+        // What the old group could do is not for another, nor for those whom another access list names.
+        let mode = metadata.mode() & if has_group && listed.is_ok() { 0o1777 } else { 0o1707 };
+        warnings.extend(listed.err().map(|error| Error::io("keep its access list", error)));
+        if new.stat().context("write", &self.path)?.metadata.mode() != mode {
+            warnings.extend(new.set_mode(mode).err().map(|error| Error::io("keep its mode", error)));
+        }
         if self.stat.names > 1 {
             warnings
                 .push(Error::new(ErrorKind::Changed, "has other names, which still hold the old archive"));

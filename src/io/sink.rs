@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::encryption::{Recipients, Sealer};
 use super::source::Source;
-use super::sys::{self, Dir, NodeId, NodeKind, OutputKind, PendingFile};
+use super::sys::{self, Attributes, Dir, NodeId, NodeKind, OutputKind, PendingFile};
 use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
 
 /// For a shorter write, finding its room first is not worth two more calls.
@@ -65,18 +65,16 @@ impl Settings {
             return Ok(SinkWith::nowhere(name, own_files));
         }
         let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & self.mode | 0o600);
+        let replaced =
+            old.as_ref().map(|old| Access { gid: old.metadata.gid(), attributes: dir.attributes(file_name) });
         let file = create(&dir, mode).context("create", &name)?;
         let new = file.file().stat().context("create", &name)?;
-        if old.as_ref().is_some_and(|old| old.metadata.gid() != new.metadata.gid()) {
-            // What the old group could do is not for this one. Some file systems have no modes to set.
-            let _ = file.file().set_mode(new.metadata.mode() & !0o070);
+        if let Some(replaced) = &replaced {
+            replaced.impose_on(file.file()).context("create", &name)?;
         }
         own_files.push(OwnFile::of(new.id));
         let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
         Ok(SinkWith {
-            last_check: None,
-            sealing: None,
-            name,
             kind: Kind::New(NewFile {
                 reserves: file.file().gains_by_reserving(),
                 file,
@@ -85,10 +83,28 @@ impl Settings {
                 file_name,
                 mode,
                 replace: self.overwrite,
+                replaced,
             }),
-            own_files,
             sync,
+            ..SinkWith::nowhere(name, own_files)
         })
+    }
+}
+
+/// What decides who may read a file that is to be replaced, besides its mode.
+struct Access {
+    gid: u32,
+    attributes: Attributes,
+}
+
+impl Access {
+    /// Leaves `new`, which has no mode bit that the old file lacks, open to nobody else than that was.
+    fn impose_on(&self, new: &sys::File) -> io::Result<()> {
+        let made = new.stat()?.metadata;
+        let has_same_readers = new.take_access_list(&self.attributes).is_ok() && made.gid() == self.gid;
+        // Some file systems have no modes to set.
+        let _ = new.set_mode(if has_same_readers { made.mode() } else { made.mode() & !0o070 });
+        Ok(())
     }
 }
 
@@ -124,6 +140,8 @@ pub struct SinkWith<S> {
     pub own_files: Vec<OwnFile>,
     /// Whether [`commit`](Self::commit) will sync it.
     pub sync: bool,
+    /// Whether it is an archive with entries that were taken from their tree before this job began.
+    pub holds_older_content: bool,
     /// What must still hold when a new file, synced by then, takes its name.
     pub(super) last_check: Option<Box<dyn FnOnce() -> Result<()> + Send + Sync>>,
     sealing: Option<Box<Sealing>>,
@@ -151,20 +169,13 @@ struct NewFile {
     file_name: Vec<u8>,
     mode: u32,
     replace: bool,
+    replaced: Option<Access>,
     reserves: bool,
 }
 
 impl<S: Write> SinkWith<S> {
     pub(super) fn of_stream(stream: S) -> Self {
-        let name = "stream".to_name();
-        SinkWith {
-            last_check: None,
-            sealing: None,
-            name,
-            kind: Kind::Stream(stream),
-            own_files: Vec::new(),
-            sync: false,
-        }
+        SinkWith { kind: Kind::Stream(stream), ..SinkWith::nowhere("stream".to_name(), Vec::new()) }
     }
 
     pub(super) fn direct(name: Name, file: io::Result<sys::File>, sync: bool) -> Result<Self> {
@@ -175,7 +186,7 @@ impl<S: Write> SinkWith<S> {
             .filter(|stat| stat.kind == NodeKind::File)
             .map(|stat| OwnFile::of(stat.id))
             .collect();
-        Ok(SinkWith { last_check: None, sealing: None, name, kind: Kind::Direct(file), own_files, sync })
+        Ok(SinkWith { kind: Kind::Direct(file), sync, ..SinkWith::nowhere(name, own_files) })
     }
 
     /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its
@@ -191,6 +202,7 @@ impl<S: Write> SinkWith<S> {
             file_name: Vec::new(),
             mode,
             replace: false,
+            replaced: None,
             reserves: false,
         };
         let mut sink =
@@ -202,7 +214,15 @@ impl<S: Write> SinkWith<S> {
     }
 
     pub(super) fn nowhere(name: Name, own_files: Vec<OwnFile>) -> Self {
-        SinkWith { last_check: None, sealing: None, name, kind: Kind::Nowhere, own_files, sync: false }
+        SinkWith {
+            last_check: None,
+            sealing: None,
+            name,
+            kind: Kind::Nowhere,
+            own_files,
+            sync: false,
+            holds_older_content: false,
+        }
     }
 
     /// Call before anything is written.
@@ -240,6 +260,9 @@ impl<S: Write> SinkWith<S> {
             &mut new.file,
             PendingFile::create(&new.dir, new.mode).context("create", &self.name)?,
         );
+        if let Some(replaced) = &new.replaced {
+            replaced.impose_on(new.file.file()).context("create", &self.name)?;
+        }
         let read = || Source::new(draft.file().try_clone().context("read", &self.name)?, self.name.clone());
         let Some(sealing) = self.sealing.take() else { return read().map(Some) };
         let unlocked = sealing.sealer.finish(&mut draft.file()).context("write", &self.name)?;
@@ -263,6 +286,24 @@ impl<S: Write> SinkWith<S> {
         Ok(())
     }
 
+    /// Syncs and commits a new file, and opens it again so that it is read from its storage. If it is
+    /// encrypted, that is done with the key that it was written with.
+    pub fn commit_and_reopen(mut self) -> Result<Source> {
+        let name = self.name.clone();
+        let (pending, _) = self.pending().expect("it is a new file");
+        let file = pending.file().try_clone().context("write", &name)?;
+        let sealed = self.sealing.take().map(|sealing| sealing.sealer.finish(&mut self.kind));
+        let unlocked = sealed.transpose().context("write", &name)?;
+        self.sync = true;
+        self.commit()?;
+        file.forget_cache();
+        let source = Source::of_file(file, name)?;
+        match unlocked {
+            Some(unlocked) => unlocked.source(source, Vec::new()),
+            None => Ok(source),
+        }
+    }
+
     /// Gives a new file its name. A job does this through its run, which has rules of its own.
     pub fn commit(mut self) -> Result<()> {
         cancel::check()?;
@@ -276,6 +317,10 @@ impl<S: Write> SinkWith<S> {
             Kind::Direct(file) if sync => return file.sync_if_stored().context("write", &self.name),
             Kind::Direct(_) | Kind::Stream(_) | Kind::Nowhere => return Ok(()),
         };
+        if self.holds_older_content {
+            // Where times cannot be set, the file is taken for as new as it looks.
+            let _ = file.file().date_before_birth();
+        }
         if sync {
             file.file().sync().context("write", &self.name)?;
             // That may have taken long.

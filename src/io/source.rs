@@ -84,6 +84,9 @@ pub struct LocalFile {
     pub id: sys::NodeId,
     /// When its writing began or, where the system does not tell, ended.
     pub begun: Timestamp,
+    /// Whether its content dates from before the file was made, as in a copy that kept its time. Such a file
+    /// was modified before its birth, and phz gives that mark to the archives that it makes of others.
+    pub holds_older_content: bool,
 }
 
 impl Source {
@@ -105,7 +108,9 @@ impl Source {
     pub fn of_file(file: sys::File, name: Name) -> Result<Source> {
         let stat = file.stat().context("read", &name)?;
         let modified = stat.metadata.mtime();
-        let local = LocalFile { id: stat.id, begun: file.born().map_or(modified, |born| born.min(modified)) };
+        let born = file.born().unwrap_or(modified);
+        let local =
+            LocalFile { id: stat.id, begun: born.min(modified), holds_older_content: modified < born };
         Ok(Source { file: Some(local), ..Source::new(file, name)? })
     }
 

@@ -79,8 +79,9 @@ impl Job<'_> {
                 .and_then(|_| Stat::of(directory))
                 .context("mount on it", directory)?
                 .metadata;
-            let root =
-                Metadata::new(0o555).with_owner(covered.uid(), covered.gid()).with_mtime(covered.mtime());
+            let root = Metadata::new(0o555 & (archive.top_mode().unwrap_or(0o777) | 0o700))
+                .with_owner(covered.uid(), covered.gid())
+                .with_mtime(covered.mtime());
             let (warn, warnings) = sync_channel(64);
             let mut config = Config::default();
             config.mount_options = vec![

@@ -1,10 +1,10 @@
 //! Packing a tree into an archive.
 
-use crate::io::{Output, Sink};
-use crate::run::{Job, Run};
-use crate::tree::{Loader, Sources, Survey, Tally, Tasks, Tree, items};
-use crate::util::{Report, Result, cancel};
-use crate::write::{FrameWriter, PackOptions};
+use crate::io::Output;
+use crate::run::Job;
+use crate::tree::{Sources, Tree, items};
+use crate::util::{Report, Result};
+use crate::write::PackOptions;
 
 impl Job<'_> {
     /// Packs files and directories into an archive, whose bytes depend only on them and `options`.
@@ -30,31 +30,17 @@ impl Job<'_> {
     pub fn pack(&self, sources: &Sources, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         self.run(|run| {
             let (coders, mut tree) = (options.coders(run)?, Tree::new(run, sources, options)?);
-            let loader = Loader::new(coders, tree.navigators.clone());
             let mut out = output.open()?;
             tree.leave_out(&out.own_files)?;
 
             if out.is_dry_run() {
                 tree.rehearse(run)?;
             } else {
-                write(run, &tree, &loader, &mut out)?;
+                tree.pack(run, items(run, &tree), coders, &mut out)?;
             }
             let name = out.name.clone();
             run.commit(out)?;
             run.finish(name, "the rest was packed")
         })
     }
-}
-
-fn write(run: &Run<'_>, tree: &Tree, loader: &Loader, out: &mut Sink<'_>) -> Result<()> {
-    let (mut writer, mut tally) =
-        (FrameWriter::new(out, loader.coders.scheme, &run.workers), Tally::new(run));
-    let mut survey = run.progress.wants_total().then(|| Survey::of(tree));
-    for task in Tasks::new(items(run, tree), loader.coders.scheme) {
-        run.progress.set_total(survey.as_mut().and_then(Survey::total));
-        writer.submit(loader.later(task), |packed| tally.count(packed))?;
-    }
-    cancel::check()?;
-    run.progress.add_coded(writer.finish(|packed| tally.count(packed))?.totals.len);
-    Ok(())
 }

@@ -5,11 +5,12 @@ use std::path::Path;
 use crate::io::Input;
 use crate::read::{Archive, Route, StreamFeed};
 use crate::run::{Job, Run};
-use crate::tree::{Extractor, NOTHING_IS_WRITTEN, Rehearsal, THE_REST_IS_UNPACKED, UnpackOptions};
+use crate::tree::{Extractor, NOTHING_IS_WRITTEN, Owners, Rehearsal, THE_REST_IS_UNPACKED, UnpackOptions};
 use crate::util::{Report, Result};
 
 impl Job<'_> {
-    /// Unpacks an archive into `directory`, which is made if it is missing.
+    /// Unpacks an archive into `directory`, which is made if it is missing. It is then no more open than the
+    /// directory that was packed.
     ///
     /// ```
     /// use phz::{Input, Job, UnpackOptions};
@@ -51,24 +52,41 @@ fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &
     let route = Route::new(archive, &picker)?;
     options.max_size.check(route.file_bytes())?;
     run.progress.set_total(Some(route.file_bytes()));
+    let mut owners = Owners::default();
     if options.dry_run {
-        return route.follow(|records| Rehearsal::new(run, directory, options)?.submit_all(records));
+        let mut rehearsal = Rehearsal::new(run, directory, options)?;
+        route.follow(|records| rehearsal.submit_all(records.inspect(|record| owners.see(record))))?;
+    } else {
+        let mut extractor = Extractor::new(run, directory, archive.top_mode(), options)?;
+        extractor.limit_top(picker.stripped_mode());
+        extractor.prepare_directories(route.directories())?;
+        route.follow(|records| {
+            extractor.submit_all(archive.source(), records.inspect(|record| owners.see(record)))
+        })?;
+        extractor.finish(Some((archive, &picker)))?;
     }
-    let mut extractor = Extractor::new(run, directory, options)?;
-    extractor.prepare_directories(route.directories())?;
-    route.follow(|records| extractor.submit_all(archive.source(), records))?;
-    extractor.finish(Some((archive, &picker)))
+    owners.report(run, options, &archive.source().name);
+    Ok(())
 }
 
 fn unpack_stream(run: &Run<'_>, input: Input<'_>, directory: &Path, options: &UnpackOptions) -> Result<()> {
-    let mut feed = StreamFeed::new(run, input, &options.picking)?;
+    let name = input.name.clone();
+    let (mut feed, mut owners) = (StreamFeed::new(run, input, &options.picking)?, Owners::default());
     if options.dry_run {
         let mut rehearsal = Rehearsal::new(run, directory, options)?;
-        feed.try_for_each(|batch| rehearsal.submit_all(batch?.records))?;
-        return feed.finish();
+        for batch in &mut feed {
+            rehearsal.submit_all(batch?.records.into_iter().inspect(|record| owners.see(record)))?;
+        }
+    } else {
+        let mut extractor = Extractor::new(run, directory, feed.settings.top_mode, options)?;
+        while let Some(batch) = feed.next().transpose()? {
+            batch.records.iter().for_each(|record| owners.see(record));
+            extractor.limit_top(feed.picker.stripped_mode());
+            extractor.submit(batch)?;
+        }
+        extractor.limit_top(feed.picker.stripped_mode());
+        extractor.finish(None)?;
     }
-    let mut extractor = Extractor::new(run, directory, options)?;
-    feed.try_for_each(|batch| extractor.submit(batch?))?;
-    extractor.finish(None)?;
+    owners.report(run, options, name);
     feed.finish()
 }

@@ -20,6 +20,12 @@ pub trait Observer {
     /// Something was skipped, changed or not restored. The job can still succeed.
     fn warning(&self, warning: &Error) {}
 
+    /// Something is worth knowing, though nothing is wrong, such as a socket that was left out. By default it
+    /// is passed on as a [`warning`](Self::warning).
+    fn note(&self, note: &Error) {
+        self.warning(note);
+    }
+
     /// Something was lost. The job does the rest and then returns an error.
     fn failure(&self, failure: &Error) {}
 

@@ -2,6 +2,7 @@
 //!
 //! | Call | Meaning | The job |
 //! |---|---|---|
+//! | `note` | Nothing is wrong | succeeds |
 //! | `warn` | No data is affected | succeeds |
 //! | `skip` | Something is left out | succeeds, but is incomplete |
 //! | `fail`, `lose` | Something is lost | does the rest, and then fails |
@@ -59,6 +60,10 @@ impl<'a> Problems<'a> {
     pub(super) fn new(observer: &'a dyn Observer) -> Problems<'a> {
         let (incomplete, failures, lost, stop, input_is_empty) = Default::default();
         Problems { observer, incomplete, failures, lost, stop, input_is_empty }
+    }
+
+    pub fn note(&self, note: Error) {
+        self.observer.note(&note);
     }
 
     pub fn warn(&self, warning: Error) {

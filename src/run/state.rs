@@ -7,7 +7,7 @@ use super::problems::Problems;
 use super::progress::Progress;
 use super::workers::Workers;
 use crate::codec::Kernel;
-use crate::io::Sink;
+use crate::io::{Sink, Source};
 use crate::util::{Error, ErrorKind, Report, Result, Subject, cancel};
 
 /// It stays on the calling thread.
@@ -31,6 +31,17 @@ impl Run<'_> {
     /// Gives an output its name. Every job that has one ends here, so no job can replace a file with
     /// nothing unawares.
     pub fn commit(&self, out: Sink<'_>) -> Result<()> {
+        self.check_replacing(&out)?;
+        out.commit()
+    }
+
+    /// Like [`commit`](Self::commit), for a new file. Returns its content as the storage has it.
+    pub fn commit_and_reopen(&self, out: Sink<'_>) -> Result<Source> {
+        self.check_replacing(&out)?;
+        out.commit_and_reopen()
+    }
+
+    fn check_replacing(&self, out: &Sink<'_>) -> Result<()> {
         cancel::check()?;
         let report = self.report();
         if out.replaced_name().is_some() && report.file_bytes == 0 {
@@ -40,7 +51,7 @@ impl Run<'_> {
                 self.problems.warn(warning.about(&out.name));
             }
         }
-        out.commit()
+        Ok(())
     }
 
     /// For a run that has got no content, and is about to replace `old`. Fails if it was sent for some.

@@ -172,6 +172,10 @@ impl Error {
         Error::new(ErrorKind::Cancelled, "interrupted")
     }
 
+    pub(crate) fn changed_since_packing() -> Error {
+        Error::new(ErrorKind::Changed, "has changed since it was packed, so it is not removed")
+    }
+
     pub(crate) fn damaged(what: impl Display) -> Error {
         Error::new(ErrorKind::Damaged, what).with_hint("`phz salvage DAMAGED NEW` recovers what is intact")
     }

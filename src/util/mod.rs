@@ -16,6 +16,6 @@ pub use cancel::cancellable;
 pub use error::{Context, Error, ErrorKind, Result};
 pub use fault::{Fault, check_crc, require};
 pub use memory::Growing;
-pub use name::{Name, Subject, escape, shown};
+pub use name::{Name, Subject, escape, quoted, shown};
 pub use pool::{Pool, Pooled, lock};
 pub use report::Report;

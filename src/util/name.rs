@@ -100,6 +100,13 @@ pub fn escape(bytes: &[u8]) -> impl Display + '_ {
     Escaped(bytes)
 }
 
+/// A word of a command that a hint suggests, as it is typed in a shell.
+pub fn quoted(word: impl Display) -> String {
+    let text = word.to_string();
+    let is_plain = |character: char| character.is_alphanumeric() || "_-./+:@%,=".contains(character);
+    if text.chars().all(is_plain) { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
 struct Escaped<'a>(&'a [u8]);
 
 impl Display for Escaped<'_> {

@@ -6,8 +6,8 @@ use super::ledger::Ledger;
 use super::planner::{Cost, Planner};
 use crate::codec::{Method, Scheme};
 use crate::format::{
-    EntryKind, EntryPath, FrameTable, HEADER_LEN, IndexBuilder, IndexRules, Metadata, PartHead, PartKind,
-    Piece, Record, RecordLog, shared_ancestor_len,
+    EntryKind, EntryPath, FrameTable, IndexBuilder, IndexRules, Metadata, PartHead, PartKind, Piece, Record,
+    RecordLog, shared_ancestor_len,
 };
 use crate::util::{Error, ErrorKind, Growing, Result};
 
@@ -42,9 +42,10 @@ pub struct Assembler {
 }
 
 impl Assembler {
-    pub fn new() -> Assembler {
+    /// `start` is what goes before the first frame.
+    pub fn new(start: &[u8]) -> Assembler {
         Assembler {
-            offset: HEADER_LEN as u64,
+            offset: start.len() as u64,
             ledger: Ledger::new(),
             entry_bytes: 0,
             open: None,

@@ -2,9 +2,6 @@
 
 use std::io::Write;
 
-use super::frame::Coders;
-use super::manner::Sampler;
-use super::options::PackOptions;
 use super::writer::Writer;
 use crate::io::Source;
 use crate::read::{Plan, batches, decode_in_order};
@@ -30,18 +27,4 @@ pub fn copy_entries(
     })?;
     run.progress.add_coded(writer.finish_with_totals()?.len);
     Ok(())
-}
-
-/// The coders for a copy of the planned entries. Unless `options` name a method, an archive that has lz or
-/// zstd keeps it.
-pub fn coders_for_copy(run: &Run<'_>, source: &Source, plan: &Plan, options: &PackOptions) -> Result<Coders> {
-    if options.names_a_method() {
-        return options.coders(run);
-    }
-    let mut sampler = Sampler::default();
-    plan.records().for_each(|record| sampler.see(&record));
-    match sampler.manner(run.kernel, source)?.sharing_method() {
-        Some(method) => options.clone().method(method).coders(run),
-        None => options.coders(run),
-    }
 }

@@ -2,7 +2,7 @@
 
 use super::planner::{Cost, Planner};
 use crate::codec::{Encoder, Kernel, Scheme};
-use crate::format::{FrameTable, Metadata, Record, SegmentRef, Timestamp};
+use crate::format::{FrameTable, Metadata, Record, SegmentRef, Timestamp, archive_start};
 use crate::util::{Buffer, Pool, Pooled};
 
 /// Which modification times are stored.
@@ -49,6 +49,8 @@ impl Overrides {
 #[derive(Clone)]
 pub struct Coders {
     pub scheme: Scheme,
+    /// The mode of the directory whose contents the archive holds, if there is one.
+    pub top_mode: Option<u32>,
     overrides: Overrides,
     pub buffers: Pool<Buffer>,
     idle: Pool<Coder>,
@@ -66,7 +68,16 @@ impl Coders {
             encoder: Encoder::new(kernel, scheme.method()),
             shared: Buffer::default(),
         });
-        Coders { scheme, overrides, buffers: Pool::default(), idle }
+        Coders { scheme, top_mode: None, overrides, buffers: Pool::default(), idle }
+    }
+
+    pub fn with_top_mode(self, top_mode: Option<u32>) -> Coders {
+        Coders { top_mode, ..self }
+    }
+
+    /// What goes before the first frame.
+    pub fn archive_start(&self) -> Vec<u8> {
+        archive_start(self.scheme, self.top_mode)
     }
 
     pub fn builder(&self) -> FrameBuilder<'_> {

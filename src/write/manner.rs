@@ -1,14 +1,13 @@
 //! Telling how an archive was coded.
 //!
-//! It does not say so, and every method stores what it cannot shrink. So some of its segments are looked at,
-//! and each method is ruled out that would have coded one of them otherwise. A level leaves no trace.
-
-use std::mem::discriminant;
+//! Its settings say so, unless they are the defaults or phz 1.0 or 1.1 made it. Without them, some of its
+//! segments are looked at, and each method is ruled out that would have coded one of them otherwise. Every
+//! method stores what it cannot shrink, so several may be left. A level leaves no trace.
 
 use crate::codec::{Encoder, Kernel, MAX_SEGMENT_LEN, MIN_BLOCK_SIZE, Method, Scheme};
-use crate::format::{Piece, Record};
+use crate::format::{Piece, Record, Settings};
 use crate::io::Source;
-use crate::read::{Archive, PieceReader};
+use crate::read::{Archive, PieceReader, Plan};
 use crate::util::{Buffer, ErrorKind, Result};
 
 const MAX_SAMPLES: usize = 128;
@@ -16,12 +15,15 @@ const MAX_SAMPLES: usize = 128;
 pub struct Manner {
     /// Those that are not ruled out, the likeliest first.
     methods: Vec<Method>,
-    sampler: Sampler,
+    /// `None` unless it is recorded or the segments show one. Small ones alone do not.
+    pub block_size: Option<usize>,
+    pub top_mode: Option<u32>,
+    is_recorded: bool,
 }
 
 /// Keeps the first pieces of some segments, evenly spread.
 #[derive(Default)]
-pub struct Sampler {
+struct Sampler {
     samples: Vec<Piece>,
     seen: usize,
     /// Of how many segments one is kept, as a power of two.
@@ -37,7 +39,7 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    pub fn see(&mut self, &Record { piece, .. }: &Record) {
+    fn see(&mut self, &Record { piece, .. }: &Record) {
         self.has_full_segment |= self.last.more && self.last.len > 0 && piece.hole == 0 && piece.len > 0;
         self.last = piece;
         self.longest = self.longest.max(piece.in_segment().end);
@@ -55,16 +57,22 @@ impl Sampler {
         }
     }
 
-    /// For an archive whose header may be lost.
-    pub fn manner(self, kernel: Kernel, source: &Source) -> Result<Manner> {
-        self.narrow(
-            kernel,
-            source,
-            vec![Method::Huffman, Method::Store, Method::Rle, Method::Lz(1), Method::Zstd(3)],
-        )
+    fn block_size(&self, method: Method) -> Option<usize> {
+        let is_large = self.longest > Scheme::usual(method).segment_len();
+        let size = match self.has_full_segment {
+            true => Some(self.longest),
+            false => is_large.then(|| self.longest.next_power_of_two()),
+        };
+        size.filter(|_| method.shares_segments()).map(|size| size.clamp(MIN_BLOCK_SIZE, MAX_SEGMENT_LEN))
     }
 
-    fn narrow(self, kernel: Kernel, source: &Source, mut methods: Vec<Method>) -> Result<Manner> {
+    fn narrow(
+        self,
+        kernel: Kernel,
+        source: &Source,
+        mut methods: Vec<Method>,
+        settings: Settings,
+    ) -> Result<Manner> {
         let mut reader = PieceReader::new(kernel);
         reader.attach(source.clone());
         for piece in self.shrunk.iter().chain(&self.samples) {
@@ -77,7 +85,8 @@ impl Sampler {
                 _ => {}
             }
         }
-        Ok(Manner { methods, sampler: self })
+        let block_size = self.block_size(methods[0]);
+        Ok(Manner { methods, block_size, top_mode: settings.top_mode, is_recorded: false })
     }
 }
 
@@ -102,7 +111,14 @@ fn fitting(
 }
 
 impl Manner {
+    fn recorded(Settings { method, block_size, top_mode }: Settings) -> Option<Manner> {
+        Some(Manner { methods: vec![method?], block_size, top_mode, is_recorded: true })
+    }
+
     pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<Manner> {
+        if let Some(manner) = Manner::recorded(archive.index.settings) {
+            return Ok(manner);
+        }
         let (mut sampler, mut records) = (Sampler::default(), archive.index.records(None));
         while let Some(record) = records.advance()? {
             sampler.see(record);
@@ -111,29 +127,36 @@ impl Manner {
             true => vec![Method::Lz(1)],
             false => vec![Method::Huffman, Method::Store, Method::Rle, Method::Zstd(3)],
         };
-        sampler.narrow(kernel, archive.source(), methods)
+        sampler.narrow(kernel, archive.source(), methods, archive.index.settings)
     }
 
-    /// At its usual level.
+    /// For what is left of an archive, whose header and index may be lost.
+    pub fn of_remains(kernel: Kernel, source: &Source, plan: &Plan, settings: Settings) -> Result<Manner> {
+        if let Some(manner) = Manner::recorded(settings) {
+            return Ok(manner);
+        }
+        let mut sampler = Sampler::default();
+        plan.records().for_each(|record| sampler.see(&record));
+        let methods = vec![Method::Huffman, Method::Store, Method::Rle, Method::Lz(1), Method::Zstd(3)];
+        sampler.narrow(kernel, source, methods, settings)
+    }
+
+    /// At its usual level, unless another is recorded.
     pub fn method(&self) -> Method {
         self.methods[0]
     }
 
-    /// Lz or zstd, if it is known to be that.
-    pub fn sharing_method(&self) -> Option<Method> {
-        Some(self.method()).filter(|method| self.methods.len() == 1 && method.shares_segments())
-    }
-
     pub fn may_be(&self, method: Method) -> bool {
-        self.methods.iter().any(|own| discriminant(own) == discriminant(&method))
+        self.methods.iter().any(|own| own.is_like(method))
     }
 
-    /// `None` unless the segments show one. Small ones alone do not.
-    pub fn block_size(&self) -> Option<usize> {
-        let Sampler { longest, has_full_segment, .. } = self.sampler;
-        let is_large = longest > Scheme::usual(self.method()).segment_len();
-        let size =
-            if has_full_segment { Some(longest) } else { is_large.then(|| longest.next_power_of_two()) };
-        size.map(|size| size.clamp(MIN_BLOCK_SIZE, MAX_SEGMENT_LEN))
+    /// Whether its segments can stand in an archive that is to be coded by `scheme`.
+    pub fn suits(&self, scheme: Scheme) -> bool {
+        // Lz without settings is taken to have the defaults. Zstd is not, since coding it again at a level
+        // that it may have already can take hours.
+        if self.is_recorded || matches!(self.method(), Method::Lz(_)) {
+            return Scheme::new(self.method(), self.block_size).is_ok_and(|own| own == scheme);
+        }
+        self.may_be(scheme.method())
     }
 }

@@ -21,10 +21,10 @@ mod planner;
 mod writer;
 
 pub use assemble::{Assembler, Totals};
-pub use copy::{coders_for_copy, copy_entries};
+pub use copy::copy_entries;
 pub use frame::{Coders, FrameBuilder, Overrides};
 pub use manner::Manner;
 pub use options::{PackOptions, Walking, WriterOptions};
-pub use ordered::{FrameWriter, Packed, Trouble};
+pub use ordered::{FrameWriter, Packed, Trouble, Unread};
 pub use planner::{Cost, Planner};
 pub use writer::{FileWriter, Writer};

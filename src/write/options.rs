@@ -6,12 +6,14 @@ use crate::codec::{Method, Scheme};
 use crate::format::Timestamp;
 use crate::read::{Exclusion, Selection};
 use crate::run::Run;
-use crate::util::Result;
+use crate::util::{Error, ErrorKind, Result};
 
 /// How entries go into an archive.
 #[derive(Clone, Debug, Default)]
 pub struct PackOptions {
     method: Option<Method>,
+    level: Option<u8>,
+    keeps_level: bool,
     block_size: Option<usize>,
     pub(crate) overrides: Overrides,
     exclude: Option<Selection>,
@@ -34,10 +36,24 @@ impl PackOptions {
         PackOptions::default()
     }
 
-    /// Sets how data is compressed.
+    /// Sets how data is compressed. Without it, a job that rewrites an archive keeps the archive's method,
+    /// level and block size.
     #[must_use]
     pub fn method(self, method: Method) -> PackOptions {
-        PackOptions { method: Some(method), ..self }
+        PackOptions { method: Some(method), keeps_level: false, ..self }
+    }
+
+    /// Like [`method`](Self::method), but an archive that is rewritten and has this method keeps its level.
+    #[must_use]
+    pub fn method_keeping_level(self, method: Method) -> PackOptions {
+        PackOptions { method: Some(method), keeps_level: true, ..self }
+    }
+
+    /// Sets a level without a method, and counts for nothing beside one. An archive that is rewritten keeps
+    /// lz if that has this level. In every other case the method is zstd.
+    #[must_use]
+    pub fn level(self, level: u8) -> PackOptions {
+        PackOptions { level: Some(level), ..self }
     }
 
     /// Sets how many bytes are compressed together, from 64 KiB to 4 MiB: few for fast random reads,
@@ -123,23 +139,48 @@ impl PackOptions {
             .then(|| Exclusion::new(self.exclude.as_ref(), self.exclude_vcs))
     }
 
-    /// With the method and block size of `manner`, where these name none.
-    pub(crate) fn or_like(&self, manner: &Manner) -> PackOptions {
-        let method = self.method.unwrap_or(manner.method());
-        let block_size = self
-            .block_size
-            .or(manner.block_size().filter(|_| method.shares_segments() && manner.may_be(method)));
-        PackOptions { method: Some(method), block_size, ..self.clone() }
+    /// Why an archive of this `manner` cannot keep lz, if these ask for a level that only zstd has.
+    pub(crate) fn level_past_lz(&self, manner: &Manner) -> Option<Error> {
+        let level =
+            self.level.filter(|_| self.method.is_none() && matches!(manner.method(), Method::Lz(_)))?;
+        let what = format_args!("has the lz method, which has no level {level}");
+        Scheme::new(Method::Lz(level), None).is_err().then(|| Error::new(ErrorKind::InvalidInput, what))
     }
 
-    pub(crate) fn names_a_method(&self) -> bool {
-        self.method.is_some()
+    /// For a new archive that is made of one of this `manner`. It keeps whatever these do not name.
+    pub(crate) fn coders_like(&self, run: &Run<'_>, manner: &Manner) -> Result<Coders> {
+        let own = manner.method();
+        let method = match (self.method, self.level) {
+            (Some(named), _) if self.keeps_level && named.is_like(own) => own,
+            (Some(named), _) => named,
+            (None, Some(level)) => match (own, self.level_past_lz(manner)) {
+                (Method::Lz(_), None) => Method::Lz(level),
+                (_, Some(warning)) => {
+                    run.problems.warn(warning.about("the input").so("the new archive has zstd"));
+                    Method::Zstd(level)
+                }
+                (_, None) => Method::Zstd(level),
+            },
+            (None, None) => own,
+        };
+        let block_size = self.block_size.or(manner.block_size.filter(|_| method.is_like(own)));
+        Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top_mode(manner.top_mode))
+    }
+
+    /// Fails if they are wrong for every archive that they might rewrite.
+    pub(crate) fn check_for_rewriting(&self) -> Result<()> {
+        let method = self.method.or(self.level.map(Method::Zstd)).unwrap_or(Method::Lz(1));
+        Scheme::new(method, self.block_size).map(drop)
     }
 
     pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
-        let scheme = Scheme::new(self.method.unwrap_or_default(), self.block_size)?;
+        let method = self.method.or(self.level.map(Method::Zstd)).unwrap_or_default();
+        Ok(self.coders_for(run, Scheme::new(method, self.block_size)?))
+    }
+
+    fn coders_for(&self, run: &Run<'_>, scheme: Scheme) -> Coders {
         run.workers.expect_tasks_of(scheme.segment_len());
-        Ok(Coders::new(run.kernel, scheme, self.overrides))
+        Coders::new(run.kernel, scheme, self.overrides)
     }
 }
 

@@ -4,9 +4,8 @@ use std::io::{self, IoSlice, Write};
 use std::sync::Arc;
 
 use super::assemble::{Assembler, Totals};
-use super::frame::Frame;
-use crate::codec::Scheme;
-use crate::format::{EntryPath, RecordLog, header};
+use super::frame::{Coders, Frame};
+use crate::format::{EntryPath, RecordLog};
 use crate::run::{Stage, Workers};
 use crate::util::{Error, Result};
 
@@ -16,13 +15,25 @@ pub struct Trouble {
     pub warning: Error,
     /// Whether every task of a long file may find the same.
     pub recurs: bool,
-    /// Whether its content, or the end of that, could not be read.
-    pub is_unread: bool,
+    pub unread: Unread,
+}
+
+/// How much of an entry could not be read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unread {
+    /// It is stored with all its content.
+    Nothing,
+    /// It is stored without the end of its content.
+    End,
+    /// It is not stored.
+    All,
+    /// It is not stored, because its name was no longer there.
+    Vanished,
 }
 
 impl Trouble {
     pub fn new(path: &EntryPath, warning: Error) -> Trouble {
-        Trouble { path: path.clone(), warning, recurs: false, is_unread: false }
+        Trouble { path: path.clone(), warning, recurs: false, unread: Unread::Nothing }
     }
 }
 
@@ -37,7 +48,7 @@ pub struct FrameWriter<W> {
     stage: Stage<Packed>,
     assembler: Assembler,
     out: W,
-    /// The header waits for the first part, to go out in the same call.
+    /// The start of the archive waits for the first part, to go out in the same call.
     unsent: Vec<u8>,
 }
 
@@ -47,13 +58,15 @@ pub struct Finished<W> {
 }
 
 impl<W: Write> FrameWriter<W> {
-    pub fn new(out: W, scheme: Scheme, workers: &Arc<Workers>) -> FrameWriter<W> {
-        FrameWriter {
-            stage: Stage::new(workers),
-            assembler: Assembler::new(),
-            out,
-            unsent: header(scheme.method()).to_vec(),
-        }
+    pub fn new(out: W, coders: &Coders, workers: &Arc<Workers>) -> FrameWriter<W> {
+        let unsent = coders.archive_start();
+        FrameWriter { stage: Stage::new(workers), assembler: Assembler::new(&unsent), out, unsent }
+    }
+
+    /// Starts the archive as `coders` say now. No task may have been submitted.
+    pub fn start_again(&mut self, coders: &Coders) {
+        self.unsent = coders.archive_start();
+        self.assembler = Assembler::new(&self.unsent);
     }
 
     pub fn submit(

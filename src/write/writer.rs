@@ -82,7 +82,7 @@ impl<W: Write> Writer<W> {
     pub(crate) fn on(out: W, coders: Coders, workers: &Arc<Workers>) -> Writer<W> {
         let (planner, data) = (Planner::new(coders.scheme), coders.buffers.buffer());
         Writer {
-            frames: FrameWriter::new(out, coders.scheme, workers),
+            frames: FrameWriter::new(out, &coders, workers),
             coders,
             planner,
             data,
@@ -186,6 +186,16 @@ impl<W: Write> Writer<W> {
         fill(&mut self.data)?;
         self.broken = false;
         Ok(())
+    }
+
+    pub(crate) fn coders(&self) -> &Coders {
+        &self.coders
+    }
+
+    /// Call before any entry is added.
+    pub(crate) fn set_top_mode(&mut self, mode: u32) {
+        self.coders.top_mode = Some(mode);
+        self.frames.start_again(&self.coders);
     }
 
     fn check_between_files(&self) -> Result<()> {

@@ -268,3 +268,14 @@ fn salvage_keeps_metadata_and_drops_links_to_what_is_lost() {
     scratch.sh("phz salvage t/long none.phz").exits(3).says("no intact part");
     assert!(!scratch.path("none.phz").exists());
 }
+
+#[test]
+fn verify_takes_several_archives_and_gives_the_worst_status() {
+    let scratch = Scratch::new();
+    scratch.files("t/a");
+    scratch.sh("phz pack t a.phz; head -c -1 a.phz > cut.phz").ok();
+    scratch.sh("phz verify a.phz - < a.phz").ok().says("a.phz: verified 1 entry").says("-: verified");
+    scratch.sh("phz verify missing.phz a.phz").exits(1).says("a.phz: verified").says("1 of 2 archives");
+    scratch.sh("phz verify cut.phz missing.phz a.phz").exits(3).says("a.phz: verified").says("2 of 3");
+    scratch.sh("phz verify - - < a.phz").exits(2);
+}

@@ -2,8 +2,8 @@
 
 use crate::support::*;
 
-/// Makes the times too old to be doubted.
-pub const AGE: &str = "find t -exec touch -h -d 2020-01-01 {} +";
+/// Makes the times too old to be doubted, and lets the clock pass the change times.
+pub const AGE: &str = "find t -exec touch -h -d 2020-01-01 {} +; sleep 0.03";
 
 #[test]
 fn each_kind_of_change_has_its_line() {
@@ -62,9 +62,10 @@ fn a_checksum_finds_any_byte_that_size_and_time_hide() {
         let mut byte = [0];
         file.read_exact_at(&mut byte, offset).unwrap();
         file.write_all_at(&[!byte[0]], offset).unwrap();
-        scratch.sh(&format!("{AGE}; phz diff a.phz t")).ok();
+        // A copy is younger than the change, and so hides that too.
+        scratch.sh(&format!("{AGE}; rm -f b.phz; cp a.phz b.phz; phz diff b.phz t")).ok();
         assert_eq!(
-            scratch.sh("phz diff --checksum a.phz t").exits(5).text(),
+            scratch.sh("phz diff --checksum b.phz t").exits(5).text(),
             "changed file (content)\n",
             "{offset}"
         );
@@ -117,7 +118,7 @@ fn what_cannot_be_read_is_neither_equal_nor_gone() {
         scratch.sh(&format!("phz diff {flag} --exclude dir a.phz t")).exits(4);
     }
     scratch.damage("a.phz", scratch.block_offset("a.phz", "dir/a", 0));
-    scratch.sh("chmod 755 t/dir; chmod 644 t/b; phz diff a.phz t").ok();
+    scratch.sh("chmod 755 t/dir; chmod 644 t/b; sleep 0.03; cp a.phz b.phz; phz diff b.phz t").ok();
     scratch.sh("phz diff --checksum a.phz t").exits(3).says("dir/a: damaged");
 }
 
@@ -148,5 +149,18 @@ fn a_checksum_proves_every_name_and_the_whole_archive() {
         scratch.sh("cp b.phz c.phz").ok();
         scratch.damage("c.phz", offset);
         scratch.sh("phz diff --checksum c.phz t").exits(3);
+    }
+}
+
+#[test]
+fn a_given_time_or_owner_goes_for_both_archives() {
+    let scratch = Scratch::new();
+    scratch.files("t/a t/dir/b");
+    scratch.sh(&format!("phz pack --owner 5 t a.phz; {AGE}; phz pack --owner 6 t b.phz")).ok();
+    for pair in ["a.phz b.phz", "b.phz a.phz"] {
+        scratch.sh(&format!("phz diff --mtime @7 --owner 0 {pair}")).ok();
+        scratch.sh(&format!("SOURCE_DATE_EPOCH=7 phz diff --owner 0 {pair}")).ok();
+        let ran = scratch.sh(&format!("phz diff --mtime @7 {pair}")).exits(5);
+        assert!(ran.text().starts_with("changed a (metadata: owner)\n"), "{}", ran.text());
     }
 }

@@ -319,3 +319,16 @@ fn replacing_syncs_first_and_a_tiny_job_starts_no_thread() {
     assert_eq!(calls("phz pack -f t a.phz"), ["fsync", "renam", "fsync"]);
     assert_eq!(calls("phz pack --sync t b.phz"), ["fsync", "fsync"]);
 }
+
+#[test]
+fn a_socket_is_only_a_note() {
+    let scratch = Scratch::new();
+    scratch.files("t/a");
+    let _socket = std::os::unix::net::UnixListener::bind(scratch.path("t/socket")).unwrap();
+    for command in
+        ["pack t a.phz", "diff a.phz t", "update --delete t a.phz", "compress t z", "pack --remove-files t"]
+    {
+        scratch.sh(&format!("phz {command}")).ok().says("t/socket: is a socket").has_no_warning();
+    }
+    assert_eq!(scratch.words("phz ls a.phz; ls t"), "a socket");
+}

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "encryption")]
 mod age_chunks;
+mod backups;
 mod choosing;
 mod cluster;
 #[cfg(feature = "convert")]
@@ -37,9 +38,12 @@ mod mount;
 mod mpi;
 mod pipes;
 mod placing;
+mod remove_files;
+mod renames;
 mod revisions;
 mod rle;
 mod safety;
+mod settings;
 mod shorthand;
 mod slips;
 mod spec;

@@ -98,11 +98,11 @@ fn output() {
         salvage cut.phz new.phz
         unpack -q --skip-existing a.phz .";
     let scratch = with_sample();
-    // Not every temporary directory takes attributes.
+    // Not every temporary directory takes attributes, and only root hears of owners.
     insta::assert_snapshot!(
         transcript(&scratch, commands)
             .lines()
-            .filter(|line| !line.contains("user.tag:"))
+            .filter(|line| !line.contains("user.tag:") && !line.contains("become root's"))
             .collect::<Vec<_>>()
             .join("\n")
     );

@@ -180,7 +180,9 @@ impl World {
         }
 
         let options = UpdateOptions::new().packing(self.options.clone()).delete(delete);
-        let updated = Job::new().update(&sources, Revision::in_place(&self.archive), &options, |_| Ok(()));
+        // The tree may have no file left.
+        let updated =
+            Job::new().update(&sources, Revision::in_place(&self.archive).force(true), &options, |_| Ok(()));
         let is_buried = |path: &PathBuf| {
             path.parent()
                 .and_then(|parent| tree.get(parent))

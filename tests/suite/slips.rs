@@ -155,3 +155,32 @@ fn mtime_takes_what_date_and_git_print() {
     scratch.sh("phz pack --mtime 20240501 t -").exits(2).says("2024-05-01 or @20240501");
     scratch.sh("phz pack --mtime 2024 t -").ok().says("could be a date");
 }
+
+#[test]
+fn a_job_with_h_is_not_taken_for_a_wish_for_help() {
+    let scratch = Scratch::new();
+    scratch.files("src/a");
+    for command in
+        ["pack -h src a.phz", "c -zh src", "pack src a.phz -h", "pack -hr src a.phz", "update -h src a.phz"]
+    {
+        assert!(scratch.sh(&format!("phz {command}")).exits(2).says("--dereference").out.is_empty());
+    }
+    for command in ["du -h a.phz", "list -lh a.phz", "-hcf a.phz src"] {
+        scratch.sh(&format!("phz {command}")).exits(2).says("--help");
+    }
+    for command in
+        ["-h", "pack -h", "-j2 pack -z -h", "-h pack", "rle encode -h", "pack src a.phz --help", "help pack"]
+    {
+        assert!(scratch.sh(&format!("phz {command}")).ok().text().contains("Usage:"), "{command}");
+    }
+}
+
+#[test]
+fn the_commands_of_other_tools_point_to_the_right_one() {
+    let scratch = Scratch::new();
+    for (word, meant) in
+        [("add", "update"), ("test", "verify"), ("info", "inspect"), ("merge", "update"), ("rm", "remove")]
+    {
+        scratch.sh(&format!("phz {word} a.phz b.phz")).exits(2).says(&format!("phz {meant} "));
+    }
+}

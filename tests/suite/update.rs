@@ -42,8 +42,13 @@ fn unchanged_blocks_are_copied_and_not_coded_again() {
             format!("{nth}{}", &include_str!("../../spec/format.md")[nth * 100..][..20_000]),
         );
     }
-    // The level leaves no trace, so a block that is coded again gets the usual one.
-    scratch.sh("phz pack -z2 --block-size 64K t a.phz; echo >> t/30; chmod 600 t/10; phz update --block-size 64K t a.phz -o b.phz").ok();
+    // With settings that say level 1, a block of level 2 that is coded again gets another size.
+    scratch.sh("phz pack -z2 --block-size 64K t a.phz; phz pack -z --block-size 64K t level-1.phz").ok();
+    let (mut relabelled, level_1) = (scratch.read("a.phz"), scratch.read("level-1.phz"));
+    let start = memchr::memmem::find(&level_1, b"\xf7PZF").unwrap();
+    relabelled[..start].copy_from_slice(&level_1[..start]);
+    scratch.write("a.phz", relabelled);
+    scratch.sh("echo >> t/30; chmod 600 t/10; phz update t a.phz -o b.phz").ok();
     let stored_sizes = |name: &str| {
         let archive = phz::Archive::open(scratch.path(name)).unwrap();
         (0..60)
@@ -113,21 +118,7 @@ fn nothing_is_lost_to_a_source_that_cannot_be_read_or_is_empty() {
         scratch.sh(command).exits(1).says(words);
         assert!(scratch.read("a.phz") == old, "{command}");
     }
-    scratch.sh("mkdir empty; phz update --delete empty a.phz").ok().says("an archive with nothing in it");
-}
-
-#[test]
-fn a_file_that_goes_between_comparing_and_reading_keeps_its_old_version() {
-    let scratch = Scratch::new();
-    scratch.write("t/file", "old");
-    scratch.sh("phz pack t a.phz; echo newer > t/file").ok();
-    let (sources, revision) =
-        (phz::Sources::contents_of(scratch.path("t")), phz::Revision::in_place(scratch.path("a.phz")));
-    let updated = phz::Job::new().update(&sources, revision, &phz::UpdateOptions::new(), |_| {
-        std::fs::remove_file(scratch.path("t/file"))
-    });
-    assert!(updated.unwrap_err().to_string().contains("would lose its old version"));
-    assert_eq!(scratch.words("phz cat a.phz file"), "old");
+    scratch.sh("mkdir empty; phz update -f --delete empty a.phz").ok().says("an archive with nothing in it");
 }
 
 #[test]

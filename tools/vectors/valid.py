@@ -46,6 +46,12 @@ def containers() -> Vectors:
     yield "optional-features", Archive([files(1)], optional_features=0x8000_0001)
     first, second = pieces(b"split", (0, b"before "), (0, b"after\n"))
     yield "extensions", Archive([Part(b"X"), [first], extension, extension, [second], extension])
+    for name, fields in (
+        ("settings", "01 04  02 02  03 80 80 04  04 c0 03"),
+        ("settings-unknown", "01 63  04 e8 03  09 01"),
+        ("settings-malformed", "01 00  04"),
+    ):
+        yield name, Archive([Part(b"X", b"\x08settings" + bytes.fromhex(fields)), files(1)])
     inner = serialize(one_frame(*files(2)))
     yield "archive-inside", Archive([[file(b"inner.phz", inner)], Part(b"X", b"", inner)])
 

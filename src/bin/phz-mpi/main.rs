@@ -8,7 +8,7 @@ mod world;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use phz::Output;
 use phz::cluster::{self, Group, Summary};
 use shared::console::Console;
@@ -139,14 +139,21 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
     })
 }
 
+/// What to say in place of `error`, where there is something better.
+fn explain(error: &clap::Error) -> Option<Failure> {
+    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    if arguments.iter().any(|argument| is_about_encryption(&argument.to_string_lossy())) {
+        return Some(Failure::usage("phz-mpi cannot write or read an encrypted archive", "use plain phz"));
+    }
+    shared::help::misread(Cli::command(), error, &arguments)
+}
+
 fn main() -> ExitCode {
     let Some(world) = World::join() else { return ExitCode::from(Status::Failed as u8) };
     let is_leader = world.rank() == 0;
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
-        Err(_) if std::env::args_os().any(|argument| is_about_encryption(&argument.to_string_lossy())) => {
-            let failure =
-                Failure::usage("phz-mpi cannot write or read an encrypted archive", "use plain phz");
+        Err(error) if let Some(failure) = explain(&error) => {
             return ExitCode::from(if is_leader {
                 Console::new("phz-mpi", &Common::default()).fail(&failure) as u8
             } else {

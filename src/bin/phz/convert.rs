@@ -17,7 +17,7 @@ use crate::streams;
 const FORMATS: &str = "phz, zip, tar, tar.gz, tar.zst, tar.xz or tar.bz2";
 
 #[derive(Args, Debug)]
-#[command(mut_arg("method", |method| method.help("How to compress [default: lz or zstd if the input has that, or else huffman]")), after_help = "\
+#[command(mut_arg("method", |method| method.help("How to compress [default: as the input is if that is phz, or else huffman]")), after_help = "\
 For zip and compressed tar, the level is that format's own.
 
 Examples:
@@ -55,7 +55,7 @@ impl Convert {
         let mut options =
             self.encoding.apply(ConvertOptions::new().max_size(self.max_size.unwrap_or(u64::MAX)));
         if to == ArchiveFormat::Phz {
-            options = options.packing(self.coding.options()?);
+            options = options.packing(self.coding.options_for_rewriting()?);
         } else if self.coding.is_for_phz() {
             let hint = "the output's name chooses its compression, and --level how much";
             return Err(Failure::usage("-z, --method and --block-size are for an output that is phz", hint));

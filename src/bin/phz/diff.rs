@@ -64,7 +64,10 @@ impl Diff {
         {
             let what =
                 format_args!("{}: lies inside the tree that it is compared with", shown(&self.archive));
-            console.warn(what, "move it out before you delete the tree");
+            console.warn(
+                what,
+                "deleting the tree would delete it too; `phz pack --remove-files` is the safe way",
+            );
         }
         streams::hide_bar_unless_redirected(console);
         let (mut out, mut counts) = (streams::stdout(), Counts::default());
@@ -76,7 +79,7 @@ impl Diff {
                 _ => changes::write_line(&mut out, change),
             }
         };
-        let compared = if newer[0].is_dir() {
+        let compared = if newer[0].is_dir() || self.choosing.relative {
             console.job().diff(archive, &self.choosing.sources(&newer, true)?, &options, each)
         } else if self.choosing.needs_a_tree() && newer[0].exists() {
             let hint = "between two archives, only --exclude and its like choose files";

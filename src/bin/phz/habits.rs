@@ -26,6 +26,9 @@ pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
     // A command's arguments are not there until it is built.
     cli.build();
     let Some(command) = arguments.first().and_then(|first| cli.find_subcommand(first)) else {
+        if let Some(failure) = arguments.first().and_then(|first| other_tools_command(first.to_str()?)) {
+            return Some(failure);
+        }
         let hint = format!("the phz command is `{}`", TarLine::read(arguments)?.as_phz());
         return Some(Failure::usage("phz takes a command, and not tar's letters", &hint));
     };
@@ -39,10 +42,15 @@ pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
             "-z compresses, and `phz convert` writes other formats"
         }
         ("-r", _) if has_a_public_key(arguments) => "use --recipient",
+        ("-R", _) if has("relative") => {
+            "for age's, use --recipients-file, and for rsync's --relative; directories bring their contents without it"
+        }
         ("-R", _) if has("recipients_file") => {
             "for age's, use --recipients-file; directories bring their contents without it"
         }
         ("-i", _) if has("identity") => "to name a secret key's file, use --identity",
+        ("--no-same-owner", _) => "drop it: owners are restored only with --same-owner",
+        ("--remove-source-files" | "--move" | "-m", _) if has("remove_files") => "use --remove-files",
         ("-r" | "-R" | "--recursive" | "--recursion", _) => "drop it: directories bring their contents",
         ("-p" | "--same-permissions" | "--preserve-permissions", _) => "drop it: modes are kept",
         ("--null" | "--numeric-owner" | "--sort", _) => "drop it: phz does that unasked",
@@ -53,6 +61,30 @@ pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
         _ => return None,
     };
     Some(Failure::usage(format_args!("phz {} has no {flag}", command.get_name()), hint))
+}
+
+/// For the words that zip, 7-Zip, borg and others have for their commands.
+fn other_tools_command(word: &str) -> Option<Failure> {
+    let hint = match word {
+        "add" | "append" | "a" | "u" | "sync" | "freshen" => {
+            "`phz update SOURCE... ARCHIVE` adds to an archive, and `phz pack` makes a new one"
+        }
+        "test" | "check" | "validate" => "`phz verify ARCHIVE` checks every byte",
+        "t" => "`phz list ARCHIVE` does what tar's t does, and `phz verify ARCHIVE` what 7-Zip's does",
+        "info" | "stat" | "show" => {
+            "`phz inspect ARCHIVE` shows the totals and settings, and `phz list -l ARCHIVE` the entries"
+        }
+        "merge" | "concatenate" => {
+            "`phz unpack OTHER.phz dir && phz update dir ARCHIVE` adds one archive to another"
+        }
+        "delete" | "del" | "rm" | "d" => "`phz remove ARCHIVE PATH...` takes files out",
+        "compare" | "cmp" => "`phz diff ARCHIVE DIR` shows what differs",
+        "e" | "unzip" | "untar" | "restore" => "`phz x ARCHIVE` unpacks",
+        "zip" | "backup" => "`phz pack SOURCE... ARCHIVE` makes an archive",
+        "fix" | "recover" | "repair" => "`phz salvage DAMAGED NEW` recovers what is intact",
+        _ => return None,
+    };
+    Some(Failure::usage(format_args!("phz has no command '{word}'"), hint))
 }
 
 fn has_a_public_key(arguments: &[OsString]) -> bool {
@@ -149,15 +181,14 @@ impl<'a> TarLine<'a> {
         joined(&words)
     }
 
-    /// tar stores each path whole. phz does that for one name with a flag, and for longer paths only from a
-    /// list.
+    /// tar stores each path whole, for which phz takes a flag.
     fn packing(&self, start: &str, paths: &str, archive: &str) -> String {
         let directory =
             self.directory.map(|directory| format!("-C {}", typed(directory))).unwrap_or_default();
         if self.paths.iter().any(|path| {
             Path::new(path).parent().is_some_and(|parent| !["", "."].map(Path::new).contains(&parent))
         }) {
-            return joined(&[r"printf '%s\n'", paths, "|", start, &directory, "-T -", archive]);
+            return joined(&[start, "--relative", &directory, paths, archive]);
         }
         let keeps_root = matches!(self.paths[..], [only] if Path::new(only).file_name().is_some());
         joined(&[start, if keeps_root { "--keep-root" } else { "" }, &directory, paths, archive])

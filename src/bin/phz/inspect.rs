@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount};
-use phz::{Archive, EntryKind, SegmentLayout, Symbol};
+use phz::{Archive, EntryKind, Method, SegmentLayout, Symbol};
 use serde_json::{Value, json};
 
 use crate::opening::Opening;
@@ -52,6 +52,7 @@ impl Inspect {
         let (entries, files, stored, index) =
             (archive.entry_count(), archive.file_bytes(), archive.archive_bytes(), archive.index_bytes());
         let (version, features) = (archive.format_version(), archive.required_features().collect::<Vec<_>>());
+        let method = archive.method().map(NamedMethod::of);
         if self.json {
             let mut totals = json!({"format_version": version, "entries": entries, "file_bytes": files, "archive_bytes": stored, "index_bytes": index});
             if !features.is_empty() {
@@ -60,12 +61,32 @@ impl Inspect {
             if archive.is_encrypted() {
                 totals["encrypted"] = true.into();
             }
+            let settings = [
+                ("method", method.as_ref().map(|method| json!(method.name))),
+                ("level", method.as_ref().and_then(|method| method.level).map(Value::from)),
+                ("block_size", archive.block_size().map(Value::from)),
+                ("top_mode", archive.top_mode().map(Value::from)),
+            ];
+            for (field, value) in settings {
+                if let Some(value) = value {
+                    totals[field] = value;
+                }
+            }
             return json::write_line(out, totals);
         }
         let with =
             if features.is_empty() { String::new() } else { format!(", with {}", features.join(" and ")) };
         let encrypted = if archive.is_encrypted() { ", in an age file" } else { "" };
-        writeln!(out, "format   version {version}{with}{encrypted}\nentries  {}", HumanCount(entries))?;
+        writeln!(out, "format   version {version}{with}{encrypted}")?;
+        if let Some(NamedMethod { name, level }) = method {
+            let level = level.map(|level| format!(", level {level}")).unwrap_or_default();
+            let size = archive.block_size().map(|size| format!(", blocks of {}", block_size(size)));
+            writeln!(out, "method   {name}{level}{}", size.unwrap_or_default())?;
+        }
+        if let Some(mode) = archive.top_mode() {
+            writeln!(out, "top      mode {mode:04o}")?;
+        }
+        writeln!(out, "entries  {}", HumanCount(entries))?;
         writeln!(out, "files    {} bytes ({})", HumanCount(files), HumanBytes(files))?;
         let share = if files > 0 {
             format!(", {:.1}% of the files", 100.0 * stored as f64 / files as f64)
@@ -104,6 +125,35 @@ impl Inspect {
             }
         }
         Ok(out.write_all(if self.json { b"]}\n" } else { b"" })?)
+    }
+}
+
+/// A method as `--method` and `--level` name it.
+struct NamedMethod {
+    name: &'static str,
+    level: Option<u8>,
+}
+
+impl NamedMethod {
+    fn of(method: Method) -> NamedMethod {
+        let (name, level) = match method {
+            Method::Huffman => ("huffman", None),
+            Method::Rle => ("rle", None),
+            Method::Store => ("store", None),
+            Method::Zstd(level) => ("zstd", Some(level)),
+            Method::Lz(level) => ("lz", Some(level)),
+            _ => ("unknown", None),
+        };
+        NamedMethod { name, level }
+    }
+}
+
+/// As `--block-size` takes it.
+fn block_size(bytes: usize) -> String {
+    match bytes.trailing_zeros() {
+        20.. => format!("{}M", bytes >> 20),
+        10.. => format!("{}K", bytes >> 10),
+        _ => format!("{bytes} bytes"),
     }
 }
 

@@ -31,11 +31,11 @@ mod verify;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use shared::console::Console;
 use shared::failure::{Failure, Outcome, Status};
 use shared::options::Common;
-use shared::signals;
+use shared::{help, signals};
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -128,7 +128,7 @@ impl Command {
             Command::Remove(command) => command.run(console, common),
             Command::Convert(command) => command.run(console, common),
             Command::Cat(command) => command.run(console),
-            Command::Verify(command) => command.run(console),
+            Command::Verify(command) => command.run(console, common),
             Command::Salvage(command) => command.run(console, common),
             Command::Inspect(command) => command.run(console),
             Command::Mount(command) => return command.run(console),
@@ -166,6 +166,9 @@ fn main() -> ExitCode {
         return refuse(failure);
     }
     let Cli { command, common } = match Cli::try_parse() {
+        Err(error) if let Some(failure) = help::misread(Cli::command(), &error, &arguments) => {
+            return refuse(failure);
+        }
         Ok(cli) => cli,
         Err(error) => return refuse(habits::explain(&error, &arguments).unwrap_or_else(|| error.exit())),
     };

@@ -23,6 +23,7 @@ Examples:
   phz pack -z --recipient age1... dir a.phz.age
   phz pack -o a.phz *
   phz pack --gitignore . ../a.phz
+  phz pack -z --remove-files old-logs
   git ls-files -z | phz pack -T - a.phz"
 )]
 pub struct Pack {
@@ -30,8 +31,11 @@ pub struct Pack {
     packing: Packing,
     /// SOURCE is an uncompressed tar file, or - for one on standard input
     #[arg(long, help_heading = "Other")]
-    #[arg(conflicts_with_all = ["keep_root", "files_from", "gitignore", "no_recursion", "one_file_system", "dereference"])]
+    #[arg(conflicts_with_all = ["keep_root", "relative", "files_from", "gitignore", "no_recursion", "one_file_system", "dereference"])]
     from_tar: bool,
+    /// Then delete what was packed, once it has been read back from the archive
+    #[arg(long, conflicts_with_all = ["from_tar", "dereference"], help_heading = "Other")]
+    remove_files: bool,
     #[command(flatten)]
     sealing: Sealing,
 }
@@ -75,6 +79,9 @@ impl Pack {
             [tar] if self.from_tar => format!("phz pack --from-tar {} NEW.phz", slips::archive_typed(tar)),
             _ => format!("phz pack {} NEW.phz", slips::all_typed(typed)),
         })?;
+        if self.remove_files {
+            self.check_removal(console, common, sources, archive)?;
+        }
         let output = || -> Outcome<Output<'static>> {
             let settled = self.sealing.settle(console)?;
             let is_listing = self.packing.is_dry_run() && streams::is_pipe(archive);
@@ -95,9 +102,34 @@ impl Pack {
             [source] if streams::is_pipe(source) || names_a_descriptor(source) => {
                 compress::stream(console, source, &self.sealing.opening.fetching, output, &options)?
             }
+            _ if self.remove_files => console.job().pack_and_remove(
+                &self.packing.choosing.sources(sources, true)?,
+                output()?,
+                &options,
+            )?,
             _ => console.job().pack(&self.packing.choosing.sources(sources, true)?, output()?, &options)?,
         };
         paths.announce(console);
-        Ok(console.conclude("packed", &report))
+        Ok(console.conclude(if self.remove_files { "packed and removed" } else { "packed" }, &report))
+    }
+
+    fn check_removal(
+        &self,
+        console: &Console,
+        common: &Common,
+        sources: &[PathBuf],
+        archive: &Path,
+    ) -> Outcome<()> {
+        if sources.iter().any(|source| streams::is_pipe(source) || names_a_descriptor(source)) {
+            return Err(Failure::usage("a stream is no file to remove", "drop --remove-files"));
+        }
+        if common.force && archive.is_file() && !streams::is_stream(archive) {
+            let what = format_args!(
+                "{}: --force replaces it, with any files that were removed for it",
+                shown(archive)
+            );
+            return console.doubt(what, "to finish an earlier run, pack what is left under another name");
+        }
+        Ok(())
     }
 }

@@ -13,7 +13,7 @@ use crate::shared::slips::{self, Format};
 use crate::streams;
 
 #[derive(Args, Debug)]
-#[command(mut_arg("method", |method| method.help("How to compress [default: lz or zstd if the input has that, or else huffman]")), after_help = "\
+#[command(mut_arg("method", |method| method.help("How to compress [default: as the archive is]")), after_help = "\
 Each loss is named where that is possible. The exit status is 4 if anything was or may have been lost.
 
 Examples:
@@ -37,7 +37,11 @@ impl Salvage {
         let meant = || format!("phz salvage {} NEW.phz", slips::archive_typed(&self.damaged));
         slips::check_output(console, common, &self.new, Format::Phz, meant)?;
         let input = self.sealing.opening.archive(console, &self.damaged)?;
-        let output = self.sealing.settle(console)?.output(streams::archive_output(&self.new, common)?);
-        Ok(console.conclude("salvaged", &console.job().salvage(input, output, &self.coding.options()?)?))
+        let output =
+            self.sealing.settle(console)?.output(streams::output_like(&self.damaged, &self.new, common)?);
+        Ok(console.conclude(
+            "salvaged",
+            &console.job().salvage(input, output, &self.coding.options_for_rewriting()?)?,
+        ))
     }
 }

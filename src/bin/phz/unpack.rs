@@ -115,7 +115,8 @@ impl Unpack {
         slips::refuse_age_name(tar, "`phz convert --recipient KEY` writes an encrypted tar file")?;
         let meant = || format!("phz unpack --to-tar {} NEW.tar", slips::archive_typed(&self.archive));
         slips::check_output(console, common, tar, Format::Tar, meant)?;
-        let report = console.job().unpack_tar(input, streams::archive_output(tar, common)?, options)?;
+        let report =
+            console.job().unpack_tar(input, streams::output_like(&self.archive, tar, common)?, options)?;
         Ok(console.conclude("converted", &report))
     }
 }

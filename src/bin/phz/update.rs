@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use phz::{Archive, Change, Report, Revision, UpdateOptions};
+use phz::{Change, Report, Revision, UpdateOptions};
 
 use crate::changes::{self, Counts};
 use crate::extract;
@@ -25,11 +25,12 @@ use crate::streams;
     override_usage = "phz update [OPTIONS] <SOURCE>... [ARCHIVE]",
     mut_arg("method", |method| method.help("How to compress [default: as the archive is]")),
     after_help = "\
-Give the sources and flags that the archive was packed with.
+Give the sources that the archive was packed from, or some of its paths with --relative.
 
 Examples:
   phz update dir a.phz
   phz update --delete dir a.phz
+  phz update -C dir --relative docs/README.md a.phz
   phz update dir a.phz -o new.phz"
 )]
 pub struct Update {
@@ -105,14 +106,7 @@ impl Update {
 
         self.revising.check(&archive, self.choosing.lists())?;
         self.stamping.check_for_slips(console);
-        let has_lz = || {
-            if !streams::has_random_access(&archive) {
-                return Ok(false);
-            }
-            let opened = Archive::new(self.revising.sealing.opening.archive_unremarked(&archive)?)?;
-            Ok(opened.required_features().any(|feature| feature == "lz"))
-        };
-        let packing = self.stamping.apply(self.choosing.apply(self.coding.options_over(has_lz)?)?)?;
+        let packing = self.stamping.apply(self.choosing.apply(self.coding.options_for_rewriting()?)?)?;
         let options = UpdateOptions::new().packing(packing).checksum(self.checksum).delete(self.delete);
         let sources = self.choosing.sources(&located, true)?;
         self.revising.run(console, common, &archive, |revision, each| {
@@ -158,7 +152,7 @@ impl Revising {
         archive: &Path,
         job: impl FnOnce(Revision<'_>, &mut dyn FnMut(&Change) -> io::Result<()>) -> phz::Result<Report>,
     ) -> Outcome {
-        let revision = self.revision(console, common, archive)?.dry_run(self.dry_run);
+        let revision = self.revision(console, common, archive)?.dry_run(self.dry_run).force(common.force);
         let (mut out, mut counts) = (streams::stdout(), Counts::default());
         if self.dry_run {
             console.hide_bar();

@@ -1,28 +1,58 @@
 //! `phz verify`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
 use crate::opening::Opening;
 use crate::shared::console::Console;
-use crate::shared::failure::Outcome;
+use crate::shared::failure::{Failure, Outcome, Status};
+use crate::shared::file_list::FileList;
+use crate::shared::options::Common;
+use crate::shared::slips;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
 Examples:
   phz verify a.phz
+  phz verify *.phz
   phz pack dir/ - | tee a.phz | phz verify -")]
 pub struct Verify {
     /// A file, a URL, or - for standard input
-    archive: PathBuf,
+    #[arg(value_name = "ARCHIVE", required = true)]
+    archives: Vec<PathBuf>,
     #[command(flatten)]
     opening: Opening,
 }
 
 impl Verify {
-    pub fn run(&self, console: &Console) -> Outcome {
-        Ok(console
-            .conclude("verified", &console.job().verify(self.opening.archive(console, &self.archive)?)?))
+    pub fn run(&self, console: &Console, common: &Common) -> Outcome {
+        if let [archive] = &self.archives[..] {
+            return self.verify(console, archive, "verified");
+        }
+        FileList::check_stdin(self.archives.iter().map(PathBuf::as_path).chain(self.opening.secret_files()))?;
+        let (mut failed, mut worst) = (0, Status::Done);
+        for archive in &self.archives {
+            // Each has its own progress bar, clock and count of messages.
+            let console = Console::new("phz", common);
+            let verb = format!("{}: verified", slips::archive_typed(archive));
+            if let Err(failure) = self.verify(&console, archive, &verb) {
+                failed += 1;
+                let status = console.fail(&failure);
+                worst = if worst == Status::Damaged { worst } else { status };
+            }
+        }
+        if failed == 0 {
+            return Ok(Status::Done);
+        }
+        Err(Failure::new(
+            worst,
+            format_args!("{failed} of {} archives did not pass", self.archives.len()),
+            "",
+        ))
+    }
+
+    fn verify(&self, console: &Console, archive: &Path, verb: &str) -> Outcome {
+        Ok(console.conclude(verb, &console.job().verify(self.opening.archive(console, archive)?)?))
     }
 }

@@ -40,6 +40,9 @@ pub struct Choosing {
     /// Keep one directory under its own name
     #[arg(long, help_heading = HEADING)]
     keep_root: bool,
+    /// Keep each source under its whole path, as tar and zip do
+    #[arg(long, conflicts_with_all = ["keep_root", "files_from"], help_heading = HEADING)]
+    pub relative: bool,
 }
 
 impl Choosing {
@@ -72,6 +75,13 @@ impl Choosing {
     /// The [`located`](Self::located) sources. With `read_list` unset, a list of paths is taken as empty.
     pub fn sources(&self, located: &[PathBuf], read_list: bool) -> Outcome<Sources> {
         Ok(match (located, &self.files_from) {
+            (sources, None) if self.relative => {
+                let base = self.directory.first().map_or(Path::new("."), PathBuf::as_path);
+                Sources::relative(
+                    base,
+                    sources.iter().map(|source| source.strip_prefix(base).unwrap_or(source)),
+                )
+            }
             ([directory], None) if directory.is_dir() && !self.keep_root => Sources::contents_of(directory),
             (sources, None) => Sources::named(sources),
             ([base], Some(list)) => {
@@ -94,6 +104,7 @@ impl Choosing {
             || self.one_file_system
             || self.dereference
             || self.keep_root
+            || self.relative
     }
 
     /// This reads any files of patterns, so call it once.

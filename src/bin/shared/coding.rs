@@ -30,7 +30,7 @@ pub struct Coding {
     /// How to compress [default: huffman]
     #[arg(long, value_enum, ignore_case = true, help_heading = HEADING)]
     method: Option<MethodName>,
-    /// 1 or 2 for lz, 1 to 22 for zstd. Alone, it implies zstd. -1 to -9 are short for it
+    /// 1 or 2 for lz, 1 to 22 for zstd. Alone, it is for the archive's own method, or else zstd. -1 to -9 are short for it
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=22), help_heading = HEADING)]
     level: Option<u8>,
     #[command(flatten)]
@@ -61,57 +61,57 @@ impl Coding {
         self.lz || self.method.is_some() || self.block_size.is_some()
     }
 
-    fn method(&self) -> Outcome<Option<Method>> {
-        let name = match (self.lz, self.method) {
-            (true, None | Some(MethodName::Lz)) => Some(MethodName::Lz),
-            (true, Some(_)) => return Err(Failure::usage("-z means --method lz", "drop -z or --method")),
-            (false, name) => name,
-        };
-        Ok(Some(match (name, self.level()?) {
-            (Some(MethodName::Zstd), level) | (None, level @ Some(_)) => Method::Zstd(level.unwrap_or(3)),
-            (Some(MethodName::Lz), level @ (None | Some(1 | 2))) => Method::Lz(level.unwrap_or(1)),
+    fn name(&self) -> Outcome<Option<MethodName>> {
+        match (self.lz, self.method) {
+            (true, None | Some(MethodName::Lz)) => Ok(Some(MethodName::Lz)),
+            (true, Some(_)) => Err(Failure::usage("-z means --method lz", "drop -z or --method")),
+            (false, name) => Ok(name),
+        }
+    }
+
+    /// For a job that may rewrite an archive, which keeps whatever was not typed.
+    pub fn options_for_rewriting(&self) -> Outcome<PackOptions> {
+        let options = PackOptions::new();
+        let options = match (self.name()?, self.level()?) {
+            (None, None) => options,
+            (None, Some(level)) => options.level(level),
+            (Some(MethodName::Lz), None) => options.method_keeping_level(Method::Lz(1)),
+            (Some(MethodName::Lz), Some(level @ (1 | 2))) => options.method(Method::Lz(level)),
             (Some(MethodName::Lz), Some(_)) => {
                 return Err(Failure::usage(
                     "the lz method has levels 1 and 2",
                     "for higher ones, use --method zstd",
                 ));
             }
+            (Some(MethodName::Zstd), None) => options.method_keeping_level(Method::Zstd(3)),
+            (Some(MethodName::Zstd), Some(level)) => options.method(Method::Zstd(level)),
             (Some(_), Some(_)) => {
                 return Err(Failure::usage(
                     "only the lz and zstd methods have levels",
                     "drop --level or --method",
                 ));
             }
-            (Some(MethodName::Rle), None) => Method::Rle,
-            (Some(MethodName::Store), None) => Method::Store,
-            (Some(MethodName::Huffman), None) => Method::Huffman,
-            (None, None) => return Ok(None),
-        }))
-    }
-
-    /// For an archive that has a method already. Alone, a block size is for that, and so is a level if it
-    /// `has_lz`.
-    pub fn options_over(&self, has_lz: impl FnOnce() -> Outcome<bool>) -> Outcome<PackOptions> {
-        match (self.lz || self.method.is_some(), self.level()?, self.block_size) {
-            (false, Some(_), _) => Coding { lz: has_lz()?, ..self.clone() }.options(),
-            (false, None, Some(bytes)) => Ok(PackOptions::new().block_size(bytes)),
-            _ => self.options(),
-        }
+            (Some(_), None) if self.block_size.is_some() => return Err(no_block_size()),
+            (Some(MethodName::Rle), None) => options.method(Method::Rle),
+            (Some(MethodName::Store), None) => options.method(Method::Store),
+            (Some(MethodName::Huffman), None) => options.method(Method::Huffman),
+        };
+        Ok(match self.block_size {
+            Some(bytes) => options.block_size(bytes),
+            None => options,
+        })
     }
 
     pub fn options(&self) -> Outcome<PackOptions> {
-        match (self.method()?, self.block_size) {
-            (None, None) => Ok(PackOptions::new()),
-            (Some(method), None) => Ok(PackOptions::new().method(method)),
-            (Some(method @ (Method::Lz(_) | Method::Zstd(_))), Some(bytes)) => {
-                Ok(PackOptions::new().method(method).block_size(bytes))
-            }
-            (_, Some(_)) => Err(Failure::usage(
-                "only the lz and zstd methods take a block size",
-                "use -z, or drop --block-size",
-            )),
+        if self.block_size.is_some() && self.name()?.is_none() && self.level()?.is_none() {
+            return Err(no_block_size());
         }
+        self.options_for_rewriting()
     }
+}
+
+fn no_block_size() -> Failure {
+    Failure::usage("only the lz and zstd methods take a block size", "use -z, or drop --block-size")
 }
 
 /// `-1` to `-9`, each as often as it was given. `-0` is only there to be explained.

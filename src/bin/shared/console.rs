@@ -32,6 +32,7 @@ pub struct Console {
     has_bar: Cell<bool>,
     bar: OnceCell<ProgressBar>,
     started: Cell<Instant>,
+    notes: RefCell<Repeats>,
     warnings: RefCell<Repeats>,
     failures: RefCell<Repeats>,
     may_ask: bool,
@@ -51,6 +52,7 @@ impl Console {
             has_bar: Cell::new(is_terminal && !common.quiet),
             bar: OnceCell::new(),
             started: Cell::new(Instant::now()),
+            notes: RefCell::default(),
             warnings: RefCell::default(),
             failures: RefCell::default(),
             may_ask: true,
@@ -144,13 +146,13 @@ impl Console {
     pub fn sum_up(&self) {
         self.hide_bar();
         self.list(Write::flush);
+        let held_back = |what, count| format!("{} more: {what} (-v names them all)", HumanCount(count));
+        for (what, count) in self.notes.take().unshown() {
+            self.note(held_back(what, count));
+        }
         for (label, repeats) in [(WARNING, &self.warnings), (ERROR, &self.failures)] {
             for (what, count) in repeats.take().unshown() {
-                self.message(
-                    label,
-                    format_args!("{} more: {what} (-v names them all)", HumanCount(count)),
-                    None,
-                );
+                self.message(label, held_back(what, count), None);
             }
         }
     }
@@ -251,6 +253,12 @@ impl Observer for Console {
         self.list(|out| writeln!(out, "{path}"));
         if self.common.verbose && self.listing.borrow().is_none() {
             self.line(path);
+        }
+    }
+
+    fn note(&self, note: &Error) {
+        if self.common.verbose || self.notes.borrow_mut().admit(note) {
+            Console::note(self, note);
         }
     }
 

@@ -7,6 +7,7 @@ pub mod console;
 pub mod excluding;
 pub mod failure;
 pub mod file_list;
+pub mod help;
 pub mod options;
 pub mod packing;
 mod repeats;

@@ -12,6 +12,9 @@ use crate::format::{Metadata, limits};
 use crate::util::{Error, Result, escape};
 
 const SET_GROUP_ID: u32 = 0o2000;
+const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
+/// These vouch for a file's content, and so not for its successor's.
+const BOUND_TO_CONTENT: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
 /// A file's extended attributes, as far as they could be read.
 #[derive(Debug, Default)]
@@ -78,6 +81,32 @@ fn read_all(
 impl File {
     pub fn attributes(&self) -> Attributes {
         read_all(|names| fs::flistxattr(&self.0, names), |name, value| fs::fgetxattr(&self.0, name, value))
+    }
+
+    /// Gives a new file just the access list that is among `old`, in place of any that it has from its
+    /// directory. That may change its mode.
+    pub fn take_access_list(&self, old: &Attributes) -> io::Result<()> {
+        match old.read.iter().find(|(name, _)| name == ACCESS_LIST) {
+            Some((_, list)) => Ok(fs::fsetxattr(&self.0, ACCESS_LIST, list, XattrFlags::empty())?),
+            None if self.attributes().read.iter().any(|(name, _)| name == ACCESS_LIST) => {
+                Ok(fs::fremovexattr(&self.0, ACCESS_LIST)?)
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Gives a new file the other attributes among `old`. Returns a warning for each that it does not get.
+    pub fn take_attributes(&self, old: &Attributes) -> Vec<Error> {
+        let (own, mut warnings) = (self.attributes().read, old.failures.clone());
+        for attribute @ (name, value) in &old.read {
+            if name == ACCESS_LIST || BOUND_TO_CONTENT.contains(&&name[..]) || own.contains(attribute) {
+                continue;
+            }
+            if let Err(errno) = fs::fsetxattr(&self.0, &name[..], value, XattrFlags::empty()) {
+                warnings.push(Error::io("keep an attribute", errno.into()).with_detail(escape(name)));
+            }
+        }
+        warnings
     }
 }
 

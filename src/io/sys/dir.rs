@@ -31,13 +31,19 @@ impl Dir {
         Ok(Dir(fs::open(path, TRAVERSE, Mode::empty())?))
     }
 
-    /// Like [`open`](Self::open), but makes the directories that are missing.
-    pub fn create(path: &Path) -> io::Result<Dir> {
+    /// Makes a directory that the user named with `mode`, less the umask, and any that are missing above it
+    /// as usual. `false` if it is there already.
+    pub fn create(path: &Path, mode: u32) -> io::Result<bool> {
+        // This drops a final `.`, which names no directory to make.
+        let path = path.components().as_path();
         match Dir::open(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                std::fs::create_dir_all(path).and_then(|()| Dir::open(path))
-            }
-            opened => opened,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            opened => return opened.map(|_| false),
+        }
+        path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+        match fs::mkdir(path, mode_of(mode)) {
+            Err(Errno::EXIST) if path.is_dir() => Ok(false),
+            made => Ok(made.map(|()| true)?),
         }
     }
 

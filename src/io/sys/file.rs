@@ -32,6 +32,18 @@ impl File {
         Some(Timestamp::from(self.0.metadata().ok()?.created().ok()?)).filter(|born| born.seconds > 0)
     }
 
+    /// Sets its time of modification to just before its birth, if that is known.
+    pub fn date_before_birth(&self) -> io::Result<()> {
+        let Ok(born) = self.0.metadata()?.created() else { return Ok(()) };
+        self.0.set_modified(born - std::time::Duration::from_nanos(1))
+    }
+
+    /// Has the next reads of a synced file come from its storage, where the system allows.
+    pub fn forget_cache(&self) {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::fs::fadvise(&self.0, 0, None, rustix::fs::Advice::DontNeed);
+    }
+
     /// Takes an advisory lock that lasts until the file is closed. `false` if another process has it.
     pub fn try_lock(&self) -> io::Result<bool> {
         match self.0.try_lock() {

@@ -21,10 +21,10 @@ pub use descriptor::{PatientReader, stdin, stdout};
 pub use dir::Dir;
 pub use file::File;
 pub use listing::{Listed, Listing};
-pub use named::{OutputKind, open_for_locking, open_for_reading};
+pub use named::{OutputKind, is_write_protected, open_for_locking, open_for_reading};
 pub use node::{NodeId, NodeKind, Stat};
 pub use pending::{PendingFile, TemporaryName};
-pub use process::{Usage, affordable_threads, is_general_failure, umask};
+pub use process::{Usage, affordable_threads, is_general_failure, is_root, umask};
 pub use walkdir::cursor::ReadDirBuffer as ListBuffer;
 
 use std::ffi::OsStr;

@@ -22,6 +22,11 @@ pub fn open_for_locking(path: &Path) -> io::Result<File> {
     }
 }
 
+/// Whether the permissions of a file forbid the process to write to it.
+pub fn is_write_protected(path: &Path) -> bool {
+    rustix::fs::access(path, rustix::fs::Access::WRITE_OK) == Err(rustix::io::Errno::ACCESS)
+}
+
 /// What is at a path that the user named for output.
 #[derive(Debug)]
 pub enum OutputKind {

@@ -21,6 +21,11 @@ pub fn affordable_threads(wanted: usize) -> usize {
     wanted.min(by_descriptors.min(by_memory).min(MAX_THREADS) as usize).max(1)
 }
 
+/// Whether the process runs as the user who may give files away.
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
 /// The bits that new files are made without.
 pub fn umask() -> u32 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();

@@ -1,8 +1,9 @@
 //! Comparing pairs, in parallel.
 //!
-//! Files of one size are taken to be equal if they have one time and that time can be trusted. Otherwise
+//! Files of one size are taken to be equal if they have one time and `recency` vouches for them. Otherwise
 //! their bytes are compared, a long file's by several tasks.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::mem::discriminant;
 use std::ops::Range;
@@ -11,18 +12,17 @@ use std::sync::Arc;
 use super::content::{Content, agree};
 use super::difference::{Change, ChangeKind, Differences};
 use super::pairs::{Pair, Sharing};
+use super::recency::Recency;
 use super::side::{Newer, Stored};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, SegmentRef};
 use crate::read::{Archive, PieceReader};
 use crate::run::{Run, Stage};
-use crate::tree::{Item, Navigator};
+use crate::tree::{Item, Navigator, Tree};
 use crate::util::{Buffer, Error, ErrorKind, Growing, Pool, Result, Subject, memory};
 use crate::write::Overrides;
 
 const TASK_PAIRS: usize = 256;
 const TASK_LEN: u64 = 4 << 20;
-/// The longest tick of a file system's clock, which is FAT's.
-const TICK_SECONDS: i64 = 2;
 
 #[derive(Clone)]
 pub struct Comparer {
@@ -30,7 +30,8 @@ pub struct Comparer {
     pub old_readers: Pool<PieceReader>,
     /// If the newer side is an archive.
     pub new_readers: Option<Pool<PieceReader>>,
-    pub navigators: Pool<Navigator>,
+    /// If it is a tree.
+    pub tree: Option<Tree>,
     pub overrides: Overrides,
     pub checksum: bool,
 }
@@ -43,6 +44,8 @@ pub struct Verdict {
     pub metadata: Option<Metadata>,
     /// Why the newer side, or some of it, could not be read.
     unread: Vec<Error>,
+    /// Whether the newer side's name has gone since the walk found it.
+    has_vanished: bool,
     /// Why the older side's bytes could not be.
     pub damage: Option<Error>,
 }
@@ -61,12 +64,17 @@ impl Verdict {
         Some(Change { path: pair.path().clone(), kind, is_directory, differences: self.differences })
     }
 
+    /// Whether the newer side was read whole, with its attributes.
+    pub fn is_complete(&self) -> bool {
+        self.metadata.is_some() && self.unread.is_empty()
+    }
+
     /// Adds that on another range or name of the same file.
     fn merge(&mut self, later: Verdict) {
         self.differences.content |= later.differences.content;
         self.damage = self.damage.take().or(later.damage);
         if self.metadata.is_some() && later.metadata.is_none() {
-            (self.metadata, self.unread) = (None, later.unread);
+            (self.metadata, self.unread, self.has_vanished) = (None, later.unread, later.has_vanished);
         }
     }
 }
@@ -103,7 +111,8 @@ struct Check {
 }
 
 impl Comparer {
-    /// Calls `each` in order. What cannot be read of the newer side is reported.
+    /// Calls `each` in order. What cannot be read of the newer side is reported, and what has vanished from it
+    /// is taken as not there.
     pub fn run(
         &self,
         run: &Run<'_>,
@@ -126,8 +135,12 @@ impl Comparer {
                     continue;
                 }
                 repeats.pass_on(&pair, &mut verdict)?;
-                verdict.unread.drain(..).for_each(|warning| run.problems.skip(warning));
-                each(&pair, verdict)?;
+                if !verdict.has_vanished {
+                    verdict.unread.iter().for_each(|warning| run.problems.skip(warning.clone()));
+                    each(&pair, verdict)?;
+                } else if let Some(pair) = pair.without_new() {
+                    each(&pair, Verdict::default())?;
+                }
             }
             run.progress.advance(bytes)
         };
@@ -137,8 +150,12 @@ impl Comparer {
             move || comparer.judge_all(checks, &mut buffers.take())
         };
         let (mut checks, mut len) = (Vec::new(), 0);
+        let top = self.tree.as_ref().and_then(|tree| tree.top.as_deref());
+        let mut recency = Recency::new(self.old.source().file, top);
         for pair in pairs {
-            for (check, own_len) in self.checks(pair?) {
+            let pair = pair?;
+            let is_left_alone = !self.checksum && recency.is_left_alone(&pair);
+            for (check, own_len) in self.checks(pair, is_left_alone) {
                 checks.push(check);
                 len += own_len;
                 if checks.len() == TASK_PAIRS || len >= TASK_LEN {
@@ -152,11 +169,11 @@ impl Comparer {
     }
 
     /// Each with how much data it takes to read.
-    fn checks(&self, pair: Pair) -> impl Iterator<Item = (Check, u64)> + use<> {
+    fn checks(&self, pair: Pair, is_left_alone: bool) -> impl Iterator<Item = (Check, u64)> + use<> {
         let mut ranges = Vec::new();
         if let (Some(old), Some(new)) = (&pair.old, &pair.new)
             && pair.sharing != Sharing::Repeat
-            && self.needs_bytes(old, new, pair.sharing)
+            && self.needs_bytes(old, new, is_left_alone && pair.sharing != Sharing::Relinked)
         {
             let (mut start, mut len) = (0, 0);
             for piece in old.pieces() {
@@ -174,29 +191,27 @@ impl Comparer {
         })
     }
 
-    fn needs_bytes(&self, old: &Stored, new: &Newer, sharing: Sharing) -> bool {
+    fn needs_bytes(&self, old: &Stored, new: &Newer, is_left_alone: bool) -> bool {
         if old.head().0 != EntryKind::File || *new.kind() != EntryKind::File || old.first.size() != new.size()
         {
             return false;
         }
         let is_vouched_for = match new {
             Newer::Stored(new) => old.pieces().map(fingerprint).eq(new.pieces().map(fingerprint)),
-            Newer::Found(item) => sharing != Sharing::Relinked && self.trusts_time(old, item),
+            Newer::Found(item) => is_left_alone && self.has_same_time(old, item),
         };
         self.checksum || !is_vouched_for
     }
 
-    fn trusts_time(&self, old: &Stored, item: &Item) -> bool {
-        let (stored, real) = (old.head().1.mtime(), item.metadata.mtime());
-        // A file that was written just as it was packed may have been written again within the same tick.
-        let begun = self.old.source().file.map(|file| file.begun.seconds());
-        let is_recent = begun.is_some_and(|begun| stored.seconds() >= begun.saturating_sub(TICK_SECONDS));
+    fn has_same_time(&self, old: &Stored, item: &Item) -> bool {
+        let real = item.metadata.mtime();
         // A time that is put in place of the real one says nothing of the file.
-        stored == real && !self.overrides.times.may_replace(real) && !is_recent
+        old.head().1.mtime() == real && !self.overrides.times.may_replace(real)
     }
 
     fn judge_all(&self, mut checks: Vec<Check>, buffers: &mut [Buffer; 2]) -> Result<Vec<Check>> {
-        let (navigator, reader) = (&mut self.navigators.take(), &mut self.old_readers.take());
+        let navigators = self.tree.as_ref().map(|tree| tree.navigators.clone()).unwrap_or_default();
+        let (navigator, reader) = (&mut navigators.take(), &mut self.old_readers.take());
         let mut new_reader = self.new_readers.as_ref().map(Pool::take);
         // In the order of the data, each shared block is decoded once.
         let mut ordered: Vec<_> = checks.iter_mut().collect();
@@ -245,6 +260,9 @@ impl Comparer {
                     return Err(error);
                 }
                 Err(error) => {
+                    // The file was opened by its first name, which says nothing of its others.
+                    verdict.has_vanished =
+                        error.kind() == ErrorKind::NotFound && *check.pair.path() == item.found.path;
                     verdict.unread.push(error.so("skipped"));
                     return Ok(verdict);
                 }
@@ -253,7 +271,11 @@ impl Comparer {
         self.overrides.apply(&mut metadata);
         if let Some(old) = old.as_ref().filter(|old| discriminant(&old.head().0) == discriminant(new.kind()))
         {
-            verdict.differences.compare_metadata(&old.head().1, &metadata);
+            let mut stored = Cow::Borrowed(&old.head().1);
+            if matches!(new, Newer::Stored(_)) {
+                self.overrides.apply(stored.to_mut());
+            }
+            verdict.differences.compare_metadata(&stored, &metadata);
         }
         verdict.metadata = Some(metadata);
         Ok(verdict)

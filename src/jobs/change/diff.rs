@@ -10,7 +10,7 @@ use crate::io::{Input, OwnFile, Source};
 use crate::read::{Archive, ArchiveOptions, PieceReader, Share, check_archive, spool};
 use crate::run::{Job, Run};
 use crate::tree::{Sources, Tree};
-use crate::util::{Error, Pool, Report, Result};
+use crate::util::{Error, Report, Result};
 use crate::write::PackOptions;
 
 const REMAINS: &str = "the rest was compared";
@@ -42,7 +42,7 @@ impl DiffOptions {
     }
 
     /// Comparing the bytes shows the index and the data to be sound, but a pipe is read by the frames.
-    fn check_structure(&self, run: &Run<'_>, archive: &Archive) -> Result<()> {
+    pub(super) fn check_structure(&self, run: &Run<'_>, archive: &Archive) -> Result<()> {
         if !self.checksum {
             return Ok(());
         }
@@ -55,7 +55,7 @@ impl DiffOptions {
             old: old.clone(),
             old_readers: PieceReader::pool_attached(old.source(), run.kernel),
             new_readers: None,
-            navigators: Pool::default(),
+            tree: None,
             overrides,
             checksum,
         }
@@ -105,20 +105,20 @@ impl Job<'_> {
             let (archive, exclusion) =
                 (open_archive(spool(run, archive, None)?)?, options.packing.exclusion());
             options.check_structure(run, &archive)?;
-            let mut tree = Tree::new(run, sources, &options.packing)?;
+            let mut tree = Tree::new(run, sources, &options.packing)?.allowing_vanishing();
             tree.leave_out(archive.source().file.map(|file| OwnFile::of(file.id)).as_slice())?;
-            let comparer =
-                Comparer { navigators: tree.navigators.clone(), ..options.comparer(run, &archive) };
+            let comparer = Comparer { tree: Some(tree.clone()), ..options.comparer(run, &archive) };
             let pairs = Pairs::new(side::of_archive(&archive, exclusion.as_ref()), side::of_tree(run, &tree));
             let is_known = |pair: &Result<Pair>| {
-                !pair.as_ref().is_ok_and(|pair| pair.new.is_none() && tree.could_not_read(pair.path()))
+                !pair.as_ref().is_ok_and(|pair| pair.new.is_none() && !tree.lacks(pair.path()))
             };
             report(run, &comparer, pairs.filter(is_known), each)
         })
     }
 
-    /// Like [`diff`](Self::diff), for two archives. Times count for nothing here: files are taken to be equal
-    /// if their checksums are, and otherwise their bytes are compared.
+    /// Like [`diff`](Self::diff), for two archives. Times say nothing of content here: files are taken to be
+    /// equal if their checksums are, and otherwise their bytes are compared. A time or owner that the options give
+    /// every entry is given to both sides.
     ///
     /// # Errors
     /// As for [`diff`](Self::diff).

@@ -35,6 +35,10 @@ pub struct Edits {
     pub put_links: HashSet<EntryPath>,
     /// Whether nothing is dropped or put.
     pub is_empty: bool,
+    /// Whether an entry goes if the file that was to replace it vanishes.
+    pub drops_what_vanishes: bool,
+    /// Whether an entry stays that has not been compared with its source.
+    pub keeps_uncompared: bool,
 }
 
 impl Edits {
@@ -44,6 +48,8 @@ impl Edits {
             put: BTreeMap::new(),
             put_links: HashSet::new(),
             is_empty: true,
+            drops_what_vanishes: false,
+            keeps_uncompared: false,
         }
     }
 

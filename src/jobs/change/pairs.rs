@@ -33,6 +33,16 @@ impl Pair {
         let own = || self.old.as_ref().map(|old| &old.first.path).or(self.new.as_ref().map(Newer::path));
         self.link.as_ref().or_else(own).expect("a pair has a side")
     }
+
+    /// As if the newer side lacked the name. `None` if the older one does.
+    pub fn without_new(&self) -> Option<Pair> {
+        Some(Pair {
+            link: self.link.clone(),
+            old: Some(self.old.clone()?),
+            new: None,
+            sharing: Sharing::First,
+        })
+    }
 }
 
 pub struct Pairs<Old: Iterator, New: Iterator> {

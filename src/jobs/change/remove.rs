@@ -7,7 +7,7 @@ use super::edits::Edits;
 use super::revision::Revision;
 use crate::read::Selection;
 use crate::run::Job;
-use crate::util::{Error, Pool, Report, Result};
+use crate::util::{Error, ErrorKind, Pool, Report, Result};
 use crate::write::PackOptions;
 
 impl Job<'_> {
@@ -31,8 +31,8 @@ impl Job<'_> {
     /// ```
     ///
     /// # Errors
-    /// If a path or pattern finds nothing, an entry that stays is damaged, writing fails, or `each` does. The
-    /// old archive is then as it was.
+    /// If a path or pattern finds nothing, an entry that stays is damaged, writing fails, `each` does, or the
+    /// removal looks like a mistake: see [`Revision::force`]. The old archive is then as it was.
     pub fn remove(
         &self,
         revision: Revision<'_>,
@@ -43,7 +43,16 @@ impl Job<'_> {
             let (draft, mut edits) = (revision.open(run)?, Edits::none());
             let coding = draft.coding(run, &PackOptions::new())?;
             // A path that finds nothing fails here, before `each` is told of any removal.
-            draft.old.select(selection, &selection.matcher(), |_| Ok(()))?;
+            let mut count = 0;
+            draft.old.select(selection, &selection.matcher(), |record| {
+                count += u64::from(record.head.is_some());
+                Ok(())
+            })?;
+            if count > 0 && count == draft.old.entry_count() && selection.spells_no_name() && !draft.force {
+                let what = "that path or pattern stands for all of the archive; nothing was removed";
+                let error = Error::new(ErrorKind::InvalidInput, what).about(&draft.old.source().name);
+                return Err(error.with_hint("check for a variable that is not set; to empty it, add --force"));
+            }
             draft.old.select(selection, &selection.matcher(), |record| {
                 if record.head.is_none() {
                     return Ok(());
@@ -55,8 +64,8 @@ impl Job<'_> {
                     Change { path, kind: ChangeKind::Removed, is_directory, differences: Default::default() };
                 each(&change).map_err(|error| Error::io("write", error))
             })?;
-            edits.dropped = selection.clone();
-            draft.write(run, edits, coding, Pool::default())
+            (edits.dropped, edits.keeps_uncompared) = (selection.clone(), true);
+            draft.write(run, edits, coding, Pool::default(), || Ok(()))
         })
     }
 }

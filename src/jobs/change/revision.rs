@@ -1,24 +1,24 @@
-//! Writing a changed archive, and putting it in place of the old.
+//! Opening an archive that is to be changed, and putting the new one in its place.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use super::cutter::Cutter;
 use super::diff::open_archive;
 use super::edits::Edits;
-use super::parts;
-use super::refill::Refiller;
+use super::rewrite::rewrite;
+use crate::format::Settings;
 use crate::io::{Encryption, Identities, Input, Original, Output, OwnFile, Recipients, Sink};
-use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, spool};
-use crate::run::{Run, Stage};
-use crate::tree::{Loader, Navigator, Tally};
-use crate::util::{Pool, Report, Result};
-use crate::write::{Coders, FrameWriter, Manner, PackOptions, Packed};
+use crate::read::{Archive, spool};
+use crate::run::Run;
+use crate::tree::{Loader, Navigator};
+use crate::util::{Name, Pool, Report, Result};
+use crate::write::{Coders, Manner, PackOptions};
 
 /// An archive to be changed, and where the result goes.
 pub struct Revision<'a> {
     place: Place<'a>,
     dry_run: bool,
+    force: bool,
     identities: Option<Identities>,
     encryption: Encryption,
 }
@@ -35,24 +35,35 @@ impl fmt::Debug for Revision<'_> {
 }
 
 impl<'a> Revision<'a> {
-    /// A new file takes the name, mode and owner of this one, once it is whole and synced. If nothing
+    /// A new file takes the name, mode, owner and attributes of this one, once it is whole and synced. If nothing
     /// changes, the file is not touched. A second such job waits for the first, and readers are not
     /// disturbed.
     pub fn in_place(archive: impl AsRef<Path>) -> Revision<'a> {
         let place = Place::Same(archive.as_ref().to_owned());
-        Revision { place, dry_run: false, identities: None, encryption: Encryption::Unsaid }
+        Revision { place, dry_run: false, force: false, identities: None, encryption: Encryption::Unsaid }
     }
 
     /// The result goes to `new`, even if nothing changes. A stream is first copied to a temporary file.
     pub fn copy(archive: Input<'a>, new: Output<'a>) -> Revision<'a> {
         let (dry_run, encryption) = (new.is_dry_run(), new.encryption.clone());
-        Revision { place: Place::Other(archive, new), dry_run, identities: None, encryption }
+        Revision { place: Place::Other(archive, new), dry_run, force: false, identities: None, encryption }
     }
 
     /// Whether the changes are only to be reported.
     #[must_use]
     pub fn dry_run(self, dry_run: bool) -> Revision<'a> {
         Revision { dry_run, ..self }
+    }
+
+    /// Whether to go on with what looks like a mistake. Without it, a job refuses:
+    ///
+    /// - to replace an archive that is write-protected;
+    /// - a source that the archive has in another place than the update would put it;
+    /// - to drop all that the archive has of a source, because that has no file in it;
+    /// - to remove everything by a path or pattern that spells no name, such as `/` or `*`.
+    #[must_use]
+    pub fn force(self, force: bool) -> Revision<'a> {
+        Revision { force, ..self }
     }
 
     /// Like [`Input::decrypt`], for the old archive. If that is encrypted, the job fails unless it is told what
@@ -103,12 +114,13 @@ impl<'a> Revision<'a> {
             out => out,
         };
         let old = open_archive(spool(run, input, out.as_ref().ok())?)?;
-        Ok(Draft { old, original, out, stays_plain })
+        Ok(Draft { old, force: self.force, original, out, stays_plain })
     }
 }
 
 pub struct Draft<'a> {
     pub old: Archive,
+    pub force: bool,
     /// If that is to be replaced.
     original: Option<Original>,
     /// That it cannot be made matters only if something changes.
@@ -120,8 +132,18 @@ pub struct Draft<'a> {
 /// What it takes to code the entries.
 pub struct Coding {
     coders: Coders,
-    /// Whether the old segments are of the method that is wanted.
+    /// Whether the old segments are coded as is wanted.
     can_copy: bool,
+}
+
+impl Coding {
+    /// Records the mode of the tree's top. Unless the archive is to be a `mirror` of the tree, it may hold the
+    /// files of a more private one, and so gets no more open.
+    pub fn follow_top(&mut self, mode: Option<u32>, mirror: bool) {
+        let recorded = self.coders.top_mode.filter(|_| !mirror);
+        self.coders.top_mode =
+            Settings::private(mode.into_iter().chain(recorded).reduce(|one, other| one & other));
+    }
 }
 
 impl Draft<'_> {
@@ -134,26 +156,43 @@ impl Draft<'_> {
     /// That of the old archive, as far as `options` do not name another.
     pub fn coding(&self, run: &Run<'_>, options: &PackOptions) -> Result<Coding> {
         let manner = Manner::of_archive(run.kernel, &self.old)?;
-        let coders = options.or_like(&manner).coders(run)?;
-        Ok(Coding { can_copy: manner.may_be(coders.scheme.method()), coders })
+        if let Some(error) = options.level_past_lz(&manner) {
+            let hint = "the lz method has levels 1 and 2; for higher ones, use --method zstd";
+            return Err(error.about(&self.old.source().name).with_hint(hint));
+        }
+        let coders = options.coders_like(run, &manner)?;
+        Ok(Coding { can_copy: manner.suits(coders.scheme), coders })
     }
 
-    /// The report is of the new archive, and is empty if none was written.
+    /// The name of the new archive, unless it replaces the old.
+    pub fn other_output(&self) -> Option<&Name> {
+        self.out.as_ref().ok().filter(|_| self.original.is_none()).map(|out| &out.name)
+    }
+
+    /// The report is of the new archive, and is empty if none was written. `last_check` can still stop it.
     pub fn write(
         self,
         run: &Run<'_>,
         edits: Edits,
         coding: Coding,
         navigators: Pool<Navigator>,
+        last_check: impl FnOnce() -> Result<()>,
     ) -> Result<Report> {
         let name = self.old.source().name.clone();
         run.progress.start_pass(self.old.file_bytes());
-        if edits.is_empty && coding.can_copy && self.original.is_some() && self.stays_plain {
+        let is_unchanged = edits.is_empty && coding.can_copy && coding.coders.top_mode == self.old.top_mode();
+        if is_unchanged && self.original.is_some() && self.stays_plain {
+            last_check()?;
             return run.finish(name, "");
+        }
+        if let Some(original) = self.original.as_ref().filter(|_| !self.force) {
+            original.check_writable()?;
         }
         let mut out = self.out?;
         if !out.is_dry_run() {
-            write_frames(run, &self.old, edits, coding, navigators, &mut out)?;
+            let Coding { coders, can_copy } = coding;
+            rewrite(run, &self.old, edits, Loader::new(coders, navigators), can_copy, &mut out)?;
+            last_check()?;
             if let Some(original) = &self.original {
                 original.hand_over(&mut out)?.into_iter().for_each(|warning| run.problems.warn(warning));
             }
@@ -161,60 +200,4 @@ impl Draft<'_> {
         }
         run.finish(name, "")
     }
-}
-
-fn write_frames(
-    run: &Run<'_>,
-    old: &Archive,
-    edits: Edits,
-    coding: Coding,
-    navigators: Pool<Navigator>,
-    out: &mut Sink<'_>,
-) -> Result<()> {
-    let Coding { coders, can_copy } = coding;
-    let scheme = coders.scheme;
-    let lens = (can_copy && scheme.method().shares_segments()).then(|| SegmentLens::new(old)).transpose()?;
-    let copiers = can_copy.then(|| SegmentCopier::pool(old, run.kernel)).transpose()?;
-    let readers = PieceReader::pool_attached(old.source(), run.kernel);
-    let refiller =
-        Refiller { readers, contents: Pool::default(), loader: Loader::new(coders, navigators), copiers };
-
-    let (mut stage, mut writer, mut tally) =
-        (Stage::new(&run.workers), FrameWriter::new(out, scheme, &run.workers), Tally::new(run));
-    let mut put = |packed: Result<Packed>| {
-        writer.write(packed?, |packed| {
-            keep_old_versions(old, &packed)?;
-            let bytes =
-                packed.frames.iter().fold(0u64, |sum, frame| sum.saturating_add(frame.table.file_bytes()));
-            tally.troubles(packed.troubles)?;
-            run.progress.advance(bytes)
-        })
-    };
-    let mut cutter = Cutter::new(scheme, lens, |task| {
-        let refiller = refiller.clone();
-        stage.push(move || refiller.fill(task)).map_or(Ok(()), &mut put)
-    });
-    parts::for_each(old, edits, |planned| cutter.add(planned))?;
-    cutter.finish()?;
-    std::iter::from_fn(|| stage.pop()).try_for_each(put)?;
-    let totals = writer.finish(|_| Ok(()))?.totals;
-    run.progress.correct_entries(totals.entries);
-    run.progress.add_coded(totals.len);
-    Ok(())
-}
-
-/// A file that could be opened when it was compared may still fail to be read. What the archive has under its
-/// name must not be lost for that.
-fn keep_old_versions(old: &Archive, packed: &Packed) -> Result<()> {
-    for trouble in packed.troubles.iter().filter(|trouble| trouble.is_unread) {
-        if old.index.find(trouble.path.as_bytes())?.is_some() {
-            let hint = "run it again, or leave the file out";
-            return Err(trouble
-                .warning
-                .clone()
-                .so("that would lose its old version, so nothing was written")
-                .with_hint(hint));
-        }
-    }
-    Ok(())
 }

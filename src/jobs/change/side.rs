@@ -137,11 +137,16 @@ pub fn of_archive<'a>(
 }
 
 pub fn of_tree<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Result<Named<Newer>>> + 'a {
+    of_items(items(run, tree).map(Arc::new))
+}
+
+pub fn of_items(items: impl Iterator<Item = Arc<Item>>) -> impl Iterator<Item = Result<Named<Newer>>> {
     // The walk gives a file's later names with its first.
-    let (mut items, mut later) = (items(run, tree).peekable(), BTreeMap::<EntryPath, Arc<Item>>::new());
+    let (mut items, mut later) = (items.peekable(), BTreeMap::<EntryPath, Arc<Item>>::new());
     let mut next = move || {
-        let is_due = |item: &Item| later.first_key_value().is_none_or(|(link, _)| item.found.path < *link);
-        let Some(item) = items.next_if(is_due).map(Arc::new) else {
+        let is_due =
+            |item: &Arc<Item>| later.first_key_value().is_none_or(|(link, _)| item.found.path < *link);
+        let Some(item) = items.next_if(is_due) else {
             return Ok(later
                 .pop_first()
                 .map(|(path, item)| Named { link: Some(path), file: Newer::Found(item) }));

@@ -13,7 +13,6 @@ use super::scouting::{Ranks, SCAN, scout};
 use super::stretches::StretchWriter;
 use super::team::{Group, Summary, Team, no_encryption};
 use super::wire::{Message, Reader};
-use crate::format::header;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
 use crate::io::{Output, OwnFile, Sink};
 use crate::run::{Job, Run, Stage};
@@ -207,7 +206,8 @@ impl<'a> Leader<'a> {
         loader: &Loader,
     ) -> Result<Leader<'a>> {
         let mut out = StretchWriter::new(shared_file(sink)?.0.file());
-        out.write(&header(loader.coders.scheme.method()), 0).context("write", &sink.name)?;
+        let start = loader.coders.clone().with_top_mode(tree.top_mode()).archive_start();
+        out.write(&start, 0).context("write", &sink.name)?;
         // A trail is of this machine's devices and its user's settings, so it stays here.
         let tasks: Box<dyn Iterator<Item = Task>> = match tree.needs_trails() {
             true => Box::new(Tasks::new(items(run, tree), loader.coders.scheme)),
@@ -220,7 +220,7 @@ impl<'a> Leader<'a> {
             tasks,
             loads: vec![0; team.0.size()],
             orders: blank_orders(team.0.size()),
-            assembler: Assembler::new(),
+            assembler: Assembler::new(&start),
             out,
             name: &sink.name,
         })

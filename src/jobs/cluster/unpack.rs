@@ -12,7 +12,7 @@ use crate::io::sys::{Dir, TemporaryName};
 use crate::read::{Archive, Plan};
 use crate::run::{Job, Run};
 use crate::tree::{
-    Extractor, NOTHING_IS_WRITTEN, Rehearsal, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,
+    Extractor, NOTHING_IS_WRITTEN, Owners, Rehearsal, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,
 };
 use crate::util::{Context, Result};
 
@@ -40,6 +40,11 @@ fn unpack_as_rank(
     let archive = Archive::on(team.open_shared(archive)?)?;
     let picker = options.picking.picker(team.is_leader().then_some(run));
     let (source, plan) = (archive.source(), Plan::select(&archive, &picker)?);
+    if team.is_leader() {
+        let mut owners = Owners::default();
+        plan.records().for_each(|record| owners.see(&record));
+        owners.report(run, options, &source.name);
+    }
     if options.dry_run {
         team.broadcast(|_| {
             Rehearsal::new(run, directory, options)?
@@ -53,7 +58,8 @@ fn unpack_as_rank(
     let (mut leading, mut begun) = (None, Vec::new());
     let opening = team.broadcast(|message| {
         options.max_size.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
-        let mut extractor = Extractor::new(run, directory, options)?;
+        let mut extractor = Extractor::new(run, directory, archive.top_mode(), options)?;
+        extractor.limit_top(picker.stripped_mode());
         extractor.prepare_directories(records_of(&plan, &shares.directories))?;
         extractor.submit_all(source, records_of(&plan, &shares.directories))?;
         // Other ranks prove that they see this directory by finding this name in it.
@@ -83,7 +89,7 @@ fn unpack_as_rank(
     team.gather(&Message::default())?;
     let mut extractor = match leading {
         Some((extractor, _)) => extractor,
-        None => Extractor::new(run, directory, options)?,
+        None => Extractor::new(run, directory, None, options)?,
     };
     for blocked in reader.list(Reader::bytes)? {
         extractor.block(blocked);

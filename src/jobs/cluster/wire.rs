@@ -93,8 +93,9 @@ impl Message {
 
     /// One that skipped something is not sent.
     pub fn scan(&mut self, scan: &Scan) {
-        self.numbers([scan.skipped.len() as u64]);
-        if !scan.skipped.is_empty() {
+        let messages = scan.skipped.len() + scan.notes.len();
+        self.numbers([messages as u64]);
+        if messages > 0 {
             return;
         }
         self.items(&scan.items);
@@ -224,6 +225,7 @@ impl<'a> Reader<'a> {
             items: self.items()?,
             skipped: Vec::new(),
             unread: Vec::new(),
+            notes: Vec::new(),
             sightings: self.sightings()?,
             rest: self.list(Reader::span)?,
         };

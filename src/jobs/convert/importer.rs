@@ -5,7 +5,7 @@ use std::io::Read;
 use std::ops::Range;
 
 use super::names::{Admission, Names};
-use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, Settings};
 use crate::io::Sink;
 use crate::read::{Exclusion, Sightings};
 use crate::run::Run;
@@ -59,6 +59,7 @@ pub struct Importer<'a, 'o> {
     seen: Sightings,
     limit: SizeLimit,
     file_bytes: u64,
+    has_had_member: bool,
 }
 
 /// Writes to `out` an archive of the members that `feed` adds.
@@ -73,14 +74,16 @@ pub fn import<'o>(
     let mut importer = Importer {
         run,
         names: Names::new(out.pending().is_some() || is_dry_run),
-        writer: Writer::on(&mut *out, coders.clone(), &run.workers),
+        writer: Writer::on(&mut *out, coders, &run.workers),
         exclusion: options.exclusion(),
         seen: Sightings::default(),
         limit,
         file_bytes: 0,
+        has_had_member: false,
     };
     feed(&mut importer)?;
     let Importer { names, mut writer, exclusion, seen, .. } = importer;
+    let coders = writer.coders().clone();
     for warning in exclusion.map(|exclusion| exclusion.warnings(seen)).unwrap_or_default() {
         run.problems.warn(warning);
     }
@@ -102,7 +105,14 @@ pub fn import<'o>(
 impl Importer<'_, '_> {
     /// The member's stretches are the next bytes of `data`, which stay unread if it is left out.
     pub fn add(&mut self, member: Member, data: &mut impl Read) -> Result<()> {
-        let Member { path: Some(path), kind, metadata, map, warnings } = member else { return Ok(()) };
+        let Member { path, kind, metadata, map, warnings } = member;
+        let is_first = !std::mem::replace(&mut self.has_had_member, true);
+        let Some(path) = path else {
+            if kind == MemberKind::Stored(EntryKind::Directory) {
+                self.take_top(&metadata, is_first);
+            }
+            return Ok(());
+        };
         let is_directory = kind == MemberKind::Stored(EntryKind::Directory);
         if self
             .exclusion
@@ -133,6 +143,16 @@ impl Importer<'_, '_> {
         }
         self.run.progress.entry(&path);
         Ok(())
+    }
+
+    /// The mode of the top is recorded before any entry.
+    fn take_top(&mut self, metadata: &Metadata, is_first: bool) {
+        if is_first {
+            self.writer.set_top_mode(metadata.mode());
+        } else if Settings::private(Some(metadata.mode())).is_some() {
+            let what = "is private, but comes after other members, so its mode is not kept";
+            self.run.problems.warn(Error::new(ErrorKind::Unsupported, what).about("./"));
+        }
     }
 
     fn add_file(

@@ -12,7 +12,7 @@ use crate::read::{Archive, Picking, Plan, spool};
 use crate::run::{Job, Run};
 use crate::tree::{NOTHING_IS_WRITTEN, UnpackOptions};
 use crate::util::{ErrorKind, Report, Result};
-use crate::write::{PackOptions, Writer, coders_for_copy, copy_entries};
+use crate::write::{Manner, PackOptions, Writer, copy_entries};
 
 const REMAINS: &str = "the rest was converted";
 
@@ -63,6 +63,7 @@ impl Job<'_> {
                 }
             };
             converted.map_err(|error| error.about(&name))?;
+            out.holds_older_content = to == ArchiveFormat::Phz;
             run.commit(out)?;
             run.finish(name, REMAINS)
         })
@@ -81,6 +82,7 @@ impl Job<'_> {
             options.coders(run)?;
             let (name, mut out) = (tar.name.clone(), output.open_for(&tar)?);
             import(run, tar, ArchiveFormat::Tar, &ConvertOptions::new().packing(options.clone()), &mut out)?;
+            out.holds_older_content = true;
             run.commit(out)?;
             run.finish(name, REMAINS)
         })
@@ -173,7 +175,7 @@ impl Export<'_> {
         run.finish(&source.name, NOTHING_IS_WRITTEN)?;
         if self.to == ArchiveFormat::Phz {
             plan.sort_links_first();
-            let coders = coders_for_copy(run, source, &plan, &self.options.packing)?;
+            let coders = self.options.packing.coders_like(run, &Manner::of_archive(run.kernel, &archive)?)?;
             return copy_entries(run, source, &plan, Writer::on(out, coders, &run.workers));
         }
         plan.sort_by_path()?;

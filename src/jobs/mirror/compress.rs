@@ -202,7 +202,7 @@ impl Compressor {
         out: impl Write,
         workers: &Arc<Workers>,
     ) -> Result<bool> {
-        let mut writer = FrameWriter::new(out, self.loader.coders.scheme, workers);
+        let mut writer = FrameWriter::new(out, &self.loader.coders, workers);
         let mut keep_troubles = |packed: Packed| {
             file.troubles.extend(packed.troubles);
             cancel::check()

@@ -12,7 +12,7 @@ use crate::io::{Input, Output};
 use crate::read::{LinkedFiles, Plan, Sightings, batches, decode_in_order, spool};
 use crate::run::Job;
 use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
-use crate::write::{PackOptions, Writer, coders_for_copy, copy_entries};
+use crate::write::{Manner, PackOptions, Writer, copy_entries};
 
 impl Job<'_> {
     /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost
@@ -20,15 +20,15 @@ impl Job<'_> {
     ///
     /// Of an encrypted archive, that is what its sound chunks hold.
     ///
-    /// Each loss is a warning: see [`Report::incomplete`]. Unless `options` name a method, an archive
-    /// that used lz or zstd gets that again, at the usual level and block size.
+    /// Each loss is a warning: see [`Report::incomplete`]. The new archive keeps the method, level and
+    /// block size that `options` do not name.
     ///
     /// # Errors
     /// If no part of an archive is found, or the output exists or cannot be written.
     pub fn salvage(&self, input: Input<'_>, output: Output<'_>, options: &PackOptions) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
             // Bad options are refused before the output is opened or the input read.
-            options.coders(run)?;
+            options.check_for_rewriting()?;
             let mut out = output.open_for(&input)?;
             let remains = search::search(run, spool(run, input, Some(&out))?.forgiving())?;
             let lose = |path: &EntryPath, why: &str| {
@@ -57,7 +57,9 @@ impl Job<'_> {
                 run.problems.warn(warning);
             }
             remains.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));
-            let coders = coders_for_copy(run, &remains.source, &plan, options)?;
+            let manner = Manner::of_remains(run.kernel, &remains.source, &plan, remains.settings)?;
+            let coders = options.coders_like(run, &manner)?;
+            out.holds_older_content = true;
             copy_entries(run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
             run.commit(out)?;
             run.finish(&remains.source.name, "the rest was salvaged")

@@ -6,7 +6,7 @@
 
 use std::io;
 
-use crate::format::{Footer, HEADER_LEN, Page, PartHead, PartKind, RecordLog, check_header};
+use crate::format::{Footer, HEADER_LEN, Page, PartHead, PartKind, RecordLog, Settings, check_header};
 use crate::io::{ReadAt, Source};
 use crate::run::Run;
 use crate::util::{Buffer, Error, ErrorKind, Growing, Result, cancel};
@@ -17,6 +17,7 @@ const SECTOR_LEN: usize = 4096;
 pub struct Remains {
     /// The archive at its true offsets.
     pub source: Source,
+    pub settings: Settings,
     /// Those of every sound frame, then those of every sound leaf.
     pub records: RecordLog,
     /// Why entries may be gone without a trace.
@@ -118,7 +119,9 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
     });
 
     let source = shifted(&damaged, shift)?;
-    let mut records = RecordLog::default();
+    part.clear();
+    source.read(HEADER_LEN as u64..(HEADER_LEN + Settings::MAX_LEN) as u64, &mut part)?;
+    let (settings, mut records) = (Settings::read(&part), RecordLog::default());
     // Either all the frames or all the leaves name every entry.
     let (mut frames_end, mut frames_are_whole) = (HEADER_LEN as u64, false);
     let (mut indexed, mut index_is_whole) = (0, false);
@@ -153,5 +156,10 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
         let what = format_args!("entries stored at or after byte {frames_end} may be lost without a name, as the index is damaged too");
         Error::new(ErrorKind::Damaged, what).about(&damaged.name)
     });
-    Ok(Remains { source, records, unnamed_losses: unnamed_loss.into_iter().chain(second_archive).collect() })
+    Ok(Remains {
+        source,
+        settings,
+        records,
+        unnamed_losses: unnamed_loss.into_iter().chain(second_archive).collect(),
+    })
 }

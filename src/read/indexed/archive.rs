@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::index::{Index, Slot};
 use super::walk::Records;
+use crate::codec::Method;
 use crate::format::{Entry, EntryKind, EntryPath, Piece, Record, VERSION};
 use crate::io::{Input, Source};
 use crate::read::piece::PieceReader;
@@ -160,6 +161,22 @@ impl Archive {
     /// Later versions may add others.
     pub fn required_features(&self) -> impl Iterator<Item = &'static str> + use<> {
         self.index.features.lz.then_some("lz").into_iter()
+    }
+
+    /// The method and level that it was made with, if it records them. It does not if it has the defaults of
+    /// [`Method::Huffman`] or [`Method::Lz`] and no [`top_mode`](Self::top_mode), or if phz 1.0 or 1.1 made it.
+    pub fn method(&self) -> Option<Method> {
+        self.index.settings.method
+    }
+
+    /// The block size that it was made with, if it records its [`method`](Self::method) and that takes one.
+    pub fn block_size(&self) -> Option<usize> {
+        self.index.settings.block_size
+    }
+
+    /// The permission bits of the directory whose contents it holds, if not everyone could read that.
+    pub fn top_mode(&self) -> Option<u32> {
+        self.index.settings.top_mode
     }
 
     /// Whether it is read out of an age file.

@@ -6,14 +6,14 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use crate::format::{
-    Child, Cursor, EntryPath, Features, Footer, Leaf, PartHead, PartKind, Record, check_header,
-    compare_paths, limits,
+    Child, Cursor, EntryPath, Features, Footer, HEADER_LEN, Leaf, PartHead, PartKind, Record, Settings,
+    check_header, compare_paths, limits,
 };
 use crate::io::Source;
 use crate::read::cache::Cache;
 use crate::util::{Buffer, Error, ErrorKind, Fault, Result, lock, memory, require};
 
-/// Enough to recognise a tar file given by mistake.
+/// Enough for the settings, and to recognise a tar file given by mistake.
 const START_LEN: u64 = 512;
 /// Enough for the footer and the root, so that a remote archive gives both in one request.
 const TAIL_LEN: u64 = 24 << 10;
@@ -24,6 +24,7 @@ const LIKELY_LEAF_LEN: usize = 9 << 10;
 pub struct Index {
     pub source: Source,
     pub features: Features,
+    pub settings: Settings,
     pub footer: Footer,
     tail: Buffer,
     /// By their offsets.
@@ -122,6 +123,7 @@ impl Index {
         let mut tail = Buffer::default();
         source.read(0..START_LEN, &mut tail)?;
         let features = check_header(&tail).map_err(|error| error.about(&source.name))?;
+        let settings = Settings::read(&tail[HEADER_LEN..]);
         tail.clear();
         let last = |len: u64| source.len.saturating_sub(len)..source.len;
         match source.read(last(TAIL_LEN), &mut tail) {
@@ -141,6 +143,7 @@ impl Index {
         };
         Ok(Index {
             features,
+            settings,
             footer: footer.ok_or_else(missing)?,
             source,
             tail,

@@ -9,7 +9,7 @@ use super::archive::Archive;
 use crate::codec::{Kernel, Segment};
 use crate::format::{HEADER_LEN, PartHead, PartKind, Piece, Record, SegmentRef};
 use crate::io::Source;
-use crate::util::{Buffer, Growing, Pool, Result, cancel};
+use crate::util::{Buffer, ErrorKind, Growing, Pool, Result, cancel};
 
 /// Where the data is not in the order of its paths, reading a frame for each file would cost more than
 /// decoding.
@@ -83,8 +83,8 @@ impl SegmentCopier {
             }
             self.held = None;
             self.data.clear();
-            self.source.read(frame.data.clone(), &mut self.data)?;
-            if crc32fast::hash(&self.data) != frame.crc {
+            let is_read = read_if_sound(&self.source, frame.data.clone(), &mut self.data)?;
+            if !is_read || crc32fast::hash(&self.data) != frame.crc {
                 return Ok(None);
             }
             self.held = Some(nth);
@@ -97,12 +97,20 @@ impl SegmentCopier {
     }
 }
 
+/// `false` if a chunk of an age file is damaged there. It may hold nothing that is to be kept.
+fn read_if_sound(source: &Source, range: Range<u64>, out: &mut Buffer) -> Result<bool> {
+    match source.read(range, out) {
+        Err(error) if error.kind() == ErrorKind::Damaged => Ok(false),
+        read => read.map(|()| true),
+    }
+}
+
 fn frames_of(archive: &Archive) -> Result<Vec<Frame>> {
     let (mut frames, mut offset, mut bytes) = (Vec::new(), HEADER_LEN as u64, Buffer::default());
     loop {
         cancel::check()?;
         bytes.clear();
-        archive.source().read(offset..offset + PartHead::LEN as u64, &mut bytes)?;
+        read_if_sound(archive.source(), offset..offset + PartHead::LEN as u64, &mut bytes)?;
         let head = PartHead::read_at(&bytes, offset).ok();
         let Some(head) = head.filter(|head| head.data().end <= archive.index.footer.index_offset) else {
             return Ok(frames);

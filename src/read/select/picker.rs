@@ -48,6 +48,7 @@ impl Picking {
             reported: RefCell::default(),
             has_taken_a_file: Cell::default(),
             has_stripped_a_file: Cell::default(),
+            stripped_mode: Cell::new(0o777),
             run,
         }
     }
@@ -65,6 +66,7 @@ pub struct Picker<'a> {
     reported: RefCell<HashSet<EntryPath>>,
     has_taken_a_file: Cell<bool>,
     has_stripped_a_file: Cell<bool>,
+    stripped_mode: Cell<u32>,
     run: Option<&'a Run<'a>>,
 }
 
@@ -94,7 +96,10 @@ impl Picker<'_> {
                 self.has_taken_a_file.set(self.has_taken_a_file.get() || !record.is_directory());
                 return Ok(true);
             }
-            (Fate::Nameless, Some(run)) if record.head.is_some() && !record.is_directory() => {
+            (Fate::Nameless, _) if let Some((EntryKind::Directory, metadata)) = &record.head => {
+                self.stripped_mode.update(|mode| mode & metadata.mode());
+            }
+            (Fate::Nameless, Some(run)) if record.head.is_some() => {
                 let what = "has no components left once those are stripped; left out";
                 let warning = Error::new(ErrorKind::NotFound, what).about(&record.path);
                 if self.selection.tops().is_some_and(|named| named.binary_search(&record.path).is_ok()) {
@@ -111,6 +116,12 @@ impl Picker<'_> {
             _ => {}
         }
         Ok(false)
+    }
+
+    /// The permission bits that all the directories have whose names were cut off so far. The destination
+    /// takes their place.
+    pub fn stripped_mode(&self) -> u32 {
+        self.stripped_mode.get()
     }
 
     /// Whether the file that a hard link names is taken too.

@@ -170,6 +170,12 @@ impl Selection {
         matches!(self.0, Choice::All)
     }
 
+    /// Whether it is everything, or has a pattern of nothing but wildcards, as `"$UNSET/"` and `"$UNSET/*"` give.
+    pub(crate) fn spells_no_name(&self) -> bool {
+        self.is_all()
+            || self.patterns().iter().any(|pattern| pattern.iter().all(|byte| b"*?./".contains(byte)))
+    }
+
     /// The subtrees that hold all that is chosen, in order, if that is known without looking.
     pub(crate) fn tops(&self) -> Option<&[EntryPath]> {
         match &self.0 {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io::Read;
 
 use super::scan::{Scanned, Scanner};
-use crate::format::{EntryKind, EntryPath, Piece, Record};
+use crate::format::{EntryKind, EntryPath, Piece, Record, Settings};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::read::links::Carriers;
@@ -22,7 +22,8 @@ pub fn ends_early() -> Error {
 pub struct StreamFeed<'a> {
     run: &'a Run<'a>,
     scanner: Scanner<Box<dyn Read + 'a>>,
-    picker: Picker<'a>,
+    pub settings: Settings,
+    pub picker: Picker<'a>,
     /// For the files that are not chosen themselves, but that a chosen link names.
     carriers: Carriers,
     /// Those of them that have come.
@@ -34,9 +35,11 @@ pub struct StreamFeed<'a> {
 
 impl<'a> StreamFeed<'a> {
     pub fn new(run: &'a Run<'a>, input: Input<'a>, picking: &'a Picking) -> Result<StreamFeed<'a>> {
+        let mut scanner = Scanner::of_input(input)?;
         Ok(StreamFeed {
             run,
-            scanner: Scanner::of_input(input)?,
+            settings: scanner.settings()?,
+            scanner,
             picker: picking.picker(Some(run)),
             carriers: Carriers::default(),
             arrived: HashSet::new(),

@@ -3,7 +3,9 @@
 use std::io::Read;
 
 use super::tape::Tape;
-use crate::format::{Features, HEADER_LEN, PartHead, PartKind, Place, Record, TableReader, check_header};
+use crate::format::{
+    Features, HEADER_LEN, PartHead, PartKind, Place, Record, Settings, TableReader, check_header,
+};
 use crate::read::piece::Data;
 use crate::util::{Error, ErrorKind, Name, Result, cancel};
 
@@ -59,6 +61,12 @@ impl<R: Read> Parts<R> {
 
     pub fn name(&self) -> &Name {
         self.tape.name()
+    }
+
+    /// Call before the first part is taken.
+    pub fn settings(&mut self) -> Result<Settings> {
+        let len = Settings::len_after(self.tape.peek(PartHead::LEN)?);
+        Ok(Settings::read(self.tape.peek(len)?))
     }
 
     fn cut_short(&mut self) -> Error {

@@ -6,7 +6,7 @@ use std::io::Read;
 use super::auditor::{Auditor, Parsed};
 use super::parts::{Cut, Parts};
 use super::tape::Tape;
-use crate::format::{PartKind, Record};
+use crate::format::{PartKind, Record, Settings};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::run::Damage;
@@ -43,6 +43,11 @@ impl<R: Read> Scanner<R> {
 
     pub fn name(&self) -> &Name {
         self.parts.name()
+    }
+
+    /// Call before the scan begins.
+    pub fn settings(&mut self) -> Result<Settings> {
+        self.parts.settings()
     }
 
     fn step(&mut self, cut: Cut) -> Result<()> {

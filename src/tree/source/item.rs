@@ -23,8 +23,12 @@ pub struct Item {
 }
 
 impl Item {
-    /// An error says why it is skipped.
-    pub(super) fn new(navigator: &mut Navigator, found: Found, stat: Stat) -> Result<Item> {
+    /// `None` for a socket, which no archive holds. An error says why it is skipped.
+    pub(super) fn kind_of(
+        navigator: &mut Navigator,
+        found: &Found,
+        stat: &Stat,
+    ) -> Result<Option<EntryKind>> {
         let kind = match stat.kind {
             NodeKind::File => EntryKind::File,
             NodeKind::Directory => EntryKind::Directory,
@@ -37,19 +41,21 @@ impl Item {
             NodeKind::Fifo => EntryKind::Fifo,
             NodeKind::CharDevice(major, minor) => EntryKind::CharDevice(major, minor),
             NodeKind::BlockDevice(major, minor) => EntryKind::BlockDevice(major, minor),
-            NodeKind::Socket => {
-                return Err(Error::new(ErrorKind::Unsupported, "is a socket; skipped").about(&found));
-            }
+            NodeKind::Socket => return Ok(None),
         };
         kind.check()
-            .map_err(|fault| Error::new(ErrorKind::LimitExceeded, fault).so("skipped").about(&found))?;
+            .map_err(|fault| Error::new(ErrorKind::LimitExceeded, fault).so("skipped").about(found))?;
+        Ok(Some(kind))
+    }
+
+    pub(super) fn new(navigator: &mut Navigator, found: Found, kind: EntryKind, stat: Stat) -> Item {
         let size = if kind == EntryKind::File { stat.size } else { 0 };
         // A file may also be thin because its file system compresses.
         let has_holes = size > 0
             && stat.is_thin
             && navigator.open(&found).is_ok_and(|file| file.next_data(0..size) != (0..size));
         let has_other_names = stat.names > 1 && kind != EntryKind::Directory;
-        Ok(Item {
+        Item {
             found,
             kind,
             metadata: stat.metadata,
@@ -59,7 +65,7 @@ impl Item {
             has_holes,
             has_other_names,
             links: Vec::new(),
-        })
+        }
     }
 
     /// Whether it takes more than one piece.

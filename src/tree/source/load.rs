@@ -10,7 +10,7 @@ use super::tasks::{LongInput, Task};
 use crate::format::{EntryKind, Metadata, Piece, Record};
 use crate::io::sys::{self, NodeKind, Stat};
 use crate::util::{Buffer, Error, ErrorKind, Pool, memory};
-use crate::write::{Coders, FrameBuilder, Packed, Trouble};
+use crate::write::{Coders, FrameBuilder, Packed, Trouble, Unread};
 
 /// A file that is larger than it says, as in `/proc`, is held whole in memory, up to this.
 const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
@@ -72,17 +72,18 @@ impl Load<'_> {
         self.troubles.push(Trouble::new(&item.found.path, warning.about(&item.found)));
     }
 
-    fn lose(&mut self, item: &Item, warning: Error) {
-        self.troubles
-            .push(Trouble { is_unread: true, ..Trouble::new(&item.found.path, warning.about(&item.found)) });
+    fn lose(&mut self, item: &Item, warning: Error, unread: Unread) {
+        self.troubles.push(Trouble { unread, ..Trouble::new(&item.found.path, warning.about(&item.found)) });
     }
 
     fn skip(&mut self, item: &Item, error: io::Error) {
+        let unread = if error.kind() == io::ErrorKind::NotFound { Unread::Vanished } else { Unread::All };
         let warning = Error::io("read", error).so("skipped");
-        self.lose(item, warning.clone());
+        self.lose(item, warning.clone(), unread);
+        // Its other names may still be there.
         for link in &item.links {
             self.troubles
-                .push(Trouble { is_unread: true, ..Trouble::new(link, warning.clone().about(link)) });
+                .push(Trouble { unread: Unread::All, ..Trouble::new(link, warning.clone().about(link)) });
         }
     }
 
@@ -188,7 +189,7 @@ impl Load<'_> {
                 Ok(read) => read,
                 Err(error) if piece.position == 0 => return self.skip(item, error),
                 Err(error) => {
-                    self.lose(item, cut_short(Error::io("read", error), piece.position));
+                    self.lose(item, cut_short(Error::io("read", error), piece.position), Unread::End);
                     return self.builder.add(
                         Record::continuation(
                             item.found.path.clone(),

@@ -11,14 +11,17 @@
 //! side gives the progress bar its total.
 //!
 //! Some options need the `trail` down to a directory, such as what `git` ignores there. A list with `nested`
-//! paths is held against the items, and a `rehearsal` stops at them.
+//! paths is held against the items, and a `rehearsal` stops at them. `packing` joins all the steps, and
+//! `removal` deletes what has been packed.
 
 mod git;
 mod item;
 mod items;
 mod load;
 mod nested;
+mod packing;
 mod rehearsal;
+mod removal;
 mod root;
 mod scan;
 mod sources;
@@ -34,8 +37,7 @@ pub use items::{items, items_found_by};
 pub use load::Loader;
 pub use root::{Found, Navigator, Root};
 pub use scan::{Directory, Scan, Span};
-pub use sources::Sources;
-pub use survey::Survey;
+pub use sources::{Place, Sources};
 pub use tally::Tally;
 pub use tasks::{LongInput, Task, Tasks};
 pub use trail::Trail;

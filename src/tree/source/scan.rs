@@ -1,5 +1,6 @@
 //! Listing and examining a few hundred names in order. This is the parallel part of the walk.
 
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -65,6 +66,8 @@ pub struct Scan {
     pub skipped: Vec<Error>,
     /// Their paths, and those of directories that could not be listed. Empty for the top.
     pub unread: Vec<Vec<u8>>,
+    /// About names that hold nothing to pack.
+    pub notes: Vec<Error>,
     pub sightings: Sightings,
     /// What it did not get to, in order.
     pub rest: Vec<Span>,
@@ -118,6 +121,7 @@ impl Scanning<'_> {
             let Some(Span { directory, names }) = self.stack.last_mut() else { break };
             if let (directory, Some(nth)) = (directory.clone(), names.next())
                 && let Err(skipped) = self.step(directory.as_deref(), nth)
+                && !directory.as_deref().is_some_and(|directory| self.has_vanished(directory, nth, &skipped))
             {
                 self.scan.skipped.push(skipped);
                 self.scan.unread.push(self.path_of(directory.as_deref(), nth));
@@ -127,6 +131,16 @@ impl Scanning<'_> {
         self.scan.skipped.extend(self.scan.claim_memory().err());
         let rest = self.stack.into_iter().rev().filter(|span| !span.names.is_empty()).collect();
         Scan { rest, ..self.scan }
+    }
+
+    /// Whether a listed name was skipped only because it has gone since, and that is allowed.
+    fn has_vanished(&mut self, directory: &Directory, nth: usize, skipped: &Error) -> bool {
+        if !self.tree.allows_vanishing || skipped.io_kind() != Some(io::ErrorKind::NotFound) {
+            return false;
+        }
+        // A link that leads nowhere fails in the same way, but is still there.
+        let path = self.path_of(Some(directory), nth);
+        !self.navigator.stat(&directory.root, &path).is_ok_and(|stat| stat.kind == NodeKind::Symlink)
     }
 
     fn path_of(&self, directory: Option<&Directory>, nth: usize) -> Vec<u8> {
@@ -187,7 +201,12 @@ impl Scanning<'_> {
         if self.tree.leaves_out(stat.id, found.path.name()) {
             return Ok(());
         }
-        let item = Item::new(self.navigator, found, stat)?;
+        let Some(kind) = Item::kind_of(self.navigator, &found, &stat)? else {
+            let note = Error::new(ErrorKind::Unsupported, "is a socket, which holds no data; left out");
+            self.scan.notes.push(note.about(&found));
+            return Ok(());
+        };
+        let item = Item::new(self.navigator, found, kind, stat);
         let mut entered = Ok(());
         if item.kind == EntryKind::Directory
             && origin != Origin::Ancestor
@@ -208,10 +227,13 @@ impl Scanning<'_> {
         origin: Origin,
         trail: &Trail,
     ) -> Result<Option<(Found, Stat)>> {
-        let (target, stat) = match stat.kind {
+        let link_changed = stat.changed;
+        let (target, mut stat) = match stat.kind {
             NodeKind::Symlink => found.followed().map_err(|error| found.skipped("follow the link", error))?,
             _ => (found.clone(), stat),
         };
+        // A link that was pointed elsewhere has changed what the name stands for.
+        stat.changed = stat.changed.max(link_changed);
         let ignores = trail.ignores.as_ref().filter(|_| matches!(origin, Origin::Listing { .. }));
         let is_ignored = || ignores.is_some_and(|ignores| ignores.leaves_out(found.path.name(), true));
         if stat.kind == NodeKind::Directory && (self.excludes(&target, true) || is_ignored()) {

@@ -24,6 +24,15 @@ enum Kind {
     Contents(PathBuf),
     Named(Vec<PathBuf>),
     Listed(PathBuf, Vec<PathBuf>),
+    Relative(PathBuf, Vec<PathBuf>),
+}
+
+/// Something that the user named, and where it is stored.
+#[derive(Clone, Debug)]
+pub struct Place {
+    pub on_disk: PathBuf,
+    /// `None` if its contents are at the top of the archive.
+    pub stored: Option<EntryPath>,
 }
 
 /// Where a walk begins.
@@ -64,6 +73,50 @@ impl Sources {
         ))
     }
 
+    /// Like [`listed`](Self::listed), for some parts of the tree at `base`. Each must be there, and
+    /// [`Job::update`](crate::Job::update) and [`Job::diff`](crate::Job::diff) pass over the rest of the archive.
+    pub fn relative(base: impl AsRef<Path>, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
+        Sources(Kind::Relative(
+            base.as_ref().to_owned(),
+            paths.into_iter().map(|path| path.as_ref().to_owned()).collect(),
+        ))
+    }
+
+    /// What the user named. Of a list, that is only the directory that it is relative to.
+    pub(crate) fn places(&self) -> Result<Vec<Place>> {
+        match &self.0 {
+            Kind::Contents(top) | Kind::Listed(top, _) => {
+                Ok(vec![Place { on_disk: top.clone(), stored: None }])
+            }
+            Kind::Named(paths) => {
+                let place =
+                    |path: &PathBuf| Ok(Place { on_disk: path.clone(), stored: Some(last_name(path)?) });
+                paths.iter().map(place).collect()
+            }
+            Kind::Relative(base, paths) => {
+                let resolved = sys::resolve(base).context("read", base)?;
+                let place = |path: &PathBuf| {
+                    let stored = sys::bytes_of(path.strip_prefix(&resolved).unwrap_or(path));
+                    let on_disk = if base == Path::new(".") { path.clone() } else { base.join(path) };
+                    Ok(Place { on_disk, stored: EntryPath::new_or_root(stored)? })
+                };
+                paths.iter().map(place).collect()
+            }
+        }
+    }
+
+    /// The directory that the top of the archive stands for, if there is one.
+    pub(super) fn top(&self) -> Option<&Path> {
+        match &self.0 {
+            Kind::Contents(top) => Some(top),
+            Kind::Named(_) => None,
+            Kind::Listed(base, paths) | Kind::Relative(base, paths) => {
+                let resolved = sys::resolve(base).ok()?;
+                paths.iter().any(|path| path.is_relative() || path.starts_with(&resolved)).then_some(base)
+            }
+        }
+    }
+
     /// Fails if what the user named is not there. The paths in a list may be missing.
     pub(crate) fn check_visible(&self) -> Result<()> {
         match &self.0 {
@@ -72,8 +125,17 @@ impl Sources {
         }
     }
 
-    pub(super) fn is_list(&self) -> bool {
+    pub(crate) fn is_list(&self) -> bool {
         matches!(self.0, Kind::Listed(..))
+    }
+
+    pub(crate) fn is_named(&self) -> bool {
+        matches!(self.0, Kind::Named(_))
+    }
+
+    /// Whether they are only some parts of what the archive holds.
+    pub(crate) fn are_parts(&self) -> bool {
+        matches!(self.0, Kind::Relative(..))
     }
 
     /// What the user may not expect: that there is nothing to pack, or that a source brings no data.
@@ -86,6 +148,9 @@ impl Sources {
             Kind::Listed(_, paths) if paths.is_empty() => {
                 vec![Error::new(ErrorKind::NotFound, "the list of paths to pack is empty")]
             }
+            Kind::Relative(base, paths) => {
+                paths.iter().filter_map(|path| brings_no_data(&base.join(path), walking)).collect()
+            }
             Kind::Listed(..) | Kind::Contents(_) => Vec::new(),
         }
     }
@@ -95,6 +160,12 @@ impl Sources {
             Kind::Contents(directory) => contents(directory)?,
             Kind::Named(paths) => named(paths)?,
             Kind::Listed(base, paths) => return listed(base, paths, walking),
+            Kind::Relative(base, paths) => {
+                for place in self.places()? {
+                    Stat::of_name(&place.on_disk).context("read", &place.on_disk)?;
+                }
+                return listed(base, paths, walking);
+            }
         };
         Ok(Starts { all, nested: Nested::default() })
     }
@@ -152,28 +223,32 @@ fn locate(on_disk: &Path, path: EntryPath, is_directory: bool) -> Found {
     Found { root, path }
 }
 
+/// The name under which a source is stored.
+fn last_name(on_disk: &Path) -> Result<EntryPath> {
+    let resolved = if on_disk.file_name().is_some() {
+        on_disk.to_owned()
+    } else {
+        sys::resolve(on_disk).context("read", on_disk)?
+    };
+    let nameless = || {
+        Error::new(ErrorKind::InvalidInput, "has no name to store it under")
+            .about(on_disk)
+            .with_hint("pack it alone, without --keep-root")
+    };
+    EntryPath::join(b"", sys::split_path(&resolved).ok_or_else(nameless)?.1)
+}
+
 fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
     let mut found = Vec::new();
     for on_disk in paths {
         let stat = Stat::of_name(on_disk).context("read", on_disk)?;
-        let resolved = if on_disk.file_name().is_some() {
-            on_disk.clone()
-        } else {
-            sys::resolve(on_disk).context("read", on_disk)?
-        };
-        let nameless = || {
-            Error::new(ErrorKind::InvalidInput, "has no name to store it under")
-                .about(on_disk)
-                .with_hint("pack it alone, without --keep-root")
-        };
-        let path = EntryPath::join(b"", sys::split_path(&resolved).ok_or_else(nameless)?.1)?;
-        found.push((locate(on_disk, path, stat.kind == NodeKind::Directory), on_disk));
+        found.push((locate(on_disk, last_name(on_disk)?, stat.kind == NodeKind::Directory), on_disk));
     }
     found.sort_by(|a, b| a.0.path.cmp(&b.0.path));
     if let Some([(first, a), (_, b)]) = found.windows(2).find(|pair| pair[0].0.path == pair[1].0.path) {
         let what = format_args!("{} and {} would both be stored as {}", shown(a), shown(b), first.path);
         return Err(Error::new(ErrorKind::InvalidInput, what)
-            .with_hint("pack a directory that holds both, or use --files-from to keep their paths"));
+            .with_hint("pack a directory that holds both, or use --relative to keep their paths"));
     }
     Ok(found.into_iter().map(|(found, _)| Start::Whole(found)).collect())
 }

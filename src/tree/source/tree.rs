@@ -5,11 +5,11 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use super::git::{self, Ignores};
 use super::nested::Nested;
-use super::root::Navigator;
+use super::root::{Navigator, Root};
 use super::sources::{Sources, Start, Starts};
 use crate::format::{EntryPath, parent_of};
 use crate::io::OwnFile;
-use crate::io::sys::NodeId;
+use crate::io::sys::{NodeId, Stat};
 use crate::read::Exclusion;
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Pool, Result, lock};
@@ -19,6 +19,12 @@ use crate::write::{PackOptions, Walking};
 #[derive(Clone, Debug)]
 pub struct Tree {
     pub(super) starts: Arc<Vec<Start>>,
+    /// The directory that the top of the archive stands for, if there is one.
+    pub top: Option<Arc<Stat>>,
+    /// Whether the starts are only some parts of what an archive holds.
+    has_only_parts: bool,
+    /// Whether a name that goes between being listed and being read is passed over, and is not a warning.
+    pub(super) allows_vanishing: bool,
     pub(super) exclusion: Option<Arc<Exclusion>>,
     pub(super) walking: Walking,
     /// For each start, what git ignores inside it. Empty unless that is to be left out.
@@ -34,6 +40,13 @@ pub struct Tree {
     unread: Arc<Mutex<HashSet<Vec<u8>>>>,
     /// Scanning and loading share them, which bounds the descriptors that they hold.
     pub navigators: Pool<Navigator>,
+}
+
+/// A start that brings all that lies under it.
+pub struct Source<'a> {
+    pub root: &'a Arc<Root>,
+    /// In the archive. It is empty for the contents of a directory.
+    pub path: &'a [u8],
 }
 
 impl Tree {
@@ -52,6 +65,8 @@ impl Tree {
         };
         Ok(Tree {
             starts: starts.into(),
+            top: sources.top().and_then(|top| Stat::of(top).ok()).map(Arc::new),
+            has_only_parts: sources.are_parts(),
             ignores: ignores.into(),
             nested: nested.into(),
             ..Tree::without_starts(options)
@@ -62,6 +77,9 @@ impl Tree {
     pub fn without_starts(options: &PackOptions) -> Tree {
         Tree {
             starts: Arc::default(),
+            top: None,
+            has_only_parts: false,
+            allows_vanishing: false,
             exclusion: options.exclusion().map(Arc::new),
             walking: options.walking,
             ignores: Arc::default(),
@@ -74,6 +92,10 @@ impl Tree {
         }
     }
 
+    pub fn top_mode(&self) -> Option<u32> {
+        self.top.as_ref().map(|top| top.metadata.mode())
+    }
+
     /// Whether a directory can be scanned only with the [`Trail`](super::Trail) that led to it.
     pub fn needs_trails(&self) -> bool {
         self.walking.gitignore || self.walking.one_file_system || self.walking.dereference
@@ -82,6 +104,11 @@ impl Tree {
     /// Takes each name of a hard-linked file as a file of its own.
     pub fn without_hard_links(self) -> Tree {
         Tree { joins_hard_links: false, ..self }
+    }
+
+    /// Takes a name that goes while the walk is under way as one that was not there.
+    pub fn allowing_vanishing(self) -> Tree {
+        Tree { allows_vanishing: true, ..self }
     }
 
     /// Fails if one of them is a source that the user named, unless it looks like the archive that
@@ -105,6 +132,26 @@ impl Tree {
 
     pub(super) fn note_unread(&self, paths: Vec<Vec<u8>>) {
         lock(&self.unread).extend(paths);
+    }
+
+    /// The source that `path` is or lies under.
+    pub fn source_of(&self, path: &EntryPath) -> Option<Source<'_>> {
+        let passed = self.starts.partition_point(|start| match start {
+            Start::Contents(_) => true,
+            Start::Whole(found) | Start::Ancestor(found) => found.path <= *path,
+        });
+        match self.starts[..passed].last()? {
+            Start::Contents(root) => Some(Source { root, path: b"" }),
+            Start::Whole(found) if path.is_within(found.path.as_bytes()) => {
+                Some(Source { root: &found.root, path: found.path.as_bytes() })
+            }
+            Start::Whole(_) | Start::Ancestor(_) => None,
+        }
+    }
+
+    /// Whether an entry that the walk has passed without giving it counts as gone from the tree.
+    pub fn lacks(&self, path: &EntryPath) -> bool {
+        (!self.has_only_parts || self.source_of(path).is_some()) && !self.could_not_read(path)
     }
 
     /// Whether something may be at `path` that the walk, which has passed that place, did not give.

@@ -58,7 +58,7 @@ pub struct Destination {
 impl Destination {
     pub fn open(path: &Path, options: &UnpackOptions) -> Result<Destination> {
         Ok(Destination::on(
-            Dir::create(path).map_err(|error| Destination::unusable(path, error))?,
+            Dir::open(path).map_err(|error| Destination::unusable(path, error))?,
             path,
             options,
         ))

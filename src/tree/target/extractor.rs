@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering;
 use super::destination::{Destination, Outcome};
 use super::directories::Directories;
 use super::options::UnpackOptions;
+use super::top::Top;
 use super::worker::{Event, LongOutput, Mishap, Step, Worker};
 use crate::format::{EntryKind, EntryPath, Metadata, Record};
 use crate::io::Source;
@@ -61,6 +62,7 @@ pub struct Extractor<'a> {
     options: &'a UnpackOptions,
     stage: Stage<Result<Worked>>,
     destination: Arc<Destination>,
+    top: Top,
     directories: Directories,
     workers: Pool<Worker>,
     /// The long file whose next piece is due.
@@ -74,7 +76,14 @@ pub struct Extractor<'a> {
 }
 
 impl<'a> Extractor<'a> {
-    pub fn new(run: &'a Run<'a>, directory: &Path, options: &'a UnpackOptions) -> Result<Extractor<'a>> {
+    /// If `directory` is missing, it is made no more open than `top_mode`.
+    pub fn new(
+        run: &'a Run<'a>,
+        directory: &Path,
+        top_mode: Option<u32>,
+        options: &'a UnpackOptions,
+    ) -> Result<Extractor<'a>> {
+        let top = Top::make(directory, top_mode)?;
         let destination = Arc::new(Destination::open(directory, options)?);
         Ok(Extractor {
             run,
@@ -83,7 +92,7 @@ impl<'a> Extractor<'a> {
             workers: Worker::pool(destination.clone(), run.kernel),
             destination,
             directories: Directories::new(options.picking.selection.is_all()),
-
+            top,
             open: None,
             ending: VecDeque::new(),
             links: Vec::new(),
@@ -95,6 +104,13 @@ impl<'a> Extractor<'a> {
     /// For a job that makes files of its own beside the extractor's, and [reports](Self::report) them.
     pub fn destination(&self) -> &Arc<Destination> {
         &self.destination
+    }
+
+    /// If the job has made the destination, that loses the permissions that `mode` lacks.
+    pub fn limit_top(&mut self, mode: u32) {
+        if let Some(refusal) = self.top.limit(self.destination.root(), mode) {
+            self.run.problems.warn(refusal.about("the destination"));
+        }
     }
 
     /// Makes the new ones among an archive's directories in parallel, ahead of their turn. They must be in
@@ -151,6 +167,9 @@ impl<'a> Extractor<'a> {
     /// Makes an entry's directories. Returns whether the entry is one for a worker to make.
     pub fn admit(&mut self, record: &Record) -> Result<bool> {
         let Some((kind, metadata)) = &record.head else { return Ok(true) };
+        if let Some(mode) = self.top.mode_implied_by(record) {
+            self.limit_top(mode);
+        }
         let parents = self.directories.make_parents(&self.destination, &record.path);
         self.pass_on_warnings();
         if self.survive(&record.path, parents)? != Some(true) {

@@ -1,0 +1,138 @@
+//! The start of an archive: its header, and the extension that records how it was made.
+
+use super::part::{HEADER_LEN, PartHead, PartKind, header};
+use crate::codec::{Method, Scheme};
+use crate::util::{ErrorKind, varint};
+
+/// What the extension's table starts with.
+const NAME: &[u8] = b"settings";
+const MAX_TABLE_LEN: usize = 256;
+
+const METHOD: u64 = 1;
+const LEVEL: u64 = 2;
+const BLOCK_SIZE: u64 = 3;
+const TOP_MODE: u64 = 4;
+
+/// The bits with which the group and others can list and enter a directory.
+const READABLE_BY_ALL: u32 = 0o055;
+
+/// What an archive says about its making. It is advice: no entry's bytes depend on it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Settings {
+    /// With its level.
+    pub method: Option<Method>,
+    /// Only for a method that takes one.
+    pub block_size: Option<usize>,
+    /// The permission bits of the directory whose contents were packed, if not everyone could read it.
+    pub top_mode: Option<u32>,
+}
+
+/// The header and, unless all is as by default, the settings. `top_mode` may be any directory's mode.
+pub fn archive_start(scheme: Scheme, top_mode: Option<u32>) -> Vec<u8> {
+    let (method, top_mode) = (scheme.method(), Settings::private(top_mode));
+    let mut start = header(method).to_vec();
+    let is_default = [Method::Huffman, Method::Lz(1)].map(Scheme::usual).contains(&scheme);
+    if is_default && top_mode.is_none() {
+        return start;
+    }
+    let (number, level) = match method {
+        Method::Store => (0, None),
+        Method::Rle => (1, None),
+        Method::Huffman => (2, None),
+        Method::Zstd(level) => (3, Some(level)),
+        Method::Lz(level) => (4, Some(level)),
+    };
+    let fields = [
+        (METHOD, Some(number)),
+        (LEVEL, level.map(u64::from)),
+        (BLOCK_SIZE, method.shares_segments().then_some(scheme.segment_len() as u64)),
+        (TOP_MODE, top_mode.map(u64::from)),
+    ];
+    let mut table = Vec::new();
+    varint::put_bytes(&mut table, NAME);
+    for (field, value) in fields {
+        if let Some(value) = value {
+            varint::put(&mut table, field);
+            varint::put(&mut table, value);
+        }
+    }
+    start.extend(PartHead::encode(PartKind::Extension, HEADER_LEN as u64, &table, (0, 0)));
+    start
+}
+
+impl Settings {
+    /// The most that their part takes.
+    pub const MAX_LEN: usize = PartHead::LEN + MAX_TABLE_LEN;
+
+    /// What is recorded for a top directory of this mode.
+    pub fn private(top_mode: Option<u32>) -> Option<u32> {
+        top_mode.map(|mode| mode & 0o777).filter(|mode| mode & READABLE_BY_ALL != READABLE_BY_ALL)
+    }
+
+    /// How many bytes [`read`](Self::read) needs, given the head that follows the header.
+    pub fn len_after(head: &[u8]) -> usize {
+        Settings::head(head).map_or(0, |head| PartHead::LEN + head.table_len)
+    }
+
+    fn head(part: &[u8]) -> Option<PartHead> {
+        let head = PartHead::read_at(part, HEADER_LEN as u64).ok()?;
+        (head.kind == PartKind::Extension && head.table_len <= MAX_TABLE_LEN).then_some(head)
+    }
+
+    /// From the bytes that follow the header. What is missing, damaged or not understood is `None`.
+    pub fn read(part: &[u8]) -> Settings {
+        Settings::head(part).and_then(|head| Settings::of_table(head.table(part).ok()?)).unwrap_or_default()
+    }
+
+    fn of_table(mut table: &[u8]) -> Option<Settings> {
+        if varint::take_bytes(&mut table).ok()? != NAME {
+            return None;
+        }
+        let (mut number, mut level, mut settings) = (None, None, Settings::default());
+        while !table.is_empty() {
+            let (field, value) = (varint::take(&mut table).ok()?, varint::take(&mut table).ok()?);
+            match field {
+                METHOD => number = Some(value),
+                LEVEL => level = u8::try_from(value).ok(),
+                BLOCK_SIZE => settings.block_size = usize::try_from(value).ok(),
+                TOP_MODE => settings.top_mode = Some((value & 0o777) as u32),
+                _ => {}
+            }
+        }
+        let method = match number {
+            Some(0) => Some(Method::Store),
+            Some(1) => Some(Method::Rle),
+            Some(2) => Some(Method::Huffman),
+            Some(3) => level.map(Method::Zstd),
+            Some(4) => level.map(Method::Lz),
+            _ => None,
+        };
+        // A later version may have levels and block sizes that this one cannot write.
+        settings.method = method.filter(|&method| {
+            !Scheme::new(method, settings.block_size)
+                .is_err_and(|error| error.kind() == ErrorKind::InvalidInput)
+        });
+        settings.block_size = settings.method.and(settings.block_size);
+        Some(settings)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(fields: &[u8]) -> Settings {
+        let table = [b"\x08settings", fields].concat();
+        Settings::read(&PartHead::encode(PartKind::Extension, HEADER_LEN as u64, &table, (0, 0)))
+    }
+
+    #[test]
+    fn what_a_later_version_may_write_is_passed_over() {
+        let private = Settings { top_mode: Some(0o100), ..Settings::default() };
+        assert_eq!(read(&[1, 0, 4, 0o100, 9, 9]), Settings { method: Some(Method::Store), ..private });
+        assert_eq!(read(&[1, 77, 4, 0o100]), private);
+        assert_eq!(read(&[1, 4, 2, 99, 4, 0o100]), private);
+        assert_eq!(read(&[1, 4, 2, 1, 3, 1, 4, 0o100]), private);
+        assert_eq!(read(&[1, 0, 4]), Settings::default());
+    }
+}

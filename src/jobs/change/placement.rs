@@ -1,0 +1,262 @@
+//! Checking that an update puts each source where the archive has it.
+//!
+//! An archive does not record which directory it was made of. A source goes to its top, so `docs/README.md` would
+//! replace `README.md`. To notice that, a sample of the entries is looked for on disk, as if each directory above
+//! the source were the top. A directory that fits better than the sources do is taken to be the real top.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::revision::Draft;
+use super::sample::{Fit, Sample};
+use crate::format::EntryPath;
+use crate::io::sys::{self, Dir, ListBuffer, Listing, NodeId, NodeKind, Stat};
+use crate::read::Archive;
+use crate::run::Run;
+use crate::tree::{Place, Sources};
+use crate::util::{Context, Error, ErrorKind, Result, quoted, shown};
+
+pub struct Placement<'a> {
+    sources: &'a Sources,
+    delete: bool,
+    located: Vec<Located>,
+    /// Where each named source is, by its name.
+    named: HashMap<Vec<u8>, PathBuf>,
+}
+
+/// A source, as it was found on disk.
+struct Located {
+    place: Place,
+    /// Absolute, and without symbolic links above it.
+    path: PathBuf,
+    /// `None` unless it is a directory.
+    directory: Option<NodeId>,
+    /// What the top of the archive stands for if it is stored as it was given.
+    top: PathBuf,
+}
+
+/// Where a source belongs, if that is not where it would go.
+struct Elsewhere {
+    top: PathBuf,
+    /// `None` if the source is the top.
+    path: Option<EntryPath>,
+    is_in_archive: bool,
+}
+
+impl Located {
+    fn new(place: Place) -> Result<Located> {
+        let on_disk = &place.on_disk;
+        let stat = if place.stored.is_none() { Stat::of(on_disk) } else { Stat::of_name(on_disk) };
+        let directory = Some(stat.context("read", on_disk)?).filter(|stat| stat.kind == NodeKind::Directory);
+        let path = match sys::split_path(on_disk).filter(|_| place.stored.is_some()) {
+            Some((parent, name)) => sys::resolve(parent).map(|parent| parent.join(sys::path_from(name))),
+            None => sys::resolve(on_disk),
+        };
+        let path = path.context("read", on_disk)?;
+        let depth = place.stored.as_ref().map_or(0, |stored| stored.ancestors_past(0).count() + 1);
+        let top = path.ancestors().nth(depth).unwrap_or(Path::new("/")).to_owned();
+        Ok(Located { place, path, directory: directory.map(|stat| stat.id), top })
+    }
+
+    /// The entries that it would add or replace, not counting those further down.
+    fn entries(&self) -> Vec<EntryPath> {
+        if let Some(stored) = &self.place.stored {
+            return vec![stored.clone()];
+        }
+        let mut listing = Listing::default();
+        // The walk reports a directory that cannot be listed.
+        let _ = Dir::open(&self.path).and_then(|dir| dir.list(b".", &mut ListBuffer::new(), &mut listing));
+        listing.places().filter_map(|nth| EntryPath::join(b"", listing.get(nth).name).ok()).collect()
+    }
+}
+
+impl<'a> Placement<'a> {
+    pub fn of(sources: &'a Sources, delete: bool) -> Result<Placement<'a>> {
+        let located = sources.places()?.into_iter().map(Located::new).collect::<Result<Vec<_>>>()?;
+        let named = located
+            .iter()
+            .filter(|_| sources.is_named())
+            .filter_map(|source| {
+                Some((source.place.stored.as_ref()?.as_bytes().to_vec(), source.path.clone()))
+            })
+            .collect();
+        Ok(Placement { sources, delete, located, named })
+    }
+
+    /// What vanishes is taken as gone, which is wrong if a whole source was moved or unmounted meanwhile.
+    pub fn check_still_there(&self) -> Result<()> {
+        let has_gone = |source: &&Located| {
+            source.directory.is_some_and(|id| !Stat::of(&source.place.on_disk).is_ok_and(|now| now.id == id))
+        };
+        let Some(source) = self.located.iter().find(has_gone) else { return Ok(()) };
+        let error = Error::new(ErrorKind::Changed, "was moved or unmounted meanwhile; nothing was written");
+        Err(error.about(&source.place.on_disk).with_hint("run the command again"))
+    }
+
+    /// Fails if the update would replace, repeat or drop what was plainly not meant, unless it is forced.
+    pub fn check(&self, run: &Run<'_>, draft: &Draft<'_>) -> Result<()> {
+        if draft.force {
+            return Ok(());
+        }
+        let mut search = Search {
+            placement: self,
+            old: &draft.old,
+            sample: Sample::of_top(&draft.old)?,
+            fits: HashMap::new(),
+        };
+        for source in &self.located {
+            let Some(elsewhere) = search.place_of(source)? else { continue };
+            let (mut is_stored_there, mut replaces_another) = (false, false);
+            for entry in source.entries() {
+                if draft.old.index.find(entry.as_bytes())?.is_some() {
+                    is_stored_there = true;
+                    replaces_another |= Stat::of_name(&on_disk(&elsewhere.top, &entry)).is_ok();
+                }
+            }
+            let what = misplaced(source, &elsewhere);
+            let meant = self.command(draft, &elsewhere.top, elsewhere.path.as_ref());
+            if self.delete || elsewhere.is_in_archive || replaces_another {
+                let whole = match &elsewhere.path {
+                    Some(_) if search.sample.names().count() > 1 => {
+                        format!(", or all with `{}`", self.command(draft, &elsewhere.top, None))
+                    }
+                    _ => String::new(),
+                };
+                let hint = format!("update it in its place with `{meant}`{whole}; --force does as you typed");
+                return Err(what.so("nothing was written").with_hint(hint));
+            } else if !is_stored_there {
+                run.problems.warn(what.so(format_args!("`{meant}` would keep its path")));
+            }
+        }
+        self.check_neighbours(run, draft, &search.sample)
+    }
+
+    /// With named sources, `--delete` drops all that is not named, even if it lies beside them.
+    fn check_neighbours(&self, run: &Run<'_>, draft: &Draft<'_>, sample: &Sample) -> Result<()> {
+        let Some(first) = self.located.first().filter(|_| self.delete && self.sources.is_named()) else {
+            return Ok(());
+        };
+        for name in sample.names().filter(|name| !self.named.contains_key(name.as_bytes())) {
+            let neighbour = on_disk(&first.top, name);
+            if Stat::of_name(&neighbour).is_err() {
+                continue;
+            }
+            let what =
+                Error::new(ErrorKind::InvalidInput, "is still there, but is no source, so --delete drops it");
+            if self.located.len() > 1 {
+                run.problems.warn(what.about(name));
+                continue;
+            }
+            let meant = self.command(draft, &first.top, first.place.stored.as_ref());
+            let what =
+                format_args!("is the only source, so --delete would drop {name}, which lies beside it");
+            let error = Error::new(ErrorKind::InvalidInput, what).about(&first.place.on_disk);
+            let hint = format!("update it in its place with `{meant}`; --force does as you typed");
+            return Err(error.so("nothing was written").with_hint(hint));
+        }
+        Ok(())
+    }
+
+    /// The command that updates `path` under `top`, or all of `top`.
+    fn command(&self, draft: &Draft<'_>, top: &Path, path: Option<&EntryPath>) -> String {
+        let top = quoted(shown(&from_here(top)));
+        let source = match path.map(|path| quoted(path)) {
+            None => top,
+            Some(path) if top == "." => format!("--relative {path}"),
+            Some(path) => format!("-C {top} --relative {path}"),
+        };
+        let delete = if self.delete { "--delete " } else { "" };
+        let output = draft.other_output().map(|name| format!(" -o {}", quoted(name))).unwrap_or_default();
+        format!("phz update {delete}{source} {}{output}", quoted(&draft.old.source().name))
+    }
+}
+
+struct Search<'a> {
+    placement: &'a Placement<'a>,
+    old: &'a Archive,
+    sample: Sample,
+    /// How the sample fits each directory that was tried, alone or with the sources as they were given.
+    fits: HashMap<(PathBuf, Reading), Fit>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Reading {
+    /// Every entry is looked for under the directory.
+    AsTop,
+    /// Those that a named source has are looked for there.
+    AsGiven,
+}
+
+impl Search<'_> {
+    fn place_of(&mut self, source: &Located) -> Result<Option<Elsewhere>> {
+        // An empty directory resembles nothing, and has a check of its own.
+        if source.place.stored.is_none()
+            && Dir::open(&source.path).is_ok_and(|dir| dir.is_empty_directory(b"."))
+        {
+            return Ok(None);
+        }
+        let (mut best, mut best_lead) = (None, 0);
+        let given = self.fit(&source.top, Reading::AsGiven);
+        let may_be_top = source.directory.is_some() && self.placement.sources.are_parts();
+        for top in source.path.ancestors().skip(usize::from(!may_be_top)).filter(|top| *top != source.top) {
+            let rest = source.path.strip_prefix(top).expect("it is an ancestor");
+            let Ok(path) = EntryPath::new_or_root(sys::bytes_of(rest)) else { continue };
+            let (fit, around) = (self.fit(top, Reading::AsTop), Sample::around(self.old, path.as_ref())?);
+            let around_fit = around.fit(|entry| on_disk(top, entry));
+            let is_in_archive = around_fit.present > 0;
+            if !is_in_archive && !self.sample.is_mostly_in(fit) {
+                continue;
+            }
+            let around_given = around.fit(|entry| self.as_given(&source.top, entry));
+            let lead =
+                (fit.score() + around_fit.score()).saturating_sub(given.score() + around_given.score());
+            if lead > best_lead {
+                (best, best_lead) = (Some(Elsewhere { top: top.to_owned(), path, is_in_archive }), lead);
+            }
+        }
+        Ok(best)
+    }
+
+    fn fit(&mut self, top: &Path, reading: Reading) -> Fit {
+        let key = (top.to_owned(), reading);
+        if let Some(&fit) = self.fits.get(&key) {
+            return fit;
+        }
+        let fit = self.sample.fit(|entry| match reading {
+            Reading::AsTop => on_disk(top, entry),
+            Reading::AsGiven => self.as_given(top, entry),
+        });
+        self.fits.insert(key, fit);
+        fit
+    }
+
+    fn as_given(&self, top: &Path, entry: &EntryPath) -> PathBuf {
+        let name = entry.as_bytes().split(|&byte| byte == b'/').next().unwrap_or_default();
+        on_disk(self.placement.named.get(name).and_then(|source| source.parent()).unwrap_or(top), entry)
+    }
+}
+
+fn on_disk(top: &Path, entry: &EntryPath) -> PathBuf {
+    top.join(sys::path_from(entry.as_bytes()))
+}
+
+fn misplaced(source: &Located, elsewhere: &Elsewhere) -> Error {
+    let belongs = elsewhere.path.as_ref().map_or("the top of".into(), |path| format!("{path} in"));
+    let goes = match &source.place.stored {
+        Some(stored) => format!("it goes in as {stored}"),
+        None => "its contents go to the top".into(),
+    };
+    let what = format_args!("belongs at {belongs} the archive, but as it was given, {goes}");
+    Error::new(ErrorKind::InvalidInput, what).about(&source.place.on_disk)
+}
+
+/// An absolute `path` as one would type it in the current directory.
+fn from_here(path: &Path) -> PathBuf {
+    let here = sys::resolve(Path::new(".")).unwrap_or_default();
+    match (path.strip_prefix(&here), here.strip_prefix(path)) {
+        _ if path == here => ".".into(),
+        (Ok(below), _) => below.to_owned(),
+        (_, Ok(above)) => above.iter().map(|_| "..").collect(),
+        _ => path.to_owned(),
+    }
+}

@@ -1,0 +1,130 @@
+//! Writing the frames of a changed archive.
+//!
+//! A file that could be opened when it was compared may be gone or unreadable when its turn comes. Its old version
+//! is then written after all the rest, since frames may hold entries in any order.
+
+use super::cutter::{Cutter, Refill};
+use super::edits::{Edits, Planned};
+use super::parts;
+use super::refill::Refiller;
+use super::side::Stored;
+use crate::format::EntryPath;
+use crate::io::Sink;
+use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, ends_early};
+use crate::run::{Run, Stage};
+use crate::tree::{Loader, Tally};
+use crate::util::{Error, ErrorKind, Growing, Pool, Result};
+use crate::write::{FrameWriter, Packed, Trouble, Unread};
+
+/// Writes the entries of `old` as `edits` leave them. Unless `can_copy`, all data is coded again.
+pub fn rewrite(
+    run: &Run<'_>,
+    old: &Archive,
+    edits: Edits,
+    loader: Loader,
+    can_copy: bool,
+    out: &mut Sink<'_>,
+) -> Result<()> {
+    let scheme = loader.coders.scheme;
+    let lens = (can_copy && scheme.method().shares_segments()).then(|| SegmentLens::new(old)).transpose()?;
+    let copiers = can_copy.then(|| SegmentCopier::pool(old, run.kernel)).transpose()?;
+    let readers = PieceReader::pool_attached(old.source(), run.kernel);
+    let keeps_uncompared = edits.keeps_uncompared;
+    let mut frames = Frames {
+        run,
+        writer: FrameWriter::new(&mut *out, &loader.coders, &run.workers),
+        refiller: Refiller { readers, contents: Pool::default(), loader, copiers },
+        stage: Stage::new(&run.workers),
+        tally: Tally::new(run),
+        fallbacks: Fallbacks { old, drops_what_vanishes: edits.drops_what_vanishes, paths: Vec::new() },
+    };
+
+    let mut cutter = Cutter::new(scheme, lens, |task| frames.submit(task));
+    parts::for_each(old, edits, |planned| cutter.add(planned))?;
+    cutter.finish()?;
+    frames.drain()?;
+
+    let fallbacks = std::mem::take(&mut frames.fallbacks.paths);
+    let mut cutter = Cutter::new(scheme, None, |task| frames.submit(task));
+    for path in &fallbacks {
+        cutter.add(old_version(old, path)?)?;
+    }
+    cutter.finish()?;
+    frames.drain()?;
+
+    let totals = frames.writer.finish(|_| Ok(()))?.totals;
+    run.progress.correct_entries(totals.entries);
+    run.progress.add_coded(totals.len);
+    out.holds_older_content = keeps_uncompared || !fallbacks.is_empty();
+    Ok(())
+}
+
+struct Frames<'a, W> {
+    run: &'a Run<'a>,
+    refiller: Refiller,
+    stage: Stage<Result<Packed>>,
+    writer: FrameWriter<W>,
+    tally: Tally<'a>,
+    fallbacks: Fallbacks<'a>,
+}
+
+impl<W: std::io::Write> Frames<'_, W> {
+    fn submit(&mut self, task: Refill) -> Result<()> {
+        let refiller = self.refiller.clone();
+        match self.stage.push(move || refiller.fill(task)) {
+            Some(oldest) => self.write(oldest?),
+            None => Ok(()),
+        }
+    }
+
+    fn drain(&mut self) -> Result<()> {
+        while let Some(packed) = self.stage.pop() {
+            self.write(packed?)?;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, packed: Packed) -> Result<()> {
+        self.writer.write(packed, |Packed { frames, mut troubles }| {
+            troubles.iter().try_for_each(|trouble| self.fallbacks.consider(trouble))?;
+            for vanished in troubles.extract_if(.., |trouble| trouble.unread == Unread::Vanished) {
+                let note = Error::new(ErrorKind::NotFound, "has vanished meanwhile, and is taken as gone");
+                self.run.problems.note(note.about(&vanished.path));
+            }
+            self.tally.troubles(troubles)?;
+            let bytes = frames.iter().fold(0u64, |sum, frame| sum.saturating_add(frame.table.file_bytes()));
+            self.run.progress.advance(bytes)
+        })
+    }
+}
+
+/// The entries that keep their old version, because the new one could not be read.
+struct Fallbacks<'a> {
+    old: &'a Archive,
+    drops_what_vanishes: bool,
+    paths: Vec<EntryPath>,
+}
+
+impl Fallbacks<'_> {
+    /// Fails if it is too late for that: a part of the new version is written, or what lay under it is dropped.
+    fn consider(&mut self, Trouble { path, warning, unread, .. }: &Trouble) -> Result<()> {
+        let is_dropped = *unread == Unread::Vanished && self.drops_what_vanishes;
+        if *unread == Unread::Nothing || is_dropped || self.old.index.find(path.as_bytes())?.is_none() {
+            return Ok(());
+        }
+        if *unread == Unread::End || self.old.index.next_child(path.as_bytes(), None)?.is_some() {
+            let error = warning.clone().so("that would lose its old version, so nothing was written");
+            return Err(error.with_hint("run it again, or leave the file out"));
+        }
+        self.paths.room_for_copy(path)?.push(path.clone());
+        Ok(())
+    }
+}
+
+/// If it was a hard link, it becomes a file of its own, since its other names may have changed.
+fn old_version(old: &Archive, path: &EntryPath) -> Result<Planned> {
+    let slot = old.resolve(old.index.find(path.as_bytes())?.ok_or_else(ends_early)?)?;
+    let mut entry = Stored::next_of(&mut old.index.records_of(&slot, false))?.ok_or_else(ends_early)?;
+    entry.first.path = path.clone();
+    Ok(Planned::Kept { entry, links: Vec::new() })
+}

@@ -1,0 +1,85 @@
+//! A few entries of an archive, and how well a tree on disk fits them.
+
+use std::path::PathBuf;
+
+use crate::format::{EntryKind, EntryPath, Record};
+use crate::io::sys::{NodeKind, Stat};
+use crate::read::Archive;
+use crate::util::Result;
+
+/// How many entries are taken from one directory.
+const MAX_CHILDREN: usize = 128;
+
+pub struct Sample(Vec<Record>);
+
+/// How many of a sample's entries a tree has.
+#[derive(Clone, Copy, Default)]
+pub struct Fit {
+    /// A directory for a directory, and anything else for the rest.
+    pub present: usize,
+    /// Files of the same size.
+    same_size: usize,
+    /// Those of them that have the same time too.
+    same_time: usize,
+}
+
+impl Fit {
+    pub fn score(self) -> usize {
+        self.present + self.same_size + self.same_time
+    }
+}
+
+impl Sample {
+    /// The first entries at the top, and the first in each directory among those.
+    pub fn of_top(archive: &Archive) -> Result<Sample> {
+        let mut records = children(archive, b"", MAX_CHILDREN)?;
+        for nth in 0..records.len() {
+            records.extend(children(archive, records[nth].path.as_bytes(), 1)?);
+        }
+        Ok(Sample(records))
+    }
+
+    /// The entry at `path` and the first entries in it. It is empty if there is no such entry.
+    pub fn around(archive: &Archive, path: Option<&EntryPath>) -> Result<Sample> {
+        let Some(path) = path else { return Ok(Sample(Vec::new())) };
+        let Some(slot) = archive.index.find(path.as_bytes())? else { return Ok(Sample(Vec::new())) };
+        let mut records = children(archive, path.as_bytes(), MAX_CHILDREN)?;
+        records.push(slot.record().clone());
+        Ok(Sample(records))
+    }
+
+    /// The paths of those that are at the top.
+    pub fn names(&self) -> impl Iterator<Item = &EntryPath> {
+        self.0.iter().map(|record| &record.path).filter(|path| path.parent().is_empty())
+    }
+
+    pub fn fit(&self, locate: impl Fn(&EntryPath) -> PathBuf) -> Fit {
+        let mut fit = Fit::default();
+        for record in &self.0 {
+            let Some((kind, metadata)) = &record.head else { continue };
+            let Ok(stat) = Stat::of_name(&locate(&record.path)) else { continue };
+            let is_same_size =
+                *kind == EntryKind::File && stat.kind == NodeKind::File && stat.size == record.size();
+            fit.present += usize::from(record.is_directory() == (stat.kind == NodeKind::Directory));
+            fit.same_size += usize::from(is_same_size);
+            fit.same_time += usize::from(is_same_size && stat.metadata.mtime() == metadata.mtime());
+        }
+        fit
+    }
+
+    /// Names alone do not show that, since `README` and `src` are everywhere.
+    pub fn is_mostly_in(&self, fit: Fit) -> bool {
+        2 * fit.present > self.0.len() && fit.same_size > 0
+    }
+}
+
+fn children(archive: &Archive, directory: &[u8], most: usize) -> Result<Vec<Record>> {
+    let (mut records, mut last) = (Vec::new(), None);
+    while records.len() < most
+        && let Some(child) = archive.index.next_child(directory, last.as_ref())?
+    {
+        records.push(child.record().clone());
+        last = Some(child);
+    }
+    Ok(records)
+}

@@ -1,0 +1,34 @@
+//! Writing a whole tree as an archive.
+
+use super::item::Item;
+use super::load::Loader;
+use super::survey::Survey;
+use super::tally::Tally;
+use super::tasks::Tasks;
+use super::tree::Tree;
+use crate::io::Sink;
+use crate::run::Run;
+use crate::util::{Result, cancel};
+use crate::write::{Coders, FrameWriter};
+
+impl Tree {
+    /// `items` are those of its walk.
+    pub fn pack(
+        &self,
+        run: &Run<'_>,
+        items: impl Iterator<Item = Item>,
+        coders: Coders,
+        out: &mut Sink<'_>,
+    ) -> Result<()> {
+        let loader = Loader::new(coders.with_top_mode(self.top_mode()), self.navigators.clone());
+        let (mut writer, mut tally) = (FrameWriter::new(out, &loader.coders, &run.workers), Tally::new(run));
+        let mut survey = run.progress.wants_total().then(|| Survey::of(self));
+        for task in Tasks::new(items, loader.coders.scheme) {
+            run.progress.set_total(survey.as_mut().and_then(Survey::total));
+            writer.submit(loader.later(task), |packed| tally.count(packed))?;
+        }
+        cancel::check()?;
+        run.progress.add_coded(writer.finish(|packed| tally.count(packed))?.totals.len);
+        Ok(())
+    }
+}

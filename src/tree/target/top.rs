@@ -1,0 +1,48 @@
+//! The mode of a destination that the job makes, which is no more open than what it stands for.
+
+use std::path::Path;
+
+use super::destination::Destination;
+use crate::format::{EntryKind, Record};
+use crate::io::sys::Dir;
+use crate::util::{Error, Result};
+
+/// The owner must be able to fill it, and set-id and sticky bits come from its parent.
+const ALWAYS_KEPT: u32 = 0o7700;
+const WRITABLE_BY_ALL: u32 = 0o022;
+
+pub struct Top {
+    /// The bits that it may still have. `None` if it was there before, and so keeps its mode.
+    allowed: Option<u32>,
+    knows_source: bool,
+}
+
+impl Top {
+    /// Makes the directory if it is missing. `source_mode` is that of the directory that was packed.
+    pub fn make(path: &Path, source_mode: Option<u32>) -> Result<Top> {
+        let allowed = source_mode.unwrap_or(0o777) | ALWAYS_KEPT;
+        let is_new =
+            Dir::create(path, allowed & 0o777).map_err(|error| Destination::unusable(path, error))?;
+        Ok(Top { allowed: is_new.then_some(allowed), knows_source: source_mode.is_some() })
+    }
+
+    /// Takes away the bits that `mode` lacks. Returns a warning if that is refused.
+    pub fn limit(&mut self, root: &Dir, mode: u32) -> Option<Error> {
+        let allowed = self.allowed.as_mut().filter(|allowed| **allowed & !(mode | ALWAYS_KEPT) != 0)?;
+        *allowed &= mode | ALWAYS_KEPT;
+        let narrowed = root.own_stat().and_then(|stat| match stat.metadata.mode() {
+            now if now & !*allowed != 0 => root.set_mode(b".", now & *allowed),
+            _ => Ok(()),
+        });
+        narrowed.err().map(|error| Error::io("set the mode", error))
+    }
+
+    /// An archive records nothing of a top that everyone could read. Whether others could write there too is
+    /// judged by the entries directly in it.
+    pub fn mode_implied_by(&self, record: &Record) -> Option<u32> {
+        let (kind, metadata) =
+            record.head.as_ref().filter(|_| self.allowed.is_some() && !self.knows_source)?;
+        let tells = matches!(kind, EntryKind::File | EntryKind::Directory) && metadata.mode() & 0o200 != 0;
+        (tells && record.path.parent().is_empty()).then(|| metadata.mode() | !WRITABLE_BY_ALL)
+    }
+}
