@@ -164,8 +164,10 @@ fn read(archive: &Archive) -> Result<(), Box<dyn std::error::Error>> {
     Ok(())
 }
 
+/// A record of an archive's settings may add to its size, so that is not shown exactly.
 fn show(report: &Report) {
-    println!("{:?}", [report.entries(), report.file_bytes(), report.coded_bytes(), report.incomplete()]);
+    println!("{:?}", [report.entries(), report.file_bytes(), report.incomplete()]);
+    println!("{}", report.coded_bytes() > 0);
 }
 
 fn jobs(job: Job<'_>, archive: &Archive) -> Result<()> {
@@ -215,7 +217,7 @@ fn jobs(job: Job<'_>, archive: &Archive) -> Result<()> {
         cluster::verify(&job, &Alone, Path::new("cc.phz"))?,
     ] {
         show(summary.report());
-        println!("{:?}", summary.bytes_by_rank());
+        println!("{:?}", summary.bytes_by_rank().iter().map(|&bytes| bytes > 0).collect::<Vec<_>>());
     }
     Ok(())
 }
