@@ -2,7 +2,7 @@
 #![no_main]
 
 use phz::Input;
-use phz_fuzz::{build, cat, files, indexed, job, list};
+use phz_fuzz::{archive_in, cat, files, indexed, job, list};
 
 fn check(bytes: &[u8]) {
     let verdict = |input| job().verify(input).map_err(|error| error.kind());
@@ -26,7 +26,4 @@ fn check(bytes: &[u8]) {
     }
 }
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    // Both readings of one input would halve the speed, and only one can make sense.
-    if input.windows(3).any(|three| three == b"\xf7PZ") { check(input) } else { check(&build(input).0) }
-});
+libfuzzer_sys::fuzz_target!(|input: &[u8]| check(&archive_in(input)));

@@ -14,6 +14,12 @@ pub fn job() -> Job<'static> {
     Job::new().threads(1)
 }
 
+/// The input as it is if it has a part of an archive, and otherwise the sound archive that it describes. Both
+/// readings of one input would halve the speed, and only one can make sense.
+pub fn archive_in(input: &[u8]) -> Vec<u8> {
+    if input.windows(3).any(|three| three == b"\xf7PZ") { input.to_vec() } else { build(input).0 }
+}
+
 pub fn indexed(bytes: &[u8]) -> Input<'static> {
     Input::random_access(bytes.to_vec()).expect("memory has a size")
 }
