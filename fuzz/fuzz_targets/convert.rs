@@ -5,12 +5,21 @@ use phz::{ArchiveFormat, ConvertOptions, Entry, EntryKind, Input, Output, Result
 use phz_fuzz::{indexed, job, list};
 
 fn convert(input: Input<'_>, to: ArchiveFormat) -> Result<Vec<u8>> {
+    convert_with(input, to, ConvertOptions::new())
+}
+
+fn convert_with(input: Input<'_>, to: ArchiveFormat, options: ConvertOptions) -> Result<Vec<u8>> {
     let mut converted = Vec::new();
-    job().convert(input, Output::stream(&mut converted), to, &ConvertOptions::new().max_size(4 << 20))?;
+    job().convert(input, Output::stream(&mut converted), to, &options.max_size(4 << 20))?;
     Ok(converted)
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    if let Ok(decoded) =
+        convert_with(indexed(input), ArchiveFormat::Phz, ConvertOptions::new().encoding("cp932"))
+    {
+        job().verify(indexed(&decoded)).expect("the result is sound");
+    }
     let Ok(first) = convert(indexed(input), ArchiveFormat::Phz) else { return };
     job().verify(indexed(&first)).expect("the result is sound");
     // Copies of hard links may take it past the limit.

@@ -58,6 +58,35 @@ fn members_frames_and_padding_are_read_through() {
 }
 
 #[test]
+fn bytes_after_a_whole_compressed_tar_file_are_a_warning() {
+    if !has_compressors() {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.write("t/file", text(10_000, 0));
+    scratch.sh("tar -cf a.tar t; phz convert a.tar a.phz").ok();
+    for (_, program) in COMPRESSORS {
+        for (trailer, len) in [
+            ("echo a signature", 12),
+            ("head -c 1 in", 1),
+            ("head -c 500 /dev/zero; echo", 501),
+            ("seq 100000", 588_895),
+        ] {
+            scratch
+                .sh(&format!(
+                    "{program} < a.tar > in; (cat in; {trailer}) | phz convert --to phz - - | cmp - a.phz"
+                ))
+                .ok()
+                .says(&format!("what follows the {program} data is not kept ({len} bytes)"));
+        }
+        scratch
+            .sh(&format!("{program} < t/file | phz convert - b.phz"))
+            .exits(3)
+            .says("what it holds is no tar file");
+    }
+}
+
+#[test]
 fn a_conversion_that_fails_leaves_nothing() {
     if !has_compressors() {
         return;
@@ -79,7 +108,13 @@ fn a_conversion_that_fails_leaves_nothing() {
         fails("--max-size 99999 in", 1, "past the limit");
         // All of the tar file is there, but not what checks it.
         fails("<(head -c -3 in)", 3, &format!("the {program} data is"));
-        fails("<(cat in; echo some other text)", 3, &format!("the {program} data is"));
+        fails("<(cat in; head -c 20 in)", 3, &format!("the {program} data is"));
+        // The second half is not known for what it is, so the tar file is not whole.
+        fails(
+            &format!("<(head -c 50000 a.tar | {program}; echo; tail -c +50001 a.tar | {program})"),
+            3,
+            "cut short",
+        );
         scratch.damage("in", 20_000);
         fails("in", 3, "");
         fails(&format!("<({program} < t/file)"), 3, "not a tar file");

@@ -54,3 +54,7 @@ mod update;
 mod values;
 #[cfg(feature = "convert")]
 mod zip;
+#[cfg(feature = "convert")]
+mod zip_ends;
+#[cfg(feature = "convert")]
+mod zip_names;

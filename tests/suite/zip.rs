@@ -4,7 +4,7 @@ use phz::{Archive, ArchiveFormat, ConvertOptions, Input, Job, Output};
 
 use crate::support::*;
 
-fn has_zips() -> bool {
+pub fn has_zips() -> bool {
     ["zip", "unzip", "bsdtar", "7z", "python3", "git"].into_iter().all(has_program)
 }
 
@@ -21,7 +21,7 @@ fn with_tree() -> Scratch {
 }
 
 /// Runs Python with `z`, a new zip file at `a.zip`.
-fn python(scratch: &Scratch, code: &str) {
+pub fn python(scratch: &Scratch, code: &str) {
     scratch.write(
         "make.py",
         format!("import struct, zlib\nfrom zipfile import *\nz = ZipFile('a.zip', 'w')\n{code}\nz.close()"),
@@ -29,7 +29,7 @@ fn python(scratch: &Scratch, code: &str) {
     scratch.sh("rm -f a.phz; python3 -W ignore make.py").ok();
 }
 
-fn replace(scratch: &Scratch, old: &[u8], new: &[u8]) {
+pub fn replace(scratch: &Scratch, old: &[u8], new: &[u8]) {
     let mut bytes = scratch.read("a.zip");
     for at in memchr::memmem::find_iter(&bytes.clone(), old) {
         bytes[at..at + old.len()].copy_from_slice(new);
@@ -53,7 +53,7 @@ fn what_each_tool_zips_comes_out_as_it_went_in() {
         ["zip -qry - . | cat > ../a.zip", "bsdtar -caf ../a.zip .", "bsdtar --options zip64 -caf ../a.zip *"]
             .map(String::from),
     );
-    makers.push("zip -qry ../a.zip .; cat run ../a.zip > ../b; mv ../b ../a.zip".into());
+    makers.push("zip -qry -s 9m ../a.zip .".into());
     for maker in makers {
         // An exact time does not depend on the zone.
         let convert = "TZ=Asia/Tokyo phz convert -f a.zip a.phz; phz unpack a.phz";
@@ -104,12 +104,10 @@ fn what_zip_cannot_hold_is_said_and_the_rest_comes_back() {
         .exits(4)
         .says("fifo: is a FIFO, which zip cannot hold")
         .says("z-link: is a hard link");
-    ran.says("long: has extended attributes")
-        .says("sparse: has holes")
-        .says("times to 100 ns")
-        .says("not marked as UTF-8")
-        .says("1 skipped");
+    ran.says("long: has extended attributes").says("sparse: has holes").says("1 skipped");
     scratch.sh("unzip -tq a.zip; phz convert a.zip b.phz; phz unpack b.phz; diff -r --no-dereference -x fifo t b").ok();
+    let names = "python3 -m zipfile -l a.zip | grep -cF 'names/c:é\\x'";
+    assert_eq!(scratch.words(names), "1");
     let facts = |tree| {
         scratch
             .sh(&format!(
@@ -123,6 +121,85 @@ fn what_zip_cannot_hold_is_said_and_the_rest_comes_back() {
 }
 
 #[test]
+fn times_finer_than_zip_holds_are_rounded_without_a_warning() {
+    let scratch = Scratch::new();
+    scratch.files("t/file");
+    scratch
+        .sh("touch -d @1600000000.123456789 t/file; phz pack -z t a.phz; phz convert a.phz a.zip")
+        .ok()
+        .has_no_warning();
+    assert_eq!(
+        scratch.words("phz convert a.zip b.phz; phz unpack b.phz; stat -c %.9Y b/file"),
+        "1600000000.123456700"
+    );
+}
+
+#[test]
+fn a_zstd_member_may_have_a_long_window() {
+    if !has_zips() || !has_program("zstd") {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.write("file", text(10_000, 0));
+    // From a pipe, zstd does not know that a small window would do.
+    scratch.sh("cat file | zstd --long=31 > file.zst; ! zstd -qt file.zst").ok();
+    python(
+        &scratch,
+        "
+z.write('file.zst', 'file')
+member, content = z.filelist[0], open('file', 'rb').read()
+member.compress_type, member.file_size, member.CRC = 93, len(content), zlib.crc32(content)",
+    );
+    scratch.sh("phz convert a.zip a.phz; phz cat a.phz file | cmp - file").ok();
+}
+
+#[test]
+fn odd_members_come_out_as_from_unzip_and_7z() {
+    if !has_zips() {
+        return;
+    }
+    let scratch = Scratch::new();
+    for (code, status, words) in [
+        ("z.writestr('d/', 'data')", 0, "d: is a directory, so the data"),
+        ("z.writestr('d/', '', ZIP_DEFLATED)", 0, ""),
+        (
+            "z.writestr('z', ''); m = ZipInfo('a'); m.filename = 'a\\0b'; z.writestr(m, 'x')",
+            0,
+            "a: its name has a NUL byte",
+        ),
+        ("m = ZipInfo('a'); m.external_attr = 0o120777 << 16; z.writestr(m, '')", 0, "without a target"),
+        ("m = ZipInfo('a'); m.extra = b'UT\\xff\\0x'; z.writestr(m, 'x')", 0, ""),
+        ("m = ZipInfo('a'); m.extra = b'\\0\\0\\0'; z.writestr(m, 'x')", 0, ""),
+        ("z.writestr(ZipInfo('a', (1980, 0, 0, 0, 0, 0)), 'x')", 0, ""),
+        (
+            "z.writestr('a', '1'); z.writestr('a', '2'); z.filelist.reverse()",
+            4,
+            "a: is in the zip file again",
+        ),
+    ] {
+        python(&scratch, code);
+        scratch.sh("phz convert a.zip a.phz").exits(status).says(words);
+        scratch
+            .sh("rm -rf p u s; phz unpack a.phz p; unzip -qo a.zip -d u || true; 7z x -y -os a.zip || true")
+            .ok();
+        assert_eq!(scratch.sh("diff -r p u; diff -r p s").status, 0, "{code}");
+    }
+}
+
+#[test]
+fn a_member_whose_headers_give_two_names_is_reported() {
+    if !has_zips() {
+        return;
+    }
+    let scratch = Scratch::new();
+    python(&scratch, "z.writestr('local', 'x'); z.filelist[0].filename = 'central'");
+    scratch.sh("phz convert a.zip a.phz").exits(4).says("central: has another name").says("(local)");
+    assert_eq!(scratch.words("phz list a.phz"), "central");
+    python(&scratch, "z.writestr('a\\\\b', 'x'); z.filelist[0].filename = 'a/b'");
+    scratch.sh("phz convert a.zip a.phz").ok().has_no_warning();
+}
+
+#[test]
 fn zip64_holds_huge_files_and_many_entries() {
     if !has_zips() {
         return;
@@ -132,6 +209,8 @@ fn zip64_holds_huge_files_and_many_entries() {
     let read = "python3 -c \"import zipfile; z = zipfile.ZipFile('a.zip'); print(z.getinfo('huge').file_size, z.read('next'))\"";
     assert_eq!(scratch.words(read), r"4294967300 b'after\n'");
     assert_eq!(scratch.words("phz convert -z a.zip a.phz; phz cat --offset 4G a.phz huge"), "end");
+    // A reader of a stream has only the local header to tell it how wide the sizes after the data are.
+    assert_eq!(scratch.words("bsdtar -xOf - next < <(cat a.zip)"), "after");
     python(&scratch, "for n in range(66000): z.writestr(str(n), '')");
     let count = "python3 -c \"import zipfile; print(len(zipfile.ZipFile('b.zip').namelist()))\"";
     assert_eq!(scratch.words(&format!("phz convert a.zip b.zip; {count}")), "66000");

@@ -34,7 +34,7 @@ pub mod decompress {
 pub mod zip {
     use std::io::Write;
 
-    use crate::io::Source;
+    use crate::io::{Input, Source};
     use crate::jobs::convert::ConvertOptions;
     use crate::jobs::convert::importer::Importer;
     use crate::read::{Archive, Plan};
@@ -46,8 +46,12 @@ pub mod zip {
         Err(Error::not_built("convert"))
     }
 
-    pub fn ends_like_zip(_: &Source) -> bool {
-        false
+    pub fn may_follow(_: &mut Input<'_>) -> Result<bool> {
+        Ok(false)
+    }
+
+    pub fn follows_other_bytes(_: &Source) -> Result<bool> {
+        Ok(false)
     }
 
     pub fn import(_: &Run<'_>, _: Source, _: &ConvertOptions, _: &mut Importer<'_, '_>) -> Result<()> {

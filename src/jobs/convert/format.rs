@@ -67,7 +67,9 @@ impl ArchiveFormat {
             Some("zstd") => ArchiveFormat::TarZst,
             Some("xz") => ArchiveFormat::TarXz,
             Some("bzip2") => ArchiveFormat::TarBz2,
-            _ if starts_like_zip(start) => ArchiveFormat::Zip,
+            _ if starts_like_zip(start) || start.starts_with(b"PK\x06\x06") => ArchiveFormat::Zip,
+            // A writer that can split a zip file into parts puts one of these before the first member.
+            _ if start.starts_with(b"PK\x07\x08PK") || start.starts_with(b"PK00PK") => ArchiveFormat::Zip,
             _ if age::refusal(start).is_some() => return None,
             _ if check_header(start).is_err_and(|error| error.kind() == ErrorKind::NotAnArchive) => {
                 return None;

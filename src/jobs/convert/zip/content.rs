@@ -3,11 +3,43 @@
 use std::io::{self, BufRead, Read};
 
 use liblzma::stream::Stream;
-use rawzip::CompressionMethod as Method;
 
 use super::malformed;
 use crate::jobs::convert::decompress::{MAX_WINDOW_LOG, undecodable};
 use crate::util::Result;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Method(pub u16);
+
+impl Method {
+    pub const STORE: Method = Method(0);
+    pub const DEFLATE: Method = Method(8);
+    const DEFLATE64: Method = Method(9);
+    const BZIP2: Method = Method(12);
+    const LZMA: Method = Method(14);
+    const ZSTD_DEPRECATED: Method = Method(20);
+    const ZSTD: Method = Method(93);
+    const XZ: Method = Method(95);
+
+    /// Whether APPNOTE gives the number a meaning.
+    pub fn is_assigned(self) -> bool {
+        matches!(self.0, 0..=20 | 93..=99)
+    }
+
+    /// For one that cannot be read.
+    pub fn name(self) -> String {
+        let name = match self.0 {
+            1 => "shrink",
+            2..=5 => "reduce",
+            6 => "implode",
+            96 => "jpeg",
+            97 => "wavpack",
+            98 => "ppmd",
+            number => return format!("method {number}"),
+        };
+        format!("{name} (method {})", self.0)
+    }
+}
 
 #[derive(Clone, Copy)]
 pub struct Coding {
@@ -25,13 +57,6 @@ pub struct Content<'a> {
 }
 
 impl Coding {
-    pub fn method_name(self) -> String {
-        let number = self.method.as_u16();
-        self.method
-            .name()
-            .map_or(format!("method {number}"), |name| format!("{} (method {number})", name.to_lowercase()))
-    }
-
     /// `None` if the method is unknown.
     pub fn open<'a>(self, stored: impl BufRead + 'a) -> Result<Option<Content<'a>>> {
         let decoder = self.decoder(stored).map_err(|error| undecodable("compressed", error))?;

@@ -6,23 +6,17 @@
 use std::io::{BufWriter, Write};
 
 use crc32fast::Hasher;
-use rawzip::extra_fields::ExtraFieldId;
-use rawzip::path::ZipFilePath;
-use rawzip::time::UtcDateTime;
-use rawzip::{CompressionMethod, DataDescriptorOutput, Header, ZipArchiveWriter};
 
-use super::fields::{self, Owner};
-use super::{DIRECTORY, FILE, SYMLINK};
-use crate::format::{EntryKind, Metadata, Record};
+use super::fields;
+use super::writer::ZipWriter;
+use crate::format::{EntryKind, Record};
 use crate::jobs::convert::deflate::{self, Chunk, Deflaters};
 use crate::read::{Archive, Batch, LinkedFiles, PieceReader, Plan, batches, ends_early};
 use crate::run::{Run, Stage};
 use crate::tree::SizeLimit;
-use crate::util::{Buffer, Error, ErrorKind, Result, cancel, memory};
+use crate::util::{Buffer, Error, ErrorKind, Result, cancel};
 
 const ZEROS_LEN: usize = 1 << 20;
-/// From the start of 1980 to the end of 2107.
-const DOS_TIMES: std::ops::RangeInclusive<i64> = 315_532_800..=4_354_819_198;
 
 /// Writes the planned entries.
 pub fn export(
@@ -42,18 +36,18 @@ pub fn export(
         move || deflate_all(&mut readers.take(), &deflaters, batch)
     });
     let mut pieces = Stage::new(&run.workers).results(tasks).flatten();
-    let mut zip = ZipArchiveWriter::new(BufWriter::with_capacity(256 << 10, out));
+    let mut zip = ZipWriter::new(BufWriter::with_capacity(256 << 10, out), level);
     let mut members = Members { run, zeros: None, deflaters: &deflaters };
     while let Some(first) = pieces.next() {
         members.write(&mut zip, first?, &mut pieces)?;
     }
-    zip.finish().map(drop).map_err(unwritable)
+    zip.finish()
 }
 
-/// The plan less what zip cannot hold, and with a copy for each hard link. Every loss is reported.
+/// The plan less what zip cannot hold, and with a copy for each hard link. Every loss is reported, but for
+/// the last two digits of a time in nanoseconds: nearly every file has those, and no zip file can.
 fn fitted(run: &Run<'_>, archive: &Archive, plan: &Plan) -> Result<Plan> {
-    let (files, mut fitted, mut rounded_times) =
-        (LinkedFiles::among(plan, || plan.entries())?, Plan::default(), 0u64);
+    let (files, mut fitted) = (LinkedFiles::among(plan, || plan.entries())?, Plan::default());
     for own in plan.entries() {
         fitted.check_growth(archive)?;
         let name = plan.record(own.start);
@@ -76,10 +70,6 @@ fn fitted(run: &Run<'_>, archive: &Archive, plan: &Plan) -> Result<Plan> {
                 !metadata.attributes.is_empty(),
                 "has extended attributes, which zip cannot hold; they are left out",
             ),
-            (
-                lacks_its_mark(name.path.as_bytes()),
-                "has a colon or backslash, so its name is not marked as UTF-8; some programs will garble it",
-            ),
             (has_holes, "has holes, which zip cannot hold; they are stored as zeros"),
             (
                 fields::encode_ntfs_time(metadata.mtime()).is_none(),
@@ -90,15 +80,9 @@ fn fitted(run: &Run<'_>, archive: &Archive, plan: &Plan) -> Result<Plan> {
             .into_iter()
             .filter(|(applies, _)| *applies)
             .for_each(|(_, what)| run.problems.warn(lacks(what)));
-        rounded_times += u64::from(!metadata.mtime().nanoseconds().is_multiple_of(100));
         content
             .into_iter()
             .try_for_each(|nth| fitted.push(&Record { path: name.path.clone(), ..plan.record(nth) }))?;
-    }
-    if rounded_times > 0 {
-        let warning =
-            Error::new(ErrorKind::Unsupported, "zip holds times to 100 ns, so finer ones are rounded down");
-        run.problems.warn(warning.with_detail(format_args!("{rounded_times} in all")));
     }
     Ok(fitted)
 }
@@ -133,45 +117,6 @@ fn deflate_all(
     records.into_iter().map(deflate).collect()
 }
 
-fn unwritable(error: rawzip::Error) -> Error {
-    match error.into_kind() {
-        rawzip::ErrorKind::IO(error) => Error::io("write", error),
-        other => Error::new(ErrorKind::LimitExceeded, format_args!("zip cannot hold it: {other}")),
-    }
-}
-
-/// The crate marks a name as UTF-8 only if it may also tidy it, which would change one with a backslash or
-/// colon.
-fn markable(name: &[u8]) -> Option<&str> {
-    str::from_utf8(name).ok().filter(|&text| ZipFilePath::from_str(text).as_str() == text)
-}
-
-fn lacks_its_mark(name: &[u8]) -> bool {
-    !name.is_ascii() && str::from_utf8(name).is_ok() && markable(name).is_none()
-}
-
-fn zip_name(name: &[u8]) -> rawzip::path::EntryPath<'_> {
-    markable(name).map_or(rawzip::path::EntryPath::verbatim(name), rawzip::path::EntryPath::conformant)
-}
-
-/// The crate adds the extended time to the central header.
-fn extra_fields(metadata: &Metadata, size: u64) -> Vec<(ExtraFieldId, Vec<u8>, Header)> {
-    let (time, both) = (metadata.mtime(), Header::LOCAL | Header::CENTRAL);
-    let needs_ntfs =
-        time.nanoseconds() > 0 || !(*DOS_TIMES.start()..=i32::MAX.into()).contains(&time.seconds());
-    let owner = fields::encode_owner(Owner { uid: metadata.uid(), gid: metadata.gid() });
-    [
-        // This tells a reader of a stream that the sizes after the data have 64 bits.
-        (ExtraFieldId::ZIP64, (size >= u32::MAX.into()).then(|| vec![0; 16]), Header::LOCAL),
-        (ExtraFieldId::EXTENDED_TIMESTAMP, fields::encode_extended_time(time), Header::LOCAL),
-        (ExtraFieldId::NTFS, fields::encode_ntfs_time(time).filter(|_| needs_ntfs), Header::CENTRAL),
-        (ExtraFieldId::INFO_ZIP_UNIX_UID_GID, Some(owner), both),
-    ]
-    .into_iter()
-    .filter_map(|(id, data, place)| Some((id, data?, place)))
-    .collect()
-}
-
 struct Members<'a> {
     run: &'a Run<'a>,
     deflaters: &'a Deflaters,
@@ -183,42 +128,25 @@ impl Members<'_> {
     /// Takes from `rest` the pieces that continue `first`.
     fn write(
         &mut self,
-        zip: &mut ZipArchiveWriter<impl Write>,
+        zip: &mut ZipWriter<impl Write>,
         first: Deflated,
         rest: &mut impl Iterator<Item = Result<Deflated>>,
     ) -> Result<()> {
         let (path, (kind, metadata)) =
             (first.record.path.clone(), first.record.head.clone().ok_or_else(ends_early)?);
-        // The crate holds each header until the end.
-        memory::claim(512 + 2 * path.as_bytes().len())?;
         self.run.progress.entry(&path);
-        let (kind_bits, size) = match &kind {
-            EntryKind::Directory => (DIRECTORY, 0),
-            EntryKind::Symlink(target) => (SYMLINK, target.len() as u64),
-            _ => (FILE, first.record.size()),
+        let size = match &kind {
+            EntryKind::Directory => return zip.add_directory(&path, &metadata),
+            EntryKind::Symlink(target) => target.len() as u64,
+            _ => first.record.size(),
         };
-        let time = UtcDateTime::from_unix(metadata.mtime().seconds().min(*DOS_TIMES.end()));
-        let (mode, mut extras) = (kind_bits | metadata.mode(), extra_fields(&metadata, size).into_iter());
-        if kind == EntryKind::Directory {
-            let name = [path.as_bytes(), b"/"].concat();
-            let member = zip.new_dir(zip_name(&name)).last_modified(time).unix_permissions(mode);
-            let member =
-                extras.try_fold(member, |member, (id, data, place)| member.extra_field(id, &data, place));
-            return member.and_then(|member| member.create()).map(drop).map_err(unwritable);
-        }
-        let member = zip.new_file(zip_name(path.as_bytes())).last_modified(time).unix_permissions(mode);
-        let member =
-            extras.try_fold(member, |member, (id, data, place)| member.extra_field(id, &data, place));
-        let started = member.and_then(|member| member.compression_method(CompressionMethod::DEFLATE).start());
-        let (mut out, _) = started.map_err(unwritable)?;
-        let crc = self.data(&mut out, first, rest)?;
-        out.finish(DataDescriptorOutput::new(crc, size)).map(drop).map_err(unwritable)
+        zip.add_deflated(&path, &kind, &metadata, size, |out| self.data(out, first, rest))
     }
 
     /// Returns its CRC.
     fn data(
         &mut self,
-        out: &mut impl Write,
+        out: &mut dyn Write,
         mut next: Deflated,
         rest: &mut impl Iterator<Item = Result<Deflated>>,
     ) -> Result<u32> {

@@ -3,31 +3,28 @@
 //! Only the central directory, at the end, has modes and links. So that is read first, and then the members
 //! in the order in which they lie.
 
-use std::io::{self, BufReader, Read};
+use std::io::{self, Read};
+use std::ops::Range;
 
 use jiff::tz::TimeZone;
-use rawzip::{MAX_CENTRAL_DIRECTORY_RECORD_SIZE, ZipArchive, ZipLocator};
 
+use super::directory::{Directory, Listing, Place};
 use super::encoding::Encoding;
-use super::member::Header;
+use super::locate::{Located, first_member_in, locate};
+use super::member::{Header, Local};
+use super::records::{DESCRIPTOR_SIGNATURE, LocalHeader, Signed};
 use super::window::Window;
-use super::{malformed, unreadable};
+use super::{malformed, several_parts};
 use crate::format::{EntryKind, EntryPath, limits};
 use crate::io::Source;
 use crate::jobs::convert::ConvertOptions;
 use crate::jobs::convert::importer::{Importer, Map, Member, MemberKind, leading_slash};
 use crate::run::Run;
-use crate::util::{Error, ErrorKind, Growing, Name, Result, cancel, escape};
+use crate::util::{Error, ErrorKind, Name, Result, cancel, escape};
 
-fn open(source: &Source, buffer: &mut [u8]) -> Result<ZipArchive<Window>> {
-    let found = ZipLocator::new().locate_in_reader(Window::on(source.clone()), buffer, source.len);
-    found.map_err(|(_, error)| unreadable(error))
-}
-
-pub fn ends_like_zip(source: &Source) -> bool {
-    open(source, &mut vec![0; MAX_CENTRAL_DIRECTORY_RECORD_SIZE])
-        .is_ok_and(|zip| zip.end_offset() == source.len)
-}
+/// How much of a comment a warning shows.
+const SHOWN_LEN: u64 = 200;
+const MEND_NAMES: &str = "unpack it with `7z x`, which changes such names, and pack the result";
 
 pub fn import(
     run: &Run<'_>,
@@ -36,32 +33,51 @@ pub fn import(
     importer: &mut Importer<'_, '_>,
 ) -> Result<()> {
     let encoding = options.encoding.as_deref().map(Encoding::named).transpose()?;
-    let mut buffer = vec![0; MAX_CENTRAL_DIRECTORY_RECORD_SIZE];
-    let zip = open(&source, &mut buffer)?;
-    let headers = headers(&zip, encoding, &mut buffer)?;
-    let mut comment = Vec::new();
-    zip.comment().take(200).read_to_end(&mut comment).map_err(|error| Error::io("read", error))?;
-    if !comment.is_empty() {
-        let warning =
-            Error::new(ErrorKind::Unsupported, "its comment is not kept").with_detail(escape(&comment));
-        run.problems.warn(warning.about(&source.name));
+    let located = locate(&source)?;
+    let directory = &located.directory;
+    if !directory.is_whole && !count_is_right(directory) {
+        return Err(wrong_count(directory));
     }
-    if headers.is_empty() {
+    report_surroundings(run, &source, &located)?;
+    if directory.listings.is_empty() {
         run.problems.input_is_empty();
         run.problems.warn(Error::new(ErrorKind::NotFound, "the zip file has no members").about(&source.name));
     }
-    run.progress
-        .set_total(Some(headers.iter().fold(0, |sum, header| header.coding.size.saturating_add(sum))));
+    let total = directory.listings.iter().fold(0, |sum, listing| listing.size.saturating_add(sum));
+    run.progress.set_total(Some(total));
 
-    let mut members =
-        Members { run, zip: &zip, buffer, zone: TimeZone::system(), end: 0, has_unreadable: false };
-    for header in headers {
+    let mut members = Members {
+        run,
+        window: Window::wide(&source),
+        place: directory.place,
+        zone: TimeZone::system(),
+        end: directory.place.position_of(0).unwrap_or(0),
+        has_gaps: false,
+        has_unreadable: false,
+    };
+    let mut has_doubtful_names = false;
+    for listing in &directory.listings {
         cancel::check()?;
-        let name = Name::of_bytes(&header.name);
-        members.add(header, importer).map_err(|error| match error.kind() {
-            ErrorKind::Damaged => error.about(name),
+        let header = Header::new(listing, encoding);
+        has_doubtful_names |= header.name.is_doubtful;
+        members.add(listing, &header, importer).map_err(|error| match error.kind() {
+            ErrorKind::Damaged if directory.claim.is_last_part => several_parts(),
+            ErrorKind::Damaged => error.about(Name::of_bytes(&header.name.bytes)),
             _ => error,
         })?;
+    }
+    members.pass_to(directory.place.start);
+    if !count_is_right(directory) {
+        // The headers that are missing could be those of members that lie in the gaps.
+        if members.has_gaps && (directory.listings.len() as u64) < directory.claim.count {
+            return Err(wrong_count(directory));
+        }
+        run.problems.warn(wrong_count(directory).so("all that it has were read").about(&source.name));
+    }
+    if has_doubtful_names {
+        let what = "its names do not look like code page 437; give their encoding with --encoding, such as \
+                    cp932 (Japanese), gbk or big5 (Chinese), cp949 (Korean), cp866 (Russian) or cp850";
+        run.problems.warn(Error::new(ErrorKind::Unsupported, what).about(&source.name));
     }
     if members.has_unreadable && run.report().file_bytes == 0 {
         let error = Error::new(ErrorKind::Unsupported, "none of its files can be read");
@@ -70,76 +86,118 @@ pub fn import(
     Ok(())
 }
 
-/// In the order of their data.
-fn headers(zip: &ZipArchive<Window>, encoding: Option<Encoding>, buffer: &mut [u8]) -> Result<Vec<Header>> {
-    let (mut records, mut headers) = (zip.entries(buffer), Vec::new());
-    while let Some(record) = records.next_entry().map_err(unreadable)? {
-        let header = Header::new(&record, encoding);
-        headers.room_for(1, 128 + header.name.len())?.push(header);
+/// Writers without Zip64 let the count overflow, or stop it at its largest value.
+fn count_is_right(directory: &Directory) -> bool {
+    let (found, told) = (directory.listings.len() as u64, directory.claim.count);
+    found == told || directory.is_whole && found > told && (told == 0xffff || found & 0xffff == told)
+}
+
+fn wrong_count(directory: &Directory) -> Error {
+    let (found, told) = (directory.listings.len(), directory.claim.count);
+    malformed(format_args!("its central directory has {found} members, and should have {told}"))
+}
+
+/// Says what the input has besides the zip file's members.
+fn report_surroundings(run: &Run<'_>, source: &Source, located: &Located) -> Result<()> {
+    let about = |what: &str| Error::new(ErrorKind::Unsupported, what).about(&source.name);
+    let (directory, mut window) = (&located.directory, Window::wide(source));
+    let Range { start, end } = directory.extent();
+
+    if located.follows_others {
+        let what = "is several zip files end to end; all but the last are skipped";
+        run.problems.skip(about(what).with_detail(format_args!("`head -c {start}` gives those")));
+    } else if start > DESCRIPTOR_SIGNATURE.len() as u64 {
+        let what = "what comes before the zip file's first member is not kept";
+        run.problems.warn(about(what).with_detail(format_args!("{start} bytes")));
     }
-    // Writers without Zip64 let the count overflow, or stop it at its largest value.
-    let (found, told) = (headers.len() as u64, zip.entries_hint());
-    if found != told && (found < told || told != 0xffff && found & 0xffff != told) {
-        return Err(malformed(format_args!(
-            "its central directory has {found} members, and should have {told}"
-        )));
+
+    let comment = &directory.claim.comment;
+    let shown = window.get(comment.start, SHOWN_LEN.min(comment.end - comment.start))?;
+    if !shown.is_empty() {
+        run.problems.warn(about("its comment is not kept").with_detail(escape(shown)));
     }
-    headers.sort_unstable_by_key(|header| header.offset);
-    Ok(headers)
+
+    let len = source.len.saturating_sub(end);
+    if let Some(position) = first_member_in(&mut window, end..source.len)? {
+        let what = "members that no central directory lists follow the zip file; skipped";
+        run.problems.skip(about(what).with_detail(format_args!("from byte {position}")));
+    } else if window.get(end, len)?.iter().any(|&byte| byte != 0) {
+        // Zeros are not worth a word: bsdtar fills its last block with them.
+        run.problems
+            .warn(about("what follows the zip file is not kept").with_detail(format_args!("{len} bytes")));
+    }
+    Ok(())
 }
 
 struct Members<'a> {
     run: &'a Run<'a>,
-    zip: &'a ZipArchive<Window>,
-    buffer: Vec<u8>,
+    window: Window,
+    place: Place,
     zone: TimeZone,
     /// Of the last member's data.
     end: u64,
+    /// Whether there was room for a member between two others.
+    has_gaps: bool,
     /// Whether a member was encrypted, or had an unknown method.
     has_unreadable: bool,
 }
 
 impl Members<'_> {
-    fn add(&mut self, mut header: Header, importer: &mut Importer<'_, '_>) -> Result<()> {
-        let entry = self.zip.get_entry(header.way).map_err(unreadable)?;
-        let (start, end) = entry.compressed_data_range();
+    fn pass_to(&mut self, position: u64) {
+        self.has_gaps |= position.saturating_sub(self.end) > LocalHeader::LEN;
+    }
+
+    fn read_local(&mut self, listing: &Listing, header: &Header<'_>) -> Result<Local> {
+        let Some(position) = self.place.position_of(listing.offset) else {
+            return Err(malformed("it is missing, with the start of the zip file"));
+        };
+        let local = header.read_local(&mut self.window, position, &self.zone)?;
         // Sharing data is how a small zip file is made to expand without bound.
-        if header.offset < std::mem::replace(&mut self.end, end) || header.coding.size > limits::SIZE {
+        if position < self.end || listing.size > limits::SIZE {
             return Err(malformed("it overlaps another member, or its size is past the limit"));
         }
-        let local = entry.local_header(&mut self.buffer).map_err(unreadable)?;
-        if !header.has_name_of(&local) {
+        self.pass_to(position);
+        self.end = local.data.end;
+        if let Some(other) = &local.other_name {
             let warning = malformed("has another name in its local header, so this one may be wrong");
-            self.run.problems.skip(
-                warning.with_detail(escape(local.file_path().as_bytes())).about(Name::of_bytes(&header.name)),
-            );
+            self.run
+                .problems
+                .skip(warning.with_detail(escape(other)).about(Name::of_bytes(&header.name.bytes)));
         }
-        let metadata = header.metadata(&local, &self.zone);
-        let path = EntryPath::new_or_root(&header.name)?;
-        if path.is_none() && header.coding.size > 0 {
-            return Err(malformed("a file has no name"));
+        Ok(local)
+    }
+
+    fn add(&mut self, listing: &Listing, header: &Header<'_>, importer: &mut Importer<'_, '_>) -> Result<()> {
+        let Local { metadata, data, .. } = self.read_local(listing, header)?;
+        let is_directory = header.kind == EntryKind::Directory;
+        let path = EntryPath::new_or_root(&header.name.bytes).map_err(|error| error.with_hint(MEND_NAMES))?;
+        if path.is_none() && !is_directory && listing.size > 0 {
+            return Err(malformed("a file has no name").with_hint(MEND_NAMES));
         }
-        let stored = BufReader::with_capacity((end - start).clamp(1, 128 << 10) as usize, entry.reader());
-        let mut content = if header.is_encrypted { None } else { header.coding.open(stored)? };
+        let mut content = if header.is_encrypted || is_directory {
+            None
+        } else {
+            header.coding.open(self.window.reader(data))?
+        };
         let kind = match (&header.kind, &mut content) {
-            (EntryKind::Directory, _) if header.coding.size == 0 => MemberKind::Stored(EntryKind::Directory),
-            (EntryKind::Directory, _) => MemberKind::Unfit("is a directory that has data".into()),
+            (EntryKind::Directory, _) => MemberKind::Stored(EntryKind::Directory),
+            _ if listing.is_superseded => MemberKind::Unfit("is in the zip file again later".into()),
             (_, None) if header.is_encrypted => MemberKind::Unfit("is encrypted".into()),
             (_, None) => MemberKind::Unfit(
-                format!("is compressed by {}, which phz does not know", header.coding.method_name()).into(),
+                format!("is compressed by {}, which phz does not know", header.coding.method.name()).into(),
             ),
             (EntryKind::Symlink(_), Some(content)) => symlink(content)?,
             _ => MemberKind::Stored(EntryKind::File),
         };
-        self.has_unreadable |= content.is_none() && header.kind != EntryKind::Directory;
+        self.has_unreadable |= content.is_none() && !is_directory;
         if let (Some(path), MemberKind::Stored(kind)) = (&path, &kind)
             && importer.names.would_replace(path, kind)
         {
             let what = "is in the zip file twice; the earlier is skipped";
             self.run.problems.skip(Error::new(ErrorKind::AlreadyExists, what).about(path));
         }
-        let warnings = header.warnings().chain(leading_slash(&header.name)).collect();
-        let member = Member { path, kind, metadata, map: Map::dense(header.coding.size), warnings };
+        let warnings = header.warnings().chain(leading_slash(&header.name.bytes)).collect();
+        let member = Member { path, kind, metadata, map: Map::dense(listing.size), warnings };
         match &mut content {
             Some(content) => importer.add(member, content),
             None => importer.add(member, &mut io::empty()),

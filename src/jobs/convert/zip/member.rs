@@ -1,56 +1,56 @@
-//! What a header of the central directory says.
+//! What a member's two headers say.
+
+use std::ops::Range;
 
 use jiff::tz::TimeZone;
-use rawzip::{CreatorSystem, ZipArchiveEntryWayfinder, ZipFileHeaderRecord, ZipLocalFileHeader};
 
-use super::content::Coding;
+use super::content::{Coding, Method};
+use super::directory::Listing;
 use super::encoding::Encoding;
 use super::fields::{self, Owner};
-use super::{DIRECTORY, KIND_BITS, SYMLINK};
-use crate::format::{EntryKind, Metadata, Timestamp};
-use crate::util::{Error, ErrorKind};
+use super::name::{self, DecodedName};
+use super::records::{DOS_DIRECTORY, DOS_READ_ONLY, IS_ENCRYPTED, LocalHeader, MACOS, Signed, UNIX};
+use super::window::Window;
+use super::{DIRECTORY, KIND_BITS, SYMLINK, malformed};
+use crate::format::{EntryKind, Metadata};
+use crate::util::{Error, ErrorKind, Result};
 
-const DOS_READ_ONLY: u32 = 0x01;
-const DOS_DIRECTORY: u32 = 0x10;
 /// 7-Zip's mark that the high half is a Unix mode, whatever the system.
 const HAS_UNIX_MODE: u32 = 0x8000;
 
-pub struct Header {
-    /// With `/` between components.
-    pub name: Vec<u8>,
+/// What the central directory says.
+pub struct Header<'a> {
+    listing: &'a Listing,
+    pub name: DecodedName,
     /// A symbolic link lacks its target, which is its content.
     pub kind: EntryKind,
     mode: u32,
-    time: Option<Timestamp>,
-    owner: Option<Owner>,
-    /// Of the name as it is stored.
-    name_crc: u32,
     pub is_encrypted: bool,
     pub coding: Coding,
-    pub offset: u64,
-    pub way: ZipArchiveEntryWayfinder,
-    notes: Vec<&'static str>,
 }
 
-impl Header {
-    pub fn new(record: &ZipFileHeaderRecord<'_>, encoding: Option<Encoding>) -> Header {
-        let is_unix =
-            matches!(record.version_made_by().creator_system(), CreatorSystem::UNIX | CreatorSystem::MACOS);
-        let mut notes = Vec::new();
-        let name = name(record, encoding, is_unix, &mut notes);
-        if !record.comment().as_bytes().is_empty() {
-            notes.push("its comment is not kept");
-        }
-        let attributes = record.external_attributes();
+/// What the local header adds.
+pub struct Local {
+    pub metadata: Metadata,
+    pub data: Range<u64>,
+    /// No checksum covers a name, but it is written twice. This is the second, if they differ.
+    pub other_name: Option<Vec<u8>>,
+}
+
+impl Header<'_> {
+    pub fn new(listing: &Listing, encoding: Option<Encoding>) -> Header<'_> {
+        let (common, attributes) = (&listing.header.common, listing.header.attributes.get());
+        let is_unix = matches!(listing.header.system, UNIX | MACOS);
+        let name = name::decode(listing, is_unix, encoding);
         let unix_mode =
             Some(attributes >> 16).filter(|&mode| mode != 0 && (is_unix || attributes & HAS_UNIX_MODE != 0));
         let is_marked_directory =
             unix_mode.map_or(attributes & DOS_DIRECTORY != 0, |mode| mode & KIND_BITS == DIRECTORY);
         let kind = match unix_mode.map(|mode| mode & KIND_BITS) {
-            _ if name.ends_with(b"/") || is_marked_directory && record.uncompressed_size_hint() == 0 => {
+            _ if name.bytes.ends_with(b"/") || is_marked_directory && listing.size == 0 => {
                 EntryKind::Directory
             }
-            Some(SYMLINK) => EntryKind::Symlink(Vec::new()),
+            Some(SYMLINK) if listing.size > 0 => EntryKind::Symlink(Vec::new()),
             // What Info-ZIP reads from a pipe has the mode of a FIFO.
             _ => EntryKind::File,
         };
@@ -60,76 +60,58 @@ impl Header {
             _ => 0o644,
         };
         Header {
+            listing,
             name,
             kind,
             mode: unix_mode.unwrap_or(dos_mode),
-            time: fields::time(record.extra_fields(), record.last_modified_dos()),
-            owner: fields::owner(record.extra_fields()),
-            name_crc: crc_of_name(record.file_path().as_bytes()),
-            is_encrypted: record.flags().is_encrypted(),
-            coding: Coding {
-                method: record.compression_method(),
-                size: record.uncompressed_size_hint(),
-                crc: record.crc32(),
-            },
-            offset: record.local_header_offset(),
-            way: record.wayfinder(),
-            notes,
+            is_encrypted: common.has(IS_ENCRYPTED),
+            coding: Coding { method: Method(common.method.get()), size: listing.size, crc: common.crc.get() },
         }
     }
 
-    /// No checksum covers a name, but it is written twice.
-    pub fn has_name_of(&self, local: &ZipLocalFileHeader<'_>) -> bool {
-        self.name_crc == crc_of_name(local.file_path().as_bytes())
-    }
-
-    /// Some writers put a field in the `local` header alone.
-    pub fn metadata(&mut self, local: &ZipLocalFileHeader<'_>, zone: &TimeZone) -> Metadata {
-        let (extras, dos) = (local.extra_fields(), local.last_modified_dos());
-        let time = self.time.or_else(|| fields::time(extras, dos)).or_else(|| fields::local_time(dos, zone));
-        if time.is_none() {
-            self.notes.push("the time in its zip header is malformed; stored as 1970");
+    pub fn read_local(&self, window: &mut Window, position: u64, zone: &TimeZone) -> Result<Local> {
+        let source_len = window.source_len();
+        let Some(local) = window.record::<LocalHeader>(position)? else {
+            return Err(malformed("it is not where the central directory says"));
+        };
+        let start = position + local.full_len();
+        let data = start..start.saturating_add(self.listing.compressed_size);
+        if data.end > source_len {
+            return Err(malformed("it runs past the end of the zip file"));
         }
-        let Owner { uid, gid } =
-            self.owner.take().or_else(|| fields::owner(extras)).unwrap_or(Owner { uid: 0, gid: 0 });
-        Metadata::new(self.mode).with_owner(uid, gid).with_mtime(time.unwrap_or_default())
+        let rest = &window.get(position, local.full_len())?[LocalHeader::LEN as usize..];
+        let (name, extra) = rest.split_at(local.common.name_len.get().into());
+
+        // Some writers put a field in the local header alone.
+        let dos = self.listing.header.common.modified;
+        let time = fields::time(self.listing.extra(), dos)
+            .or_else(|| fields::time(extra, dos))
+            .or_else(|| fields::local_time(local.common.modified, zone));
+        let owner = fields::owner(self.listing.extra()).or_else(|| fields::owner(extra));
+        let Owner { uid, gid } = owner.unwrap_or(Owner { uid: 0, gid: 0 });
+        Ok(Local {
+            metadata: Metadata::new(self.mode).with_owner(uid, gid).with_mtime(time.unwrap_or_default()),
+            data,
+            other_name: (!is_same_name(name, self.listing.name())).then(|| name.to_vec()),
+        })
     }
 
     /// About what is not kept as it was.
     pub fn warnings(&self) -> impl Iterator<Item = Error> {
-        self.notes.iter().map(|note| Error::new(ErrorKind::Unsupported, note))
+        let has_comment = self.listing.header.comment_len.get() > 0;
+        let has_idle_data = self.kind == EntryKind::Directory && self.coding.size > 0;
+        let is_empty_link = self.mode & KIND_BITS == SYMLINK && self.kind == EntryKind::File;
+        let notes = self.name.notes.iter().copied();
+        notes
+            .chain(has_comment.then_some("its comment is not kept"))
+            .chain(has_idle_data.then_some("is a directory, so the data that it has is not kept"))
+            .chain(is_empty_link.then_some("is a symbolic link without a target; stored as an empty file"))
+            .map(|note| Error::new(ErrorKind::Unsupported, note))
     }
 }
 
 /// Some writers use backslashes in one header alone.
-fn crc_of_name(name: &[u8]) -> u32 {
-    crc32fast::hash(&name.iter().map(|&byte| if byte == b'\\' { b'/' } else { byte }).collect::<Vec<_>>())
-}
-
-/// From Unix, a name is whatever bytes it had there, backslashes included.
-fn name(
-    record: &ZipFileHeaderRecord<'_>,
-    encoding: Option<Encoding>,
-    is_unix: bool,
-    notes: &mut Vec<&'static str>,
-) -> Vec<u8> {
-    let stored = record.file_path().as_bytes();
-    let mut name = match fields::unicode_name(record.extra_fields(), stored) {
-        _ if record.flags().is_utf8() => stored.to_vec(),
-        Some(unicode) => unicode.to_vec(),
-        None if let Some(text) = encoding.and_then(|encoding| encoding.decode(stored)) => {
-            text.as_bytes().to_vec()
-        }
-        // Many writers leave UTF-8 unmarked, and a name in a code page is hardly ever valid as that.
-        None if is_unix || str::from_utf8(stored).is_ok() => stored.to_vec(),
-        None => {
-            notes.push("its name is not UTF-8, and is read as code page 437");
-            yore::code_pages::CP437.decode(stored).into_owned().into_bytes()
-        }
-    };
-    if !is_unix && name.contains(&b'\\') {
-        notes.push("the backslashes in its name are read as /");
-        name.iter_mut().filter(|byte| **byte == b'\\').for_each(|byte| *byte = b'/');
-    }
-    name
+fn is_same_name(one: &[u8], other: &[u8]) -> bool {
+    let unified = |&byte: &u8| if byte == b'\\' { b'/' } else { byte };
+    one.iter().map(unified).eq(other.iter().map(unified))
 }

@@ -1,20 +1,31 @@
-//! The way in from zip and the way out, after PKWARE's APPNOTE and Info-ZIP's notes on extra fields.
+//! The way in from zip and the way out, after PKWARE's APPNOTE and Info-ZIP's notes on extra fields. What unzip
+//! and 7-Zip extract alike is imported alike.
 //!
-//! The `rawzip` crate finds and writes the headers, and reads through a `window`. A `member` is what one
-//! header says, with its time and owner in extra `fields`, and its `content` is decoded and checked. `import`
-//! feeds members to an importer, and `export` is the way out.
+//! `records` has the layouts, and `fields` the extra fields. On the way in, `locate` decides which central
+//! `directory` is the input's own, reading through a `window`. A `member` is what its two headers say, its `name`
+//! is decoded from some `encoding`, and its `content` is decoded and checked. `import` feeds members to an
+//! importer. `export` is the way out, and gives deflated data to the `writer`.
+//!
+//! No crate is used for the headers. A reader must look past the last end record, and past wrong numbers in it,
+//! and a writer of a stream must announce Zip64 in the local header.
 
 mod content;
+mod directory;
 mod encoding;
 mod export;
 mod fields;
 mod import;
+mod locate;
 mod member;
+mod name;
+mod records;
 mod window;
+mod writer;
 
 pub use encoding::check_encoding;
 pub use export::export;
-pub use import::{ends_like_zip, import};
+pub use import::import;
+pub use locate::{follows_other_bytes, may_follow};
 
 use crate::util::{Error, ErrorKind};
 
@@ -29,17 +40,7 @@ fn malformed(what: impl std::fmt::Display) -> Error {
         .with_hint("check the zip file with `unzip -t`; `zip -FF` may mend it")
 }
 
-fn unreadable(error: rawzip::Error) -> Error {
-    match error.into_kind() {
-        rawzip::ErrorKind::IO(error) if error.kind() != std::io::ErrorKind::UnexpectedEof => {
-            Error::io("read", error)
-        }
-        rawzip::ErrorKind::IO(_) | rawzip::ErrorKind::Eof => {
-            malformed("the zip file is cut short, or is one part of several")
-        }
-        rawzip::ErrorKind::MissingEndOfCentralDirectory => {
-            malformed("the zip file has no central directory: it is cut short or damaged")
-        }
-        other => malformed(format_args!("the zip file is damaged, or is one part of several: {other}")),
-    }
+fn several_parts() -> Error {
+    Error::new(ErrorKind::Damaged, "the zip file is the last part of several, or is damaged")
+        .with_hint("join the parts with `zip -s 0 LAST.zip --out WHOLE.zip`")
 }
