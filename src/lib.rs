@@ -53,8 +53,8 @@ pub use io::{Identities, Input, Locked, Output, OutputFile, ReadAt, Recipients, 
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use jobs::MountOptions;
 pub use jobs::{
-    ArchiveFormat, Change, ChangeKind, ConvertOptions, DiffOptions, Revision, RleFormat, UpdateOptions,
-    cluster,
+    ArchiveFormat, Change, ChangeKind, ConvertOptions, DiffOptions, Imported, Revision, RleFormat,
+    UpdateOptions, cluster,
 };
 pub use read::{
     Archive, ArchiveOptions, BlockLayout, Entries, FileReader, ReadDir, SegmentLayout, Selection,

@@ -12,7 +12,7 @@ use crate::util::{Error, ErrorKind, Fault, Result, check_crc, require};
 
 pub const VERSION: u32 = 1;
 /// Like PNG's: it does not survive 7-bit channels or line-ending conversion unnoticed.
-const MAGIC: [u8; 8] = *b"\x89PHZ\r\n\x1a\n";
+pub const MAGIC: [u8; 8] = *b"\x89PHZ\r\n\x1a\n";
 const END_MAGIC: [u8; 8] = *b"PHZ-END\n";
 
 pub const HEADER_LEN: usize = size_of::<RawHeader>();

@@ -19,7 +19,7 @@ mod unpack;
 mod verify;
 
 pub use change::{Change, ChangeKind, DiffOptions, Revision, UpdateOptions};
-pub use convert::{ArchiveFormat, ConvertOptions};
+pub use convert::{ArchiveFormat, ConvertOptions, Imported};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use mount::MountOptions;
 pub use rle::RleFormat;

@@ -9,12 +9,13 @@
 //! A `batch` is one task's records, with their data or its whereabouts. A `piece` reader decodes the
 //! blocks that hold a record's data, and [`decode_in_order`] has that done in parallel. Both ways choose
 //! entries by a [`Selection`] from `select/`, and ask `links` which name of a hard-linked file is to
-//! carry its data.
+//! carry its data. A `listing` needs only the records.
 
 mod batch;
 mod cache;
 mod indexed;
 mod links;
+mod listing;
 mod piece;
 mod select;
 mod stream;
@@ -27,9 +28,10 @@ pub use indexed::{
     SegmentCopier, SegmentLayout, SegmentLens, Symbol, Usage, batches, read_many, require_file, spool,
 };
 pub use links::Carriers;
+pub use listing::list_entries;
 pub use piece::{Data, PieceReader};
 pub use select::{Exclusion, Picker, Picking, Renaming, Selection, Sighting, Sightings};
 pub use stream::{
-    Part, Scanned, Scanner, Share, StreamEntry, StreamFeed, StreamMisses, StreamReader, THE_REST_IS_SOUND,
-    check_archive, ends_early, several_entries, write_one_file,
+    Part, Share, StreamEntry, StreamFeed, StreamReader, THE_REST_IS_SOUND, check_archive, ends_early,
+    several_entries, write_one_file,
 };

@@ -17,6 +17,8 @@ mod faults;
 mod fidelity;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod file_systems;
+#[cfg(feature = "convert")]
+mod foreign;
 mod gitignore;
 #[cfg(feature = "convert")]
 mod habits;

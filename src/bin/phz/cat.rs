@@ -4,8 +4,9 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::Args;
-use phz::Output;
+use phz::{EntryPath, Output, Selection};
 
+use crate::foreign::Foreign;
 use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
@@ -18,7 +19,7 @@ Examples:
   phz cat a.phz README
   phz cat a.phz disk.img --offset 2G --length 4K | xxd")]
 pub struct Cat {
-    /// A file, a URL, or - for standard input
+    /// A phz, zip or tar file, a URL, or - for standard input
     archive: PathBuf,
     /// The file's path in the archive
     path: OsString,
@@ -29,6 +30,8 @@ pub struct Cat {
     #[arg(long, value_name = "N", value_parser = values::size)]
     length: Option<u64>,
     #[command(flatten)]
+    foreign: Foreign,
+    #[command(flatten)]
     opening: Opening,
 }
 
@@ -36,12 +39,10 @@ impl Cat {
     pub fn run(&self, console: &Console) -> Outcome {
         streams::hide_bar_unless_redirected(console);
         let range = self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
-        console.job().cat(
-            self.opening.archive(console, &self.archive)?,
-            self.path.as_encoded_bytes(),
-            range,
-            Output::stdout(),
-        )?;
-        Ok(Status::Done)
+        let (input, path) = (self.opening.archive(console, &self.archive)?, self.path.as_encoded_bytes());
+        let (input, import) =
+            self.foreign.import(console, input, &Selection::paths([EntryPath::new(path)?])?, None)?;
+        console.job().cat(input, path, range, Output::stdout())?;
+        Ok(import.status(Status::Done))
     }
 }

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use phz::{ArchiveFormat, ConvertOptions};
+use phz::ArchiveFormat;
 
-use crate::encoding::Encoding;
+use crate::foreign::Foreign;
 use crate::sealing::Sealing;
 use crate::shared::coding::Coding;
 use crate::shared::console::Console;
@@ -37,7 +37,7 @@ pub struct Convert {
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     max_size: Option<u64>,
     #[command(flatten)]
-    encoding: Encoding,
+    foreign: Foreign,
     #[command(flatten)]
     coding: Coding,
     #[command(flatten)]
@@ -52,8 +52,7 @@ fn format(text: &str) -> Result<ArchiveFormat, String> {
 impl Convert {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let to = self.target(console)?;
-        let mut options =
-            self.encoding.apply(ConvertOptions::new().max_size(self.max_size.unwrap_or(u64::MAX)));
+        let mut options = self.foreign.options(self.max_size);
         if to == ArchiveFormat::Phz {
             options = options.packing(self.coding.options_for_rewriting()?);
         } else if self.coding.is_for_phz() {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{Archive, ErrorKind, Input, Job, Selection};
 
+use crate::foreign::Foreign;
 use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
@@ -42,18 +43,19 @@ pub struct ExtractOrUnpack {
 
 impl ExtractOrUnpack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        let Extraction { archive, paths, directory, files_from, unpacking, opening, .. } = &self.extraction;
+        let Extraction { archive, paths, directory, files_from, unpacking, foreign, opening, .. } =
+            &self.extraction;
         if !paths.is_empty() || files_from.is_some() {
             return self.extraction.run(console, common);
         }
-        Unpack::new(archive.clone(), directory.clone(), unpacking.clone(), opening.clone())
+        Unpack::new(archive.clone(), directory.clone(), unpacking.clone(), foreign.clone(), opening.clone())
             .run(console, common)
     }
 }
 
 #[derive(Args, Debug)]
 pub struct Extraction {
-    /// A file, a URL, or - for standard input
+    /// A phz, zip or tar file, a URL, or - for standard input
     archive: PathBuf,
     /// Paths in the archive, taken literally
     #[arg(value_name = "PATH")]
@@ -69,6 +71,8 @@ pub struct Extraction {
     files_from: Option<PathBuf>,
     #[command(flatten)]
     unpacking: Unpacking,
+    #[command(flatten)]
+    foreign: Foreign,
     #[command(flatten)]
     opening: Opening,
 }
@@ -91,12 +95,15 @@ impl Extraction {
         let options = self.unpacking.options(console, common)?;
         self.check_for_dot(console)?;
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
-        let mut input = self.opening.archive(console, &self.archive)?;
+        // What a list means depends on the names that the archive has.
+        let wanted = if list.is_some() { Selection::all() } else { selection(&self.paths, self.glob)? };
+        let input = self.opening.archive(console, &self.archive)?;
+        let (mut input, import) = self.foreign.import(console, input, &wanted, self.unpacking.max_size)?;
         let named = self.paths.iter().map(|path| path.as_encoded_bytes());
         let has_strays = list.as_ref().is_some_and(FileList::may_have_strays);
-        let has_random_access = streams::has_random_access(&self.archive);
+        let has_random_access = import.was_converted || streams::has_random_access(&self.archive);
         let selection = match list {
-            None => selection(&self.paths, self.glob)?,
+            None => wanted,
             Some(list) if self.glob && has_strays && has_random_access => {
                 let archive = Archive::new(input)?;
                 input = Input::from(&archive);
@@ -129,7 +136,7 @@ impl Extraction {
                 "remove any stray ones, or save the archive to a file first",
             );
         }
-        Ok(console.conclude("extracted", &report.map_err(|error| self.explain(error))?))
+        Ok(import.status(console.conclude("extracted", &report.map_err(|error| self.explain(error))?)))
     }
 
     fn read_list(&self, console: &Console, path: &Path) -> Outcome<FileList> {

@@ -153,6 +153,7 @@ impl<'a> TarLine<'a> {
             return self.command(&given);
         }
         match self.mode {
+            Some('t' | 'x') => self.command(&given),
             Some('c') => format!("{} && phz convert NEW.phz {given}", self.command("NEW.phz")),
             _ => format!("phz convert {given} NEW.phz && {}", self.command("NEW.phz")),
         }

@@ -8,6 +8,7 @@ use clap::Args;
 use jiff::tz::TimeZone;
 use phz::{Entry, EntryKind, Selection, escape};
 
+use crate::foreign::{Foreign, Import, Unnamed};
 use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
@@ -22,7 +23,7 @@ Examples:
   phz list -l a.phz docs
   phz list --json a.phz | jq .size")]
 pub struct List {
-    /// A file, a URL, or - for standard input
+    /// A phz, zip or tar file, a URL, or - for standard input
     archive: PathBuf,
     /// Only these paths, and what lies under them
     #[arg(value_name = "PATH")]
@@ -40,6 +41,8 @@ pub struct List {
     #[arg(long)]
     glob: bool,
     #[command(flatten)]
+    foreign: Foreign,
+    #[command(flatten)]
     opening: Opening,
 }
 
@@ -52,16 +55,20 @@ impl List {
         };
         let (mut out, zone) = (streams::stdout(), self.long.then(TimeZone::system));
         let input = self.opening.archive(console, &streams::archive_meant_by(console, &self.archive))?;
-        let listed = console.job().list(input, &selection, |entry| match &zone {
-            Some(zone) => write_long(&mut out, entry, zone),
-            None if self.json => json::write_line(&mut out, json::entry(entry)),
-            None if self.null => write_raw(&mut out, entry, b'\0'),
-            None if is_plain(entry.path().as_bytes()) => write_raw(&mut out, entry, b'\n'),
-            None => writeln!(out, "{}{}", entry.path(), slash(entry)),
-        });
+        console.hide_bar();
+        let listed =
+            Unnamed(console).job().list_any(input, &selection, &self.foreign.options(None), |entry| {
+                match &zone {
+                    Some(zone) => write_long(&mut out, entry, zone),
+                    None if self.json => json::write_line(&mut out, json::entry(entry)),
+                    None if self.null => write_raw(&mut out, entry, b'\0'),
+                    None if is_plain(entry.path().as_bytes()) => write_raw(&mut out, entry, b'\n'),
+                    None => writeln!(out, "{}{}", entry.path(), slash(entry)),
+                }
+            });
         let flushed = out.flush();
-        listed?;
-        Ok(flushed.map(|()| Status::Done)?)
+        let import = Import::of(Some(&listed?));
+        Ok(flushed.map(|()| import.status(Status::Done))?)
     }
 }
 

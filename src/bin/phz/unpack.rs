@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use phz::{Archive, Input, UnpackOptions};
+use phz::{Archive, Input, Selection, UnpackOptions};
 
+use crate::foreign::{self, Foreign};
 use crate::opening::Opening;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-use crate::shared::options::Common;
+use crate::shared::options::{Common, stem_of};
 use crate::shared::signals;
 use crate::shared::slips::{self, Format};
 use crate::shared::unpacking::Unpacking;
@@ -23,9 +24,9 @@ Examples:
   ssh host cat a.phz | phz unpack - out/
   phz unpack --to-tar a.phz - | tar -tv")]
 pub struct Unpack {
-    /// A file, a URL, or - for standard input
+    /// A phz, zip or tar file, a URL, or - for standard input
     archive: PathBuf,
-    /// Where to unpack [default: the archive's name less .phz]
+    /// Where to unpack [default: the archive's name less its ending]
     dir: Option<PathBuf>,
     /// The same as DIR
     #[arg(short = 'C', visible_short_alias = 'd', long, value_name = "DIR", conflicts_with = "dir")]
@@ -37,6 +38,8 @@ pub struct Unpack {
     #[arg(conflicts_with_all = ["skip_existing", "same_owner", "no_same_permissions", "keep_directory_symlink"])]
     to_tar: bool,
     #[command(flatten)]
+    foreign: Foreign,
+    #[command(flatten)]
     opening: Opening,
 }
 
@@ -45,17 +48,20 @@ impl Unpack {
         archive: PathBuf,
         directory: Option<PathBuf>,
         unpacking: Unpacking,
+        foreign: Foreign,
         opening: Opening,
     ) -> Unpack {
-        Unpack { archive, dir: None, directory, unpacking, to_tar: false, opening }
+        Unpack { archive, dir: None, directory, unpacking, to_tar: false, foreign, opening }
     }
 
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let named = self.dir.as_deref().or(self.directory.as_deref());
         named.map_or(Ok(()), streams::check_open)?;
         self.unpacking.excluding.check_stdin(self.opening.secret_files().chain([self.archive.as_path()]))?;
-        let (options, mut input) =
+        let (options, input) =
             (self.unpacking.options(console, common)?, self.opening.archive(console, &self.archive)?);
+        let (mut input, import) =
+            self.foreign.import(console, input, &Selection::all(), self.unpacking.max_size)?;
         let target = match named {
             Some(named) => named.to_owned(),
             None => {
@@ -65,13 +71,20 @@ impl Unpack {
                     }
                     _ => failure,
                 };
-                let mut name = streams::default_output(&self.archive).map_err(hinted)?.into_os_string();
+                let stem = match foreign::stem_of(&self.archive).filter(|_| import.was_converted) {
+                    Some(stem) => Ok(stem),
+                    None if import.was_converted => stem_of(&self.archive),
+                    None => streams::default_output(&self.archive),
+                };
+                let mut name = stem.map_err(hinted)?.into_os_string();
                 name.push(if self.to_tar { ".tar" } else { "" });
                 name.into()
             }
         };
         if self.to_tar {
-            return self.write_tar(console, common, input, &target, &options);
+            return self
+                .write_tar(console, common, input, &target, &options)
+                .map(|status| import.status(status));
         }
         if named.is_some_and(|named| streams::is_stream(named) && !named.is_dir()) {
             return Err(Failure::usage(
@@ -80,7 +93,7 @@ impl Unpack {
             ));
         }
         let is_doubtful = self.dir.is_some() && slips::could_be_a_member(&self.archive, &target);
-        let is_stream = !streams::has_random_access(&self.archive);
+        let is_stream = !import.was_converted && !streams::has_random_access(&self.archive);
         if is_doubtful && !is_stream {
             let archive = Archive::new(input)?;
             slips::check_directory(console, &archive, &self.archive, &target)?;
@@ -100,7 +113,7 @@ impl Unpack {
             );
             console.warn(what, &slips::extract_hint(&self.archive, "", &target));
         }
-        Ok(console.conclude("unpacked", &report))
+        Ok(import.status(console.conclude("unpacked", &report)))
     }
 
     fn write_tar(

@@ -26,8 +26,7 @@ pub struct Common {
 
 /// The archive's own name less `.phz` and `.age`, for an output that was not named.
 pub fn stem_of(archive: &Path) -> Outcome<PathBuf> {
-    let text = archive.to_str().filter(|text| text.contains("://"));
-    let path = text.and_then(|url| url.split(['?', '#']).next()).map_or(archive, Path::new);
+    let path = without_query(archive);
     let plain = without_age(path);
     let stem = if is_called_phz(path) {
         plain.file_stem()
@@ -41,6 +40,12 @@ pub fn stem_of(archive: &Path) -> Outcome<PathBuf> {
             "add it as the last argument",
         )
     })
+}
+
+/// A URL without its query and fragment, or any other path as it is.
+pub fn without_query(path: &Path) -> &Path {
+    let url = path.to_str().filter(|_| has_scheme(path));
+    url.and_then(|url| url.split(['?', '#']).next()).map_or(path, Path::new)
 }
 
 /// Whether an output is written to as it is: `-`, `/dev/stdout`, a named pipe and the like.

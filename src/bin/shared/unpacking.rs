@@ -57,7 +57,7 @@ pub struct Unpacking {
     same_owner: bool,
     /// Refuse to write files that add up to more than this, such as 10G
     #[arg(long, value_name = "SIZE", value_parser = values::size, help_heading = SAFETY)]
-    max_size: Option<u64>,
+    pub max_size: Option<u64>,
 }
 
 impl Unpacking {

@@ -3,7 +3,7 @@
 use super::format::{ArchiveFormat, unknown_format};
 use super::options::ConvertOptions;
 use super::zip;
-use crate::format::age;
+use crate::format::{MAGIC, age};
 use crate::io::{Input, Sink};
 use crate::read::spool;
 use crate::run::Run;
@@ -17,7 +17,7 @@ pub fn format_of(
     run: &Run<'_>,
     input: &mut Input<'_>,
     options: &ConvertOptions,
-    out: &Sink<'_>,
+    out: Option<&Sink<'_>>,
 ) -> Result<ArchiveFormat> {
     options.encoding.as_deref().map(zip::check_encoding).transpose()?;
     let start = input.peek(START_LEN)?;
@@ -36,11 +36,40 @@ pub fn format_of(
     Ok(format)
 }
 
+/// Like [`format_of`], for a command that reads archives above all. `None` if the input is one, or is more
+/// likely a damaged one than anything else, as when a crash has left zeros in it.
+pub fn foreign_format_of(
+    run: &Run<'_>,
+    input: &mut Input<'_>,
+    options: &ConvertOptions,
+) -> Result<Option<ArchiveFormat>> {
+    // A pipe is not kept waiting for more than an archive's first bytes.
+    if options.encoding.is_none() && input.peek(MAGIC.len())? == MAGIC {
+        return Ok(None);
+    }
+    let named = input.name.path().and_then(ArchiveFormat::of_name);
+    let start = input.peek(START_LEN)?;
+    let is_blank = start.iter().all(|&byte| byte == 0);
+    let is_in_doubt = match named {
+        Some(ArchiveFormat::Phz) => is_blank || ArchiveFormat::of_start(&start).is_none(),
+        Some(_) => false,
+        None => is_blank,
+    };
+    if is_in_doubt {
+        return Ok(None);
+    }
+    match format_of(run, input, options, None) {
+        Ok(ArchiveFormat::Phz) => Ok(None),
+        Err(error) if error.kind() == ErrorKind::NotAnArchive && named.is_none() => Ok(None),
+        format => format.map(Some),
+    }
+}
+
 /// A zip file may follow other bytes, such as a program that unpacks it, and then only its end tells.
-fn zip_follows(run: &Run<'_>, input: &mut Input<'_>, out: &Sink<'_>) -> Result<bool> {
+fn zip_follows(run: &Run<'_>, input: &mut Input<'_>, out: Option<&Sink<'_>>) -> Result<bool> {
     if input.source().is_none() && zip::may_follow(input)? {
         let stream = std::mem::replace(input, Input::stream(std::io::empty()));
-        *input = Input::from_source(spool(run, stream, Some(out))?);
+        *input = Input::from_source(spool(run, stream, out)?);
     }
     input.source().map_or(Ok(false), zip::follows_other_bytes)
 }

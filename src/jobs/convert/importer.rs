@@ -4,14 +4,16 @@ use std::borrow::Cow;
 use std::io::Read;
 use std::ops::Range;
 
+use super::format::ArchiveFormat;
 use super::names::{Admission, Names};
+use super::options::{ConvertOptions, Wanted};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, Settings};
 use crate::io::Sink;
 use crate::read::{Exclusion, Sightings};
 use crate::run::Run;
 use crate::tree::SizeLimit;
 use crate::util::{Error, ErrorKind, Growing, Result};
-use crate::write::{PackOptions, Writer, copy_entries};
+use crate::write::{Writer, copy_entries};
 
 /// A huge file is read in steps, so that progress shows. Each is a whole number of any method's segments.
 const STEP: u64 = 20 << 20;
@@ -58,6 +60,9 @@ pub struct Importer<'a, 'o> {
     exclusion: Option<Exclusion>,
     seen: Sightings,
     limit: SizeLimit,
+    wanted: Wanted,
+    /// Whether a later member may be another name of an earlier one.
+    has_hard_links: bool,
     file_bytes: u64,
     has_had_member: bool,
 }
@@ -66,18 +71,20 @@ pub struct Importer<'a, 'o> {
 pub fn import<'o>(
     run: &Run<'_>,
     out: &mut Sink<'o>,
-    options: &PackOptions,
-    limit: SizeLimit,
+    from: ArchiveFormat,
+    options: &ConvertOptions,
     feed: impl FnOnce(&mut Importer<'_, 'o>) -> Result<()>,
 ) -> Result<()> {
-    let (coders, is_dry_run) = (options.coders(run)?, out.is_dry_run());
+    let (coders, is_dry_run) = (options.packing.coders(run)?, out.is_dry_run());
     let mut importer = Importer {
         run,
         names: Names::new(out.pending().is_some() || is_dry_run),
         writer: Writer::on(&mut *out, coders, &run.workers),
-        exclusion: options.exclusion(),
+        exclusion: options.packing.exclusion(),
         seen: Sightings::default(),
-        limit,
+        limit: options.max_size,
+        wanted: options.wanted.clone(),
+        has_hard_links: from != ArchiveFormat::Zip,
         file_bytes: 0,
         has_had_member: false,
     };
@@ -105,7 +112,7 @@ pub fn import<'o>(
 impl Importer<'_, '_> {
     /// The member's stretches are the next bytes of `data`, which stay unread if it is left out.
     pub fn add(&mut self, member: Member, data: &mut impl Read) -> Result<()> {
-        let Member { path, kind, metadata, map, warnings } = member;
+        let Member { path, kind, metadata, mut map, warnings } = member;
         let is_first = !std::mem::replace(&mut self.has_had_member, true);
         let Some(path) = path else {
             if kind == MemberKind::Stored(EntryKind::Directory) {
@@ -121,7 +128,17 @@ impl Importer<'_, '_> {
         {
             return Ok(());
         }
-        for warning in warnings {
+        let is_chosen = match &self.wanted {
+            Wanted::Chosen(selection) => is_directory || selection.has(&path, false),
+            Wanted::All | Wanted::NoContent => true,
+        };
+        if !is_chosen && (!self.has_hard_links || matches!(kind, MemberKind::Unfit(_))) {
+            return Ok(());
+        }
+        if matches!(self.wanted, Wanted::NoContent) {
+            map.stretches.clear();
+        }
+        for warning in warnings.into_iter().filter(|_| is_chosen) {
             self.run.problems.warn(warning.about(&path));
         }
         let admission = match kind {

@@ -14,7 +14,7 @@ use crate::tree::{NOTHING_IS_WRITTEN, UnpackOptions};
 use crate::util::{ErrorKind, Report, Result};
 use crate::write::{Manner, PackOptions, Writer, copy_entries};
 
-const REMAINS: &str = "the rest was converted";
+pub const REMAINS: &str = "the rest was converted";
 
 impl Job<'_> {
     /// Writes a phz, tar, compressed tar or zip file, which is known by its content, in the format `to`.
@@ -50,7 +50,7 @@ impl Job<'_> {
             let (name, export) =
                 (input.name.clone(), Export { to, level: to.level(options.level)?, options });
             let mut out = output.open_for(&input)?;
-            let from = format_of(run, &mut input, options, &out).map_err(|error| error.about(&name))?;
+            let from = format_of(run, &mut input, options, Some(&out)).map_err(|error| error.about(&name))?;
             let converted = match (from, to) {
                 (ArchiveFormat::Phz, _) => {
                     export.write(run, spool(run, input, Some(&out))?, &export.picking(), &mut out)
@@ -115,12 +115,12 @@ fn import(
     options: &ConvertOptions,
     out: &mut Sink<'_>,
 ) -> Result<()> {
-    let (name, packing, limit) = (input.name.clone(), &options.packing, options.max_size);
+    let name = input.name.clone();
     let imported = if from == ArchiveFormat::Zip {
         let zip = spool(run, input, Some(out))?;
-        importer::import(run, out, packing, limit, |importer| zip::import(run, zip, options, importer))
+        importer::import(run, out, from, options, |importer| zip::import(run, zip, options, importer))
     } else {
-        importer::import(run, out, packing, limit, |importer| match from.compression() {
+        importer::import(run, out, from, options, |importer| match from.compression() {
             Some(compression) => {
                 let tar = decompress::decompressed(run, compression, input)?;
                 tar::import(run, tar, &name, importer)
@@ -140,7 +140,7 @@ fn import(
 }
 
 /// Imports to a temporary file, which never gets a name.
-fn import_aside(
+pub fn import_aside(
     run: &Run<'_>,
     input: Input<'_>,
     from: ArchiveFormat,

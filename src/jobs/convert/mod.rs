@@ -8,6 +8,7 @@
 //! `tar` and `zip` each have a way in and a
 //! way out. On the way in, the `importer` writes members as they come, and `names` settles those that come
 //! twice. `decompress` and `compress` wrap a tar stream, and `deflate` serves both gzip and zip in parallel.
+//! `reading` stops half way, so that the other jobs can read what was imported.
 //! Without the `convert` feature there is only plain tar, and the rest is `absent`.
 
 #[cfg(not(feature = "convert"))]
@@ -24,6 +25,7 @@ mod importer;
 mod job;
 mod names;
 mod options;
+mod reading;
 mod tar;
 #[cfg(feature = "convert")]
 mod zip;
@@ -32,3 +34,4 @@ mod zip;
 use absent::{compress, decompress, zip};
 pub use format::ArchiveFormat;
 pub use options::ConvertOptions;
+pub use reading::Imported;

@@ -1,5 +1,6 @@
 //! The settings of a conversion.
 
+use crate::read::Selection;
 use crate::tree::SizeLimit;
 use crate::write::PackOptions;
 
@@ -9,7 +10,19 @@ pub struct ConvertOptions {
     pub(super) packing: PackOptions,
     pub(super) level: Option<u8>,
     pub(super) max_size: SizeLimit,
+    pub(super) wanted: Wanted,
     pub(super) encoding: Option<String>,
+}
+
+/// How much of a tar or zip file is needed.
+#[derive(Clone, Debug, Default)]
+pub enum Wanted {
+    #[default]
+    All,
+    /// These entries, and the directories.
+    Chosen(Selection),
+    /// Every entry, but each file may be one hole of its size.
+    NoContent,
 }
 
 impl ConvertOptions {

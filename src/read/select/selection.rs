@@ -166,6 +166,10 @@ impl Selection {
         self.0.includes(path, is_directory, hit)
     }
 
+    pub(crate) fn has(&self, path: &EntryPath, is_directory: bool) -> bool {
+        self.0.includes(path, is_directory, |_| {})
+    }
+
     pub(crate) fn is_all(&self) -> bool {
         matches!(self.0, Choice::All)
     }
