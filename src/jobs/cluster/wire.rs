@@ -226,6 +226,7 @@ impl<'a> Reader<'a> {
             skipped: Vec::new(),
             unread: Vec::new(),
             notes: Vec::new(),
+            warnings: Vec::new(),
             sightings: self.sightings()?,
             rest: self.list(Reader::span)?,
         };

@@ -33,6 +33,7 @@ pub fn items_found_by<'a>(
             }
         }
         scan.notes.into_iter().for_each(|note| run.problems.note(note));
+        scan.warnings.into_iter().for_each(|warning| run.problems.warn(warning));
         tree.note_unread(scan.unread);
         let joined = report_skipped(run, scan.skipped).and_then(|()| links.join(run, tree, &mut scan.items));
         joined.map_err(|error| run.problems.stop(error)).ok()?;

@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::git::Troubles;
 use super::item::Item;
 use super::root::{Found, Navigator, Root};
 use super::sources::Start;
@@ -68,6 +69,8 @@ pub struct Scan {
     pub unread: Vec<Vec<u8>>,
     /// About names that hold nothing to pack.
     pub notes: Vec<Error>,
+    /// What the user should know, though nothing was skipped.
+    pub warnings: Vec<Error>,
     pub sightings: Sightings,
     /// What it did not get to, in order.
     pub rest: Vec<Span>,
@@ -261,8 +264,13 @@ impl Scanning<'_> {
             && let Ok(dir) =
                 self.navigator.locate(root, path.as_bytes()).and_then(|(dir, name)| dir.child(name))
         {
-            *ignores =
-                ignores.enter(path.name(), &dir, &root.on_disk(path.as_bytes()), &mut self.scan.skipped);
+            let mut troubles = Troubles::default();
+            *ignores = ignores.enter(path.name(), &dir, &root.on_disk(path.as_bytes()), &mut troubles);
+            self.scan.skipped.extend(troubles.skipped);
+            self.scan.warnings.extend(troubles.warnings);
+        }
+        if trail.ignores.as_ref().is_some_and(|ignores| ignores.may_miss_tracked_files) {
+            self.scan.unread.push(path.as_bytes().into());
         }
         trail
     }

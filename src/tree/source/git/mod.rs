@@ -1,15 +1,23 @@
 //! Leaving out what git would: `.git`, and what is ignored and not tracked.
 //!
 //! Each directory has its `ignores`: the `patterns` of its own `.gitignore`, of those above it, and of its
-//! `repository` and `settings`. Its `index` names the files that are tracked. The walk carries them down, and
-//! `starts` finds them for the places where it begins. git itself is never run.
+//! `repository`. The walk carries them down, and `starts` finds them for the places where it begins.
+//!
+//! A repository's `location` leads to its `settings`, which are written in the syntax of `config`, and to its
+//! `index`, which names what is `tracked`. Patterns and the conditions in settings are each a `glob`.
+//! git itself is never run, since a repository's settings can make it run other programs.
 
+mod config;
+mod files;
+mod glob;
 mod ignores;
 mod index;
+mod location;
 mod patterns;
 mod repository;
 mod settings;
 mod starts;
+mod tracked;
 
-pub(super) use ignores::Ignores;
+pub(super) use ignores::{Ignores, Troubles};
 pub(super) use starts::sift;

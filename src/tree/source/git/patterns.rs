@@ -1,78 +1,73 @@
-//! One file of patterns.
+//! One file of patterns, as `gitignore(5)` defines it.
 
-use std::io;
-use std::path::Path;
+use super::files::without_byte_order_mark;
+use super::glob::{self, Case, Glob};
+use crate::util::{Error, ErrorKind, Growing, Result};
 
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
+pub const MAX_FILE_LEN: u64 = 16 << 20;
+/// The most memory that a byte of a pattern takes once it is parsed.
+const MEMORY_PER_BYTE: usize = 128;
 
-use crate::io::sys;
-use crate::util::{Error, ErrorKind, escape};
+#[derive(Debug)]
+pub struct Patterns(Vec<Pattern>);
 
-/// git passes over a larger file of patterns too.
-const MAX_LEN: u64 = 100 << 20;
-
-const CLASSES: [(&str, &str); 8] = [
-    ("[:alnum:]", "0-9A-Za-z"),
-    ("[:alpha:]", "A-Za-z"),
-    ("[:blank:]", " \t"),
-    ("[:digit:]", "0-9"),
-    ("[:lower:]", "a-z"),
-    ("[:space:]", " \t\n\r"),
-    ("[:upper:]", "A-Z"),
-    ("[:xdigit:]", "0-9A-Fa-f"),
-];
-
-/// The patterns in `file`, which is at `path`. Whatever cannot be applied goes to `troubles`.
-pub fn read(file: io::Result<sys::File>, path: &Path, troubles: &mut Vec<Error>) -> Option<Gitignore> {
-    let mut trouble = |error: Error| troubles.push(error.so("what it would leave out is packed").about(path));
-    let text = match file.and_then(|file| file.read_whole(MAX_LEN)) {
-        Ok(text) => text,
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return None,
-        Err(error) => {
-            trouble(Error::io("read", error));
-            return None;
-        }
-    };
-    // With this root, the matcher takes paths as they are given.
-    let mut builder = GitignoreBuilder::new(".");
-    builder.allow_unclosed_class(false);
-    for line in text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text).split(|&byte| byte == b'\n') {
-        let line = line.strip_suffix(b"\r").unwrap_or(line);
-        let is_added =
-            str::from_utf8(line).is_ok_and(|line| builder.add_line(None, &as_git_reads(line)).is_ok());
-        if !is_added && !line.starts_with(b"#") {
-            trouble(
-                Error::new(ErrorKind::Unsupported, "a pattern is malformed or not UTF-8")
-                    .with_detail(escape(line)),
-            );
-        }
-    }
-    builder
-        .build()
-        .map_err(|_| trouble(Error::new(ErrorKind::LimitExceeded, "its patterns are too large")))
-        .ok()
+#[derive(Debug)]
+struct Pattern {
+    glob: Glob,
+    is_negated: bool,
+    is_for_directories: bool,
+    /// Whether it is matched with the whole path from its file's directory, and not with the name alone.
+    is_anchored: bool,
 }
 
-/// The matcher takes braces for a choice, where git takes them as they are, and it lacks named classes.
-fn as_git_reads(mut line: &str) -> String {
-    let (mut pattern, mut is_in_class) = (String::new(), false);
-    while let Some(next) = line.chars().next() {
-        if let Some((name, members)) = CLASSES.iter().find(|(name, _)| is_in_class && line.starts_with(name))
-        {
-            pattern.push_str(members);
-            line = &line[name.len()..];
-            continue;
+impl Patterns {
+    pub fn parse(text: &[u8], case: Case) -> Result<Patterns> {
+        let mut patterns = Vec::new();
+        for line in without_byte_order_mark(text).split(|&byte| byte == b'\n') {
+            let line = significant_part(line);
+            if line.is_empty() || line.starts_with(b"#") {
+                continue;
+            }
+            if line.len() > glob::MAX_LEN {
+                let what = format_args!("a pattern is longer than {} bytes", glob::MAX_LEN);
+                return Err(Error::new(ErrorKind::LimitExceeded, what));
+            }
+            patterns.room_for(1, MEMORY_PER_BYTE * line.len())?.extend(Pattern::parse(line, case));
         }
-        let mut len = next.len_utf8();
-        match next {
-            '\\' => len += line[1..].chars().next().map_or(0, char::len_utf8),
-            '[' => is_in_class = true,
-            ']' => is_in_class = false,
-            '{' | '}' if !is_in_class => pattern.push('\\'),
-            _ => {}
-        }
-        pattern.push_str(&line[..len]);
-        line = &line[len..];
+        Ok(Patterns(patterns))
     }
-    pattern
+
+    /// What the last pattern that matches says, if any does.
+    pub fn ignores(&self, path: &[u8], is_directory: bool) -> Option<bool> {
+        let name = memchr::memrchr(b'/', path).map_or(path, |slash| &path[slash + 1..]);
+        let last = self.0.iter().rfind(|pattern| {
+            (is_directory || !pattern.is_for_directories)
+                && pattern.glob.matches(if pattern.is_anchored { path } else { name })
+        })?;
+        Some(!last.is_negated)
+    }
+}
+
+/// A line ends before a carriage return at its end, at a NUL, and before final spaces that are not escaped.
+fn significant_part(line: &[u8]) -> &[u8] {
+    let line = line.strip_suffix(b"\r").unwrap_or(line);
+    let line = &line[..memchr::memchr(0, line).unwrap_or(line.len())];
+    let (mut len, mut is_escaped) = (0, false);
+    for (at, &byte) in line.iter().enumerate() {
+        if is_escaped || byte != b' ' {
+            len = at + 1;
+        }
+        is_escaped = !is_escaped && byte == b'\\';
+    }
+    &line[..len]
+}
+
+impl Pattern {
+    fn parse(line: &[u8], case: Case) -> Option<Pattern> {
+        let (is_negated, is_for_directories) = (line.starts_with(b"!"), line.ends_with(b"/"));
+        let text = line.strip_prefix(b"!").unwrap_or(line);
+        let text = text.strip_suffix(b"/").unwrap_or(text);
+        let glob = Glob::parse(text.strip_prefix(b"/").unwrap_or(text), case)?;
+        Some(Pattern { glob, is_negated, is_for_directories, is_anchored: text.contains(&b'/') })
+    }
 }

@@ -1,52 +1,47 @@
 //! What a repository says for the whole of its working tree.
 
-use std::io;
-use std::path::Path;
+use std::path::PathBuf;
 
-use ignore::gitignore::Gitignore;
-
-use super::index::Tracked;
-use super::patterns;
-use super::settings::{Settings, open, text_of};
+use super::glob::Case;
+use super::index;
+use super::location::Location;
+use super::settings::{Format, Settings};
+use super::tracked::Tracked;
 use crate::io::sys;
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::Result;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Repository {
-    /// Those of `info/exclude`, and then the user's own, which count for less.
-    pub patterns: Vec<Gitignore>,
+    /// The top of the working tree, without symbolic links, if the settings name it.
+    pub top: Option<PathBuf>,
+    /// The user's own file of patterns, and then `info/exclude`, which counts for more. A relative path starts
+    /// at the top.
+    pub pattern_files: Vec<PathBuf>,
     pub tracked: Tracked,
+    pub case: Case,
 }
 
 impl Repository {
-    /// The repository whose working tree is `top`. Whatever cannot be applied goes to `troubles`.
-    pub fn at(top: &Path, troubles: &mut Vec<Error>) -> Repository {
-        // In a submodule or a linked working tree, `.git` is a file that says where the directory is.
-        let own = match text_of(&top.join(".git")).strip_prefix(b"gitdir:") {
-            Some(elsewhere) => top.join(sys::path_from(elsewhere.trim_ascii())),
-            None => top.join(".git"),
-        };
-        let common = own.join(sys::path_from(text_of(&own.join("commondir")).trim_ascii()));
-        let settings = Settings::with(&common.join("config"));
-
-        let files = [Some(common.join("info/exclude")), settings.excludes_file.map(|file| top.join(file))];
-        let patterns =
-            files.iter().flatten().filter_map(|file| patterns::read(open(file), file, troubles)).collect();
-
-        let index = own.join("index");
-        let tracked = tracked(&index, settings.hash_len).unwrap_or_else(|error| {
-            troubles.push(error.so("tracked files that match a pattern are left out").about(&index));
-            Tracked::default()
-        });
-        Repository { patterns, tracked }
+    pub fn read(location: &Location) -> Result<Repository> {
+        let format = Format::of(location)?;
+        let Settings { excludes_file, case } = Settings::of(location, &format)?;
+        let top = format.working_tree.filter(|_| !location.is_from_environment);
+        let exclude = sys::resolve(&location.common).map(|common| common.join("info/exclude"));
+        Ok(Repository {
+            top: top.and_then(|top| sys::resolve(&top).ok()),
+            pattern_files: excludes_file.into_iter().chain(exclude.ok()).collect(),
+            tracked: Tracked::new(index::paths(&location.own, format.hash)?, case),
+            case,
+        })
     }
-}
 
-fn tracked(index: &Path, hash_len: usize) -> Result<Tracked> {
-    let bytes = match open(index).and_then(|file| file.read_whole(u64::MAX)) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Tracked::default()),
-        bytes => bytes.map_err(|error| Error::io("read", error))?,
-    };
-    Tracked::parse(&bytes, hash_len)?
-        .ok_or_else(|| Error::new(ErrorKind::Unsupported, "is split, damaged or of an unknown version"))
+    /// What stands for one that cannot be read. Any file may be tracked in it, so none is left out.
+    pub fn unknown() -> Repository {
+        Repository {
+            top: None,
+            pattern_files: Vec::new(),
+            tracked: Tracked::unknown(),
+            case: Case::Sensitive,
+        }
+    }
 }

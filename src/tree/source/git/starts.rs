@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::ignores::Ignores;
+use super::ignores::{Ignores, Troubles};
+use super::location::Location;
 use crate::format::EntryPath;
 use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::run::Run;
@@ -45,7 +46,8 @@ pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec
         insides.room()?.push(inside);
         starts.room()?.push(start);
     }
-    search.troubles.into_iter().for_each(|trouble| run.problems.skip(trouble));
+    search.troubles.skipped.into_iter().for_each(|trouble| run.problems.skip(trouble));
+    search.troubles.warnings.into_iter().for_each(|warning| run.problems.warn(warning));
     Ok(insides)
 }
 
@@ -53,15 +55,18 @@ pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec
 #[derive(Default)]
 struct Search {
     known: HashMap<PathBuf, Ignores>,
-    troubles: Vec<Error>,
+    troubles: Troubles,
 }
 
 impl Search {
     fn for_lone_source(&mut self, source: &Path) -> Ignores {
         let Ok(directory) = sys::resolve(source) else { return Ignores::default() };
-        match self.rules_in(&directory, 0) {
-            inside if inside.is_ignored => self.enter(&Ignores::default(), b"", &directory),
-            inside => inside,
+        let inside = self.rules_in(&directory, 0);
+        match Dir::open(&directory) {
+            Ok(dir) if inside.is_ignored => {
+                inside.without_outer_patterns(&dir, &directory, &mut self.troubles)
+            }
+            _ => inside,
         }
     }
 
@@ -80,12 +85,15 @@ impl Search {
         Some(directory.map(|directory| self.rules_in(&directory, depth + 1)).unwrap_or_default())
     }
 
-    /// Outside a repository, the rules begin `depth` levels above `directory`, at the top of the archive.
+    /// The top of the archive is `depth` levels above `directory`. The rules begin there, or at the nearest
+    /// repository above it.
     fn rules_in(&mut self, directory: &Path, depth: usize) -> Ignores {
         if let Some(known) = self.known.get(directory) {
             return known.clone();
         }
-        let depth = directory.ancestors().position(|above| above.join(".git").exists()).unwrap_or(depth);
+        let has_repository = |above: &Path| !matches!(Location::of(above), Ok(None));
+        let depth =
+            if depth > 0 { depth } else { directory.ancestors().position(has_repository).unwrap_or(0) };
         let rules = match sys::split_path(directory).filter(|_| depth > 0) {
             Some((parent, name)) => {
                 let outside = self.rules_in(parent, depth - 1);
