@@ -115,6 +115,7 @@ impl Staffing {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::run::{Spawner, Workers};
 
     /// The threads on two cores, after some seconds that each had 100 tasks and this usage.
     fn threads_after(seconds: u32, running_ms: u64, sleeps: u64) -> usize {
@@ -133,5 +134,25 @@ mod tests {
         assert_eq!([1, 2, 3, 9].map(|seconds| threads_after(seconds, 500, 5000)), [4, 8, 12, 12]);
         assert_eq!(threads_after(9, 1900, 5000), 2, "the cores are busy");
         assert_eq!(threads_after(9, 500, 20), 2, "another program has the cores");
+    }
+
+    /// One thread, in a process that has done nothing but sleep since the last review.
+    fn after_a_wait() -> Staffing {
+        (0..20).for_each(|_| std::thread::sleep(Duration::from_millis(1)));
+        let usage = Usage { running: Duration::MAX, sleeps: 0 };
+        let last_review = Some(Review { time: Instant::now() - REVIEW_INTERVAL, usage });
+        Staffing { most: 12, last_review, ..Staffing::fixed(1) }
+    }
+
+    #[test]
+    fn waiting_before_the_work_began_does_not_count_as_slow_storage() {
+        let mut within_work = after_a_wait();
+        within_work.note_task(true);
+        assert_eq!(within_work.threads(), 2);
+
+        let workers = Workers::with_staffing(after_a_wait());
+        let spawner = Spawner::new(&workers);
+        let _backlog = [spawner.spawn(|| ()), spawner.spawn(|| ())];
+        assert_eq!(workers.threads(), 1);
     }
 }

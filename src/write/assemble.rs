@@ -171,3 +171,22 @@ impl Assembler {
         Ok(missing)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Otherwise some millions of such files would pass the limit, which is meant for very deep paths.
+    #[test]
+    fn each_entry_makes_room_for_one_missing_directory() {
+        let file = |nth| {
+            let path = EntryPath::new(format!("{nth:03}/f")).unwrap();
+            Record::entry(path, EntryKind::File, Metadata::new(0o644))
+        };
+        let mut assembler = Assembler::new(&[]);
+        assembler.place(FrameTable::of(&(0..1000).map(file).collect::<Vec<_>>()), 0, 0).unwrap();
+        let missing = assembler.missing_directories().unwrap();
+        assert_eq!(missing.iter().count(), 1000);
+        assert!(missing.byte_len() <= assembler.entry_bytes);
+    }
+}

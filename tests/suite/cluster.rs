@@ -11,7 +11,7 @@ use crate::support::*;
 type Line = (Sender<Vec<u8>>, Receiver<Vec<u8>>);
 
 /// Rank 0 has a line to every rank, and the others one to rank 0.
-struct Threads {
+pub struct Threads {
     rank: usize,
     size: usize,
     lines: Vec<Line>,
@@ -45,7 +45,7 @@ impl Group for Threads {
     }
 }
 
-fn on_ranks(
+pub fn on_ranks(
     size: usize,
     job: impl Fn(&Job<'_>, &Threads) -> phz::Result<Summary> + Sync,
 ) -> Vec<phz::Result<Summary>> {

@@ -118,3 +118,14 @@ fn names_without_types_are_walked_and_a_bad_one_costs_only_itself() {
     mounted("phz pack mnt/d a.phz").exits(4).says("a part of its contents is skipped");
     assert_eq!(scratch.sh("phz list a.phz").text(), "a\nsub/\nsub/z\n");
 }
+
+#[test]
+fn a_hard_link_into_a_folded_directory_gets_no_other_files_content() {
+    let scratch = Scratch::new();
+    scratch.files("t/Dir/file t/dir/file");
+    scratch.sh("ln t/Dir/file t/upper; ln t/dir/file t/lower; phz pack t a.phz").ok();
+    let quirks = Quirks { folds_case: true, ..Quirks::default() };
+    let Some(_mounted) = mount(&scratch, "server", "folded", quirks) else { return };
+    scratch.sh("phz unpack -j1 a.phz folded/out").exits(1).says("collides");
+    assert_eq!(scratch.words("cat folded/out/lower"), "t/dir/file");
+}

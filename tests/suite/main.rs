@@ -1,5 +1,6 @@
 //! The end-to-end tests, in one program so that they link once.
 
+mod advice;
 #[cfg(feature = "encryption")]
 mod age_chunks;
 mod backups;
@@ -54,6 +55,7 @@ mod tar;
 mod tar_headers;
 mod update;
 mod values;
+mod walk;
 #[cfg(feature = "convert")]
 mod zip;
 #[cfg(feature = "convert")]

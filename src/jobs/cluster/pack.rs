@@ -359,3 +359,33 @@ impl Rank<'_> {
         self.tally.count(packed)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A job on a remote archive starts with the threads that slow storage would add.
+    fn tasks_in_a_round(has_added_threads: bool) -> usize {
+        let directory = tempfile::tempdir().unwrap();
+        let file = Dir::open(directory.path()).unwrap().create_file(b"a.phz", 0o600).unwrap();
+        let deal = |run: &Run<'_>| {
+            let mut leader = Leader {
+                run,
+                tasks: Box::new((0..MAX_ROUND_TASKS).map(|_| Task::Entries(Vec::new()))),
+                loads: vec![0],
+                orders: blank_orders(1),
+                assembler: Assembler::new(&[]),
+                out: StretchWriter::new(&file),
+                name: &Name::of_bytes(b"a.phz"),
+            };
+            leader.deal()?;
+            Ok(MAX_ROUND_TASKS - leader.tasks.count())
+        };
+        Job::new().run_reading(has_added_threads, deal).unwrap()
+    }
+
+    #[test]
+    fn rounds_do_not_grow_with_added_threads() {
+        assert_eq!(tasks_in_a_round(true), tasks_in_a_round(false));
+    }
+}

@@ -116,3 +116,46 @@ pub fn scout(run: &Run<'_>, team: Team<'_>, tree: &Tree, mut orders: Reader<'_>)
     }
     team.gather(&result)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io;
+
+    use super::*;
+    use crate::jobs::cluster::Group;
+    use crate::run::Job;
+
+    struct Unconnected {
+        size: usize,
+    }
+
+    impl Group for Unconnected {
+        fn rank(&self) -> usize {
+            0
+        }
+
+        fn size(&self) -> usize {
+            self.size
+        }
+
+        fn gather(&self, _: &[u8]) -> io::Result<Vec<Vec<u8>>> {
+            Err(io::ErrorKind::NotConnected.into())
+        }
+
+        fn scatter(&self, _: &[Vec<u8>]) -> io::Result<Vec<u8>> {
+            Err(io::ErrorKind::NotConnected.into())
+        }
+    }
+
+    /// A job on a remote archive starts with the threads that slow storage would add.
+    fn lead(size: usize, has_added_threads: bool) -> usize {
+        let lead = |run: &Run<'_>| Ok(Ranks { run, team: Team(&Unconnected { size }) }.lead(true));
+        Job::new().run_reading(has_added_threads, lead).unwrap()
+    }
+
+    #[test]
+    fn the_lead_grows_neither_with_added_threads_nor_without_bound() {
+        assert_eq!(lead(2, true), lead(2, false));
+        assert_eq!(lead(10_000, false), MAX_LEAD);
+    }
+}

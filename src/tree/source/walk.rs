@@ -132,3 +132,37 @@ impl<S: Scouts> Iterator for Walk<'_, S> {
         Some(scan)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::write::PackOptions;
+
+    const LEAD: usize = 16;
+
+    /// Each scan leaves many spans, as in a tree that is wide at every depth.
+    struct EndlessTree {
+        scans_started: usize,
+    }
+
+    impl Scouts for EndlessTree {
+        fn lead(&self, _: bool) -> usize {
+            LEAD
+        }
+
+        fn start(&mut self, _: &Tree, spans: Vec<Span>, _: &Sightings) -> Vec<Ticket<Scan>> {
+            self.scans_started += spans.len();
+            let scan = |span| Scan { rest: vec![span; 2 * LEAD], ..Scan::default() };
+            spans.into_iter().map(scan).map(Ticket::ready).collect()
+        }
+    }
+
+    #[test]
+    fn fewer_scans_are_started_once_many_results_are_waiting() {
+        let tree = Tree::without_starts(&PackOptions::new());
+        let mut walk = Walk::new(EndlessTree { scans_started: 0 }, &tree);
+        let taken = walk.by_ref().take(100).count();
+        let waiting = walk.scouts.scans_started - taken;
+        assert!((LEAD..=(HELD_LEADS + 1) * LEAD).contains(&waiting), "{waiting}");
+    }
+}
