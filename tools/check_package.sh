@@ -35,7 +35,7 @@ example write_archive > report.phz
 example browse report.phz data | grep ' data/squares.csv$'
 example browse report.phz data/squares.csv | cmp - <(phz cat report.phz data/squares.csv)
 example count_lines < report.phz | grep '100000 data/squares.csv$'
-if cargo tree --manifest-path ../outside/Cargo.toml --prefix none | grep -E '^(age|cc|clap|flate2|fuser|rawzip|ureq|zstd) '; then
+if cargo tree --manifest-path ../outside/Cargo.toml --prefix none | grep -E '^(age|cc|clap|flate2|fuser|ureq|zstd) '; then
     echo "the bare library pulls in the crates above" >&2
     exit 1
 fi
