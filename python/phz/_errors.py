@@ -60,14 +60,14 @@ _PARAMETERS = {
 }
 
 
-# Advice that holds for the command alone.
+# Advice that holds for the command alone, as does any with a flag that is not a parameter too.
 _FOR_THE_COMMAND = re.compile(
-    r"--files-from|`phz list|phz COMMAND|order of the arguments|--keep-directory-symlink"
+    r"(?:^| )--[a-z]|`phz list|phz COMMAND|order of the arguments"
 )
 
 
 def _with_parameters(text: str) -> str:
-    return re.sub(r"(?<= )--[a-z-]+", lambda flag: _PARAMETERS.get(flag[0], flag[0]), text)
+    return re.sub(r"(?<!\S)--[a-z-]+", lambda flag: _PARAMETERS.get(flag[0], flag[0]), text)
 
 
 def _description(problem: Problem, message: str) -> str:
@@ -79,8 +79,9 @@ def _description(problem: Problem, message: str) -> str:
     if problem.kind == "NoKey":
         return text + "; check the arguments identity and passphrase"
     # To a program, an error number says all that its hint would.
-    if problem.hint and not problem.errno and not _FOR_THE_COMMAND.search(problem.hint):
-        text += "; " + _with_parameters(problem.hint)
+    hint = _with_parameters(problem.hint or "")
+    if hint and not problem.errno and not _FOR_THE_COMMAND.search(hint):
+        text += "; " + hint
     return text
 
 

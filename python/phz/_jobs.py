@@ -217,8 +217,10 @@ def convert(
             A new file is open to no more people than a source that is a file.
         to: ``"phz"``, ``"zip"``, ``"tar"``, ``"tar.gz"``, ``"tar.zst"``, ``"tar.xz"`` or ``"tar.bz2"``.
             The default is how the target's name ends, less any ``.age``.
-        method: For a target that is phz, as for `pack`. By default, a source that is phz keeps its own.
-        level: For a target that is phz, that of `method`. Otherwise the format's own.
+        method: For a target that is phz, as for `pack`. A source that is phz keeps its method, level and
+            block size, unless they are given.
+        level: For a target that is phz, that of `method`; alone, it means zstd unless the source has lz. For
+            any other target, the format's own.
         block_size: For a target that is phz, as for `pack`.
         encoding: For a source that is a zip file, that of the names which it does not mark as UTF-8, such as
             ``"cp932"``.

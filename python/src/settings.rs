@@ -65,12 +65,12 @@ impl Writing {
 
     /// What is not given is left unset, so that a conversion can keep what its input has.
     fn pack_options(&self) -> Result<PackOptions, Failure> {
-        let mut options = PackOptions::new();
-        if self.method.is_some() {
-            options = options.method(self.method()?);
-        } else if self.level.is_some() {
-            return Err(Failure::misuse("a level needs its method: give method='lz' or method='zstd' too"));
-        }
+        let mut options = match (&self.method, self.level()) {
+            (Some(_), Some(_)) => PackOptions::new().method(self.method()?),
+            (Some(_), None) => PackOptions::new().method_keeping_level(self.method()?),
+            (None, Some(level)) => PackOptions::new().level(level),
+            (None, None) => PackOptions::new(),
+        };
         if let Some(bytes) = self.block_size {
             options = options.block_size(bytes);
         }

@@ -55,6 +55,10 @@ def test_settings_are_kept_unless_they_are_given():
 
     plain, lz = archive_of(SMALL), archive_of(SMALL, method="lz")
     assert converted(lz) == converted(plain, method="lz") != converted(plain)
+    tuned = converted(plain, method="lz", level=2, block_size=65536)
+    assert (
+        tuned == converted(tuned) == converted(tuned, method="lz") == converted(lz, level=2, block_size=65536)
+    )
     assert converted(lz, method="huffman") == converted(plain)
     assert len(converted(plain, to="tar.gz", level=1)) > len(converted(plain, to="tar.gz", level=9))
 
@@ -72,6 +76,7 @@ def test_settings_are_kept_unless_they_are_given():
         ({"target": "./a.phz", "overwrite": True}, ValueError, "both the source and the target"),
         ({"target": "b.zip.age"}, ValueError, "would not be encrypted"),
         ({"method": "lz"}, ValueError, "target that is phz"),
+        ({"target": "b.phz", "level": 99}, ValueError, "1 to 22"),
         ({"level": 10}, ValueError, "1 to 9"),
         ({"max_size": 10}, ValueError, "max_size"),
         ({"recipients": [], "no_encrypt": True}, ValueError, "contradict"),

@@ -3,6 +3,7 @@
 import io
 import os
 import signal
+import socket
 import threading
 import warnings
 from datetime import datetime, timezone
@@ -174,6 +175,13 @@ def test_a_skipped_file_is_a_warning_that_can_be_made_to_stop_the_job(tree):
         warnings.simplefilter("error", phz.ArchiveWarning)
         phz.pack(tree, "b.phz", dereference=True)
     assert sorted(os.listdir()) == ["a.phz", "tree"]
+
+
+def test_a_socket_is_named_and_leaves_the_report_complete(tree):
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind("tree/socket")
+    with pytest.warns(phz.ArchiveWarning, match="socket"):
+        assert phz.pack(tree, "a.phz").incomplete == 0
 
 
 def test_progress_rises_to_the_total_on_the_callers_thread(tree):
