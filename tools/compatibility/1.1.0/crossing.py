@@ -38,9 +38,8 @@ def main() -> None:
         written = io.BytesIO()
         with phz.Writer(written, **settings.arguments) as writer:
             writer.writestr("f", CONTENT)
-        read = subprocess.check_output(
-            [command, "cat", "--identity", key, "-", "f"], input=written.getvalue()
-        )
+        unlocking = ["--identity", key] if "recipients" in settings.arguments else []
+        read = subprocess.check_output([command, "cat", *unlocking, "-", "f"], input=written.getvalue())
         if read != CONTENT:
             sys.exit(f"the release misreads what Python writes with {settings.arguments}")
 
