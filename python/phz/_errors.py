@@ -61,9 +61,7 @@ _PARAMETERS = {
 
 
 # Advice that holds for the command alone, as does any with a flag that is not a parameter too.
-_FOR_THE_COMMAND = re.compile(
-    r"(?:^| )--[a-z]|`phz list|phz COMMAND|order of the arguments"
-)
+_FOR_THE_COMMAND = re.compile(r"(?:^| )--[a-z]|`phz list|phz COMMAND|order of the arguments")
 
 
 def _with_parameters(text: str) -> str:

@@ -41,8 +41,8 @@ impl Target {
 
     pub fn for_writer(self, writing: &Writing) -> phz::Result<OpenTarget> {
         let target = match self {
-            Target::Path(path) if writing.overwrite => OpenTarget::File(OutputFile::replace(path)?),
-            Target::Path(path) => OpenTarget::File(OutputFile::create(path)?),
+            Target::Path(path) if writing.overwrite => OpenTarget::File(Box::new(OutputFile::replace(path)?)),
+            Target::Path(path) => OpenTarget::File(Box::new(OutputFile::create(path)?)),
             Target::Stream(write) => OpenTarget::Stream(write),
         };
         Ok(match &writing.encryption {
@@ -55,7 +55,7 @@ impl Target {
 }
 
 pub enum OpenTarget {
-    File(OutputFile),
+    File(Box<OutputFile>),
     Stream(Callback),
     Encrypted(Box<EncryptingWriter<OpenTarget>>),
 }
