@@ -28,7 +28,7 @@ pub use part::{Features, Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION,
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
-pub use settings::{Settings, archive_start};
+pub use settings::{Settings, TopDirectory, archive_start, is_private};
 pub use table::{Place, TableReader, TableWriter};
 
 /// The limits of format version 1.

@@ -99,11 +99,25 @@ pub(crate) fn starts_like_zip(start: &[u8]) -> bool {
     matches!(start, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..])
 }
 
-/// What a zip file or compressed data is, and how to convert it.
+/// The name of an archive format that phz does not read.
+fn unread_format_of(start: &[u8]) -> Option<&'static str> {
+    match start {
+        [b'7', b'z', 0xbc, 0xaf, 0x27, 0x1c, ..] => Some("7z"),
+        [b'R', b'a', b'r', b'!', 0x1a, 0x07, ..] => Some("RAR"),
+        [b'0', b'7', b'0', b'7', b'0', b'1' | b'2' | b'7', ..] => Some("cpio"),
+        _ => None,
+    }
+}
+
+/// What another format's archive or compressed data is, and how to convert it.
 pub(crate) fn foreign_format(start: &[u8]) -> Option<(String, String)> {
     let command = "`phz convert FILE NEW.phz`";
     if starts_like_zip(start) {
         return Some(("it is a zip file".into(), format!("convert it with {command}")));
+    }
+    if let Some(format) = unread_format_of(start) {
+        let hint = "convert it with `bsdtar -cf - @FILE | phz convert - NEW.phz`";
+        return Some((format!("it is a {format} file"), hint.into()));
     }
     let compressor = compressor_of(start)?;
     let hint = match compressor {

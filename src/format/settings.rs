@@ -1,5 +1,6 @@
 //! The start of an archive: its header, and the extension that records how it was made.
 
+use super::entry::Metadata;
 use super::part::{HEADER_LEN, PartHead, PartKind, header};
 use crate::codec::{Method, Scheme};
 use crate::util::{ErrorKind, varint};
@@ -12,6 +13,8 @@ const METHOD: u64 = 1;
 const LEVEL: u64 = 2;
 const BLOCK_SIZE: u64 = 3;
 const TOP_MODE: u64 = 4;
+const TOP_UID: u64 = 5;
+const TOP_GID: u64 = 6;
 
 /// The bits with which the group and others can list and enter a directory.
 const READABLE_BY_ALL: u32 = 0o055;
@@ -23,16 +26,40 @@ pub struct Settings {
     pub method: Option<Method>,
     /// Only for a method that takes one.
     pub block_size: Option<usize>,
-    /// The permission bits of the directory whose contents were packed, if not everyone could read it.
-    pub top_mode: Option<u32>,
+    /// It is recorded only if it is private.
+    pub top: Option<TopDirectory>,
 }
 
-/// The header and, unless all is as by default, the settings. `top_mode` may be any directory's mode.
-pub fn archive_start(scheme: Scheme, top_mode: Option<u32>) -> Vec<u8> {
-    let (method, top_mode) = (scheme.method(), Settings::private(top_mode));
+/// The directory whose contents were packed, which is no entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TopDirectory {
+    /// Only the permission bits.
+    pub mode: u32,
+    pub uid: u32,
+    pub gid: u32,
+}
+
+impl TopDirectory {
+    pub fn of(metadata: &Metadata) -> TopDirectory {
+        TopDirectory { mode: metadata.mode() & 0o777, uid: metadata.uid, gid: metadata.gid }
+    }
+
+    pub fn is_private(&self) -> bool {
+        is_private(self.mode)
+    }
+}
+
+/// Whether someone is kept from listing or entering a directory of this mode.
+pub fn is_private(mode: u32) -> bool {
+    mode & READABLE_BY_ALL != READABLE_BY_ALL
+}
+
+/// The header and, unless all is as by default, the settings.
+pub fn archive_start(scheme: Scheme, top: Option<TopDirectory>) -> Vec<u8> {
+    let (method, top) = (scheme.method(), top.filter(TopDirectory::is_private));
     let mut start = header(method).to_vec();
     let is_default = [Method::Huffman, Method::Lz(1)].map(Scheme::usual).contains(&scheme);
-    if is_default && top_mode.is_none() {
+    if is_default && top.is_none() {
         return start;
     }
     let (number, level) = match method {
@@ -46,7 +73,9 @@ pub fn archive_start(scheme: Scheme, top_mode: Option<u32>) -> Vec<u8> {
         (METHOD, Some(number)),
         (LEVEL, level.map(u64::from)),
         (BLOCK_SIZE, method.shares_segments().then_some(scheme.segment_len() as u64)),
-        (TOP_MODE, top_mode.map(u64::from)),
+        (TOP_MODE, top.map(|top| top.mode.into())),
+        (TOP_UID, top.map(|top| top.uid.into()).filter(|&uid| uid != 0)),
+        (TOP_GID, top.map(|top| top.gid.into()).filter(|&gid| gid != 0)),
     ];
     let mut table = Vec::new();
     varint::put_bytes(&mut table, NAME);
@@ -63,11 +92,6 @@ pub fn archive_start(scheme: Scheme, top_mode: Option<u32>) -> Vec<u8> {
 impl Settings {
     /// The most that their part takes.
     pub const MAX_LEN: usize = PartHead::LEN + MAX_TABLE_LEN;
-
-    /// What is recorded for a top directory of this mode.
-    pub fn private(top_mode: Option<u32>) -> Option<u32> {
-        top_mode.map(|mode| mode & 0o777).filter(|mode| mode & READABLE_BY_ALL != READABLE_BY_ALL)
-    }
 
     /// How many bytes [`read`](Self::read) needs, given the head that follows the header.
     pub fn len_after(head: &[u8]) -> usize {
@@ -89,16 +113,20 @@ impl Settings {
             return None;
         }
         let (mut number, mut level, mut settings) = (None, None, Settings::default());
+        let (mut top_mode, mut uid, mut gid) = (None, 0, 0);
         while !table.is_empty() {
             let (field, value) = (varint::take(&mut table).ok()?, varint::take(&mut table).ok()?);
             match field {
                 METHOD => number = Some(value),
                 LEVEL => level = u8::try_from(value).ok(),
                 BLOCK_SIZE => settings.block_size = usize::try_from(value).ok(),
-                TOP_MODE => settings.top_mode = Some((value & 0o777) as u32),
+                TOP_MODE => top_mode = Some((value & 0o777) as u32),
+                TOP_UID => uid = u32::try_from(value).unwrap_or(0),
+                TOP_GID => gid = u32::try_from(value).unwrap_or(0),
                 _ => {}
             }
         }
+        settings.top = top_mode.map(|mode| TopDirectory { mode, uid, gid });
         let method = match number {
             Some(0) => Some(Method::Store),
             Some(1) => Some(Method::Rle),
@@ -128,7 +156,8 @@ mod tests {
 
     #[test]
     fn what_a_later_version_may_write_is_passed_over() {
-        let private = Settings { top_mode: Some(0o100), ..Settings::default() };
+        let private =
+            Settings { top: Some(TopDirectory { mode: 0o100, uid: 0, gid: 0 }), ..Settings::default() };
         assert_eq!(read(&[1, 0, 4, 0o100, 9, 9]), Settings { method: Some(Method::Store), ..private });
         assert_eq!(read(&[1, 77, 4, 0o100]), private);
         assert_eq!(read(&[1, 4, 2, 99, 4, 0o100]), private);

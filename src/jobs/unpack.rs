@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
+use crate::format::EntryPath;
 use crate::io::Input;
 use crate::read::{Archive, Route, StreamFeed};
 use crate::run::{Job, Run};
 use crate::tree::{Extractor, NOTHING_IS_WRITTEN, Owners, Rehearsal, THE_REST_IS_UNPACKED, UnpackOptions};
-use crate::util::{Report, Result};
+use crate::util::{ErrorKind, Report, Result};
 
 impl Job<'_> {
     /// Unpacks an archive into `directory`, which is made if it is missing. It is then no more open than the
@@ -57,8 +58,16 @@ fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &
         let mut rehearsal = Rehearsal::new(run, directory, options)?;
         route.follow(|records| rehearsal.submit_all(records.inspect(|record| owners.see(record))))?;
     } else {
-        let mut extractor = Extractor::new(run, directory, archive.top_mode(), options)?;
+        let mut extractor = Extractor::new(run, directory, archive.index.settings.top, options)?;
         extractor.limit_top(picker.stripped_mode());
+        if !picker.selection.is_all() {
+            route.follow(|records| {
+                for record in records {
+                    extractor.limit_parents(&picker, &record, |parent| mode_in(archive, parent))?;
+                }
+                Ok(())
+            })?;
+        }
         extractor.prepare_directories(route.directories())?;
         route.follow(|records| {
             extractor.submit_all(archive.source(), records.inspect(|record| owners.see(record)))
@@ -67,6 +76,15 @@ fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &
     }
     owners.report(run, options, &archive.source().name);
     Ok(())
+}
+
+/// Damage to a page that no chosen entry is on does not stop the job, so it counts as a private mode.
+fn mode_in(archive: &Archive, directory: &EntryPath) -> Result<Option<u32>> {
+    match archive.index.find(directory.as_bytes()) {
+        Ok(slot) => Ok(slot.and_then(|slot| Some(slot.record().head.as_ref()?.1.mode()))),
+        Err(error) if error.kind() == ErrorKind::Damaged => Ok(Some(0o700)),
+        Err(error) => Err(error),
+    }
 }
 
 fn unpack_stream(run: &Run<'_>, input: Input<'_>, directory: &Path, options: &UnpackOptions) -> Result<()> {
@@ -78,9 +96,12 @@ fn unpack_stream(run: &Run<'_>, input: Input<'_>, directory: &Path, options: &Un
             rehearsal.submit_all(batch?.records.into_iter().inspect(|record| owners.see(record)))?;
         }
     } else {
-        let mut extractor = Extractor::new(run, directory, feed.settings.top_mode, options)?;
+        let mut extractor = Extractor::new(run, directory, feed.settings.top, options)?;
         while let Some(batch) = feed.next().transpose()? {
-            batch.records.iter().for_each(|record| owners.see(record));
+            for record in &batch.records {
+                owners.see(record);
+                extractor.limit_parents(&feed.picker, record, |parent| Ok(feed.private_mode(parent)))?;
+            }
             extractor.limit_top(feed.picker.stripped_mode());
             extractor.submit(batch)?;
         }

@@ -2,7 +2,7 @@
 
 use super::planner::{Cost, Planner};
 use crate::codec::{Encoder, Kernel, Scheme};
-use crate::format::{FrameTable, Metadata, Record, SegmentRef, Timestamp, archive_start};
+use crate::format::{FrameTable, Metadata, Record, SegmentRef, Timestamp, TopDirectory, archive_start};
 use crate::util::{Buffer, Pool, Pooled};
 
 /// Which modification times are stored.
@@ -50,7 +50,7 @@ impl Overrides {
 pub struct Coders {
     pub scheme: Scheme,
     /// The mode of the directory whose contents the archive holds, if there is one.
-    pub top_mode: Option<u32>,
+    pub top: Option<TopDirectory>,
     overrides: Overrides,
     pub buffers: Pool<Buffer>,
     idle: Pool<Coder>,
@@ -68,16 +68,23 @@ impl Coders {
             encoder: Encoder::new(kernel, scheme.method()),
             shared: Buffer::default(),
         });
-        Coders { scheme, top_mode: None, overrides, buffers: Pool::default(), idle }
+        Coders { scheme, top: None, overrides, buffers: Pool::default(), idle }
     }
 
-    pub fn with_top_mode(self, top_mode: Option<u32>) -> Coders {
-        Coders { top_mode, ..self }
+    /// Only a private top is recorded, with the owner that the entries are given.
+    pub fn with_top(self, top: Option<TopDirectory>) -> Coders {
+        let Overrides { owner, group, .. } = self.overrides;
+        let top = top.filter(TopDirectory::is_private).map(|top| TopDirectory {
+            uid: owner.unwrap_or(top.uid),
+            gid: group.unwrap_or(top.gid),
+            ..top
+        });
+        Coders { top, ..self }
     }
 
     /// What goes before the first frame.
     pub fn archive_start(&self) -> Vec<u8> {
-        archive_start(self.scheme, self.top_mode)
+        archive_start(self.scheme, self.top)
     }
 
     pub fn builder(&self) -> FrameBuilder<'_> {

@@ -5,7 +5,7 @@
 //! method stores what it cannot shrink, so several may be left. A level leaves no trace.
 
 use crate::codec::{Encoder, Kernel, MAX_SEGMENT_LEN, MIN_BLOCK_SIZE, Method, Scheme};
-use crate::format::{Piece, Record, Settings};
+use crate::format::{Piece, Record, Settings, TopDirectory};
 use crate::io::Source;
 use crate::read::{Archive, PieceReader, Plan};
 use crate::util::{Buffer, ErrorKind, Result};
@@ -17,7 +17,7 @@ pub struct Manner {
     methods: Vec<Method>,
     /// `None` unless it is recorded or the segments show one. Small ones alone do not.
     pub block_size: Option<usize>,
-    pub top_mode: Option<u32>,
+    pub top: Option<TopDirectory>,
     is_recorded: bool,
 }
 
@@ -86,7 +86,7 @@ impl Sampler {
             }
         }
         let block_size = self.block_size(methods[0]);
-        Ok(Manner { methods, block_size, top_mode: settings.top_mode, is_recorded: false })
+        Ok(Manner { methods, block_size, top: settings.top, is_recorded: false })
     }
 }
 
@@ -111,8 +111,8 @@ fn fitting(
 }
 
 impl Manner {
-    fn recorded(Settings { method, block_size, top_mode }: Settings) -> Option<Manner> {
-        Some(Manner { methods: vec![method?], block_size, top_mode, is_recorded: true })
+    fn recorded(Settings { method, block_size, top }: Settings) -> Option<Manner> {
+        Some(Manner { methods: vec![method?], block_size, top, is_recorded: true })
     }
 
     pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<Manner> {

@@ -164,7 +164,7 @@ impl PackOptions {
             (None, None) => own,
         };
         let block_size = self.block_size.or(manner.block_size.filter(|_| method.is_like(own)));
-        Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top_mode(manner.top_mode))
+        Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top(manner.top))
     }
 
     /// Fails if they are wrong for every archive that they might rewrite.

@@ -10,7 +10,7 @@ use super::options::WriterOptions;
 use super::ordered::{FrameWriter, Packed};
 use super::planner::{Cost, Planner};
 use crate::codec::{Method, Scheme};
-use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, RecordLog};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, RecordLog, TopDirectory};
 use crate::io::{read_up_to, sys};
 use crate::run::{Workers, default_threads, selected_kernel};
 use crate::util::{Buffer, Error, ErrorKind, Pooled, Result};
@@ -193,8 +193,8 @@ impl<W: Write> Writer<W> {
     }
 
     /// Call before any entry is added.
-    pub(crate) fn set_top_mode(&mut self, mode: u32) {
-        self.coders.top_mode = Some(mode);
+    pub(crate) fn set_top(&mut self, top: TopDirectory) {
+        self.coders = self.coders.clone().with_top(Some(top));
         self.frames.start_again(&self.coders);
     }
 

@@ -63,6 +63,39 @@ fn a_source_from_further_down_is_refused_with_a_command_that_works() {
 }
 
 #[test]
+fn the_suggested_command_does_no_more_than_the_typed_one() {
+    let scratch = with_backup();
+    let flags = "--dry-run --delete -z --exclude '*.o' --exclude=-x --header 'A: secret' -j1";
+    let ran = refused(&scratch, &format!("phz update {flags} d/docs a.phz"), 2);
+    let meant = ran.err.split('`').nth(1).unwrap();
+    for flag in ["--dry-run", "--delete", "--exclude='*.o'", "--exclude=-x", "--header=HEADER", "--jobs=1"] {
+        assert_eq!(meant.matches(&format!(" {flag} ")).count(), 1, "{meant}");
+    }
+    refused(&scratch, &meant.replace("--header=HEADER", ""), 0).says("dry run");
+    let ran = refused(&scratch, "touch d/never-packed; phz update d/docs a.phz", 2);
+    assert!(!ran.err.contains("or all"), "{}", ran.err);
+}
+
+#[test]
+fn a_new_source_from_further_down_replaces_nothing_in_silence() {
+    let scratch = with_backup();
+    scratch.files("d/docs/new d/fresh/README.md d/fresh/other");
+    refused(&scratch, "phz update d/docs/new a.phz", 2).says("--relative docs/new a.phz`");
+    refused(&scratch, "rm d/README.md; phz update d/fresh a.phz", 2).says("--relative fresh a.phz`");
+    for name in ["other", "README.md"] {
+        let ran = scratch.sh(&format!("phz update d/fresh/{name} a.phz")).ok();
+        ran.says(&format!("`-C d --relative fresh/{name}` would keep its path"));
+    }
+}
+
+#[test]
+fn a_directory_that_became_a_link_is_not_dropped_in_silence() {
+    let scratch = with_backup();
+    refused(&scratch, "mv d/src moved; ln -s ../moved d/src; phz update d a.phz", 1).says("--dereference");
+    scratch.sh("phz update --delete d a.phz").ok().says("src: is now a symbolic link").says("--dereference");
+}
+
+#[test]
 fn sources_that_may_be_meant_are_taken() {
     let scratch = with_backup();
     scratch.files("other/README.md p/p/a p/p/p/a p/a logs/today one two");
@@ -76,18 +109,14 @@ fn sources_that_may_be_meant_are_taken() {
         ("p", "p/a", "--delete p"),
         ("p/p", "p/p/a", "--delete p/p"),
         ("one two logs/today", "logs/today", "--delete one two logs/today"),
-        ("one two logs/today", "logs/today", "logs/today"),
     ] {
         let ran = scratch.sh(&format!(
             "phz pack -fq {pack} b.phz 2> /dev/null; echo >> {edit}; phz update {update} b.phz"
         ));
         let ran = ran.ok().says(" changed; wrote");
-        assert!(!ran.err.contains("belongs at"), "{update}: {}", ran.err);
+        assert!(!ran.err.contains("stored a"), "{update}: {}", ran.err);
     }
-    scratch
-        .sh("echo x > d/docs/new; phz update d/docs/new a.phz")
-        .ok()
-        .says("--relative docs/new a.phz` would keep");
+    scratch.sh("echo >> logs/today; phz update logs/today b.phz").ok().says("1 changed; wrote");
     scratch.sh("phz update --delete d/docs d/src a.phz").ok().says("README.md: is still there");
 }
 
@@ -294,5 +323,19 @@ fn rot_in_an_encrypted_archive_is_mended_from_the_source() {
         scratch.damage("a.phz.age", 920_000);
         scratch.sh(update).exits(3).says("update --checksum");
         scratch.sh(&format!("{update} --checksum; phz diff --checksum --identity key a.phz.age t")).ok();
+    }
+}
+
+#[test]
+#[cfg(feature = "encryption")]
+fn a_plain_archive_does_not_replace_an_encrypted_one_in_silence() {
+    let Some(scratch) = crate::encryption::with_key(with_backup()) else { return };
+    for command in ["pack d", "convert a.phz", "salvage a.phz", "update d a.phz -o"] {
+        let script =
+            |flags| format!("phz pack -f --recipients-file key.pub d b.phz; phz {command} b.phz {flags}");
+        scratch.sh(&script("-f")).ok().says("b.phz: is encrypted, and --force replaces it");
+        for flags in ["-f --no-encrypt", "-f --recipients-file key.pub"] {
+            assert!(!scratch.sh(&script(flags)).ok().err.contains("--force replaces"), "{command} {flags}");
+        }
     }
 }

@@ -74,3 +74,21 @@ fn a_damaged_archive_is_not_taken_for_another_format() {
     scratch.sh("head -c 10240 /dev/zero | phz unpack - out").exits(3);
     assert_eq!(scratch.words("tar -cf empty.tar -T /dev/null; phz list empty.tar"), "");
 }
+
+#[test]
+fn what_cannot_be_read_gets_a_way_round() {
+    let scratch = Scratch::new();
+    scratch.write("a.7z", b"7z\xbc\xaf\x27\x1c\0\x04");
+    scratch.write("a.rar", b"Rar!\x1a\x07\x01\0");
+    for command in ["list a.7z", "x a.rar -d out", "verify a.7z", "convert a.rar a.phz"] {
+        scratch.sh(&format!("phz {command}")).exits(3).says("bsdtar -cf - @FILE");
+    }
+    scratch.write("t/a", noise(100_000, 0));
+    for name in ["cut.tar", "cut.tgz"] {
+        scratch
+            .sh(&format!("tar -caf {name} t; truncate -s 50000 {name}; phz x {name}"))
+            .exits(3)
+            .says("tar -xf");
+    }
+    scratch.sh("phz convert t t.zip").exits(2).says("phz pack");
+}

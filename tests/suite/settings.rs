@@ -122,6 +122,67 @@ fn a_new_destination_is_no_more_open_than_the_source() {
 }
 
 #[test]
+fn the_directories_above_an_extracted_file_stay_private() {
+    let scratch = Scratch::new();
+    scratch.files("t/top/private/open/file t/top/other/file");
+    scratch.sh("chmod 710 t/top; chmod 700 t/top/{private,other}; phz pack t a.phz").ok();
+    for archive in ["a.phz", "- < a.phz"] {
+        for (choice, directories, modes) in [
+            ("top/private/open/file", ". top top/private top/private/open", "755 710 700 755"),
+            ("--glob '**/open/file'", ". top top/private", "755 710 700"),
+            ("--strip-components 1 top/private/open/file", ". private private/open", "710 700 755"),
+            ("--flat top/private/open/file", ".", "700"),
+        ] {
+            let script =
+                format!("rm -rf out; phz x {archive} {choice} -d out; cd out; stat -c %a {directories}");
+            assert_eq!(scratch.words(&script), modes, "{script}");
+        }
+    }
+}
+
+#[test]
+fn an_access_list_does_not_open_a_copy_to_the_group() {
+    let scratch = Scratch::new();
+    scratch.files("t/a");
+    if !has_program("setfacl") {
+        return;
+    } else if scratch.sh("chmod 700 t; setfacl -m u:77:rx t").status != 0 {
+        return not_tested("the file system has no access lists");
+    }
+    let copies =
+        "phz pack t a.phz; chmod 600 a.phz; setfacl -m u:77:r a.phz; phz x a.phz; phz convert a.phz a.tar";
+    assert_eq!(scratch.words(&format!("{copies}; stat -c %a a a.tar")), "700 600");
+}
+
+#[test]
+fn a_private_destination_gets_its_owner_with_the_files() {
+    if !is_root() {
+        return not_tested("only root can give files away");
+    }
+    let scratch = Scratch::new();
+    scratch.files("t/a");
+    scratch.sh("chown -R 5:6 t; chmod 750 t; phz pack t a.phz; mkdir there").ok();
+    for (job, expected) in [
+        ("phz unpack --same-owner a.phz out", "5:6"),
+        ("phz convert -z a.phz - | phz unpack --same-owner - out", "5:6"),
+        ("phz pack --owner 7 t - | phz unpack --same-owner - out", "7:6"),
+        ("phz unpack a.phz out", "0:0"),
+        ("mkdir out; phz unpack --same-owner a.phz out", "0:0"),
+    ] {
+        assert_eq!(scratch.words(&format!("rm -rf out; {job}; stat -c %u:%g out")), expected, "{job}");
+    }
+}
+
+#[test]
+fn larger_blocks_join_the_files_that_smaller_ones_cut_up() {
+    let scratch = Scratch::new();
+    (0..8).for_each(|nth| scratch.write(format!("t/{nth}"), text(100_000, 0)));
+    scratch.sh("phz pack -z --block-size 64K t a.phz; phz update --block-size 4M t a.phz").ok();
+    scratch.sh("phz pack -z --block-size 4M t fresh.phz; phz diff --checksum a.phz t").ok();
+    assert!(scratch.read("a.phz").len() < scratch.read("fresh.phz").len() + 1000);
+}
+
+#[test]
 fn root_hears_once_that_owners_are_not_restored() {
     if !is_root() {
         return not_tested("only root can give files away");

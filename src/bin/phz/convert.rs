@@ -72,6 +72,7 @@ impl Convert {
         streams::check_open(&self.output)?;
         slips::keep_input(&self.input, &self.output)?;
         self.sealing.check(&self.output, [self.input.as_path()])?;
+        self.sealing.check_replacing(console, common, &self.output)?;
         let input = self.sealing.opening.archive(console, &self.input)?;
         let output =
             self.sealing.settle(console)?.output(streams::output_like(&self.input, &self.output, common)?);

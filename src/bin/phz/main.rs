@@ -25,6 +25,7 @@ mod secrets;
 mod shared;
 mod streams;
 mod terminal;
+mod typed_flags;
 mod unpack;
 mod update;
 mod verify;

@@ -69,6 +69,7 @@ impl Pack {
         streams::check_open(archive)?;
         let lists = self.packing.choosing.lists();
         self.sealing.check(archive, sources.iter().map(PathBuf::as_path).chain(lists))?;
+        self.sealing.check_replacing(console, common, archive)?;
         if !self.from_tar {
             self.sealing.refuse_identity()?;
         }

@@ -34,6 +34,7 @@ impl Salvage {
         streams::check_open(&self.new)?;
         slips::keep_input(&self.damaged, &self.new)?;
         self.sealing.check(&self.new, [self.damaged.as_path()])?;
+        self.sealing.check_replacing(console, common, &self.new)?;
         let meant = || format!("phz salvage {} NEW.phz", slips::archive_typed(&self.damaged));
         slips::check_output(console, common, &self.new, Format::Phz, meant)?;
         let input = self.sealing.opening.archive(console, &self.damaged)?;

@@ -10,7 +10,7 @@ use crate::secrets;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
-use crate::shared::options::is_called_age;
+use crate::shared::options::{Common, is_called_age, is_stream};
 use crate::shared::slips;
 
 // A doc comment would replace the command's own help.
@@ -66,6 +66,20 @@ impl Sealing {
             "add --recipient, --recipients-file or --passphrase, or choose another name"
         };
         slips::refuse_age_name(output, hint)
+    }
+
+    /// Leaving out the recipients of a job that is run again would put secrets in the open.
+    pub fn check_replacing(&self, console: &Console, common: &Common, output: &Path) -> Outcome<()> {
+        if !common.force || self.encrypts() || self.no_encrypt || is_stream(output) || !output.is_file() {
+            return Ok(());
+        }
+        if !Input::open(output).and_then(|mut old| old.is_encrypted()).unwrap_or(false) {
+            return Ok(());
+        }
+        console.doubt(
+            format_args!("{}: is encrypted, and --force replaces it with a plain archive", shown(output)),
+            "add --recipient, --recipients-file or --passphrase, or say --no-encrypt",
+        )
     }
 
     /// For a command that reads no archive. To `age -e`, an identity is a way to name a recipient.

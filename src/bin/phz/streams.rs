@@ -119,7 +119,10 @@ pub fn archive_output(path: &Path, common: &Common) -> Outcome<Output<'static>> 
 /// An archive that is made of `input`, and is no more widely readable than that file.
 pub fn output_like(input: &Path, path: &Path, common: &Common) -> Outcome<Output<'static>> {
     let file = input.metadata().ok().filter(|file| file.is_file() && !is_pipe(input));
-    Ok(archive_output(path, common)?.mode(file.map_or(0o666, |file| file.mode() & 0o666 | 0o600)))
+    // With an access list, the group's bits are the most that anyone on the list has, and not the group's own.
+    let has_access_list = rustix::fs::getxattr(input, "system.posix_acl_access", &mut [0u8; 0]).is_ok();
+    let copied_bits = if has_access_list { 0o606 } else { 0o666 };
+    Ok(archive_output(path, common)?.mode(file.map_or(0o666, |file| file.mode() & copied_bits | 0o600)))
 }
 
 pub fn stdout() -> impl Write {

@@ -19,6 +19,7 @@ use crate::shared::slips::{self, Format};
 use crate::shared::stamping::Stamping;
 use crate::shared::{packing, signals};
 use crate::streams;
+use crate::typed_flags::typed_flags;
 
 #[derive(Args, Debug)]
 #[command(
@@ -109,10 +110,20 @@ impl Update {
         let packing = self.stamping.apply(self.choosing.apply(self.coding.options_for_rewriting()?)?)?;
         let options = UpdateOptions::new().packing(packing).checksum(self.checksum).delete(self.delete);
         let sources = self.choosing.sources(&located, true)?;
-        self.revising.run(console, common, &archive, |revision, each| {
+        let outcome = self.revising.run(console, common, &archive, |revision, each| {
             console.job().update(&sources, revision, &options, each)
-        })
+        });
+        outcome.map_err(|failure| Failure { hint: failure.hint.as_deref().map(with_typed_flags), ..failure })
     }
+}
+
+/// The library suggests a command with other sources. Without the user's other flags, such as `--dry-run` and
+/// `--exclude`, that would do more than was asked.
+fn with_typed_flags(hint: &str) -> String {
+    const COMMAND: &str = "`phz update ";
+    const SUGGESTED: [&str; 6] = ["directory", "keep_root", "relative", "files_from", "delete", "output"];
+    let flags: String = typed_flags(&SUGGESTED).iter().map(|flag| format!("{flag} ")).collect();
+    hint.replace(COMMAND, &format!("{COMMAND}{flags}"))
 }
 
 impl Remove {
@@ -197,6 +208,7 @@ impl Revising {
         slips::keep_input(archive, new)
             .map_err(|failure| Failure { hint: Some("drop -o to change it in place".into()), ..failure })?;
         slips::check_ending(console, common, new, Format::Phz);
+        self.sealing.check_replacing(console, common, new)?;
         let input = self.sealing.opening.archive(console, archive)?;
         let output =
             self.sealing.settle(console)?.output(streams::output_like(archive, new, common)?.sync(true));

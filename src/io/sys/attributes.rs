@@ -31,6 +31,10 @@ impl Attributes {
         self.failures.into_iter().chain(refusals).map(|failure| failure.so("left out"))
     }
 
+    pub fn has_access_list(&self) -> bool {
+        self.read.iter().any(|(name, _)| name == ACCESS_LIST)
+    }
+
     pub fn unlisted(error: io::Error) -> Attributes {
         Attributes { read: Vec::new(), failures: vec![Error::io("list its attributes", error)] }
     }
@@ -88,9 +92,7 @@ impl File {
     pub fn take_access_list(&self, old: &Attributes) -> io::Result<()> {
         match old.read.iter().find(|(name, _)| name == ACCESS_LIST) {
             Some((_, list)) => Ok(fs::fsetxattr(&self.0, ACCESS_LIST, list, XattrFlags::empty())?),
-            None if self.attributes().read.iter().any(|(name, _)| name == ACCESS_LIST) => {
-                Ok(fs::fremovexattr(&self.0, ACCESS_LIST)?)
-            }
+            None if self.attributes().has_access_list() => Ok(fs::fremovexattr(&self.0, ACCESS_LIST)?),
             None => Ok(()),
         }
     }

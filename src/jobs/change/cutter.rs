@@ -91,8 +91,9 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
     }
 
     fn add_kept(&mut self, Stored { first, further }: Stored, links: Vec<EntryPath>) -> Result<()> {
-        let is_long =
-            first.piece.more || first.piece.hole > 0 || first.piece.len as usize > self.scheme.segment_len();
+        let has_several_pieces = first.piece.more && !self.scheme.method().shares_segments();
+        let has_hole = first.piece.hole > 0 || further.iter().any(|piece| piece.hole > 0);
+        let is_long = has_several_pieces || has_hole || first.size() > self.scheme.segment_len() as u64;
         let stands_apart = is_long && self.lens.is_none();
         if stands_apart {
             self.flush()?;

@@ -91,16 +91,8 @@ impl<'a> Editor<'a> {
             verdict.differences.content = true;
         }
         let Some(change) = verdict.change(pair) else { return Ok(None) };
-        if change.in_kind()
-            && self.losses.is_none()
-            && self.old.index.next_child(pair.path().as_bytes(), None)?.is_some()
-        {
-            let what = format_args!(
-                "is now {}, so what the archive has under it cannot be kept; nothing was written",
-                item.kind.noun()
-            );
-            let error = Error::new(ErrorKind::WrongKind, what).about(pair.path());
-            return Err(error.with_hint("add --delete, or take the directory out with `phz remove`"));
+        if change.in_kind() && self.old.index.next_child(pair.path().as_bytes(), None)?.is_some() {
+            self.check_lost_directory(pair.path(), &item.kind)?;
         }
         let plan = match pair.old.as_ref().filter(|_| !change.in_kind() && !change.in_content()) {
             None if item.kind == EntryKind::File => Plan::Read,
@@ -108,6 +100,22 @@ impl<'a> Editor<'a> {
         };
         self.edits.put(item, plan)?;
         Ok(Some(change))
+    }
+
+    /// A directory that was moved to another disk often leaves a link behind, and is still meant to be kept.
+    fn check_lost_directory(&self, path: &EntryPath, now: &EntryKind) -> Result<()> {
+        let what = format_args!("is now {}, so what the archive has under it cannot be kept", now.noun());
+        let error = Error::new(ErrorKind::WrongKind, what).about(path);
+        let is_link = matches!(now, EntryKind::Symlink(_));
+        if self.losses.is_none() {
+            let follow = if is_link { "; --dereference follows the link" } else { "" };
+            let hint = format!("add --delete, or take the directory out with `phz remove`{follow}");
+            return Err(error.so("nothing was written").with_hint(hint));
+        }
+        if is_link {
+            self.run.problems.warn(error.so("--dereference would follow the link"));
+        }
+        Ok(())
     }
 
     fn is_surely_gone(&self, path: &EntryPath) -> bool {

@@ -63,10 +63,7 @@ impl Located {
         if let Some(stored) = &self.place.stored {
             return vec![stored.clone()];
         }
-        let mut listing = Listing::default();
-        // The walk reports a directory that cannot be listed.
-        let _ = Dir::open(&self.path).and_then(|dir| dir.list(b".", &mut ListBuffer::new(), &mut listing));
-        listing.places().filter_map(|nth| EntryPath::join(b"", listing.get(nth).name).ok()).collect()
+        names_in(&self.path)
     }
 }
 
@@ -110,23 +107,24 @@ impl<'a> Placement<'a> {
             for entry in source.entries() {
                 if draft.old.index.find(entry.as_bytes())?.is_some() {
                     is_stored_there = true;
-                    replaces_another |= Stat::of_name(&on_disk(&elsewhere.top, &entry)).is_ok();
+                    // A named file may have been packed from this very place, among other named ones.
+                    replaces_another |= source.place.stored.is_none()
+                        || Stat::of_name(&on_disk(&elsewhere.top, &entry)).is_ok();
                 }
             }
+            let parent = elsewhere.path.as_ref().map_or(&[][..], EntryPath::parent);
+            let joins_a_directory = !is_stored_there && draft.old.index.find(parent)?.is_some();
             let what = misplaced(source, &elsewhere);
-            let meant = self.command(draft, &elsewhere.top, elsewhere.path.as_ref());
-            if self.delete || elsewhere.is_in_archive || replaces_another {
-                let whole = match &elsewhere.path {
-                    Some(_) if search.sample.names().count() > 1 => {
-                        format!(", or all with `{}`", self.command(draft, &elsewhere.top, None))
-                    }
-                    _ => String::new(),
-                };
-                let hint = format!("update it in its place with `{meant}`{whole}; --force does as you typed");
-                return Err(what.so("nothing was written").with_hint(hint));
-            } else if !is_stored_there {
-                run.problems.warn(what.so(format_args!("`{meant}` would keep its path")));
+            if self.delete || elsewhere.is_in_archive || replaces_another || joins_a_directory {
+                let meant = self.command(draft, &elsewhere.top, elsewhere.path.as_ref());
+                let mut hint = format!("update it in its place with `{meant}`");
+                if elsewhere.path.is_some() && is_all_packed(&draft.old, &elsewhere.top)? {
+                    hint += &format!(", or all with `{}`", self.command(draft, &elsewhere.top, None));
+                }
+                return Err(what.so("nothing was written").with_hint(hint + "; --force does as you typed"));
             }
+            let meant = source_arguments(&elsewhere.top, elsewhere.path.as_ref());
+            run.problems.warn(what.so(format_args!("`{meant}` would keep its path")));
         }
         self.check_neighbours(run, draft, &search.sample)
     }
@@ -159,12 +157,7 @@ impl<'a> Placement<'a> {
 
     /// The command that updates `path` under `top`, or all of `top`.
     fn command(&self, draft: &Draft<'_>, top: &Path, path: Option<&EntryPath>) -> String {
-        let top = quoted(shown(&from_here(top)));
-        let source = match path.map(|path| quoted(path)) {
-            None => top,
-            Some(path) if top == "." => format!("--relative {path}"),
-            Some(path) => format!("-C {top} --relative {path}"),
-        };
+        let source = source_arguments(top, path);
         let delete = if self.delete { "--delete " } else { "" };
         let output = draft.other_output().map(|name| format!(" -o {}", quoted(name))).unwrap_or_default();
         format!("phz update {delete}{source} {}{output}", quoted(&draft.old.source().name))
@@ -240,13 +233,44 @@ fn on_disk(top: &Path, entry: &EntryPath) -> PathBuf {
     top.join(sys::path_from(entry.as_bytes()))
 }
 
+/// It is empty if the directory cannot be listed, which the walk reports.
+fn names_in(directory: &Path) -> Vec<EntryPath> {
+    let mut listing = Listing::default();
+    let _ = Dir::open(directory).and_then(|dir| dir.list(b".", &mut ListBuffer::new(), &mut listing));
+    listing.places().filter_map(|nth| EntryPath::join(b"", listing.get(nth).name).ok()).collect()
+}
+
+/// Whether `top` has several names, and the archive has them all. If not, `top` may be a home directory of which
+/// only some parts were packed.
+fn is_all_packed(archive: &Archive, top: &Path) -> Result<bool> {
+    let names = names_in(top);
+    for name in &names {
+        if archive.index.find(name.as_bytes())?.is_none() {
+            return Ok(false);
+        }
+    }
+    Ok(names.len() > 1)
+}
+
+/// The arguments that name `path` under `top`, or all of `top`.
+fn source_arguments(top: &Path, path: Option<&EntryPath>) -> String {
+    let top = quoted(shown(&from_here(top)));
+    match path.map(|path| quoted(path)) {
+        None => top,
+        Some(path) if top == "." => format!("--relative {path}"),
+        Some(path) => format!("-C {top} --relative {path}"),
+    }
+}
+
 fn misplaced(source: &Located, elsewhere: &Elsewhere) -> Error {
-    let belongs = elsewhere.path.as_ref().map_or("the top of".into(), |path| format!("{path} in"));
     let goes = match &source.place.stored {
-        Some(stored) => format!("it goes in as {stored}"),
-        None => "its contents go to the top".into(),
+        Some(stored) => format!("would be stored as {stored}"),
+        None => "would have its contents stored at the top".into(),
     };
-    let what = format_args!("belongs at {belongs} the archive, but as it was given, {goes}");
+    let what = match &elsewhere.path {
+        Some(path) => format!("{goes}, but its path in the archive is {path}"),
+        None => format!("{goes}, but the archive has its contents at the top"),
+    };
     Error::new(ErrorKind::InvalidInput, what).about(&source.place.on_disk)
 }
 

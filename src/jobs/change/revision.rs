@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::diff::open_archive;
 use super::edits::Edits;
 use super::rewrite::rewrite;
-use crate::format::Settings;
+use crate::format::TopDirectory;
 use crate::io::{Encryption, Identities, Input, Original, Output, OwnFile, Recipients, Sink};
 use crate::read::{Archive, spool};
 use crate::run::Run;
@@ -137,12 +137,14 @@ pub struct Coding {
 }
 
 impl Coding {
-    /// Records the mode of the tree's top. Unless the archive is to be a `mirror` of the tree, it may hold the
-    /// files of a more private one, and so gets no more open.
-    pub fn follow_top(&mut self, mode: Option<u32>, mirror: bool) {
-        let recorded = self.coders.top_mode.filter(|_| !mirror);
-        self.coders.top_mode =
-            Settings::private(mode.into_iter().chain(recorded).reduce(|one, other| one & other));
+    /// Records the tree's top. Unless the archive is to be a `mirror` of the tree, it may hold the files of a more
+    /// private one, and so keeps its owner and gets no more open.
+    pub fn follow_top(&mut self, top: Option<TopDirectory>, mirror: bool) {
+        let top = match (self.coders.top.filter(|_| !mirror), top) {
+            (Some(recorded), Some(top)) => Some(TopDirectory { mode: recorded.mode & top.mode, ..recorded }),
+            (recorded, top) => recorded.or(top),
+        };
+        self.coders = self.coders.clone().with_top(top);
     }
 }
 
@@ -180,7 +182,8 @@ impl Draft<'_> {
     ) -> Result<Report> {
         let name = self.old.source().name.clone();
         run.progress.start_pass(self.old.file_bytes());
-        let is_unchanged = edits.is_empty && coding.can_copy && coding.coders.top_mode == self.old.top_mode();
+        let is_unchanged =
+            edits.is_empty && coding.can_copy && coding.coders.top == self.old.index.settings.top;
         if is_unchanged && self.original.is_some() && self.stays_plain {
             last_check()?;
             return run.finish(name, "");

@@ -91,7 +91,7 @@ impl Job<'_> {
             tree.leave_out(&draft.own_files())?;
             let placement = Placement::of(sources, options.delete)?;
             placement.check(run, &draft)?;
-            coding.follow_top(tree.top_mode(), options.delete && !sources.are_parts());
+            coding.follow_top(tree.top_directory, options.delete && !sources.are_parts());
 
             let comparer =
                 Comparer { tree: Some(tree.clone()), ..options.comparing.comparer(run, &draft.old) };

@@ -206,7 +206,7 @@ impl<'a> Leader<'a> {
         loader: &Loader,
     ) -> Result<Leader<'a>> {
         let mut out = StretchWriter::new(shared_file(sink)?.0.file());
-        let start = loader.coders.clone().with_top_mode(tree.top_mode()).archive_start();
+        let start = loader.coders.clone().with_top(tree.top_directory).archive_start();
         out.write(&start, 0).context("write", &sink.name)?;
         // A trail is of this machine's devices and its user's settings, so it stays here.
         let tasks: Box<dyn Iterator<Item = Task>> = match tree.needs_trails() {

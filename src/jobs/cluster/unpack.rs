@@ -58,7 +58,7 @@ fn unpack_as_rank(
     let (mut leading, mut begun) = (None, Vec::new());
     let opening = team.broadcast(|message| {
         options.max_size.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
-        let mut extractor = Extractor::new(run, directory, archive.top_mode(), options)?;
+        let mut extractor = Extractor::new(run, directory, archive.index.settings.top, options)?;
         extractor.limit_top(picker.stripped_mode());
         extractor.prepare_directories(records_of(&plan, &shares.directories))?;
         extractor.submit_all(source, records_of(&plan, &shares.directories))?;

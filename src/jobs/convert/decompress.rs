@@ -42,7 +42,9 @@ pub fn undecodable(method: &str, error: io::Error) -> Error {
             io::ErrorKind::UnexpectedEof => format!("the {method} data is cut short"),
             _ => format!("the {method} data is damaged: {error}"),
         };
-        Error::new(ErrorKind::Damaged, what).with_hint("check the command or download that made it")
+        Error::new(ErrorKind::Damaged, what).with_hint(
+            "check the command or download that made it; `tar -xf` unpacks what comes before the damage",
+        )
     })
 }
 

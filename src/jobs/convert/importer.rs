@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::format::ArchiveFormat;
 use super::names::{Admission, Names};
 use super::options::{ConvertOptions, Wanted};
-use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, Settings};
+use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, TopDirectory};
 use crate::io::Sink;
 use crate::read::{Exclusion, Sightings};
 use crate::run::Run;
@@ -165,8 +165,8 @@ impl Importer<'_, '_> {
     /// The mode of the top is recorded before any entry.
     fn take_top(&mut self, metadata: &Metadata, is_first: bool) {
         if is_first {
-            self.writer.set_top_mode(metadata.mode());
-        } else if Settings::private(Some(metadata.mode())).is_some() {
+            self.writer.set_top(TopDirectory::of(metadata));
+        } else if TopDirectory::of(metadata).is_private() {
             let what = "is private, but comes after other members, so its mode is not kept";
             self.run.problems.warn(Error::new(ErrorKind::Unsupported, what).about("./"));
         }

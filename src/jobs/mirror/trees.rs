@@ -43,7 +43,7 @@ impl<'a> Mirror<'a> {
     ) -> Result<(Mirror<'a>, Tree)> {
         let coders = options.coders(run)?;
         let mut tree = Tree::new(run, &Sources::contents_of(input), options)?.without_hard_links();
-        let extractor = Extractor::new(run, output, tree.top_mode(), placing)?;
+        let extractor = Extractor::new(run, output, tree.top_directory, placing)?;
         let own = extractor.destination().root().own_stat().context("open", output)?;
         if Stat::of(input).is_ok_and(|stat| stat.id == own.id) {
             return Err(Error::new(ErrorKind::InvalidInput, "is both the input and the output")

@@ -176,7 +176,7 @@ impl Archive {
 
     /// The permission bits of the directory whose contents it holds, if not everyone could read that.
     pub fn top_mode(&self) -> Option<u32> {
-        self.index.settings.top_mode
+        self.index.settings.top.map(|top| top.mode)
     }
 
     /// Whether it is read out of an age file.

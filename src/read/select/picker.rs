@@ -171,12 +171,17 @@ impl Picker<'_> {
         record
     }
 
+    /// The path in the archive of the entry that was taken under `name`.
+    pub fn stored_name(&self, name: &EntryPath) -> Result<EntryPath> {
+        let top = name.ancestors_past(0).next().unwrap_or_else(|| name.clone());
+        EntryPath::join(self.holders.borrow().get(&top).map_or(b"", EntryPath::parent), name.as_bytes())
+    }
+
     /// The picking of just these entries again, which go by their new names.
     pub fn again(&self, names: impl Iterator<Item = EntryPath>) -> Result<Picking> {
-        let (holders, mut stored) = (self.holders.borrow(), Vec::new());
+        let mut stored = Vec::new();
         for name in names {
-            let top = name.ancestors_past(0).next().unwrap_or_else(|| name.clone());
-            let path = EntryPath::join(holders.get(&top).map_or(b"", EntryPath::parent), name.as_bytes())?;
+            let path = self.stored_name(&name)?;
             stored.room_for_copy(&path)?.push(path);
         }
         Ok(Picking { selection: Selection::exactly(stored)?, exclusion: None, renaming: self.renaming })

@@ -1,10 +1,10 @@
 //! The chosen entries of a stream, as its frames go by.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io::Read;
 
 use super::scan::{Scanned, Scanner};
-use crate::format::{EntryKind, EntryPath, Piece, Record, Settings};
+use crate::format::{EntryKind, EntryPath, Piece, Record, Settings, is_private};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::read::links::Carriers;
@@ -31,6 +31,8 @@ pub struct StreamFeed<'a> {
     /// The last chosen piece, if it announced another.
     open: Option<(EntryPath, Piece)>,
     misses: StreamMisses<'a>,
+    /// The modes of the private directories that were not chosen, and may lead to what is.
+    private_modes: HashMap<EntryPath, u32>,
 }
 
 impl<'a> StreamFeed<'a> {
@@ -45,7 +47,13 @@ impl<'a> StreamFeed<'a> {
             arrived: HashSet::new(),
             open: None,
             misses: StreamMisses::default(),
+            private_modes: HashMap::new(),
         })
+    }
+
+    /// `None` unless a private directory of this path has gone by unchosen.
+    pub fn private_mode(&self, directory: &EntryPath) -> Option<u32> {
+        self.private_modes.get(directory).copied()
     }
 
     fn choose(&mut self, mut record: Record) -> Result<Option<Record>> {
@@ -58,6 +66,11 @@ impl<'a> StreamFeed<'a> {
             }
         };
         if !is_chosen {
+            if let Some((EntryKind::Directory, metadata)) = &record.head
+                && is_private(metadata.mode())
+            {
+                self.private_modes.room_for_copy(&record.path)?.insert(record.path, metadata.mode());
+            }
             return Ok(None);
         }
         self.open = record.piece.more.then(|| (record.path.clone(), record.piece));

@@ -20,7 +20,7 @@ impl Tree {
         coders: Coders,
         out: &mut Sink<'_>,
     ) -> Result<()> {
-        let loader = Loader::new(coders.with_top_mode(self.top_mode()), self.navigators.clone());
+        let loader = Loader::new(coders.with_top(self.top_directory), self.navigators.clone());
         let (mut writer, mut tally) = (FrameWriter::new(out, &loader.coders, &run.workers), Tally::new(run));
         let mut survey = run.progress.wants_total().then(|| Survey::of(self));
         for task in Tasks::new(items, loader.coders.scheme) {

@@ -1,15 +1,16 @@
 //! What is to be packed: where to start, and what to leave out.
 
 use std::collections::HashSet;
+use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::git::{self, Ignores};
 use super::nested::Nested;
 use super::root::{Navigator, Root};
 use super::sources::{Sources, Start, Starts};
-use crate::format::{EntryPath, parent_of};
+use crate::format::{EntryPath, TopDirectory, parent_of};
 use crate::io::OwnFile;
-use crate::io::sys::{NodeId, Stat};
+use crate::io::sys::{Dir, NodeId, Stat};
 use crate::read::Exclusion;
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Pool, Result, lock};
@@ -21,6 +22,8 @@ pub struct Tree {
     pub(super) starts: Arc<Vec<Start>>,
     /// The directory that the top of the archive stands for, if there is one.
     pub top: Option<Arc<Stat>>,
+    /// What an archive may record of it.
+    pub top_directory: Option<TopDirectory>,
     /// Whether the starts are only some parts of what an archive holds.
     has_only_parts: bool,
     /// Whether a name that goes between being listed and being read is passed over, and is not a warning.
@@ -66,6 +69,7 @@ impl Tree {
         Ok(Tree {
             starts: starts.into(),
             top: sources.top().and_then(|top| Stat::of(top).ok()).map(Arc::new),
+            top_directory: sources.top().and_then(top_directory),
             has_only_parts: sources.are_parts(),
             ignores: ignores.into(),
             nested: nested.into(),
@@ -78,6 +82,7 @@ impl Tree {
         Tree {
             starts: Arc::default(),
             top: None,
+            top_directory: None,
             has_only_parts: false,
             allows_vanishing: false,
             exclusion: options.exclusion().map(Arc::new),
@@ -90,10 +95,6 @@ impl Tree {
             unread: Arc::default(),
             navigators: Pool::default(),
         }
-    }
-
-    pub fn top_mode(&self) -> Option<u32> {
-        self.top.as_ref().map(|top| top.metadata.mode())
     }
 
     /// Whether a directory can be scanned only with the [`Trail`](super::Trail) that led to it.
@@ -166,4 +167,13 @@ impl Tree {
     pub(super) fn leaves_out(&self, id: NodeId, name: &[u8]) -> bool {
         self.left_out.iter().any(|own| own.is(id, name))
     }
+}
+
+fn top_directory(path: &Path) -> Option<TopDirectory> {
+    let mut top = TopDirectory::of(&Stat::of(path).ok()?.metadata);
+    // With an access list, the group's bits are the most that anyone on the list has, and not the group's own.
+    if top.is_private() && Dir::open(path).is_ok_and(|dir| dir.attributes(b".").has_access_list()) {
+        top.mode &= !0o070;
+    }
+    Some(top)
 }

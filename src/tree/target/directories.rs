@@ -54,6 +54,8 @@ struct Borrowed {
 pub struct Directories {
     /// By a keyed hash of the path, so that memory does not grow with the paths' length.
     states: HashMap<u64, State>,
+    /// The modes of the private ones among those that are no entries of this job, by the same hash.
+    parent_modes: HashMap<u64, u32>,
     hasher: RandomState,
     /// The last directory that was found fit to hold an entry, which the next is likely in too.
     last_parent: Vec<u8>,
@@ -70,6 +72,7 @@ impl Directories {
     pub fn new(parents_are_entries: bool) -> Directories {
         Directories {
             states: HashMap::new(),
+            parent_modes: HashMap::new(),
             hasher: RandomState::new(),
             last_parent: Vec::new(),
             parents_are_entries,
@@ -94,6 +97,11 @@ impl Directories {
     pub fn block(&mut self, path: &[u8]) {
         self.last_parent.clear();
         self.states.insert(self.hasher.hash_one(path), State::Blocked);
+    }
+
+    pub fn limit_parent(&mut self, path: &EntryPath, mode: u32) -> Result<()> {
+        self.parent_modes.room()?.insert(self.hasher.hash_one(path.as_bytes()), mode);
+        Ok(())
     }
 
     /// Makes those whose names are free. One that is not, and all under it, is left for its turn, when no
@@ -201,7 +209,10 @@ impl Directories {
         let (mode, existing) = match role {
             Role::Entry(metadata) => (initial_mode(metadata), destination.existing),
             Role::Awaited => (OPEN, destination.existing),
-            Role::Parent => (0o777, Existing::Refuse),
+            Role::Parent => {
+                let stored = self.parent_modes.get(&self.hasher.hash_one(path.as_bytes()));
+                (stored.map_or(0o777, |mode| mode & 0o777 | OPEN), Existing::Refuse)
+            }
         };
         let mut state = match dir.make_directory(name, mode) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => State::Found,

@@ -12,7 +12,7 @@ use super::directories::Directories;
 use super::options::UnpackOptions;
 use super::top::Top;
 use super::worker::{Event, LongOutput, Mishap, Step, Worker};
-use crate::format::{EntryKind, EntryPath, Metadata, Record};
+use crate::format::{EntryKind, EntryPath, Metadata, Record, TopDirectory, is_private};
 use crate::io::Source;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
 use crate::read::{Archive, Batch, Picker, Plan, batches, ends_early};
@@ -64,6 +64,8 @@ pub struct Extractor<'a> {
     destination: Arc<Destination>,
     top: Top,
     directories: Directories,
+    /// The stored path of the last record whose parents were limited.
+    last_limited: Option<EntryPath>,
     workers: Pool<Worker>,
     /// The long file whose next piece is due.
     open: Option<Unfinished>,
@@ -76,14 +78,14 @@ pub struct Extractor<'a> {
 }
 
 impl<'a> Extractor<'a> {
-    /// If `directory` is missing, it is made no more open than `top_mode`.
+    /// If `directory` is missing, it is made no more open than `source`.
     pub fn new(
         run: &'a Run<'a>,
         directory: &Path,
-        top_mode: Option<u32>,
+        source: Option<TopDirectory>,
         options: &'a UnpackOptions,
     ) -> Result<Extractor<'a>> {
-        let top = Top::make(directory, top_mode)?;
+        let top = Top::make(directory, source)?;
         let destination = Arc::new(Destination::open(directory, options)?);
         Ok(Extractor {
             run,
@@ -93,6 +95,7 @@ impl<'a> Extractor<'a> {
             destination,
             directories: Directories::new(options.picking.selection.is_all()),
             top,
+            last_limited: None,
             open: None,
             ending: VecDeque::new(),
             links: Vec::new(),
@@ -111,6 +114,34 @@ impl<'a> Extractor<'a> {
         if let Some(refusal) = self.top.limit(self.destination.root(), mode) {
             self.run.problems.warn(refusal.about("the destination"));
         }
+    }
+
+    /// Keeps the directories that are made only on the way to a chosen `record` as private as `mode_of` says that
+    /// they were. Call it before the record is submitted.
+    pub fn limit_parents(
+        &mut self,
+        picker: &Picker<'_>,
+        record: &Record,
+        mode_of: impl Fn(&EntryPath) -> Result<Option<u32>>,
+    ) -> Result<()> {
+        if picker.selection.is_all() {
+            return Ok(());
+        }
+        let stored = picker.stored_name(&record.path)?;
+        let cut_len = stored.as_bytes().len() - record.path.as_bytes().len();
+        for parent in stored.ancestors_past(0) {
+            let is_known = self.last_limited.as_ref().is_some_and(|last| last.is_within(parent.as_bytes()));
+            if is_known || picker.matcher.matches(&parent, true) {
+                continue;
+            }
+            match mode_of(&parent)?.filter(|&mode| is_private(mode)) {
+                Some(mode) if parent.as_bytes().len() < cut_len => self.limit_top(mode),
+                Some(mode) => self.directories.limit_parent(&parent.without_start(cut_len), mode)?,
+                None => {}
+            }
+        }
+        self.last_limited = Some(stored);
+        Ok(())
     }
 
     /// Makes the new ones among an archive's directories in parallel, ahead of their turn. They must be in
@@ -413,6 +444,11 @@ impl Drop for Extractor<'_> {
         let warn = |warning| self.run.problems.warn(warning);
         if let Err(error) = self.directories.restore(&self.destination, &self.run.workers, warn) {
             self.run.problems.stop(error);
+        }
+        if self.options.same_owner
+            && let Err(refusal) = self.top.restore_owner(self.destination.root())
+        {
+            self.run.problems.warn(refusal.about("the destination"));
         }
     }
 }

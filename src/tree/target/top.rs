@@ -1,9 +1,9 @@
-//! The mode of a destination that the job makes, which is no more open than what it stands for.
+//! The mode and owner of a destination that the job makes, which is no more open than what it stands for.
 
 use std::path::Path;
 
 use super::destination::Destination;
-use crate::format::{EntryKind, Record};
+use crate::format::{EntryKind, Record, TopDirectory};
 use crate::io::sys::Dir;
 use crate::util::{Error, Result};
 
@@ -14,16 +14,27 @@ const WRITABLE_BY_ALL: u32 = 0o022;
 pub struct Top {
     /// The bits that it may still have. `None` if it was there before, and so keeps its mode.
     allowed: Option<u32>,
-    knows_source: bool,
+    /// The directory that was packed.
+    source: Option<TopDirectory>,
 }
 
 impl Top {
-    /// Makes the directory if it is missing. `source_mode` is that of the directory that was packed.
-    pub fn make(path: &Path, source_mode: Option<u32>) -> Result<Top> {
-        let allowed = source_mode.unwrap_or(0o777) | ALWAYS_KEPT;
+    /// Makes the directory if it is missing.
+    pub fn make(path: &Path, source: Option<TopDirectory>) -> Result<Top> {
+        let allowed = source.map_or(0o777, |source| source.mode) | ALWAYS_KEPT;
         let is_new =
             Dir::create(path, allowed & 0o777).map_err(|error| Destination::unusable(path, error))?;
-        Ok(Top { allowed: is_new.then_some(allowed), knows_source: source_mode.is_some() })
+        Ok(Top { allowed: is_new.then_some(allowed), source })
+    }
+
+    /// A private directory that stayed root's would shut its owner out of their files.
+    pub fn restore_owner(&self, root: &Dir) -> Result<()> {
+        let Some(source) = self.source.filter(|source| self.allowed.is_some() && source.is_private()) else {
+            return Ok(());
+        };
+        root.open_directory(b".")
+            .and_then(|top| top.set_owner(Some(source.uid), source.gid))
+            .map_err(|error| Error::io("set the owner", error))
     }
 
     /// Takes away the bits that `mode` lacks. Returns a warning if that is refused.
@@ -41,7 +52,7 @@ impl Top {
     /// judged by the entries directly in it.
     pub fn mode_implied_by(&self, record: &Record) -> Option<u32> {
         let (kind, metadata) =
-            record.head.as_ref().filter(|_| self.allowed.is_some() && !self.knows_source)?;
+            record.head.as_ref().filter(|_| self.allowed.is_some() && self.source.is_none())?;
         let tells = matches!(kind, EntryKind::File | EntryKind::Directory) && metadata.mode() & 0o200 != 0;
         (tells && record.path.parent().is_empty()).then(|| metadata.mode() | !WRITABLE_BY_ALL)
     }

@@ -39,7 +39,7 @@ fn padding(len: u64) -> u64 {
 }
 
 fn malformed(what: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Damaged, what).with_hint("check the tar file with `tar -tvf`")
+    Error::new(ErrorKind::Damaged, what).with_hint("`tar -xf` unpacks what comes before the damage")
 }
 
 fn cut_short() -> Error {
