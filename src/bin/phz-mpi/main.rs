@@ -12,13 +12,13 @@ use clap::{CommandFactory, Parser, Subcommand};
 use phz::Output;
 use phz::cluster::{self, Group, Summary};
 use shared::console::Console;
-use shared::excluding::Excluding;
+use shared::exclude_args::ExcludeArgs;
 use shared::failure::{Failure, Outcome, Status};
 use shared::file_list::FileList;
 use shared::options::{Common, is_pipe, stem_of};
-use shared::packing::Packing;
-use shared::unpacking::Unpacking;
-use shared::{signals, slips};
+use shared::packing::PackArgs;
+use shared::unpacking::UnpackArgs;
+use shared::{signals, mistakes};
 use world::World;
 
 /// Pack, unpack and verify phz archives on many machines that share a file system
@@ -48,7 +48,7 @@ struct Cli {
 enum Command {
     /// Pack files and directories into an archive
     #[command(override_usage = "phz-mpi pack [OPTIONS] <SOURCE>... [ARCHIVE]", visible_aliases = ["c", "create"])]
-    Pack(Box<Packing>),
+    Pack(Box<PackArgs>),
     /// Unpack a whole archive
     Unpack {
         /// A file that every rank sees
@@ -59,7 +59,7 @@ enum Command {
         #[arg(short = 'C', visible_short_alias = 'd', long, value_name = "DIR", conflicts_with = "dir")]
         directory: Option<PathBuf>,
         #[command(flatten)]
-        unpacking: Unpacking,
+        unpacking: UnpackArgs,
     },
     /// Decode and check every byte, and write nothing
     Verify {
@@ -84,10 +84,11 @@ fn is_about_encryption(argument: &str) -> bool {
         .any(|flag| argument.starts_with(flag))
 }
 
-/// Every rank reads the files of patterns, and one that found a pipe empty would leave nothing out.
-fn check_patterns(excluding: &Excluding) -> Outcome<()> {
+/// Refuses a pattern file that is a stream. Every rank reads the patterns, and one that found the pipe empty
+/// would exclude nothing.
+fn check_patterns(exclude_args: &ExcludeArgs) -> Outcome<()> {
     let is_stream = |file: &Path| FileList::is_stdin(file) || file.exists() && !file.is_file();
-    if excluding.files().any(is_stream) { shared(Path::new("-")) } else { Ok(()) }
+    if exclude_args.files().any(is_stream) { shared(Path::new("-")) } else { Ok(()) }
 }
 
 fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outcome<(&'static str, Summary)> {
@@ -96,23 +97,23 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
         Command::Pack(packing) => {
             let paths = packing.paths()?;
             shared(&paths.archive)?;
-            slips::refuse_age_name(&paths.archive, "phz-mpi cannot encrypt; use plain phz")?;
-            check_patterns(&packing.choosing.excluding)?;
+            mistakes::refuse_age_name(&paths.archive, "phz-mpi cannot encrypt; use plain phz")?;
+            check_patterns(&packing.source_args.exclude_args)?;
             packing.options(console)?;
             paths.announce(console);
-            packing.check_for_slips(console, common, &paths, |paths| {
-                format!("phz-mpi pack {} NEW.phz", slips::all_typed(paths))
+            packing.check_for_mistakes(console, common, &paths, |paths| {
+                format!("phz-mpi pack {} NEW.phz", mistakes::all_quoted(paths))
             })
         }
         Command::Unpack { archive, dir, directory, unpacking } => {
             shared(archive)?;
-            check_patterns(&unpacking.excluding)?;
+            check_patterns(&unpacking.exclude_args)?;
             unpacking.options(console, common)?;
             match dir {
-                // The job says why an archive cannot be opened.
-                Some(dir) if archive.is_file() && slips::could_be_a_member(archive, dir) => {
+                // If the archive cannot be opened, the job reports that later.
+                Some(dir) if archive.is_file() && mistakes::could_be_an_entry(archive, dir) => {
                     phz::Archive::open(archive)
-                        .map_or(Ok(()), |opened| slips::check_directory(console, &opened, archive, dir))
+                        .map_or(Ok(()), |opened| mistakes::check_directory(console, &opened, archive, dir))
                 }
                 None if directory.is_none() => stem_of(archive).map(drop),
                 _ => Ok(()),
@@ -124,7 +125,7 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
     Ok(match command {
         Command::Pack(packing) => {
             let paths = packing.paths()?;
-            let sources = packing.choosing.sources(&paths.sources, world.rank() == 0)?;
+            let sources = packing.source_args.sources(&paths.sources, world.rank() == 0)?;
             let output = packing.prepare(Output::file(&paths.archive).overwrite(common.force));
             ("packed", cluster::pack(&job, world, &sources, output, &packing.options(console)?)?)
         }
@@ -139,13 +140,13 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
     })
 }
 
-/// What to say in place of `error`, where there is something better.
+/// Returns a more helpful failure than clap's `error`, if there is one.
 fn explain(error: &clap::Error) -> Option<Failure> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
     if arguments.iter().any(|argument| is_about_encryption(&argument.to_string_lossy())) {
         return Some(Failure::usage("phz-mpi cannot write or read an encrypted archive", "use plain phz"));
     }
-    shared::help::misread(Cli::command(), error, &arguments)
+    shared::help::explain_short_help(Cli::command(), error, &arguments)
 }
 
 fn main() -> ExitCode {
@@ -168,7 +169,7 @@ fn main() -> ExitCode {
     let console = Console::new(format!("phz-mpi (rank {})", world.rank()), &cli.common).unattended();
     signals::catch();
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(&cli, &console, &world)));
-    console.sum_up();
+    console.finish_messages();
     match outcome
         .unwrap_or_else(|_| Err(Failure::new(Status::Failed, "an internal error stopped the job", "")))
     {
@@ -181,9 +182,9 @@ fn main() -> ExitCode {
             ExitCode::from(console.conclude(verb, summary.report()) as u8)
         }
         Err(failure) => {
-            signals::pass_on();
-            // The other ranks may be waiting for this one. Its exit without a farewell to MPI makes
-            // the launcher signal them, which unlike `MPI_Abort` lets them clean up.
+            signals::reraise();
+            // The other ranks may be waiting for this one. Exiting without finalizing MPI makes the launcher
+            // signal them, which unlike `MPI_Abort` lets them clean up.
             std::process::exit(console.fail(&failure) as i32)
         }
     }

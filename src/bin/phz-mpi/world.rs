@@ -15,16 +15,16 @@ use crate::shared::signals;
 
 /// A short wait is spent polling, for latency, and a long one asleep, to leave the core to others.
 const POLLING_TIME: Duration = Duration::from_millis(2);
-const NAP: Duration = Duration::from_micros(200);
+const SLEEP_TIME: Duration = Duration::from_micros(200);
 
 pub struct World {
     communicator: SimpleCommunicator,
-    /// Dropping it ends MPI, so it comes last.
+    /// Dropping this finalizes MPI, so it must be the last field.
     _universe: Universe,
 }
 
 impl World {
-    /// Only the calling thread uses MPI, though the process has others.
+    /// Initializes MPI. Only the calling thread uses it, though the process has others.
     pub fn join() -> Option<World> {
         let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)?;
         Some(World { communicator: universe.world(), _universe: universe })
@@ -35,11 +35,11 @@ impl World {
         if self.rank() == 0 {
             check()?;
         }
-        Ok(self.meet()?)
+        Ok(self.wait_for_all()?)
     }
 
     /// Waits for all ranks. A blocking call would not notice the signal that comes when one has died.
-    fn meet(&self) -> io::Result<()> {
+    fn wait_for_all(&self) -> io::Result<()> {
         let (mut barrier, started) = (self.communicator.immediate_barrier(), Instant::now());
         while let Err(pending) = barrier.test() {
             if signals::was_caught() {
@@ -48,13 +48,13 @@ impl World {
                 return Err(io::ErrorKind::Interrupted.into());
             }
             barrier = pending;
-            if started.elapsed() > POLLING_TIME { std::thread::sleep(NAP) } else { std::thread::yield_now() }
+            if started.elapsed() > POLLING_TIME { std::thread::sleep(SLEEP_TIME) } else { std::thread::yield_now() }
         }
         Ok(())
     }
 }
 
-/// `len` zeros at a real address. An empty `Vec<u8>` points at address 1, which to Open MPI means
+/// Returns `len` zeros at a real address. An empty `Vec<u8>` points at address 1, which to Open MPI means
 /// `MPI_IN_PLACE`.
 fn buffer(len: usize) -> Vec<u8> {
     let mut bytes = vec![0; len + 1];
@@ -72,7 +72,7 @@ fn count(len: usize) -> io::Result<Count> {
     Count::try_from(len).map_err(|_| io::Error::other("a message is past MPI's limit of 2 GiB"))
 }
 
-/// Where each message starts when they lie end to end, and their total length.
+/// Returns where each message starts when they lie end to end, and their total length.
 fn displacements(counts: &[Count]) -> io::Result<(Vec<Count>, usize)> {
     let mut total = 0;
     let starts = counts
@@ -94,7 +94,7 @@ impl Group for World {
     fn gather(&self, message: &[u8]) -> io::Result<Vec<Vec<u8>>> {
         let (root, len) = (self.communicator.process_at_rank(0), count(message.len())?);
         let message = &joined([message])[..];
-        self.meet()?;
+        self.wait_for_all()?;
         if Group::rank(self) != 0 {
             root.gather_into(&len);
             root.gather_varcount_into(message);
@@ -119,7 +119,7 @@ impl Group for World {
         let (root, mut len): (_, Count) = (self.communicator.process_at_rank(0), 0);
         let counts = messages.iter().map(|message| count(message.len())).collect::<io::Result<Vec<_>>>()?;
         let (starts, _) = displacements(&counts)?;
-        self.meet()?;
+        self.wait_for_all()?;
         let is_root = Group::rank(self) == 0;
         if is_root {
             root.scatter_into_root(&counts[..], &mut len)

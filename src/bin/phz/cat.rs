@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use clap::Args;
 use phz::{EntryPath, Output, Selection};
 
-use crate::foreign::Foreign;
-use crate::opening::Opening;
+use crate::foreign::ForeignArgs;
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::values;
@@ -30,16 +30,16 @@ pub struct Cat {
     #[arg(long, value_name = "N", value_parser = values::size)]
     length: Option<u64>,
     #[command(flatten)]
-    foreign: Foreign,
+    foreign: ForeignArgs,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl Cat {
     pub fn run(&self, console: &Console) -> Outcome {
         streams::hide_bar_unless_redirected(console);
         let range = self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
-        let (input, path) = (self.opening.archive(console, &self.archive)?, self.path.as_encoded_bytes());
+        let (input, path) = (self.open_args.archive(console, &self.archive)?, self.path.as_encoded_bytes());
         let (input, import) =
             self.foreign.import(console, input, &Selection::paths([EntryPath::new(path)?])?, None)?;
         console.job().cat(input, path, range, Output::stdout())?;

@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{EntryPath, Metadata, Output, PackOptions, Report, Sources};
 
-use crate::headers::Fetching;
-use crate::opening::Opening;
-use crate::sealing::Sealing;
-use crate::shared::coding::Coding;
+use crate::headers::HttpArgs;
+use crate::open_args::OpenArgs;
+use crate::encryption::EncryptionArgs;
+use crate::shared::compression::CompressionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::Common;
 use crate::shared::signals;
-use crate::shared::slips::{self, Format};
-use crate::shared::unpacking::Keeping;
+use crate::shared::mistakes::{self, Format};
+use crate::shared::unpacking::ExistingArgs;
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -33,11 +33,11 @@ pub struct Compress {
     #[arg(value_name = "OUT")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    coding: Coding,
+    compression: CompressionArgs,
     #[command(flatten)]
-    keeping: Keeping,
+    existing_args: ExistingArgs,
     #[command(flatten)]
-    sealing: Sealing,
+    encryption: EncryptionArgs,
 }
 
 #[derive(Args, Debug)]
@@ -56,12 +56,12 @@ pub struct Decompress {
     #[arg(value_name = "OUT")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    keeping: Keeping,
+    existing_args: ExistingArgs,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
-/// The directory that mirrors `input`, if that is one.
+/// Returns the output directory if `input` is a directory, and otherwise `None`.
 fn mirror<'a>(input: &Path, output: Option<&'a Path>) -> Outcome<Option<&'a Path>> {
     if streams::is_pipe(input) || !input.is_dir() {
         return Ok(None);
@@ -76,8 +76,8 @@ fn mirror<'a>(input: &Path, output: Option<&'a Path>) -> Outcome<Option<&'a Path
     output.filter(|output| !streams::is_pipe(output)).map(Some).ok_or_else(unnamed)
 }
 
-/// Where one file's result goes: OUT, or else the `derived` name, in OUT if that is a directory or
-/// else beside IN. `None` if it exists and is to be kept.
+/// Returns the output path for a single file. That is OUT, or else the `derived` name, placed in OUT if that
+/// is a directory and otherwise beside IN. Returns `None` if the output exists and is to be kept.
 fn single_output(
     input: &Path,
     output: Option<&Path>,
@@ -93,16 +93,16 @@ fn single_output(
         }
         Some(output) => output.to_owned(),
     };
-    slips::keep_input(input, &path)?;
+    mistakes::refuse_same_file(input, &path)?;
     Ok((existing != phz::Existing::Skip || streams::is_stream(&path) || !path.exists()).then_some(path))
 }
 
-/// What is meant by a command with two inputs, of which the second is taken for the output.
+/// Returns the commands to suggest when the user gave two inputs, and the second was taken as the output.
 fn one_by_one(command: &str, first: &Path, second: &Path) -> String {
-    format!("phz {command} {}; phz {command} {}", slips::archive_typed(first), slips::typed(second))
+    format!("phz {command} {}; phz {command} {}", mistakes::archive_quoted(first), mistakes::quoted(second))
 }
 
-/// A filter says nothing when all is well.
+/// Prints the summary, unless the output is a stream and all went well: a filter should be silent.
 fn conclude(console: &Console, verb: &str, report: &Report, output: &Path) -> Status {
     if streams::is_stream(output) && report.incomplete() == 0 {
         Status::Done
@@ -111,11 +111,12 @@ fn conclude(console: &Console, verb: &str, report: &Report, output: &Path) -> St
     }
 }
 
-/// Packs what can be read only once. It has no time, so that the same input gives the same bytes.
+/// Packs an input that can be read only once. The entry gets no time, so that the same input gives the same
+/// bytes.
 pub fn stream(
     console: &Console,
     input: &Path,
-    fetching: &Fetching,
+    http: &HttpArgs,
     output: impl FnOnce() -> Outcome<Output<'static>>,
     options: &PackOptions,
 ) -> Outcome<Report> {
@@ -124,7 +125,7 @@ pub fn stream(
         .filter(|_| !streams::is_pipe(input) && input.exists())
         .map_or(&b"stdin"[..], |name| name.as_encoded_bytes());
     Ok(console.job().compress_stream(
-        streams::data_input(input, &fetching.url_options()?)?,
+        streams::data_input(input, &http.url_options()?)?,
         EntryPath::new(name)?,
         Metadata::new(0o644),
         output()?,
@@ -134,10 +135,10 @@ pub fn stream(
 
 impl Compress {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        let (options, existing) = (self.coding.options()?, self.keeping.existing(common)?);
-        self.sealing.refuse_identity()?;
+        let (options, existing) = (self.compression.options()?, self.existing_args.existing(common)?);
+        self.encryption.refuse_identity()?;
         if let Some(directory) = mirror(&self.input, self.output.as_deref())? {
-            if self.sealing.encrypts() {
+            if self.encryption.encrypts() {
                 let hint = "a mirror shows every name; `phz pack` makes one encrypted archive";
                 return Err(Failure::usage("a directory is not encrypted file by file", hint));
             }
@@ -148,17 +149,17 @@ impl Compress {
         }
         let derived = || {
             let plain = PathBuf::from(self.input.file_name().unwrap_or_default()).with_added_extension("phz");
-            Ok(self.sealing.default_name(plain))
+            Ok(self.encryption.default_name(plain))
         };
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, derived)? else {
             return Ok(Status::Done);
         };
         streams::check_open(&path)?;
-        self.sealing.check(&path, [self.input.as_path()])?;
-        slips::check_output(console, common, &path, Format::Phz, || {
+        self.encryption.check(&path, [self.input.as_path()])?;
+        mistakes::check_output(console, common, &path, Format::Phz, || {
             one_by_one("compress", &self.input, &path)
         })?;
-        let output = || Ok(self.sealing.settle(console)?.output(streams::archive_output(&path, common)?));
+        let output = || Ok(self.encryption.resolve(console)?.output(streams::archive_output(&path, common)?));
         let report = match self.input.canonicalize().and_then(|file| Ok((file.metadata()?, file))) {
             Ok((metadata, file)) if metadata.is_file() && !streams::is_pipe(&self.input) => {
                 // Packing would skip an unreadable file and leave an empty archive.
@@ -167,7 +168,7 @@ impl Compress {
                 let mode = std::os::unix::fs::MetadataExt::mode(&metadata);
                 console.job().pack(&Sources::named([file]), output()?.mode(mode & 0o666), &options)?
             }
-            _ => stream(console, &self.input, &self.sealing.opening.fetching, output, &options)?,
+            _ => stream(console, &self.input, &self.encryption.open_args.http, output, &options)?,
         };
         Ok(conclude(console, "compressed", &report, &path))
     }
@@ -175,9 +176,9 @@ impl Compress {
 
 impl Decompress {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        let existing = self.keeping.existing(common)?;
+        let existing = self.existing_args.existing(common)?;
         if let Some(directory) = mirror(&self.input, self.output.as_deref())? {
-            if self.opening.secret_files().next().is_some() {
+            if self.open_args.secret_files().next().is_some() {
                 return Err(Failure::usage(
                     "a directory is not decrypted file by file",
                     "name one file at a time",
@@ -189,7 +190,7 @@ impl Decompress {
             ));
         }
         self.output.as_deref().map_or(Ok(()), streams::check_open)?;
-        let mut input = self.opening.archive(console, &self.input)?;
+        let mut input = self.open_args.archive(console, &self.input)?;
         let Some(path) = single_output(&self.input, self.output.as_deref(), existing, || {
             streams::default_output(&self.input)
         })?
@@ -198,19 +199,19 @@ impl Decompress {
         };
         if self.output.as_ref() == Some(&path) {
             if input.is_encrypted()? {
-                slips::refuse_age_name(
+                mistakes::refuse_age_name(
                     &path,
                     "the last argument is the file to write; name one input at a time",
                 )?;
             }
-            slips::check_output(console, common, &path, Format::Plain, || {
+            mistakes::check_output(console, common, &path, Format::Plain, || {
                 one_by_one("decompress", &self.input, &path)
             })?;
         }
         if streams::is_stream(&path) {
             streams::hide_bar_unless_redirected(console);
         }
-        // It stays private until it gets its own mode.
+        // The output stays private until it gets the mode that the archive stores.
         let report =
             console.job().decompress_stream(input, streams::data_output(&path, common)?.mode(0o600))?;
         Ok(conclude(console, "decompressed", &report, &path))

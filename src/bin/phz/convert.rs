@@ -5,13 +5,13 @@ use std::path::PathBuf;
 use clap::Args;
 use phz::ArchiveFormat;
 
-use crate::foreign::Foreign;
-use crate::sealing::Sealing;
-use crate::shared::coding::Coding;
+use crate::foreign::ForeignArgs;
+use crate::encryption::EncryptionArgs;
+use crate::shared::compression::CompressionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::options::{Common, is_called_age, without_age};
-use crate::shared::{slips, values};
+use crate::shared::{mistakes, values};
 use crate::streams;
 
 const FORMATS: &str = "phz, zip, tar, tar.gz, tar.zst, tar.xz or tar.bz2";
@@ -37,11 +37,11 @@ pub struct Convert {
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     max_size: Option<u64>,
     #[command(flatten)]
-    foreign: Foreign,
+    foreign: ForeignArgs,
     #[command(flatten)]
-    coding: Coding,
+    compression: CompressionArgs,
     #[command(flatten)]
-    sealing: Sealing,
+    encryption: EncryptionArgs,
 }
 
 fn format(text: &str) -> Result<ArchiveFormat, String> {
@@ -54,29 +54,29 @@ impl Convert {
         let to = self.target(console)?;
         let mut options = self.foreign.options(self.max_size);
         if to == ArchiveFormat::Phz {
-            options = options.packing(self.coding.options_for_rewriting()?);
-        } else if self.coding.is_for_phz() {
+            options = options.packing(self.compression.options_for_rewriting()?);
+        } else if self.compression.is_for_phz() {
             let hint = "the output's name chooses its compression, and --level how much";
             return Err(Failure::usage("-z, --method and --block-size are for an output that is phz", hint));
-        } else if let Some(level) = self.coding.level()? {
+        } else if let Some(level) = self.compression.level()? {
             options = options.level(level);
         }
         if self.input.is_dir() && !streams::is_pipe(&self.input) {
             let hint = format!(
                 "pack it on the way: `phz pack {} - | phz convert - {}`",
-                slips::typed(&self.input),
-                slips::typed(&self.output)
+                mistakes::quoted(&self.input),
+                mistakes::quoted(&self.output)
             );
             return Err(Failure::usage(format_args!("{}: is a directory", shown(&self.input)), &hint));
         }
         streams::check_open(&self.output)?;
-        slips::keep_input(&self.input, &self.output)?;
-        self.sealing.check(&self.output, [self.input.as_path()])?;
-        self.sealing.check_replacing(console, common, &self.output)?;
-        let input = self.sealing.opening.archive(console, &self.input)?;
+        mistakes::refuse_same_file(&self.input, &self.output)?;
+        self.encryption.check(&self.output, [self.input.as_path()])?;
+        self.encryption.check_replacing(console, common, &self.output)?;
+        let input = self.encryption.open_args.archive(console, &self.input)?;
         let output =
-            self.sealing.settle(console)?.output(streams::output_like(&self.input, &self.output, common)?);
-        if self.sealing.encrypts() && !is_called_age(&self.output) && !streams::is_stream(&self.output) {
+            self.encryption.resolve(console)?.output(streams::output_like(&self.input, &self.output, common)?);
+        if self.encryption.encrypts() && !is_called_age(&self.output) && !streams::is_stream(&self.output) {
             console.warn(
                 format_args!("{}: will be encrypted, whatever its name says", shown(&self.output)),
                 "end its name in .age, or use --no-encrypt for a plain file",

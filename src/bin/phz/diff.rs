@@ -7,11 +7,11 @@ use clap::Args;
 use phz::{Change, DiffOptions, PackOptions};
 
 use crate::changes::{self, Counts};
-use crate::opening::Opening;
-use crate::shared::choosing::Choosing;
+use crate::open_args::OpenArgs;
+use crate::shared::source_args::SourceArgs;
 use crate::shared::console::{Console, totals};
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-use crate::shared::stamping::Stamping;
+use crate::shared::metadata_args::MetadataArgs;
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -38,24 +38,24 @@ pub struct Diff {
     #[arg(short = '0', long, group = "style")]
     null: bool,
     #[command(flatten)]
-    choosing: Choosing,
+    source_args: SourceArgs,
     #[command(flatten)]
-    stamping: Stamping,
+    metadata_args: MetadataArgs,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl Diff {
     pub fn run(&self, console: &Console) -> Outcome {
-        let newer = self.choosing.located(self.newer.as_slice())?;
-        let others = [&self.archive, &newer[0]].into_iter().chain(&self.choosing.files_from);
-        self.choosing
-            .excluding
-            .check_stdin(others.map(PathBuf::as_path).chain(self.opening.secret_files()))?;
-        self.stamping.check_for_slips(console);
-        let packing = self.stamping.apply(self.choosing.apply(PackOptions::new())?)?;
+        let newer = self.source_args.located(self.newer.as_slice())?;
+        let others = [&self.archive, &newer[0]].into_iter().chain(&self.source_args.files_from);
+        self.source_args
+            .exclude_args
+            .check_stdin(others.map(PathBuf::as_path).chain(self.open_args.secret_files()))?;
+        self.metadata_args.check_for_mistakes(console);
+        let packing = self.metadata_args.apply(self.source_args.apply(PackOptions::new())?)?;
         let options = DiffOptions::new().packing(packing).checksum(self.checksum);
-        let archive = self.opening.archive(console, &self.archive)?;
+        let archive = self.open_args.archive(console, &self.archive)?;
 
         if let (true, Ok(file), Ok(tree)) =
             (self.checksum, self.archive.canonicalize(), newer[0].canonicalize())
@@ -79,17 +79,17 @@ impl Diff {
                 _ => changes::write_line(&mut out, change),
             }
         };
-        let compared = if newer[0].is_dir() || self.choosing.relative {
-            console.job().diff(archive, &self.choosing.sources(&newer, true)?, &options, each)
-        } else if self.choosing.needs_a_tree() && newer[0].exists() {
+        let compared = if newer[0].is_dir() || self.source_args.relative {
+            console.job().diff(archive, &self.source_args.sources(&newer, true)?, &options, each)
+        } else if self.source_args.needs_a_tree() && newer[0].exists() {
             let hint = "between two archives, only --exclude and its like choose files";
             return Err(Failure::usage("a flag that was given needs a directory to compare with", hint));
         } else {
-            console.job().diff_archives(archive, self.opening.archive(console, &newer[0])?, &options, each)
+            console.job().diff_archives(archive, self.open_args.archive(console, &newer[0])?, &options, each)
         };
         let flushed = out.flush().map_err(Failure::from);
         let report = match compared.map_err(Failure::from).and_then(|report| flushed.map(|()| report)) {
-            // Nothing is written unless there is a difference.
+            // Only differences are written, so a broken pipe means that there was one.
             Err(failure) if failure.is_broken_pipe => return Ok(Status::Different),
             report => report?,
         };

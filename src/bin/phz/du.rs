@@ -11,7 +11,7 @@ use serde_json::{Map, json};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::json;
-use crate::opening::Opening;
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::width;
@@ -19,7 +19,7 @@ use crate::streams;
 
 /// A directory's smaller entries are added up in one row, so that its largest stay on the screen.
 const ROWS_PER_DIRECTORY: usize = 20;
-/// The two sizes and the percentage, with the spaces between all the columns.
+/// The width of the two sizes, the percentage, and the spaces between all the columns.
 const FIGURES_WIDTH: usize = 19;
 const MIN_NAME_WIDTH: usize = 8;
 
@@ -34,19 +34,19 @@ pub struct Du {
     /// A path in the archive [default: all of it]
     path: Option<OsString>,
     /// How many levels to show
-    #[arg(short, long, value_name = "N", default_value_t = 1, alias = "max-depth")]
+    #[arg(short_size, long, value_name = "N", default_value_t = 1, alias = "max-depth")]
     depth: usize,
     /// One JSON object a line, for every entry down to that depth
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl Du {
     pub fn run(&self, console: &Console) -> Outcome {
         let archive =
-            Archive::new(self.opening.archive(console, &streams::archive_meant_by(console, &self.archive))?)?;
+            Archive::new(self.open_args.archive(console, &streams::archive_meant_by(console, &self.archive))?)?;
         let path = self.path.as_ref().map_or(&b""[..], |path| path.as_encoded_bytes());
         let (usages, mut out) = (archive.usage(path, self.depth)?, streams::stdout());
         if self.json {
@@ -85,7 +85,7 @@ struct Row {
 #[derive(Default)]
 struct Level {
     seen: usize,
-    /// Those past the limit, added up.
+    /// The sum of the entries past `ROWS_PER_DIRECTORY`.
     others: Row,
 }
 
@@ -93,7 +93,7 @@ struct Chart {
     total: u64,
     bar_width: usize,
     name_width: usize,
-    /// Of a bar's filled and empty parts.
+    /// The characters for the filled and the empty part of a bar.
     marks: [&'static str; 2],
 }
 
@@ -164,7 +164,7 @@ impl Chart {
         let bar = self.marks[0].repeat(filled) + &self.marks[1].repeat(self.bar_width.saturating_sub(filled));
         let indent = (2 * row.depth).min(self.name_width - MIN_NAME_WIDTH);
         let (size, stored, name) =
-            (short(row.size), short(row.stored_size), fitted(&row.name, self.name_width - indent));
+            (short_size(row.size), short_size(row.stored_size), shorten_to_width(&row.name, self.name_width - indent));
         writeln!(out, "{size:>5} {stored:>6} {bar} {:>3.0}% {:indent$}{name}", 100.0 * share, "")
     }
 }
@@ -175,15 +175,15 @@ fn name_of(usage: &Usage) -> String {
     format!("{}{}", escape(name), if usage.is_directory() { "/" } else { "" })
 }
 
-/// At most five characters, in powers of 1024.
-fn short(bytes: u64) -> String {
+/// Formats a size in at most five characters, in powers of 1024.
+fn short_size(bytes: u64) -> String {
     let power = bytes.max(1).ilog(1024);
     let (number, unit) = (bytes as f64 / 1024f64.powi(power as i32), char::from(b"BKMGTPE"[power as usize]));
     format!("{number:.digits$}{unit}", digits = usize::from(power > 0 && number < 9.95))
 }
 
-/// A name that is too wide loses its middle.
-fn fitted(name: &str, width: usize) -> String {
+/// Cuts out the middle of a name that is wider than `width`.
+fn shorten_to_width(name: &str, width: usize) -> String {
     if name.width() <= width {
         return name.to_owned();
     }

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{Archive, ErrorKind, Input, Job, Selection};
 
-use crate::foreign::Foreign;
-use crate::opening::Opening;
+use crate::foreign::ForeignArgs;
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
 use crate::shared::options::Common;
-use crate::shared::unpacking::Unpacking;
-use crate::shared::{excluding, signals, slips};
+use crate::shared::unpacking::UnpackArgs;
+use crate::shared::{exclude_args, signals, mistakes};
 use crate::streams;
 use crate::unpack::Unpack;
 
@@ -43,12 +43,12 @@ pub struct ExtractOrUnpack {
 
 impl ExtractOrUnpack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        let Extraction { archive, paths, directory, files_from, unpacking, foreign, opening, .. } =
+        let Extraction { archive, paths, directory, files_from, unpacking, foreign, open_args, .. } =
             &self.extraction;
         if !paths.is_empty() || files_from.is_some() {
             return self.extraction.run(console, common);
         }
-        Unpack::new(archive.clone(), directory.clone(), unpacking.clone(), foreign.clone(), opening.clone())
+        Unpack::new(archive.clone(), directory.clone(), unpacking.clone(), foreign.clone(), open_args.clone())
             .run(console, common)
     }
 }
@@ -67,14 +67,14 @@ pub struct Extraction {
     #[arg(long)]
     glob: bool,
     /// Take more paths from this file, one a line or NUL-separated
-    #[arg(short = 'T', long, value_name = "LIST", help_heading = excluding::HEADING)]
+    #[arg(short = 'T', long, value_name = "LIST", help_heading = exclude_args::HEADING)]
     files_from: Option<PathBuf>,
     #[command(flatten)]
-    unpacking: Unpacking,
+    unpacking: UnpackArgs,
     #[command(flatten)]
-    foreign: Foreign,
+    foreign: ForeignArgs,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 pub fn selection(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
@@ -90,21 +90,22 @@ fn has_match(archive: &Archive, pattern: &[u8]) -> bool {
 impl Extraction {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let others =
-            self.opening.secret_files().chain([self.archive.as_path()]).chain(self.files_from.as_deref());
-        self.unpacking.excluding.check_stdin(others)?;
+            self.open_args.secret_files().chain([self.archive.as_path()]).chain(self.files_from.as_deref());
+        self.unpacking.exclude_args.check_stdin(others)?;
         let options = self.unpacking.options(console, common)?;
         self.check_for_dot(console)?;
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
-        // What a list means depends on the names that the archive has.
+        // How a list is interpreted depends on the names in the archive, so with a list everything is
+        // imported.
         let wanted = if list.is_some() { Selection::all() } else { selection(&self.paths, self.glob)? };
-        let input = self.opening.archive(console, &self.archive)?;
+        let input = self.open_args.archive(console, &self.archive)?;
         let (mut input, import) = self.foreign.import(console, input, &wanted, self.unpacking.max_size)?;
         let named = self.paths.iter().map(|path| path.as_encoded_bytes());
-        let has_strays = list.as_ref().is_some_and(FileList::may_have_strays);
+        let has_stray_spaces = list.as_ref().is_some_and(FileList::may_have_stray_spaces);
         let has_random_access = import.was_converted || streams::has_random_access(&self.archive);
         let selection = match list {
             None => wanted,
-            Some(list) if self.glob && has_strays && has_random_access => {
+            Some(list) if self.glob && has_stray_spaces && has_random_access => {
                 let archive = Archive::new(input)?;
                 input = Input::from(&archive);
                 Selection::globs(named.chain(list.inclusions(|pattern| has_match(&archive, pattern))))?
@@ -126,8 +127,8 @@ impl Extraction {
             self.directory.as_deref().unwrap_or(Path::new(".")),
             &options.select(selection),
         );
-        // Whether a name that does end in a space is there shows only when the pipe has gone by.
-        if has_strays
+        // With a pipe, it is known only afterwards whether a name with surrounding spaces exists.
+        if has_stray_spaces
             && !has_random_access
             && report.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound)
         {
@@ -148,22 +149,22 @@ impl Extraction {
         Ok(list)
     }
 
-    /// The command with its last PATH as the directory to write under, which is where `cp` has that.
+    /// Returns the last PATH, and a hint with the command that takes it as the destination, as `cp` would.
     fn with_last_as_directory(&self) -> Option<(&Path, String)> {
         let (last, others) = self.paths.split_last()?;
         if others.is_empty() {
             let hint = format!(
                 "did you mean `phz unpack {} {}`?",
-                slips::archive_typed(&self.archive),
-                slips::typed(last)
+                mistakes::archive_quoted(&self.archive),
+                mistakes::quoted(last)
             );
             return self.directory.is_none().then_some((Path::new(last), hint));
         }
         let glob = if self.glob { " --glob" } else { "" };
-        let (archive, others) = (slips::archive_typed(&self.archive), slips::all_typed(others));
+        let (archive, others) = (mistakes::archive_quoted(&self.archive), mistakes::all_quoted(others));
         let directory = self.directory.as_deref().map_or(last.as_os_str(), Path::as_os_str);
         let hint =
-            format!("did you mean `phz extract{glob} {archive} {others} -C {}`?", slips::typed(directory));
+            format!("did you mean `phz extract{glob} {archive} {others} -C {}`?", mistakes::quoted(directory));
         Some((Path::new(last), hint))
     }
 
@@ -171,7 +172,7 @@ impl Extraction {
         let is_top = |path: &Path| !self.glob && [".", "/"].iter().any(|top| path == Path::new(top));
         match self.with_last_as_directory() {
             Some((last, hint)) if is_top(last) && self.paths.len() > 1 => console
-                .doubt(format_args!("{}: as a PATH, this extracts the whole archive", shown(last)), &hint),
+                .confirm(format_args!("{}: as a PATH, this extracts the whole archive", shown(last)), &hint),
             _ => Ok(()),
         }
     }

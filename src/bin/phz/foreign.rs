@@ -9,22 +9,22 @@ use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::options::{without_age, without_query};
 
-// A doc comment would replace the command's own help.
+// The flags for reading tar and zip files. A doc comment here would replace the command's own help.
 #[derive(Args, Clone, Debug)]
-pub struct Foreign {
+pub struct ForeignArgs {
     /// How a zip file's names are encoded where it does not say, such as cp932, gbk or cp866
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
 }
 
-/// What became of the input before the command's own job.
+/// The result of importing the input, before the command's own job runs.
 #[derive(Clone, Copy)]
 pub struct Import {
     pub was_converted: bool,
     is_incomplete: bool,
 }
 
-impl Foreign {
+impl ForeignArgs {
     pub fn options(&self, max_size: Option<u64>) -> ConvertOptions {
         let options = ConvertOptions::new().max_size(max_size.unwrap_or(u64::MAX));
         match &self.encoding {
@@ -41,7 +41,7 @@ impl Foreign {
         wanted: &Selection,
         max_size: Option<u64>,
     ) -> Outcome<(Input<'static>, Import)> {
-        let imported = Unnamed(console).job().import(input, wanted, &self.options(max_size))?;
+        let imported = WithoutEntryNames(console).job().import(input, wanted, &self.options(max_size))?;
         let import = Import::of(imported.report());
         Ok((imported.into_input(), import))
     }
@@ -55,22 +55,23 @@ impl Import {
         }
     }
 
-    /// The status of the whole command, whose own job ended with `status`.
+    /// Returns the status of the whole command, whose own job ended with `status`.
     pub fn status(self, status: Status) -> Status {
         if self.is_incomplete && status == Status::Done { Status::Incomplete } else { status }
     }
 }
 
-/// Tells the console of all but the entries, which the command's own job names.
-pub struct Unnamed<'a>(pub &'a Console);
+/// An observer that forwards everything to the console except entry names, which the command's own job
+/// prints.
+pub struct WithoutEntryNames<'a>(pub &'a Console);
 
-impl Unnamed<'_> {
+impl WithoutEntryNames<'_> {
     pub fn job(&self) -> Job<'_> {
         self.0.job().observer(self)
     }
 }
 
-impl Observer for Unnamed<'_> {
+impl Observer for WithoutEntryNames<'_> {
     fn progress(&self, done: u64, total: Option<u64>) {
         self.0.progress(done, total);
     }
@@ -92,7 +93,7 @@ impl Observer for Unnamed<'_> {
     }
 }
 
-/// The name of a tar or zip file less its endings, for an output that was not named.
+/// Returns the name of a tar or zip file without its extensions, as the default output name.
 pub fn stem_of(file: &Path) -> Option<PathBuf> {
     let plain = without_age(without_query(file));
     let mut stem = Path::new(plain.extension().and(plain.file_stem())?);

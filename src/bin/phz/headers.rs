@@ -9,15 +9,15 @@ use phz::UrlOptions;
 
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 
-// A doc comment would replace the command's own help.
+// The flags for HTTP requests. A doc comment here would replace the command's own help.
 #[derive(Args, Clone, Debug)]
-pub struct Fetching {
+pub struct HttpArgs {
     /// Send 'NAME: VALUE' to the URL's own server; @FILE has one on each line
     #[arg(long = "header", value_name = "HEADER", help_heading = "Other")]
     headers: Vec<OsString>,
 }
 
-impl Fetching {
+impl HttpArgs {
     pub fn url_options(&self) -> Outcome<UrlOptions> {
         url_options(&self.headers)
     }

@@ -9,14 +9,14 @@ use indicatif::{HumanBytes, HumanCount};
 use phz::{Archive, EntryKind, Method, SegmentLayout, Symbol};
 use serde_json::{Value, json};
 
-use crate::opening::Opening;
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::shared::width;
 use crate::{json, list, streams};
 
 const MAX_BAR_WIDTH: usize = 32;
-/// What the other columns take beside a bar, with the longest code.
+/// The width of the columns other than the bar, when the code is at its longest.
 const BESIDE_BAR: usize = 33;
 
 #[derive(Args, Debug)]
@@ -33,13 +33,13 @@ pub struct Inspect {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl Inspect {
     pub fn run(&self, console: &Console) -> Outcome {
         let (archive, mut out) =
-            (Archive::new(self.opening.archive(console, &self.archive)?)?, streams::stdout());
+            (Archive::new(self.open_args.archive(console, &self.archive)?)?, streams::stdout());
         match &self.path {
             None => self.totals(&archive, &mut out)?,
             Some(path) => self.entry(&archive, path.as_encoded_bytes(), &mut out)?,
@@ -97,10 +97,11 @@ impl Inspect {
         writeln!(out, "index    {} bytes ({})", HumanCount(index), HumanBytes(index))
     }
 
-    /// Segment by segment, so that a huge file needs no more memory than a small one.
+    /// Prints an entry's layout segment by segment, so that a huge file needs no more memory than a small
+    /// one.
     fn entry(&self, archive: &Archive, path: &[u8], out: &mut impl Write) -> Outcome<()> {
         let entry = archive.entry(path)?;
-        // For a path that is not there, `layout` has the error with the suggestion.
+        // A missing path goes to `layout` too, whose error suggests a similar path.
         let has_content = entry
             .as_ref()
             .is_none_or(|entry| matches!(entry.kind(), EntryKind::File | EntryKind::HardLink(_)));
@@ -148,7 +149,7 @@ impl NamedMethod {
     }
 }
 
-/// As `--block-size` takes it.
+/// Formats a size as `--block-size` takes it.
 fn block_size(bytes: usize) -> String {
     match bytes.trailing_zeros() {
         20.. => format!("{}M", bytes >> 20),
@@ -157,7 +158,7 @@ fn block_size(bytes: usize) -> String {
     }
 }
 
-/// The entropy of the counts and the mean length of their code, in bits per byte.
+/// Returns the entropy of the counts and the mean length of their code, in bits per byte.
 fn bits_per_byte(symbols: &[Symbol]) -> Option<(f64, f64)> {
     let total = symbols.iter().map(Symbol::count).sum::<u64>() as f64;
     let mean = |bits: &dyn Fn(&Symbol) -> f64| {

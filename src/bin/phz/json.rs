@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use phz::{Entry, EntryKind};
 use serde_json::{Map, Value, json};
 
-/// JSON strings must be Unicode, so bytes that are not also go in hex, under `KEY_hex`.
+/// Inserts `bytes` as a string. JSON strings must be Unicode, so invalid UTF-8 is also given in hex, under
+/// `KEY_hex`.
 pub fn put_bytes(object: &mut Map<String, Value>, key: &str, bytes: &[u8]) {
     object.insert(key.into(), String::from_utf8_lossy(bytes).into());
     if str::from_utf8(bytes).is_err() {
@@ -65,7 +66,7 @@ pub fn entry(entry: &Entry) -> Map<String, Value> {
     object
 }
 
-/// The value as text in which no character can control a terminal, though JSON would allow some.
+/// Serializes `value`, and escapes the characters that JSON allows but that could control a terminal.
 pub fn text(value: &Value) -> String {
     let text = value.to_string();
     if text.bytes().all(|byte| byte < 0x7f) {

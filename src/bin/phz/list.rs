@@ -8,8 +8,8 @@ use clap::Args;
 use jiff::tz::TimeZone;
 use phz::{Entry, EntryKind, Selection, escape};
 
-use crate::foreign::{Foreign, Import, Unnamed};
-use crate::opening::Opening;
+use crate::foreign::{ForeignArgs, Import, WithoutEntryNames};
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::{extract, json, streams};
@@ -41,9 +41,9 @@ pub struct List {
     #[arg(long)]
     glob: bool,
     #[command(flatten)]
-    foreign: Foreign,
+    foreign: ForeignArgs,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl List {
@@ -54,10 +54,10 @@ impl List {
             extract::selection(&self.paths, self.glob)?
         };
         let (mut out, zone) = (streams::stdout(), self.long.then(TimeZone::system));
-        let input = self.opening.archive(console, &streams::archive_meant_by(console, &self.archive))?;
+        let input = self.open_args.archive(console, &streams::archive_meant_by(console, &self.archive))?;
         console.hide_bar();
         let listed =
-            Unnamed(console).job().list_any(input, &selection, &self.foreign.options(None), |entry| {
+            WithoutEntryNames(console).job().list_any(input, &selection, &self.foreign.options(None), |entry| {
                 match &zone {
                     Some(zone) => write_long(&mut out, entry, zone),
                     None if self.json => json::write_line(&mut out, json::entry(entry)),
@@ -72,7 +72,8 @@ impl List {
     }
 }
 
-/// Most paths need no escape, and formatting them would take longer than reading the index.
+/// Whether `path` needs no escaping. Most do not, and formatting them would take longer than reading the
+/// index.
 fn is_plain(path: &[u8]) -> bool {
     let all_plain = |bytes: &[u8]| {
         bytes.iter().fold(true, |plain, &byte| plain & (byte.wrapping_sub(b' ') < 0x5f) & (byte != b'\\'))
@@ -122,7 +123,7 @@ pub fn write_long(out: &mut impl Write, entry: &Entry, zone: &TimeZone) -> io::R
     )
 }
 
-/// As `ls` shows them.
+/// Formats permission bits as `ls` does.
 fn permissions(mode: u32) -> String {
     let class = |(shift, special, letters): (u32, u32, [char; 2])| {
         let has = |bit: u32| mode >> shift & bit != 0;

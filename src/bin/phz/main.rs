@@ -8,18 +8,18 @@ mod diff;
 mod du;
 mod extract;
 mod foreign;
-mod habits;
+mod other_tools;
 mod headers;
 mod inspect;
 mod json;
 mod list;
 mod manual;
 mod mount;
-mod opening;
+mod open_args;
 mod pack;
 mod rle;
 mod salvage;
-mod sealing;
+mod encryption;
 mod secrets;
 #[path = "../shared/mod.rs"]
 mod shared;
@@ -67,7 +67,8 @@ struct Cli {
     common: Common,
 }
 
-// Building only the chosen command's arguments is a good part of the time that `cat` takes.
+// Only the chosen command's arguments are built, since building all would be a good part of the time that
+// `cat` takes.
 #[derive(Debug, Subcommand)]
 #[command(defer = true)]
 enum Command {
@@ -140,8 +141,8 @@ impl Command {
             Command::Man(command) => command.run(),
         }
         .inspect_err(|_| {
-            console.sum_up();
-            signals::pass_on();
+            console.finish_messages();
+            signals::reraise();
         })
     }
 
@@ -167,11 +168,11 @@ fn main() -> ExitCode {
         return refuse(failure);
     }
     let Cli { command, common } = match Cli::try_parse() {
-        Err(error) if let Some(failure) = help::misread(Cli::command(), &error, &arguments) => {
+        Err(error) if let Some(failure) = help::explain_short_help(Cli::command(), &error, &arguments) => {
             return refuse(failure);
         }
         Ok(cli) => cli,
-        Err(error) => return refuse(habits::explain(&error, &arguments).unwrap_or_else(|| error.exit())),
+        Err(error) => return refuse(other_tools::explain(&error, &arguments).unwrap_or_else(|| error.exit())),
     };
     let console = Console::new("phz", &common);
     // Unwinding has removed any partial output by the time a panic gets here.
@@ -187,6 +188,6 @@ fn main() -> ExitCode {
         Err(failure) if failure.is_broken_pipe && command.output_is_optional() => Status::Done,
         Err(failure) => console.fail(&failure),
     };
-    console.sum_up();
+    console.finish_messages();
     ExitCode::from(status as u8)
 }

@@ -34,7 +34,7 @@ Examples:
   phz man | man -l -")]
 pub struct Man {}
 
-/// Text whose line breaks and spaces matter.
+/// Appends text with its line breaks and spaces preserved.
 fn verbatim(page: &mut Vec<u8>, text: impl ToString) -> std::io::Result<()> {
     let mut roff = Roff::new();
     roff.control("PP", []).control("nf", []);
@@ -43,7 +43,7 @@ fn verbatim(page: &mut Vec<u8>, text: impl ToString) -> std::io::Result<()> {
 }
 
 impl Man {
-    /// One page for all commands, where the generator would make one for each.
+    /// Prints one page for all commands, where the generator would make one for each.
     pub fn run(&self) -> Outcome {
         let (mut cli, mut page) = (Cli::command().disable_help_subcommand(true), Vec::new());
         cli.build();

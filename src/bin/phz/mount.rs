@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::opening::Opening;
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 
@@ -23,13 +23,13 @@ pub struct Mount {
     #[arg(long)]
     allow_other: bool,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl Mount {
     #[cfg(all(feature = "mount", target_os = "linux"))]
     pub fn run(&self, console: &Console) -> Outcome {
-        let archive = phz::Archive::new(self.opening.archive(console, &self.archive)?)?;
+        let archive = phz::Archive::new(self.open_args.archive(console, &self.archive)?)?;
         crate::shared::signals::catch();
         console.notice(format_args!(
             "mounting at {}; Ctrl-C or `fusermount3 -u` ends it",

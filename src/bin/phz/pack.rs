@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::Output;
 
-use crate::sealing::Sealing;
+use crate::encryption::EncryptionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, is_called_phz, without_age};
-use crate::shared::packing::{Naming, Packing};
-use crate::shared::slips;
+use crate::shared::packing::{Naming, PackArgs};
+use crate::shared::mistakes;
 use crate::{compress, streams};
 
 #[derive(Args, Debug)]
@@ -28,7 +28,7 @@ Examples:
 )]
 pub struct Pack {
     #[command(flatten)]
-    packing: Packing,
+    packing: PackArgs,
     /// SOURCE is an uncompressed tar file, or - for one on standard input
     #[arg(long, help_heading = "Other")]
     #[arg(conflicts_with_all = ["keep_root", "relative", "files_from", "gitignore", "no_recursion", "one_file_system", "dereference"])]
@@ -37,10 +37,11 @@ pub struct Pack {
     #[arg(long, conflicts_with_all = ["from_tar", "dereference"], help_heading = "Other")]
     remove_files: bool,
     #[command(flatten)]
-    sealing: Sealing,
+    encryption: EncryptionArgs,
 }
 
-/// As `<(command)` does. Stored as the link that it is, it would hold none of the data.
+/// Whether `path` names a file descriptor, as `<(command)` does. Stored as the link that it is, it would hold
+/// none of the data.
 fn names_a_descriptor(path: &Path) -> bool {
     ["/dev/stdin", "/dev/fd", "/proc/self/fd"].iter().any(|prefix| path.starts_with(prefix)) && !path.is_dir()
 }
@@ -53,7 +54,7 @@ impl Pack {
             if self.from_tar && tar.extension().is_some_and(|extension| extension == "tar") {
                 paths.archive = tar.with_extension("phz");
             }
-            paths.archive = self.sealing.default_name(paths.archive);
+            paths.archive = self.encryption.default_name(paths.archive);
         }
         let (sources, archive) = (&paths.sources[..], &paths.archive);
         let is_another_file = !streams::is_stream(archive) && archive.is_file() && !is_called_phz(archive);
@@ -67,32 +68,32 @@ impl Pack {
             ));
         }
         streams::check_open(archive)?;
-        let lists = self.packing.choosing.lists();
-        self.sealing.check(archive, sources.iter().map(PathBuf::as_path).chain(lists))?;
-        self.sealing.check_replacing(console, common, archive)?;
+        let lists = self.packing.source_args.lists();
+        self.encryption.check(archive, sources.iter().map(PathBuf::as_path).chain(lists))?;
+        self.encryption.check_replacing(console, common, archive)?;
         if !self.from_tar {
-            self.sealing.refuse_identity()?;
+            self.encryption.refuse_identity()?;
         }
         if let ([tar], true) = (sources, self.from_tar) {
-            slips::keep_input(tar, archive)?;
+            mistakes::refuse_same_file(tar, archive)?;
         }
-        self.packing.check_for_slips(console, common, &paths, |typed| match sources {
-            [tar] if self.from_tar => format!("phz pack --from-tar {} NEW.phz", slips::archive_typed(tar)),
-            _ => format!("phz pack {} NEW.phz", slips::all_typed(typed)),
+        self.packing.check_for_mistakes(console, common, &paths, |typed| match sources {
+            [tar] if self.from_tar => format!("phz pack --from-tar {} NEW.phz", mistakes::archive_quoted(tar)),
+            _ => format!("phz pack {} NEW.phz", mistakes::all_quoted(typed)),
         })?;
         if self.remove_files {
             self.check_removal(console, common, sources, archive)?;
         }
         let output = || -> Outcome<Output<'static>> {
-            let settled = self.sealing.settle(console)?;
+            let resolved = self.encryption.resolve(console)?;
             let is_listing = self.packing.is_dry_run() && streams::is_pipe(archive);
             let output =
                 if is_listing { Output::stdout() } else { streams::archive_output(archive, common)? };
-            Ok(settled.output(self.packing.prepare(output)))
+            Ok(resolved.output(self.packing.prepare(output)))
         };
         let report = match sources {
             [tar] if self.from_tar => {
-                console.job().pack_tar(self.sealing.opening.archive(console, tar)?, output()?, &options)?
+                console.job().pack_tar(self.encryption.open_args.archive(console, tar)?, output()?, &options)?
             }
             _ if self.from_tar => {
                 return Err(Failure::usage(
@@ -101,14 +102,14 @@ impl Pack {
                 ));
             }
             [source] if streams::is_pipe(source) || names_a_descriptor(source) => {
-                compress::stream(console, source, &self.sealing.opening.fetching, output, &options)?
+                compress::stream(console, source, &self.encryption.open_args.http, output, &options)?
             }
             _ if self.remove_files => console.job().pack_and_remove(
-                &self.packing.choosing.sources(sources, true)?,
+                &self.packing.source_args.sources(sources, true)?,
                 output()?,
                 &options,
             )?,
-            _ => console.job().pack(&self.packing.choosing.sources(sources, true)?, output()?, &options)?,
+            _ => console.job().pack(&self.packing.source_args.sources(sources, true)?, output()?, &options)?,
         };
         paths.announce(console);
         Ok(console.conclude(if self.remove_files { "packed and removed" } else { "packed" }, &report))
@@ -129,7 +130,7 @@ impl Pack {
                 "{}: --force replaces it, with any files that were removed for it",
                 shown(archive)
             );
-            return console.doubt(what, "to finish an earlier run, pack what is left under another name");
+            return console.confirm(what, "to finish an earlier run, pack what is left under another name");
         }
         Ok(())
     }

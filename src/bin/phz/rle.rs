@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use phz::{Output, RleFormat};
 
-use crate::headers::Fetching;
+use crate::headers::HttpArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
 use crate::streams;
@@ -39,7 +39,7 @@ pub struct Rle {
     #[arg(value_name = "FILE", default_value = "-")]
     files: Vec<PathBuf>,
     #[command(flatten)]
-    fetching: Fetching,
+    http: HttpArgs,
 }
 
 impl Rle {
@@ -49,7 +49,7 @@ impl Rle {
             Format::Nyuenc => RleFormat::Nyuenc,
             Format::Pzip => RleFormat::Pzip,
         };
-        let url_options = self.fetching.url_options()?;
+        let url_options = self.http.url_options()?;
         let inputs = self.files.iter().map(|file| streams::data_input(file, &url_options));
         match self.direction {
             Direction::Encode => console.job().rle_encode(format, inputs, Output::stdout())?,

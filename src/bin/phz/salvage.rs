@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::sealing::Sealing;
-use crate::shared::coding::Coding;
+use crate::encryption::EncryptionArgs;
+use crate::shared::compression::CompressionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
 use crate::shared::options::Common;
-use crate::shared::slips::{self, Format};
+use crate::shared::mistakes::{self, Format};
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -24,25 +24,25 @@ pub struct Salvage {
     /// The archive to write, or - for standard output
     new: PathBuf,
     #[command(flatten)]
-    coding: Coding,
+    compression: CompressionArgs,
     #[command(flatten)]
-    sealing: Sealing,
+    encryption: EncryptionArgs,
 }
 
 impl Salvage {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         streams::check_open(&self.new)?;
-        slips::keep_input(&self.damaged, &self.new)?;
-        self.sealing.check(&self.new, [self.damaged.as_path()])?;
-        self.sealing.check_replacing(console, common, &self.new)?;
-        let meant = || format!("phz salvage {} NEW.phz", slips::archive_typed(&self.damaged));
-        slips::check_output(console, common, &self.new, Format::Phz, meant)?;
-        let input = self.sealing.opening.archive(console, &self.damaged)?;
+        mistakes::refuse_same_file(&self.damaged, &self.new)?;
+        self.encryption.check(&self.new, [self.damaged.as_path()])?;
+        self.encryption.check_replacing(console, common, &self.new)?;
+        let meant = || format!("phz salvage {} NEW.phz", mistakes::archive_quoted(&self.damaged));
+        mistakes::check_output(console, common, &self.new, Format::Phz, meant)?;
+        let input = self.encryption.open_args.archive(console, &self.damaged)?;
         let output =
-            self.sealing.settle(console)?.output(streams::output_like(&self.damaged, &self.new, common)?);
+            self.encryption.resolve(console)?.output(streams::output_like(&self.damaged, &self.new, common)?);
         Ok(console.conclude(
             "salvaged",
-            &console.job().salvage(input, output, &self.coding.options_for_rewriting()?)?,
+            &console.job().salvage(input, output, &self.compression.options_for_rewriting()?)?,
         ))
     }
 }

@@ -1,4 +1,4 @@
-//! Passphrases from the terminal or a file, and secrets where they must not be.
+//! Reading passphrases from the terminal or a file, and refusing secrets on the command line.
 
 use std::ffi::OsString;
 use std::io::{self, Read};
@@ -12,7 +12,7 @@ use crate::shared::options::{has_scheme, is_called_age, is_called_phz};
 use crate::terminal;
 
 const MAX_FILE_LEN: usize = 64 << 10;
-/// Shorter than any secret key, and longer than a word about one.
+/// A length that is shorter than any secret key, and longer than a mere mention of one.
 const MIN_KEY_LEN: usize = 64;
 
 #[derive(Clone)]
@@ -24,7 +24,7 @@ impl fmt::Debug for Passphrase {
     }
 }
 
-/// Call before anything is parsed, since a complaint about an argument would quote it.
+/// Refuses secrets among the arguments. Call it before parsing, since a parse error would quote the argument.
 pub fn check_arguments(arguments: &[OsString]) -> Outcome<()> {
     check_after_passphrase(arguments)?;
     for argument in arguments.iter().map(|argument| argument.to_string_lossy()) {
@@ -41,7 +41,8 @@ pub fn check_arguments(arguments: &[OsString]) -> Outcome<()> {
     Ok(())
 }
 
-/// To gpg, the word after `--passphrase` is the passphrase. Here it would be taken for the name of a file.
+/// Refuses a passphrase after `--passphrase`, which is where gpg takes one. Here it would be taken for a file
+/// name.
 fn check_after_passphrase(arguments: &[OsString]) -> Outcome<()> {
     let is_no_secret = |word: &Path| {
         word.as_os_str().as_encoded_bytes().starts_with(b"-")
@@ -66,12 +67,12 @@ fn check_after_passphrase(arguments: &[OsString]) -> Outcome<()> {
 
 /// Asks on the process's terminal, whatever the standard streams are. `None` if there is none, or no answer.
 pub fn ask(question: &str) -> Option<Passphrase> {
-    let typed = terminal::read_unseen(&format!("{question}: ")).ok()?;
+    let typed = terminal::read_without_echo(&format!("{question}: ")).ok()?;
     Some(Passphrase(with_replacements(&typed)))
 }
 
-/// phz 1.1 took what was not UTF-8 in this way, and so some archives have such a passphrase. It made one
-/// replacement character of a bad sequence, whose length it took from the first byte.
+/// Decodes invalid UTF-8 as phz 1.1 did, since some archives have such a passphrase. Each bad sequence, whose
+/// length is taken from its first byte, becomes one replacement character.
 fn with_replacements(mut typed: &[u8]) -> String {
     let mut text = String::new();
     while let Some(first) = typed.first() {
@@ -91,7 +92,7 @@ fn with_replacements(mut typed: &[u8]) -> String {
 pub fn ask_twice(console: &Console) -> Outcome<Passphrase> {
     let failed = |what: &str, hint| Failure::new(Status::Failed, what, hint);
     let ask = |prompt| {
-        let typed = terminal::read_unseen(prompt);
+        let typed = terminal::read_without_echo(prompt);
         typed.map_err(|_| failed("no passphrase was typed", "without a terminal, use --passphrase-file"))
     };
     let typed = ask("New passphrase: ")?;
@@ -112,7 +113,7 @@ pub fn ask_twice(console: &Console) -> Outcome<Passphrase> {
     Ok(Passphrase(passphrase))
 }
 
-/// No message names the file, in case the passphrase was typed in its place.
+/// Reads a passphrase file. No message names the file, in case the passphrase was typed in its place.
 pub fn read_file(path: &Path) -> Outcome<Passphrase> {
     let mut bytes = Vec::new();
     let mut read = |file: &mut dyn Read| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut bytes);

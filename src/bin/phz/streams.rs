@@ -13,12 +13,12 @@ use crate::shared::options::{Common, stem_of};
 pub use crate::shared::options::{is_pipe, is_stream};
 use crate::shared::signals;
 
-/// Whether it can be read more than once, and at any place.
+/// Whether the input can be read more than once, and at any offset.
 pub fn has_random_access(path: &Path) -> bool {
     as_url(path).is_some() || (!is_pipe(path) && path.is_file())
 }
 
-/// Other terminals than the process's own could be told only by opening them.
+/// Whether `path` is this process's terminal. Other terminals could be recognised only by opening them.
 fn is_own_terminal(path: &Path) -> bool {
     let device =
         |path: &Path| path.metadata().ok().filter(|it| it.file_type().is_char_device()).map(|it| it.rdev());
@@ -48,7 +48,8 @@ pub fn archive_input(path: &Path, options: &UrlOptions) -> Outcome<Input<'static
     Ok(data_input(path, options)?)
 }
 
-/// `NAME.phz` or `NAME.phz.age`, if that is there and `name` itself is no archive.
+/// Returns `NAME.phz` or `NAME.phz.age` if that exists and `name` itself is not an archive, and otherwise
+/// `name`.
 pub fn archive_meant_by(console: &Console, name: &Path) -> PathBuf {
     let packed = ["phz", "phz.age"]
         .iter()
@@ -70,7 +71,7 @@ pub fn archive_meant_by(console: &Console, name: &Path) -> PathBuf {
     }
 }
 
-/// Any bytes, which may be typed.
+/// Opens an input of arbitrary data, which unlike an archive may come from a terminal.
 pub fn data_input(path: &Path, options: &UrlOptions) -> phz::Result<Input<'static>> {
     match as_url(path) {
         Some(url) => Input::url_with(url, options),
@@ -79,7 +80,8 @@ pub fn data_input(path: &Path, options: &UrlOptions) -> phz::Result<Input<'stati
     }
 }
 
-/// Call before opening any input, which could get the number of a descriptor that is not open.
+/// Fails if `output` names a descriptor that is not open. Call it before opening any input, which could be
+/// given that number.
 pub fn check_open(output: &Path) -> Outcome<()> {
     if is_pipe(output) || output.exists() || !is_stream(output) {
         return Ok(());
@@ -91,7 +93,8 @@ pub fn check_open(output: &Path) -> Outcome<()> {
     ))
 }
 
-/// Any bytes, which may be shown. A file is cleaned up if a signal stops the job, so call this last.
+/// Returns an output for arbitrary data, which may go to a terminal. For a file it starts catching signals,
+/// so that the file is cleaned up. Call it last.
 pub fn data_output(path: &Path, common: &Common) -> Outcome<Output<'static>> {
     if is_pipe(path) {
         return Ok(Output::stdout());
@@ -116,10 +119,11 @@ pub fn archive_output(path: &Path, common: &Common) -> Outcome<Output<'static>> 
     data_output(path, common)
 }
 
-/// An archive that is made of `input`, and is no more widely readable than that file.
+/// Returns the output for an archive made from `input`. It is no more widely readable than that file.
 pub fn output_like(input: &Path, path: &Path, common: &Common) -> Outcome<Output<'static>> {
     let file = input.metadata().ok().filter(|file| file.is_file() && !is_pipe(input));
-    // With an access list, the group's bits are the most that anyone on the list has, and not the group's own.
+    // With an access list, the group's bits are the most that anyone on the list has, and not the group's
+    // own.
     let has_access_list = rustix::fs::getxattr(input, "system.posix_acl_access", &mut [0u8; 0]).is_ok();
     let copied_bits = if has_access_list { 0o606 } else { 0o666 };
     Ok(archive_output(path, common)?.mode(file.map_or(0o666, |file| file.mode() & copied_bits | 0o600)))
@@ -129,14 +133,16 @@ pub fn stdout() -> impl Write {
     BufWriter::with_capacity(64 << 10, Blocking(std::io::stdout()))
 }
 
-/// A bar would mix with data on the terminal, or with the pager at the end of a pipe.
+/// Hides the progress bar unless standard output is a file. It would mix with data on the terminal, or with a
+/// pager.
 pub fn hide_bar_unless_redirected(console: &Console) {
     if !std::fs::metadata("/dev/stdout").is_ok_and(|target| target.is_file()) {
         console.hide_bar();
     }
 }
 
-/// The archive's name less `.phz`. A file that is no archive hears that, and not that it has the wrong name.
+/// Returns the archive's name without `.phz`. A file that is not an archive is reported as such, and not as
+/// wrongly named.
 pub fn default_output(archive: &Path) -> Outcome<PathBuf> {
     stem_of(archive).or_else(|unnamed| {
         if archive.is_file() && !is_pipe(archive) && !Input::open(archive)?.is_encrypted()? {

@@ -11,18 +11,18 @@ use signal_hook::consts::SIGINT;
 /// A terminal drops whatever is typed past the end of its line buffer, which holds this much.
 pub const MAX_LINE_LEN: usize = if cfg!(target_os = "linux") { 4095 } else { 1023 };
 
-/// Without the line's end. Ctrl-C ends the process, once the terminal shows what is typed again.
-pub fn read_unseen(prompt: &str) -> io::Result<Vec<u8>> {
+/// Reads a line without echo, and drops its ending. Ctrl-C restores the echo and then ends the process.
+pub fn read_without_echo(prompt: &str) -> io::Result<Vec<u8>> {
     let mut terminal = File::options().read(true).write(true).open("/dev/tty")?;
     let usual = tcgetattr(&terminal)?;
     let interrupt = usual.special_codes[SpecialCodeIndex::VINTR];
-    let mut unseen = usual.clone();
-    unseen.local_modes.remove(LocalModes::ECHO | LocalModes::ECHONL | LocalModes::ISIG);
-    unseen.local_modes.insert(LocalModes::ICANON);
-    unseen.input_modes.insert(InputModes::ICRNL | InputModes::IUTF8);
-    // As a signal, Ctrl-C would leave the terminal showing nothing. So it ends the line instead.
-    unseen.special_codes[SpecialCodeIndex::VEOL] = interrupt;
-    tcsetattr(&terminal, OptionalActions::Now, &unseen)?;
+    let mut no_echo = usual.clone();
+    no_echo.local_modes.remove(LocalModes::ECHO | LocalModes::ECHONL | LocalModes::ISIG);
+    no_echo.local_modes.insert(LocalModes::ICANON);
+    no_echo.input_modes.insert(InputModes::ICRNL | InputModes::IUTF8);
+    // As a signal, Ctrl-C would leave the echo off. So it is made to end the line instead.
+    no_echo.special_codes[SpecialCodeIndex::VEOL] = interrupt;
+    tcsetattr(&terminal, OptionalActions::Now, &no_echo)?;
     let line = terminal.write_all(prompt.as_bytes()).and_then(|()| read_line(&terminal, interrupt));
     tcsetattr(&terminal, OptionalActions::Now, &usual)?;
     terminal.write_all(b"\n")?;

@@ -1,12 +1,12 @@
-//! The flags of this run, for a hint that suggests a like command.
+//! The flags on this command line, for a hint that suggests a similar command.
 
 use clap::CommandFactory;
 use clap::parser::ValueSource;
 
 use crate::Cli;
-use crate::shared::slips::typed;
+use crate::shared::mistakes::quoted;
 
-/// Each flag with its value, as it is typed in a shell, but for those whose ids are `left_out`.
+/// Returns each given flag with its value, quoted for a shell, except those whose ids are in `left_out`.
 pub fn typed_flags(left_out: &[&str]) -> Vec<String> {
     let mut cli = Cli::command();
     let Ok(matches) = cli.try_get_matches_from_mut(std::env::args_os()) else { return Vec::new() };
@@ -32,7 +32,7 @@ pub fn typed_flags(left_out: &[&str]) -> Vec<String> {
         }
         for value in matches.get_raw(id).into_iter().flatten() {
             // Any part of a header may be a secret.
-            let value = if id == "headers" { "HEADER".into() } else { typed(value) };
+            let value = if id == "headers" { "HEADER".into() } else { quoted(value) };
             flags.push(format!("{flag}={value}"));
         }
     }

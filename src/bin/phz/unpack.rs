@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{Archive, Input, Selection, UnpackOptions};
 
-use crate::foreign::{self, Foreign};
-use crate::opening::Opening;
+use crate::foreign::{self, ForeignArgs};
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, stem_of};
 use crate::shared::signals;
-use crate::shared::slips::{self, Format};
-use crate::shared::unpacking::Unpacking;
+use crate::shared::mistakes::{self, Format};
+use crate::shared::unpacking::UnpackArgs;
 use crate::streams;
 
 #[derive(Args, Debug)]
@@ -32,34 +32,34 @@ pub struct Unpack {
     #[arg(short = 'C', visible_short_alias = 'd', long, value_name = "DIR", conflicts_with = "dir")]
     directory: Option<PathBuf>,
     #[command(flatten)]
-    unpacking: Unpacking,
+    unpacking: UnpackArgs,
     /// Write a tar file; DIR is its name, or - for standard output
     #[arg(long, help_heading = "Other")]
     #[arg(conflicts_with_all = ["skip_existing", "same_owner", "no_same_permissions", "keep_directory_symlink"])]
     to_tar: bool,
     #[command(flatten)]
-    foreign: Foreign,
+    foreign: ForeignArgs,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl Unpack {
     pub fn new(
         archive: PathBuf,
         directory: Option<PathBuf>,
-        unpacking: Unpacking,
-        foreign: Foreign,
-        opening: Opening,
+        unpacking: UnpackArgs,
+        foreign: ForeignArgs,
+        open_args: OpenArgs,
     ) -> Unpack {
-        Unpack { archive, dir: None, directory, unpacking, to_tar: false, foreign, opening }
+        Unpack { archive, dir: None, directory, unpacking, to_tar: false, foreign, open_args }
     }
 
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let named = self.dir.as_deref().or(self.directory.as_deref());
         named.map_or(Ok(()), streams::check_open)?;
-        self.unpacking.excluding.check_stdin(self.opening.secret_files().chain([self.archive.as_path()]))?;
+        self.unpacking.exclude_args.check_stdin(self.open_args.secret_files().chain([self.archive.as_path()]))?;
         let (options, input) =
-            (self.unpacking.options(console, common)?, self.opening.archive(console, &self.archive)?);
+            (self.unpacking.options(console, common)?, self.open_args.archive(console, &self.archive)?);
         let (mut input, import) =
             self.foreign.import(console, input, &Selection::all(), self.unpacking.max_size)?;
         let target = match named {
@@ -92,11 +92,11 @@ impl Unpack {
                 "add --to-tar, or use `phz cat` for one file",
             ));
         }
-        let is_doubtful = self.dir.is_some() && slips::could_be_a_member(&self.archive, &target);
+        let is_doubtful = self.dir.is_some() && mistakes::could_be_an_entry(&self.archive, &target);
         let is_stream = !import.was_converted && !streams::has_random_access(&self.archive);
         if is_doubtful && !is_stream {
             let archive = Archive::new(input)?;
-            slips::check_directory(console, &archive, &self.archive, &target)?;
+            mistakes::check_directory(console, &archive, &self.archive, &target)?;
             input = Input::from(&archive);
         }
         signals::catch();
@@ -111,7 +111,7 @@ impl Unpack {
                 "{}: is in the archive, but was taken as the directory to unpack everything into",
                 shown(&target)
             );
-            console.warn(what, &slips::extract_hint(&self.archive, "", &target));
+            console.warn(what, &mistakes::extract_hint(&self.archive, "", &target));
         }
         Ok(import.status(console.conclude("unpacked", &report)))
     }
@@ -124,10 +124,10 @@ impl Unpack {
         tar: &Path,
         options: &UnpackOptions,
     ) -> Outcome {
-        slips::keep_input(&self.archive, tar)?;
-        slips::refuse_age_name(tar, "`phz convert --recipient KEY` writes an encrypted tar file")?;
-        let meant = || format!("phz unpack --to-tar {} NEW.tar", slips::archive_typed(&self.archive));
-        slips::check_output(console, common, tar, Format::Tar, meant)?;
+        mistakes::refuse_same_file(&self.archive, tar)?;
+        mistakes::refuse_age_name(tar, "`phz convert --recipient KEY` writes an encrypted tar file")?;
+        let meant = || format!("phz unpack --to-tar {} NEW.tar", mistakes::archive_quoted(&self.archive));
+        mistakes::check_output(console, common, tar, Format::Tar, meant)?;
         let report =
             console.job().unpack_tar(input, streams::output_like(&self.archive, tar, common)?, options)?;
         Ok(console.conclude("converted", &report))

@@ -9,14 +9,14 @@ use phz::{Change, Report, Revision, UpdateOptions};
 
 use crate::changes::{self, Counts};
 use crate::extract;
-use crate::sealing::Sealing;
-use crate::shared::choosing::Choosing;
-use crate::shared::coding::Coding;
+use crate::encryption::EncryptionArgs;
+use crate::shared::source_args::SourceArgs;
+use crate::shared::compression::CompressionArgs;
 use crate::shared::console::{Console, totals};
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::Common;
-use crate::shared::slips::{self, Format};
-use crate::shared::stamping::Stamping;
+use crate::shared::mistakes::{self, Format};
+use crate::shared::metadata_args::MetadataArgs;
 use crate::shared::{packing, signals};
 use crate::streams;
 use crate::typed_flags::typed_flags;
@@ -45,13 +45,13 @@ pub struct Update {
     #[arg(long)]
     checksum: bool,
     #[command(flatten)]
-    revising: Revising,
+    revision_args: RevisionArgs,
     #[command(flatten)]
-    coding: Coding,
+    compression: CompressionArgs,
     #[command(flatten)]
-    choosing: Choosing,
+    source_args: SourceArgs,
     #[command(flatten)]
-    stamping: Stamping,
+    metadata_args: MetadataArgs,
     /// As for pack; an update is always synced
     #[arg(long, hide = true)]
     sync: bool,
@@ -72,11 +72,12 @@ pub struct Remove {
     #[arg(long)]
     glob: bool,
     #[command(flatten)]
-    revising: Revising,
+    revision_args: RevisionArgs,
 }
 
+// The flags that `update` and `remove` share.
 #[derive(Args, Debug)]
-struct Revising {
+struct RevisionArgs {
     /// Write this archive, and leave the old one as it is
     #[arg(short, long, value_name = "NEW")]
     output: Option<PathBuf>,
@@ -84,20 +85,20 @@ struct Revising {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    sealing: Sealing,
+    encryption: EncryptionArgs,
 }
 
 impl Update {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let (typed, archive) = match &self.paths[..] {
-            [source] if self.choosing.files_from.is_none() => (
+            [source] if self.source_args.files_from.is_none() => (
                 &self.paths[..],
-                self.revising.archive_called(packing::archive_for(source, &self.choosing)?)?,
+                self.revision_args.archive_called(packing::archive_for(source, &self.source_args)?)?,
             ),
             paths => (&paths[..paths.len() - 1], paths[paths.len() - 1].clone()),
         };
         packing::check_order(typed, &archive, "phz update dir a.phz")?;
-        let located = self.choosing.located(typed)?;
+        let located = self.source_args.located(typed)?;
         if located.iter().any(|source| streams::is_pipe(source)) {
             return Err(Failure::usage(
                 "a stream cannot be compared with an archive",
@@ -105,20 +106,20 @@ impl Update {
             ));
         }
 
-        self.revising.check(&archive, self.choosing.lists())?;
-        self.stamping.check_for_slips(console);
-        let packing = self.stamping.apply(self.choosing.apply(self.coding.options_for_rewriting()?)?)?;
+        self.revision_args.check(&archive, self.source_args.lists())?;
+        self.metadata_args.check_for_mistakes(console);
+        let packing = self.metadata_args.apply(self.source_args.apply(self.compression.options_for_rewriting()?)?)?;
         let options = UpdateOptions::new().packing(packing).checksum(self.checksum).delete(self.delete);
-        let sources = self.choosing.sources(&located, true)?;
-        let outcome = self.revising.run(console, common, &archive, |revision, each| {
+        let sources = self.source_args.sources(&located, true)?;
+        let outcome = self.revision_args.run(console, common, &archive, |revision, each| {
             console.job().update(&sources, revision, &options, each)
         });
         outcome.map_err(|failure| Failure { hint: failure.hint.as_deref().map(with_typed_flags), ..failure })
     }
 }
 
-/// The library suggests a command with other sources. Without the user's other flags, such as `--dry-run` and
-/// `--exclude`, that would do more than was asked.
+/// Adds the user's other flags to the command that the library's hint suggests. Without `--dry-run`,
+/// `--exclude` and the like, that command would do more than was asked.
 fn with_typed_flags(hint: &str) -> String {
     const COMMAND: &str = "`phz update ";
     const SUGGESTED: [&str; 6] = ["directory", "keep_root", "relative", "files_from", "delete", "output"];
@@ -128,16 +129,16 @@ fn with_typed_flags(hint: &str) -> String {
 
 impl Remove {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
-        self.revising.check(&self.archive, [])?;
+        self.revision_args.check(&self.archive, [])?;
         let selection = extract::selection(&self.paths, self.glob)?;
-        self.revising.run(console, common, &self.archive, |revision, each| {
+        self.revision_args.run(console, common, &self.archive, |revision, each| {
             console.job().remove(revision, &selection, each)
         })
     }
 }
 
-impl Revising {
-    /// The archive that is meant if none is named: `plain`, or that with `.age`.
+impl RevisionArgs {
+    /// Returns the default archive: `plain`, or `plain` with `.age` added.
     fn archive_called(&self, plain: PathBuf) -> Outcome<PathBuf> {
         let encrypted = plain.with_added_extension("age");
         match (plain.exists(), encrypted.exists(), &self.output) {
@@ -148,12 +149,12 @@ impl Revising {
             )),
             // The flags are about the output, and say nothing of the input.
             (.., Some(_)) => Ok(plain),
-            (.., None) => Ok(self.sealing.default_name(plain)),
+            (.., None) => Ok(self.encryption.default_name(plain)),
         }
     }
 
     fn check<'a>(&'a self, archive: &'a Path, lists: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
-        self.sealing.check(self.output.as_deref().unwrap_or(archive), lists.into_iter().chain([archive]))
+        self.encryption.check(self.output.as_deref().unwrap_or(archive), lists.into_iter().chain([archive]))
     }
 
     fn run(
@@ -192,26 +193,26 @@ impl Revising {
                     "name a new archive with -o",
                 ));
             }
-            // The job opens it under a lock. Any question is asked here, before that.
+            // The job opens the archive under a lock. Opening it here first gets any prompt done before that.
             if archive.is_file() {
-                self.sealing.opening.archive(console, archive)?;
+                self.encryption.open_args.archive(console, archive)?;
             }
             let mut revision =
-                self.sealing.settle_in_place(console, archive)?.revision(Revision::in_place(archive));
-            if let Some(identities) = self.sealing.opening.identities() {
+                self.encryption.resolve_in_place(console, archive)?.revision(Revision::in_place(archive));
+            if let Some(identities) = self.encryption.open_args.identities() {
                 revision = revision.decrypt(identities);
             }
             signals::catch();
             return Ok(revision);
         };
         streams::check_open(new)?;
-        slips::keep_input(archive, new)
+        mistakes::refuse_same_file(archive, new)
             .map_err(|failure| Failure { hint: Some("drop -o to change it in place".into()), ..failure })?;
-        slips::check_ending(console, common, new, Format::Phz);
-        self.sealing.check_replacing(console, common, new)?;
-        let input = self.sealing.opening.archive(console, archive)?;
+        mistakes::check_ending(console, common, new, Format::Phz);
+        self.encryption.check_replacing(console, common, new)?;
+        let input = self.encryption.open_args.archive(console, archive)?;
         let output =
-            self.sealing.settle(console)?.output(streams::output_like(archive, new, common)?.sync(true));
+            self.encryption.resolve(console)?.output(streams::output_like(archive, new, common)?.sync(true));
         Ok(Revision::copy(input, output))
     }
 }

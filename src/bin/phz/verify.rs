@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::opening::Opening;
+use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status};
 use crate::shared::file_list::FileList;
 use crate::shared::options::Common;
-use crate::shared::slips;
+use crate::shared::mistakes;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -22,7 +22,7 @@ pub struct Verify {
     #[arg(value_name = "ARCHIVE", required = true)]
     archives: Vec<PathBuf>,
     #[command(flatten)]
-    opening: Opening,
+    open_args: OpenArgs,
 }
 
 impl Verify {
@@ -30,12 +30,12 @@ impl Verify {
         if let [archive] = &self.archives[..] {
             return self.verify(console, archive, "verified");
         }
-        FileList::check_stdin(self.archives.iter().map(PathBuf::as_path).chain(self.opening.secret_files()))?;
+        FileList::check_stdin(self.archives.iter().map(PathBuf::as_path).chain(self.open_args.secret_files()))?;
         let (mut failed, mut worst) = (0, Status::Done);
         for archive in &self.archives {
-            // Each has its own progress bar, clock and count of messages.
+            // Each archive has its own progress bar, clock and count of messages.
             let console = Console::new("phz", common);
-            let verb = format!("{}: verified", slips::archive_typed(archive));
+            let verb = format!("{}: verified", mistakes::archive_quoted(archive));
             if let Err(failure) = self.verify(&console, archive, &verb) {
                 failed += 1;
                 let status = console.fail(&failure);
@@ -53,6 +53,6 @@ impl Verify {
     }
 
     fn verify(&self, console: &Console, archive: &Path, verb: &str) -> Outcome {
-        Ok(console.conclude(verb, &console.job().verify(self.opening.archive(console, archive)?)?))
+        Ok(console.conclude(verb, &console.job().verify(self.open_args.archive(console, archive)?)?))
     }
 }

@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::{Errno, retry_on_intr};
 
-/// Unbuffered, and waits where the descriptor would not.
+/// An unbuffered reader or writer that waits even if its descriptor is non-blocking.
 pub struct Blocking<T>(pub T);
 
 impl<T: AsFd> Blocking<T> {

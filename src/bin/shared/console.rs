@@ -14,7 +14,7 @@ use super::options::Common;
 use super::repeats::Repeats;
 use super::{signals, width};
 
-/// A job that is over sooner shows no bar.
+/// The progress bar appears only after a job has run this long.
 const BAR_DELAY: Duration = Duration::from_millis(150);
 
 /// The word that starts a message, and its colour.
@@ -36,12 +36,12 @@ pub struct Console {
     warnings: RefCell<Repeats>,
     failures: RefCell<Repeats>,
     may_ask: bool,
-    /// In a dry run, where the entries are listed. It keeps the first error in writing there.
+    /// The stream on which a dry run lists its entries, or the first error in writing to it.
     listing: RefCell<Option<io::Result<BufWriter<Blocking<Stdout>>>>>,
 }
 
 impl Console {
-    /// `name` starts each message.
+    /// Makes a console whose messages start with `name`.
     pub fn new(name: impl Into<String>, common: &Common) -> Console {
         let is_terminal =
             std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
@@ -60,15 +60,16 @@ impl Console {
         }
     }
 
-    /// For a process whose terminal, if it has one, belongs to a launcher.
+    /// Turns off the bar and prompts, for a process whose terminal, if it has one, belongs to a launcher.
     #[allow(dead_code)] // Only `phz-mpi` is one.
     pub fn unattended(self) -> Console {
         self.hide_bar();
         Console { may_ask: false, ..self }
     }
 
-    /// For a dry run: each entry is named on standard output, and the summary says that nothing was done.
-    pub fn rehearse(&self) {
+    /// Switches to dry-run mode: each entry is named on standard output, and the summary says that nothing
+    /// was done.
+    pub fn start_dry_run(&self) {
         self.hide_bar();
         self.listing.replace(Some(Ok(BufWriter::new(Blocking(io::stdout())))));
     }
@@ -82,7 +83,7 @@ impl Console {
         self.bar.get().inspect(|bar| bar.finish_and_clear());
     }
 
-    /// In one write, so that lines from several processes do not mix.
+    /// Prints a line in one write, so that lines from several processes do not mix.
     pub fn line(&self, text: impl Display) {
         // If standard error is gone, there is nowhere left to say so.
         let write = || _ = Blocking(std::io::stderr()).write_all(format!("{text}\n").as_bytes());
@@ -96,7 +97,7 @@ impl Console {
         }
     }
 
-    /// A line for a person who is watching.
+    /// Prints a line only if someone is watching, that is, if a progress bar would be shown.
     #[cfg_attr(not(all(feature = "mount", target_os = "linux")), allow(dead_code))]
     pub fn notice(&self, text: impl Display) {
         if self.has_bar.get() {
@@ -117,11 +118,11 @@ impl Console {
         self.message(WARNING, text, Some(hint));
     }
 
-    /// For a command line that is valid, but probably not what was meant. A person is asked whether
-    /// to go on, and a script is only warned, so that it keeps working.
-    pub fn doubt(&self, text: impl Display, hint: &str) -> Outcome<()> {
+    /// Warns of a command line that is valid, but probably not what was meant. A person is asked whether to
+    /// go on. A script is only warned, so that it keeps working.
+    pub fn confirm(&self, text: impl Display, hint: &str) -> Outcome<()> {
         self.warn(text, hint);
-        if !self.may_ask || !has_a_person() {
+        if !self.may_ask || !is_interactive() {
             return Ok(());
         }
         let mut answer = String::new();
@@ -135,23 +136,24 @@ impl Console {
         Err(Failure::usage("nothing was done", ""))
     }
 
-    /// Damage is never summed up: the names of what is lost are what the user came for.
+    /// Prints `error` unless it has repeated too often. Damage is always printed, since the user needs the
+    /// name of each lost file.
     fn show(&self, label: Label, repeats: &RefCell<Repeats>, error: &Error) {
         if self.common.verbose || error.kind() == ErrorKind::Damaged || repeats.borrow_mut().admit(error) {
             self.message(label, error, None);
         }
     }
 
-    /// Ends the job's messages by counting those that were held back.
-    pub fn sum_up(&self) {
+    /// Hides the bar, flushes any listing, and prints how many repeated messages were suppressed.
+    pub fn finish_messages(&self) {
         self.hide_bar();
         self.list(Write::flush);
         let held_back = |what, count| format!("{} more: {what} (-v names them all)", HumanCount(count));
-        for (what, count) in self.notes.take().unshown() {
+        for (what, count) in self.notes.take().suppressed() {
             self.note(held_back(what, count));
         }
         for (label, repeats) in [(WARNING, &self.warnings), (ERROR, &self.failures)] {
-            for (what, count) in repeats.take().unshown() {
+            for (what, count) in repeats.take().suppressed() {
                 self.message(label, held_back(what, count), None);
             }
         }
@@ -167,7 +169,7 @@ impl Console {
     }
 
     pub fn fail(&self, failure: &Failure) -> Status {
-        self.sum_up();
+        self.finish_messages();
         self.message(ERROR, &failure.message, failure.hint.as_deref());
         failure.status
     }
@@ -179,7 +181,7 @@ impl Console {
 
     /// Like [`conclude`](Self::conclude), with other words than the report's totals.
     pub fn conclude_with(&self, done: impl Display, report: &Report) -> Status {
-        self.sum_up();
+        self.finish_messages();
         let prefix = match self.listing.take() {
             Some(Err(error)) if error.kind() != io::ErrorKind::BrokenPipe => return self.fail(&error.into()),
             Some(_) => "dry run: would have ",
@@ -211,7 +213,7 @@ pub fn totals(report: &Report) -> String {
 
 /// Whether a question would be seen and could be answered. A job in the background would be stopped
 /// for reading the terminal.
-fn has_a_person() -> bool {
+fn is_interactive() -> bool {
     let is_in_background =
         rustix::termios::tcgetpgrp(std::io::stdin()).is_ok_and(|group| group != rustix::process::getpgrp());
     std::io::stdin().is_terminal() && std::io::stderr().is_terminal() && !is_in_background
@@ -236,7 +238,7 @@ impl Observer for Console {
             bar.set_style(bar_style(true));
             bar.set_length(total);
         }
-        // The bar's own estimate would take what was done before it showed as done in no time.
+        // The bar's own estimate would count the work done before it appeared as instant.
         let rate = (done as f64 / self.started.get().elapsed().as_secs_f64()).max(1.0);
         let left = total
             .map(|total| Duration::from_secs((total.saturating_sub(done) as f64 / rate).min(1e9) as u64 + 1));

@@ -1,8 +1,8 @@
 //! Lists of paths, as `find`, `git`, `phz list`, editors and Windows write them.
 //!
-//! A line has several *readings*: as it stands, without the carriage return that may belong to its
-//! ending, and with its quotes and escapes undone. The first that names something counts. If none does,
-//! the spaces around the line are taken for strays.
+//! A line has several *readings*: as it stands, without the carriage return that may belong to its ending,
+//! and with its quotes and escapes undone. The first that names something counts. If none does, any spaces
+//! around the line are taken as stray and dropped.
 
 use std::collections::HashSet;
 use std::io::Read;
@@ -13,7 +13,7 @@ use super::console::Console;
 use super::failure::{Failure, Outcome, Status, shown};
 use super::options::Common;
 
-/// What a line takes here and in the library's copy, besides the copies of its bytes.
+/// The memory that a line takes here and in the library's copy, besides the copies of its bytes.
 const MEMORY_PER_LINE: usize = 200;
 
 pub struct FileList {
@@ -40,7 +40,7 @@ impl FileList {
         Ok(())
     }
 
-    /// The list in the file, or on standard input for `-`.
+    /// Reads the list from a file, or from standard input for `-`.
     pub fn read(list: &Path) -> Outcome<FileList> {
         let mut bytes = Vec::new();
         let read = if FileList::is_stdin(list) {
@@ -76,12 +76,13 @@ impl FileList {
         lines.filter(|line| !matches!(*line, b"" | b"\r" | b"\n" | b"\r\n"))
     }
 
-    /// Each line as it stands, less its ending. For patterns, in which a backslash has its own meaning.
+    /// Returns each line without its ending. Escapes are not undone, since a backslash has its own meaning in
+    /// a pattern.
     pub fn patterns(&self) -> impl Iterator<Item = &[u8]> {
         self.lines().filter(|line| !self.is_blank(line)).map(|line| self.trimmed(line))
     }
 
-    /// The patterns less the spaces that end them, which tar drops too, and without comments.
+    /// Returns the patterns to exclude, without comments and without trailing spaces, which tar drops too.
     pub fn exclusions(&self) -> Vec<&[u8]> {
         let (mut patterns, mut tidied) = (Vec::new(), Vec::new());
         for line in self.patterns() {
@@ -104,12 +105,13 @@ impl FileList {
         patterns
     }
 
-    /// The patterns, less the spaces around those that `match_something` only so.
+    /// Returns the patterns to include. One loses its surrounding spaces if it matches something only without
+    /// them.
     #[allow(dead_code)] // `phz-mpi` extracts by no list.
     pub fn inclusions(&self, match_something: impl Fn(&[u8]) -> bool) -> Vec<&[u8]> {
         let (mut patterns, mut tidied) = (Vec::new(), Vec::new());
         for line in self.patterns() {
-            let others = self.without_strays(line);
+            let others = self.without_stray_spaces(line);
             let is_in_doubt = !others.is_empty() && !match_something(line);
             let other = others.into_iter().find(|other| is_in_doubt && match_something(other));
             if other.is_some() {
@@ -123,12 +125,13 @@ impl FileList {
 
     /// Whether any line starts or ends with a space.
     #[allow(dead_code)] // `phz-mpi` extracts by no list.
-    pub fn may_have_strays(&self) -> bool {
-        self.patterns().any(|line| !self.without_strays(line).is_empty())
+    pub fn may_have_stray_spaces(&self) -> bool {
+        self.patterns().any(|line| !self.without_stray_spaces(line).is_empty())
     }
 
-    /// The line less the spaces at its end, and then less those at its start too, where that changes it.
-    fn without_strays<'a>(&self, line: &'a [u8]) -> Vec<&'a [u8]> {
+    /// Returns the line without trailing spaces, and then without leading ones too, where those differ from
+    /// it.
+    fn without_stray_spaces<'a>(&self, line: &'a [u8]) -> Vec<&'a [u8]> {
         let mut shorter = match str::from_utf8(line) {
             _ if self.separator == 0 => Vec::new(),
             Ok(text) => vec![text.trim_end().as_bytes(), text.trim().as_bytes()],
@@ -139,7 +142,8 @@ impl FileList {
         shorter
     }
 
-    /// Lists are read before any job starts, so this needs nothing of the job's console.
+    /// Warns that `lines` were trimmed. Lists are read before any job starts, so this uses a console of its
+    /// own.
     fn warn_of_spaces(&self, lines: &[&[u8]], what: &str, hint: &str) {
         let Some((first, others)) = lines.split_first() else { return };
         let more = match others.len() {
@@ -152,7 +156,7 @@ impl FileList {
         console.warn(format_args!("{name}: '{line}' {what}{more}"), hint);
     }
 
-    /// Such a line is passed over unless it does name something.
+    /// Whether the line is all whitespace. Such a line is skipped unless it does name something.
     fn is_blank(&self, line: &[u8]) -> bool {
         self.separator != 0 && line.trim_ascii().is_empty()
     }
@@ -164,7 +168,7 @@ impl FileList {
         line
     }
 
-    /// The likeliest first. Names between NULs are only ever raw.
+    /// Returns the readings of a line, likeliest first. NUL-separated names are always taken literally.
     fn readings(&self, line: &[u8]) -> Vec<Vec<u8>> {
         let trimmed = self.trimmed(line);
         let mut readings = vec![line.to_vec(), trimmed.to_vec()];
@@ -179,17 +183,17 @@ impl FileList {
         readings
     }
 
-    /// Every reading of each line, for when it cannot be known yet which names something.
+    /// Returns every reading of each line, for when it cannot be known yet which names something.
     pub fn spellings(&self) -> impl Iterator<Item = Vec<Vec<u8>>> {
         self.lines().filter(|line| !self.is_blank(line)).map(|line| self.readings(line))
     }
 
-    /// One path for each line. If no reading `exists`, it is the line less its ending.
+    /// Returns one path for each line. If no reading `exists`, that is the line without its ending.
     pub fn paths(&self, exists: impl Fn(&[u8]) -> bool) -> Vec<Vec<u8>> {
         let (mut paths, mut unclear) = (Vec::new(), Vec::new());
         for line in self.lines() {
             match &self.readings(line)[..] {
-                [only] if !self.is_blank(line) && self.without_strays(only).is_empty() => {
+                [only] if !self.is_blank(line) && self.without_stray_spaces(only).is_empty() => {
                     paths.push(only.clone())
                 }
                 _ => unclear.push(line),
@@ -208,7 +212,7 @@ impl FileList {
                 None if found.is_empty() && !self.is_blank(line) => {
                     let line = self.trimmed(line);
                     let mut others =
-                        self.without_strays(line).into_iter().flat_map(|other| self.readings(other));
+                        self.without_stray_spaces(line).into_iter().flat_map(|other| self.readings(other));
                     let other = others.find(|other| exists(other));
                     if other.is_some() {
                         tidied.push(line);
@@ -224,7 +228,7 @@ impl FileList {
     }
 }
 
-/// As UTF-8 if it was UTF-16, and without a byte-order mark. `None` for the other wide encodings.
+/// Converts UTF-16 to UTF-8, and drops a byte-order mark. Returns `None` for the other wide encodings.
 pub fn decode(bytes: Vec<u8>) -> Option<Vec<u8>> {
     let utf16 = |units: &[u8], unit: fn([u8; 2]) -> u16| {
         let (units, odd) = units.as_chunks();
@@ -248,7 +252,7 @@ pub fn decode(bytes: Vec<u8>) -> Option<Vec<u8>> {
     })
 }
 
-/// Nothing that is done with a list can fail politely, so there must be room for all of it first.
+/// Checks up front that there is memory to process the list, since a later allocation failure would abort.
 fn check_memory(list: &[u8]) -> std::io::Result<()> {
     let lines = list.iter().filter(|byte| matches!(byte, 0 | b'\n' | b'\r')).count();
     let mut trial = Vec::<u8>::new();
@@ -257,7 +261,8 @@ fn check_memory(list: &[u8]) -> std::io::Result<()> {
     Ok(())
 }
 
-/// Escapes and spaces must not lead to the top of a tree or out of it, which no tool's output would mean.
+/// Whether `name` is a valid path that differs from `line`. Unescaping or trimming must not lead to the top
+/// of a tree or out of it, which no tool's output would mean.
 fn is_another_name(name: &[u8], line: &[u8]) -> bool {
     name != line && phz::EntryPath::new(name).is_ok()
 }

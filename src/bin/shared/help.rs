@@ -1,5 +1,5 @@
-//! `-h` in a command line that was meant to do something. To tar it follows links, and to `du` it rounds sizes.
-//! Help and exit status 0 would let a script believe that its job was done.
+//! Detecting `-h` in a command line that was meant to do something. To tar it follows links, and to `du` it
+//! rounds sizes. Help and exit status 0 would let a script believe that its job was done.
 
 use std::ffi::OsString;
 
@@ -8,8 +8,9 @@ use clap::{Arg, ArgAction, Command};
 
 use super::failure::Failure;
 
-/// What to say in place of the help that `error` has, if the `arguments` make a job without their `-h`.
-pub fn misread(command: Command, error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
+/// Returns a failure to show in place of the help in `error`, if the `arguments` describe a job without their
+/// `-h`.
+pub fn explain_short_help(command: Command, error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
     let asks_for_help = arguments.iter().take_while(|word| *word != "--").any(|word| word == "--help");
     if error.kind() != ErrorKind::DisplayHelp || asks_for_help {
         return None;
@@ -23,7 +24,7 @@ pub fn misread(command: Command, error: &clap::Error, arguments: &[OsString]) ->
             | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand
             | ErrorKind::MissingRequiredArgument
             | ErrorKind::MissingSubcommand => return None,
-            // A job with other letters that phz lacks, as in `-hr`.
+            // The command line has other letters that phz lacks, as in `-hr`.
             _ => arguments.first()?.to_string_lossy().into_owned(),
         },
     };

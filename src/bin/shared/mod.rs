@@ -1,10 +1,10 @@
 //! What the `phz` and `phz-mpi` commands have in common.
 
 pub mod blocking;
-pub mod choosing;
-pub mod coding;
+pub mod source_args;
+pub mod compression;
 pub mod console;
-pub mod excluding;
+pub mod exclude_args;
 pub mod failure;
 pub mod file_list;
 pub mod help;
@@ -12,8 +12,8 @@ pub mod options;
 pub mod packing;
 mod repeats;
 pub mod signals;
-pub mod slips;
-pub mod stamping;
+pub mod mistakes;
+pub mod metadata_args;
 pub mod time;
 pub mod unpacking;
 pub mod values;

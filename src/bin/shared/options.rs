@@ -24,7 +24,7 @@ pub struct Common {
     pub force: bool,
 }
 
-/// The archive's own name less `.phz` and `.age`, for an output that was not named.
+/// Returns the archive's file name without `.phz` and `.age`, as the default output name.
 pub fn stem_of(archive: &Path) -> Outcome<PathBuf> {
     let path = without_query(archive);
     let plain = without_age(path);
@@ -42,7 +42,7 @@ pub fn stem_of(archive: &Path) -> Outcome<PathBuf> {
     })
 }
 
-/// A URL without its query and fragment, or any other path as it is.
+/// Returns a URL without its query and fragment, or any other path as it is.
 pub fn without_query(path: &Path) -> &Path {
     let url = path.to_str().filter(|_| has_scheme(path));
     url.and_then(|url| url.split(['?', '#']).next()).map_or(path, Path::new)

@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{Output, PackOptions};
 
-use super::choosing::Choosing;
-use super::coding::Coding;
+use super::source_args::SourceArgs;
+use super::compression::CompressionArgs;
 use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
 use super::options::{Common, has_scheme, is_called_age, is_called_phz, is_pipe};
-use super::slips::{self, Format};
-use super::stamping::Stamping;
+use super::mistakes::{self, Format};
+use super::metadata_args::MetadataArgs;
 
 #[derive(Args, Debug)]
-pub struct Packing {
+pub struct PackArgs {
     /// What to pack, then the archive [default: SOURCE.phz]. One directory is stored as its contents
     #[arg(value_name = "SOURCE... ARCHIVE", required_unless_present = "files_from")]
     paths: Vec<PathBuf>,
@@ -22,11 +22,11 @@ pub struct Packing {
     #[arg(short, long, value_name = "ARCHIVE")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    coding: Coding,
+    compression: CompressionArgs,
     #[command(flatten)]
-    pub choosing: Choosing,
+    pub source_args: SourceArgs,
     #[command(flatten)]
-    stamping: Stamping,
+    metadata_args: MetadataArgs,
     /// List what would be packed, and write nothing
     #[arg(long)]
     dry_run: bool,
@@ -49,13 +49,13 @@ pub enum Naming {
     Source,
 }
 
-impl Packing {
+impl PackArgs {
     pub fn paths(&self) -> Outcome<Paths> {
-        let has_list = self.choosing.files_from.is_some();
+        let has_list = self.source_args.files_from.is_some();
         let (typed, archive, naming) = match (&self.paths[..], &self.output) {
             (sources, Some(archive)) => (sources, archive.clone(), Naming::Flag),
             ([source], None) if !has_list => {
-                (&self.paths[..], archive_for(source, &self.choosing)?, Naming::Source)
+                (&self.paths[..], archive_for(source, &self.source_args)?, Naming::Source)
             }
             ([sources @ .., archive], None) => (sources, archive.clone(), Naming::LastArgument),
             ([], None) => {
@@ -65,34 +65,34 @@ impl Packing {
         if naming == Naming::LastArgument {
             check_order(typed, &archive, "phz pack dir a.phz, or phz pack -o a.phz dir")?;
         }
-        Ok(Paths { sources: self.choosing.located(typed)?, archive, naming })
+        Ok(Paths { sources: self.source_args.located(typed)?, archive, naming })
     }
 
-    /// Says what was probably not meant. `meant` is the command to suggest if the last path is no archive.
-    pub fn check_for_slips(
+    /// Warns of likely mistakes. `meant` gives the command to suggest if the last path is not an archive.
+    pub fn check_for_mistakes(
         &self,
         console: &Console,
         common: &Common,
         paths: &Paths,
         meant: impl FnOnce(&[PathBuf]) -> String,
     ) -> Outcome<()> {
-        self.stamping.check_for_slips(console);
-        for list in self.choosing.lists() {
-            slips::keep_input(list, &paths.archive)?;
+        self.metadata_args.check_for_mistakes(console);
+        for list in self.source_args.lists() {
+            mistakes::refuse_same_file(list, &paths.archive)?;
         }
         if paths.naming == Naming::LastArgument {
-            return slips::check_output(console, common, &paths.archive, Format::Phz, || meant(&self.paths));
+            return mistakes::check_output(console, common, &paths.archive, Format::Phz, || meant(&self.paths));
         }
-        slips::check_ending(console, common, &paths.archive, Format::Phz);
+        mistakes::check_ending(console, common, &paths.archive, Format::Phz);
         Ok(())
     }
 
-    /// This reads any files of patterns, so call it once.
+    /// Returns the options for the job. This reads any pattern files, so call it only once.
     pub fn options(&self, console: &Console) -> Outcome<PackOptions> {
         if self.dry_run {
-            console.rehearse();
+            console.start_dry_run();
         }
-        self.stamping.apply(self.choosing.apply(self.coding.options()?)?)
+        self.metadata_args.apply(self.source_args.apply(self.compression.options()?)?)
     }
 
     pub fn is_dry_run(&self) -> bool {
@@ -113,12 +113,12 @@ impl Paths {
     }
 }
 
-/// The archive that a source stands for: beside it. For `.` and `..`, and with `-C`, in the current
-/// directory.
-pub fn archive_for(source: &Path, choosing: &Choosing) -> Outcome<PathBuf> {
+/// Returns the default archive for a source. It lies beside the source, or in the current directory for `.`
+/// and `..` and with `-C`.
+pub fn archive_for(source: &Path, source_args: &SourceArgs) -> Outcome<PathBuf> {
     let unnamed = || {
         Failure::usage(
-            format_args!("{}: both a source and an archive are needed", slips::archive_typed(source)),
+            format_args!("{}: both a source and an archive are needed", mistakes::archive_quoted(source)),
             "add the archive's name as the last argument",
         )
     };
@@ -126,7 +126,7 @@ pub fn archive_for(source: &Path, choosing: &Choosing) -> Outcome<PathBuf> {
     if is_no_file || is_called_phz(source) && !source.is_dir() {
         return Err(unnamed());
     }
-    let stem = match (source.file_name(), choosing.directory.first()) {
+    let stem = match (source.file_name(), source_args.directory.first()) {
         (Some(name), None) => source.with_file_name(name),
         (Some(name), Some(_)) => name.into(),
         (None, directory) => {

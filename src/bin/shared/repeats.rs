@@ -1,4 +1,4 @@
-//! Messages that strike file after file, which are shown a few times and then counted.
+//! Messages that repeat for file after file, which are shown a few times and then only counted.
 
 use std::collections::BTreeMap;
 
@@ -13,7 +13,7 @@ const MAX_KINDS: usize = 1000;
 pub struct Repeats(BTreeMap<String, u64>);
 
 impl Repeats {
-    /// Counts it, and says whether to show it.
+    /// Counts `error`, and returns whether to show it.
     pub fn admit(&mut self, error: &Error) -> bool {
         if let Some(count) = self.0.get_mut(error.summary()) {
             *count += 1;
@@ -25,8 +25,8 @@ impl Repeats {
         true
     }
 
-    /// Each summary that was held back, and how many times.
-    pub fn unshown(self) -> impl Iterator<Item = (String, u64)> {
+    /// Returns each summary that was suppressed, and how many times.
+    pub fn suppressed(self) -> impl Iterator<Item = (String, u64)> {
         self.0
             .into_iter()
             .filter(|(_, count)| *count > TIMES_SHOWN)

@@ -1,10 +1,10 @@
-//! The flags on what comes out of an archive, and how.
+//! The flags that choose what comes out of an archive, and how.
 
 use clap::Args;
 use phz::{Existing, UnpackOptions};
 
 use super::console::Console;
-use super::excluding::Excluding;
+use super::exclude_args::ExcludeArgs;
 use super::failure::{Failure, Outcome};
 use super::options::Common;
 use super::values;
@@ -12,13 +12,13 @@ use super::values;
 const SAFETY: &str = "Permissions and limits";
 
 #[derive(Args, Clone, Debug)]
-pub struct Keeping {
+pub struct ExistingArgs {
     /// Keep files that exist, and go on
     #[arg(long)]
     skip_existing: bool,
 }
 
-impl Keeping {
+impl ExistingArgs {
     pub fn existing(&self, common: &Common) -> Outcome<Existing> {
         match (self.skip_existing, common.force) {
             (true, true) => {
@@ -32,14 +32,14 @@ impl Keeping {
 }
 
 #[derive(Args, Clone, Debug)]
-pub struct Unpacking {
+pub struct UnpackArgs {
     #[command(flatten)]
-    keeping: Keeping,
+    existing_args: ExistingArgs,
     /// List what would be written, and write nothing
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    pub excluding: Excluding,
+    pub exclude_args: ExcludeArgs,
     /// Cut N components from the start of each path
     #[arg(long, value_name = "N", help_heading = "Placing files")]
     strip_components: Option<usize>,
@@ -60,10 +60,10 @@ pub struct Unpacking {
     pub max_size: Option<u64>,
 }
 
-impl Unpacking {
+impl UnpackArgs {
     pub fn options(&self, console: &Console, common: &Common) -> Outcome<UnpackOptions> {
         let mut options = UnpackOptions::new()
-            .existing(self.keeping.existing(common)?)
+            .existing(self.existing_args.existing(common)?)
             .dry_run(self.dry_run)
             .strip_components(self.strip_components.unwrap_or(0))
             .keep_directory_symlink(self.keep_directory_symlink)
@@ -73,11 +73,11 @@ impl Unpacking {
         if self.flat {
             options = options.flat();
         }
-        if let Some(excluded) = self.excluding.selection()? {
+        if let Some(excluded) = self.exclude_args.selection()? {
             options = options.exclude(excluded);
         }
         if self.dry_run {
-            console.rehearse();
+            console.start_dry_run();
         }
         Ok(options)
     }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 const BLOCK_SIZES: RangeInclusive<u64> = 64 << 10..=4 << 20;
 
-/// `4096`, `0x1000`, `64K`, `1.5GiB` or `10MB`. A unit ending in just `B` is decimal.
+/// Parses a size such as `4096`, `0x1000`, `64K`, `1.5GiB` or `10MB`. A unit ending in just `B` is decimal.
 pub fn size(text: &str) -> Result<u64, String> {
     let text = text.trim().to_ascii_lowercase();
     let bytes = match text.strip_prefix("0x") {
@@ -35,7 +35,8 @@ fn with_unit(text: &str) -> Option<u64> {
     (power > 0 && (0.0..u64::MAX as f64).contains(&bytes)).then_some(bytes as u64)
 }
 
-/// `64KB` falls just short of the least block size, and can only be meant as that.
+/// Parses a block size. `64KB` falls just short of the minimum, and is rounded up since it can only mean
+/// that.
 pub fn block_size(text: &str) -> Result<usize, String> {
     let is_in_kilobytes = text.trim().to_ascii_lowercase().ends_with("kb");
     match size(text)? {

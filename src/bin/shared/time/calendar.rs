@@ -51,7 +51,7 @@ struct Parts<'a> {
     year: Option<i16>,
     month: Option<i8>,
     day: Option<i8>,
-    /// In days from today.
+    /// A day such as `yesterday`, in days from today.
     named_day: Option<i64>,
     has_weekday: bool,
     clock: Option<Time>,
@@ -59,7 +59,7 @@ struct Parts<'a> {
     zone: Option<&'a str>,
 }
 
-/// Fails if `value` could not be read, or if the part has been given already.
+/// Sets `part`. Fails if `value` could not be read, or if the part has been given already.
 fn set<T>(part: &mut Option<T>, value: Option<T>) -> Result<(), String> {
     if part.is_some() || value.is_none() {
         return Err(EXPECTED.into());
@@ -130,7 +130,7 @@ impl<'a> Parts<'a> {
         }
     }
 
-    /// `9:05`, `2pm` or `14:00:00+02:00`.
+    /// Adds a clock time such as `9:05`, `2pm` or `14:00:00+02:00`.
     fn add_clock(&mut self, word: &'a str) -> Result<(), String> {
         let end = word.find(|letter: char| !letter.is_ascii_digit() && !":.,".contains(letter));
         let (digits, rest) = word.split_at(end.unwrap_or(word.len()));
@@ -145,7 +145,7 @@ impl<'a> Parts<'a> {
         }
     }
 
-    /// For a clock time that has no date.
+    /// Returns the day relative to today, if there is a clock time but no date.
     fn days_from_today(&self) -> Option<i64> {
         let has_date = self.date.is_some() || self.has_loose_fields() || self.has_weekday;
         (self.clock.is_some() && !has_date).then(|| self.named_day.unwrap_or(0))
@@ -175,7 +175,8 @@ fn is_number(word: &str) -> bool {
     !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// From 1. A name may be shortened to three letters or more.
+/// Returns the position of `word` in `names`, counted from 1. A name may be shortened to three letters or
+/// more.
 fn place_among(names: &[&str], word: &str) -> Option<i8> {
     let word = word.trim_end_matches('.').to_lowercase();
     names.iter().position(|name| word.len() >= 3 && name.starts_with(&word)).map(|nth| nth as i8 + 1)
@@ -189,7 +190,7 @@ fn is_afternoon(word: &str) -> Option<bool> {
     }
 }
 
-/// The three fields of a date such as `2024/05/01` or `1-May-2024`, and the rest of the word.
+/// Returns the three fields of a date such as `2024/05/01` or `1-May-2024`, and the rest of the word.
 fn date_fields(word: &str) -> Option<([&str; 3], &str)> {
     let separator =
         word.chars().find(|letter| !letter.is_alphanumeric()).filter(|mark| "-/.".contains(*mark))?;
@@ -202,7 +203,8 @@ fn date_fields(word: &str) -> Option<([&str; 3], &str)> {
     fields.iter().all(is_field).then_some((fields, rest))
 }
 
-/// With the year last, the month comes first in America and second elsewhere, so only one of the two may be a date.
+/// Makes a date of three fields. With the year last, the month comes first in America and second elsewhere,
+/// so it fails if the two orders give different dates.
 fn date_of([first, second, third]: [&str; 3]) -> Result<Date, String> {
     let date = |year: &str, month: &str, day: &str| {
         let month = place_among(&MONTHS, month).or(month.parse().ok())?;

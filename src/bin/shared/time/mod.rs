@@ -14,22 +14,23 @@ use phz::Timestamp;
 const EXPECTED: &str = "expected @SECONDS since 1970, a time such as 2024-05-01 or 2024-05-01T12:00:00Z, \
     now, '2 days ago', or ./FILE for a file's time";
 
+/// A parsed `--mtime`, with what to tell the user about it.
 #[derive(Clone, Debug)]
 pub struct TypedTime {
     pub time: Timestamp,
-    /// For digits that were taken as seconds, though they could be a part of a date.
-    pub doubt: Option<String>,
-    /// For a time that depends on the present: what it came to.
+    /// A warning that digits were taken as seconds, though they could be a part of a date.
+    pub warning: Option<String>,
+    /// A note that shows what a time relative to the present came to.
     pub note: Option<String>,
 }
 
-/// As in tar, what starts with `.` or `/` is a file.
+/// Parses a time argument. As in tar, what starts with `.` or `/` is a file.
 pub fn parse(argument: OsString) -> Result<TypedTime, String> {
     let path = Path::new(&argument);
     if let [b'.' | b'/', ..] = argument.as_encoded_bytes() {
         let file = path.metadata().map_err(|error| format!("cannot read that file's time: {error}"))?;
         let time = Timestamp::new(file.mtime(), file.mtime_nsec() as u32).ok_or(EXPECTED)?;
-        return Ok(TypedTime { time, doubt: None, note: None });
+        return Ok(TypedTime { time, warning: None, note: None });
     }
     let typed = match parse_text(argument.to_string_lossy().trim(), jiff::Timestamp::now()) {
         Err(_) if path.exists() => return Err("for a file's time, start its name with ./".into()),
@@ -47,18 +48,18 @@ fn parse_text(text: &str, now: jiff::Timestamp) -> Result<TypedTime, String> {
         return Err(format!("it could be a date or seconds since 1970; write {date} or @{text}"));
     }
     if let Some(time) = seconds(text) {
-        let doubt = could_be_a_short_date(text).then(|| {
+        let warning = could_be_a_short_date(text).then(|| {
             let taken = jiff::Timestamp::from_second(time.seconds()).unwrap_or_default();
             format!("--mtime {text}: could be a date, but is taken as seconds since 1970, which is {taken}")
         });
-        return Ok(TypedTime { time, doubt, note: None });
+        return Ok(TypedTime { time, warning, note: None });
     }
     let Moment { time, is_relative } = match relative::parse(text, now) {
         Some(time) => Moment { time, is_relative: true },
         None => calendar::parse(text, now)?,
     };
     let note = is_relative.then(|| format!("--mtime {} is {time:.0}", phz::escape(text.as_bytes())));
-    Ok(TypedTime { time: from_nanoseconds(time.as_nanosecond()).ok_or(EXPECTED)?, doubt: None, note })
+    Ok(TypedTime { time: from_nanoseconds(time.as_nanosecond()).ok_or(EXPECTED)?, warning: None, note })
 }
 
 struct Moment {
@@ -71,7 +72,8 @@ fn from_nanoseconds(all: i128) -> Option<Timestamp> {
     Timestamp::new(all.div_euclid(1_000_000_000).try_into().ok()?, all.rem_euclid(1_000_000_000) as u32)
 }
 
-/// With or without a fraction, as `date +%s.%N` prints it. Without `@`, `2024.05` is too like a date.
+/// Parses seconds since 1970, with or without a fraction, as `date +%s.%N` prints them. Without `@`,
+/// `2024.05` is refused as too like a date.
 fn seconds(text: &str) -> Option<Timestamp> {
     let number = text.trim_start_matches('@');
     let Some((whole, fraction)) = number.split_once('.') else {
@@ -93,7 +95,8 @@ fn read_digits(digits: &str, formats: &[&str]) -> Option<DateTime> {
     formats.iter().filter(|_| digits.bytes().all(|byte| byte.is_ascii_digit())).find_map(read)
 }
 
-/// How to write the whole date that the digits could be. As seconds, none is a time that anyone means.
+/// Returns the full date that the digits could be, in ISO form. As seconds, no such digits are a time that
+/// anyone means.
 fn as_compact_date(digits: &str) -> Option<String> {
     match digits.len() {
         8 => read_digits(digits, &["%Y%m%d", "%d%m%Y", "%m%d%Y"]).map(|time| time.date().to_string()),
@@ -103,7 +106,8 @@ fn as_compact_date(digits: &str) -> Option<String> {
     }
 }
 
-/// These are also seconds that scripts do pass, so they cannot be refused.
+/// Whether the digits could be a partial date. Scripts do pass such numbers as seconds, so they cannot be
+/// refused.
 fn could_be_a_short_date(digits: &str) -> bool {
     let readings = match digits.len() {
         4 => vec![format!("{digits}0101")],
@@ -120,7 +124,7 @@ mod tests {
     const DAY: i64 = 86_400;
     const MIDNIGHT: i64 = NOON - DAY / 2;
 
-    /// At noon on 1 May 2024.
+    /// Parses `text` as if it were noon on 1 May 2024.
     fn parse(text: &str) -> Result<super::TypedTime, String> {
         super::parse_text(text, jiff::Timestamp::from_second(NOON).unwrap())
     }
@@ -172,7 +176,7 @@ mod tests {
         ] {
             let typed = parse(text).unwrap_or_else(|error| panic!("{text}: {error}"));
             assert_eq!(
-                (Some(typed.time), typed.doubt),
+                (Some(typed.time), typed.warning),
                 (phz::Timestamp::new(seconds, nanoseconds), None),
                 "{text}"
             );
@@ -207,7 +211,7 @@ mod tests {
             assert!(error.contains("2024-05-01") && error.contains(&format!("@{text}")), "{error}");
         }
         for text in ["2024", "202405", "240501", "2024050112"] {
-            assert!(parse(text).unwrap().doubt.is_some(), "{text}");
+            assert!(parse(text).unwrap().warning.is_some(), "{text}");
         }
         for text in ["05/01/2024", "1.5.2024 12:00", "01-05-2024"] {
             assert!(parse(text).unwrap_err().contains("2024-05-01"), "{text}");

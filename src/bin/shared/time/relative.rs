@@ -3,7 +3,7 @@
 use jiff::tz::Offset;
 use jiff::{Span, Timestamp};
 
-/// In days from today.
+/// Returns the day that `word` names, in days from today.
 pub fn named_day(word: &str) -> Option<i64> {
     match word.to_lowercase().as_str() {
         "yesterday" => Some(-1),
@@ -13,8 +13,8 @@ pub fn named_day(word: &str) -> Option<i64> {
     }
 }
 
-/// As in GNU tar, `today` and `yesterday` keep the time of day. Only one unit is taken, since to tar the `ago` of
-/// `1 day 2 hours ago` is for the hours alone.
+/// As in GNU tar, `today` and `yesterday` keep the time of day. Only one unit is taken, since to tar the
+/// `ago` of `1 day 2 hours ago` is for the hours alone.
 pub fn parse(text: &str, now: Timestamp) -> Option<Timestamp> {
     let text = text.to_lowercase();
     let span = match named_day(&text) {

@@ -6,7 +6,7 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::EXPECTED;
 
-/// Of a number, an abbreviation, or the name of a place, at the time `civil`.
+/// Returns the offset at the time `civil` of a zone given as a number, an abbreviation or a place.
 pub fn offset_of(zone: &str, civil: DateTime) -> Result<Offset, String> {
     if let Some(name) = zone.strip_prefix("TZ=") {
         return of_place(name.trim_matches(['"', '\'']), civil);
@@ -37,7 +37,7 @@ fn of_place(name: &str, civil: DateTime) -> Result<Offset, String> {
     }
 }
 
-/// That is the local zone's if it fits, and else must mean one offset.
+/// Resolves an abbreviation by the local zone if that uses it. Otherwise all zones that use it must agree.
 fn of_abbreviation(zone: &str, civil: DateTime) -> Result<Offset, String> {
     // When clocks go back, a time comes twice, and the abbreviation tells which is meant.
     let in_place = |place: TimeZone| {

@@ -1,4 +1,4 @@
-//! The flags on how to compress.
+//! The flags that choose how to compress.
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use phz::{Method, PackOptions};
@@ -23,7 +23,7 @@ enum MethodName {
 }
 
 #[derive(Args, Clone, Debug)]
-pub struct Coding {
+pub struct CompressionArgs {
     /// Compress to about the size of tar.zst: --method lz
     #[arg(short = 'z')]
     lz: bool,
@@ -40,7 +40,7 @@ pub struct Coding {
     block_size: Option<usize>,
 }
 
-impl Coding {
+impl CompressionArgs {
     pub fn level(&self) -> Outcome<Option<u8>> {
         match self.digits.0[..] {
             [] => Ok(self.level),
@@ -56,7 +56,7 @@ impl Coding {
         }
     }
 
-    /// Whether anything but a level was given.
+    /// Whether a flag was given that applies only to phz output, which is any but the level.
     pub fn is_for_phz(&self) -> bool {
         self.lz || self.method.is_some() || self.block_size.is_some()
     }
@@ -69,7 +69,7 @@ impl Coding {
         }
     }
 
-    /// For a job that may rewrite an archive, which keeps whatever was not typed.
+    /// Returns options with only the given settings, so that a rewritten archive keeps the rest.
     pub fn options_for_rewriting(&self) -> Outcome<PackOptions> {
         let options = PackOptions::new();
         let options = match (self.name()?, self.level()?) {
@@ -114,7 +114,7 @@ fn no_block_size() -> Failure {
     Failure::usage("only the lz and zstd methods take a block size", "use -z, or drop --block-size")
 }
 
-/// `-1` to `-9`, each as often as it was given. `-0` is only there to be explained.
+/// The flags `-1` to `-9`, each as often as it was given. `-0` is accepted only to give a helpful error.
 #[derive(Clone, Debug)]
 struct Digits(Vec<u8>);
 

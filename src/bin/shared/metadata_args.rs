@@ -14,7 +14,7 @@ use super::time::{self, TypedTime};
 const HEADING: &str = "Reproducible archives";
 
 #[derive(Args, Debug)]
-pub struct Stamping {
+pub struct MetadataArgs {
     /// Give every entry this time: @SECONDS, 2024-05-01 12:00 (UTC), now, or ./FILE
     #[arg(long, value_name = "TIME", value_parser = OsStringValueParser::new().try_map(time::parse), allow_negative_numbers = true, help_heading = HEADING)]
     mtime: Option<TypedTime>,
@@ -34,7 +34,7 @@ fn group(text: &str) -> Result<u32, String> {
     id(text, |name| Some(Group::from_name(name).ok()??.gid.as_raw()))
 }
 
-/// As in tar: `ID`, `+ID`, `NAME`, or `NAME:ID`. No name is stored.
+/// Parses an owner or group as tar does: `ID`, `+ID`, `NAME`, or `NAME:ID`. No name is stored.
 fn id(text: &str, look_up: fn(&str) -> Option<u32>) -> Result<u32, String> {
     let wanted = match text.rsplit_once(':') {
         Some((name, _)) if name.parse::<u32>().is_ok() => {
@@ -50,10 +50,10 @@ fn id(text: &str, look_up: fn(&str) -> Option<u32>) -> Result<u32, String> {
         .ok_or_else(|| "expected a number, or a name that this system knows".into())
 }
 
-impl Stamping {
-    pub fn check_for_slips(&self, console: &Console) {
-        if let Some(doubt) = self.mtime.as_ref().and_then(|typed| typed.doubt.as_ref()) {
-            console.warn(doubt, "write @SECONDS, or a date such as 2024-05-01");
+impl MetadataArgs {
+    pub fn check_for_mistakes(&self, console: &Console) {
+        if let Some(warning) = self.mtime.as_ref().and_then(|typed| typed.warning.as_ref()) {
+            console.warn(warning, "write @SECONDS, or a date such as 2024-05-01");
         }
         if let Some(note) = self.mtime.as_ref().and_then(|typed| typed.note.as_ref()) {
             console.note(note);

@@ -12,7 +12,7 @@ use super::file_list::FileList;
 pub const HEADING: &str = "Choosing files";
 
 #[derive(Args, Clone, Debug)]
-pub struct Excluding {
+pub struct ExcludeArgs {
     /// Leave out what matches, as in .gitignore
     #[arg(long, value_name = "GLOB", help_heading = HEADING)]
     exclude: Vec<OsString>,
@@ -21,17 +21,18 @@ pub struct Excluding {
     exclude_from: Vec<PathBuf>,
 }
 
-impl Excluding {
+impl ExcludeArgs {
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         self.exclude_from.iter().map(PathBuf::as_path)
     }
 
-    /// `others` are the command's other inputs. Whichever came second would find standard input empty.
+    /// Fails if standard input is used twice among the pattern files and `others`, the command's other
+    /// inputs. The second reader would find it empty.
     pub fn check_stdin<'a>(&'a self, others: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
         FileList::check_stdin(self.files().chain(others))
     }
 
-    /// This reads the files, so call it once.
+    /// Returns the patterns to exclude. This reads the pattern files, so call it only once.
     pub fn selection(&self) -> Outcome<Option<Selection>> {
         let lists = self.files().map(FileList::read).collect::<Outcome<Vec<_>>>()?;
         let typed = self.exclude.iter().map(|glob| glob.as_encoded_bytes());

@@ -9,15 +9,15 @@ use phz::ArchiveFormat;
 
 use crate::Cli;
 use crate::shared::failure::Failure;
-use crate::shared::slips::{archive_typed, typed};
+use crate::shared::mistakes::{archive_quoted, quoted};
 
 /// tar's letters that take no value.
 const SWITCHES: &str = "vzjJapkhO";
-/// tar's long options that take one, and that phz has too.
+/// tar's long options that take a value, and that phz has too.
 const WITH_VALUES: [&str; 7] =
     ["--exclude", "--exclude-from", "--files-from", "--strip-components", "--mtime", "--owner", "--group"];
 
-/// What to say in place of `error`, if the `arguments` show a habit.
+/// Returns a failure to show in place of `error`, if the `arguments` look like another tool's.
 pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
     if !matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::InvalidSubcommand) {
         return None;
@@ -63,7 +63,7 @@ pub fn explain(error: &clap::Error, arguments: &[OsString]) -> Option<Failure> {
     Some(Failure::usage(format_args!("phz {} has no {flag}", command.get_name()), hint))
 }
 
-/// For the words that zip, 7-Zip, borg and others have for their commands.
+/// Suggests the phz equivalent of a command of zip, 7-Zip, borg and others.
 fn other_tools_command(word: &str) -> Option<Failure> {
     let hint = match word {
         "add" | "append" | "a" | "u" | "sync" | "freshen" => {
@@ -92,14 +92,15 @@ fn has_a_public_key(arguments: &[OsString]) -> bool {
     arguments.iter().filter_map(|word| word.to_str()).any(is_key)
 }
 
+/// A command line parsed as tar would parse it.
 #[derive(Default)]
 struct TarLine<'a> {
-    /// `c`, `d`, `r`, `t`, `u` or `x`.
+    /// tar's operation: `c`, `d`, `r`, `t`, `u` or `x`.
     mode: Option<char>,
     switches: String,
     archive: Option<&'a Path>,
     directory: Option<&'a OsStr>,
-    /// Those that phz mostly shares, as they are to be typed.
+    /// The other options, most of which phz shares, quoted for a shell.
     options: Vec<String>,
     paths: Vec<&'a OsStr>,
 }
@@ -114,9 +115,9 @@ impl<'a> TarLine<'a> {
                 "--list" => "t",
                 "--file" => "f",
                 option if option.starts_with("--") => {
-                    line.options.push(typed(if option == "--wildcards" { "--glob" } else { option }));
+                    line.options.push(quoted(if option == "--wildcards" { "--glob" } else { option }));
                     line.options
-                        .extend(WITH_VALUES.contains(&option).then(|| words.next().map(typed)).flatten());
+                        .extend(WITH_VALUES.contains(&option).then(|| words.next().map(quoted)).flatten());
                     continue;
                 }
                 flags if flags.len() > 1 && flags.starts_with('-') => &flags[1..],
@@ -132,7 +133,7 @@ impl<'a> TarLine<'a> {
                     'c' | 'd' | 'r' | 't' | 'u' | 'x' if line.mode.is_none() => line.mode = Some(letter),
                     'f' => line.archive = words.next().map(Path::new),
                     'C' => line.directory = words.next(),
-                    'T' | 'X' => line.options.extend([format!("-{letter}"), typed(words.next()?)]),
+                    'T' | 'X' => line.options.extend([format!("-{letter}"), quoted(words.next()?)]),
                     _ if SWITCHES.contains(letter) => line.switches.push(letter),
                     _ => return None,
                 }
@@ -148,7 +149,7 @@ impl<'a> TarLine<'a> {
     }
 
     fn as_phz(&self) -> String {
-        let given = self.archive.map_or("-".into(), archive_typed);
+        let given = self.archive.map_or("-".into(), archive_quoted);
         if self.archive.and_then(ArchiveFormat::of_name).is_none_or(|format| format == ArchiveFormat::Phz) {
             return self.command(&given);
         }
@@ -164,9 +165,9 @@ impl<'a> TarLine<'a> {
             if self.switches.contains(|letter| letters.contains(letter)) { flag } else { "" }
         };
         let (options, paths) =
-            (self.options.join(" "), self.paths.iter().map(typed).collect::<Vec<_>>().join(" "));
+            (self.options.join(" "), self.paths.iter().map(quoted).collect::<Vec<_>>().join(" "));
         // tar unpacks into the current directory.
-        let directory = typed(self.directory.unwrap_or(".".as_ref()));
+        let directory = quoted(self.directory.unwrap_or(".".as_ref()));
         let words = match self.mode {
             Some('t') => vec!["phz list", flag("v", "-l"), &options, archive, &paths],
             Some('d') => vec!["phz diff", &options, archive, &directory],
@@ -182,10 +183,10 @@ impl<'a> TarLine<'a> {
         joined(&words)
     }
 
-    /// tar stores each path whole, for which phz takes a flag.
+    /// Builds a pack or update command. tar stores each path whole, for which phz needs a flag.
     fn packing(&self, start: &str, paths: &str, archive: &str) -> String {
         let directory =
-            self.directory.map(|directory| format!("-C {}", typed(directory))).unwrap_or_default();
+            self.directory.map(|directory| format!("-C {}", quoted(directory))).unwrap_or_default();
         if self.paths.iter().any(|path| {
             Path::new(path).parent().is_some_and(|parent| !["", "."].map(Path::new).contains(&parent))
         }) {

@@ -5,18 +5,18 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{EntryPath, Identities, Input, Job, Metadata, Output, PackOptions, Recipients, Revision};
 
-use crate::opening::{self, HEADING, Opening};
+use crate::open_args::{self, HEADING, OpenArgs};
 use crate::secrets;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
 use crate::shared::options::{Common, is_called_age, is_stream};
-use crate::shared::slips;
+use crate::shared::mistakes;
 
-// A doc comment would replace the command's own help.
+// The flags for encrypting an output. A doc comment here would replace the command's own help.
 #[derive(Args, Debug)]
 #[command(mut_arg("passphrase", |passphrase| passphrase.hide(false)))]
-pub struct Sealing {
+pub struct EncryptionArgs {
     /// Encrypt to this age or SSH public key; may be repeated
     #[arg(long, value_name = "KEY", help_heading = HEADING, display_order = 50)]
     recipient: Vec<String>,
@@ -27,34 +27,36 @@ pub struct Sealing {
     #[arg(long, conflicts_with_all = ["recipient", "recipients_file"], help_heading = HEADING, display_order = 55)]
     no_encrypt: bool,
     #[command(flatten)]
-    pub opening: Opening,
+    pub open_args: OpenArgs,
 }
 
-impl Sealing {
+impl EncryptionArgs {
     fn has_keys(&self) -> bool {
         !self.recipient.is_empty() || !self.recipients_file.is_empty()
     }
 
     fn has_passphrase(&self) -> bool {
-        self.opening.passphrase || self.opening.passphrase_file.is_some()
+        self.open_args.passphrase || self.open_args.passphrase_file.is_some()
     }
 
-    /// Beside recipients or `--no-encrypt`, a passphrase is only the input's.
+    /// Whether the output is encrypted. With recipients or `--no-encrypt`, a passphrase applies only to the
+    /// input.
     pub fn encrypts(&self) -> bool {
         self.has_keys() || self.has_passphrase() && !self.no_encrypt
     }
 
-    /// A name that the user has not chosen, with `.age` if that is due.
+    /// Adds `.age` to a default output name if the output is encrypted.
     pub fn default_name(&self, plain: PathBuf) -> PathBuf {
         if self.encrypts() { plain.with_added_extension("age") } else { plain }
     }
 
-    /// Call before anything is read. `inputs` are the other arguments that may be standard input.
+    /// Checks the key files and the output's name. Call before anything is read. `inputs` are the other
+    /// arguments that may be standard input.
     pub fn check<'a>(&'a self, output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Outcome<()> {
-        let files = || self.opening.secret_files().chain(self.recipients_file.iter().map(PathBuf::as_path));
+        let files = || self.open_args.secret_files().chain(self.recipients_file.iter().map(PathBuf::as_path));
         let inputs: Vec<_> = inputs.into_iter().collect();
         FileList::check_stdin(files().chain(inputs.iter().copied()))?;
-        files().try_for_each(|file| slips::keep_input(file, output))?;
+        files().try_for_each(|file| mistakes::refuse_same_file(file, output))?;
         if self.encrypts() {
             return Ok(());
         }
@@ -65,10 +67,11 @@ impl Sealing {
         } else {
             "add --recipient, --recipients-file or --passphrase, or choose another name"
         };
-        slips::refuse_age_name(output, hint)
+        mistakes::refuse_age_name(output, hint)
     }
 
-    /// Leaving out the recipients of a job that is run again would put secrets in the open.
+    /// Asks before a plain archive replaces an encrypted one. Rerunning a job without its recipients would
+    /// expose secrets.
     pub fn check_replacing(&self, console: &Console, common: &Common, output: &Path) -> Outcome<()> {
         if !common.force || self.encrypts() || self.no_encrypt || is_stream(output) || !output.is_file() {
             return Ok(());
@@ -76,26 +79,28 @@ impl Sealing {
         if !Input::open(output).and_then(|mut old| old.is_encrypted()).unwrap_or(false) {
             return Ok(());
         }
-        console.doubt(
+        console.confirm(
             format_args!("{}: is encrypted, and --force replaces it with a plain archive", shown(output)),
             "add --recipient, --recipients-file or --passphrase, or say --no-encrypt",
         )
     }
 
-    /// For a command that reads no archive. To `age -e`, an identity is a way to name a recipient.
+    /// Refuses `--identity` in a command that reads no archive. `age -e` accepts an identity as a way to name
+    /// a recipient.
     pub fn refuse_identity(&self) -> Outcome<()> {
-        if self.opening.identity.is_empty() {
+        if self.open_args.identity.is_empty() {
             return Ok(());
         }
         let hint = "to encrypt, give --recipient the public key, which `age-keygen -y FILE` prints";
         Err(Failure::usage("--identity decrypts, and no archive is read here", hint))
     }
 
-    /// Call once the input is open, and before signals are caught: it may ask for a passphrase.
-    pub fn settle(&self, console: &Console) -> Outcome<Settled> {
-        // Of two, the one that is typed is the new one.
-        let is_only_the_inputs = self.opening.has_needed_passphrase()
-            && !(self.opening.passphrase && self.opening.passphrase_file.is_some());
+    /// Decides how the output is encrypted. Call it once the input is open and before signals are caught,
+    /// since it may ask for a passphrase.
+    pub fn resolve(&self, console: &Console) -> Outcome<Encryption> {
+        // If both passphrase flags are given, the file's is the input's and the typed one is the new one.
+        let is_only_the_inputs = self.open_args.has_needed_passphrase()
+            && !(self.open_args.passphrase && self.open_args.passphrase_file.is_some());
         if self.has_passphrase() && (self.has_keys() || self.no_encrypt) && !is_only_the_inputs {
             let (other, hint) = match self.no_encrypt {
                 true => ("--no-encrypt", "drop one of the two"),
@@ -106,12 +111,12 @@ impl Sealing {
         let recipients = if self.has_keys() {
             self.keys(console)?
         } else if !self.encrypts() {
-            return Ok(if self.no_encrypt { Settled::Plain } else { Settled::Unsaid });
+            return Ok(if self.no_encrypt { Encryption::Plain } else { Encryption::Unspecified });
         } else if let (false, Some(passphrase)) =
-            (self.opening.passphrase, self.opening.passphrase_in_file()?)
+            (self.open_args.passphrase, self.open_args.passphrase_in_file()?)
         {
-            if self.opening.identities().is_some() && !self.opening.has_needed_passphrase() {
-                console.doubt(
+            if self.open_args.identities().is_some() && !self.open_args.has_needed_passphrase() {
+                console.confirm(
                     "a key opened the input, but only the passphrase will open what is written",
                     "--passphrase-file does not unlock keys; to encrypt to keys, use --recipient",
                 )?;
@@ -120,24 +125,24 @@ impl Sealing {
         } else {
             Recipients::passphrase(&secrets::ask_twice(console)?.0)?
         };
-        Ok(Settled::For(recipients))
+        Ok(Encryption::For(recipients))
     }
 
-    /// Like [`settle`](Self::settle), for an archive that is replaced. To name only a newcomer is a likely slip,
-    /// which would shut its maker out of the only copy.
-    pub fn settle_in_place(&self, console: &Console, archive: &Path) -> Outcome<Settled> {
-        let settled = self.settle(console)?;
-        if let (Settled::For(recipients), Some(identities)) = (&settled, self.opening.identities())
+    /// Like [`resolve`](Self::resolve), for an archive that is replaced. Naming only a new recipient is a
+    /// likely mistake, which would shut the user out of the only copy.
+    pub fn resolve_in_place(&self, console: &Console, archive: &Path) -> Outcome<Encryption> {
+        let resolved = self.resolve(console)?;
+        if let (Encryption::For(recipients), Some(identities)) = (&resolved, self.open_args.identities())
             && self.has_keys()
-            && !self.opening.has_needed_passphrase()
+            && !self.open_args.has_needed_passphrase()
             && !can_open(identities, recipients)?
         {
-            console.doubt(
+            console.confirm(
                 format_args!("{}: the key that opened it is not among the new recipients", shown(archive)),
                 "the old recipients are not kept; name each one who is to go on reading it",
             )?;
         }
-        Ok(settled)
+        Ok(resolved)
     }
 
     fn keys(&self, console: &Console) -> Outcome<Recipients> {
@@ -151,7 +156,7 @@ impl Sealing {
             })?;
         }
         for file in &self.recipients_file {
-            recipients = recipients.file(opening::key_file(file))?;
+            recipients = recipients.file(open_args::key_file(file))?;
         }
         for warning in recipients.warnings() {
             console.warn(warning, warning.hint().unwrap_or_default());
@@ -160,7 +165,8 @@ impl Sealing {
     }
 }
 
-/// Found by trying a small archive, which works for every kind of key. No locked key is asked about.
+/// Whether `identities` can decrypt what is encrypted to `recipients`. It tries a small archive, which works
+/// for every kind of key, and never prompts for a locked key.
 fn can_open(identities: &Identities, recipients: &Recipients) -> Outcome<bool> {
     let mut file = Vec::new();
     let (content, output) = (Input::stream(std::io::empty()), Output::stream(&mut file).encrypt(recipients));
@@ -169,27 +175,27 @@ fn can_open(identities: &Identities, recipients: &Recipients) -> Outcome<bool> {
     Ok(Input::random_access(file)?.decrypt(&identities.clone().ask(|_| None)).is_ok())
 }
 
-/// What the flags come to.
-pub enum Settled {
-    Unsaid,
+/// The encryption that the flags ask for.
+pub enum Encryption {
+    Unspecified,
     Plain,
     For(Recipients),
 }
 
-impl Settled {
+impl Encryption {
     pub fn output<'a>(&self, output: Output<'a>) -> Output<'a> {
         match self {
-            Settled::Unsaid => output,
-            Settled::Plain => output.unencrypted(),
-            Settled::For(recipients) => output.encrypt(recipients),
+            Encryption::Unspecified => output,
+            Encryption::Plain => output.unencrypted(),
+            Encryption::For(recipients) => output.encrypt(recipients),
         }
     }
 
     pub fn revision<'a>(&self, revision: Revision<'a>) -> Revision<'a> {
         match self {
-            Settled::Unsaid => revision,
-            Settled::Plain => revision.unencrypted(),
-            Settled::For(recipients) => revision.encrypt(recipients),
+            Encryption::Unspecified => revision,
+            Encryption::Plain => revision.unencrypted(),
+            Encryption::For(recipients) => revision.encrypt(recipients),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The flags on which files of a tree are read.
+//! The flags that choose which files of a tree are read.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -7,18 +7,18 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{PackOptions, Sources};
 
-use super::excluding::{Excluding, HEADING};
+use super::exclude_args::{ExcludeArgs, HEADING};
 use super::failure::{Failure, Outcome};
 use super::file_list::FileList;
 use super::options::{has_scheme, is_pipe};
 
 #[derive(Args, Debug)]
-pub struct Choosing {
+pub struct SourceArgs {
     /// Take the sources as relative to DIR
     #[arg(short = 'C', long, value_name = "DIR")]
     pub directory: Vec<PathBuf>,
     #[command(flatten)]
-    pub excluding: Excluding,
+    pub exclude_args: ExcludeArgs,
     /// Leave out .git, and what git ignores
     #[arg(long, help_heading = HEADING)]
     gitignore: bool,
@@ -45,15 +45,16 @@ pub struct Choosing {
     pub relative: bool,
 }
 
-impl Choosing {
-    /// The files of names and of patterns.
+impl SourceArgs {
+    /// Returns the files given to `--exclude-from` and `--files-from`.
     pub fn lists(&self) -> impl Iterator<Item = &Path> {
-        self.excluding.files().chain(self.files_from.as_deref())
+        self.exclude_args.files().chain(self.files_from.as_deref())
     }
 
-    /// Where the sources that were `typed` are. With a list and no source, that is the current directory.
+    /// Applies `-C` to the sources that were `typed`. With a list and no source, the source is the current
+    /// directory.
     pub fn located(&self, typed: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
-        self.excluding.check_stdin(typed.iter().chain(&self.files_from).map(PathBuf::as_path))?;
+        self.exclude_args.check_stdin(typed.iter().chain(&self.files_from).map(PathBuf::as_path))?;
         match (&self.directory[..], typed) {
             ([], []) => Ok(vec![".".into()]),
             ([], _) => Ok(typed.to_vec()),
@@ -72,7 +73,8 @@ impl Choosing {
         }
     }
 
-    /// The [`located`](Self::located) sources. With `read_list` unset, a list of paths is taken as empty.
+    /// Builds `Sources` from the [`located`](Self::located) paths. With `read_list` unset, a list of paths is
+    /// taken as empty.
     pub fn sources(&self, located: &[PathBuf], read_list: bool) -> Outcome<Sources> {
         Ok(match (located, &self.files_from) {
             (sources, None) if self.relative => {
@@ -107,7 +109,7 @@ impl Choosing {
             || self.relative
     }
 
-    /// This reads any files of patterns, so call it once.
+    /// Adds the flags to `options`. This reads any pattern files, so call it only once.
     pub fn apply(&self, options: PackOptions) -> Outcome<PackOptions> {
         let options = options
             .gitignore(self.gitignore)
@@ -115,7 +117,7 @@ impl Choosing {
             .recursion(!self.no_recursion)
             .one_file_system(self.one_file_system)
             .dereference(self.dereference);
-        Ok(match self.excluding.selection()? {
+        Ok(match self.exclude_args.selection()? {
             Some(excluded) => options.exclude(excluded),
             None => options,
         })

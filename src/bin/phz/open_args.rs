@@ -8,20 +8,20 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use clap::Args;
 use phz::{Identities, Input, Locked};
 
-use crate::headers::Fetching;
+use crate::headers::HttpArgs;
 use crate::secrets::{self, Passphrase};
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome};
 use crate::shared::file_list::FileList;
 use crate::shared::options::is_called_age;
-use crate::shared::slips;
+use crate::shared::mistakes;
 use crate::streams;
 
 pub const HEADING: &str = "Encryption";
 
-// A doc comment would replace the command's own help.
+// The flags for opening an archive. A doc comment here would replace the command's own help.
 #[derive(Args, Clone, Debug)]
-pub struct Opening {
+pub struct OpenArgs {
     /// Decrypt with the age or SSH secret key in FILE [default: $PHZ_IDENTITY]
     #[arg(long, value_name = "FILE", help_heading = HEADING, display_order = 54)]
     pub identity: Vec<PathBuf>,
@@ -29,31 +29,31 @@ pub struct Opening {
     #[arg(long, value_name = "FILE", help_heading = HEADING, display_order = 53)]
     pub passphrase_file: Option<PathBuf>,
     /// Encrypt with a passphrase, asked for twice
-    // To read, it is asked for anyway, so only the commands that write show this.
+    // Reading asks for a passphrase anyway, so only the commands that write show this flag.
     #[arg(long, hide = true, help_heading = HEADING, display_order = 52)]
     pub passphrase: bool,
     #[command(flatten)]
-    pub fetching: Fetching,
+    pub http: HttpArgs,
     #[arg(skip)]
-    kept: Kept,
+    cache: SecretCache,
 }
 
-/// Each file of secrets is read once, and only if it is needed. It may be a pipe.
+/// The secrets read so far. Each file is read only when needed and only once, since it may be a pipe.
 #[derive(Clone, Debug, Default)]
-struct Kept {
+struct SecretCache {
     identities: OnceCell<Identities>,
     passphrase: OnceCell<Passphrase>,
     has_needed_passphrase: Arc<AtomicBool>,
 }
 
-impl Opening {
-    /// Decrypted, if it is encrypted.
+impl OpenArgs {
+    /// Opens an archive, and decrypts it if it is encrypted.
     pub fn archive(&self, console: &Console, path: &Path) -> Outcome<Input<'static>> {
-        let mut input = self.archive_unremarked(path)?;
+        let mut input = self.archive_without_warnings(path)?;
         let seems_encrypted = is_called_age(path) || !self.identity.is_empty();
         if seems_encrypted && !input.is_encrypted()? {
             let name =
-                if streams::is_pipe(path) { "standard input".into() } else { slips::archive_typed(path) };
+                if streams::is_pipe(path) { "standard input".into() } else { mistakes::archive_quoted(path) };
             console.warn(
                 format_args!("{name}: is not encrypted, so no key is used"),
                 "if it should be, it has been damaged or replaced",
@@ -69,25 +69,25 @@ impl Opening {
         Ok(input)
     }
 
-    pub fn archive_unremarked(&self, path: &Path) -> Outcome<Input<'static>> {
+    pub fn archive_without_warnings(&self, path: &Path) -> Outcome<Input<'static>> {
         FileList::check_stdin(self.secret_files().chain([path]))?;
-        let mut input = streams::archive_input(path, &self.fetching.url_options()?)?;
+        let mut input = streams::archive_input(path, &self.http.url_options()?)?;
         if !input.is_encrypted()? {
             return Ok(input);
         }
-        if self.kept.identities.get().is_none() {
-            _ = self.kept.identities.set(self.read_identities()?);
+        if self.cache.identities.get().is_none() {
+            _ = self.cache.identities.set(self.read_identities()?);
         }
         Ok(input.decrypt(self.identities().expect("they are set"))?)
     }
 
-    /// Those that an archive has needed.
+    /// Returns the identities, if an encrypted archive has caused them to be read.
     pub fn identities(&self) -> Option<&Identities> {
-        self.kept.identities.get()
+        self.cache.identities.get()
     }
 
     pub fn has_needed_passphrase(&self) -> bool {
-        self.kept.has_needed_passphrase.load(Ordering::Relaxed)
+        self.cache.has_needed_passphrase.load(Ordering::Relaxed)
     }
 
     pub fn secret_files(&self) -> impl Iterator<Item = &Path> {
@@ -95,10 +95,10 @@ impl Opening {
     }
 
     pub fn passphrase_in_file(&self) -> Outcome<Option<&Passphrase>> {
-        if let (Some(file), None) = (&self.passphrase_file, self.kept.passphrase.get()) {
-            _ = self.kept.passphrase.set(secrets::read_file(file)?);
+        if let (Some(file), None) = (&self.passphrase_file, self.cache.passphrase.get()) {
+            _ = self.cache.passphrase.set(secrets::read_file(file)?);
         }
-        Ok(self.kept.passphrase.get())
+        Ok(self.cache.passphrase.get())
     }
 
     fn read_identities(&self) -> Outcome<Identities> {
@@ -115,14 +115,15 @@ impl Opening {
             })?;
         }
         let (in_file, is_needed) =
-            (self.passphrase_in_file()?.cloned(), self.kept.has_needed_passphrase.clone());
+            (self.passphrase_in_file()?.cloned(), self.cache.has_needed_passphrase.clone());
         Ok(identities.ask(move |locked| {
             let answer = match locked {
                 Locked::Archive(name) => {
                     is_needed.store(true, Ordering::Relaxed);
                     in_file.clone().or_else(|| secrets::ask(&format!("Passphrase of {name}")))
                 }
-                // Not from the file. A command that writes would encrypt with it, and shut the other recipients out.
+                // A key's passphrase never comes from `--passphrase-file`. A command that writes would
+                // encrypt with it, and shut the other recipients out.
                 Locked::Keys(name) => secrets::ask(&format!("Passphrase of the key {name}")),
                 _ => None,
             };
@@ -131,7 +132,7 @@ impl Opening {
     }
 }
 
-/// The library knows no `-`.
+/// Maps `-` to `/dev/stdin`, since the library takes only real paths.
 pub fn key_file(path: &Path) -> &Path {
     if streams::is_pipe(path) { Path::new("/dev/stdin") } else { path }
 }

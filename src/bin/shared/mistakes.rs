@@ -43,18 +43,18 @@ impl Format {
     }
 }
 
-/// A word as it would be typed in a shell.
-pub fn typed(word: impl AsRef<OsStr>) -> String {
+/// Quotes a word as it would be typed in a shell.
+pub fn quoted(word: impl AsRef<OsStr>) -> String {
     let text = shown(Path::new(&word)).to_string();
     let is_plain = |character: char| character.is_alphanumeric() || "_-./+:@%,=".contains(character);
     if text.chars().all(is_plain) { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
-/// Several words, or the first and last of many.
-pub fn all_typed(words: &[impl AsRef<OsStr>]) -> String {
+/// Quotes several words, or only the first and last of many.
+pub fn all_quoted(words: &[impl AsRef<OsStr>]) -> String {
     match words {
-        [first, _, _, _, _, .., last] => format!("{} ... {}", typed(first), typed(last)),
-        few => few.iter().map(typed).collect::<Vec<_>>().join(" "),
+        [first, _, _, _, _, .., last] => format!("{} ... {}", quoted(first), quoted(last)),
+        few => few.iter().map(quoted).collect::<Vec<_>>().join(" "),
     }
 }
 
@@ -79,18 +79,18 @@ pub fn check_output(
             Format::Plain => "is a phz archive",
         };
         let hint = format!("the last argument is the file to write; did you mean `{}`?", meant());
-        return console.doubt(format_args!("{}: {what}, and --force replaces it", shown(path)), &hint);
+        return console.confirm(format_args!("{}: {what}, and --force replaces it", shown(path)), &hint);
     }
     check_ending(console, common, path, format);
     Ok(())
 }
 
-/// In lower case, and not counting `.age`.
+/// Returns the extension in lower case, ignoring a final `.age`.
 fn ending_of(path: &Path) -> Option<String> {
     without_age(path).extension().and_then(OsStr::to_str).map(str::to_ascii_lowercase)
 }
 
-/// For an output that will be plain.
+/// Fails if an output that will not be encrypted is named `*.age`.
 pub fn refuse_age_name(output: &Path, hint: &str) -> Outcome<()> {
     if !is_called_age(output) {
         return Ok(());
@@ -98,7 +98,7 @@ pub fn refuse_age_name(output: &Path, hint: &str) -> Outcome<()> {
     Err(Failure::usage(
         format_args!(
             "{}: is named like an encrypted file, but would be written plain",
-            archive_typed(output)
+            archive_quoted(output)
         ),
         hint,
     ))
@@ -136,14 +136,14 @@ fn holds_something_else(path: &Path, extension: Option<&str>, format: Format) ->
         Format::Plain => {
             (is_encrypted || Format::of_start(&start) == Format::Phz) && extension == Some("phz")
         }
-        // Neither its content nor its name tells what it holds.
+        // Neither the content nor the name of this encrypted file tells what it holds.
         _ if is_encrypted && extension.is_none() => false,
         _ => Format::of_start(&start) != format && extension != format.extension(),
     }
 }
 
 /// Fails if writing `output` would replace `input`.
-pub fn keep_input(input: &Path, output: &Path) -> Outcome<()> {
+pub fn refuse_same_file(input: &Path, output: &Path) -> Outcome<()> {
     if input
         .canonicalize()
         .is_ok_and(|input| output.canonicalize().is_ok_and(|output| input == output) && input.is_file())
@@ -157,11 +157,12 @@ pub fn keep_input(input: &Path, output: &Path) -> Outcome<()> {
 }
 
 /// Whether `directory`, where an archive is to be unpacked, could be meant as a path in it.
-pub fn could_be_a_member(archive: &Path, directory: &Path) -> bool {
+pub fn could_be_an_entry(archive: &Path, directory: &Path) -> bool {
     directory.is_relative() && !stem_of(archive).is_ok_and(|stem| stem == directory)
 }
 
-/// To tar and unzip, the words after the archive choose what comes out of it.
+/// Asks before unpacking into a `directory` that looks like a path in the archive. To tar and unzip, the
+/// words after the archive choose what comes out of it.
 pub fn check_directory(console: &Console, archive: &Archive, name: &Path, directory: &Path) -> Outcome<()> {
     let bytes = directory.as_os_str().as_encoded_bytes();
     let (what, flag) = match archive.entry(bytes) {
@@ -170,21 +171,21 @@ pub fn check_directory(console: &Console, archive: &Archive, name: &Path, direct
         _ if bytes.contains(&b'*') && !directory.exists() => ("looks like a pattern", " --glob"),
         _ => return Ok(()),
     };
-    console.doubt(
+    console.confirm(
         format_args!("{}: {what}, but is taken as the directory to unpack everything into", shown(directory)),
         &extract_hint(name, flag, directory),
     )
 }
 
-pub fn extract_hint(archive: &Path, flag: &str, member: &Path) -> String {
+pub fn extract_hint(archive: &Path, flag: &str, entry_path: &Path) -> String {
     format!(
         "did you mean `phz extract{flag} {} {}`? If not, put -C before it",
-        archive_typed(archive),
-        typed(member)
+        archive_quoted(archive),
+        quoted(entry_path)
     )
 }
 
-/// A URL may hold secrets.
-pub fn archive_typed(archive: &Path) -> String {
-    if has_scheme(archive) { "URL".into() } else { typed(archive) }
+/// Quotes an archive's name for a hint. A URL is replaced by `URL`, since it may hold secrets.
+pub fn archive_quoted(archive: &Path) -> String {
+    if has_scheme(archive) { "URL".into() } else { quoted(archive) }
 }
