@@ -31,7 +31,7 @@ impl Job<'_> {
                 let archive = Archive::new(input)?;
                 let file = archive.file(&path)?;
                 run.progress.set_total(Some(file.record().size().min(range.end).saturating_sub(range.start)));
-                // A piece on its own fetches only the blocks that it needs.
+                // Each piece gets a batch of its own, so that only the blocks that it needs are fetched.
                 let alone = |piece: Result<Piece>| {
                     let piece = piece?;
                     let data =

@@ -9,8 +9,8 @@ use crate::run::Job;
 use crate::util::Result;
 
 impl Job<'_> {
-    /// Calls `each` with the chosen entries, in the order of [`EntryPath`](crate::EntryPath). A stream is read to its
-    /// end, where the index is, but not decoded.
+    /// Calls `each` with the chosen entries, in the order of [`EntryPath`](crate::EntryPath). A stream is
+    /// read to its end, where the index is, but not decoded.
     ///
     /// # Errors
     /// If the archive is unreadable or damaged, a chosen path is not in it, or `each` fails.

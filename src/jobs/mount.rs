@@ -37,7 +37,7 @@ pub struct MountOptions {
 }
 
 impl MountOptions {
-    /// For the calling user alone, who can read every file.
+    /// Returns options that admit only the calling user, who can read every file.
     pub fn new() -> MountOptions {
         MountOptions::default()
     }
@@ -96,7 +96,7 @@ impl Job<'_> {
                 config.mount_options.push(MountOption::DefaultPermissions);
             }
             config.n_threads = Some(run.workers.threads());
-            let served = Served {
+            let filesystem = ArchiveFs {
                 archive: archive.clone(),
                 root,
                 buffers: Pool::default(),
@@ -105,7 +105,7 @@ impl Job<'_> {
                 skips_open: false,
                 skips_opendir: false,
             };
-            let session = fuser::spawn_mount(served, directory, &config).context("mount on it", directory);
+            let session = fuser::spawn_mount(filesystem, directory, &config).context("mount on it", directory);
             let session = session.map_err(|error| {
                 let needs = "mounting needs /dev/fuse, and root or the fusermount3 program (package fuse3)";
                 let more = if options.allow_other { " with user_allow_other in /etc/fuse.conf" } else { "" };
@@ -120,7 +120,7 @@ impl Job<'_> {
                     }
                 }
             }
-            // It is detached at once. Busy means that a program still had it open five seconds later.
+            // The mount is detached at once. Busy means that a program still had it open five seconds later.
             match session.umount_and_join() {
                 Err(error) if error.kind() == std::io::ErrorKind::ResourceBusy => Ok(()),
                 ended => ended.context("unmount it", directory),
@@ -129,7 +129,8 @@ impl Job<'_> {
     }
 }
 
-struct Served {
+/// The FUSE file system that serves an archive.
+struct ArchiveFs {
     archive: Archive,
     root: Metadata,
     buffers: Pool<Buffer>,
@@ -141,14 +142,14 @@ struct Served {
     skips_opendir: bool,
 }
 
-/// The root is no record's.
+/// An inode's record in the index, or `None` for the root, which has no record.
 type Node = Option<Slot>;
 
 fn path_of(node: &Node) -> &[u8] {
     node.as_ref().map_or(b"", |slot| slot.record().path.as_bytes())
 }
 
-impl Served {
+impl ArchiveFs {
     fn checked<T>(&self, outcome: Result<T>) -> Result<T, Errno> {
         outcome.map_err(|error| {
             // If warnings come faster than they are shown, the later ones are dropped.
@@ -176,7 +177,7 @@ impl Served {
             .map_or((&EntryKind::Directory, &self.root), |(kind, metadata)| (kind, metadata))
     }
 
-    /// A hard link is its target in all but name.
+    /// Returns a node's attributes. A hard link has those of its target, including the inode number.
     fn attributes(&self, node: Node) -> Result<FileAttr, Errno> {
         let node = node.map(|slot| self.checked(self.archive.resolve(slot))).transpose()?;
         let ((kind, metadata), record) = (self.head(&node), node.as_ref().map(Slot::record));
@@ -218,7 +219,7 @@ impl Served {
         })
     }
 
-    /// The size less the holes. If the index is damaged there, the reads will say so.
+    /// Returns the file's size without its holes. Damage to the index is left for the reads to report.
     fn data_len(&self, file: &Slot) -> u64 {
         let record = file.record();
         if !record.piece.more {
@@ -228,7 +229,7 @@ impl Served {
         lens.sum::<Result<u64>>().unwrap_or(record.size())
     }
 
-    /// The first offset from `offset` on that has data, or with `SEEK_HOLE`, that has none.
+    /// Returns the first offset from `offset` on that has data, or with `SEEK_HOLE`, that has none.
     fn seek(&self, file: &Slot, offset: u64, whence: i32) -> Result<u64, Errno> {
         let mut ranges = self.archive.data_ranges(file, offset).map(|range| self.checked(range));
         match whence {
@@ -296,19 +297,19 @@ fn system_time(time: Timestamp) -> SystemTime {
         .unwrap_or(epoch)
 }
 
-impl Filesystem for Served {
+impl Filesystem for ArchiveFs {
     fn init(&mut self, _: &Request, config: &mut KernelConfig) -> std::io::Result<()> {
-        for wish in [
+        for capability in [
             InitFlags::FUSE_DO_READDIRPLUS,
             InitFlags::FUSE_READDIRPLUS_AUTO,
             InitFlags::FUSE_PARALLEL_DIROPS,
             InitFlags::FUSE_CACHE_SYMLINKS,
         ] {
             // An older kernel works without them.
-            let _ = config.add_capabilities(wish);
+            let _ = config.add_capabilities(capability);
         }
         if self.is_shared {
-            // Without it, the group would get all that an access list allows to anyone.
+            // Without ACL support, the group would get all that an access list allows to anyone.
             let _ = config.add_capabilities(InitFlags::FUSE_POSIX_ACL);
         }
         self.skips_open = config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT);

@@ -1,4 +1,4 @@
-//! Reading a batch of files into memory.
+//! Reading many files into memory.
 
 use crate::format::EntryPath;
 use crate::read::{Archive, read_many};
@@ -6,8 +6,8 @@ use crate::run::Job;
 use crate::util::{Growing, Result};
 
 impl Job<'_> {
-    /// What [`Archive::read`] gives for each of `paths`, in their order. It decodes in parallel, decodes a
-    /// block once for all the files that share it, and asks a server for neighbours together.
+    /// Returns what [`Archive::read`] gives for each of `paths`, in their order. It decodes in parallel,
+    /// decodes a block once for all the files that share it, and asks a server for neighbours together.
     ///
     /// ```
     /// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Huffman)?;

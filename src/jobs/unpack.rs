@@ -78,7 +78,8 @@ fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &
     Ok(())
 }
 
-/// Damage to a page that no chosen entry is on does not stop the job, so it counts as a private mode.
+/// Returns the stored mode of `directory`. Damage to a page without a chosen entry must not stop the job, so
+/// it gives a private mode.
 fn mode_in(archive: &Archive, directory: &EntryPath) -> Result<Option<u32>> {
     match archive.index.find(directory.as_bytes()) {
         Ok(slot) => Ok(slot.and_then(|slot| Some(slot.record().head.as_ref()?.1.mode()))),

@@ -19,7 +19,7 @@ impl Loads {
         *rank
     }
 
-    /// The rank for each of `weights`, which are given out largest first.
+    /// Assigns `weights` largest first, and returns the rank of each.
     pub fn assign_all(&mut self, weights: &[u64]) -> Vec<usize> {
         let mut order: Vec<usize> = (0..weights.len()).collect();
         order.sort_by_key(|&nth| Reverse(weights[nth]));
@@ -31,5 +31,5 @@ impl Loads {
     }
 }
 
-/// What an entry counts for beside its data, so that empty files are shared out too.
+/// The weight of an entry in addition to its data, so that empty files are shared out too.
 pub const ENTRY_WEIGHT: u64 = 128;

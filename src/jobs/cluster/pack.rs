@@ -1,17 +1,17 @@
-//! Packing in rounds. The leader plans tasks, with [all ranks' help](super::scouting), and deals them
-//! out; each rank encodes its own and sends back their tables and sizes; the leader lays the frames out in
-//! the order of the plan; and each rank writes its own, during the next round, so that ranks seldom write
-//! at the same moment.
+//! Packing in rounds. The leader (rank 0) plans tasks, with [all ranks' help](super::scanning), and assigns
+//! them. Each rank encodes its own and sends back their tables and sizes. The leader lays the frames out in
+//! the order of the plan. Each rank writes its own during the next round, so that ranks seldom write at the
+//! same moment.
 //!
-//! A rank's tasks in a round follow each other, so its frames do too. Only the two ends of that
-//! span share a [stretch](super::stretches) with another rank, and go to the leader.
+//! A rank's tasks in a round are consecutive, so its frames are too. Only the two ends of that range share a
+//! [stripe](super::stripes) with another rank, and are sent to the leader.
 
 use std::path::Path;
 
 use super::loads::ENTRY_WEIGHT;
-use super::scouting::{Ranks, SCAN, scout};
-use super::stretches::StretchWriter;
-use super::team::{Group, Summary, Team, no_encryption};
+use super::scanning::{ClusterScanner, SCAN, run_scans};
+use super::stripes::StripeWriter;
+use super::comm::{Group, Summary, Communicator, no_encryption};
 use super::wire::{Message, Reader};
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
 use crate::io::{Output, OwnFile, Sink};
@@ -20,7 +20,7 @@ use crate::tree::{Loader, NOTHING_IS_WRITTEN, Sources, Tally, Task, Tasks, Tree,
 use crate::util::{Context, Error, ErrorKind, Name, Result, cancel};
 use crate::write::{Assembler, PackOptions, Packed};
 
-/// What the orders of a round start with.
+/// The tag that starts the orders for a round.
 const ROUND: u64 = SCAN + 1;
 /// The data that a rank's thread gets in a round, which bounds the memory for encoded frames.
 const ROUND_LEN_PER_THREAD: u64 = 24 << 20;
@@ -39,37 +39,37 @@ pub fn pack(
     output: Output<'_>,
     options: &PackOptions,
 ) -> Result<Summary> {
-    let work = if output.is_dry_run() { rehearse } else { pack_as_rank };
-    job.run(|run| work(run, Team(group), sources, output, options))
+    let work = if output.is_dry_run() { dry_run_as_rank } else { pack_as_rank };
+    job.run(|run| work(run, Communicator(group), sources, output, options))
 }
 
-/// The leader does it alone.
-fn rehearse(
+/// Does a dry run, on the leader alone.
+fn dry_run_as_rank(
     run: &Run<'_>,
-    team: Team<'_>,
+    comm: Communicator<'_>,
     sources: &Sources,
     output: Output<'_>,
     options: &PackOptions,
 ) -> Result<Summary> {
-    team.broadcast(|_| {
+    comm.broadcast(|_| {
         let (mut tree, out) = (Tree::new(run, sources, options)?, output.open()?);
         tree.leave_out(&out.own_files)?;
         tree.rehearse(run)?;
         run.commit(out)
     })?;
-    team.summarise(run, "the archive", NOTHING_IS_WRITTEN)
+    comm.summarise(run, "the archive", NOTHING_IS_WRITTEN)
 }
 
 fn pack_as_rank(
     run: &Run<'_>,
-    team: Team<'_>,
+    comm: Communicator<'_>,
     sources: &Sources,
     output: Output<'_>,
     options: &PackOptions,
 ) -> Result<Summary> {
     let coders = options.coders(run)?;
     let mut leading = None;
-    let opening = team.broadcast(|message| {
+    let setup = comm.broadcast(|message| {
         let (mut tree, out) = (Tree::new(run, sources, options)?, output.open_with(PendingFile::named)?);
         let (pending, directory) = shared_file(&out)?;
         message
@@ -82,40 +82,40 @@ fn pack_as_rank(
         leading = Some((tree, out));
         Ok(())
     })?;
-    let mut reader = Reader(&opening);
+    let mut reader = Reader(&setup);
     let name = Name::of_bytes(reader.bytes()?);
     let shared = SharedFile::join(sys::path_from(reader.bytes()?), reader.bytes()?, reader.bytes()?);
     let SharedFile { file, own_files, _cleaner } =
-        shared.context("open", &name).map_err(|error| team.unshared(error))?;
+        shared.context("open", &name).map_err(|error| comm.unshared(error))?;
     let [sync] = reader.numbers()?;
-    if !team.is_leader() {
-        sources.check_visible().map_err(|error| team.unshared(error))?;
+    if !comm.is_leader() {
+        sources.check_visible().map_err(|error| comm.unshared(error))?;
     }
 
     let mut tree = leading.as_ref().map_or_else(|| Tree::without_starts(options), |(tree, _)| tree.clone());
-    if !team.is_leader() {
+    if !comm.is_leader() {
         tree.leave_out(&own_files)?;
     }
     let loader = Loader::new(coders, tree.navigators.clone());
     let mut leader =
-        leading.as_ref().map(|(tree, out)| Leader::new(run, team, tree, out, &loader)).transpose()?;
+        leading.as_ref().map(|(tree, out)| Leader::new(run, comm, tree, out, &loader)).transpose()?;
     let mut rank = Rank {
         run,
         tally: Tally::new(run),
         loader: &loader,
-        out: StretchWriter::new(&file),
+        out: StripeWriter::new(&file),
         name: &name,
         unwritten: Vec::new(),
     };
     loop {
-        let orders = team.scatter(leader.as_mut().map_or(Ok(Vec::new()), Leader::deal)?)?;
+        let orders = comm.scatter(leader.as_mut().map_or(Ok(Vec::new()), Leader::assign_round)?)?;
         let mut orders = Reader(&orders);
         if orders.numbers()? == [SCAN] {
-            scout(run, team, &tree, orders)?;
+            run_scans(run, comm, &tree, orders)?;
             continue;
         }
         let (result, is_last) = rank.round(&mut orders)?;
-        let results = team.gather(&result)?;
+        let results = comm.gather(&result)?;
         if let Some(leader) = &mut leader {
             leader.place(&results)?;
         }
@@ -129,18 +129,18 @@ fn pack_as_rank(
     }
     file.close().context("write", &name)?;
     // Every rank has written its frames before the index makes them an archive.
-    let bytes_by_rank = team.add_up(run)?;
+    let bytes_by_rank = comm.add_up(run)?;
     if let Some(len) = leader.map(Leader::finish).transpose()? {
         run.progress.add_coded(len);
     }
     if let Some((_, out)) = leading {
         run.commit(out)?;
     }
-    team.broadcast(|_| Ok(()))?;
-    team.conclude(run, bytes_by_rank, &name, "the rest was packed")
+    comm.broadcast(|_| Ok(()))?;
+    comm.conclude(run, bytes_by_rank, &name, "the rest was packed")
 }
 
-/// The file being written, and its directory.
+/// Returns the file being written, and its directory.
 fn shared_file<'a>(out: &'a Sink<'_>) -> Result<(&'a PendingFile, &'a Path)> {
     if out.is_encrypted() {
         return Err(no_encryption().about(&out.name));
@@ -156,13 +156,13 @@ fn shared_file<'a>(out: &'a Sink<'_>) -> Result<(&'a PendingFile, &'a Path)> {
 struct SharedFile {
     file: sys::File,
     own_files: Vec<OwnFile>,
-    /// Any rank that stops early removes it, in case the leader cannot. Once it has its final name, that
-    /// does nothing.
+    /// Removes the temporary file if this rank stops early, in case the leader cannot. Once the file has its
+    /// final name, this does nothing.
     _cleaner: TemporaryName,
 }
 
 impl SharedFile {
-    /// `replaced` is the name that it will take from another file, or empty.
+    /// Opens the leader's temporary file. `replaced` is the name of the file that it will replace, or empty.
     fn join(directory: &Path, name: &[u8], replaced: &[u8]) -> std::io::Result<SharedFile> {
         let dir = Dir::open(directory)?;
         let file = dir.join_file(name)?;
@@ -172,6 +172,7 @@ impl SharedFile {
     }
 }
 
+/// The state of rank 0, which plans the tasks and lays out the archive.
 struct Leader<'a> {
     run: &'a Run<'a>,
     tasks: Box<dyn Iterator<Item = Task> + 'a>,
@@ -180,7 +181,7 @@ struct Leader<'a> {
     /// Each rank's next orders, which start with where its last frames go.
     orders: Vec<Message>,
     assembler: Assembler,
-    out: StretchWriter<'a>,
+    out: StripeWriter<'a>,
     name: &'a Name,
 }
 
@@ -200,41 +201,42 @@ fn weight(task: &Task) -> u64 {
 impl<'a> Leader<'a> {
     fn new(
         run: &'a Run<'a>,
-        team: Team<'a>,
+        comm: Communicator<'a>,
         tree: &'a Tree,
         sink: &'a Sink<'_>,
         loader: &Loader,
     ) -> Result<Leader<'a>> {
-        let mut out = StretchWriter::new(shared_file(sink)?.0.file());
+        let mut out = StripeWriter::new(shared_file(sink)?.0.file());
         let start = loader.coders.clone().with_top(tree.top_directory).archive_start();
         out.write(&start, 0).context("write", &sink.name)?;
-        // A trail is of this machine's devices and its user's settings, so it stays here.
+        // Loop detection and ignore rules depend on this machine's devices and its user's settings, so a walk
+        // that needs them is not shared.
         let tasks: Box<dyn Iterator<Item = Task>> = match tree.needs_trails() {
             true => Box::new(Tasks::new(items(run, tree), loader.coders.scheme)),
             false => {
-                Box::new(Tasks::new(items_found_by(Ranks { run, team }, run, tree), loader.coders.scheme))
+                Box::new(Tasks::new(items_found_by(ClusterScanner { run, comm }, run, tree), loader.coders.scheme))
             }
         };
         Ok(Leader {
             run,
             tasks,
-            loads: vec![0; team.0.size()],
-            orders: blank_orders(team.0.size()),
+            loads: vec![0; comm.0.size()],
+            orders: blank_orders(comm.0.size()),
             assembler: Assembler::new(&start),
             out,
             name: &sink.name,
         })
     }
 
-    /// Completes each rank's orders with how many tasks the round has, and its own.
-    fn deal(&mut self) -> Result<Vec<Message>> {
+    /// Plans a round. Returns each rank's orders, ending with the round's task count and that rank's tasks.
+    fn assign_round(&mut self) -> Result<Vec<Message>> {
         let ranks = self.loads.len();
         let (threads, mut tasks, mut total) = (self.run.workers.steady_threads() * ranks, Vec::new(), 0);
         while total < ROUND_LEN_PER_THREAD * threads as u64
             && tasks.len() < (ROUND_TASKS_PER_THREAD * threads).min(MAX_ROUND_TASKS)
             && let Some(task) = self.tasks.next()
         {
-            // Encoded at once, so that a round's long files are not all open together.
+            // The task is serialized at once, so that a round's long files are not all open together.
             let mut message = Message::default();
             message.task(&task);
             let weight = weight(&task);
@@ -259,7 +261,7 @@ impl<'a> Leader<'a> {
         Ok(orders)
     }
 
-    /// Gives the frames that the ranks have encoded their places, and takes in their scraps.
+    /// Assigns offsets to the frames that the ranks have encoded, and writes the fragments that they sent.
     fn place(&mut self, results: &[Vec<u8>]) -> Result<()> {
         for (result, orders) in results.iter().zip(&mut self.orders) {
             let mut reader = Reader(result);
@@ -294,25 +296,26 @@ impl<'a> Leader<'a> {
     }
 }
 
+/// The state of every rank, the leader included, which encodes tasks and writes their frames.
 struct Rank<'a> {
     run: &'a Run<'a>,
     tally: Tally<'a>,
     loader: &'a Loader,
-    out: StretchWriter<'a>,
+    out: StripeWriter<'a>,
     name: &'a Name,
-    /// What the last round made, which waits for its offsets.
+    /// The frames of the last round, which wait for their offsets.
     unwritten: Vec<Packed>,
 }
 
-/// What a task made, with the offset and the head of each frame.
+/// The output of a task, with the offset and the head of each frame.
 struct Placed<'a> {
     packed: Packed,
     heads: Vec<(u64, &'a [u8])>,
 }
 
 impl Rank<'_> {
-    /// Carries out the orders. Returns the records and sizes of the new frames and the scraps of the
-    /// old, and whether the job is done.
+    /// Carries out the orders. Returns a message with the tables and sizes of the new frames and the
+    /// fragments of the old ones, and whether the job is done.
     fn round(&mut self, orders: &mut Reader<'_>) -> Result<(Message, bool)> {
         let mut placed = Vec::new();
         for packed in std::mem::take(&mut self.unwritten) {
@@ -341,13 +344,13 @@ impl Rank<'_> {
         for frame in frames {
             result.bytes(frame.table.bytes()).numbers([frame.data.len() as u64, frame.data_crc.into()]);
         }
-        for scrap in self.out.take_scraps() {
-            result.numbers([scrap.offset]).bytes(&scrap.bytes);
+        for fragment in self.out.take_fragments() {
+            result.numbers([fragment.offset]).bytes(&fragment.bytes);
         }
         Ok((result, tasks_in_round == 0))
     }
 
-    /// Frames without a head were not admitted, and then their task counts for nothing.
+    /// Writes a task's frames. If the leader rejected them they have no heads, and the task is dropped.
     fn write(&mut self, Placed { packed, heads }: Placed<'_>) -> Result<()> {
         if heads.first().is_some_and(|(_, head)| head.is_empty()) {
             return Ok(());
@@ -368,20 +371,20 @@ mod tests {
     fn tasks_in_a_round(has_added_threads: bool) -> usize {
         let directory = tempfile::tempdir().unwrap();
         let file = Dir::open(directory.path()).unwrap().create_file(b"a.phz", 0o600).unwrap();
-        let deal = |run: &Run<'_>| {
+        let count_tasks = |run: &Run<'_>| {
             let mut leader = Leader {
                 run,
                 tasks: Box::new((0..MAX_ROUND_TASKS).map(|_| Task::Entries(Vec::new()))),
                 loads: vec![0],
                 orders: blank_orders(1),
                 assembler: Assembler::new(&[]),
-                out: StretchWriter::new(&file),
+                out: StripeWriter::new(&file),
                 name: &Name::of_bytes(b"a.phz"),
             };
-            leader.deal()?;
+            leader.assign_round()?;
             Ok(MAX_ROUND_TASKS - leader.tasks.count())
         };
-        Job::new().run_reading(has_added_threads, deal).unwrap()
+        Job::new().run_reading(has_added_threads, count_tasks).unwrap()
     }
 
     #[test]

@@ -1,14 +1,14 @@
 //! Dividing a plan among the ranks. Each works this out for itself, and they agree.
 //!
 //! The plan is cut into units of neighbouring entries, and a huge file into slices of whole
-//! [stretches](super::stretches). The units go out largest first, each to the rank that has least.
+//! [stripes](super::stripes). The units go out largest first, each to the rank that has least.
 
 use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::loads::{ENTRY_WEIGHT, Loads};
-use super::stretches::STRETCH_LEN;
-use super::team::Group;
+use super::stripes::STRIPE_LEN;
+use super::comm::Group;
 use crate::format::Record;
 use crate::read::{LinkedFiles, Plan};
 use crate::util::{Growing, Result, memory};
@@ -21,15 +21,15 @@ const MAX_SPREAD_FILES: usize = 64;
 /// This rank's part of a plan, as ranges of its records.
 #[derive(Default)]
 pub struct Shares {
-    /// All of them: they are the leader's.
+    /// All the directories, which the leader makes.
     pub directories: Vec<Range<usize>>,
-    /// The files that all ranks write, and this rank's slices of each.
+    /// The huge files that all ranks write. `slices` has this rank's part of each.
     pub spread: Vec<Range<usize>>,
     pub slices: Vec<Vec<Slice>>,
     pub entries: Vec<Range<usize>>,
 }
 
-/// Whole stretches of a spread file, and the records that reach into them.
+/// A range of whole stripes of a spread file, and the records that overlap it.
 pub struct Slice {
     bytes: Range<u64>,
     records: Range<usize>,
@@ -43,7 +43,7 @@ impl Slice {
 }
 
 enum Work {
-    /// Of the spread file with this number.
+    /// A slice of the file with this index in `Shares::spread`.
     Slice(usize, Slice),
     Entries(Vec<Range<usize>>),
 }
@@ -57,14 +57,14 @@ fn weight(plan: &Plan, records: Range<usize>) -> u64 {
     records.map(|nth| u64::from(plan.record(nth).piece.len) + ENTRY_WEIGHT).sum()
 }
 
-/// Cuts a file wherever enough data has passed, at the last boundary of a stretch. The pieces that
-/// reach past a cut are in the slices on both sides.
+/// Cuts a file wherever enough data has passed, at the last stripe boundary. A piece that crosses a cut is in
+/// the slices on both sides.
 fn slices(plan: &Plan, file: Range<usize>) -> Result<Vec<(Slice, u64)>> {
     let (mut slices, mut open, mut weight) =
         (Vec::new(), Slice { bytes: 0..u64::MAX, records: file.clone() }, 0);
     for nth in file.clone() {
         let piece = plan.record(nth).piece;
-        let cut = piece.data().end - piece.data().end % STRETCH_LEN;
+        let cut = piece.data().end - piece.data().end % STRIPE_LEN;
         weight += u64::from(piece.len) + ENTRY_WEIGHT;
         if weight >= UNIT_LEN && cut > piece.position && piece.more {
             let first_after = if cut == piece.data().end { nth + 1 } else { nth };
@@ -132,7 +132,8 @@ impl Shares {
         Ok(shares)
     }
 
-    /// A link is made by the rank that names its file, which for a spread file is the leader.
+    /// Takes this rank's hard links. A link is made by the rank that gives its target its name, which for a
+    /// spread file is the leader.
     fn take_links(&mut self, plan: &Plan, links: Vec<Range<usize>>, is_leader: bool) -> Result<()> {
         let files = LinkedFiles::among(plan, || plan.entries())?;
         let mut own = memory::collect(self.entries.iter().map(|entry| entry.start))?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::shares::Shares;
-use super::team::{Group, Summary, Team};
+use super::comm::{Group, Summary, Communicator};
 use super::wire::{Message, Reader};
 use crate::format::Record;
 use crate::io::sys::{Dir, TemporaryName};
@@ -27,36 +27,36 @@ pub fn unpack(
     directory: &Path,
     options: &UnpackOptions,
 ) -> Result<Summary> {
-    job.run(|run| unpack_as_rank(run, Team(group), archive, directory, options))
+    job.run(|run| unpack_as_rank(run, Communicator(group), archive, directory, options))
 }
 
 fn unpack_as_rank(
     run: &Run<'_>,
-    team: Team<'_>,
+    comm: Communicator<'_>,
     archive: &Path,
     directory: &Path,
     options: &UnpackOptions,
 ) -> Result<Summary> {
-    let archive = Archive::on(team.open_shared(archive)?)?;
-    let picker = options.picking.picker(team.is_leader().then_some(run));
+    let archive = Archive::on(comm.open_shared(archive)?)?;
+    let picker = options.picking.picker(comm.is_leader().then_some(run));
     let (source, plan) = (archive.source(), Plan::select(&archive, &picker)?);
-    if team.is_leader() {
+    if comm.is_leader() {
         let mut owners = Owners::default();
         plan.records().for_each(|record| owners.see(&record));
         owners.report(run, options, &source.name);
     }
     if options.dry_run {
-        team.broadcast(|_| {
+        comm.broadcast(|_| {
             Rehearsal::new(run, directory, options)?
                 .submit_all(plan.records())
                 .map_err(|error| error.about(&source.name))
         })?;
-        return team.summarise(run, &source.name, NOTHING_IS_WRITTEN);
+        return comm.summarise(run, &source.name, NOTHING_IS_WRITTEN);
     }
-    let shares = Shares::new(&plan, team.0)?;
+    let shares = Shares::new(&plan, comm.0)?;
 
     let (mut leading, mut begun) = (None, Vec::new());
-    let opening = team.broadcast(|message| {
+    let setup = comm.broadcast(|message| {
         options.max_size.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
         let mut extractor = Extractor::new(run, directory, archive.index.settings.top, options)?;
         extractor.limit_top(picker.stripped_mode());
@@ -64,9 +64,9 @@ fn unpack_as_rank(
         extractor.submit_all(source, records_of(&plan, &shares.directories))?;
         // Other ranks prove that they see this directory by finding this name in it.
         let root = extractor.destination().root();
-        let (beacon, _) =
+        let (marker, _) =
             TemporaryName::make(root, |name| root.create_file(name, 0o600)).context("write", directory)?;
-        message.bytes(beacon.name());
+        message.bytes(marker.name());
         let blocked =
             || records_of(&plan, &shares.directories).filter(|record| extractor.is_blocked(&record.path));
         message.numbers([blocked().count() as u64]);
@@ -78,15 +78,15 @@ fn unpack_as_rank(
             message.bytes(file.as_ref().map_or(b"", Unfinished::temporary_name));
             begun.push(file);
         }
-        leading = Some((extractor, beacon));
+        leading = Some((extractor, marker));
         Ok(())
     })?;
 
-    let mut reader = Reader(&opening);
-    let beacon = reader.bytes()?;
-    let seen = Dir::open(directory).and_then(|dir| dir.stat(beacon));
-    seen.context("open", directory).map_err(|error| team.unshared(error))?;
-    team.gather(&Message::default())?;
+    let mut reader = Reader(&setup);
+    let marker = reader.bytes()?;
+    let seen = Dir::open(directory).and_then(|dir| dir.stat(marker));
+    seen.context("open", directory).map_err(|error| comm.unshared(error))?;
+    comm.gather(&Message::default())?;
     let mut extractor = match leading {
         Some((extractor, _)) => extractor,
         None => Extractor::new(run, directory, None, options)?,
@@ -95,14 +95,14 @@ fn unpack_as_rank(
         extractor.block(blocked);
     }
 
-    // For each spread file, whether this rank's part of it is whole.
+    // `outcome` says, for each spread file, whether this rank wrote all of its part.
     let (mut outcome, mut joined) = (Message::default(), Vec::new());
     for (file, slices) in shares.spread.iter().zip(&shares.slices) {
         let mut is_whole = true;
         if let name @ [_, ..] = reader.bytes()? {
             let file = extractor
                 .join_shared(plan.record(file.start).path, name)
-                .map_err(|error| team.unshared(error))?;
+                .map_err(|error| comm.unshared(error))?;
             is_whole =
                 extractor.write_shared(&file, source, slices.iter().flat_map(|slice| slice.pieces(&plan)))?;
             joined.push(file);
@@ -112,7 +112,7 @@ fn unpack_as_rank(
     extractor.submit_all(source, records_of(&plan, &shares.entries))?;
     extractor.drain()?;
 
-    for outcome in team.gather(&outcome)? {
+    for outcome in comm.gather(&outcome)? {
         let mut reader = Reader(&outcome);
         for file in &mut begun {
             if reader.numbers()? == [0] {
@@ -127,11 +127,11 @@ fn unpack_as_rank(
     }
     extractor.finish(Some((&archive, &picker)))?;
     // Directories get their times only when no rank will touch them again.
-    team.broadcast(|_| Ok(()))?;
+    comm.broadcast(|_| Ok(()))?;
     drop(joined);
-    team.gather(&Message::default())?;
+    comm.gather(&Message::default())?;
     drop(extractor);
-    team.summarise(run, &source.name, THE_REST_IS_UNPACKED)
+    comm.summarise(run, &source.name, THE_REST_IS_UNPACKED)
 }
 
 fn records_of(plan: &Plan, entries: &[Range<usize>]) -> impl Iterator<Item = Record> {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::loads::Loads;
-use super::team::{Group, Summary, Team};
+use super::comm::{Group, Summary, Communicator};
 
 use crate::io::Input;
 use crate::read::{Part, Share, THE_REST_IS_SOUND, check_archive};
@@ -16,14 +16,14 @@ use crate::util::Result;
 /// As for [`Job::verify`], or if a rank cannot see the archive.
 pub fn verify(job: &Job<'_>, group: &dyn Group, archive: &Path) -> Result<Summary> {
     job.run(|run| {
-        let (team, mut loads) = (Team(group), Loads::new(group.size()));
-        let source = team.open_shared(archive)?;
+        let (comm, mut loads) = (Communicator(group), Loads::new(group.size()));
+        let source = comm.open_shared(archive)?;
         let takes_frame = |frame: &Part| loads.assign(frame.decoded_len()) == group.rank();
         check_archive(
             run,
             Input::from_source(source),
-            Share { checks_structure: team.is_leader(), takes_frame },
+            Share { checks_structure: comm.is_leader(), takes_frame },
         )?;
-        team.summarise(run, archive, THE_REST_IS_SOUND)
+        comm.summarise(run, archive, THE_REST_IS_SOUND)
     })
 }

@@ -9,9 +9,10 @@ use crate::run::Failures;
 use crate::tree::{Directory, Found, Item, LongInput, Root, Scan, Span, Task, Trail};
 use crate::util::{Error, ErrorKind, Fault, Report, Result, varint};
 
-/// Items have no segments.
+/// The place given to the records of items, which have no segments yet.
 const UNPLACED: Place = Place::Frame { data_offset: 0 };
 
+/// A message being built. `Reader` has the matching methods.
 #[derive(Clone, Debug, Default)]
 pub struct Message(pub Vec<u8>);
 
@@ -28,7 +29,8 @@ impl Message {
         self
     }
 
-    /// Each failure has been shown where it happened, so only what decides the verdict goes.
+    /// Appends a rank's totals and failures. Each failure has been shown where it happened, so only what
+    /// decides the verdict is sent.
     pub fn outcome(&mut self, report: &Report, failures: &Failures) {
         self.numbers([report.entries, report.file_bytes, report.coded_bytes, report.incomplete]);
         self.numbers([failures.count, failures.include_damage().into()]);
@@ -41,7 +43,7 @@ impl Message {
             .bytes(root.file.as_deref().unwrap_or_default());
     }
 
-    /// A table with a record for each, and then what those do not say.
+    /// Appends a table with a record for each item, and then the fields that records lack.
     fn items(&mut self, items: &[Item]) {
         let (mut table, mut record) = (TableWriter::default(), Record::blank());
         for item in items {
@@ -72,7 +74,7 @@ impl Message {
         }
     }
 
-    /// A span of the starts means something only to the leader.
+    /// Appends a span. One without a directory is of the top-level sources, which only the leader knows.
     pub fn span(&mut self, Span { directory, names }: &Span) {
         self.numbers([directory.is_some().into(), names.start as u64, names.len() as u64]);
         let Some(directory) = directory else { return };
@@ -91,7 +93,8 @@ impl Message {
         }
     }
 
-    /// One that skipped something is not sent.
+    /// Appends a scan. For one with skipped names or notes only their count is sent, and the leader repeats
+    /// it.
     pub fn scan(&mut self, scan: &Scan) {
         let messages = scan.skipped.len() + scan.notes.len();
         self.numbers([messages as u64]);
@@ -141,7 +144,7 @@ impl<'a> Reader<'a> {
         FrameTable::checked(self.bytes()?).map_err(garbled)
     }
 
-    /// A count, and then that many of something.
+    /// Reads a count, and then that many values.
     pub fn list<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let [count] = self.numbers()?;
         (0..count).map(|_| read(self)).collect()

@@ -1,5 +1,5 @@
-//! Compressing a tar stream. Each result is one member, frame or stream, which is all that some readers take,
-//! and its bytes do not depend on the number of threads.
+//! Compressing a tar stream. The result is a single gzip member, zstd frame, or xz or bzip2 stream, since
+//! some readers take only one. Its bytes do not depend on the number of threads.
 
 use std::io::{self, Write};
 
@@ -10,10 +10,10 @@ use super::format::Compression;
 use crate::run::{Run, Stage};
 use crate::util::{Error, Result};
 
-/// Each of xz's threads takes 170 MiB at the usual level, and 1.3 GiB at the highest.
+/// The memory for all of xz's threads. Each takes 170 MiB at the usual level, and 1.3 GiB at the highest.
 const XZ_MEMORY: u64 = 4 << 30;
 const GZIP_CHUNK_LEN: usize = 1 << 20;
-/// Deflate, without a name or a time, from Unix.
+/// A gzip header that says deflate and Unix, and has no name or time.
 const GZIP_HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
 
 /// Compresses to `out` what `fill` writes.
@@ -57,13 +57,14 @@ pub fn compressed(
     write().map_err(|error| Error::io("compress", error))
 }
 
+/// A gzip encoder that deflates chunks in parallel.
 struct Gzip<'a> {
     out: &'a mut dyn Write,
     deflaters: Deflaters,
     stage: Stage<Chunk>,
     gathered: Vec<u8>,
     crc: crc32fast::Hasher,
-    /// Modulo 2^32, as the trailer has it.
+    /// The uncompressed length modulo 2^32, as the trailer has it.
     len: u32,
 }
 

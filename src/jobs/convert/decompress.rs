@@ -1,8 +1,9 @@
 //! Decompressing a tar stream.
 //!
-//! It may be several members, frames or streams end to end, with zeros between or after them: bsdtar fills
-//! its last block with those. So each is decoded on its own. Other bytes after one, such as a signature, end the
-//! stream with a warning. If they were really a damaged member, the tar file is then found to be cut short.
+//! The input may be several compressed streams (gzip members, zstd frames) end to end, with zeros between or
+//! after them: bsdtar fills its last block with those. So each is decoded on its own. Other bytes after one,
+//! such as a signature, end the input with a warning. If they were really a damaged stream, the tar file is
+//! then found to be cut short.
 
 use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
 
@@ -17,7 +18,7 @@ use crate::util::{Error, ErrorKind, Name, Result, cancel};
 /// The most history that the input may ask for is 2 GiB, which is what `zstd --long=31` does.
 pub const MAX_WINDOW_LOG: u32 = 31;
 
-/// That of xz is the longest.
+/// The length of the longest magic number, which is xz's.
 const MAGIC_LEN: u64 = 6;
 
 pub fn decompressed(run: &Run<'_>, compression: Compression, input: Input<'_>) -> Result<impl Read> {
@@ -25,10 +26,10 @@ pub fn decompressed(run: &Run<'_>, compression: Compression, input: Input<'_>) -
     let stream = BufReader::with_capacity(128 << 10, input.into_stream());
     let first = Decoder::new(compression, Cursor::new(Vec::new()).chain(stream))
         .map_err(|error| undecodable(compression.name(), error))?;
-    Ok(Members { run, name, compression, current: Some(first) })
+    Ok(Streams { run, name, compression, current: Some(first) })
 }
 
-/// A decoder's failure, unless it only passes on that of reading.
+/// Converts a decoder's error. One that only wraps a failure to read the input is passed on as it is.
 pub fn undecodable(method: &str, error: io::Error) -> Error {
     let xz_error = error.get_ref().and_then(|inner| inner.downcast_ref());
     if let Some(liblzma::stream::Error::Mem | liblzma::stream::Error::MemLimit) = xz_error {
@@ -59,7 +60,7 @@ impl Compression {
     }
 }
 
-/// It reads one member, and no byte past that.
+/// A decoder that reads one compressed stream, and no byte past it.
 enum Decoder<R: BufRead> {
     Gzip(Box<flate2::bufread::GzDecoder<R>>),
     Zstd(zstd::Decoder<'static, R>),
@@ -106,34 +107,35 @@ impl<R: BufRead> Decoder<R> {
 /// The input, after a few bytes of it that were looked at and put back.
 type Peeked<R> = Chain<Cursor<Vec<u8>>, R>;
 
-struct Members<'a, R: BufRead> {
+/// Decodes concatenated compressed streams as one.
+struct Streams<'a, R: BufRead> {
     run: &'a Run<'a>,
     name: Name,
     compression: Compression,
-    /// `None` at the end.
+    /// The decoder of the current stream, or `None` at the end of the input.
     current: Option<Decoder<Peeked<R>>>,
 }
 
-impl<R: BufRead> Members<'_, R> {
+impl<R: BufRead> Streams<'_, R> {
     fn read_on(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while let Some(mut decoder) = self.current.take_if(|_| !buffer.is_empty()) {
-            // A little input may decode for long.
+            // A little input may take long to decode.
             cancel::check()?;
             let len = decoder.read(buffer)?;
             if len > 0 {
                 self.current = Some(decoder);
                 return Ok(len);
             }
-            self.current = self.next_member(decoder.into_input())?;
+            self.current = self.next_stream(decoder.into_input())?;
         }
         Ok(0)
     }
 
-    fn next_member(&self, mut input: Peeked<R>) -> io::Result<Option<Decoder<Peeked<R>>>> {
+    fn next_stream(&self, mut input: Peeked<R>) -> io::Result<Option<Decoder<Peeked<R>>>> {
         let (zeros, mut magic) = (skip_zeros(&mut input)?, Vec::new());
         input.by_ref().take(MAGIC_LEN).read_to_end(&mut magic)?;
         if compressor_of(&magic) == Some(self.compression.name()) {
-            // No member is shorter than what is put back, so none of that is left from the last time.
+            // No stream is shorter than the bytes that are put back, so none are left from the last time.
             let (_, rest) = input.into_inner();
             return Decoder::new(self.compression, Cursor::new(magic).chain(rest)).map(Some);
         }
@@ -148,13 +150,13 @@ impl<R: BufRead> Members<'_, R> {
     }
 }
 
-impl<R: BufRead> Read for Members<'_, R> {
+impl<R: BufRead> Read for Streams<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.read_on(buffer).map_err(|error| undecodable(self.compression.name(), error).into())
     }
 }
 
-/// Returns how many there were.
+/// Skips zero bytes, and returns how many there were.
 fn skip_zeros(input: &mut impl BufRead) -> io::Result<u64> {
     let mut skipped = 0;
     while let zeros @ 1.. = input.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {

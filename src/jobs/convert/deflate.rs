@@ -10,13 +10,14 @@ use crate::util::Pool;
 
 pub struct Chunk {
     pub bytes: Vec<u8>,
-    /// Of what it decodes to.
+    /// The CRC of the uncompressed data.
     pub crc: Hasher,
 }
 
 /// An empty block that ends a stream.
 pub const END: [u8; 2] = [0x03, 0x00];
 
+/// A pool of compressors that threads share.
 #[derive(Clone)]
 pub struct Deflaters(Pool<Compress>);
 

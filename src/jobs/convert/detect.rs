@@ -9,10 +9,11 @@ use crate::read::spool;
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Result};
 
-/// A tar header is the longest start that tells a format.
+/// How many bytes are needed to tell a format. A tar header needs the most.
 const START_LEN: usize = 512;
 
-/// Fails if `options` are for another format. A stream may be replaced by a copy that is as secret as `out`.
+/// Detects the input's format, and fails if `options` are for another. A stream may be replaced by a
+/// temporary copy, which is as secret as `out`.
 pub fn format_of(
     run: &Run<'_>,
     input: &mut Input<'_>,
@@ -36,8 +37,8 @@ pub fn format_of(
     Ok(format)
 }
 
-/// Like [`format_of`], for a command that reads archives above all. `None` if the input is one, or is more
-/// likely a damaged one than anything else, as when a crash has left zeros in it.
+/// Like [`format_of`], for a command that mainly reads phz archives. Returns `None` if the input is one, or
+/// is more likely a damaged one than anything else, as when a crash has left zeros in it.
 pub fn foreign_format_of(
     run: &Run<'_>,
     input: &mut Input<'_>,
@@ -65,7 +66,8 @@ pub fn foreign_format_of(
     }
 }
 
-/// A zip file may follow other bytes, such as a program that unpacks it, and then only its end tells.
+/// Whether the input is a zip file after other bytes, such as a program that unpacks it. Only its end can
+/// tell.
 fn zip_follows(run: &Run<'_>, input: &mut Input<'_>, out: Option<&Sink<'_>>) -> Result<bool> {
     if input.source().is_none() && zip::may_follow(input)? {
         let stream = std::mem::replace(input, Input::stream(std::io::empty()));

@@ -61,7 +61,7 @@ impl ArchiveFormat {
 
     pub(super) fn of_start(start: &[u8]) -> Option<ArchiveFormat> {
         Some(match compressor_of(start) {
-            // The name of a tar file's first member may look like any mark.
+            // The name of a tar file's first member may look like any magic number.
             _ if starts_like_tar(start) => ArchiveFormat::Tar,
             Some("gzip") => ArchiveFormat::TarGz,
             Some("zstd") => ArchiveFormat::TarZst,
@@ -88,7 +88,8 @@ impl ArchiveFormat {
         }
     }
 
-    /// The level that was asked for, if the format has it, or else the one that its own tool uses.
+    /// Returns the level that was asked for, or by default the one that the format's own tool uses. Fails if
+    /// the format has no such level.
     pub(super) fn level(self, asked: Option<u8>) -> Result<u8> {
         let (usual, highest) = match self {
             ArchiveFormat::Phz | ArchiveFormat::Tar => (0, 0),

@@ -1,4 +1,4 @@
-//! From the members of a tar or zip file to an archive.
+//! Writing the members of a tar or zip file into an archive.
 
 use std::borrow::Cow;
 use std::io::Read;
@@ -21,31 +21,32 @@ const STEP: u64 = 20 << 20;
 #[derive(PartialEq)]
 pub enum MemberKind {
     Stored(EntryKind),
-    /// Why it cannot be converted.
-    Unfit(Cow<'static, str>),
+    /// A member that cannot be converted, and the reason.
+    Unsupported(Cow<'static, str>),
 }
 
+/// A member of a tar or zip file, without its data.
 pub struct Member {
-    /// `None` for the top directory, `./`.
+    /// The path, or `None` for the top directory, `./`.
     pub path: Option<EntryPath>,
     pub kind: MemberKind,
     pub metadata: Metadata,
-    pub map: Map,
-    /// About what is not kept as it was.
+    pub map: SparseMap,
+    /// Warnings about what is not kept as it was.
     pub warnings: Vec<Error>,
 }
 
-/// A file's size and the stretches of it that are stored.
+/// A file's size and its extents, which are the ranges that have data.
 #[derive(Debug, Default)]
-pub struct Map {
+pub struct SparseMap {
     pub size: u64,
-    pub stretches: Vec<Range<u64>>,
+    pub extents: Vec<Range<u64>>,
 }
 
-impl Map {
-    /// A file without holes.
-    pub fn dense(size: u64) -> Map {
-        Map { size, stretches: (size > 0).then_some(0..size).into_iter().collect() }
+impl SparseMap {
+    /// Returns the map of a file without holes.
+    pub fn dense(size: u64) -> SparseMap {
+        SparseMap { size, extents: (size > 0).then_some(0..size).into_iter().collect() }
     }
 }
 
@@ -53,6 +54,7 @@ pub fn leading_slash(name: &[u8]) -> Option<Error> {
     name.starts_with(b"/").then(|| Error::new(ErrorKind::InvalidInput, "is stored without its leading /"))
 }
 
+/// Filters members and writes them to an archive as they come.
 pub struct Importer<'a, 'o> {
     run: &'a Run<'a>,
     writer: Writer<&'a mut Sink<'o>>,
@@ -110,7 +112,7 @@ pub fn import<'o>(
 }
 
 impl Importer<'_, '_> {
-    /// The member's stretches are the next bytes of `data`, which stay unread if it is left out.
+    /// Adds a member. Its extents are the next bytes of `data`, which stay unread if it is left out.
     pub fn add(&mut self, member: Member, data: &mut impl Read) -> Result<()> {
         let Member { path, kind, metadata, mut map, warnings } = member;
         let is_first = !std::mem::replace(&mut self.has_had_member, true);
@@ -132,18 +134,18 @@ impl Importer<'_, '_> {
             Wanted::Chosen(selection) => is_directory || selection.has(&path, false),
             Wanted::All | Wanted::NoContent => true,
         };
-        if !is_chosen && (!self.has_hard_links || matches!(kind, MemberKind::Unfit(_))) {
+        if !is_chosen && (!self.has_hard_links || matches!(kind, MemberKind::Unsupported(_))) {
             return Ok(());
         }
         if matches!(self.wanted, Wanted::NoContent) {
-            map.stretches.clear();
+            map.extents.clear();
         }
         for warning in warnings.into_iter().filter(|_| is_chosen) {
             self.run.problems.warn(warning.about(&path));
         }
         let admission = match kind {
             MemberKind::Stored(kind) => self.names.admit(&path, kind, &metadata)?,
-            MemberKind::Unfit(why) => Admission::Skip(Error::new(ErrorKind::Unsupported, why)),
+            MemberKind::Unsupported(why) => Admission::Skip(Error::new(ErrorKind::Unsupported, why)),
         };
         match admission {
             Admission::WriteAs(EntryKind::File) => {
@@ -162,7 +164,7 @@ impl Importer<'_, '_> {
         Ok(())
     }
 
-    /// The mode of the top is recorded before any entry.
+    /// Records the top directory's mode. That is written before any entry, so only a first member can set it.
     fn take_top(&mut self, metadata: &Metadata, is_first: bool) {
         if is_first {
             self.writer.set_top(TopDirectory::of(metadata));
@@ -176,16 +178,16 @@ impl Importer<'_, '_> {
         &mut self,
         path: &EntryPath,
         metadata: Metadata,
-        mut map: Map,
+        mut map: SparseMap,
         data: &mut impl Read,
     ) -> Result<()> {
-        if map.stretches.last().is_none_or(|last| last.end < map.size) {
-            map.stretches.room()?.push(map.size..map.size);
+        if map.extents.last().is_none_or(|last| last.end < map.size) {
+            map.extents.room()?.push(map.size..map.size);
         }
         let (mut head, mut position) = (Some((EntryKind::File, metadata)), 0);
-        for stretch in map.stretches {
-            for start in (stretch.start..stretch.end.max(stretch.start + 1)).step_by(STEP as usize) {
-                let end = stretch.end.min(start + STEP);
+        for extent in map.extents {
+            for start in (extent.start..extent.end.max(extent.start + 1)).step_by(STEP as usize) {
+                let end = extent.end.min(start + STEP);
                 let piece =
                     Piece { position, hole: start - position, more: end < map.size, ..Piece::default() };
                 let record = Record { head: head.take(), ..Record::continuation(path.clone(), piece) };

@@ -1,4 +1,4 @@
-//! The jobs that convert, and the way that each pair of formats takes.
+//! The jobs that convert, and the steps for each pair of formats.
 
 use std::io::{self, Write};
 
@@ -14,7 +14,7 @@ use crate::tree::{NOTHING_IS_WRITTEN, UnpackOptions};
 use crate::util::{ErrorKind, Report, Result};
 use crate::write::{Manner, PackOptions, Writer, copy_entries};
 
-pub const REMAINS: &str = "the rest was converted";
+pub const THE_REST_IS_CONVERTED: &str = "the rest was converted";
 
 impl Job<'_> {
     /// Writes a phz, tar, compressed tar or zip file, which is known by its content, in the format `to`.
@@ -58,14 +58,14 @@ impl Job<'_> {
                 (from, ArchiveFormat::Phz) => import(run, input, from, options, &mut out),
                 (from, _) => {
                     let is_secret = input.is_decrypted() || out.is_encrypted();
-                    let between = import_aside(run, input, from, options, is_secret)?;
+                    let between = import_to_temporary(run, input, from, options, is_secret)?;
                     export.write(run, between, &Picking::default(), &mut out)
                 }
             };
             converted.map_err(|error| error.about(&name))?;
             out.holds_older_content = to == ArchiveFormat::Phz;
             run.commit(out)?;
-            run.finish(name, REMAINS)
+            run.finish(name, THE_REST_IS_CONVERTED)
         })
     }
 
@@ -84,7 +84,7 @@ impl Job<'_> {
             import(run, tar, ArchiveFormat::Tar, &ConvertOptions::new().packing(options.clone()), &mut out)?;
             out.holds_older_content = true;
             run.commit(out)?;
-            run.finish(name, REMAINS)
+            run.finish(name, THE_REST_IS_CONVERTED)
         })
     }
 
@@ -103,7 +103,7 @@ impl Job<'_> {
             let export = Export { to: ArchiveFormat::Tar, level: 0, options: &limited };
             export.write(run, spool(run, input, Some(&out))?, &options.picking, &mut out)?;
             run.commit(out)?;
-            run.finish(name, REMAINS)
+            run.finish(name, THE_REST_IS_CONVERTED)
         })
     }
 }
@@ -140,21 +140,22 @@ fn import(
 }
 
 /// Imports to a temporary file, which never gets a name.
-pub fn import_aside(
+pub fn import_to_temporary(
     run: &Run<'_>,
     input: Input<'_>,
     from: ArchiveFormat,
     options: &ConvertOptions,
     is_secret: bool,
 ) -> Result<Source> {
-    let (name, mut aside) = (input.name.clone(), Sink::temporary(&run.temporary_directory(), is_secret)?);
+    let (name, mut temporary) = (input.name.clone(), Sink::temporary(&run.temporary_directory(), is_secret)?);
     let options = options.clone().packing(PackOptions::new().method(Method::Lz(1)));
-    import(run, input, from, &options, &mut aside)?;
-    let mut archive = aside.restart()?.expect("it is a file");
+    import(run, input, from, &options, &mut temporary)?;
+    let mut archive = temporary.restart()?.expect("it is a file");
     archive.name = name;
     Ok(archive)
 }
 
+/// The second half of a conversion, which writes a phz archive's entries in the format `to`.
 struct Export<'a> {
     to: ArchiveFormat,
     level: u8,
@@ -171,7 +172,7 @@ impl Export<'_> {
         let (archive, limit) = (Archive::on(source)?, self.options.max_size);
         let (source, mut plan) = (archive.source(), Plan::select(&archive, &picking.picker(Some(run)))?);
         limit.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
-        // Names have collided, and a file that lacks some of them is not to be left.
+        // Stop here if names have collided, so as not to leave a file that lacks some of them.
         run.finish(&source.name, NOTHING_IS_WRITTEN)?;
         if self.to == ArchiveFormat::Phz {
             plan.sort_links_first();
@@ -192,7 +193,7 @@ impl Export<'_> {
     }
 }
 
-/// Tells the run how much is written.
+/// A writer that reports the bytes written to the run's progress.
 struct Counted<'a, W> {
     run: &'a Run<'a>,
     out: W,

@@ -1,15 +1,14 @@
-//! Between phz and the formats of other tools.
+//! Conversion between phz and the formats of other tools.
 //!
 //! ```text
 //! [compressed] tar, zip -> members -> importer -> phz -> plan -> tar [compressed], zip
 //! ```
 //!
-//! The `job` has `detect` tell the input's `format`, and joins the two halves.
-//! `tar` and `zip` each have a way in and a
-//! way out. On the way in, the `importer` writes members as they come, and `names` settles those that come
-//! twice. `decompress` and `compress` wrap a tar stream, and `deflate` serves both gzip and zip in parallel.
-//! `reading` stops half way, so that the other jobs can read what was imported.
-//! Without the `convert` feature there is only plain tar, and the rest is `absent`.
+//! `job` joins the import and the export, after `detect` has found the input's `format`. `tar` and `zip` each
+//! implement both directions. On import, `importer` writes members as they come, and `names` resolves names
+//! that come twice. `decompress` and `compress` wrap a tar stream, and `deflate` compresses in parallel for
+//! gzip and zip. `reading` only imports, so that the other jobs can read the result. Without the `convert`
+//! feature there is only plain tar, and `absent` has stubs for the rest.
 
 #[cfg(not(feature = "convert"))]
 mod absent;

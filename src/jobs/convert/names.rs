@@ -1,4 +1,4 @@
-//! Which member each name stands for by now, as it would after `tar -x`.
+//! Tracking which member each name refers to so far, as it would after `tar -x`.
 //!
 //! A tar file may give a name twice, and then the later counts; the earlier file lives on only under
 //! the hard links that were made to it. Members are written as they come, in the hope that there are no
@@ -11,7 +11,7 @@ use crate::format::{EntryKind, EntryPath, Metadata, Record, RecordLog};
 use crate::read::{Carriers, Plan};
 use crate::util::{Error, ErrorKind, Growing, Result, memory};
 
-/// Members are known by their numbers among those written.
+/// The member that currently has a name. Members are numbered in the order in which they were written.
 #[derive(Clone, Copy)]
 struct Holder {
     member: usize,
@@ -22,7 +22,7 @@ struct Holder {
 /// What to do with a member.
 pub enum Admission {
     WriteAs(EntryKind),
-    /// It is a directory, which comes at the end, or it changes nothing.
+    /// Nothing is written yet: the member is a directory, which is written at the end, or it changes nothing.
     NothingNow,
     Skip(Error),
 }
@@ -31,14 +31,15 @@ pub enum Admission {
 pub struct Names {
     can_rewrite: bool,
     has_repeats: bool,
-    /// Held to the end, since tar files repeat them freely.
+    /// The directories, which are held until the end since tar files repeat them freely.
     directories: BTreeMap<EntryPath, Metadata>,
     /// How many other members have been written.
     written: usize,
-    /// By a keyed hash of the name.
+    /// The holder of each name, by a keyed hash of the name.
     holders: HashMap<u64, Holder>,
     hasher: RandomState,
-    /// In tar, a link may name another link. Here it must name the file.
+    /// The name that links to each file must use. In tar a link may name another link, but in phz it must
+    /// name the file.
     carriers: Carriers<usize>,
 }
 
@@ -102,7 +103,7 @@ impl Names {
         self.directories
     }
 
-    /// The final entries, given the records of all that was `written`.
+    /// Returns the final entries, given the records of all that was `written`.
     pub fn survivors(self, written: &RecordLog) -> Result<Plan> {
         let firsts = (0..written.len()).filter(|&nth| written.get(nth).head.is_some());
         let starts = memory::collect(firsts.chain([written.len()]))?;

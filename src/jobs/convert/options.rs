@@ -26,7 +26,7 @@ pub enum Wanted {
 }
 
 impl ConvertOptions {
-    /// The usual method or level of the output's format, and no limit.
+    /// Returns options with the output format's default method or level, and no size limit.
     pub fn new() -> ConvertOptions {
         ConvertOptions::default()
     }

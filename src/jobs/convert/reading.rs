@@ -3,7 +3,7 @@
 use std::io;
 
 use super::detect::foreign_format_of;
-use super::job::{REMAINS, import_aside};
+use super::job::{THE_REST_IS_CONVERTED, import_to_temporary};
 use super::options::{ConvertOptions, Wanted};
 use crate::format::Entry;
 use crate::io::Input;
@@ -19,21 +19,21 @@ pub struct Imported<'a> {
 }
 
 impl<'a> Imported<'a> {
-    /// That of the conversion. `None` if the input is passed on as it was.
+    /// Returns the report of the conversion, or `None` if the input is passed on as it was.
     pub fn report(&self) -> Option<&Report> {
         self.report.as_ref()
     }
 
-    /// For [`Archive::new`](crate::Archive::new), or any job that reads an archive.
+    /// Returns the input for [`Archive::new`](crate::Archive::new), or for any job that reads an archive.
     pub fn into_input(self) -> Input<'a> {
         self.input
     }
 }
 
 impl Job<'_> {
-    /// Makes an archive in a temporary file of a tar or zip file, as [`convert`](Self::convert) does. It has at
-    /// least the `wanted` entries. Any other input is passed on as it is. Of `options`, only the encoding and the
-    /// limit on size apply.
+    /// Converts a tar or zip file to an archive in a temporary file, as [`convert`](Self::convert) does. The
+    /// archive has at least the `wanted` entries. Any other input is passed on as it is. Of `options`, only
+    /// the encoding and the limit on size apply.
     ///
     /// ```
     /// use phz::{Archive, ArchiveFormat, ConvertOptions, Input, Job, Output, Selection};
@@ -59,8 +59,9 @@ impl Job<'_> {
         self.run_reading(input.is_remote(), |run| import(run, input, wanted, options))
     }
 
-    /// Like [`list`](Self::list), for every format that [`convert`](Self::convert) reads. No file's content is
-    /// kept, and a zip file's is not read. A member that cannot be converted counts in [`Report::incomplete`].
+    /// Like [`list`](Self::list), for every format that [`convert`](Self::convert) reads. No file's content
+    /// is kept, and a zip file's is not read. A member that cannot be converted counts in
+    /// [`Report::incomplete`].
     ///
     /// # Errors
     /// As for [`list`](Self::list) and [`convert`](Self::convert).
@@ -89,6 +90,6 @@ fn import<'i>(
         return Ok(Imported { input, report: None });
     };
     let (options, is_secret) = (ConvertOptions { wanted, ..options.clone() }, input.is_decrypted());
-    let archive = import_aside(run, input, from, &options, is_secret).map_err(|error| error.about(&name))?;
-    Ok(Imported { input: Input::from_source(archive), report: Some(run.finish(name, REMAINS)?) })
+    let archive = import_to_temporary(run, input, from, &options, is_secret).map_err(|error| error.about(&name))?;
+    Ok(Imported { input: Input::from_source(archive), report: Some(run.finish(name, THE_REST_IS_CONVERTED)?) })
 }

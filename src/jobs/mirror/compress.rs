@@ -1,4 +1,4 @@
-//! Each file, or one stream, to an archive of its own.
+//! Compressing each file, or one stream, to an archive of its own.
 
 use std::io::Write;
 use std::path::Path;
@@ -68,7 +68,7 @@ impl Job<'_> {
     }
 }
 
-/// Reports what it reads as progress.
+/// A reader that reports what it reads as progress.
 struct Counted<'r, 'a, R>(&'r Run<'a>, R);
 
 impl<R: std::io::Read> std::io::Read for Counted<'_, '_, R> {
@@ -79,7 +79,8 @@ impl<R: std::io::Read> std::io::Read for Counted<'_, '_, R> {
     }
 }
 
-/// Short files are compressed many to a task. A long one is written from here, by tasks of its own.
+/// Compresses every file of the tree. Short files go many to a task. A long one is written by this thread,
+/// and encoded by tasks of its own.
 fn compress_all(run: &Run<'_>, mirror: &mut Mirror<'_>, tree: &Tree) -> Result<()> {
     let compressor =
         Compressor { destination: mirror.extractor.destination().clone(), loader: mirror.loader.clone() };
@@ -115,10 +116,10 @@ fn compress_all(run: &Run<'_>, mirror: &mut Mirror<'_>, tree: &Tree) -> Result<(
     Ok(())
 }
 
-/// What became of one file.
+/// The result of compressing one file.
 struct Compressed {
     path: EntryPath,
-    /// `None` if the file could not be read, which is among the troubles.
+    /// The outcome, or `None` if the file could not be read. The next field then has the reason.
     outcome: Option<Result<Outcome>>,
     troubles: Vec<Trouble>,
     totals: Totals,
@@ -144,13 +145,13 @@ struct Compressor {
     loader: Loader,
 }
 
-/// An archive is as private as its file was.
+/// Returns the metadata for a file's archive, which is as private as the file.
 fn metadata_of_archive(file: &Item) -> Metadata {
     Metadata::new(file.metadata.mode() & 0o666).with_mtime(file.metadata.mtime())
 }
 
 impl Compressor {
-    /// Its archive is made in memory and written in one call.
+    /// Compresses a short file. Its archive is made in memory and written in one call.
     fn short_file(&self, Routed { item, path }: Routed) -> Compressed {
         let metadata = metadata_of_archive(&item);
         self.if_wanted(path, |cursor, file| {
@@ -203,15 +204,15 @@ impl Compressor {
         workers: &Arc<Workers>,
     ) -> Result<bool> {
         let mut writer = FrameWriter::new(out, &self.loader.coders, workers);
-        let mut keep_troubles = |packed: Packed| {
+        let mut keep_problems = |packed: Packed| {
             file.troubles.extend(packed.troubles);
             cancel::check()
         };
         for task in tasks {
             let load = self.loader.later(task);
-            writer.submit(|| at_top(load()), &mut keep_troubles)?;
+            writer.submit(|| at_top(load()), &mut keep_problems)?;
         }
-        file.totals = writer.finish(keep_troubles)?.totals;
+        file.totals = writer.finish(keep_problems)?.totals;
         Ok(file.totals.entries > 0)
     }
 }

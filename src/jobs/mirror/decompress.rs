@@ -1,4 +1,4 @@
-//! One-entry archives back to files, or to one stream.
+//! Decompressing one-entry archives back to files, or to one stream.
 
 use std::path::Path;
 
@@ -100,7 +100,7 @@ impl OnlyFile {
     }
 }
 
-/// An archive that cannot be opened costs only itself.
+/// Submits a file to the extractor. An archive that could not be opened is reported, and the job goes on.
 fn submit(run: &Run<'_>, extractor: &mut Extractor<'_>, opened: Result<OnlyFile>) -> Result<()> {
     match opened {
         Ok(OnlyFile { source, records }) => extractor.submit_all(&source, records)?,

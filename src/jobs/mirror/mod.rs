@@ -1,5 +1,5 @@
-//! File-by-file compression: each file to a one-entry archive (`compress`) and back (`decompress`).
-//! For a whole tree, both go through a pair of `trees`, which copies what is not a file as it is.
+//! File-by-file compression: each file to a one-entry archive (`compress`) and back (`decompress`). For a
+//! whole tree both use `trees`, which copies everything but files as it is.
 
 mod compress;
 mod decompress;

@@ -1,4 +1,4 @@
-//! A tree that is read, and the one that is made in its image.
+//! An input tree, and the output tree that mirrors it.
 
 use std::path::Path;
 
@@ -19,7 +19,7 @@ pub enum Direction {
     Decompress,
 }
 
-/// A file whose directory is there in the mirror, and the path that it gets.
+/// A file whose directory exists in the output tree, and its path there.
 pub struct Routed {
     pub item: Item,
     pub path: EntryPath,
@@ -33,7 +33,7 @@ pub struct Mirror<'a> {
 }
 
 impl<'a> Mirror<'a> {
-    /// Also returns the tree to read, which leaves out the output if that lies inside it.
+    /// Returns the mirror and the tree to read, which leaves out the output if that lies inside it.
     pub fn new(
         run: &'a Run<'a>,
         direction: Direction,

@@ -117,10 +117,10 @@ impl Chunk {
     }
 }
 
-/// A chunk as records, but for the runs at its ends, which may go on in its neighbours.
+/// A chunk encoded as records, except for the runs at its ends, which may continue in its neighbours.
 struct Encoded {
     format: RleFormat,
-    /// `None` while the chunk is all one run.
+    /// The first run, or `None` while the chunk is all one run.
     first: Option<ByteRun>,
     middle: Pooled<Buffer>,
     last: Option<ByteRun>,
@@ -209,7 +209,7 @@ impl Joiner<'_> {
         self.run.progress.advance(chunk.len)
     }
 
-    /// Full records are written at once, so that no run needs more memory than a chunk's.
+    /// Adds a run. Full records are written at once, so that no run needs more memory than a chunk's.
     fn extend(&mut self, mut run: ByteRun) -> Result<()> {
         run.len += self.open.take_if(|open| open.value == run.value).map_or(0, |open| open.len);
         self.close_run()?;

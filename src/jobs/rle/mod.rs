@@ -30,7 +30,7 @@ impl RleFormat {
         }
     }
 
-    /// The record, in the low bytes of a little-endian word.
+    /// Returns the record, in the low bytes of a little-endian word.
     #[inline]
     fn record(self, value: u8, count: u64) -> u64 {
         match self {
@@ -39,7 +39,7 @@ impl RleFormat {
         }
     }
 
-    /// The value and count of a record.
+    /// Returns the value and count of a record.
     #[inline]
     fn parse(self, record: &[u8]) -> (u8, usize) {
         use byteorder::{ByteOrder, LittleEndian};

@@ -15,8 +15,8 @@ use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
 use crate::write::{Manner, PackOptions, Writer, copy_entries};
 
 impl Job<'_> {
-    /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost
-    /// its start, its end or a stretch in between. A stream is first copied to a temporary file.
+    /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost its start,
+    /// its end or a range in between. A stream is first copied to a temporary file.
     ///
     /// Of an encrypted archive, that is what its sound chunks hold.
     ///
@@ -30,15 +30,15 @@ impl Job<'_> {
             // Bad options are refused before the output is opened or the input read.
             options.check_for_rewriting()?;
             let mut out = output.open_for(&input)?;
-            let remains = search::search(run, spool(run, input, Some(&out))?.forgiving())?;
+            let recovered = search::search(run, spool(run, input, Some(&out))?.forgiving())?;
             let lose = |path: &EntryPath, why: &str| {
                 run.problems.skip(Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path))
             };
 
-            let whole = whole_entries(remains.records, &lose)?;
+            let whole = whole_entries(recovered.records, &lose)?;
             let mut damaged = HashSet::new();
             run.progress.start_pass(whole.file_bytes());
-            decode_in_order(run, batches(&remains.source, whole.records()).map(Ok), |record, data| {
+            decode_in_order(run, batches(&recovered.source, whole.records()).map(Ok), |record, data| {
                 if data.is_err() && damaged.room_for_copy(&record.path)?.insert(record.path.clone()) {
                     lose(&record.path, "its data is damaged");
                 }
@@ -56,18 +56,18 @@ impl Job<'_> {
             for warning in exclusion.map(|exclusion| exclusion.warnings(seen)).unwrap_or_default() {
                 run.problems.warn(warning);
             }
-            remains.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));
-            let manner = Manner::of_remains(run.kernel, &remains.source, &plan, remains.settings)?;
+            recovered.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));
+            let manner = Manner::of_remains(run.kernel, &recovered.source, &plan, recovered.settings)?;
             let coders = options.coders_like(run, &manner)?;
             out.holds_older_content = true;
-            copy_entries(run, &remains.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
+            copy_entries(run, &recovered.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
             run.commit(out)?;
-            run.finish(&remains.source.name, "the rest was salvaged")
+            run.finish(&recovered.source.name, "the rest was salvaged")
         })
     }
 }
 
-/// The entries whose pieces are all known, and that lie under no file.
+/// Returns the entries whose pieces are all known, and that lie under no file.
 fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Result<Plan> {
     records.sort()?;
     let (mut plan, mut start, mut last_non_directory) = (Plan::default(), 0, None::<EntryPath>);
@@ -99,7 +99,7 @@ fn whole_entries(mut records: RecordLog, lose: &impl Fn(&EntryPath, &str)) -> Re
     Ok(plan)
 }
 
-/// The kept entries of `plan`, less the hard links whose target is not among them.
+/// Returns the kept entries of `plan`, without the hard links whose target is not among them.
 fn with_link_targets(
     plan: &Plan,
     mut is_kept: impl FnMut(&Record) -> bool,

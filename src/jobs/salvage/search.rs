@@ -14,13 +14,14 @@ use crate::util::{Buffer, Error, ErrorKind, Growing, Result, cancel};
 const SEARCH_LEN: u64 = 4 << 20;
 const SECTOR_LEN: usize = 4096;
 
-pub struct Remains {
+/// What the search found in a damaged archive.
+pub struct Recovered {
     /// The archive at its true offsets.
     pub source: Source,
     pub settings: Settings,
-    /// Those of every sound frame, then those of every sound leaf.
+    /// The records of every sound frame, then those of every sound leaf.
     pub records: RecordLog,
-    /// Why entries may be gone without a trace.
+    /// Warnings that entries may have been lost whose names are unknown.
     pub unnamed_losses: Vec<Error>,
 }
 
@@ -56,8 +57,8 @@ fn shifted(source: &Source, shift: u64) -> Result<Source> {
     Source::new(Shifted(source.clone(), shift), source.name.clone())
 }
 
-/// Every sound head that does not lie within another's part, with where it was found, and where the
-/// last sound head of any kind was found.
+/// Returns every sound head that does not lie within another's part, each with its position. Also returns the
+/// position of the last sound head of any kind.
 fn heads(run: &Run<'_>, source: &Source) -> Result<(Vec<(u64, PartHead)>, u64)> {
     let (mut heads, mut window, mut covered_to) = (Vec::new(), Buffer::default(), 0);
     let mut last_found = 0;
@@ -70,7 +71,7 @@ fn heads(run: &Run<'_>, source: &Source) -> Result<(Vec<(u64, PartHead)>, u64)> 
             let Ok(head) = PartHead::read(&window[at..]) else { continue };
             let (position, len) = (start + at as u64, head.data().end - head.offset);
             last_found = position;
-            // A negative shift is no archive's own. Such a part must not hide those that are.
+            // A part with a negative shift is not the archive's own, and must not hide those that are.
             if head.offset >= position && position + len > covered_to {
                 covered_to = position + len;
                 heads.room()?.push((position, head));
@@ -84,7 +85,7 @@ fn shift_of((position, head): &(u64, PartHead)) -> u64 {
     head.offset - position
 }
 
-pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
+pub fn search(run: &Run<'_>, damaged: Source) -> Result<Recovered> {
     let (unmoved, mut part) = (shifted(&damaged, 0)?, Buffer::default());
     unmoved.read(0..512, &mut part)?;
     let header = check_header(&part);
@@ -156,7 +157,7 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Remains> {
         let what = format_args!("entries stored at or after byte {frames_end} may be lost without a name, as the index is damaged too");
         Error::new(ErrorKind::Damaged, what).about(&damaged.name)
     });
-    Ok(Remains {
+    Ok(Recovered {
         source,
         settings,
         records,

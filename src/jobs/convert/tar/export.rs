@@ -37,7 +37,8 @@ pub fn export(run: &Run<'_>, archive: &Archive, plan: &Plan, out: &mut dyn Write
     writer.out.into_inner().map(drop).map_err(|failed| Error::io("write", failed.into_error()))
 }
 
-/// In a tar file, the first of a file's names has the data and the later ones link to it.
+/// Rewrites the plan so that, as tar requires, the first of a file's names has the data and the later ones
+/// link to it.
 fn with_files_before_links(archive: &Archive, plan: &Plan) -> Result<Plan> {
     let files = LinkedFiles::among(plan, || plan.entries())?;
     let (mut ordered, mut carriers) = (Plan::default(), Carriers::default());
@@ -72,7 +73,7 @@ impl<W: Write> TarWriter<W> {
         self.put(&[0; BLOCK_LEN][..padding(self.len) as usize])
     }
 
-    /// Writes the data of a piece where [`stretches`] says that it goes.
+    /// Writes the data of a piece, laid out as [`extents`] describes.
     fn data(&mut self, record: &Record, data: &[u8]) -> Result<()> {
         let (Range { start, end }, gap) = (record.piece.data(), record.piece.data().start - self.data_end);
         // The part of a hole that shares a block with data before or after it is stored as zeros.
@@ -123,8 +124,8 @@ impl<W: Write> TarWriter<W> {
             self.extension(EntryType::XHeader, b"././@PaxHeader", &records)?;
         }
 
-        let (size, mut stretches) = stretches(pieces)?;
-        let stored = stretches.iter().map(|stretch| stretch.end - stretch.start).sum();
+        let (size, mut extents) = extents(pieces)?;
+        let stored = extents.iter().map(|extent| extent.end - extent.start).sum();
         let (entry_type, link, device): (_, &[u8], _) = match kind {
             EntryKind::File => {
                 (if stored < size { EntryType::GNUSparse } else { EntryType::Regular }, b"", None)
@@ -151,9 +152,9 @@ impl<W: Write> TarWriter<W> {
         }
         let mut overflow = &[][..];
         if stored < size {
-            // An empty last stretch tells GNU tar where the file ends.
-            stretches.room()?.push(size..size);
-            overflow = describe(&mut gnu.sparse, &stretches);
+            // An empty last extent tells GNU tar where the file ends.
+            extents.room()?.push(size..size);
+            overflow = describe(&mut gnu.sparse, &extents);
             gnu.set_real_size(size);
             gnu.set_is_extended(!overflow.is_empty());
         }
@@ -178,31 +179,31 @@ fn fill(header: &mut Header, kind: EntryType, metadata: &Metadata, size: u64) {
     header.set_size(size);
 }
 
-/// A file's size, and its data as stretches of whole blocks, which is how GNU tar reads them.
-fn stretches(pieces: impl Iterator<Item = Range<u64>>) -> Result<(u64, Vec<Range<u64>>)> {
-    let (mut size, mut stretches) = (0, Vec::<Range<u64>>::new());
+/// Returns a file's size, and its data as extents of whole blocks, which is how GNU tar reads them.
+fn extents(pieces: impl Iterator<Item = Range<u64>>) -> Result<(u64, Vec<Range<u64>>)> {
+    let (mut size, mut extents) = (0, Vec::<Range<u64>>::new());
     for data in pieces {
         size = data.end;
         if data.is_empty() {
             continue;
         }
         let blocks = data.start - data.start % BLOCK_LEN as u64..data.end + padding(data.end);
-        match stretches.last_mut() {
+        match extents.last_mut() {
             Some(last) if last.end >= blocks.start => last.end = blocks.end,
-            _ => stretches.room()?.push(blocks),
+            _ => extents.room()?.push(blocks),
         }
     }
-    if let Some(last) = stretches.last_mut() {
+    if let Some(last) = extents.last_mut() {
         last.end = last.end.min(size);
     }
-    Ok((size, stretches))
+    Ok((size, extents))
 }
 
-/// Fills `slots`, and returns the stretches that did not fit.
-fn describe<'a>(slots: &mut [GnuSparseHeader], stretches: &'a [Range<u64>]) -> &'a [Range<u64>] {
-    for (slot, stretch) in slots.iter_mut().zip(stretches) {
-        slot.set_offset(stretch.start);
-        slot.set_length(stretch.end - stretch.start);
+/// Fills `slots`, and returns the extents that did not fit.
+fn describe<'a>(slots: &mut [GnuSparseHeader], extents: &'a [Range<u64>]) -> &'a [Range<u64>] {
+    for (slot, extent) in slots.iter_mut().zip(extents) {
+        slot.set_offset(extent.start);
+        slot.set_length(extent.end - extent.start);
     }
-    &stretches[slots.len().min(stretches.len())..]
+    &extents[slots.len().min(extents.len())..]
 }

@@ -17,10 +17,10 @@ pub fn until_nul(bytes: &[u8]) -> &[u8] {
     &bytes[..memchr::memchr(0, bytes).unwrap_or(bytes.len())]
 }
 
-/// Octal digits between any spaces and NULs, or GNU's base 256. A blank field is 0.
+/// Parses a numeric field: octal digits between any spaces and NULs, or GNU's base 256. A blank field is 0.
 pub fn number(field: &[u8]) -> Option<i128> {
     if let [first @ 0x80..=0xff, rest @ ..] = field {
-        // The top bit is the mark, and the next one the sign.
+        // The top bit marks base 256, and the next one is the sign.
         let top = i128::from((first << 1) as i8 >> 1);
         return Some(rest.iter().fold(top, |sum, &byte| sum << 8 | i128::from(byte)));
     }
@@ -31,7 +31,7 @@ pub fn number(field: &[u8]) -> Option<i128> {
         .try_fold(0, |sum, &digit| matches!(digit, b'0'..=b'7').then(|| sum << 3 | i128::from(digit - b'0')))
 }
 
-/// A number that is the size of a file or of its data.
+/// Checks that `number` is valid as the size of a file or of its data.
 pub fn size(number: Option<i128>) -> Result<u64> {
     match number {
         None | Some(..0) => Err(malformed("the size in its tar header is malformed")),
@@ -42,7 +42,7 @@ pub fn size(number: Option<i128>) -> Result<u64> {
     }
 }
 
-/// Old writers summed the bytes as signed.
+/// Whether the block's checksum is right. Old writers summed the bytes as signed, so both sums are accepted.
 pub fn has_its_checksum(block: &[u8]) -> bool {
     let bytes =
         || block.iter().enumerate().map(|(at, &byte)| if CHECKSUM.contains(&at) { b' ' } else { byte });
@@ -50,7 +50,7 @@ pub fn has_its_checksum(block: &[u8]) -> bool {
     number(&block[CHECKSUM]).is_some_and(|stated| sums.map(i128::from).contains(&stated))
 }
 
-/// With the prefix, whatever version of ustar the header gives.
+/// Returns the name with its ustar prefix, whatever version of ustar the header gives.
 pub fn name(header: &Header) -> Vec<u8> {
     let (block, name) = (header.as_bytes(), until_nul(&header.as_old().name));
     match until_nul(&block[PREFIX]) {
@@ -59,7 +59,7 @@ pub fn name(header: &Header) -> Vec<u8> {
     }
 }
 
-/// The fields of the major and the minor number, which are blank in a header older than ustar.
+/// Returns the fields of the major and the minor number, which are blank in a header older than ustar.
 pub fn device_fields(header: &Header) -> [&[u8]; 2] {
     let block = header.as_bytes();
     [DEVICE_MAJOR, DEVICE_MINOR]

@@ -6,7 +6,7 @@ use super::header::{self, until_nul};
 use super::malformed;
 use super::pax::{self, Records};
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
-use crate::jobs::convert::importer::{Map, Member, MemberKind, leading_slash};
+use crate::jobs::convert::importer::{SparseMap, Member, MemberKind, leading_slash};
 use crate::util::{Error, ErrorKind, Result};
 
 /// A member's own header, with what the headers before it add.
@@ -32,7 +32,7 @@ impl<'a> Headers<'a> {
         Headers { block, records, name, link }
     }
 
-    /// The type as ustar would give it. Older writers mark a directory only by a final `/`.
+    /// Returns the type as ustar would give it. Older writers mark a directory only by a final `/`.
     fn type_byte(&self) -> u8 {
         match self.block.as_old().linkflag[0] {
             0 | b'0' | b'7' if self.name.ends_with(b"/") => b'5',
@@ -44,7 +44,7 @@ impl<'a> Headers<'a> {
         !matches!(self.type_byte(), b'1'..=b'6')
     }
 
-    /// The pax record if there is one, or else the header's field.
+    /// Returns a number from its pax record if there is one, or else from the header's field.
     fn number(&self, key: &str, field: &[u8]) -> Option<i128> {
         pax::value(&self.records, key).map_or_else(|| header::number(field), pax::number)
     }
@@ -64,20 +64,20 @@ impl<'a> Headers<'a> {
         Ok(MemberKind::Stored(match self.type_byte() {
             b'1' => EntryKind::HardLink(EntryPath::new(&self.link)?),
             b'2' if self.link.is_empty() => {
-                return Ok(MemberKind::Unfit("is a symbolic link without a target".into()));
+                return Ok(MemberKind::Unsupported("is a symbolic link without a target".into()));
             }
             b'2' => EntryKind::Symlink(self.link.clone()),
             b'3' => self.device().map(|(major, minor)| EntryKind::CharDevice(major, minor))?,
             b'4' => self.device().map(|(major, minor)| EntryKind::BlockDevice(major, minor))?,
             b'5' | b'D' => EntryKind::Directory,
             b'6' => EntryKind::Fifo,
-            b'M' => return Ok(MemberKind::Unfit("continues a file from another volume".into())),
+            b'M' => return Ok(MemberKind::Unsupported("continues a file from another volume".into())),
             // POSIX has unknown types read as regular files.
             _ => EntryKind::File,
         }))
     }
 
-    /// A field that makes no sense costs only itself.
+    /// Returns the metadata. A malformed field gets a default and a warning, and does not fail the member.
     fn metadata(&self, warnings: &mut Vec<Error>) -> Metadata {
         let fields = self.block.as_old();
         let mut unusable = |field: &str, instead: &str| {
@@ -112,7 +112,7 @@ impl<'a> Headers<'a> {
         metadata
     }
 
-    /// The warnings about pax records that say something that is not stored.
+    /// Returns warnings for the pax records whose information is not stored.
     fn unconverted(&self, metadata: &Metadata) -> impl Iterator<Item = Error> {
         let keys = || self.records.iter().map(|(key, _)| &key[..]);
         let has_binary_acl = metadata.attributes().any(|(name, _)| name.starts_with(b"system.posix_acl_"));
@@ -120,7 +120,7 @@ impl<'a> Headers<'a> {
             Error::new(ErrorKind::Unsupported, "its access list is in text form, which is not converted")
         });
         let unknown = keys()
-            .find(|key| !pax::is_converted(key) && !pax::is_of_no_use(key) && !pax::is_access_list(key));
+            .find(|key| !pax::is_converted(key) && !pax::is_ignorable(key) && !pax::is_access_list(key));
         let unknown = unknown.map(|key| {
             Error::new(ErrorKind::Unsupported, "a field of its pax header is not converted")
                 .with_detail(pax::shown_key(key))
@@ -128,7 +128,7 @@ impl<'a> Headers<'a> {
         text_acl.into_iter().chain(unknown)
     }
 
-    pub fn member(&self, map: Map) -> Result<Member> {
+    pub fn member(&self, map: SparseMap) -> Result<Member> {
         let (path, kind, mut warnings) = (EntryPath::new_or_root(&self.name)?, self.kind()?, Vec::new());
         if path.is_none() && kind == MemberKind::Stored(EntryKind::File) && map.size > 0 {
             return Err(malformed("a file has no name"));

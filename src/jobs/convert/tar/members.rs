@@ -10,15 +10,16 @@ use super::pax::{self, Records};
 use super::sparse;
 use super::{BLOCK_LEN, cut_short, malformed, padding, read_block};
 use crate::format::foreign_format;
-use crate::jobs::convert::importer::Map;
+use crate::jobs::convert::importer::SparseMap;
 use crate::jobs::convert::importer::Member;
 use crate::util::{Error, ErrorKind, Growing, Name, Result, escape, memory};
 
-/// Room for the longest path, the most attributes, and a sparse map in pax form 0.
+/// The limit on an extension header. It has room for the longest path, the most attributes, and a sparse map
+/// in pax form 0.
 const MAX_EXTENSION_LEN: u64 = 8 << 20;
 /// The keys of a global header that apply to the members after it.
 const GLOBAL_KEYS: [&[u8]; 3] = [b"uid", b"gid", b"mtime"];
-/// Each global value is parsed again for every member.
+/// The limit on a global value, which is parsed again for every member.
 const MAX_GLOBAL_LEN: usize = 64;
 
 pub enum Next {
@@ -26,12 +27,13 @@ pub enum Next {
     End(Ending),
 }
 
+/// How a tar stream ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     Zeros,
-    /// As when tar files are joined, or one is damaged.
+    /// Data follows the block of zeros, as when tar files are joined, or one is damaged.
     MoreData,
-    /// After a whole member, but without the block of zeros.
+    /// The stream ends after a whole member, but without the block of zeros.
     Abrupt,
 }
 
@@ -41,11 +43,11 @@ enum Block {
 }
 
 pub struct Members<R> {
-    /// Limited to what is left of the current member's data.
+    /// The input, limited to what is left of the current member's data.
     pub data: io::Take<R>,
     padding: u64,
     /// The size in the last header, if that was of a kind that has no data.
-    idle_size: u64,
+    ignored_size: u64,
     global: Records,
     has_begun: bool,
 }
@@ -56,7 +58,7 @@ fn unreadable(error: io::Error) -> Error {
 
 impl<R: BufRead> Members<R> {
     pub fn new(input: R) -> Members<R> {
-        Members { data: input.take(0), padding: 0, idle_size: 0, global: Records::new(), has_begun: false }
+        Members { data: input.take(0), padding: 0, ignored_size: 0, global: Records::new(), has_begun: false }
     }
 
     fn expect(&mut self, len: u64) {
@@ -80,7 +82,7 @@ impl<R: BufRead> Members<R> {
     fn block(&mut self) -> Result<Block> {
         let block = self.read_next()?;
         let is_first = !std::mem::replace(&mut self.has_begun, true);
-        let idle_size = std::mem::take(&mut self.idle_size);
+        let ignored_size = std::mem::take(&mut self.ignored_size);
         let is_blank = block.iter().all(|&byte| byte == 0);
         match block.len() {
             BLOCK_LEN if is_blank => self.read_to_end().map(Block::End).map_err(unreadable),
@@ -88,8 +90,8 @@ impl<R: BufRead> Members<R> {
                 Ok(Block::Header(Header::from_byte_slice(&block).clone().into()))
             }
             // Links and the like have no data, whatever their size says. But a few writers give them some.
-            BLOCK_LEN if idle_size > 0 => {
-                self.expect(idle_size.saturating_sub(BLOCK_LEN as u64));
+            BLOCK_LEN if ignored_size > 0 => {
+                self.expect(ignored_size.saturating_sub(BLOCK_LEN as u64));
                 self.block()
             }
             _ if is_first => Err(not_a_tar_file(&block)),
@@ -99,7 +101,8 @@ impl<R: BufRead> Members<R> {
         }
     }
 
-    /// Leaving the rest unread would also fail the program that writes it.
+    /// Reads what follows the block of zeros, to see whether it has data. Leaving it unread would also fail
+    /// the program that writes it.
     fn read_to_end(&mut self) -> io::Result<Ending> {
         let (input, mut ending) = (self.data.get_mut(), Ending::Zeros);
         while let rest @ [_, ..] = input.fill_buf()? {
@@ -125,15 +128,15 @@ impl<R: BufRead> Members<R> {
         read_block(&mut self.data, &mut bytes).map(|()| bytes)
     }
 
-    /// Returns the warning about the keys that it does not apply, if there are any.
+    /// Applies a global pax header. Returns a warning if it has keys that are not applied.
     fn set_global(&mut self, records: Records) -> Result<Option<Error>> {
-        // POSIX would keep the earlier values, but neither tar does.
+        // POSIX would keep the earlier values, but neither GNU tar nor bsdtar does.
         self.global.clear();
         let mut unused = None;
         for (key, value) in records {
             if !GLOBAL_KEYS.contains(&&key[..]) {
-                // Here, `git archive` names its commit.
-                let is_of_use = !pax::is_of_no_use(&key) || key == b"comment" && !value.is_empty();
+                // `git archive` names its commit in the comment.
+                let is_of_use = !pax::is_ignorable(&key) || key == b"comment" && !value.is_empty();
                 unused = unused.or(is_of_use.then_some(key));
             } else if value.len() > MAX_GLOBAL_LEN {
                 return Err(malformed("a global pax header is malformed"));
@@ -179,7 +182,7 @@ impl<R: BufRead> Members<R> {
         };
         let mut records = records.unwrap_or_default();
         records.room_for(self.global.len(), 0)?.splice(..0, self.global.iter().cloned());
-        // Its attributes are copied a few times over.
+        // The member's attributes are copied a few times, so claim the memory for that.
         memory::claim(records.iter().map(|(key, value)| 200 + 3 * (key.len() + value.len())).sum())?;
         let headers = Headers::new(&header, records, long_name, long_link);
         let member = self.data_map(&headers).and_then(|map| headers.member(map));
@@ -187,10 +190,10 @@ impl<R: BufRead> Members<R> {
     }
 
     /// Reads a sparse file's map, and makes the member's data the next bytes.
-    fn data_map(&mut self, headers: &Headers<'_>) -> Result<Map> {
+    fn data_map(&mut self, headers: &Headers<'_>) -> Result<SparseMap> {
         if !headers.has_data() {
-            self.idle_size = headers.size().unwrap_or(0);
-            return Ok(Map::default());
+            self.ignored_size = headers.size().unwrap_or(0);
+            return Ok(SparseMap::default());
         }
         let mut stored = headers.size()?;
         let sparse = match headers.block.as_gnu() {
@@ -198,7 +201,7 @@ impl<R: BufRead> Members<R> {
             _ => sparse::pax(&headers.records, self.data.get_mut(), &mut stored)?,
         };
         self.expect(stored);
-        sparse::checked(sparse.unwrap_or_else(|| Map::dense(stored)), stored)
+        sparse::checked(sparse.unwrap_or_else(|| SparseMap::dense(stored)), stored)
     }
 }
 

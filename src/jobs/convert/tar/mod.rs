@@ -1,7 +1,7 @@
-//! The way in from tar and the way out. What GNU tar and bsdtar extract alike is imported alike.
+//! Importing and exporting tar files. What GNU tar and bsdtar extract alike is imported alike.
 //!
-//! `members` follows the stream of blocks. A `member` is what one `header` and the `pax` records before it
-//! say, with a `sparse` map of its data. `import` feeds members to an importer, and `export` is the way out.
+//! `members` follows the stream of blocks. `member` combines one `header`, the `pax` records before it, and
+//! the `sparse` map of its data. `import` feeds members to an importer, and `export` writes a tar file.
 //!
 //! The `tar` crate gives the layout of the header blocks, and builds them. Reading is done here,
 //! because the crate splits pax records at newlines (which names and attributes may contain), holds
@@ -33,7 +33,7 @@ pub fn starts_like_tar(start: &[u8]) -> bool {
         .is_some_and(|block| header::has_its_checksum(block) || block.iter().all(|&byte| byte == 0))
 }
 
-/// The zeros that round `len` up to whole blocks.
+/// Returns how many zeros round `len` up to whole blocks.
 fn padding(len: u64) -> u64 {
     len.wrapping_neg() % BLOCK_LEN as u64
 }

@@ -11,9 +11,9 @@ use crate::util::{Error, ErrorKind, Growing, Result, escape};
 
 /// The prefix of the keys that hold extended attributes, for GNU tar and bsdtar alike.
 pub const ATTRIBUTE: &[u8] = b"SCHILY.xattr.";
-/// bsdtar's own, with the name percent-encoded and the value in base 64.
+/// bsdtar's own prefix for attributes, with the name percent-encoded and the value in base 64.
 const ENCODED_ATTRIBUTE: &[u8] = b"LIBARCHIVE.xattr.";
-/// What `tar --selinux` writes.
+/// The key that `tar --selinux` writes.
 const SELINUX_LABEL: &[u8] = b"RHT.security.selinux";
 
 pub type Records = Vec<(Vec<u8>, Vec<u8>)>;
@@ -42,7 +42,7 @@ pub fn put(out: &mut Vec<u8>, key: &[u8], value: &[u8]) {
     out.extend([key, b"=", value, b"\n"].concat());
 }
 
-/// The last value of a key, unless it is empty, which unsets it.
+/// Returns the last value of a key. An empty value unsets the key.
 pub fn value<'a>(records: &'a Records, key: &str) -> Option<&'a [u8]> {
     let (_, value) = records.iter().rfind(|record| record.0 == key.as_bytes())?;
     (!value.is_empty()).then_some(value)
@@ -58,8 +58,8 @@ pub fn is_converted(key: &[u8]) -> bool {
     keys.iter().any(|known| known.as_bytes() == key) || families.iter().any(|start| key.starts_with(start))
 }
 
-/// Whether it says only what phz never stores of any file, or nothing about the file at all.
-pub fn is_of_no_use(key: &[u8]) -> bool {
+/// Whether a key holds only what phz never stores for any file, or nothing about the file at all.
+pub fn is_ignorable(key: &[u8]) -> bool {
     let keys = [
         "atime",
         "ctime",
@@ -85,7 +85,7 @@ pub fn shown_key(key: &[u8]) -> impl std::fmt::Display + '_ {
     escape(&key[..key.len().min(300)])
 }
 
-/// The extended attributes in all three forms. Of two with one name, the later is the better.
+/// Returns the extended attributes in all three forms. Of two with one name, the later should be preferred.
 pub fn attributes(records: &Records, warnings: &mut Vec<Error>) -> Vec<(Vec<u8>, Vec<u8>)> {
     let under = |prefix: &'static [u8]| {
         records.iter().filter_map(move |(key, value)| Some((key.strip_prefix(prefix)?, value)))
@@ -114,10 +114,10 @@ pub fn attributes(records: &Records, warnings: &mut Vec<Error>) -> Vec<(Vec<u8>,
     attributes
 }
 
-/// A signed decimal number of seconds.
+/// Parses a signed decimal number of seconds.
 pub fn parse_time(text: &[u8]) -> Option<Timestamp> {
     let text = str::from_utf8(text).ok()?;
-    // Both tars read as far as it is a number.
+    // GNU tar and bsdtar both ignore whatever follows the number.
     let text =
         text.split(|character: char| !character.is_ascii_digit() && !"+-.".contains(character)).next()?;
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
@@ -137,7 +137,7 @@ pub fn format_time(time: Timestamp) -> String {
     }
 }
 
-/// An attribute's name in a key, where `=` would end the key.
+/// Escapes an attribute's name for use in a key, where `=` would end the key.
 pub fn encode_name(name: &[u8]) -> Vec<u8> {
     name.iter()
         .flat_map(

@@ -6,38 +6,38 @@ use tar::{GnuExtSparseHeader, GnuHeader, GnuSparseHeader};
 
 use super::pax::{self, Records};
 use super::{BLOCK_LEN, header, malformed, read_block};
-use crate::jobs::convert::importer::Map;
+use crate::jobs::convert::importer::SparseMap;
 use crate::util::{Error, ErrorKind, Growing, Result};
 
-/// The map comes before the data, so all of it is held: 16 bytes a stretch.
-const MAX_STRETCHES: usize = 4 << 20;
+/// The limit on a map. It comes before the data, so all of it is held in memory, at 16 bytes an extent.
+const MAX_EXTENTS: usize = 4 << 20;
 
 fn bad_map() -> Error {
     malformed("a sparse file's map is malformed")
 }
 
-fn push(map: &mut Map, offset: u64, len: u64) -> Result<()> {
-    if map.stretches.len() == MAX_STRETCHES {
+fn push(map: &mut SparseMap, offset: u64, len: u64) -> Result<()> {
+    if map.extents.len() == MAX_EXTENTS {
         return Err(Error::new(
             ErrorKind::LimitExceeded,
             "a sparse file is past the limit of 4,194,304 stretches of data",
         ));
     }
-    let in_order = |&end: &u64| map.stretches.last().map_or(0, |last| last.end) <= offset && end <= map.size;
+    let in_order = |&end: &u64| map.extents.last().map_or(0, |last| last.end) <= offset && end <= map.size;
     let end = offset.checked_add(len).filter(in_order).ok_or_else(bad_map)?;
-    map.stretches.room()?.extend((len > 0).then_some(offset..end));
+    map.extents.room()?.extend((len > 0).then_some(offset..end));
     Ok(())
 }
 
-/// Fails unless the stretches are the `stored` bytes that follow.
-pub fn checked(map: Map, stored: u64) -> Result<Map> {
-    let agrees = map.stretches.iter().map(|stretch| stretch.end - stretch.start).sum::<u64>() == stored;
+/// Fails unless the extents add up to the `stored` bytes that follow.
+pub fn checked(map: SparseMap, stored: u64) -> Result<SparseMap> {
+    let agrees = map.extents.iter().map(|extent| extent.end - extent.start).sum::<u64>() == stored;
     if agrees { Ok(map) } else { Err(bad_map()) }
 }
 
-/// The old GNU form: in the header, and then in blocks that follow it.
-pub fn gnu(header: &GnuHeader, input: &mut impl Read) -> Result<Map> {
-    let mut map = Map { size: header::size(header::number(&header.realsize))?, ..Map::default() };
+/// Reads a map in the old GNU form, which starts in the header and goes on in the blocks after it.
+pub fn gnu(header: &GnuHeader, input: &mut impl Read) -> Result<SparseMap> {
+    let mut map = SparseMap { size: header::size(header::number(&header.realsize))?, ..SparseMap::default() };
     let mut add = |slots: &[GnuSparseHeader]| {
         let mut used = slots.iter().filter(|slot| !slot.is_empty());
         used.try_for_each(|slot| {
@@ -57,8 +57,9 @@ pub fn gnu(header: &GnuHeader, input: &mut impl Read) -> Result<Map> {
     Ok(map)
 }
 
-/// The pax forms: 0.0 and 0.1 in the records, and 1.0 in blocks that count towards `stored`.
-pub fn pax(records: &Records, input: &mut impl Read, stored: &mut u64) -> Result<Option<Map>> {
+/// Reads a map in a pax form. Forms 0.0 and 0.1 are in the records, and 1.0 is in blocks that count towards
+/// `stored`.
+pub fn pax(records: &Records, input: &mut impl Read, stored: &mut u64) -> Result<Option<SparseMap>> {
     let values = |keys: &'static [&str]| {
         let is_wanted = move |key: &[u8]| {
             keys.iter().any(|wanted| key.strip_prefix(b"GNU.sparse.") == Some(wanted.as_bytes()))
@@ -66,7 +67,7 @@ pub fn pax(records: &Records, input: &mut impl Read, stored: &mut u64) -> Result
         records.iter().filter(move |(key, _)| is_wanted(key)).map(|(_, value)| &value[..])
     };
     let Some(size) = values(&["realsize", "size"]).next_back() else { return Ok(None) };
-    let mut map = Map { size: header::size(pax::number(size))?, ..Map::default() };
+    let mut map = SparseMap { size: header::size(pax::number(size))?, ..SparseMap::default() };
     if values(&["major"]).next_back() == Some(b"1") {
         let mut lines = Lines { input, stored, block: [0; BLOCK_LEN], at: BLOCK_LEN };
         for _ in 0..lines.number()? {
@@ -81,10 +82,10 @@ pub fn pax(records: &Records, input: &mut impl Read, stored: &mut u64) -> Result
         }
     }
     // A size without any map is that of a plain file.
-    Ok(Some(map).filter(|map| !map.stretches.is_empty() || map.size != *stored))
+    Ok(Some(map).filter(|map| !map.extents.is_empty() || map.size != *stored))
 }
 
-/// Decimal numbers, one to a line, in whole blocks.
+/// A reader of decimal numbers, one to a line, in whole blocks.
 struct Lines<'a, R> {
     input: &'a mut R,
     stored: &'a mut u64,

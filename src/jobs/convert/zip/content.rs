@@ -26,7 +26,7 @@ impl Method {
         matches!(self.0, 0..=20 | 93..=99)
     }
 
-    /// For one that cannot be read.
+    /// Returns a name for messages about a method that cannot be read.
     pub fn name(self) -> String {
         let name = match self.0 {
             1 => "shrink",
@@ -41,6 +41,7 @@ impl Method {
     }
 }
 
+/// A member's compression method, and the size and CRC of its decoded data.
 #[derive(Clone, Copy)]
 pub struct Coding {
     pub method: Method,
@@ -48,7 +49,7 @@ pub struct Coding {
     pub crc: u32,
 }
 
-/// The read that gives the last byte fails unless all of them were right.
+/// A member's decoded data. The read that returns the last byte fails unless the size and the CRC are right.
 pub struct Content<'a> {
     decoder: Box<dyn Read + 'a>,
     coding: Coding,
@@ -57,7 +58,7 @@ pub struct Content<'a> {
 }
 
 impl Coding {
-    /// `None` if the method is unknown.
+    /// Starts decoding `stored`. Returns `None` if the method is unknown.
     pub fn open<'a>(self, stored: impl BufRead + 'a) -> Result<Option<Content<'a>>> {
         let decoder = self.decoder(stored).map_err(|error| undecodable("compressed", error))?;
         let Some(decoder) = decoder else { return Ok(None) };

@@ -9,12 +9,12 @@ use crate::util::{Error, ErrorKind, Result, escape};
 #[derive(Clone, Copy)]
 pub enum Encoding {
     Dos(&'static dyn CodePage),
-    /// One of the WHATWG Encoding Standard, which has those of Windows.
+    /// An encoding of the WHATWG Encoding Standard, which includes those of Windows.
     Web(&'static encoding_rs::Encoding),
 }
 
 impl Encoding {
-    /// Case does not count, nor does a choice between `-` and `_`.
+    /// Looks up an encoding by name, ignoring case and the difference between `-` and `_`.
     pub fn named(name: &str) -> Result<Encoding> {
         let label = name.trim().to_ascii_lowercase();
         let bare = label.replace(['-', '_', ' '], "");
@@ -67,13 +67,14 @@ impl Encoding {
         })
     }
 
-    /// No zip file has its names in UTF-16, which is never an output encoding.
+    /// Looks up a WHATWG label. Only output encodings count, which rules out UTF-16: no zip file has its
+    /// names in that.
     fn labelled(label: &str) -> Option<Encoding> {
         let encoding = encoding_rs::Encoding::for_label(label.as_bytes())?;
         (encoding.output_encoding() == encoding).then_some(Encoding::Web(encoding))
     }
 
-    /// `None` unless all of `bytes` is valid.
+    /// Decodes `bytes`, or returns `None` if any are invalid.
     pub fn decode(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
         match self {
             Encoding::Dos(page) => page.decode(bytes).ok(),

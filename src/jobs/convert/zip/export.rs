@@ -27,7 +27,7 @@ pub fn export(
     level: u8,
     out: &mut dyn Write,
 ) -> Result<()> {
-    let plan = fitted(run, archive, plan)?;
+    let plan = plan_for_zip(run, archive, plan)?;
     limit.check(plan.file_bytes())?;
     run.progress.set_total(Some(plan.file_bytes()));
     let (readers, deflaters) = (PieceReader::pool(run.kernel), Deflaters::new(level));
@@ -37,16 +37,16 @@ pub fn export(
     });
     let mut pieces = Stage::new(&run.workers).results(tasks).flatten();
     let mut zip = ZipWriter::new(BufWriter::with_capacity(256 << 10, out), level);
-    let mut members = Members { run, zeros: None, deflaters: &deflaters };
+    let mut members = MemberWriter { run, zeros: None, deflaters: &deflaters };
     while let Some(first) = pieces.next() {
         members.write(&mut zip, first?, &mut pieces)?;
     }
     zip.finish()
 }
 
-/// The plan less what zip cannot hold, and with a copy for each hard link. Every loss is reported, but for
-/// the last two digits of a time in nanoseconds: nearly every file has those, and no zip file can.
-fn fitted(run: &Run<'_>, archive: &Archive, plan: &Plan) -> Result<Plan> {
+/// Returns the plan without what zip cannot hold, and with a copy for each hard link. Every loss is reported
+/// except the last two digits of a time in nanoseconds: nearly every file has those, and no zip file can.
+fn plan_for_zip(run: &Run<'_>, archive: &Archive, plan: &Plan) -> Result<Plan> {
     let (files, mut fitted) = (LinkedFiles::among(plan, || plan.entries())?, Plan::default());
     for own in plan.entries() {
         fitted.check_growth(archive)?;
@@ -117,15 +117,15 @@ fn deflate_all(
     records.into_iter().map(deflate).collect()
 }
 
-struct Members<'a> {
+struct MemberWriter<'a> {
     run: &'a Run<'a>,
     deflaters: &'a Deflaters,
-    /// A stretch of a hole, once there has been a long one.
+    /// `ZEROS_LEN` deflated zeros, made at the first long hole and then reused.
     zeros: Option<Chunk>,
 }
 
-impl Members<'_> {
-    /// Takes from `rest` the pieces that continue `first`.
+impl MemberWriter<'_> {
+    /// Writes one member, taking from `rest` the pieces that continue `first`.
     fn write(
         &mut self,
         zip: &mut ZipWriter<impl Write>,
@@ -143,7 +143,7 @@ impl Members<'_> {
         zip.add_deflated(&path, &kind, &metadata, size, |out| self.data(out, first, rest))
     }
 
-    /// Returns its CRC.
+    /// Writes a member's deflated data, holes included, and returns its CRC.
     fn data(
         &mut self,
         out: &mut dyn Write,

@@ -13,7 +13,7 @@ const OLD_UNIX: u16 = 0x5855;
 const UNICODE_PATH: u16 = 0x7075;
 const OWNER: u16 = 0x7875;
 
-/// From the start of 1980 to the end of 2107.
+/// The times that DOS can hold, from the start of 1980 to the end of 2107.
 pub const DOS_TIMES: std::ops::RangeInclusive<i64> = 315_532_800..=4_354_819_198;
 
 /// NTFS counts tenths of a microsecond from the start of 1601.
@@ -22,7 +22,8 @@ const SECONDS_BEFORE_1970: i128 = 11_644_473_600;
 /// Four spare bytes, and then the tag and the length of three times.
 const NTFS_START: [u8; 8] = [0, 0, 0, 0, 1, 0, 24, 0];
 
-/// The search ends at a field that is cut short, since some writers pad with any bytes.
+/// Returns the data of the field `wanted`. The search ends at a field that is cut short, since some writers
+/// pad with any bytes.
 fn find(mut fields: &[u8], wanted: u16) -> Option<&[u8]> {
     loop {
         let (id, rest) = fields.split_first_chunk()?;
@@ -39,13 +40,14 @@ fn encode(id: u16, data: &[u8]) -> Vec<u8> {
     [&id.to_le_bytes()[..], &(data.len() as u16).to_le_bytes(), data].concat()
 }
 
-/// Of the size, the compressed size and the offset, those that the header has no room for, in that order.
+/// Returns the Zip64 values: the size, the compressed size and the offset, each only if the header had no
+/// room for it.
 pub fn zip64_values(fields: &[u8]) -> impl Iterator<Item = u64> {
     let (values, _) = find(fields, ZIP64).unwrap_or_default().as_chunks();
     values.iter().map(|&value| u64::from_le_bytes(value))
 }
 
-/// The finest time that the fields have.
+/// Returns the most precise time in the fields.
 pub fn time(fields: &[u8], dos: DosTime) -> Option<Timestamp> {
     let ntfs = || {
         let times = find(fields, NTFS)?.get(4..)?.strip_prefix(&NTFS_START[4..])?;
@@ -69,8 +71,8 @@ fn dos_year(dos: DosTime) -> i16 {
     1980 + (dos.date.get() >> 9).cast_signed()
 }
 
-/// A DOS time has no zone. Like unzip, this takes it as local. A part that is out of range, as in the date of
-/// zeros that some writers leave, counts as the nearest that is not.
+/// Converts a DOS time. It has no zone, so like unzip this takes it as local. A part that is out of range, as
+/// in the date of zeros that some writers leave, is clamped.
 pub fn local_time(dos: DosTime, zone: &TimeZone) -> Option<Timestamp> {
     let (date, time) = (dos.date.get(), dos.time.get());
     let [month, day, hour, minute, second] =
@@ -98,7 +100,7 @@ pub fn owner(fields: &[u8]) -> Option<Owner> {
     Some(Owner { uid: number()?, gid: number()? })
 }
 
-/// The UTF-8 form of `name`, unless the name has been changed since that was written.
+/// Returns the UTF-8 form of `name`, unless the name has been changed since that was written.
 pub fn unicode_name<'a>(fields: &'a [u8], name: &'a [u8]) -> Option<&'a str> {
     let data = find(fields, UNICODE_PATH)?.strip_prefix(&[1])?;
     let unicode = data.strip_prefix(&crc32fast::hash(name).to_le_bytes())?;
@@ -110,13 +112,14 @@ pub fn encode_owner(Owner { uid, gid }: Owner) -> Vec<u8> {
     encode(OWNER, &[&[1, 4][..], &uid.to_le_bytes(), &[4], &gid.to_le_bytes()].concat())
 }
 
-/// `None` outside the years 1902 to 2105.
+/// Encodes an extended timestamp field, or returns `None` outside the years 1902 to 2105.
 pub fn encode_extended_time(time: Timestamp) -> Option<Vec<u8>> {
     let fits = (i32::MIN.into()..=u32::MAX.into()).contains(&time.seconds());
     fits.then(|| encode(EXTENDED_TIME, &[&[1][..], &(time.seconds() as u32).to_le_bytes()].concat()))
 }
 
-/// `None` outside the years 1601 to 60055. It stands for the times of access and creation too.
+/// Encodes an NTFS time field, or returns `None` outside the years 1601 to 60055. The access and creation
+/// times are set to `time` too.
 pub fn encode_ntfs_time(time: Timestamp) -> Option<Vec<u8>> {
     let seconds = i128::from(time.seconds()) + SECONDS_BEFORE_1970;
     let ticks =
@@ -124,7 +127,7 @@ pub fn encode_ntfs_time(time: Timestamp) -> Option<Vec<u8>> {
     Some(encode(NTFS, &[NTFS_START, ticks, ticks, ticks].concat()))
 }
 
-/// The nearest time that DOS has, in UTC so that the output does not depend on the zone.
+/// Returns the nearest time that DOS has, in UTC so that the output does not depend on the zone.
 pub fn encode_dos_time(time: Timestamp) -> DosTime {
     let seconds = time.seconds().clamp(*DOS_TIMES.start(), *DOS_TIMES.end());
     let utc = TimeZone::UTC.to_datetime(jiff::Timestamp::from_second(seconds).expect("it is in range"));
@@ -137,7 +140,7 @@ pub fn encode_dos_time(time: Timestamp) -> DosTime {
     }
 }
 
-/// Nothing, if there are no values.
+/// Encodes a Zip64 field, or nothing if there are no values.
 pub fn encode_zip64(values: &[u64]) -> Vec<u8> {
     let data: Vec<_> = values.iter().flat_map(|value| value.to_le_bytes()).collect();
     if data.is_empty() { data } else { encode(ZIP64, &data) }

@@ -8,23 +8,23 @@ use std::ops::Range;
 
 use jiff::tz::TimeZone;
 
-use super::directory::{Directory, Listing, Place};
+use super::directory::{Directory, CentralEntry, Place};
 use super::encoding::Encoding;
 use super::locate::{Located, first_member_in, locate};
 use super::member::{Header, Local};
-use super::records::{DESCRIPTOR_SIGNATURE, LocalHeader, Signed};
+use super::records::{DESCRIPTOR_SIGNATURE, LocalHeader, HasSignature};
 use super::window::Window;
 use super::{malformed, several_parts};
 use crate::format::{EntryKind, EntryPath, limits};
 use crate::io::Source;
 use crate::jobs::convert::ConvertOptions;
-use crate::jobs::convert::importer::{Importer, Map, Member, MemberKind, leading_slash};
+use crate::jobs::convert::importer::{Importer, SparseMap, Member, MemberKind, leading_slash};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Name, Result, cancel, escape};
 
 /// How much of a comment a warning shows.
 const SHOWN_LEN: u64 = 200;
-const MEND_NAMES: &str = "unpack it with `7z x`, which changes such names, and pack the result";
+const BAD_NAME_HINT: &str = "unpack it with `7z x`, which changes such names, and pack the result";
 
 pub fn import(
     run: &Run<'_>,
@@ -39,16 +39,16 @@ pub fn import(
         return Err(wrong_count(directory));
     }
     report_surroundings(run, &source, &located)?;
-    if directory.listings.is_empty() {
+    if directory.entries.is_empty() {
         run.problems.input_is_empty();
         run.problems.warn(Error::new(ErrorKind::NotFound, "the zip file has no members").about(&source.name));
     }
-    let total = directory.listings.iter().fold(0, |sum, listing| listing.size.saturating_add(sum));
+    let total = directory.entries.iter().fold(0, |sum, entry| entry.size.saturating_add(sum));
     run.progress.set_total(Some(total));
 
-    let mut members = Members {
+    let mut members = MemberReader {
         run,
-        window: Window::wide(&source),
+        window: Window::sequential(&source),
         place: directory.place,
         zone: TimeZone::system(),
         end: directory.place.position_of(0).unwrap_or(0),
@@ -56,12 +56,12 @@ pub fn import(
         has_unreadable: false,
     };
     let mut has_doubtful_names = false;
-    for listing in &directory.listings {
+    for entry in &directory.entries {
         cancel::check()?;
-        let header = Header::new(listing, encoding);
+        let header = Header::new(entry, encoding);
         has_doubtful_names |= header.name.is_doubtful;
-        members.add(listing, &header, importer).map_err(|error| match error.kind() {
-            ErrorKind::Damaged if directory.claim.is_last_part => several_parts(),
+        members.add(entry, &header, importer).map_err(|error| match error.kind() {
+            ErrorKind::Damaged if directory.end_info.is_last_part => several_parts(),
             ErrorKind::Damaged => error.about(Name::of_bytes(&header.name.bytes)),
             _ => error,
         })?;
@@ -69,7 +69,7 @@ pub fn import(
     members.pass_to(directory.place.start);
     if !count_is_right(directory) {
         // The headers that are missing could be those of members that lie in the gaps.
-        if members.has_gaps && (directory.listings.len() as u64) < directory.claim.count {
+        if members.has_gaps && (directory.entries.len() as u64) < directory.end_info.count {
             return Err(wrong_count(directory));
         }
         run.problems.warn(wrong_count(directory).so("all that it has were read").about(&source.name));
@@ -86,21 +86,22 @@ pub fn import(
     Ok(())
 }
 
-/// Writers without Zip64 let the count overflow, or stop it at its largest value.
+/// Whether the stated count fits the headers found. Writers without Zip64 let it overflow, or stop it at its
+/// largest value.
 fn count_is_right(directory: &Directory) -> bool {
-    let (found, told) = (directory.listings.len() as u64, directory.claim.count);
+    let (found, told) = (directory.entries.len() as u64, directory.end_info.count);
     found == told || directory.is_whole && found > told && (told == 0xffff || found & 0xffff == told)
 }
 
 fn wrong_count(directory: &Directory) -> Error {
-    let (found, told) = (directory.listings.len(), directory.claim.count);
+    let (found, told) = (directory.entries.len(), directory.end_info.count);
     malformed(format_args!("its central directory has {found} members, and should have {told}"))
 }
 
-/// Says what the input has besides the zip file's members.
+/// Reports what the input has besides the zip file's members.
 fn report_surroundings(run: &Run<'_>, source: &Source, located: &Located) -> Result<()> {
     let about = |what: &str| Error::new(ErrorKind::Unsupported, what).about(&source.name);
-    let (directory, mut window) = (&located.directory, Window::wide(source));
+    let (directory, mut window) = (&located.directory, Window::sequential(source));
     let Range { start, end } = directory.extent();
 
     if located.follows_others {
@@ -111,7 +112,7 @@ fn report_surroundings(run: &Run<'_>, source: &Source, located: &Located) -> Res
         run.problems.warn(about(what).with_detail(format_args!("{start} bytes")));
     }
 
-    let comment = &directory.claim.comment;
+    let comment = &directory.end_info.comment;
     let shown = window.get(comment.start, SHOWN_LEN.min(comment.end - comment.start))?;
     if !shown.is_empty() {
         run.problems.warn(about("its comment is not kept").with_detail(escape(shown)));
@@ -122,19 +123,19 @@ fn report_surroundings(run: &Run<'_>, source: &Source, located: &Located) -> Res
         let what = "members that no central directory lists follow the zip file; skipped";
         run.problems.skip(about(what).with_detail(format_args!("from byte {position}")));
     } else if window.get(end, len)?.iter().any(|&byte| byte != 0) {
-        // Zeros are not worth a word: bsdtar fills its last block with them.
+        // Zeros get no warning, since bsdtar fills its last block with them.
         run.problems
             .warn(about("what follows the zip file is not kept").with_detail(format_args!("{len} bytes")));
     }
     Ok(())
 }
 
-struct Members<'a> {
+struct MemberReader<'a> {
     run: &'a Run<'a>,
     window: Window,
     place: Place,
     zone: TimeZone,
-    /// Of the last member's data.
+    /// Where the last member's data ended.
     end: u64,
     /// Whether there was room for a member between two others.
     has_gaps: bool,
@@ -142,18 +143,18 @@ struct Members<'a> {
     has_unreadable: bool,
 }
 
-impl Members<'_> {
+impl MemberReader<'_> {
     fn pass_to(&mut self, position: u64) {
         self.has_gaps |= position.saturating_sub(self.end) > LocalHeader::LEN;
     }
 
-    fn read_local(&mut self, listing: &Listing, header: &Header<'_>) -> Result<Local> {
-        let Some(position) = self.place.position_of(listing.offset) else {
+    fn read_local(&mut self, entry: &CentralEntry, header: &Header<'_>) -> Result<Local> {
+        let Some(position) = self.place.position_of(entry.offset) else {
             return Err(malformed("it is missing, with the start of the zip file"));
         };
         let local = header.read_local(&mut self.window, position, &self.zone)?;
         // Sharing data is how a small zip file is made to expand without bound.
-        if position < self.end || listing.size > limits::SIZE {
+        if position < self.end || entry.size > limits::SIZE {
             return Err(malformed("it overlaps another member, or its size is past the limit"));
         }
         self.pass_to(position);
@@ -167,12 +168,12 @@ impl Members<'_> {
         Ok(local)
     }
 
-    fn add(&mut self, listing: &Listing, header: &Header<'_>, importer: &mut Importer<'_, '_>) -> Result<()> {
-        let Local { metadata, data, .. } = self.read_local(listing, header)?;
+    fn add(&mut self, entry: &CentralEntry, header: &Header<'_>, importer: &mut Importer<'_, '_>) -> Result<()> {
+        let Local { metadata, data, .. } = self.read_local(entry, header)?;
         let is_directory = header.kind == EntryKind::Directory;
-        let path = EntryPath::new_or_root(&header.name.bytes).map_err(|error| error.with_hint(MEND_NAMES))?;
-        if path.is_none() && !is_directory && listing.size > 0 {
-            return Err(malformed("a file has no name").with_hint(MEND_NAMES));
+        let path = EntryPath::new_or_root(&header.name.bytes).map_err(|error| error.with_hint(BAD_NAME_HINT))?;
+        if path.is_none() && !is_directory && entry.size > 0 {
+            return Err(malformed("a file has no name").with_hint(BAD_NAME_HINT));
         }
         let mut content = if header.is_encrypted || is_directory {
             None
@@ -181,9 +182,9 @@ impl Members<'_> {
         };
         let kind = match (&header.kind, &mut content) {
             (EntryKind::Directory, _) => MemberKind::Stored(EntryKind::Directory),
-            _ if listing.is_superseded => MemberKind::Unfit("is in the zip file again later".into()),
-            (_, None) if header.is_encrypted => MemberKind::Unfit("is encrypted".into()),
-            (_, None) => MemberKind::Unfit(
+            _ if entry.is_superseded => MemberKind::Unsupported("is in the zip file again later".into()),
+            (_, None) if header.is_encrypted => MemberKind::Unsupported("is encrypted".into()),
+            (_, None) => MemberKind::Unsupported(
                 format!("is compressed by {}, which phz does not know", header.coding.method.name()).into(),
             ),
             (EntryKind::Symlink(_), Some(content)) => symlink(content)?,
@@ -197,7 +198,7 @@ impl Members<'_> {
             self.run.problems.skip(Error::new(ErrorKind::AlreadyExists, what).about(path));
         }
         let warnings = header.warnings().chain(leading_slash(&header.name.bytes)).collect();
-        let member = Member { path, kind, metadata, map: Map::dense(listing.size), warnings };
+        let member = Member { path, kind, metadata, map: SparseMap::dense(entry.size), warnings };
         match &mut content {
             Some(content) => importer.add(member, content),
             None => importer.add(member, &mut io::empty()),
@@ -214,5 +215,5 @@ fn symlink(content: impl Read) -> Result<MemberKind> {
     let kind = EntryKind::Symlink(target);
     Ok(kind
         .check()
-        .map_or_else(|fault| MemberKind::Unfit(fault.to_string().into()), |()| MemberKind::Stored(kind)))
+        .map_or_else(|fault| MemberKind::Unsupported(fault.to_string().into()), |()| MemberKind::Stored(kind)))
 }

@@ -5,11 +5,11 @@ use std::ops::Range;
 use jiff::tz::TimeZone;
 
 use super::content::{Coding, Method};
-use super::directory::Listing;
+use super::directory::CentralEntry;
 use super::encoding::Encoding;
 use super::fields::{self, Owner};
 use super::name::{self, DecodedName};
-use super::records::{DOS_DIRECTORY, DOS_READ_ONLY, IS_ENCRYPTED, LocalHeader, MACOS, Signed, UNIX};
+use super::records::{DOS_DIRECTORY, DOS_READ_ONLY, IS_ENCRYPTED, LocalHeader, MACOS, HasSignature, UNIX};
 use super::window::Window;
 use super::{DIRECTORY, KIND_BITS, SYMLINK, malformed};
 use crate::format::{EntryKind, Metadata};
@@ -20,9 +20,9 @@ const HAS_UNIX_MODE: u32 = 0x8000;
 
 /// What the central directory says.
 pub struct Header<'a> {
-    listing: &'a Listing,
+    entry: &'a CentralEntry,
     pub name: DecodedName,
-    /// A symbolic link lacks its target, which is its content.
+    /// The kind. A symbolic link's target is empty here, since it is stored as the content.
     pub kind: EntryKind,
     mode: u32,
     pub is_encrypted: bool,
@@ -33,24 +33,25 @@ pub struct Header<'a> {
 pub struct Local {
     pub metadata: Metadata,
     pub data: Range<u64>,
-    /// No checksum covers a name, but it is written twice. This is the second, if they differ.
+    /// The local header's name, if it differs from the central one. No checksum covers a name, so this is the
+    /// only check.
     pub other_name: Option<Vec<u8>>,
 }
 
 impl Header<'_> {
-    pub fn new(listing: &Listing, encoding: Option<Encoding>) -> Header<'_> {
-        let (common, attributes) = (&listing.header.common, listing.header.attributes.get());
-        let is_unix = matches!(listing.header.system, UNIX | MACOS);
-        let name = name::decode(listing, is_unix, encoding);
+    pub fn new(entry: &CentralEntry, encoding: Option<Encoding>) -> Header<'_> {
+        let (common, attributes) = (&entry.header.common, entry.header.attributes.get());
+        let is_unix = matches!(entry.header.system, UNIX | MACOS);
+        let name = name::decode(entry, is_unix, encoding);
         let unix_mode =
             Some(attributes >> 16).filter(|&mode| mode != 0 && (is_unix || attributes & HAS_UNIX_MODE != 0));
         let is_marked_directory =
             unix_mode.map_or(attributes & DOS_DIRECTORY != 0, |mode| mode & KIND_BITS == DIRECTORY);
         let kind = match unix_mode.map(|mode| mode & KIND_BITS) {
-            _ if name.bytes.ends_with(b"/") || is_marked_directory && listing.size == 0 => {
+            _ if name.bytes.ends_with(b"/") || is_marked_directory && entry.size == 0 => {
                 EntryKind::Directory
             }
-            Some(SYMLINK) if listing.size > 0 => EntryKind::Symlink(Vec::new()),
+            Some(SYMLINK) if entry.size > 0 => EntryKind::Symlink(Vec::new()),
             // What Info-ZIP reads from a pipe has the mode of a FIFO.
             _ => EntryKind::File,
         };
@@ -60,12 +61,12 @@ impl Header<'_> {
             _ => 0o644,
         };
         Header {
-            listing,
+            entry,
             name,
             kind,
             mode: unix_mode.unwrap_or(dos_mode),
             is_encrypted: common.has(IS_ENCRYPTED),
-            coding: Coding { method: Method(common.method.get()), size: listing.size, crc: common.crc.get() },
+            coding: Coding { method: Method(common.method.get()), size: entry.size, crc: common.crc.get() },
         }
     }
 
@@ -75,7 +76,7 @@ impl Header<'_> {
             return Err(malformed("it is not where the central directory says"));
         };
         let start = position + local.full_len();
-        let data = start..start.saturating_add(self.listing.compressed_size);
+        let data = start..start.saturating_add(self.entry.compressed_size);
         if data.end > source_len {
             return Err(malformed("it runs past the end of the zip file"));
         }
@@ -83,34 +84,34 @@ impl Header<'_> {
         let (name, extra) = rest.split_at(local.common.name_len.get().into());
 
         // Some writers put a field in the local header alone.
-        let dos = self.listing.header.common.modified;
-        let time = fields::time(self.listing.extra(), dos)
+        let dos = self.entry.header.common.modified;
+        let time = fields::time(self.entry.extra(), dos)
             .or_else(|| fields::time(extra, dos))
             .or_else(|| fields::local_time(local.common.modified, zone));
-        let owner = fields::owner(self.listing.extra()).or_else(|| fields::owner(extra));
+        let owner = fields::owner(self.entry.extra()).or_else(|| fields::owner(extra));
         let Owner { uid, gid } = owner.unwrap_or(Owner { uid: 0, gid: 0 });
         Ok(Local {
             metadata: Metadata::new(self.mode).with_owner(uid, gid).with_mtime(time.unwrap_or_default()),
             data,
-            other_name: (!is_same_name(name, self.listing.name())).then(|| name.to_vec()),
+            other_name: (!is_same_name(name, self.entry.name())).then(|| name.to_vec()),
         })
     }
 
-    /// About what is not kept as it was.
+    /// Returns warnings about what is not kept as it was.
     pub fn warnings(&self) -> impl Iterator<Item = Error> {
-        let has_comment = self.listing.header.comment_len.get() > 0;
-        let has_idle_data = self.kind == EntryKind::Directory && self.coding.size > 0;
+        let has_comment = self.entry.header.comment_len.get() > 0;
+        let has_ignored_data = self.kind == EntryKind::Directory && self.coding.size > 0;
         let is_empty_link = self.mode & KIND_BITS == SYMLINK && self.kind == EntryKind::File;
         let notes = self.name.notes.iter().copied();
         notes
             .chain(has_comment.then_some("its comment is not kept"))
-            .chain(has_idle_data.then_some("is a directory, so the data that it has is not kept"))
+            .chain(has_ignored_data.then_some("is a directory, so the data that it has is not kept"))
             .chain(is_empty_link.then_some("is a symbolic link without a target; stored as an empty file"))
             .map(|note| Error::new(ErrorKind::Unsupported, note))
     }
 }
 
-/// Some writers use backslashes in one header alone.
+/// Compares names with `\` and `/` taken as equal, since some writers use backslashes in only one header.
 fn is_same_name(one: &[u8], other: &[u8]) -> bool {
     let unified = |&byte: &u8| if byte == b'\\' { b'/' } else { byte };
     one.iter().map(unified).eq(other.iter().map(unified))

@@ -1,13 +1,13 @@
-//! The way in from zip and the way out, after PKWARE's APPNOTE and Info-ZIP's notes on extra fields. What unzip
-//! and 7-Zip extract alike is imported alike.
+//! Importing and exporting zip files, following PKWARE's APPNOTE and Info-ZIP's notes on extra fields. What
+//! unzip and 7-Zip extract alike is imported alike.
 //!
-//! `records` has the layouts, and `fields` the extra fields. On the way in, `locate` decides which central
-//! `directory` is the input's own, reading through a `window`. A `member` is what its two headers say, its `name`
-//! is decoded from some `encoding`, and its `content` is decoded and checked. `import` feeds members to an
-//! importer. `export` is the way out, and gives deflated data to the `writer`.
+//! `records` has the layouts, and `fields` the extra fields. On import, `locate` decides which central
+//! `directory` is the input's own, reading through a `window`. `member` combines a member's two headers,
+//! `name` decodes its name from some `encoding`, and `content` decodes and checks its data. `import` feeds
+//! members to an importer. `export` deflates files and gives them to `writer`.
 //!
-//! No crate is used for the headers. A reader must look past the last end record, and past wrong numbers in it,
-//! and a writer of a stream must announce Zip64 in the local header.
+//! No crate is used for the headers. A reader must look past the last end record, and past wrong numbers in
+//! it, and a writer of a stream must announce Zip64 in the local header.
 
 mod content;
 mod directory;

@@ -2,25 +2,26 @@
 
 use std::borrow::Cow;
 
-use super::directory::Listing;
+use super::directory::CentralEntry;
 use super::encoding::Encoding;
 use super::fields;
 use super::records::IS_UTF8;
 
 pub struct DecodedName {
-    /// With `/` between components.
+    /// The name, with `/` between components.
     pub bytes: Vec<u8>,
-    /// About what was guessed or changed.
+    /// Warnings about what was guessed or changed.
     pub notes: Vec<&'static str>,
     /// Whether it was read as code page 437, and does not look like a name in that.
     pub is_doubtful: bool,
 }
 
-/// From Unix, a name is whatever bytes it had there, backslashes included, unless an `encoding` is given.
-pub fn decode(listing: &Listing, is_unix: bool, encoding: Option<Encoding>) -> DecodedName {
-    let stored = listing.name();
+/// Decodes a member's name. From Unix, a name is whatever bytes it had there, backslashes included, unless an
+/// `encoding` is given.
+pub fn decode(entry: &CentralEntry, is_unix: bool, encoding: Option<Encoding>) -> DecodedName {
+    let stored = entry.name();
     let mut name = DecodedName { bytes: Vec::new(), notes: Vec::new(), is_doubtful: false };
-    let text = if listing.header.common.has(IS_UTF8) {
+    let text = if entry.header.common.has(IS_UTF8) {
         let text = str::from_utf8(stored).ok().map(Cow::from);
         // Some writers set the flag whatever the name is in.
         let text = text.or_else(|| encoding?.decode(stored));
@@ -28,7 +29,7 @@ pub fn decode(listing: &Listing, is_unix: bool, encoding: Option<Encoding>) -> D
             name.notes.push("its name is marked as UTF-8 but is not, so its bytes are kept; try --encoding");
         }
         text
-    } else if let Some(unicode) = fields::unicode_name(listing.extra(), stored) {
+    } else if let Some(unicode) = fields::unicode_name(entry.extra(), stored) {
         Some(unicode.into())
     } else if let Some(encoding) = encoding {
         let text = encoding.decode(stored);
@@ -60,7 +61,7 @@ pub fn decode(listing: &Listing, is_unix: bool, encoding: Option<Encoding>) -> D
     name
 }
 
-/// Returns whether there was one that separates components.
+/// Replaces the backslashes that separate components with `/`, and returns whether there were any.
 ///
 /// In Shift-JIS, GBK and Big5 the second byte of a character may be that of a backslash. A name that is not
 /// UTF-8 may be in one of those, so that byte is left where it is likely to be one.
@@ -91,8 +92,8 @@ fn replace_backslashes(name: &mut [u8]) -> bool {
     has_replaced
 }
 
-/// A real name in code page 437 has a few accented letters among plain ones. Other scripts come out as runs of
-/// those, or as Greek letters, symbols and parts of boxes.
+/// Whether `name` is plausible in code page 437, where a real name has a few accented letters among plain
+/// ones. Other scripts come out as runs of those, or as Greek letters, symbols and parts of boxes.
 fn looks_like_437(name: &[u8]) -> bool {
     let is_letter = |byte: &u8| matches!(byte, 0..=0x9a | 0xa0..=0xa7 | 0xe1);
     let has_run = name.split(u8::is_ascii).any(|run| run.len() > 2);

@@ -5,15 +5,15 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 pub type Signature = [u8; 4];
 
-/// It begins a data descriptor, and also the first part of a zip file that may have several.
+/// The signature of a data descriptor. It also begins the first part of a zip file that may have several.
 pub const DESCRIPTOR_SIGNATURE: Signature = *b"PK\x07\x08";
 
 pub const IS_ENCRYPTED: u16 = 1;
-/// The CRC and the sizes follow the data.
+/// The flag that says that the CRC and the sizes follow the data.
 pub const HAS_DESCRIPTOR: u16 = 1 << 3;
 pub const IS_UTF8: u16 = 1 << 11;
 
-/// In place of a size or offset, it says that the value is in a Zip64 field or record.
+/// In place of a size or offset, this says that the value is in a Zip64 field or record.
 pub const SEE_ZIP64: u32 = u32::MAX;
 
 pub const UNIX: u8 = 3;
@@ -23,11 +23,11 @@ pub const DOS_READ_ONLY: u32 = 0x01;
 pub const DOS_DIRECTORY: u32 = 0x10;
 
 /// A record that begins with a signature.
-pub trait Signed: Sized + FromBytes + IntoBytes + Immutable {
+pub trait HasSignature: Sized + FromBytes + IntoBytes + Immutable {
     const SIGNATURE: Signature;
     const LEN: u64 = size_of::<Self>() as u64;
 
-    /// The record at the start of `bytes`, if there is a whole one.
+    /// Parses the record at the start of `bytes`, if there is a whole one.
     fn parse(bytes: &[u8]) -> Option<Self> {
         let (record, _) = Self::read_from_prefix(bytes).ok()?;
         bytes.starts_with(&Self::SIGNATURE).then_some(record)
@@ -62,7 +62,7 @@ impl Common {
     }
 }
 
-/// The name, the extra fields and the data follow.
+/// A member's local header. The name, the extra fields and the data follow.
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub struct LocalHeader {
@@ -70,18 +70,18 @@ pub struct LocalHeader {
     pub common: Common,
 }
 
-impl Signed for LocalHeader {
+impl HasSignature for LocalHeader {
     const SIGNATURE: Signature = *b"PK\x03\x04";
 }
 
 impl LocalHeader {
-    /// With its name and extra fields.
+    /// Returns the length including the name and extra fields.
     pub fn full_len(&self) -> u64 {
         Self::LEN + u64::from(self.common.name_len.get()) + u64::from(self.common.extra_len.get())
     }
 }
 
-/// The name, the extra fields and the comment follow.
+/// A member's header in the central directory. The name, the extra fields and the comment follow.
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub struct CentralHeader {
@@ -96,12 +96,12 @@ pub struct CentralHeader {
     pub offset: U32,
 }
 
-impl Signed for CentralHeader {
+impl HasSignature for CentralHeader {
     const SIGNATURE: Signature = *b"PK\x01\x02";
 }
 
 impl CentralHeader {
-    /// With its name, extra fields and comment.
+    /// Returns the length including the name, extra fields and comment.
     pub fn full_len(&self) -> u64 {
         let lens = [self.common.name_len, self.common.extra_len, self.comment_len];
         Self::LEN + lens.iter().map(|len| u64::from(len.get())).sum::<u64>()
@@ -112,7 +112,7 @@ impl CentralHeader {
 #[repr(C)]
 pub struct Zip64End {
     pub signature: Signature,
-    /// Of all that follows this field, with any extensible data.
+    /// The length of all that follows this field, including any extensible data.
     pub rest_len: U64,
     pub version: U16,
     pub version_needed: U16,
@@ -124,7 +124,7 @@ pub struct Zip64End {
     pub directory_offset: U64,
 }
 
-impl Signed for Zip64End {
+impl HasSignature for Zip64End {
     const SIGNATURE: Signature = *b"PK\x06\x06";
 }
 
@@ -142,11 +142,11 @@ pub struct Zip64Locator {
     pub disks: U32,
 }
 
-impl Signed for Zip64Locator {
+impl HasSignature for Zip64Locator {
     const SIGNATURE: Signature = *b"PK\x06\x07";
 }
 
-/// The comment follows.
+/// The end of central directory record. The comment follows.
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub struct End {
@@ -160,6 +160,6 @@ pub struct End {
     pub comment_len: U16,
 }
 
-impl Signed for End {
+impl HasSignature for End {
     const SIGNATURE: Signature = *b"PK\x05\x06";
 }

@@ -3,10 +3,11 @@
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
 
-use super::records::Signed;
+use super::records::HasSignature;
 use crate::io::Source;
 use crate::util::{Buffer, Result, cancel};
 
+/// A read buffer over a source, at any offset.
 pub struct Window {
     source: Source,
     read_len: u64,
@@ -16,13 +17,13 @@ pub struct Window {
 }
 
 impl Window {
-    /// For reading on from one place to the next.
-    pub fn wide(source: &Source) -> Window {
+    /// Makes a window with large reads, for moving forward through the source.
+    pub fn sequential(source: &Source) -> Window {
         Window::new(source, if source.is_remote { 4 << 20 } else { 256 << 10 })
     }
 
-    /// For looking here and there.
-    pub fn narrow(source: &Source) -> Window {
+    /// Makes a window with small reads, for scattered lookups.
+    pub fn random(source: &Source) -> Window {
         Window::new(source, 4 << 10)
     }
 
@@ -34,12 +35,12 @@ impl Window {
         self.source.len
     }
 
-    /// The bytes that it has read from the source so far, and those that it has been asked to `get`.
+    /// Returns how many bytes have been read from the source, plus how many have been asked of `get`.
     pub fn cost(&self) -> u64 {
         self.cost
     }
 
-    /// The bytes from `offset` on: at least `len` of them, unless the source ends sooner.
+    /// Returns the bytes from `offset` on: at least `len` of them, unless the source ends sooner.
     pub fn at_least(&mut self, offset: u64, len: u64) -> Result<&[u8]> {
         let end = offset.saturating_add(len).min(self.source.len);
         if offset >= end {
@@ -55,14 +56,14 @@ impl Window {
         Ok(&self.bytes[(offset - self.start) as usize..])
     }
 
-    /// The `len` bytes at `offset`, or as many of them as the source has.
+    /// Returns the `len` bytes at `offset`, or as many of them as the source has.
     pub fn get(&mut self, offset: u64, len: u64) -> Result<&[u8]> {
         self.cost += len;
         let bytes = self.at_least(offset, len)?;
         Ok(&bytes[..len.min(bytes.len() as u64) as usize])
     }
 
-    pub fn record<R: Signed>(&mut self, offset: u64) -> Result<Option<R>> {
+    pub fn record<R: HasSignature>(&mut self, offset: u64) -> Result<Option<R>> {
         self.get(offset, R::LEN).map(R::parse)
     }
 

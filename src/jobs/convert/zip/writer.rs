@@ -1,8 +1,8 @@
 //! Writing a zip file's headers, in one pass and without seeking.
 //!
 //! A member's compressed size is known only after its data, so it goes in a data descriptor. A reader of a
-//! stream takes that to have 64-bit sizes if the local header has a Zip64 field (APPNOTE 4.3.9.2). So the local
-//! header has one whenever either size could need it.
+//! stream takes that to have 64-bit sizes if the local header has a Zip64 field (APPNOTE 4.3.9.2). So the
+//! local header has one whenever either size could need it.
 
 use std::io::{self, Write};
 
@@ -12,7 +12,7 @@ use super::content::Method;
 use super::fields::{self, DOS_TIMES, Owner};
 use super::records::{
     CentralHeader, Common, DESCRIPTOR_SIGNATURE, DOS_DIRECTORY, End, HAS_DESCRIPTOR, IS_UTF8, LocalHeader,
-    SEE_ZIP64, Signed, UNIX, Zip64End, Zip64Locator,
+    SEE_ZIP64, HasSignature, UNIX, Zip64End, Zip64Locator,
 };
 use super::{DIRECTORY, FILE, SYMLINK};
 use crate::format::{EntryKind, EntryPath, Metadata};
@@ -24,7 +24,7 @@ const ZIP64_VERSION: u8 = 45;
 
 pub struct ZipWriter<W> {
     out: Counting<W>,
-    /// Of deflate.
+    /// The deflate level.
     level: u8,
     /// The central directory so far.
     directory: Vec<u8>,
@@ -47,7 +47,8 @@ fn needs_zip64(value: u64) -> bool {
     value >= SEE_ZIP64.into()
 }
 
-/// Level 1 may spend nine bits on a byte. The others store what they cannot shrink.
+/// Returns an upper bound on the deflated size. Level 1 may spend nine bits on a byte, and the others store
+/// what they cannot shrink.
 fn most_deflated(size: u64, level: u8) -> u64 {
     size.saturating_add(if level == 1 { size / 7 } else { size / 256 })
 }
@@ -67,7 +68,7 @@ impl<W: Write> ZipWriter<W> {
         }
     }
 
-    /// The path must leave room for a `/` in 65,535 bytes.
+    /// Adds a directory. The path must leave room for a `/` in 65,535 bytes.
     pub fn add_directory(&mut self, path: &EntryPath, metadata: &Metadata) -> Result<()> {
         let name = [path.as_bytes(), b"/"].concat();
         let member = Member::new(&name, metadata, DIRECTORY, self.out.position, 0);

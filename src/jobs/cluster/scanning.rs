@@ -1,6 +1,6 @@
 //! Walking the tree on all ranks.
 //!
-//! Whenever the leader's walk comes to names that have not been scanned, it deals out those and many more
+//! Whenever the leader's walk comes to names that have not been scanned, it shares out those and many more
 //! that lie ahead. That happens while it plans a round, when the other ranks are waiting for orders anyway.
 //!
 //! A rank that lacks a mount, or has a stale cache, would list too few names and nobody would miss them. So
@@ -9,7 +9,7 @@
 
 use std::sync::Arc;
 
-use super::team::Team;
+use super::comm::Communicator;
 use super::wire::{Message, Reader};
 use crate::format::{EntryKind, Timestamp};
 use crate::read::Sightings;
@@ -17,23 +17,23 @@ use crate::run::{Run, Stage, Ticket};
 use crate::tree::{Item, Root, Scan, Scouts, Span, Tree};
 use crate::util::{Result, cancel};
 
-/// What orders start with if they are to scan. Those of a round start with another number.
+/// The tag that starts orders to scan. Orders for a round start with another number.
 pub const SCAN: u64 = 0;
 
-/// Enough that each exchange is worth its latency.
+/// How many scans to start ahead for each thread. It is enough that each exchange is worth its latency.
 const LEAD_PER_THREAD: usize = 32;
 /// Bounds the items that the leader holds, at some hundreds for each step.
 const MAX_LEAD: usize = 1024;
 
-/// The leader's side.
-pub struct Ranks<'a> {
+/// Runs the scans of the leader's walk on all ranks.
+pub struct ClusterScanner<'a> {
     pub run: &'a Run<'a>,
-    pub team: Team<'a>,
+    pub comm: Communicator<'a>,
 }
 
-impl Scouts for Ranks<'_> {
+impl Scouts for ClusterScanner<'_> {
     fn lead(&self, is_urgent: bool) -> usize {
-        let threads = self.run.workers.steady_threads() * self.team.0.size();
+        let threads = self.run.workers.steady_threads() * self.comm.0.size();
         if is_urgent { (LEAD_PER_THREAD * threads).min(MAX_LEAD) } else { 0 }
     }
 
@@ -46,21 +46,21 @@ impl Scouts for Ranks<'_> {
     }
 }
 
-impl Ranks<'_> {
+impl ClusterScanner<'_> {
     fn scan(&self, tree: &Tree, spans: &[Span], sightings: &Sightings) -> Result<Vec<Scan>> {
-        let (ranks, mut order) = (self.team.0.size(), Message::default());
+        let (ranks, mut order) = (self.comm.0.size(), Message::default());
         order.numbers([SCAN]).sightings(sightings);
         let mut orders = vec![order; ranks];
-        // Only the leader knows the starts.
+        // Only the leader knows the top-level sources, which are the spans without a directory.
         let rank_of = |(nth, span): (usize, &Span)| if span.directory.is_some() { nth % ranks } else { 0 };
         let owners: Vec<usize> = spans.iter().enumerate().map(rank_of).collect();
         for (span, &rank) in spans.iter().zip(&owners) {
             orders[rank].span(span);
         }
-        let own = self.team.scatter(orders)?;
+        let own = self.comm.scatter(orders)?;
         let mut own = Reader(&own);
         own.numbers::<1>()?;
-        let results = scout(self.run, self.team, tree, own)?;
+        let results = run_scans(self.run, self.comm, tree, own)?;
         let (mut results, mut scans) =
             (results.iter().map(|result| Reader(result)).collect::<Vec<_>>(), Vec::new());
         for (span, rank) in spans.iter().zip(owners) {
@@ -73,14 +73,15 @@ impl Ranks<'_> {
     }
 }
 
-/// A directory's times, which tell it from another and from its former self on every machine.
+/// A directory's mtime and ctime. On any machine, they tell it from another directory and from an earlier
+/// state of itself.
 type Stamp = [u64; 4];
 
 fn stamp(modified: Timestamp, changed: Timestamp) -> Stamp {
     [modified.seconds as u64, modified.nanoseconds.into(), changed.seconds as u64, changed.nanoseconds.into()]
 }
 
-/// Zeros if it cannot be reached.
+/// Returns a directory's stamp as this rank sees it, or zeros if it cannot be reached.
 fn stamp_here(tree: &Tree, root: &Arc<Root>, path: &[u8]) -> Stamp {
     let stat = tree.navigators.take().stat(root, path);
     stat.map(|stat| stamp(stat.metadata.mtime(), stat.changed)).unwrap_or_default()
@@ -101,8 +102,8 @@ fn has_same_directories(tree: &Tree, scan: &Scan) -> bool {
     )
 }
 
-/// Every rank's side: carries out the rest of its `orders`. The leader gets all the results.
-pub fn scout(run: &Run<'_>, team: Team<'_>, tree: &Tree, mut orders: Reader<'_>) -> Result<Vec<Vec<u8>>> {
+/// Runs the scans in the rest of `orders`. Every rank calls this, and the leader gets all the results.
+pub fn run_scans(run: &Run<'_>, comm: Communicator<'_>, tree: &Tree, mut orders: Reader<'_>) -> Result<Vec<Vec<u8>>> {
     let (sightings, mut tasks) = (orders.sightings()?, Vec::new());
     while !orders.0.is_empty() {
         let span = orders.span()?;
@@ -114,7 +115,7 @@ pub fn scout(run: &Run<'_>, team: Team<'_>, tree: &Tree, mut orders: Reader<'_>)
         cancel::check()?;
         result.numbers(stamp).scan(&scan);
     }
-    team.gather(&result)
+    comm.gather(&result)
 }
 
 #[cfg(test)]
@@ -149,7 +150,7 @@ mod tests {
 
     /// A job on a remote archive starts with the threads that slow storage would add.
     fn lead(size: usize, has_added_threads: bool) -> usize {
-        let lead = |run: &Run<'_>| Ok(Ranks { run, team: Team(&Unconnected { size }) }.lead(true));
+        let lead = |run: &Run<'_>| Ok(ClusterScanner { run, comm: Communicator(&Unconnected { size }) }.lead(true));
         Job::new().run_reading(has_added_threads, lead).unwrap()
     }
 

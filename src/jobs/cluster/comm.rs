@@ -38,7 +38,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// The totals.
+    /// Returns the totals of all ranks.
     pub fn report(&self) -> &Report {
         &self.report
     }
@@ -49,10 +49,11 @@ impl Summary {
     }
 }
 
+/// A group, with the collective operations that the jobs need. Rank 0 is the leader.
 #[derive(Clone, Copy)]
-pub struct Team<'a>(pub &'a dyn Group);
+pub struct Communicator<'a>(pub &'a dyn Group);
 
-impl Team<'_> {
+impl Communicator<'_> {
     pub fn is_leader(self) -> bool {
         self.0.rank() == 0
     }
@@ -65,13 +66,13 @@ impl Team<'_> {
     }
 
     pub fn gather(self, message: &Message) -> Result<Vec<Vec<u8>>> {
-        self.0.gather(&message.0).map_err(Team::broken)
+        self.0.gather(&message.0).map_err(Communicator::broken)
     }
 
     pub fn scatter(self, messages: Vec<Message>) -> Result<Vec<u8>> {
         self.0
             .scatter(&messages.into_iter().map(|message| message.0).collect::<Vec<_>>())
-            .map_err(Team::broken)
+            .map_err(Communicator::broken)
     }
 
     /// Returns the leader's message, which only it makes, to every rank.
@@ -81,6 +82,7 @@ impl Team<'_> {
         self.scatter(vec![message; copies])
     }
 
+    /// Adds to an error on any rank but the leader that the rank does not see the leader's files.
     pub fn unshared(self, error: Error) -> Error {
         let advice = "every rank must see the same files under the same paths; use a shared file system, and absolute paths";
         if self.is_leader() {
@@ -90,7 +92,8 @@ impl Team<'_> {
         }
     }
 
-    /// The leader opens the archive first, so that a mistake in its name is reported once.
+    /// Opens the archive, and checks that every rank sees the same one. The leader goes first, so that a
+    /// mistake in the name is reported once.
     pub fn open_shared(self, archive: &Path) -> Result<Source> {
         let open = || {
             let source = Input::open(archive)?.into_source()?;
