@@ -1,4 +1,4 @@
-//! An open archive, and an open file in it. No link is followed here but a hard one.
+//! An open archive, and an open file in it. Hard links are resolved here, and symbolic links in Python.
 
 use std::io::{Read, Seek, SeekFrom};
 
@@ -16,7 +16,7 @@ use crate::source::Source;
 
 /// Up to this size, a file is read whole and then copied. A longer one would take its memory twice.
 const SMALL_FILE_LEN: u64 = 1 << 20;
-/// The library gives no more at once.
+/// The most that the library returns from one read.
 const LONGEST_READ: usize = 1 << 20;
 /// How many entries are read each time that the GIL is released.
 const ENTRIES_AT_ONCE: usize = 8192;
@@ -27,14 +27,14 @@ fn text<'py>(py: Python<'py>, name: &[u8]) -> PyResult<Bound<'py, PyString>> {
     })
 }
 
-/// An entry, and for a hard link the one that it stands for.
-struct Found {
+/// An entry and, if it is a hard link, the entry that it links to.
+struct ResolvedEntry {
     entry: Entry,
     original: Option<Entry>,
 }
 
-impl Found {
-    fn new(archive: &phz::Archive, entry: Entry) -> Result<Found, Failure> {
+impl ResolvedEntry {
+    fn new(archive: &phz::Archive, entry: Entry) -> Result<ResolvedEntry, Failure> {
         let original = match entry.kind() {
             EntryKind::HardLink(target) => archive.entry(target)?,
             _ => None,
@@ -42,13 +42,13 @@ impl Found {
         let is_sound =
             |original: &Entry| !matches!(original.kind(), EntryKind::HardLink(_) | EntryKind::Directory);
         if matches!(entry.kind(), EntryKind::HardLink(_)) && !original.as_ref().is_some_and(is_sound) {
-            // This fails, with the library's account of the damage.
+            // The link is broken, so this call fails with the library's description of the damage.
             archive.open_file(entry.path())?;
         }
-        Ok(Found { entry, original })
+        Ok(ResolvedEntry { entry, original })
     }
 
-    /// An instance of `phz.Entry`, which is `class`.
+    /// Makes an instance of `class`, which is `phz.Entry`.
     fn to_python<'py>(&self, class: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         let (py, node) = (class.py(), self.original.as_ref().unwrap_or(&self.entry));
         let (kind, target) = match node.kind() {
@@ -66,8 +66,9 @@ impl Found {
     }
 }
 
-/// `None` if a name is missing, invalid or not a file's. Python then follows links, and words the error.
-fn unless_about_a_name<T>(outcome: phz::Result<T>) -> Result<Option<T>, Failure> {
+/// Turns an error about a name that is missing, invalid or not a file's into `None`. Python then follows
+/// links, and words the error.
+fn none_if_bad_name<T>(outcome: phz::Result<T>) -> Result<Option<T>, Failure> {
     let is_about_a_name = |error: &phz::Error| match error.kind() {
         // A missing URL has no path, and a failure of the system has its cause.
         ErrorKind::NotFound => error.path().is_some() && error.io_kind().is_none(),
@@ -104,12 +105,12 @@ fn list_of<'py, T: Send>(
 #[pyclass(frozen, module = "phz._native")]
 pub struct Archive {
     pub inner: phz::Archive,
-    /// It owns any callback that `inner` reads by.
+    /// Keeps alive any callback that `inner` reads through.
     source: Py<Source>,
 }
 
 impl Archive {
-    /// What cannot be a path is not in the archive.
+    /// Looks up an entry. An invalid path counts as not found.
     fn find(&self, path: &[u8]) -> phz::Result<Option<Entry>> {
         EntryPath::new(path).map_or(Ok(None), |path| self.inner.entry(path))
     }
@@ -120,7 +121,7 @@ impl Archive {
         entries: impl Iterator<Item = phz::Result<Entry>> + Send,
     ) -> PyResult<Bound<'py, PyList>> {
         let class = entry_class(py)?;
-        list_of(py, entries.map(|entry| Found::new(&self.inner, entry?)), |found| found.to_python(&class))
+        list_of(py, entries.map(|entry| ResolvedEntry::new(&self.inner, entry?)), |found| found.to_python(&class))
     }
 }
 
@@ -147,7 +148,7 @@ impl Archive {
         self.inner.entry_count()
     }
 
-    /// Numbers that most changes to an archive change.
+    /// Returns totals that most changes to the archive would alter.
     #[getter]
     fn totals(&self) -> [u64; 4] {
         [
@@ -167,7 +168,7 @@ impl Archive {
     }
 
     fn entry<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Option<Bound<'py, PyAny>>> {
-        let found = call(py, || self.find(path)?.map(|entry| Found::new(&self.inner, entry)).transpose())?;
+        let found = call(py, || self.find(path)?.map(|entry| ResolvedEntry::new(&self.inner, entry)).transpose())?;
         found.map(|found| found.to_python(&entry_class(py)?)).transpose()
     }
 
@@ -184,10 +185,10 @@ impl Archive {
         self.described(py, call(py, || Ok(self.inner.read_dir(path)?))?)
     }
 
-    /// `None` unless this is the name of a small file.
+    /// Reads a whole file. Returns `None` unless `path` names a small file.
     fn read_small<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Option<Bound<'py, PyBytes>>> {
         let content = call(py, || {
-            let file = unless_about_a_name(self.inner.find_file(path))?.flatten();
+            let file = none_if_bad_name(self.inner.find_file(path))?.flatten();
             let Some(mut file) = file.filter(|file| file.size() <= SMALL_FILE_LEN) else { return Ok(None) };
             let mut content = vec![0; file.size() as usize];
             file.read_exact(&mut content)?;
@@ -196,7 +197,7 @@ impl Archive {
         content.map(|content| to_python(py, &content)).transpose()
     }
 
-    /// `None` unless a file is stored under each of just these names.
+    /// Reads the files in parallel. Returns `None` unless each path is exactly the name of a stored file.
     fn read_many<'py>(
         &self,
         py: Python<'py>,
@@ -204,7 +205,7 @@ impl Archive {
         threads: usize,
     ) -> PyResult<Option<Vec<Bound<'py, PyBytes>>>> {
         let contents =
-            call(py, || unless_about_a_name(Job::new().threads(threads).read_many(&self.inner, paths)))?;
+            call(py, || none_if_bad_name(Job::new().threads(threads).read_many(&self.inner, paths)))?;
         contents
             .map(|contents| contents.into_iter().map(|content| to_python(py, &content)).collect())
             .transpose()
@@ -215,11 +216,12 @@ impl Archive {
     }
 }
 
-/// It has no position, so that the one in Python still holds when it is opened again after a fork.
+/// An open file in an archive. Python keeps the position, so that it survives when the file is reopened after
+/// a fork.
 #[pyclass(module = "phz._native")]
 pub struct File {
     reader: FileReader,
-    /// It owns any callback that `reader` reads by.
+    /// Keeps alive any callback that `reader` reads through.
     source: Py<Source>,
 }
 
@@ -234,7 +236,8 @@ impl File {
         self.reader.size()
     }
 
-    /// Up to `count` bytes, and none only at the end. Damage further on is left for the read that reaches it.
+    /// Reads up to `count` bytes, and none only at the end. Damage further on is left for the read that
+    /// reaches it.
     fn read_some<'py>(
         &mut self,
         py: Python<'py>,

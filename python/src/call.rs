@@ -16,7 +16,7 @@ use crate::problem::Failure;
 const INTERVAL: Duration = Duration::from_millis(100);
 
 thread_local! {
-    /// What Python has raised during this thread's call, which ends that call.
+    /// The exception that Python raised during this thread's call. It ends that call.
     static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
 }
 
@@ -48,7 +48,7 @@ pub fn stop_with(error: PyErr) {
     }
 }
 
-/// Runs Python in the midst of a call, unless that is ending. An exception ends it.
+/// Runs Python code during a call, unless the call is already ending. An exception ends the call.
 pub fn call_back(work: impl FnOnce(Python<'_>) -> PyResult<()>) {
     if !has_raised()
         && let Err(error) = Python::attach(work)
@@ -57,6 +57,7 @@ pub fn call_back(work: impl FnOnce(Python<'_>) -> PyResult<()>) {
     }
 }
 
+/// Runs `work` without the GIL. Signals are checked meanwhile, and a failure or panic becomes an exception.
 pub fn call<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T, Failure> + Send) -> PyResult<T> {
     let outcome = py.detach(|| {
         let timer = Timer::start();
@@ -82,7 +83,7 @@ pub fn call<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T, Failure> +
     }
 }
 
-/// For the tests, which know of no other way to get one.
+/// Panics inside a call. The tests have no other way to cause a panic.
 #[pyfunction]
 pub fn provoke_panic(py: Python<'_>) -> PyResult<()> {
     call(py, || panic!("provoked"))

@@ -10,8 +10,8 @@ use pyo3::{PyTraverseError, PyVisit};
 use crate::call::stop_with;
 use crate::invoke::invoke;
 
-/// Clones share one reference to the function, so just one Python object may show it to the garbage collector.
-/// Any other object that has a clone must keep that one alive.
+/// A Python function that any thread may call. Clones share one reference to the function, so just one Python
+/// object may show it to the garbage collector. Any other object that has a clone must keep that one alive.
 #[derive(Clone)]
 pub struct Callback(Arc<Mutex<Option<Py<PyAny>>>>);
 
@@ -22,7 +22,8 @@ impl From<Py<PyAny>> for Callback {
 }
 
 impl Callback {
-    /// It is locked only with the GIL, and never while Python code runs, so nothing waits for it.
+    /// Locks the function. The lock is only taken with the GIL and never held while Python code runs, so
+    /// nothing waits for it.
     fn function(&self) -> MutexGuard<'_, Option<Py<PyAny>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -51,7 +52,7 @@ impl Callback {
 }
 
 /// Puts `bytes` at the start of `buffer`, and returns how many there are.
-fn deliver(bytes: &Bound<'_, PyAny>, buffer: &mut [u8]) -> PyResult<usize> {
+fn copy_into(bytes: &Bound<'_, PyAny>, buffer: &mut [u8]) -> PyResult<usize> {
     let bytes = bytes.cast::<PyBytes>()?.as_bytes();
     let room = buffer.get_mut(..bytes.len());
     room.ok_or_else(|| io::Error::other("the file gave more bytes than were asked for"))?
@@ -59,18 +60,18 @@ fn deliver(bytes: &Bound<'_, PyAny>, buffer: &mut [u8]) -> PyResult<usize> {
     Ok(bytes.len())
 }
 
-/// A function `(count) -> bytes`, like a file's `read`.
+/// Calls a function `(count) -> bytes`, like a file's `read`.
 impl Read for Callback {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.with(|read| {
-            // Ctrl-C is heard only while bytecode runs, and a built-in `read` has none.
+            // Python handles Ctrl-C only while bytecode runs, and a built-in `read` has none.
             read.py().check_signals()?;
-            deliver(&invoke(read, (buffer.len(),))?, buffer)
+            copy_into(&invoke(read, (buffer.len(),))?, buffer)
         })
     }
 }
 
-/// A function `(bytes) -> None`, which writes them all.
+/// Calls a function `(bytes) -> None`, which must write all the bytes.
 impl Write for Callback {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.with(|write| invoke(write, (to_python(write.py(), bytes)?,)).map(|_| bytes.len()))
@@ -81,7 +82,7 @@ impl Write for Callback {
     }
 }
 
-/// A function `(offset, count) -> bytes`, which may give fewer.
+/// Random access through a function `(offset, count) -> bytes`, which may return fewer than `count`.
 #[derive(Clone)]
 pub struct Ranges {
     pub read_at: Callback,
@@ -97,7 +98,7 @@ impl phz::ReadAt for Ranges {
         let mut filled = 0;
         while filled < buffer.len() {
             let (offset, rest) = (offset + filled as u64, &mut buffer[filled..]);
-            match self.read_at.with(|read_at| deliver(&invoke(read_at, (offset, rest.len()))?, rest))? {
+            match self.read_at.with(|read_at| copy_into(&invoke(read_at, (offset, rest.len()))?, rest))? {
                 0 => return Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the file has shrunk")),
                 len => filled += len,
             }
@@ -106,7 +107,7 @@ impl phz::ReadAt for Ranges {
     }
 }
 
-/// Unlike `PyBytes::new`, this raises `MemoryError` where that would panic.
+/// Copies into a Python `bytes`. This raises `MemoryError` where `PyBytes::new` would panic.
 pub fn to_python<'py>(py: Python<'py>, bytes: &[u8]) -> PyResult<Bound<'py, PyBytes>> {
     PyBytes::new_with(py, bytes.len(), |room| {
         room.copy_from_slice(bytes);

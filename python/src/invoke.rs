@@ -3,9 +3,9 @@
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-/// Once the interpreter is ending, CPython before 3.14 ends any other thread that wants the GIL by unwinding
-/// its stack. Through Rust's frames, that crashes the process. So the unwinding is stopped here and the thread
-/// is left to hang, as later versions leave it.
+/// Calls a Python function. Once the interpreter is ending, CPython before 3.14 ends any other thread that
+/// wants the GIL by unwinding its stack. Through Rust's frames, that crashes the process. So the unwinding is
+/// stopped here and the thread is left to hang, as later versions leave it.
 pub fn invoke<'py>(
     function: &Bound<'py, PyAny>,
     arguments: impl IntoPyObject<'py, Target = PyTuple, Output = Bound<'py, PyTuple>, Error = PyErr>,

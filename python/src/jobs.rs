@@ -1,4 +1,4 @@
-//! Whole jobs, which tell Python functions how they go.
+//! The jobs that Python can run, which report progress and failures to Python functions.
 
 use std::cell::Cell;
 use std::path::PathBuf;
@@ -13,7 +13,7 @@ use crate::settings::{Converting, Packing, Unpacking};
 use crate::source::Source;
 use crate::target::Target;
 
-/// What every job is given.
+/// The arguments that every job takes.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Running {
@@ -29,26 +29,27 @@ pub struct Totals {
     incomplete: u64,
 }
 
-struct Messenger<'a> {
+/// Passes a job's progress, warnings and failures on to Python.
+struct PythonObserver<'a> {
     running: &'a Running,
     timer: Timer,
-    /// As last counted, whether or not that was told.
+    /// The latest progress, whether or not it was reported to Python.
     done: Cell<Option<u64>>,
 }
 
-impl Messenger<'_> {
-    fn tell_progress(&self, done: u64, total: Option<u64>) {
+impl PythonObserver<'_> {
+    fn report_progress(&self, done: u64, total: Option<u64>) {
         if let Some(progress) = &self.running.progress {
             call_back(|py| invoke(progress.bind(py), (done, total)).map(drop));
         }
     }
 }
 
-impl Observer for Messenger<'_> {
+impl Observer for PythonObserver<'_> {
     fn progress(&self, done: u64, total: Option<u64>) {
         let is_first = self.done.replace(Some(done)).is_none();
         if is_first || self.timer.is_due() {
-            self.tell_progress(done, total);
+            self.report_progress(done, total);
         }
     }
 
@@ -71,10 +72,10 @@ fn run(
     work: impl FnOnce(Job<'_>) -> Result<Report, Failure> + Send,
 ) -> PyResult<Totals> {
     call(py, || {
-        let messenger = Messenger { running, timer: Timer::start(), done: Cell::new(None) };
-        let report = work(Job::new().threads(running.threads).observer(&messenger))?;
-        let done = messenger.done.get().unwrap_or(0);
-        messenger.tell_progress(done, Some(done));
+        let observer = PythonObserver { running, timer: Timer::start(), done: Cell::new(None) };
+        let report = work(Job::new().threads(running.threads).observer(&observer))?;
+        let done = observer.done.get().unwrap_or(0);
+        observer.report_progress(done, Some(done));
         Ok(Totals {
             entries: report.entries(),
             file_bytes: report.file_bytes(),

@@ -12,7 +12,7 @@ use crate::problem::warn;
 pub struct SecretKeys {
     files: Vec<PathBuf>,
     contents: Vec<Vec<u8>>,
-    /// Of the archive, or of a locked key.
+    /// The passphrase of the archive or of a locked key.
     passphrase: Option<String>,
 }
 

@@ -1,9 +1,10 @@
 //! `phz._native`: the library's public API, in the shape that the Python package beside it needs.
 //!
-//! That package has the signatures, the checks and the docstrings. Here, every `call` releases the GIL and
-//! turns a `problem` into an exception. An `archive` or one of the `jobs` reads a `source`. A job writes a
-//! `target`, as does a `writer`, which keeps its `names`. Either may be a Python object, whose `callbacks` they
-//! `invoke`, and either may need `keys`. `phz/_native.pyi` has the types.
+//! That package has the signatures, the checks and the docstrings, and `phz/_native.pyi` has the types. Here,
+//! `call` releases the GIL and `problem` turns errors into exceptions. `archive` and `jobs` read from a
+//! `source`, `jobs` and `writer` write to a `target`, and `names` tracks the names that a writer has used. A
+//! source or target may need `keys`. It may also be a Python object, which `callbacks` calls through
+//! `invoke`.
 
 #[cfg(panic = "abort")]
 compile_error!("a panic must unwind, or it would end the interpreter");

@@ -1,5 +1,5 @@
-//! The names that a writer has used. The library notices a clash only at the end, when it would cost the whole
-//! archive.
+//! The names that a writer has used. The library notices a clash only at the end, when it would cost the
+//! whole archive.
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
@@ -13,8 +13,9 @@ use crate::problem::Failure;
 const EEXIST: i32 = 17;
 const ENOTDIR: i32 = 20;
 
+/// What a name is used for.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Use {
+pub enum NameKind {
     Directory,
     /// A directory that leads to an entry, and may yet be added itself.
     Implied,
@@ -22,9 +23,9 @@ pub enum Use {
 }
 
 #[derive(Default)]
-pub struct Names(HashMap<Box<[u8]>, Use>);
+pub struct Names(HashMap<Box<[u8]>, NameKind>);
 
-/// The directories that lead to it, from the nearest.
+/// Returns the ancestors of `path`, nearest first.
 fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     (0..path.len()).rev().filter(|&at| path[at] == b'/').map(|at| &path[..at])
 }
@@ -34,16 +35,16 @@ impl Names {
     pub fn claim(
         &mut self,
         name: &[u8],
-        purpose: Use,
+        purpose: NameKind,
         add: impl FnOnce(EntryPath) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         let path = EntryPath::new(name)?;
         let refusal = |number, why| (number, why, OsStr::from_bytes(name).to_owned());
-        if purpose != Use::Directory && name.ends_with(b"/") {
+        if purpose != NameKind::Directory && name.ends_with(b"/") {
             return Err(Failure::misuse("the name ends in a slash; to add a directory, use mkdir"));
         }
         match (self.0.get(path.as_bytes()), purpose) {
-            (None, _) | (Some(Use::Implied), Use::Directory) => {}
+            (None, _) | (Some(NameKind::Implied), NameKind::Directory) => {}
             _ => {
                 return Err(Failure::Python(PyFileExistsError::new_err(refusal(
                     EEXIST,
@@ -51,7 +52,7 @@ impl Names {
                 ))));
             }
         }
-        if ancestors(path.as_bytes()).find_map(|ancestor| self.0.get(ancestor)) == Some(&Use::Other) {
+        if ancestors(path.as_bytes()).find_map(|ancestor| self.0.get(ancestor)) == Some(&NameKind::Other) {
             return Err(Failure::Python(PyNotADirectoryError::new_err(refusal(
                 ENOTDIR,
                 "Lies under a file or link",
@@ -64,7 +65,7 @@ impl Names {
             if self.0.contains_key(ancestor) {
                 break;
             }
-            self.0.insert(ancestor.into(), Use::Implied);
+            self.0.insert(ancestor.into(), NameKind::Implied);
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! The library's errors, on their way to `phz/_errors.py`, which chooses their classes.
+//! Conversion of the library's errors for `phz/_errors.py`, which chooses their exception classes.
 
 use std::error::Error as _;
 use std::io;
@@ -26,13 +26,13 @@ impl Failure {
             Failure::Library(error) => error,
             Failure::Python(raised) => return raised,
         };
-        if let Some(raised) = raised_behind(&error) {
+        if let Some(raised) = python_cause(&error) {
             return raised.clone_ref(py);
         }
         let made = py
             .import("phz._errors")
             .and_then(|errors| invoke(&errors.getattr("exception")?, (Problem::of(&error),)));
-        made.map_or_else(|trouble| trouble, PyErr::from_value)
+        made.map_or_else(|other| other, PyErr::from_value)
     }
 }
 
@@ -54,8 +54,8 @@ pub fn warn(warning: &phz::Error) {
     call_back(|py| invoke(&py.import("phz._errors")?.getattr("warn")?, (Problem::of(warning),)).map(drop));
 }
 
-/// The exception of a Python file, if that is what failed.
-fn raised_behind(error: &phz::Error) -> Option<&PyErr> {
+/// Returns the exception that a Python file raised, if that caused `error`.
+fn python_cause(error: &phz::Error) -> Option<&PyErr> {
     error.source()?.downcast_ref::<io::Error>()?.get_ref()?.downcast_ref()
 }
 
@@ -63,13 +63,13 @@ fn raised_behind(error: &phz::Error) -> Option<&PyErr> {
 #[pyclass(frozen, get_all, module = "phz._native")]
 pub struct Problem {
     kind: String,
-    /// With the file that it concerns.
+    /// The full message, including the file that it concerns.
     message: String,
     summary: String,
     hint: Option<String>,
     errno: Option<i32>,
     path: Option<Vec<u8>>,
-    /// Where a job went on after this, how it ended.
+    /// If a job carried on after this error, the summary of how it ended.
     outcome: Option<String>,
 }
 

@@ -35,7 +35,7 @@ pub struct Writing {
 }
 
 impl Writing {
-    /// The library says which levels there are.
+    /// Returns the level, clamped to a `u8`. The library checks its range.
     fn level(&self) -> Option<u8> {
         self.level.map(|level| u8::try_from(level).unwrap_or(u8::MAX))
     }
@@ -63,7 +63,7 @@ impl Writing {
         Ok(options)
     }
 
-    /// What is not given is left unset, so that a conversion can keep what its input has.
+    /// Leaves unset whatever was not given, so that a conversion can keep its input's settings.
     fn pack_options(&self) -> Result<PackOptions, Failure> {
         let mut options = match (&self.method, self.level()) {
             (Some(_), Some(_)) => PackOptions::new().method(self.method()?),
@@ -109,9 +109,9 @@ impl Packing {
 #[pyo3(from_item_all)]
 pub struct Converting {
     pub writing: Writing,
-    /// A name that ends as the format's files do.
+    /// A file name whose extension selects the output format.
     format_name: PathBuf,
-    /// That of the new file.
+    /// The permission bits of the new file.
     pub mode: u32,
     pub no_encrypt: bool,
     encoding: Option<String>,
@@ -154,7 +154,7 @@ impl Converting {
 pub struct Unpacking {
     members: Option<Vec<Vec<u8>>>,
     exclude: Vec<Vec<u8>>,
-    /// Paths, in place of the patterns of `exclude`.
+    /// Literal paths to leave out, used if `exclude` has no patterns.
     exclude_paths: Vec<Vec<u8>>,
     strip_components: usize,
     overwrite: bool,
@@ -192,6 +192,7 @@ impl Unpacking {
     }
 }
 
+/// The metadata of an entry that is being added.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Stamp {

@@ -1,4 +1,4 @@
-//! What is read: the makings of an [`Input`], which unlike that can pass between threads.
+//! A description from which an [`Input`] can be made. Unlike an `Input`, it can pass between threads.
 
 use std::io::{self, BufReader};
 use std::path::PathBuf;
@@ -15,7 +15,7 @@ use crate::archive::Archive;
 use crate::callbacks::{Callback, Ranges};
 use crate::keys::SecretKeys;
 
-/// Each read of a Python stream takes the GIL, so they are few.
+/// Each read of a Python stream takes the GIL, so the buffer is large.
 const STREAM_BUFFER_LEN: usize = 1 << 20;
 
 #[pyclass(frozen, module = "phz._native")]
@@ -113,7 +113,7 @@ impl Source {
 impl Source {
     pub fn input(&self) -> phz::Result<Input<'static>> {
         Ok(match &self.0 {
-            // With a name in place of its path, only errors about an entry have a path.
+            // The input gets a name in place of its path, so that only errors about an entry have a path.
             Kind::Path(path) => Input::open(path)?.named(path.as_os_str().as_encoded_bytes()),
             Kind::Url { url, options } => Input::url_with(url, options)?,
             Kind::Memory { memory, name: None } => Input::random_access(memory.clone())?,

@@ -10,17 +10,17 @@ use self_cell::{MutBorrow, self_cell};
 
 use crate::call::call;
 use crate::callbacks::Callback;
-use crate::names::{Names, Use};
+use crate::names::{Names, NameKind};
 use crate::problem::Failure;
 use crate::settings::{Stamp, Writing};
 use crate::target::{OpenTarget, Target};
 
 type Archive = Box<phz::Writer<OpenTarget>>;
-/// `None` only while it is being finished.
+/// The file being written. It is `None` only while it is being finished.
 type Unfinished<'a> = Option<FileWriter<'a, OpenTarget>>;
 
 self_cell!(
-    /// A writer with the file that borrows it, since Python holds that from one call to the next.
+    /// A writer together with the open file that borrows it, since Python keeps the file open across calls.
     struct InFile {
         owner: MutBorrow<Archive>,
         #[covariant]
@@ -63,14 +63,15 @@ impl State {
     }
 }
 
-/// Each method does all of its step or none, since Ctrl-C may come between any two.
+/// An archive writer. Each method takes effect fully or not at all, since Ctrl-C may come between any two.
 #[pyclass(module = "phz._native")]
 pub struct Writer {
-    /// Never locked, since PyO3 lends a class to one caller at a time. It only makes the state `Sync`.
+    /// The mutex only makes the state `Sync`. It is never locked, since PyO3 lends a class to one caller at a
+    /// time.
     state: Mutex<State>,
     names: Names,
     process: u32,
-    /// The one that the state writes by, for the garbage collector.
+    /// The callback that the archive is written through, kept here for the garbage collector.
     callback: Option<Callback>,
 }
 
@@ -83,7 +84,7 @@ impl Writer {
         &mut self,
         py: Python<'_>,
         name: &[u8],
-        purpose: Use,
+        purpose: NameKind,
         add: impl FnOnce(&mut State, EntryPath) -> Result<(), Failure> + Send,
     ) -> PyResult<()> {
         call(py, || self.names.claim(name, purpose, |path| add(unlocked(&mut self.state), path)))
@@ -96,7 +97,7 @@ impl Writer {
         stamp: &Stamp,
         content: impl Read + Send,
     ) -> PyResult<()> {
-        self.add(py, name, Use::Other, |state, path| {
+        self.add(py, name, NameKind::Other, |state, path| {
             Ok(state.between_files()?.add_file(path, stamp.metadata()?, content)?)
         })
     }
@@ -104,7 +105,8 @@ impl Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        // After a fork, dropping it would wait for threads that are gone, and could remove the parent's file.
+        // After a fork, dropping the state would wait for threads that are gone, and could remove the
+        // parent's file.
         if self.process != std::process::id() {
             std::mem::forget(std::mem::take(unlocked(&mut self.state)));
         }
@@ -139,13 +141,13 @@ impl Writer {
     }
 
     fn add_directory(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp) -> PyResult<()> {
-        self.add(py, name, Use::Directory, |state, path| {
+        self.add(py, name, NameKind::Directory, |state, path| {
             Ok(state.between_files()?.add(path, EntryKind::Directory, stamp.metadata()?)?)
         })
     }
 
     fn add_symlink(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp, target: &[u8]) -> PyResult<()> {
-        self.add(py, name, Use::Other, |state, path| {
+        self.add(py, name, NameKind::Other, |state, path| {
             Ok(state.between_files()?.add(path, EntryKind::Symlink(target.to_vec()), stamp.metadata()?)?)
         })
     }
@@ -159,7 +161,7 @@ impl Writer {
     }
 
     fn start_file(&mut self, py: Python<'_>, name: &[u8], stamp: Stamp) -> PyResult<()> {
-        self.add(py, name, Use::Other, |state, path| {
+        self.add(py, name, NameKind::Other, |state, path| {
             let metadata = stamp.metadata()?;
             let owner = MutBorrow::new(state.take_between_files()?);
             let in_file =
@@ -197,7 +199,7 @@ impl Writer {
         call(py, || Ok(unlocked(&mut self.state).take_between_files()?.finish()?.commit()?))
     }
 
-    /// Unless it has been finished, this leaves no file.
+    /// Closes the writer. Unless the archive was finished, no file is left.
     fn discard(&mut self, py: Python<'_>) -> PyResult<()> {
         call(py, || {
             *unlocked(&mut self.state) = State::Ended;
