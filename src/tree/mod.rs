@@ -1,5 +1,5 @@
-//! The file system as entries, and entries as files again: a `source` tree is read into frames, and
-//! batches are written into a `target` directory.
+//! Converts between directory trees and archive entries. `source` reads a tree into frames, and `target`
+//! writes batches into a directory.
 
 mod source;
 mod target;

@@ -1,4 +1,4 @@
-//! The serial end of writing: giving frames their offsets, and ending with the index.
+//! The serial end of writing: gives frames their offsets, and ends the archive with the index.
 
 use std::collections::HashMap;
 
@@ -14,15 +14,16 @@ use crate::util::{Error, ErrorKind, Growing, Result};
 /// The index is handed over in pieces of about this size.
 const FLUSH_LEN: usize = 256 << 10;
 
-/// Room for the ancestors of the longest and deepest path, which grow with the square of its depth.
+/// The limit on the records made for missing directories. It has room for the ancestors of the longest and
+/// deepest path, whose size grows with the square of its depth.
 const MADE_UP_LEN: usize = 160 << 20;
 
-/// What a finished archive adds up to.
+/// The totals of a finished archive.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Totals {
     pub entries: u64,
     pub file_bytes: u64,
-    /// Of the archive itself.
+    /// The length of the archive itself.
     pub len: u64,
 }
 
@@ -31,18 +32,18 @@ pub struct Totals {
 pub struct Assembler {
     offset: u64,
     ledger: Ledger,
-    /// At least what the entries so far would take in a log.
+    /// An upper bound on the size that the entries so far would have in a `RecordLog`.
     entry_bytes: usize,
-    /// The last piece placed, if it announced another.
+    /// The last piece placed, if its file has more pieces to come.
     open: Option<(EntryPath, Piece)>,
     /// The size of each file that has several pieces.
     long_files: HashMap<EntryPath, u64>,
-    /// How many hard links name each.
+    /// The number of hard links to each target.
     link_targets: HashMap<EntryPath, u64>,
 }
 
 impl Assembler {
-    /// `start` is what goes before the first frame.
+    /// `start` is the bytes that go before the first frame.
     pub fn new(start: &[u8]) -> Assembler {
         Assembler {
             offset: start.len() as u64,
@@ -54,12 +55,12 @@ impl Assembler {
         }
     }
 
-    /// Where the next part goes.
+    /// Returns the offset of the next part.
     pub fn offset(&self) -> u64 {
         self.offset
     }
 
-    /// The records placed so far, in order.
+    /// Returns the records placed so far, in the order written.
     pub fn into_log(self) -> Result<RecordLog> {
         self.ledger.into_log()
     }
@@ -71,7 +72,7 @@ impl Assembler {
         first.head.is_some() || self.open.as_ref().is_some_and(|open| first.continues(open))
     }
 
-    /// Puts a frame next, and returns the head and table that go before its data.
+    /// Places the next frame, and returns the head and table that go before its data.
     pub fn place(&mut self, table: FrameTable, data_len: usize, data_crc: u32) -> Result<Vec<u8>> {
         let head = PartHead::encode(PartKind::Frame, self.offset, table.bytes(), (data_len, data_crc));
         let data_offset = self.offset + head.len() as u64;
@@ -176,7 +177,7 @@ impl Assembler {
 mod tests {
     use super::*;
 
-    /// Otherwise some millions of such files would pass the limit, which is meant for very deep paths.
+    /// Without this, a few million such files would exceed the limit, which is meant for very deep paths.
     #[test]
     fn each_entry_makes_room_for_one_missing_directory() {
         let file = |nth| {

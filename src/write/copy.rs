@@ -1,4 +1,4 @@
-//! Copying entries from one archive to another.
+//! Copies entries from one archive to another.
 
 use std::io::Write;
 
@@ -8,8 +8,8 @@ use crate::read::{Plan, batches, decode_in_order};
 use crate::run::Run;
 use crate::util::Result;
 
-/// Decodes the planned entries from `source` and writes them as a whole new archive. This pass is the
-/// one that the run's report tells of.
+/// Decodes the planned entries from `source` and writes them as a whole new archive. The run's report
+/// describes this pass.
 pub fn copy_entries(
     run: &Run<'_>,
     source: &Source,

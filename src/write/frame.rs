@@ -1,4 +1,4 @@
-//! Encoding records and their data into frames that do not yet know their place.
+//! Encodes records and their data into frames, independently of where the frames will lie in the archive.
 
 use super::planner::{Cost, Planner};
 use crate::codec::{Encoder, Kernel, Scheme};
@@ -15,7 +15,8 @@ pub enum Times {
 }
 
 impl Times {
-    /// Whether a file with this time may be stored with one that another version of it would have too.
+    /// Whether the stored time may be a substitute for `real`, so that another version of the file would get
+    /// it too.
     pub fn may_replace(self, real: Timestamp) -> bool {
         match self {
             Times::Real => false,
@@ -25,7 +26,7 @@ impl Times {
     }
 }
 
-/// What is stored in place of an entry's own metadata.
+/// The times and owners that are stored in place of the entries' own.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Overrides {
     pub times: Times,
@@ -49,7 +50,7 @@ impl Overrides {
 #[derive(Clone)]
 pub struct Coders {
     pub scheme: Scheme,
-    /// The mode of the directory whose contents the archive holds, if there is one.
+    /// The mode and owner of the packed directory, if the archive records them.
     pub top: Option<TopDirectory>,
     overrides: Overrides,
     pub buffers: Pool<Buffer>,
@@ -58,7 +59,7 @@ pub struct Coders {
 
 struct Coder {
     encoder: Encoder,
-    /// The bytes of the segment that small files are to share.
+    /// The data collected so far for the segment that small files share.
     shared: Buffer,
 }
 
@@ -71,7 +72,7 @@ impl Coders {
         Coders { scheme, top: None, overrides, buffers: Pool::default(), idle }
     }
 
-    /// Only a private top is recorded, with the owner that the entries are given.
+    /// Sets the top directory. It is recorded only if it is private, and the owner overrides apply to it too.
     pub fn with_top(self, top: Option<TopDirectory>) -> Coders {
         let Overrides { owner, group, .. } = self.overrides;
         let top = top.filter(TopDirectory::is_private).map(|top| TopDirectory {
@@ -82,7 +83,7 @@ impl Coders {
         Coders { top, ..self }
     }
 
-    /// What goes before the first frame.
+    /// Returns the bytes that go before the first frame.
     pub fn archive_start(&self) -> Vec<u8> {
         archive_start(self.scheme, self.top)
     }
@@ -100,24 +101,25 @@ impl Coders {
     }
 }
 
+/// An encoded frame that has no offset yet.
 pub struct Frame {
     pub table: FrameTable,
     pub data: Pooled<Buffer>,
     pub data_crc: u32,
 }
 
-/// Usually makes one frame, and more if the records turn out larger than was planned.
+/// Builds the frames of one task: usually one, but more if the records turn out larger than was planned.
 pub struct FrameBuilder<'a> {
     coders: &'a Coders,
     coder: Pooled<Coder>,
-    /// The records of the open frame, and its segments so far.
+    /// The records of the open frame. `data` has its segments so far.
     planner: Planner<Record>,
     data: Option<Pooled<Buffer>>,
     frames: Vec<Frame>,
 }
 
 impl FrameBuilder<'_> {
-    /// `data` becomes the data of the record's piece, and is at most a segment long.
+    /// Adds a record whose piece holds `data`, which must be at most a segment long.
     pub fn add(&mut self, mut record: Record, data: &[u8]) {
         if let Some((_, metadata)) = &mut record.head {
             self.coders.overrides.apply(metadata);
@@ -133,7 +135,7 @@ impl FrameBuilder<'_> {
         self.planner.last_mut().expect("one was pushed").piece.segment = segment;
     }
 
-    /// Adds a record with the coded bytes of a segment that is its own. Not for a method that shares
+    /// Adds a record together with its already coded segment. The method must not be one that shares
     /// segments.
     pub fn add_coded(&mut self, record: Record, segment: &[u8]) {
         self.push(record);
@@ -142,8 +144,8 @@ impl FrameBuilder<'_> {
         data.append(segment);
     }
 
-    /// Makes a frame of records that fit in one, and the coded bytes of the segment that they fill. It must
-    /// come first.
+    /// Makes a whole frame from an already coded segment and the records that fill it, which must fit in one
+    /// frame. Nothing may have been added before.
     pub fn add_frame(&mut self, mut records: Vec<Record>, segment: &[u8]) {
         records.iter_mut().for_each(|record| record.piece.segment.offset = 0);
         self.data.insert(self.coders.buffers.buffer()).append(segment);
@@ -157,8 +159,8 @@ impl FrameBuilder<'_> {
         }
     }
 
-    /// For a shared segment, only the skip is known until the frame is closed. Data that fills a
-    /// segment has the frame to itself, and needs no copy.
+    /// Encodes `data`, or appends it to the shared segment, of which only `skip` is known until the frame is
+    /// closed. Data that fills a segment has the frame to itself, so it is encoded without a copy.
     fn store(&mut self, data: &[u8]) -> SegmentRef {
         let Coder { encoder, shared } = &mut *self.coder;
         let scheme = self.coders.scheme;

@@ -1,7 +1,7 @@
 //! The records that have been written, kept for the index.
 //!
 //! They stay in their frames' tables, where paths are front coded. A walk gives nearly all of them in the
-//! order of the index already, so only the *strays*, from frames that break that order, are sorted.
+//! order of the index already, so only the *unordered* ones, from frames that break that order, are sorted.
 
 use crate::format::{FrameTable, Record, RecordLog};
 use crate::util::{Growing, Result};
@@ -16,7 +16,8 @@ struct Placed {
 #[derive(Debug)]
 pub struct Ledger {
     frames: Vec<Placed>,
-    /// The last record that is no stray, of which only the key counts. At first it is blank.
+    /// The last record of the frames that are in order. Only its key is kept up to date. At first it is
+    /// blank.
     last: Record,
     strays: RecordLog,
     /// False as long as each record has come in order, and after its directory.
@@ -33,7 +34,7 @@ impl Ledger {
         }
     }
 
-    /// Adds a frame, and shows `each` its records.
+    /// Adds a frame, and calls `each` with its records.
     pub fn push(
         &mut self,
         table: FrameTable,
@@ -42,7 +43,8 @@ impl Ledger {
     ) -> Result<()> {
         let (mut records, mut last, mut is_stray) = (table.records(data_offset), self.last.clone(), false);
         while let Some(record) = records.advance() {
-            // A hard link comes before its turn, and would make strays of all that it has overtaken.
+            // A hard link is written ahead of its place in the order. If it became `last`, all the records
+            // that it has overtaken would count as unordered.
             is_stray |= record.link_target().is_some() || record.key() <= last.key();
             self.may_lack_directories |= is_stray || record.path.enters_directory_after(&last.path);
             last.path.assign(&record.path);
@@ -56,15 +58,15 @@ impl Ledger {
         Ok(())
     }
 
-    /// The records in the order written. Call it instead of [`in_order`](Self::in_order), which takes
-    /// the strays out.
+    /// Returns the records in the order written. Do not call this after [`in_order`](Self::in_order), which
+    /// removes the unordered frames.
     pub fn into_log(self) -> Result<RecordLog> {
         let mut log = RecordLog::default();
         self.frames.into_iter().try_for_each(|frame| frame.copy_to(&mut log))?;
         Ok(log)
     }
 
-    /// Shows `each` every record, in the order of the index.
+    /// Calls `each` with every record, in the order of the index.
     pub fn in_order(&mut self, mut each: impl FnMut(&mut Record) -> Result<()>) -> Result<()> {
         self.frames
             .extract_if(.., |frame| frame.is_stray)

@@ -1,8 +1,8 @@
-//! Telling how an archive was coded.
+//! Finds out how an existing archive was coded.
 //!
-//! Its settings say so, unless they are the defaults or phz 1.0 or 1.1 made it. Without them, some of its
-//! segments are looked at, and each method is ruled out that would have coded one of them otherwise. Every
-//! method stores what it cannot shrink, so several may be left. A level leaves no trace.
+//! The archive's settings say so, unless they are the defaults or phz 1.0 or 1.1 made it. Without settings,
+//! some segments are sampled, and each method that would have coded one of them differently is ruled out.
+//! Every method stores what it cannot shrink, so several methods may remain. The level cannot be detected.
 
 use crate::codec::{Encoder, Kernel, MAX_SEGMENT_LEN, MIN_BLOCK_SIZE, Method, Scheme};
 use crate::format::{Piece, Record, Settings, TopDirectory};
@@ -12,29 +12,31 @@ use crate::util::{Buffer, ErrorKind, Result};
 
 const MAX_SAMPLES: usize = 128;
 
+/// The method, block size and top directory of an existing archive, as recorded or as inferred.
 pub struct Manner {
-    /// Those that are not ruled out, the likeliest first.
+    /// The methods that are not ruled out, the likeliest first.
     methods: Vec<Method>,
-    /// `None` unless it is recorded or the segments show one. Small ones alone do not.
+    /// `None` unless it is recorded or can be inferred from the segments. Small segments alone do not reveal
+    /// it.
     pub block_size: Option<usize>,
     pub top: Option<TopDirectory>,
     is_recorded: bool,
 }
 
-/// Keeps the first pieces of some segments, evenly spread.
+/// Keeps the first piece of each of some evenly spread segments.
 #[derive(Default)]
 struct Sampler {
     samples: Vec<Piece>,
     seen: usize,
-    /// Of how many segments one is kept, as a power of two.
+    /// One segment in every `1 << shift` is kept.
     shift: u32,
-    /// One that is smaller for its coding, however rare those are.
+    /// The first piece that coding made smaller. It is kept however rare such pieces are.
     shrunk: Option<Piece>,
     longest: usize,
-    /// Whether a file was cut where it had no hole, and so at the block size.
+    /// Whether a file was split where it had no hole, which happens only at the block size.
     has_full_segment: bool,
     last: Piece,
-    /// Its offset.
+    /// The offset of the last segment seen.
     last_segment: Option<u64>,
 }
 
@@ -90,7 +92,7 @@ impl Sampler {
     }
 }
 
-/// Those of `methods` that could have made the segment of `piece`.
+/// Returns those of `methods` that could have made the segment of `piece`.
 fn fitting(
     kernel: Kernel,
     reader: &mut PieceReader,
@@ -130,7 +132,7 @@ impl Manner {
         sampler.narrow(kernel, archive.source(), methods, archive.index.settings)
     }
 
-    /// For what is left of an archive, whose header and index may be lost.
+    /// Like [`of_archive`](Self::of_archive), for a damaged archive whose header and index may be lost.
     pub fn of_remains(kernel: Kernel, source: &Source, plan: &Plan, settings: Settings) -> Result<Manner> {
         if let Some(manner) = Manner::recorded(settings) {
             return Ok(manner);
@@ -141,7 +143,7 @@ impl Manner {
         sampler.narrow(kernel, source, methods, settings)
     }
 
-    /// At its usual level, unless another is recorded.
+    /// Returns the likeliest method. It has its default level, unless another is recorded.
     pub fn method(&self) -> Method {
         self.methods[0]
     }
@@ -150,10 +152,10 @@ impl Manner {
         self.methods.iter().any(|own| own.is_like(method))
     }
 
-    /// Whether its segments can stand in an archive that is to be coded by `scheme`.
+    /// Whether the archive's segments can be copied unchanged into an archive that is coded by `scheme`.
     pub fn suits(&self, scheme: Scheme) -> bool {
-        // Lz without settings is taken to have the defaults. Zstd is not, since coding it again at a level
-        // that it may have already can take hours.
+        // Lz without settings is assumed to have the default level and block size. Zstd is accepted at any
+        // level, since coding it again at a level that it may already have can take hours.
         if self.is_recorded || matches!(self.method(), Method::Lz(_)) {
             return Scheme::new(self.method(), self.block_size).is_ok_and(|own| own == scheme);
         }

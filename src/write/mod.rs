@@ -1,14 +1,15 @@
-//! Writing archives.
+//! Writes archives.
 //!
 //! ```text
 //! entries -> Planner -> [FrameBuilder] -> FrameWriter -> Assembler -> bytes
 //! ```
 //!
-//! The `planner` cuts entries into tasks of one frame each. In each task a `frame` is encoded without
-//! knowing its place. The `ordered` writer runs the tasks and writes their frames in turn, at the offsets
-//! that the `assemble`r gives, and ends with the index of its `ledger`. Packing a tree feeds this with
-//! files that the tasks read, and the [`Writer`] with bytes that it is given. `copy` feeds a writer from
-//! another archive, whose `manner` of coding can be kept.
+//! The `planner` groups entries into tasks of one frame each. Each task encodes a `frame` without knowing its
+//! offset. The `ordered` writer runs the tasks and writes their frames in turn. `assemble` gives the frames
+//! their offsets, and builds the index from the `written_records`.
+//!
+//! When a tree is packed, the tasks read the files themselves; a [`Writer`] is given the bytes. `copy` feeds
+//! a writer from another archive, and `archive_coding` finds that archive's method so that it can be kept.
 
 mod assemble;
 mod copy;

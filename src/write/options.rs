@@ -1,4 +1,4 @@
-//! The settings of what writes an archive.
+//! The options for writing an archive.
 
 use super::frame::{Coders, Overrides, Times};
 use super::manner::Manner;
@@ -8,7 +8,7 @@ use crate::read::{Exclusion, Selection};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Result};
 
-/// How entries go into an archive.
+/// Which entries are packed, and how.
 #[derive(Clone, Debug, Default)]
 pub struct PackOptions {
     method: Option<Method>,
@@ -31,7 +31,7 @@ pub struct Walking {
 }
 
 impl PackOptions {
-    /// Huffman coding, real times, and nothing left out.
+    /// Returns the defaults: Huffman coding, real times, and nothing left out.
     pub fn new() -> PackOptions {
         PackOptions::default()
     }
@@ -49,8 +49,8 @@ impl PackOptions {
         PackOptions { method: Some(method), keeps_level: true, ..self }
     }
 
-    /// Sets a level without a method, and counts for nothing beside one. An archive that is rewritten keeps
-    /// lz if that has this level. In every other case the method is zstd.
+    /// Sets a level without a method. It is ignored if a method is set too. An lz archive that is rewritten
+    /// stays lz if lz has this level. In every other case the method is zstd.
     #[must_use]
     pub fn level(self, level: u8) -> PackOptions {
         PackOptions { level: Some(level), ..self }
@@ -90,7 +90,7 @@ impl PackOptions {
         self
     }
 
-    /// Whether a directory brings its contents, as it does by default. Without that,
+    /// Whether directories are packed with their contents, which is the default. Without recursion,
     /// [`Sources::contents_of`](crate::Sources::contents_of) gives only what is directly in its directory.
     #[must_use]
     pub fn recursion(mut self, recursion: bool) -> PackOptions {
@@ -98,7 +98,7 @@ impl PackOptions {
         self
     }
 
-    /// Whether what a symbolic link in a directory tree leads to is stored in its place. One that leads
+    /// Whether symbolic links in a directory tree are replaced by what they point to. A link that leads
     /// nowhere, or back to a directory above it, is skipped.
     #[must_use]
     pub fn dereference(mut self, dereference: bool) -> PackOptions {
@@ -139,7 +139,7 @@ impl PackOptions {
             .then(|| Exclusion::new(self.exclude.as_ref(), self.exclude_vcs))
     }
 
-    /// Why an archive of this `manner` cannot keep lz, if these ask for a level that only zstd has.
+    /// Returns an error if `coding` is lz and these options ask for a level that only zstd has.
     pub(crate) fn level_past_lz(&self, manner: &Manner) -> Option<Error> {
         let level =
             self.level.filter(|_| self.method.is_none() && matches!(manner.method(), Method::Lz(_)))?;
@@ -147,7 +147,8 @@ impl PackOptions {
         Scheme::new(Method::Lz(level), None).is_err().then(|| Error::new(ErrorKind::InvalidInput, what))
     }
 
-    /// For a new archive that is made of one of this `manner`. It keeps whatever these do not name.
+    /// Returns the coders for rewriting an archive that has `coding`. Whatever these options do not set is
+    /// kept.
     pub(crate) fn coders_like(&self, run: &Run<'_>, manner: &Manner) -> Result<Coders> {
         let own = manner.method();
         let method = match (self.method, self.level) {
@@ -167,7 +168,7 @@ impl PackOptions {
         Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top(manner.top))
     }
 
-    /// Fails if they are wrong for every archive that they might rewrite.
+    /// Fails if these options are invalid whichever archive they rewrite.
     pub(crate) fn check_for_rewriting(&self) -> Result<()> {
         let method = self.method.or(self.level.map(Method::Zstd)).unwrap_or(Method::Lz(1));
         Scheme::new(method, self.block_size).map(drop)
@@ -184,7 +185,7 @@ impl PackOptions {
     }
 }
 
-/// How a [`Writer`](crate::Writer) works.
+/// The options of a [`Writer`](crate::Writer).
 ///
 /// ```
 /// use phz::{Method, Timestamp, Writer, WriterOptions};
@@ -202,7 +203,7 @@ pub struct WriterOptions {
 }
 
 impl WriterOptions {
-    /// Huffman coding on all the cores that the process may use, and the times that are given.
+    /// Returns the defaults: Huffman coding, all the cores that the process may use, and the times as given.
     pub fn new() -> WriterOptions {
         WriterOptions::default()
     }
@@ -213,7 +214,7 @@ impl WriterOptions {
         WriterOptions { method, ..self }
     }
 
-    /// As [`PackOptions::block_size`].
+    /// Like [`PackOptions::block_size`].
     #[must_use]
     pub fn block_size(self, bytes: usize) -> WriterOptions {
         WriterOptions { block_size: Some(bytes), ..self }

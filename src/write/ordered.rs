@@ -1,4 +1,4 @@
-//! Running the tasks that encode frames, and writing what they make in order to one stream.
+//! Runs the tasks that encode frames, and writes their frames in order to one stream.
 
 use std::io::{self, IoSlice, Write};
 use std::sync::Arc;
@@ -9,11 +9,11 @@ use crate::format::{EntryPath, RecordLog};
 use crate::run::{Stage, Workers};
 use crate::util::{Error, Result};
 
-/// Why an entry is not stored whole.
+/// A warning that an entry was not stored completely.
 pub struct Trouble {
     pub path: EntryPath,
     pub warning: Error,
-    /// Whether every task of a long file may find the same.
+    /// Whether every task of a long file may give this same warning, which is then reported only once.
     pub recurs: bool,
     pub unread: Unread,
 }
@@ -37,18 +37,21 @@ impl Trouble {
     }
 }
 
-/// What a task made.
+/// The result of one task.
 pub struct Packed {
     pub frames: Vec<Frame>,
     pub troubles: Vec<Trouble>,
 }
 
-/// Each method takes a `written`, which hears of every task whose frames have gone out.
+/// Runs encoding tasks in parallel, and writes their frames in order.
+///
+/// Its methods take a `written` callback, which is called with each task's result once its frames are
+/// written.
 pub struct FrameWriter<W> {
     stage: Stage<Packed>,
     assembler: Assembler,
     out: W,
-    /// The start of the archive waits for the first part, to go out in the same call.
+    /// The start of the archive, which is held back so that it is written in the same call as the first part.
     unsent: Vec<u8>,
 }
 
@@ -63,7 +66,8 @@ impl<W: Write> FrameWriter<W> {
         FrameWriter { stage: Stage::new(workers), assembler: Assembler::new(&unsent), out, unsent }
     }
 
-    /// Starts the archive as `coders` say now. No task may have been submitted.
+    /// Replaces the start of the archive with the one that `coders` give. No task may have been submitted
+    /// yet.
     pub fn start_again(&mut self, coders: &Coders) {
         self.unsent = coders.archive_start();
         self.assembler = Assembler::new(&self.unsent);
@@ -80,10 +84,10 @@ impl<W: Write> FrameWriter<W> {
         }
     }
 
-    /// For a caller that runs the tasks itself.
+    /// Writes the result of a task. A caller that runs the tasks itself calls this in place of `submit`.
     ///
-    /// If an earlier task cut its file short, this one counts for nothing. Even its troubles, which
-    /// speak of bytes that are not stored, are dropped.
+    /// If an earlier task cut the file short, this result is dropped. So are its warnings, since they are
+    /// about bytes that are not stored.
     pub fn write(&mut self, packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
         if packed.frames.first().is_some_and(|first| !self.assembler.admits(&first.table)) {
             return Ok(());

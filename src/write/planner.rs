@@ -1,17 +1,17 @@
-//! Deciding where one frame ends and the next begins.
+//! Decides where one frame ends and the next begins.
 //!
-//! The cuts depend only on the sizes of what comes, in order, and never on threads or timing. That is
+//! The boundaries depend only on the sizes and order of the records, and never on threads or timing. That is
 //! what makes an archive's bytes depend on its input alone.
 
 use crate::codec::Scheme;
 use crate::format::{EntryPath, Record};
 
-/// Few enough that a tree of tiny files still makes work for every thread.
+/// The most records in a frame. It is low enough that a tree of tiny files still makes work for every thread.
 const MAX_RECORDS: usize = 512;
-/// With the largest single record, this stays under the format's limit on a table.
+/// Even with the largest single record added, this stays under the format's limit on a table.
 const MAX_TABLE_LEN: usize = 512 << 10;
 
-/// What something takes of a frame.
+/// The space that a record takes in a frame.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
     pub table_len: usize,
@@ -23,7 +23,7 @@ impl Cost {
         Cost { table_len: record.max_encoded_len(), data_len: record.piece.len as usize }
     }
 
-    /// For an entry whose attributes have not been read.
+    /// Estimates the cost of an entry whose attributes have not been read.
     pub fn guessed(path: &EntryPath, data_len: u64) -> Cost {
         Cost { table_len: 128 + path.as_bytes().len(), data_len: data_len as usize }
     }
@@ -42,7 +42,7 @@ impl<T> Planner<T> {
         Planner { max_data_len: scheme.segment_len(), group: Vec::new(), cost: Cost::default() }
     }
 
-    /// Adds `item`. If it has to start a new group, returns the one before.
+    /// Adds `item`. If it has to start a new group, returns the previous group.
     #[must_use]
     pub fn push(&mut self, item: T, cost: Cost) -> Option<Vec<T>> {
         let is_full = self.group.len() == MAX_RECORDS
@@ -57,17 +57,17 @@ impl<T> Planner<T> {
         full
     }
 
-    /// The open group.
+    /// Returns the open group.
     pub fn group(&self) -> &[T] {
         &self.group
     }
 
-    /// Of the open group.
+    /// Returns the length of the open group's data.
     pub fn data_len(&self) -> usize {
         self.cost.data_len
     }
 
-    /// The item that was added last, unless its group has been taken.
+    /// Returns the item that was added last, unless its group has been taken.
     pub fn last_mut(&mut self) -> Option<&mut T> {
         self.group.last_mut()
     }

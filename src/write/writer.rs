@@ -1,4 +1,4 @@
-//! Writing an archive entry by entry.
+//! Writes an archive entry by entry.
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -17,8 +17,8 @@ use crate::util::{Buffer, Error, ErrorKind, Pooled, Result};
 
 /// Writes entries, in any order, to any [`Write`]. It never seeks, and encodes in parallel.
 ///
-/// Directories that are not added are made up at the end. Without [`finish`](Self::finish), the
-/// output is an archive cut short.
+/// Parent directories that are not added are created at the end. Without [`finish`](Self::finish), the output
+/// is a truncated archive.
 ///
 /// ```
 /// use phz::{Archive, EntryKind, EntryPath, Input, Metadata, Method, Writer};
@@ -40,7 +40,7 @@ pub struct Writer<W> {
     data: Pooled<Buffer>,
     /// Set while a failure would leave the output beyond repair.
     broken: bool,
-    /// Set from the start of a file until its end, so that it stays if the file is abandoned.
+    /// Set from the start of a file until its end, so it stays set if the file is abandoned.
     is_in_file: bool,
 }
 
@@ -51,7 +51,7 @@ impl<W> fmt::Debug for Writer<W> {
 }
 
 impl<W: Write> Writer<W> {
-    /// A writer that uses all the cores that the process may.
+    /// Returns a writer that uses all the cores that the process may use.
     ///
     /// # Errors
     /// If this build lacks the method, or its level is out of range.
@@ -59,7 +59,7 @@ impl<W: Write> Writer<W> {
         Writer::with_threads(out, method, 0)
     }
 
-    /// A writer that uses at most `threads` threads, or the default if it is 0.
+    /// Returns a writer that uses at most `threads` threads, or the default if it is 0.
     ///
     /// # Errors
     /// As for [`new`](Self::new).
@@ -67,7 +67,7 @@ impl<W: Write> Writer<W> {
         Writer::with_options(out, &WriterOptions::new().method(method).threads(threads))
     }
 
-    /// A writer with these options.
+    /// Returns a writer with these options.
     ///
     /// # Errors
     /// As for [`new`](Self::new), or if the block size is out of range or does not suit the method.
@@ -105,7 +105,8 @@ impl<W: Write> Writer<W> {
     /// Adds a file with all that `content` yields. Its length need not be known.
     ///
     /// # Errors
-    /// If reading or writing fails. Unless it was the first read of a megabyte, later calls fail too.
+    /// If reading or writing fails. Later calls then fail too, unless reading failed within the first
+    /// megabyte.
     pub fn add_file(&mut self, path: EntryPath, metadata: Metadata, mut content: impl Read) -> Result<()> {
         let mut file = self.start_file(path, metadata)?;
         loop {
@@ -114,7 +115,7 @@ impl<W: Write> Writer<W> {
                 Ok(len) if len == room => file.add_piece(true)?,
                 Ok(_) => return file.finish(),
                 Err(error) => {
-                    // If nothing of the file has gone out, the archive is as it was.
+                    // If nothing of the file has been added yet, the archive can still be continued.
                     file.writer.is_in_file = file.next.head.is_none();
                     return Err(error.about(&file.next.path));
                 }
@@ -192,7 +193,7 @@ impl<W: Write> Writer<W> {
         &self.coders
     }
 
-    /// Call before any entry is added.
+    /// Records the top directory. Call it before any entry is added.
     pub(crate) fn set_top(&mut self, top: TopDirectory) {
         self.coders = self.coders.clone().with_top(Some(top));
         self.frames.start_again(&self.coders);
@@ -230,7 +231,7 @@ impl<W: Write> Writer<W> {
         self.frames.submit(encode, |_| Ok(()))
     }
 
-    /// Sends off the last frame.
+    /// Submits the last frame.
     fn close(mut self) -> Result<FrameWriter<W>> {
         self.check_between_files()?;
         if let Some(last) = self.planner.flush() {
@@ -265,7 +266,7 @@ impl<W: Write> Writer<W> {
 #[must_use = "a file must be finished"]
 pub struct FileWriter<'a, W> {
     writer: &'a mut Writer<W>,
-    /// The record of the piece that `chunk` gathers.
+    /// The record of the piece that is being collected in `chunk`.
     next: Record,
     chunk: Pooled<Buffer>,
 }

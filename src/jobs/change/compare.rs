@@ -1,7 +1,7 @@
-//! Comparing pairs, in parallel.
+//! Compares pairs in parallel.
 //!
-//! Files of one size are taken to be equal if they have one time and `recency` vouches for them. Otherwise
-//! their bytes are compared, a long file's by several tasks.
+//! Files of the same size are taken to be equal if they have the same time and `untouched` finds no sign of a
+//! change. Otherwise their bytes are compared, by several tasks if the file is long.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -24,29 +24,30 @@ use crate::write::Overrides;
 const TASK_PAIRS: usize = 256;
 const TASK_LEN: u64 = 4 << 20;
 
+/// Compares the entries of an archive, the older side, with a tree or another archive, the newer side.
 #[derive(Clone)]
 pub struct Comparer {
     pub old: Archive,
     pub old_readers: Pool<PieceReader>,
-    /// If the newer side is an archive.
+    /// Set if the newer side is an archive.
     pub new_readers: Option<Pool<PieceReader>>,
-    /// If it is a tree.
+    /// Set if the newer side is a tree.
     pub tree: Option<Tree>,
     pub overrides: Overrides,
     pub checksum: bool,
 }
 
-/// What came of a pair.
+/// The result of comparing a pair.
 #[derive(Clone, Default)]
 pub struct Verdict {
     pub differences: Differences,
-    /// As the newer side would be stored. `None` if it is missing, or could not be read.
+    /// The newer side's metadata as it would be stored. `None` if that side is missing or could not be read.
     pub metadata: Option<Metadata>,
     /// Why the newer side, or some of it, could not be read.
     unread: Vec<Error>,
-    /// Whether the newer side's name has gone since the walk found it.
+    /// Whether the newer side's name has been deleted since the walk found it.
     has_vanished: bool,
-    /// Why the older side's bytes could not be.
+    /// Why the older side's bytes could not be read.
     pub damage: Option<Error>,
 }
 
@@ -69,7 +70,7 @@ impl Verdict {
         self.metadata.is_some() && self.unread.is_empty()
     }
 
-    /// Adds that on another range or name of the same file.
+    /// Merges in the result for another range, or another name, of the same file.
     fn merge(&mut self, later: Verdict) {
         self.differences.content |= later.differences.content;
         self.damage = self.damage.take().or(later.damage);
@@ -79,8 +80,8 @@ impl Verdict {
     }
 }
 
-/// The bytes of a hard-linked file are compared under its first name alone. This has what came of that, by
-/// the name that the file is stored under, unless they were equal.
+/// The results for hard-linked files that were not found equal, by the name that each is stored under. A
+/// file's bytes are compared only under its first name, and its other names reuse the result.
 #[derive(Default)]
 struct Repeats(HashMap<EntryPath, Verdict>);
 
@@ -101,18 +102,18 @@ impl Repeats {
     }
 }
 
-/// A pair, or a part of one.
+/// The comparison of a pair, or of one byte range of a long file.
 struct Check {
     pair: Arc<Pair>,
-    /// The bytes to compare, if any are.
+    /// The range of bytes to compare, if the content must be compared.
     range: Option<Range<u64>>,
     is_last: bool,
     verdict: Verdict,
 }
 
 impl Comparer {
-    /// Calls `each` in order. What cannot be read of the newer side is reported, and what has vanished from it
-    /// is taken as not there.
+    /// Compares the pairs, and calls `each` with the results in order. What cannot be read on the newer side
+    /// is reported, and what has vanished from it is treated as absent.
     pub fn run(
         &self,
         run: &Run<'_>,
@@ -168,7 +169,7 @@ impl Comparer {
         stage.results([task(checks)]).try_for_each(absorb)
     }
 
-    /// Each with how much data it takes to read.
+    /// Splits a pair into checks, each with the amount of data that it has to read.
     fn checks(&self, pair: Pair, is_left_alone: bool) -> impl Iterator<Item = (Check, u64)> + use<> {
         let mut ranges = Vec::new();
         if let (Some(old), Some(new)) = (&pair.old, &pair.new)
@@ -205,7 +206,7 @@ impl Comparer {
 
     fn has_same_time(&self, old: &Stored, item: &Item) -> bool {
         let real = item.metadata.mtime();
-        // A time that is put in place of the real one says nothing of the file.
+        // A time that is stored in place of the real one says nothing about the file.
         old.head().1.mtime() == real && !self.overrides.times.may_replace(real)
     }
 
@@ -213,7 +214,7 @@ impl Comparer {
         let navigators = self.tree.as_ref().map(|tree| tree.navigators.clone()).unwrap_or_default();
         let (navigator, reader) = (&mut navigators.take(), &mut self.old_readers.take());
         let mut new_reader = self.new_readers.as_ref().map(Pool::take);
-        // In the order of the data, each shared block is decoded once.
+        // Going in the order of the data decodes each shared block only once.
         let mut ordered: Vec<_> = checks.iter_mut().collect();
         ordered.sort_by_key(|check| {
             check.range.as_ref().and(check.pair.old.as_ref()).map(|old| old.first.piece.segment.offset)
@@ -260,7 +261,7 @@ impl Comparer {
                     return Err(error);
                 }
                 Err(error) => {
-                    // The file was opened by its first name, which says nothing of its others.
+                    // The file was opened by its first name, so its other names may still exist.
                     verdict.has_vanished =
                         error.kind() == ErrorKind::NotFound && *check.pair.path() == item.found.path;
                     verdict.unread.push(error.so("skipped"));
@@ -282,13 +283,14 @@ impl Comparer {
     }
 }
 
-/// A segment's head has the CRCs of its blocks, so it stands for the content wherever it lies.
+/// Returns the piece without its offset. A segment's head has the CRCs of its blocks, so the head's CRC
+/// identifies the content wherever it lies.
 fn fingerprint(piece: &Piece) -> Piece {
     Piece { segment: SegmentRef { offset: 0, ..piece.segment }, ..*piece }
 }
 
-/// Returns the item's metadata with its attributes. A file is opened even if its bytes are not wanted, so
-/// that one which cannot be read does not pass for equal.
+/// Returns the item's metadata with its attributes. A file is opened even if its bytes are not needed, so
+/// that an unreadable one is not reported as equal.
 fn examine(
     item: &Item,
     check: &Check,

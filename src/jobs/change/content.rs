@@ -1,4 +1,4 @@
-//! Holding the bytes of two files against each other. What is a hole in both is not read.
+//! Compares the bytes of two files. A range that is a hole in both is not read.
 
 use std::ops::Range;
 
@@ -11,14 +11,15 @@ use crate::util::{Buffer, Error, Result, cancel};
 /// The most that is read at once.
 const STEP: u64 = 256 << 10;
 
+/// The content of a file, either in an archive or on disk.
 pub enum Content<'a> {
     Stored(&'a mut PieceReader, &'a Stored),
     Found(&'a sys::File, &'a Item),
 }
 
 impl Content<'_> {
-    /// The first stretch of `within` that is no hole, or a part of that. It is empty if the hole goes on past
-    /// its start.
+    /// Returns the first range of data in `within`, or the start of that range. The result is empty if there
+    /// is only a hole up to its start, where the search should continue.
     fn next_data(&self, within: Range<u64>) -> Range<u64> {
         match self {
             Content::Stored(_, stored) => stored.piece_at(within.start).clip(&within).data(),
@@ -27,7 +28,7 @@ impl Content<'_> {
         }
     }
 
-    /// A file that has shrunk gives less.
+    /// Reads `range` into `out`. A file that has shrunk gives fewer bytes.
     fn read(&mut self, mut range: Range<u64>, out: &mut Buffer) -> Result<()> {
         out.clear();
         match self {
@@ -48,7 +49,7 @@ impl Content<'_> {
     }
 }
 
-/// Whether they agree in `range`, which lies within the size of both.
+/// Whether both files have the same bytes in `range`, which must lie within the size of both.
 pub fn agree(
     mut old: Content<'_>,
     mut new: Content<'_>,

@@ -1,8 +1,8 @@
-//! Cutting the entries of a new archive into tasks of one frame each.
+//! Groups the entries of a new archive into tasks of one frame each.
 //!
-//! Where each piece has a segment of its own, the cuts are those of a fresh pack, and so are the bytes. Where
-//! small files share a segment, the old cuts are kept: a *run* of records that still fills an old segment is
-//! copied as it is, and all that lies between such runs is *loose*, and coded again.
+//! Where each piece has a segment of its own, the frames are those of a fresh pack, and so are the bytes.
+//! Where small files share a segment, the old boundaries are kept: consecutive records that still fill a
+//! *whole segment* are copied with it. Everything between such segments is *loose*, and is coded again.
 
 use super::edits::Planned;
 use super::side::Stored;
@@ -13,11 +13,11 @@ use crate::tree::{Item, Task, Tasks};
 use crate::util::Result;
 use crate::write::{Cost, Planner};
 
-/// A run must leave room in its frame for the loose records without data that come before it.
+/// A whole segment must leave room in its frame for the loose records without data that come before it.
 const MAX_RUN_RECORDS: usize = limits::TABLE_RECORDS / 2;
 const MAX_RUN_TABLE_LEN: usize = limits::TABLE_LEN / 2;
 
-/// A record whose data, if any, is in the old archive, after the hard links that go before it.
+/// A record whose data, if any, is in the old archive, and the hard links that are written before it.
 pub struct Kept {
     pub links: Vec<Record>,
     pub record: Record,
@@ -33,19 +33,22 @@ impl Kept {
     }
 }
 
+/// An entry or piece that is not copied as part of a whole shared segment.
 pub enum Loose {
     Fresh(Item),
     Kept(Kept),
 }
 
+/// The input of one parallel task of a rewrite.
 pub enum Refill {
     Loose(Vec<Loose>),
-    /// Records whose pieces are all of one old segment, in order.
+    /// Records whose pieces fill one old segment, in order.
     Run(Vec<Record>),
-    /// Of a long file that is read afresh.
+    /// Some pieces of a long file that is read from disk.
     Long(Task),
 }
 
+/// The records collected so far that may turn out to fill an old segment.
 #[derive(Default)]
 struct Run {
     parts: Vec<Kept>,
@@ -54,9 +57,10 @@ struct Run {
     last_with_data: Piece,
 }
 
+/// Takes the entries of the new archive in order, and calls `submit` with each task.
 pub struct Cutter<F> {
     scheme: Scheme,
-    /// If runs are to be looked for.
+    /// The lengths of the old segments. `None` if whole segments are not to be copied.
     lens: Option<SegmentLens>,
     run: Run,
     loose: Planner<Loose>,
@@ -137,10 +141,11 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
         }
     }
 
+    /// Submits the candidate, which fills an old segment of `len` bytes.
     fn end_run(&mut self, len: usize) -> Result<()> {
         let loose_len = self.loose.data_len();
-        // Joining what fits keeps a hundred updates from leaving a hundred scraps, which would compress
-        // badly.
+        // Merging it with the loose data, where both fit, keeps repeated updates from leaving many small
+        // segments, which would compress badly.
         if loose_len > 0 && loose_len + len <= self.scheme.segment_len() {
             return self.break_run();
         }
@@ -156,11 +161,12 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
         (self.submit)(Refill::Run(records.collect()))
     }
 
+    /// Gives up on copying the candidate's segment, and makes its records loose.
     fn break_run(&mut self) -> Result<()> {
         std::mem::take(&mut self.run).parts.into_iter().try_for_each(|kept| self.loosen(kept))
     }
 
-    /// A piece from larger segments is cut up.
+    /// Adds a record as a loose one. A piece that is longer than the new segment length is split.
     fn loosen(&mut self, mut kept: Kept) -> Result<()> {
         loop {
             let piece = kept.record.piece;

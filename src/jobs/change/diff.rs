@@ -1,4 +1,4 @@
-//! Comparing an archive with a tree or with another archive.
+//! Compares an archive with a tree or with another archive.
 
 use std::io;
 
@@ -23,13 +23,13 @@ pub struct DiffOptions {
 }
 
 impl DiffOptions {
-    /// Everything, by size and time.
+    /// Returns the defaults: compare every entry, by size and time.
     pub fn new() -> DiffOptions {
         DiffOptions::default()
     }
 
     /// Takes the newer side as it would be packed with these options. What they exclude by name or pattern is
-    /// passed over on the older side too.
+    /// ignored on the older side too.
     #[must_use]
     pub fn packing(self, packing: PackOptions) -> DiffOptions {
         DiffOptions { packing, ..self }
@@ -41,7 +41,8 @@ impl DiffOptions {
         DiffOptions { checksum, ..self }
     }
 
-    /// Comparing the bytes shows the index and the data to be sound, but a pipe is read by the frames.
+    /// With `checksum`, also checks the archive's frames. Comparing the bytes verifies the index and the
+    /// data, but not the frames' tables, which a reader of a pipe depends on.
     pub(super) fn check_structure(&self, run: &Run<'_>, archive: &Archive) -> Result<()> {
         if !self.checksum {
             return Ok(());
@@ -62,7 +63,7 @@ impl DiffOptions {
     }
 }
 
-/// It is read in order, so few pages are worth keeping.
+/// Opens an archive with a small page cache, since its index is read in order.
 pub fn open_archive(source: Source) -> Result<Archive> {
     Archive::with_options(Input::from_source(source), &ArchiveOptions::new().cache_size(8 << 20))
 }
@@ -70,7 +71,7 @@ pub fn open_archive(source: Source) -> Result<Archive> {
 impl Job<'_> {
     /// Calls `each`, in the order of paths, with every entry in which `sources` differ from the archive.
     ///
-    /// What cannot be read of them is a warning, and is never taken as equal or as gone: see
+    /// Whatever cannot be read of the sources gives a warning, and is never taken as equal or as deleted: see
     /// [`Report::incomplete`]. A stream is first copied to a temporary file.
     ///
     /// ```
@@ -92,8 +93,8 @@ impl Job<'_> {
     /// ```
     ///
     /// # Errors
-    /// If a source is missing, the archive is unreadable, or `each` fails. After the rest, if bytes that had
-    /// to be compared are damaged.
+    /// If a source is missing, the archive is unreadable, or `each` fails. If bytes that had to be compared
+    /// are damaged, it fails after comparing the rest.
     pub fn diff(
         &self,
         archive: Input<'_>,
@@ -116,9 +117,9 @@ impl Job<'_> {
         })
     }
 
-    /// Like [`diff`](Self::diff), for two archives. Times say nothing of content here: files are taken to be
-    /// equal if their checksums are, and otherwise their bytes are compared. A time or owner that the options give
-    /// every entry is given to both sides.
+    /// Like [`diff`](Self::diff), for two archives. Times are not used to judge content here: files are taken
+    /// to be equal if their checksums are, and otherwise their bytes are compared. A time or owner that the
+    /// options give every entry is given to both sides.
     ///
     /// # Errors
     /// As for [`diff`](Self::diff).

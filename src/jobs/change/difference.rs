@@ -11,7 +11,7 @@ pub struct Change {
     pub(super) differences: Differences,
 }
 
-/// Whether an entry has come, gone or changed.
+/// Whether an entry was added, removed or changed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ChangeKind {
@@ -23,6 +23,7 @@ pub enum ChangeKind {
     Changed,
 }
 
+/// The respects in which the two sides of a pair differ.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Differences {
     pub kind: bool,
@@ -43,22 +44,22 @@ impl Differences {
 }
 
 impl Change {
-    /// Where it is in the archive.
+    /// Returns the entry's path in the archive.
     pub fn path(&self) -> &EntryPath {
         &self.path
     }
 
-    /// Whether it has come, gone or changed.
+    /// Returns whether the entry was added, removed or changed.
     pub fn kind(&self) -> ChangeKind {
         self.kind
     }
 
-    /// Whether it is a directory: on the newer side, if that has it.
+    /// Whether the entry is a directory. If both sides have it, this describes the newer one.
     pub fn is_directory(&self) -> bool {
         self.is_directory
     }
 
-    /// Whether it has become another kind of thing, or a name of another file than its hard links were.
+    /// Whether the entry has changed its kind, or is now hard-linked to different names than before.
     pub fn in_kind(&self) -> bool {
         self.differences.kind
     }
@@ -68,7 +69,7 @@ impl Change {
         self.differences.content
     }
 
-    /// Those of `mode`, `owner`, `mtime` and `xattrs` that differ. Later versions may add others.
+    /// Returns those of `mode`, `owner`, `mtime` and `xattrs` that differ. Later versions may add others.
     pub fn in_metadata(&self) -> impl Iterator<Item = &'static str> + use<> {
         let Differences { mode, owner, mtime, attributes, .. } = self.differences;
         let fields = [("mode", mode), ("owner", owner), ("mtime", mtime), ("xattrs", attributes)];

@@ -1,4 +1,4 @@
-//! Turning the verdicts of an update into edits.
+//! Turns the comparisons of an update into edits.
 
 use super::compare::Verdict;
 use super::difference::Change;
@@ -12,34 +12,37 @@ use crate::run::Run;
 use crate::tree::Tree;
 use crate::util::{Error, ErrorKind, Growing, Result};
 
-/// A directory of the archive that is something else in the source. Its contents go just when it does.
+/// A directory of the archive that is something else in the source. Its contents are dropped only if it is
+/// replaced.
 struct FormerDirectory {
     path: EntryPath,
-    /// Not if what has its name cannot be read.
+    /// False if the file that now has its name cannot be read.
     is_replaced: bool,
 }
 
+/// Takes each pair with its comparison, in order, and collects the edits to make.
 pub struct Editor<'a> {
     run: &'a Run<'a>,
     old: &'a Archive,
     tree: &'a Tree,
-    /// Unless nothing is to be dropped.
+    /// Set only with `--delete`. Without it, nothing is dropped.
     losses: Option<Losses<'a>>,
     exclusion: Option<Exclusion>,
     edits: Edits,
-    /// The outermost of the entries that go.
+    /// The outermost of the entries that are dropped.
     dropped: Vec<EntryPath>,
-    /// The last one that was met.
+    /// The most recent directory that turned out to be something else in the source.
     former_directory: Option<FormerDirectory>,
-    /// How many old entries were compared, and how many are kept though their source lacks them.
+    /// The number of old entries that the source has too.
     compared: u64,
+    /// The number of old entries that are kept although the source lacks them.
     outlived: u64,
-    /// Whether any file of the source that has content could be opened.
+    /// Whether at least one non-empty file of the source could be opened.
     has_content: bool,
 }
 
 impl<'a> Editor<'a> {
-    /// With `losses`, what has gone from the tree is dropped.
+    /// If `delete_guard` is given, entries that have been deleted from the tree are dropped.
     pub fn new(
         run: &'a Run<'a>,
         old: &'a Archive,
@@ -62,7 +65,7 @@ impl<'a> Editor<'a> {
         }
     }
 
-    /// Returns the change, if one is to be made.
+    /// Records the edit that a pair needs, if any, and returns it as a change.
     pub fn consider(&mut self, pair: &Pair, mut verdict: Verdict) -> Result<Option<Change>> {
         let is_dropped = pair.new.is_none() && self.losses.is_some() && self.is_surely_gone(pair.path());
         if let Some(losses) = &mut self.losses {
@@ -102,7 +105,9 @@ impl<'a> Editor<'a> {
         Ok(Some(change))
     }
 
-    /// A directory that was moved to another disk often leaves a link behind, and is still meant to be kept.
+    /// Handles a non-empty directory that has become something else: fails without `--delete`, and warns
+    /// about a link. A directory that was moved to another disk often leaves a link behind, and is still
+    /// meant to be kept.
     fn check_lost_directory(&self, path: &EntryPath, now: &EntryKind) -> Result<()> {
         let what = format_args!("is now {}, so what the archive has under it cannot be kept", now.noun());
         let error = Error::new(ErrorKind::WrongKind, what).about(path);
@@ -153,7 +158,7 @@ impl<'a> Editor<'a> {
         if let Some(losses) = self.losses {
             losses.judge(self.run, name)?;
         }
-        // A source that lacks most of the archive is some other tree than the one that was packed.
+        // If the source lacks most of the archive, it is probably not the tree that was packed.
         self.edits.keeps_uncompared |= self.outlived > self.compared;
         Ok(self.edits)
     }

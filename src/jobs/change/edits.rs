@@ -1,4 +1,4 @@
-//! What is to be different in a new archive. It takes memory for that, and none for the rest.
+//! The differences between the old archive and the new one. Unchanged entries take no memory here.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -10,16 +10,16 @@ use crate::util::{Growing, Result};
 
 /// An entry of the new archive, with its other names.
 pub enum Planned {
-    /// A file to be read.
+    /// A file to be read from disk.
     Fresh(Item),
-    /// Its record is complete, and any data is in the old archive.
+    /// An entry whose record is complete, and whose data, if any, is in the old archive.
     Kept { entry: Stored, links: Vec<EntryPath> },
 }
 
 /// Where an item's content is to come from.
 pub enum Plan<'a> {
     Read,
-    /// It has none, or that of an old entry.
+    /// The item has no content, or keeps that of an old entry.
     Keep {
         metadata: Metadata,
         content: Option<&'a Stored>,
@@ -27,17 +27,17 @@ pub enum Plan<'a> {
 }
 
 pub struct Edits {
-    /// The entries that go.
+    /// The entries that are dropped.
     pub dropped: Selection,
-    /// Those that come or are replaced, by their first names.
+    /// The entries that are added or replaced, by their first names.
     pub put: BTreeMap<EntryPath, Planned>,
-    /// Their other names.
+    /// The other names of the entries in `put`.
     pub put_links: HashSet<EntryPath>,
     /// Whether nothing is dropped or put.
     pub is_empty: bool,
-    /// Whether an entry goes if the file that was to replace it vanishes.
+    /// Whether an entry is dropped if the file that was to replace it vanishes.
     pub drops_what_vanishes: bool,
-    /// Whether an entry stays that has not been compared with its source.
+    /// Whether any entry is kept without having been compared with its source.
     pub keeps_uncompared: bool,
 }
 
@@ -53,7 +53,8 @@ impl Edits {
         }
     }
 
-    /// Stores `item` under all its names. Each may plan for that, and if one has it read afresh, it is.
+    /// Stores `item` under all its names. This may be called for each name; if any call asks to read the
+    /// file, it is read.
     pub fn put(&mut self, item: &Item, plan: Plan<'_>) -> Result<()> {
         match (self.put.get(&item.found.path), &plan) {
             (Some(Planned::Kept { .. }), Plan::Read) => {}

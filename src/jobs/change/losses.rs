@@ -1,4 +1,4 @@
-//! Weighing what an update drops. A source without a file is most likely a disk that is not mounted.
+//! Checks what `update --delete` drops. A source without any file is most likely a disk that is not mounted.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use crate::run::Run;
 use crate::tree::{Sources, Tree};
 use crate::util::{Error, ErrorKind, Growing, Name, Result, Subject};
 
-/// Here a file is any entry but a directory.
+/// A count of files and their bytes. Here a file is any entry but a directory.
 #[derive(Clone, Copy, Default)]
 struct Files {
     count: u64,
@@ -22,6 +22,7 @@ impl Files {
     }
 }
 
+/// Whether a source has any file, and whether any of its old files is dropped.
 #[derive(Clone, Copy, Default)]
 struct Outcome {
     has_file: bool,
@@ -34,16 +35,19 @@ impl Outcome {
     }
 }
 
+/// Counts what an update drops, to refuse or warn about a likely mistake.
 pub struct Losses<'a> {
     tree: &'a Tree,
-    /// Whether each source is weighed alone too. A list names empty directories as a matter of course.
+    /// Whether each source is also checked alone. A list is not, since it is normal for one to name empty
+    /// directories.
     weighs_each: bool,
     force: bool,
     old: Files,
     dropped: Files,
     has_common_path: bool,
     whole: Outcome,
-    /// By the first entry of each source, which is empty for the contents of a directory.
+    /// The outcome for each source, by its path in the archive. That is empty for the contents of a
+    /// directory.
     each: BTreeMap<Vec<u8>, (Name, Outcome)>,
 }
 
@@ -90,7 +94,7 @@ impl<'a> Losses<'a> {
         Ok(())
     }
 
-    /// Fails if a source has no file left, unless that is forced, and warns if most of the archive goes.
+    /// Fails if a source has no file left, unless that is forced. Warns if most of the archive is dropped.
     pub fn judge(self, run: &Run<'_>, archive: &Name) -> Result<()> {
         let emptied = self.each.into_values().find(|(_, outcome)| outcome.empties()).map(|(name, _)| name);
         if !self.force && (emptied.is_some() || self.whole.empties()) {

@@ -1,4 +1,4 @@
-//! Seeing what has changed, and making an archive follow.
+//! The jobs that compare or change an archive: `diff`, `update`, `remove` and `pack_and_remove`.
 //!
 //! ```text
 //! index ------------.
@@ -8,13 +8,15 @@
 //! ```
 //!
 //! Each `side` gives its names in order, and `pairs` joins them. Tasks `compare` each pair, by its `content`
-//! if need be, and `diff` reports each `difference`. `update` and `remove` gather `edits` instead. Only if
-//! there are any, a `revision` has a `rewrite` made: the old records and the edits give the `parts` of the new archive,
-//! which the `cutter` makes into tasks that `refill` frames. The steps in brackets run in parallel.
+//! if need be, and `diff` reports each `difference`. `update` and `remove` collect `edits` instead. If there
+//! are any, the `revision` calls `rewrite`: the old records and the edits give the `entries` of the new
+//! archive, the `task_planner` groups them into tasks, and `repack` makes their frames. The steps in brackets
+//! run in parallel.
 //!
-//! `recency` says which files need no comparing. The `editor` turns verdicts into edits, once `placement` has
-//! checked that the sources are where the archive has them, by a `sample` of its entries, and `losses` weighs what is dropped.
-//! `pack_and_remove` compares a new archive with its tree, and deletes what is equal.
+//! `untouched` finds the files whose bytes need no comparing. Before an update, `placement` uses a `sample`
+//! of the entries to check that each source goes where the archive has it. The `editor` turns comparisons
+//! into edits, and the `delete_guard` checks what they drop. `pack_and_remove` compares a new archive with
+//! its tree, and deletes what is equal.
 
 mod compare;
 mod content;

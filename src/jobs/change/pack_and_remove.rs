@@ -1,4 +1,4 @@
-//! Packing a tree, and then deleting what the archive is shown to hold.
+//! Packs a tree, and then deletes the files that the archive is verified to hold.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -90,7 +90,7 @@ impl Job<'_> {
     }
 }
 
-/// Those of `packed` that `archive` holds as they are now, under every one of their names.
+/// Returns the items of `packed` that `archive` holds as they are now, under every one of their names.
 fn proven_by<'a>(
     run: &Run<'_>,
     archive: &Archive,
@@ -101,7 +101,7 @@ fn proven_by<'a>(
     let options = DiffOptions::new().packing(options.clone()).checksum(true);
     options.check_structure(run, archive)?;
     let comparer = Comparer { tree: Some(tree.clone()), ..options.comparer(run, archive) };
-    // What the archive lacks could not be read, which has been reported.
+    // A name that the archive lacks could not be read, which has already been reported.
     let pairs = Pairs::new(side::of_archive(archive, None), side::of_items(packed.iter().cloned()))
         .filter(|pair: &Result<Pair>| !pair.as_ref().is_ok_and(|pair| pair.old.is_none()));
     let mut equal = HashSet::new();

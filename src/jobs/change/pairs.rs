@@ -1,4 +1,4 @@
-//! Joining the names of two sides.
+//! Joins the names of the two sides into pairs.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -8,23 +8,24 @@ use super::side::{Named, Newer, Stored};
 use crate::format::EntryPath;
 use crate::util::{Growing, Result, cancel};
 
-/// A name, and what it stands for on each side that has it.
+/// A name, and the file that it refers to on each side that has it.
 pub struct Pair {
-    /// The name, unless it is the one that the older file has itself or, without that, the newer.
+    /// The name, if it differs from the file's own path. That is the older file's, or the newer's if there is
+    /// no older.
     link: Option<EntryPath>,
     pub old: Option<Stored>,
     pub new: Option<Newer>,
     pub sharing: Sharing,
 }
 
-/// How a name stands to the earlier ones that both sides have.
+/// How a name is hard-linked to the earlier names that both sides have.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Sharing {
-    /// It shares its file with none of them.
+    /// It shares its file with no earlier name.
     First,
-    /// It shares it with the same on both sides.
+    /// It shares its file with the same earlier name on both sides.
     Repeat,
-    /// It has been linked to one, or split from one.
+    /// It has been linked to an earlier name, or unlinked from one.
     Relinked,
 }
 
@@ -34,7 +35,7 @@ impl Pair {
         self.link.as_ref().or_else(own).expect("a pair has a side")
     }
 
-    /// As if the newer side lacked the name. `None` if the older one does.
+    /// Returns the pair as if the newer side lacked the name, or `None` if the older side lacks it.
     pub fn without_new(&self) -> Option<Pair> {
         Some(Pair {
             link: self.link.clone(),
@@ -45,10 +46,11 @@ impl Pair {
     }
 }
 
+/// Merges two sorted sequences of names into pairs.
 pub struct Pairs<Old: Iterator, New: Iterator> {
     old: Peekable<Old>,
     new: Peekable<New>,
-    /// For each file with several names, on each side, the first of them that both sides have.
+    /// For each side, maps each hard-linked file to the first of its names that both sides have.
     first_names: [HashMap<EntryPath, EntryPath>; 2],
 }
 
@@ -66,7 +68,8 @@ where
             (Some(Ok(old)), Some(Ok(new))) => old.path().cmp(new.path()),
             (Some(Err(error)), _) | (_, Some(Err(error))) => return Err(error.clone()),
             (None, Some(_)) => Ordering::Greater,
-            // A walk that was stopped just ends, which must not pass for the rest having gone.
+            // A cancelled walk simply ends, which must not be mistaken for the remaining names having been
+            // deleted.
             (_, None) => cancel::check().map(|()| Ordering::Less)?,
         };
         let (old, new) = (

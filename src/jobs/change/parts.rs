@@ -8,7 +8,7 @@ use crate::format::{EntryPath, Record};
 use crate::read::Archive;
 use crate::util::{Growing, Result};
 
-/// Calls `each` with the entries of `old`, as `edits` leave them.
+/// Calls `each` with the entries of `old`, with `edits` applied.
 pub fn for_each(old: &Archive, edits: Edits, mut each: impl FnMut(Planned) -> Result<()>) -> Result<()> {
     let Edits { dropped, put, put_links, .. } = edits;
     let dropped = dropped.matcher();
@@ -29,7 +29,7 @@ pub fn for_each(old: &Archive, edits: Edits, mut each: impl FnMut(Planned) -> Re
             each(Planned::Kept { entry, links: Vec::new() })?;
             continue;
         };
-        // The first name that is left carries the data, and takes the others along.
+        // The first remaining name gets the data, and the others become links to it.
         if let Some(mut links) = linked.remove(stored_name) {
             let mut entry = Stored::linked_at(old, stored_name)?;
             entry.first.path = links.remove(0);
@@ -39,7 +39,7 @@ pub fn for_each(old: &Archive, edits: Edits, mut each: impl FnMut(Planned) -> Re
     put.try_for_each(|(_, planned)| each(planned))
 }
 
-/// For each file that has several names, by the one that it is stored under, those that stay.
+/// Returns the remaining names of each hard-linked file, by the name that the file is stored under.
 fn linked_files(
     old: &Archive,
     stays: impl Fn(&Record) -> bool,

@@ -1,8 +1,9 @@
-//! Checking that an update puts each source where the archive has it.
+//! Checks that an update puts each source where the archive already has it.
 //!
-//! An archive does not record which directory it was made of. A source goes to its top, so `docs/README.md` would
-//! replace `README.md`. To notice that, a sample of the entries is looked for on disk, as if each directory above
-//! the source were the top. A directory that fits better than the sources do is taken to be the real top.
+//! An archive does not record which directory it was made from. A source goes to its top, so `docs/README.md`
+//! would replace `README.md`. To notice that, a sample of the entries is looked for on disk, as if each
+//! directory above the source were the top. A directory that fits better than the sources do is taken to be
+//! the real top.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -16,29 +17,30 @@ use crate::run::Run;
 use crate::tree::{Place, Sources};
 use crate::util::{Context, Error, ErrorKind, Result, quoted, shown};
 
+/// Where the sources of an update are on disk, and where they would be stored.
 pub struct Placement<'a> {
     sources: &'a Sources,
     delete: bool,
     located: Vec<Located>,
-    /// Where each named source is, by its name.
+    /// The path on disk of each named source, by its name in the archive.
     named: HashMap<Vec<u8>, PathBuf>,
 }
 
 /// A source, as it was found on disk.
 struct Located {
     place: Place,
-    /// Absolute, and without symbolic links above it.
+    /// The absolute path, with the symbolic links above it resolved.
     path: PathBuf,
-    /// `None` unless it is a directory.
+    /// The source's inode, if it is a directory.
     directory: Option<NodeId>,
-    /// What the top of the archive stands for if it is stored as it was given.
+    /// The directory that corresponds to the top of the archive, if the source is stored as it was given.
     top: PathBuf,
 }
 
-/// Where a source belongs, if that is not where it would go.
+/// Where a source seems to belong in the archive, when that is not where the update would put it.
 struct Elsewhere {
     top: PathBuf,
-    /// `None` if the source is the top.
+    /// The source's path under `top`. `None` if the source is the top.
     path: Option<EntryPath>,
     is_in_archive: bool,
 }
@@ -58,7 +60,7 @@ impl Located {
         Ok(Located { place, path, directory: directory.map(|stat| stat.id), top })
     }
 
-    /// The entries that it would add or replace, not counting those further down.
+    /// Returns the outermost entries that the source would add or replace.
     fn entries(&self) -> Vec<EntryPath> {
         if let Some(stored) = &self.place.stored {
             return vec![stored.clone()];
@@ -80,7 +82,8 @@ impl<'a> Placement<'a> {
         Ok(Placement { sources, delete, located, named })
     }
 
-    /// What vanishes is taken as gone, which is wrong if a whole source was moved or unmounted meanwhile.
+    /// Fails if a source directory was moved or unmounted during the update. Its files would count as
+    /// deleted.
     pub fn check_still_there(&self) -> Result<()> {
         let has_gone = |source: &&Located| {
             source.directory.is_some_and(|id| !Stat::of(&source.place.on_disk).is_ok_and(|now| now.id == id))
@@ -90,7 +93,7 @@ impl<'a> Placement<'a> {
         Err(error.about(&source.place.on_disk).with_hint("run the command again"))
     }
 
-    /// Fails if the update would replace, repeat or drop what was plainly not meant, unless it is forced.
+    /// Fails if the update would plainly replace, duplicate or drop entries by mistake, unless it is forced.
     pub fn check(&self, run: &Run<'_>, draft: &Draft<'_>) -> Result<()> {
         if draft.force {
             return Ok(());
@@ -129,7 +132,8 @@ impl<'a> Placement<'a> {
         self.check_neighbours(run, draft, &search.sample)
     }
 
-    /// With named sources, `--delete` drops all that is not named, even if it lies beside them.
+    /// Checks for entries that `--delete` would drop only because they are not named, though they lie beside
+    /// a source.
     fn check_neighbours(&self, run: &Run<'_>, draft: &Draft<'_>, sample: &Sample) -> Result<()> {
         let Some(first) = self.located.first().filter(|_| self.delete && self.sources.is_named()) else {
             return Ok(());
@@ -155,7 +159,7 @@ impl<'a> Placement<'a> {
         Ok(())
     }
 
-    /// The command that updates `path` under `top`, or all of `top`.
+    /// Returns the command that updates `path` under `top`, or all of `top`.
     fn command(&self, draft: &Draft<'_>, top: &Path, path: Option<&EntryPath>) -> String {
         let source = source_arguments(top, path);
         let delete = if self.delete { "--delete " } else { "" };
@@ -164,6 +168,7 @@ impl<'a> Placement<'a> {
     }
 }
 
+/// The search for the directory that the archive was made from.
 struct Search<'a> {
     placement: &'a Placement<'a>,
     old: &'a Archive,
@@ -172,17 +177,20 @@ struct Search<'a> {
     fits: HashMap<(PathBuf, Reading), Fit>,
 }
 
+/// Where the sample's entries are looked for on disk.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Reading {
     /// Every entry is looked for under the directory.
     AsTop,
-    /// Those that a named source has are looked for there.
+    /// An entry that belongs to a named source is looked for in that source, and any other under the
+    /// directory.
     AsGiven,
 }
 
 impl Search<'_> {
+    /// Returns the place that fits `source` best, if that is better than where it would go.
     fn place_of(&mut self, source: &Located) -> Result<Option<Elsewhere>> {
-        // An empty directory resembles nothing, and has a check of its own.
+        // An empty directory matches no sample. The `DeleteGuard` handles it.
         if source.place.stored.is_none()
             && Dir::open(&source.path).is_ok_and(|dir| dir.is_empty_directory(b"."))
         {
@@ -233,7 +241,7 @@ fn on_disk(top: &Path, entry: &EntryPath) -> PathBuf {
     top.join(sys::path_from(entry.as_bytes()))
 }
 
-/// It is empty if the directory cannot be listed, which the walk reports.
+/// Lists a directory. The result is empty if that fails, which the walk reports.
 fn names_in(directory: &Path) -> Vec<EntryPath> {
     let mut listing = Listing::default();
     let _ = Dir::open(directory).and_then(|dir| dir.list(b".", &mut ListBuffer::new(), &mut listing));
@@ -252,7 +260,7 @@ fn is_all_packed(archive: &Archive, top: &Path) -> Result<bool> {
     Ok(names.len() > 1)
 }
 
-/// The arguments that name `path` under `top`, or all of `top`.
+/// Returns the command-line arguments that name `path` under `top`, or all of `top`.
 fn source_arguments(top: &Path, path: Option<&EntryPath>) -> String {
     let top = quoted(shown(&from_here(top)));
     match path.map(|path| quoted(path)) {
@@ -274,7 +282,7 @@ fn misplaced(source: &Located, elsewhere: &Elsewhere) -> Error {
     Error::new(ErrorKind::InvalidInput, what).about(&source.place.on_disk)
 }
 
-/// An absolute `path` as one would type it in the current directory.
+/// Returns an absolute `path` as one would type it in the current directory.
 fn from_here(path: &Path) -> PathBuf {
     let here = sys::resolve(Path::new(".")).unwrap_or_default();
     match (path.strip_prefix(&here), here.strip_prefix(path)) {

@@ -1,8 +1,8 @@
-//! Telling which files of a tree have been left alone since an archive was made of it.
+//! Finds the files of a tree that have not been touched since an archive was made of it.
 //!
-//! Size and modification time can be put back, and survive a rename. The inode's change time does neither, so a
-//! file is left alone if that is older than the archive. Renaming a directory changes nothing under it, so the
-//! directories above the file must not have been renamed either.
+//! Size and modification time can be restored, and survive a rename. The inode's change time does neither, so
+//! a file is untouched if that time is older than the archive. Renaming a directory changes nothing under it,
+//! so the directories above the file must not have been renamed either.
 
 use super::pairs::Pair;
 use super::side::Newer;
@@ -16,7 +16,7 @@ const TICK_SECONDS: i64 = 2;
 pub struct Recency {
     archive: Option<LocalFile>,
     top: Directory,
-    /// Those that lead to the last pair.
+    /// The directories above the last pair, outermost first.
     above: Vec<(EntryPath, Directory)>,
 }
 
@@ -27,7 +27,7 @@ struct Directory {
     may_have_moved: bool,
 }
 
-/// What tells whether an inode has changed.
+/// The facts that show whether an inode has changed.
 struct Times {
     id: NodeId,
     modified: Timestamp,
@@ -35,7 +35,7 @@ struct Times {
 }
 
 impl Recency {
-    /// `top` is the directory that the top of the archive stands for.
+    /// `top` is the directory that corresponds to the top of the archive.
     pub fn new(archive: Option<LocalFile>, top: Option<&Stat>) -> Recency {
         let mut recency = Recency { archive, top: Directory::default(), above: Vec::new() };
         if let Some(top) = top {
@@ -73,8 +73,9 @@ impl Recency {
         }
     }
 
-    /// A rename changes a directory without modifying it, and modifies its parent. A later change to its
-    /// contents hides the first sign, but not the second.
+    /// Works out whether a directory may have been renamed. A rename updates its change time but not its
+    /// modification time, and modifies its parent. A later change to its contents hides the first sign, but
+    /// not the second.
     fn directory(&self, times: &Times, parent: Directory) -> Directory {
         let has_changed = self.has_changed(times);
         let may_be_renamed = has_changed && (times.changed != times.modified || parent.has_changed);

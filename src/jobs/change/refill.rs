@@ -1,7 +1,7 @@
-//! Making frames of old segments and new files. This is the parallel part of writing a revision.
+//! Makes frames from old segments and new files. This is the parallel part of writing a revision.
 //!
-//! A segment is copied only if the old frame's checksum vouches for it. Otherwise its pieces are decoded,
-//! which checks them, and coded again. So damage is never put under a new checksum.
+//! A segment is copied only if it passes the old frame's checksum. Otherwise its pieces are decoded, which
+//! checks them, and coded again. So damaged data never gets a new, valid checksum.
 
 use super::cutter::{Loose, Refill};
 use crate::format::Record;
@@ -10,12 +10,13 @@ use crate::tree::Loader;
 use crate::util::{Buffer, Error, ErrorKind, Pool, Pooled, Result};
 use crate::write::{FrameBuilder, Packed};
 
+/// Turns a [`RepackTask`] into encoded frames. Its clones share their pools.
 #[derive(Clone)]
 pub struct Refiller {
     pub readers: Pool<PieceReader>,
     pub contents: Pool<Buffer>,
     pub loader: Loader,
-    /// Unless the method changes.
+    /// `None` if the coding changes, so that no segment can be copied.
     pub copiers: Option<Pool<SegmentCopier>>,
 }
 
@@ -53,6 +54,7 @@ impl Refiller {
     }
 }
 
+/// Adds old records to a frame, by copying their segments or by coding their data again.
 struct Recoder {
     reader: Pooled<PieceReader>,
     content: Pooled<Buffer>,

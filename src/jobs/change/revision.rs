@@ -1,4 +1,4 @@
-//! Opening an archive that is to be changed, and putting the new one in its place.
+//! Opens an archive that is to be changed, and puts the new one in its place.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -35,15 +35,15 @@ impl fmt::Debug for Revision<'_> {
 }
 
 impl<'a> Revision<'a> {
-    /// A new file takes the name, mode, owner and attributes of this one, once it is whole and synced. If nothing
-    /// changes, the file is not touched. A second such job waits for the first, and readers are not
-    /// disturbed.
+    /// Changes the archive in place. A new file takes its name, mode, owner and attributes, once that is
+    /// complete and synced. If nothing changes, the file is not touched. A second such job waits for the
+    /// first, and readers are not disturbed.
     pub fn in_place(archive: impl AsRef<Path>) -> Revision<'a> {
         let place = Place::Same(archive.as_ref().to_owned());
         Revision { place, dry_run: false, force: false, identities: None, encryption: Encryption::Unsaid }
     }
 
-    /// The result goes to `new`, even if nothing changes. A stream is first copied to a temporary file.
+    /// Writes the result to `new`, even if nothing changes. A stream is first copied to a temporary file.
     pub fn copy(archive: Input<'a>, new: Output<'a>) -> Revision<'a> {
         let (dry_run, encryption) = (new.is_dry_run(), new.encryption.clone());
         Revision { place: Place::Other(archive, new), dry_run, force: false, identities: None, encryption }
@@ -58,23 +58,23 @@ impl<'a> Revision<'a> {
     /// Whether to go on with what looks like a mistake. Without it, a job refuses:
     ///
     /// - to replace an archive that is write-protected;
-    /// - a source that the archive has in another place than the update would put it;
-    /// - to drop all that the archive has of a source, because that has no file in it;
+    /// - a source that the update would store in another place than the archive has it;
+    /// - to drop all of a source's entries because the source has no file in it;
     /// - to remove everything by a path or pattern that spells no name, such as `/` or `*`.
     #[must_use]
     pub fn force(self, force: bool) -> Revision<'a> {
         Revision { force, ..self }
     }
 
-    /// Like [`Input::decrypt`], for the old archive. If that is encrypted, the job fails unless it is told what
-    /// the new one is to be, since an age file does not record its recipients.
+    /// Like [`Input::decrypt`], for the old archive. If that is encrypted, the job fails unless it is told
+    /// whether and how to encrypt the new one, since an age file does not record its recipients.
     #[must_use]
     pub fn decrypt(self, identities: &Identities) -> Revision<'a> {
         Revision { identities: Some(identities.clone()), ..self }
     }
 
-    /// Like [`Output::encrypt`], for the new archive. That is then written even if nothing changes, since the
-    /// recipients may have.
+    /// Like [`Output::encrypt`], for the new archive. It is then written even if no entry changes, since the
+    /// recipients may have changed.
     #[must_use]
     pub fn encrypt(self, recipients: &Recipients) -> Revision<'a> {
         Revision { encryption: Encryption::To(recipients.clone()), ..self }
@@ -90,7 +90,8 @@ impl<'a> Revision<'a> {
         matches!(&self.place, Place::Other(input, _) if input.is_remote())
     }
 
-    /// The new file is begun at once, so that its time of birth comes before anything is compared.
+    /// Opens the old archive. The new file is created at once, so that its birth time precedes every
+    /// comparison.
     pub(super) fn open(self, run: &Run<'_>) -> Result<Draft<'a>> {
         let (mut input, mut output, original) = match self.place {
             Place::Same(path) => {
@@ -118,27 +119,29 @@ impl<'a> Revision<'a> {
     }
 }
 
+/// A [`Revision`] whose old archive is open, and whose new one has been created but not written.
 pub struct Draft<'a> {
     pub old: Archive,
     pub force: bool,
-    /// If that is to be replaced.
+    /// The old file, if it is to be replaced in place.
     original: Option<Original>,
-    /// That it cannot be made matters only if something changes.
+    /// The new archive. A failure to create it matters only if something changes.
     out: Result<Sink<'a>>,
     /// Whether neither the old archive nor the new one is encrypted.
     stays_plain: bool,
 }
 
-/// What it takes to code the entries.
+/// How the new archive is coded.
 pub struct Coding {
     coders: Coders,
-    /// Whether the old segments are coded as is wanted.
+    /// Whether the old segments already have this coding, and so can be copied.
     can_copy: bool,
 }
 
 impl Coding {
-    /// Records the tree's top. Unless the archive is to be a `mirror` of the tree, it may hold the files of a more
-    /// private one, and so keeps its owner and gets no more open.
+    /// Records the mode and owner of the tree's top. Unless the archive is to be a `mirror` of the tree, it
+    /// may still hold files from a more private tree, so it keeps its recorded owner and gains no
+    /// permissions.
     pub fn follow_top(&mut self, top: Option<TopDirectory>, mirror: bool) {
         let top = match (self.coders.top.filter(|_| !mirror), top) {
             (Some(recorded), Some(top)) => Some(TopDirectory { mode: recorded.mode & top.mode, ..recorded }),
@@ -149,13 +152,13 @@ impl Coding {
 }
 
 impl Draft<'_> {
-    /// The files that must not be packed into it.
+    /// Returns the old and new archive files, which must not be packed themselves.
     pub fn own_files(&self) -> Vec<OwnFile> {
         let old = self.old.source().file.map(|file| OwnFile::of(file.id));
         self.out.iter().flat_map(|out| out.own_files.clone()).chain(old).collect()
     }
 
-    /// That of the old archive, as far as `options` do not name another.
+    /// Returns the coding of the old archive, except where `options` ask for another.
     pub fn coding(&self, run: &Run<'_>, options: &PackOptions) -> Result<Coding> {
         let manner = Manner::of_archive(run.kernel, &self.old)?;
         if let Some(error) = options.level_past_lz(&manner) {
@@ -166,12 +169,13 @@ impl Draft<'_> {
         Ok(Coding { can_copy: manner.suits(coders.scheme), coders })
     }
 
-    /// The name of the new archive, unless it replaces the old.
+    /// Returns the name of the new archive, unless it replaces the old.
     pub fn other_output(&self) -> Option<&Name> {
         self.out.as_ref().ok().filter(|_| self.original.is_none()).map(|out| &out.name)
     }
 
-    /// The report is of the new archive, and is empty if none was written. `last_check` can still stop it.
+    /// Writes the new archive and returns its report, which is empty if none was written. `last_check` runs
+    /// just before the commit, and can still prevent it.
     pub fn write(
         self,
         run: &Run<'_>,

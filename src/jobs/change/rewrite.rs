@@ -1,4 +1,4 @@
-//! Writing the frames of a changed archive.
+//! Writes the frames of a changed archive.
 //!
 //! A file that could be opened when it was compared may be gone or unreadable when its turn comes. Its old version
 //! is then written after all the rest, since frames may hold entries in any order.
@@ -16,7 +16,7 @@ use crate::tree::{Loader, Tally};
 use crate::util::{Error, ErrorKind, Growing, Pool, Result};
 use crate::write::{FrameWriter, Packed, Trouble, Unread};
 
-/// Writes the entries of `old` as `edits` leave them. Unless `can_copy`, all data is coded again.
+/// Writes the entries of `old` with `edits` applied. Unless `can_copy`, all data is coded again.
 pub fn rewrite(
     run: &Run<'_>,
     old: &Archive,
@@ -59,6 +59,7 @@ pub fn rewrite(
     Ok(())
 }
 
+/// Runs the tasks of a rewrite, and writes their frames in order.
 struct Frames<'a, W> {
     run: &'a Run<'a>,
     refiller: Refiller,
@@ -106,7 +107,8 @@ struct Fallbacks<'a> {
 }
 
 impl Fallbacks<'_> {
-    /// Fails if it is too late for that: a part of the new version is written, or what lay under it is dropped.
+    /// Notes an entry that has to keep its old version. Fails if it is too late for that, because part of the
+    /// new version has been written or the old entries under it have been dropped.
     fn consider(&mut self, Trouble { path, warning, unread, .. }: &Trouble) -> Result<()> {
         let is_dropped = *unread == Unread::Vanished && self.drops_what_vanishes;
         if *unread == Unread::Nothing || is_dropped || self.old.index.find(path.as_bytes())?.is_none() {
@@ -121,7 +123,8 @@ impl Fallbacks<'_> {
     }
 }
 
-/// If it was a hard link, it becomes a file of its own, since its other names may have changed.
+/// Returns the old version of `path`. A hard link becomes a separate file, since its other names may have
+/// changed.
 fn old_version(old: &Archive, path: &EntryPath) -> Result<Planned> {
     let slot = old.resolve(old.index.find(path.as_bytes())?.ok_or_else(ends_early)?)?;
     let mut entry = Stored::next_of(&mut old.index.records_of(&slot, false))?.ok_or_else(ends_early)?;

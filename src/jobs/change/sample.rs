@@ -1,4 +1,4 @@
-//! A few entries of an archive, and how well a tree on disk fits them.
+//! Samples an archive's entries, and measures how well a tree on disk matches them.
 
 use std::path::PathBuf;
 
@@ -15,11 +15,11 @@ pub struct Sample(Vec<Record>);
 /// How many of a sample's entries a tree has.
 #[derive(Clone, Copy, Default)]
 pub struct Fit {
-    /// A directory for a directory, and anything else for the rest.
+    /// The entries that exist on disk, and are directories there exactly if they are in the archive.
     pub present: usize,
-    /// Files of the same size.
+    /// The files that have the same size.
     same_size: usize,
-    /// Those of them that have the same time too.
+    /// The files that have both the same size and the same time.
     same_time: usize,
 }
 
@@ -30,7 +30,7 @@ impl Fit {
 }
 
 impl Sample {
-    /// The first entries at the top, and the first in each directory among those.
+    /// Samples the first entries at the top, and the first entry in each directory among those.
     pub fn of_top(archive: &Archive) -> Result<Sample> {
         let mut records = children(archive, b"", MAX_CHILDREN)?;
         for nth in 0..records.len() {
@@ -39,7 +39,8 @@ impl Sample {
         Ok(Sample(records))
     }
 
-    /// The entry at `path` and the first entries in it. It is empty if there is no such entry.
+    /// Samples the entry at `path` and the first entries in it. The sample is empty if there is no such
+    /// entry.
     pub fn around(archive: &Archive, path: Option<&EntryPath>) -> Result<Sample> {
         let Some(path) = path else { return Ok(Sample(Vec::new())) };
         let Some(slot) = archive.index.find(path.as_bytes())? else { return Ok(Sample(Vec::new())) };
@@ -48,7 +49,7 @@ impl Sample {
         Ok(Sample(records))
     }
 
-    /// The paths of those that are at the top.
+    /// Returns the paths of the sampled entries that are at the top.
     pub fn names(&self) -> impl Iterator<Item = &EntryPath> {
         self.0.iter().map(|record| &record.path).filter(|path| path.parent().is_empty())
     }
@@ -67,7 +68,8 @@ impl Sample {
         fit
     }
 
-    /// Names alone do not show that, since `README` and `src` are everywhere.
+    /// Whether the tree has most of the sample. Some size must match too, since names like `README` are
+    /// everywhere.
     pub fn is_mostly_in(&self, fit: Fit) -> bool {
         2 * fit.present > self.0.len() && fit.same_size > 0
     }

@@ -12,8 +12,9 @@ use crate::run::Run;
 use crate::tree::{Item, Tree, items};
 use crate::util::{Growing, Result};
 
+/// One name of a file.
 pub struct Named<T> {
-    /// The name, unless it is the one that the file has itself.
+    /// The name, if it is a hard link and so differs from the file's own path.
     pub link: Option<EntryPath>,
     pub file: T,
 }
@@ -30,7 +31,7 @@ impl Named<Newer> {
     }
 }
 
-/// An entry that is no hard link, with all its pieces.
+/// An archive entry that is not a hard link, with all its pieces.
 #[derive(Clone)]
 pub struct Stored {
     pub first: Record,
@@ -38,7 +39,7 @@ pub struct Stored {
 }
 
 impl Stored {
-    /// The file that `path` names in `archive`.
+    /// Returns the file that `path`, the target of a hard link, names in `archive`.
     pub fn linked_at(archive: &Archive, path: &EntryPath) -> Result<Stored> {
         Stored::next_of(&mut archive.index.records_of(&archive.link_target(path)?, false))?
             .ok_or_else(ends_early)
@@ -62,12 +63,12 @@ impl Stored {
         std::iter::once(&self.first.piece).chain(&self.further)
     }
 
-    /// What tells the file from others, if it has several names.
+    /// Returns the path that identifies the file, if it has several names.
     pub fn shared_as(&self) -> Option<&EntryPath> {
         self.first.shared_as()
     }
 
-    /// The piece that has the byte at `position`, or else the last.
+    /// Returns the piece that has the byte at `position`, or else the last piece.
     pub fn piece_at(&self, position: u64) -> &Piece {
         let started = self.further.partition_point(|piece| piece.position <= position);
         self.further[..started].last().unwrap_or(&self.first.piece)
@@ -77,7 +78,7 @@ impl Stored {
 /// What the newer side has under a name.
 pub enum Newer {
     Stored(Box<Stored>),
-    /// All the names of a file share it.
+    /// An item of a tree. All the names of a hard-linked file share it.
     Found(Arc<Item>),
 }
 
@@ -103,7 +104,7 @@ impl Newer {
         }
     }
 
-    /// As [`Stored::shared_as`].
+    /// Like [`Stored::shared_as`].
     pub fn shared_as(&self) -> Option<&EntryPath> {
         match self {
             Newer::Stored(stored) => stored.shared_as(),
@@ -141,7 +142,8 @@ pub fn of_tree<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Res
 }
 
 pub fn of_items(items: impl Iterator<Item = Arc<Item>>) -> impl Iterator<Item = Result<Named<Newer>>> {
-    // The walk gives a file's later names with its first.
+    // The walk gives all of a file's names with its first, so the later ones wait here for their place in the
+    // order.
     let (mut items, mut later) = (items.peekable(), BTreeMap::<EntryPath, Arc<Item>>::new());
     let mut next = move || {
         let is_due =

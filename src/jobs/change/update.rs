@@ -1,4 +1,4 @@
-//! Making an archive follow a tree.
+//! Updates an archive to match a tree.
 
 use std::io;
 
@@ -16,7 +16,7 @@ use crate::tree::{Sources, Tree};
 use crate::util::{Error, Report, Result};
 use crate::write::PackOptions;
 
-/// How an archive is made to follow a tree.
+/// How an archive is updated.
 #[derive(Clone, Debug, Default)]
 pub struct UpdateOptions {
     comparing: DiffOptions,
@@ -24,26 +24,28 @@ pub struct UpdateOptions {
 }
 
 impl UpdateOptions {
-    /// By size and time, with the archive's own method, and keeping what has gone from the tree.
+    /// Returns the defaults: compare by size and time, keep the archive's method, and keep entries that the
+    /// tree lacks.
     pub fn new() -> UpdateOptions {
         UpdateOptions::default()
     }
 
-    /// Sets which files are taken, and how. If these name another method, level or block size than the
-    /// archive has, all of it is coded again.
+    /// Sets which files are taken, and how. If these options set another method, level or block size than the
+    /// archive has, the whole archive is coded again.
     #[must_use]
     pub fn packing(self, packing: PackOptions) -> UpdateOptions {
         UpdateOptions { comparing: self.comparing.packing(packing), ..self }
     }
 
-    /// As [`DiffOptions::checksum`]. A file that is damaged in the archive is then taken from the tree again.
+    /// Like [`DiffOptions::checksum`]. A file that is damaged in the archive is then taken from the tree
+    /// again.
     #[must_use]
     pub fn checksum(self, checksum: bool) -> UpdateOptions {
         UpdateOptions { comparing: self.comparing.checksum(checksum), ..self }
     }
 
-    /// Whether to drop every entry that a fresh pack would lack, but for those at or under something that
-    /// could not be read. With [`Sources::relative`], that goes only for the paths that it names.
+    /// Whether to drop every entry that a fresh pack would lack, except those at or under something that
+    /// could not be read. With [`Sources::relative`], this applies only to the paths that it names.
     #[must_use]
     pub fn delete(self, delete: bool) -> UpdateOptions {
         UpdateOptions { delete, ..self }
@@ -52,8 +54,8 @@ impl UpdateOptions {
 
 impl Job<'_> {
     /// Adds to an archive what is new in `sources`, and replaces what has changed, as [`diff`](Self::diff)
-    /// finds it. It calls `each` with every change before it writes any. The report is of the new archive,
-    /// and is empty if none was written.
+    /// finds it. It calls `each` with every change before it writes any. The report describes the new
+    /// archive, and is empty if none was written.
     ///
     /// A file that cannot be read keeps its old version, with a warning: see [`Report::incomplete`]. One that
     /// vanishes meanwhile is taken as gone.

@@ -1,4 +1,4 @@
-//! What a name in the tree turned out to be.
+//! An entry that the walk has found and examined.
 
 use super::root::{Found, Navigator};
 use crate::codec::Scheme;
@@ -11,10 +11,11 @@ use crate::util::{Error, ErrorKind, Result};
 pub struct Item {
     pub found: Found,
     pub kind: EntryKind,
-    /// Without attributes, which are read with the content.
+    /// The metadata without extended attributes, which are read with the content.
     pub metadata: Metadata,
     pub size: u64,
     pub id: NodeId,
+    /// The inode's change time.
     pub changed: Timestamp,
     pub has_holes: bool,
     pub has_other_names: bool,
@@ -23,7 +24,8 @@ pub struct Item {
 }
 
 impl Item {
-    /// `None` for a socket, which no archive holds. An error says why it is skipped.
+    /// Returns the entry kind, or `None` for a socket, which no archive holds. An error says why it is
+    /// skipped.
     pub(super) fn kind_of(
         navigator: &mut Navigator,
         found: &Found,
@@ -50,7 +52,7 @@ impl Item {
 
     pub(super) fn new(navigator: &mut Navigator, found: Found, kind: EntryKind, stat: Stat) -> Item {
         let size = if kind == EntryKind::File { stat.size } else { 0 };
-        // A file may also be thin because its file system compresses.
+        // Few allocated blocks do not prove that there are holes, since the file system may compress.
         let has_holes = size > 0
             && stat.is_thin
             && navigator.open(&found).is_ok_and(|file| file.next_data(0..size) != (0..size));
@@ -68,13 +70,13 @@ impl Item {
         }
     }
 
-    /// Whether it takes more than one piece.
+    /// Whether the file takes more than one piece.
     pub fn is_long_for(&self, scheme: Scheme) -> bool {
         self.has_holes || self.size > scheme.segment_len() as u64
     }
 
-    /// For anything but a file, which has them read with its content. `None` for a directory that cannot be
-    /// opened, which the walk reports.
+    /// Reads the extended attributes of anything but a regular file, whose attributes are read with its
+    /// content. Returns `None` for a directory that cannot be opened, which the walk reports.
     pub fn attributes(&self, navigator: &mut Navigator) -> Option<Attributes> {
         match navigator.locate(&self.found.root, self.found.path.as_bytes()) {
             Ok((dir, name)) if self.kind == EntryKind::Directory => {
@@ -99,12 +101,13 @@ impl Item {
         })
     }
 
+    /// Whether `now` has the same size and modification time.
     pub fn looks_like(&self, now: &Stat) -> bool {
         now.size == self.size && now.metadata.mtime() == self.metadata.mtime()
     }
 }
 
-/// What tells a file from one that has taken its name.
+/// The facts that distinguish a file from another that has since taken its name.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Identity {
     inode: u64,
@@ -114,8 +117,9 @@ pub(super) struct Identity {
 }
 
 impl Identity {
-    /// Device numbers differ between the machines of a cluster, and on some file systems inode numbers do
-    /// too. There, a file is known only while it is untouched.
+    /// Whether both are the same file. Device numbers are ignored, since they differ between the machines of
+    /// a cluster. On some file systems inode numbers differ too, and there the size and both times must match
+    /// instead.
     pub fn is(&self, other: &Identity) -> bool {
         self.inode == other.inode || *self == Identity { inode: self.inode, ..*other }
     }

@@ -10,12 +10,13 @@ use crate::io::sys::NodeId;
 use crate::run::{Run, Spawner};
 use crate::util::{Error, Growing, Result, cancel, memory};
 
-/// What is skipped goes to the run, and if that is stopped, they end early.
+/// Walks the tree and yields its items. Skipped names are reported to the run. If that stops, the items end
+/// early.
 pub fn items<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Item> + 'a {
     items_found_by(Spawner::new(&run.workers), run, tree)
 }
 
-/// Like [`items`], with other `scouts` than the run's threads.
+/// Like [`items`], but the scans are done by `runner` and not by the run's threads.
 pub fn items_found_by<'a>(
     scouts: impl Scouts + 'a,
     run: &'a Run<'_>,
@@ -52,11 +53,13 @@ fn report_skipped(run: &Run<'_>, skipped: Vec<Error>) -> Result<()> {
     Ok(())
 }
 
-/// Links are stored before their target, so that a reader of a pipe knows them in time. That takes
-/// a second walk, which is made only if some file turns out to have several names.
+/// Joins the names of hard-linked files.
+///
+/// Links are stored before their target, so that a reader of a pipe knows them in time. That takes a second
+/// walk, which is made only if some file turns out to have several names.
 #[derive(Default)]
 struct HardLinks {
-    /// By the first name of each.
+    /// The hard-linked files, by their first names. `None` until the second walk has been made.
     files: Option<HashMap<EntryPath, LinkedFile>>,
     /// The names that were stored as links, and that the walk has yet to reach.
     stored: HashSet<EntryPath>,
@@ -69,14 +72,14 @@ struct LinkedFile {
 }
 
 impl HardLinks {
-    /// Gives items their other names, and drops those that are such names themselves.
+    /// Fills in each item's `links`, and drops the items that are already stored as such links.
     fn join(&mut self, run: &Run<'_>, tree: &Tree, items: &mut Vec<Item>) -> Result<()> {
         for item in items.iter_mut().filter(|item| item.has_other_names && tree.joins_hard_links) {
             let files = match &mut self.files {
                 Some(known) => known,
                 unknown => unknown.insert(linked_files(run, tree)?),
             };
-            // The name may have gone to another file since. Then the others are stored as files.
+            // The name may belong to another file by now. The other names are then stored as separate files.
             let file = files.remove(&item.found.path).filter(|file| file.identity.is(&item.identity()));
             item.links = file.map(|file| file.later_names).unwrap_or_default();
             for name in &item.links {
@@ -90,11 +93,12 @@ impl HardLinks {
     }
 }
 
-/// On the way it finds the tree's total, which saves a survey.
+/// Walks the tree to find its hard-linked files. It also records the total size, which saves the
+/// `SizeCounter` a walk.
 fn linked_files(run: &Run<'_>, tree: &Tree) -> Result<HashMap<EntryPath, LinkedFile>> {
     let (mut first_names, mut files, mut total) = (HashMap::<NodeId, EntryPath>::new(), HashMap::new(), 0u64);
     for scan in Walk::on(&run.workers, tree) {
-        // The main walk tells of the others.
+        // The main walk reports the other errors.
         scan.skipped.into_iter().find(memory::ran_out).map_or(Ok(()), Err)?;
         for item in scan.items {
             let Some(first) = first_names.get(&item.id).filter(|_| item.has_other_names) else {

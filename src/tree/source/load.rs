@@ -1,4 +1,4 @@
-//! Reading a task's files and encoding them. This is the parallel part of packing.
+//! Reads a task's files and encodes them. This is the parallel part of packing.
 
 use std::convert::Infallible;
 use std::io;
@@ -12,9 +12,10 @@ use crate::io::sys::{self, NodeKind, Stat};
 use crate::util::{Buffer, Error, ErrorKind, Pool, memory};
 use crate::write::{Coders, FrameBuilder, Packed, Trouble, Unread};
 
-/// A file that is larger than it says, as in `/proc`, is held whole in memory, up to this.
+/// A file that is larger than its reported size, as in `/proc`, is held whole in memory, up to this limit.
 const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
 
+/// Turns tasks into encoded frames. Its clones share their pools.
 #[derive(Clone)]
 pub struct Loader {
     pub coders: Coders,
@@ -27,7 +28,7 @@ impl Loader {
         Loader { coders, navigators, contents: Pool::default() }
     }
 
-    /// The loading of `task`, to be run on any thread.
+    /// Returns a closure that loads `task`, and can run on any thread.
     pub fn later(&self, task: Task) -> impl FnOnce() -> Packed + Send + use<> {
         let loader = self.clone();
         move || loader.load(task)
@@ -44,7 +45,7 @@ impl Loader {
         packed
     }
 
-    /// For frames that hold more than items.
+    /// Makes frames of whatever `fill` adds, for callers that have records of their own as well as items.
     pub fn load_with<E>(&self, fill: impl FnOnce(&mut Load<'_>) -> Result<(), E>) -> Result<Packed, E> {
         let (navigator, content) = (&mut self.navigators.take(), &mut self.contents.take());
         let mut load = Load {
@@ -59,6 +60,7 @@ impl Loader {
     }
 }
 
+/// The state of one task while its frames are being built.
 pub struct Load<'a> {
     pub builder: FrameBuilder<'a>,
     segment_len: usize,
@@ -95,7 +97,7 @@ impl Load<'_> {
         }
     }
 
-    /// Adds the item's links, and returns its own first record.
+    /// Adds the item's hard links, and returns the item's own first record.
     fn begin(&mut self, item: &Item, mut metadata: Metadata, attributes: sys::Attributes) -> Record {
         for failure in attributes.store_in(&mut metadata) {
             self.warn(item, failure);
@@ -113,7 +115,7 @@ impl Load<'_> {
         Record::entry(item.found.path.clone(), item.kind.clone(), metadata)
     }
 
-    /// It must not be long.
+    /// Adds an item, which must not be [long](Item::is_long_for).
     pub fn entry(&mut self, item: &Item) {
         if item.kind == EntryKind::File {
             return self.short_file(item).unwrap_or_else(|error| self.skip(item, error));
@@ -123,7 +125,7 @@ impl Load<'_> {
         self.builder.add(record, &[]);
     }
 
-    /// Usually five calls: open, read, stat, list attributes, close.
+    /// This usually takes five system calls: open, read, stat, list attributes and close.
     fn short_file(&mut self, item: &Item) -> io::Result<()> {
         let file = self.navigator.open(&item.found)?;
         self.content.clear();
@@ -154,7 +156,7 @@ impl Load<'_> {
         }
     }
 
-    /// Reads on to the size that the file has now or, if it has shown that to be too small, to its end.
+    /// Reads the rest of the file up to `size`, or to its end if more than `size` has already been read.
     fn read_rest(&mut self, file: &sys::File, size: u64) -> io::Result<()> {
         let size = if self.content.len() as u64 > size { u64::MAX } else { size };
         while (self.content.len() as u64) < size {
@@ -200,7 +202,8 @@ impl Load<'_> {
                 }
             };
             self.content.advance(len);
-            // Reading a hole shows nothing, so a file that was to end in one is asked for its size.
+            // Reading a hole reveals nothing, so only the size shows whether a file that ends in one has
+            // shrunk.
             let now = (len < planned || nth == last).then(|| file.stat().ok()).flatten();
             let size = now.as_ref().map_or(u64::MAX, |now| now.size);
             if len < planned || (planned == 0 && size < start) {

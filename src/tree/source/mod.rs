@@ -1,18 +1,18 @@
-//! Reading a tree into frames.
+//! Reads a directory tree into frames.
 //!
 //! ```text
 //! Sources -> Tree -> [scan] -> walk -> items -> tasks -> [load] -> Packed
 //! ```
 //!
-//! The `sources` that the user named give the places where the `tree` starts. A `scan` lists names, each
-//! under a `root` through which it is reached, and makes an `item` of each. The `walk` puts the scans in
-//! order, `items` joins hard links, `tasks` cuts the items into frames, and `load` reads and encodes each.
-//! The steps in brackets run in parallel. `tally` tells the run what came of it, and a `survey` on the
-//! side gives the progress bar its total.
+//! The `sources` that the user named give the places where the `tree` starts. A `scan` lists names and makes
+//! an `item` of each; a `root` maps its archive path to the disk. The `walk` puts the scans in order, `items`
+//! joins hard links, `tasks` groups the items into frames, and `load` reads and encodes each frame. The steps
+//! in brackets run in parallel. The `reporter` tells the run the results, and a `size_counter` in the
+//! background gives the progress bar its total.
 //!
-//! Some options need the `trail` down to a directory, such as what `git` ignores there. A list with `nested`
-//! paths is held against the items, and a `rehearsal` stops at them. `packing` joins all the steps, and
-//! `removal` deletes what has been packed.
+//! Some options need a directory's `ancestry`, for example to know what `git` ignores there. `nested` warns
+//! about file lists that name both a directory and things in it. `packing` joins all the steps, `dry_run`
+//! stops at the items, and `removal` deletes what has been packed.
 
 mod git;
 mod item;

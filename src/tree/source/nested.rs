@@ -1,22 +1,22 @@
-//! Lists that name a directory and also things in it, as `find` writes them.
+//! File lists that name both a directory and things in it, as `find` writes them.
 //!
-//! The directory is packed whole, so whatever the list was made to leave out comes in again. That deserves
-//! a warning.
+//! The directory is packed whole, so whatever the list was meant to leave out is packed after all. That
+//! deserves a warning.
 
 use crate::format::EntryPath;
 use crate::util::{Error, ErrorKind, Growing, Result};
 
-/// The listed paths that lie under others, and those others.
+/// The listed paths that lie under another listed path, together with those outer paths.
 #[derive(Debug, Default)]
 pub(super) struct Nested {
-    /// Sorted.
+    /// All of those paths, sorted.
     paths: Vec<EntryPath>,
-    /// The outermost of them. `None` if the top of the archive is listed.
+    /// The outermost of the paths. `None` if the top of the archive is itself listed.
     tops: Option<Vec<EntryPath>>,
 }
 
 impl Nested {
-    /// `listed` is sorted.
+    /// Finds the nested paths in `listed`, which must be sorted.
     pub fn among<'a>(listed: impl Iterator<Item = &'a EntryPath>, has_top: bool) -> Result<Nested> {
         let (mut paths, mut tops, mut listed) = (Vec::new(), Vec::<EntryPath>::new(), listed.peekable());
         while let Some(path) = listed.next() {
@@ -31,13 +31,14 @@ impl Nested {
         Ok(Nested { paths, tops: (!has_top).then_some(tops) })
     }
 
-    /// Whether `path`, or something under it, is among them.
+    /// Whether `path`, or something under it, is among the nested paths.
     pub fn leads_to(&self, path: &EntryPath) -> bool {
         let next = self.paths.get(self.paths.partition_point(|listed| listed < path));
         next.is_some_and(|next| next.is_within(path.as_bytes()))
     }
 
-    /// The warning about an entry that the list passes over, though it names others beside or above it.
+    /// Returns a warning if the list omits `path`, but names a directory above it and other things in that
+    /// directory.
     pub fn warning(&self, path: &EntryPath) -> Option<Error> {
         let is_covered = self.tops.as_ref().is_none_or(|tops| {
             tops[..tops.partition_point(|top| top <= path)]

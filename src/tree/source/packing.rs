@@ -1,4 +1,4 @@
-//! Writing a whole tree as an archive.
+//! Writes a whole tree as an archive.
 
 use super::item::Item;
 use super::load::Loader;
@@ -12,7 +12,7 @@ use crate::util::{Result, cancel};
 use crate::write::{Coders, FrameWriter};
 
 impl Tree {
-    /// `items` are those of its walk.
+    /// Writes `items`, which come from a walk of this tree, to `out`.
     pub fn pack(
         &self,
         run: &Run<'_>,

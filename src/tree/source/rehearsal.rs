@@ -1,4 +1,4 @@
-//! Telling what packing would take, without reading it.
+//! A dry run of packing: reports what would be packed, without reading any data.
 
 use super::items::items;
 use super::tree::Tree;
@@ -7,7 +7,7 @@ use crate::run::Run;
 use crate::util::{Result, cancel};
 
 impl Tree {
-    /// Each file is opened, so that one which could not be read is reported as it would be.
+    /// Each file is opened, so that an unreadable one is reported as in a real run.
     pub fn rehearse(&self, run: &Run<'_>) -> Result<()> {
         for item in items(run, self) {
             if item.kind == EntryKind::File

@@ -1,4 +1,4 @@
-//! Deleting what has been packed. A name goes only while it still stands for the file that the walk found.
+//! Deletes what has been packed. A name is deleted only if it still refers to the file that the walk found.
 
 use std::io;
 use std::path::Path;
@@ -13,14 +13,14 @@ use crate::run::Run;
 use crate::util::{Error, ErrorKind, Result, cancel};
 
 impl Tree {
-    /// Deletes `items`, which are in the order of the walk. Directories go only if that leaves them empty.
+    /// Deletes `items`, which are in the order of the walk. A directory is deleted only if it ends up empty.
     pub fn remove(&self, run: &Run<'_>, sources: &Sources, items: &[&Item]) -> Result<()> {
         let (navigator, mut directories_left) = (&mut self.navigators.take(), 0u64);
         let mut settle = |removed: io::Result<()>, name: &Path| match removed
             .map_err(|error| (error.kind(), error))
         {
             Ok(()) | Err((io::ErrorKind::NotFound, _)) => {}
-            // The second is a mount point.
+            // `ResourceBusy` means that the directory is a mount point.
             Err((io::ErrorKind::DirectoryNotEmpty | io::ErrorKind::ResourceBusy, _)) => directories_left += 1,
             Err((_, error)) => run.problems.skip(Error::io("remove", error).about(name)),
         };
@@ -58,7 +58,7 @@ impl Tree {
         Ok(())
     }
 
-    /// One that only leads to a source is kept.
+    /// Removes a directory, unless it is only an ancestor of a source.
     fn remove_directory(&self, navigator: &mut Navigator, path: &EntryPath) -> io::Result<()> {
         let Some(Source { root, .. }) = self.source_of(path) else { return Ok(()) };
         match navigator.locate(root, path.as_bytes())? {
@@ -68,7 +68,7 @@ impl Tree {
     }
 }
 
-/// Removing one name changes the file's change time, so that counts only for the first.
+/// Removing one name updates the file's change time, so that time is compared only for the first name.
 fn remove_if_unchanged(dir: &Dir, name: &[u8], item: &Item, is_first_name: bool) -> io::Result<bool> {
     let now = dir.stat(name)?;
     let has_same_content = item.kind != EntryKind::File || item.looks_like(&now);
@@ -80,7 +80,8 @@ fn remove_if_unchanged(dir: &Dir, name: &[u8], item: &Item, is_first_name: bool)
     Ok(is_unchanged)
 }
 
-/// One that the user named as `.`, `..` or `dir/.`, or by way of a symbolic link, is only emptied.
+/// Removes a directory that the user named, unless it was named as `.`, `..` or `dir/.`, or by a symbolic
+/// link.
 fn remove_named_directory(path: &Path) -> io::Result<()> {
     let last = sys::bytes_of(path).rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
     let Some((parent, name)) = sys::split_path(path).filter(|(_, name)| last == Some(name)) else {

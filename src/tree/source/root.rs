@@ -1,4 +1,4 @@
-//! From a path in the archive to the file on disk that it stands for.
+//! Maps paths in the archive to files on disk.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -8,12 +8,13 @@ use crate::format::EntryPath;
 use crate::io::sys::{self, Cursor, Dir, NodeKind, Stat};
 use crate::util::{Error, Name, Subject};
 
-/// A directory on disk, which stands for the first `prefix_len` bytes of the paths found under it.
+/// A directory on disk that corresponds to the first `prefix_len` bytes of the archive paths found under it.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Root {
     pub dir: PathBuf,
     pub prefix_len: usize,
-    /// If those bytes stand for this name in the directory instead, as when a link to a file was followed.
+    /// If set, the prefix corresponds to this file in `dir`, not to `dir` itself, as when a link to a file is
+    /// followed.
     pub file: Option<Box<[u8]>>,
 }
 
@@ -37,7 +38,7 @@ impl Root {
         rest.strip_prefix(b"/").unwrap_or(rest)
     }
 
-    /// Where `path` is on disk. That may be too long for the system to take whole.
+    /// Returns where `path` is on disk. The result may be too long to pass to a system call.
     pub(super) fn on_disk(&self, path: &[u8]) -> PathBuf {
         match self.relative(path) {
             b"" => self.dir.clone(),
@@ -45,7 +46,7 @@ impl Root {
         }
     }
 
-    /// `path` as the user would name it on disk.
+    /// Returns `path` as the user would name it on disk.
     pub fn name_of(&self, path: &[u8]) -> Name {
         match self.relative(path) {
             relative @ [_, ..] if self.dir == Path::new(".") => Name::of_bytes(relative),
@@ -61,8 +62,8 @@ impl Subject for Found {
 }
 
 impl Found {
-    /// What this symbolic link leads to, under the same path. It has a root of its own, so that nothing
-    /// else need follow a link.
+    /// Resolves this symbolic link, keeping its archive path. The target gets a root of its own, so that no
+    /// other code needs to follow a link.
     pub(super) fn followed(&self) -> io::Result<(Found, Stat)> {
         let target = sys::resolve(&self.root.on_disk(self.path.as_bytes()))?;
         let (stat, prefix_len) = (Stat::of_name(&target)?, self.path.as_bytes().len());
@@ -75,18 +76,18 @@ impl Found {
         Ok((Found { root, path: self.path.clone() }, stat))
     }
 
-    /// The warning that it was left out because `operation` failed.
+    /// Returns the warning that this name was skipped because `operation` failed.
     pub fn skipped(&self, operation: &str, error: io::Error) -> Error {
         Error::io(operation, error).so("skipped").about(self)
     }
 }
 
-/// Reaches found names through directory handles.
+/// Opens and examines found names through directory handles, which it keeps for the next call.
 #[derive(Debug, Default)]
 pub struct Navigator(Option<(Arc<Root>, Cursor)>);
 
 impl Navigator {
-    /// The directory that holds `path`, and its name there.
+    /// Returns the directory that holds `path`, and its name there.
     pub fn locate<'a>(&mut self, root: &'a Arc<Root>, path: &'a [u8]) -> io::Result<(&Dir, &'a [u8])> {
         let cursor = match self.0.take() {
             Some((current, cursor)) if Arc::ptr_eq(&current, root) || current.dir == root.dir => cursor,

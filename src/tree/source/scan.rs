@@ -1,4 +1,4 @@
-//! Listing and examining a few hundred names in order. This is the parallel part of the walk.
+//! Lists and examines a few hundred names in order. This is the parallel part of the walk.
 
 use std::io;
 use std::ops::Range;
@@ -15,10 +15,10 @@ use crate::io::sys::{ListBuffer, Listed, Listing, NodeId, NodeKind, Stat};
 use crate::read::Sightings;
 use crate::util::{Error, ErrorKind, Result, memory};
 
-/// A scan stops after so many names, and leaves the rest to others.
+/// A scan stops after this many names, and leaves the rest to further scans.
 const NAMES_PER_SCAN: usize = 512;
-/// The names that a scan is given, with a guess for what lies under them. It is below the above, so
-/// that most scans leave nothing.
+/// The estimated number of names that a scan is given, counting what may lie under them. It is less than
+/// `NAMES_PER_SCAN`, so that most scans finish their span.
 const SPAN_WEIGHT: usize = 256;
 const DIRECTORY_WEIGHT: usize = 16;
 const START_WEIGHT: usize = 4;
@@ -27,22 +27,22 @@ const START_WEIGHT: usize = 4;
 #[derive(Debug)]
 pub struct Directory {
     pub root: Arc<Root>,
-    /// The path that it has in the archive. That is empty for the top.
+    /// Its path in the archive, which is empty for the top.
     pub path: Vec<u8>,
     pub listing: Listing,
     pub trail: Trail,
 }
 
-/// Names that follow each other, each with all that lies under it.
+/// A range of consecutive names in a directory, each with everything under it.
 #[derive(Clone, Debug)]
 pub struct Span {
-    /// `None` for the tree's starts.
+    /// `None` if `names` refers to the tree's starts.
     pub directory: Option<Arc<Directory>>,
     pub names: Range<usize>,
 }
 
 impl Span {
-    /// Keeps enough for one scan, and returns the rest.
+    /// Shortens the span to the work of one scan, and returns the rest.
     pub(super) fn split(&mut self) -> Option<Span> {
         let mut weight = 0;
         let cut = self.names.clone().find(|&nth| {
@@ -59,25 +59,25 @@ impl Span {
     }
 }
 
-/// What became of a span.
+/// The result of scanning a span.
 #[derive(Debug, Default)]
 pub struct Scan {
     pub items: Vec<Item>,
-    /// Why each of the others was skipped.
+    /// The reason for each name that was skipped.
     pub skipped: Vec<Error>,
-    /// Their paths, and those of directories that could not be listed. Empty for the top.
+    /// The paths of the skipped names, and of directories that could not be listed. The top's path is empty.
     pub unread: Vec<Vec<u8>>,
-    /// About names that hold nothing to pack.
+    /// Notes about names that hold nothing to pack, such as sockets.
     pub notes: Vec<Error>,
-    /// What the user should know, though nothing was skipped.
+    /// Warnings that did not cause anything to be skipped.
     pub warnings: Vec<Error>,
     pub sightings: Sightings,
-    /// What it did not get to, in order.
+    /// The spans that the scan did not reach, in order.
     pub rest: Vec<Span>,
 }
 
 impl Scan {
-    /// Many may be held at once.
+    /// Claims the memory that the items take, since many scans may be held at once.
     pub fn claim_memory(&self) -> Result<()> {
         memory::claim(
             self.items.iter().map(|item| size_of::<Item>() + item.found.path.as_bytes().len()).sum(),
@@ -86,7 +86,8 @@ impl Scan {
 }
 
 impl Tree {
-    /// The scanning of `span`, to be run on any thread. `sightings` are of names before it.
+    /// Returns a closure that scans `span` on any thread. It starts from what the exclude patterns have
+    /// matched so far.
     pub fn scan_later(&self, span: Span, sightings: Sightings) -> impl FnOnce() -> Scan + Send + use<> {
         let tree = self.clone();
         move || {
@@ -97,7 +98,7 @@ impl Tree {
     }
 }
 
-/// How a name was come upon.
+/// How the scan reached a name.
 #[derive(Clone, Copy, PartialEq)]
 enum Origin {
     Listing {
@@ -108,12 +109,12 @@ enum Origin {
     Ancestor,
 }
 
-/// Depth first, each directory in name order.
+/// A scan in progress. It goes depth first, and through each directory in name order.
 struct Scanning<'a> {
     tree: &'a Tree,
     navigator: &'a mut Navigator,
     buffer: ListBuffer,
-    /// What is left at each level.
+    /// The names that remain at each level.
     stack: Vec<Span>,
     scan: Scan,
 }
@@ -136,7 +137,7 @@ impl Scanning<'_> {
         Scan { rest, ..self.scan }
     }
 
-    /// Whether a listed name was skipped only because it has gone since, and that is allowed.
+    /// Whether a listed name was skipped only because it has since been deleted, and the tree allows that.
     fn has_vanished(&mut self, directory: &Directory, nth: usize, skipped: &Error) -> bool {
         if !self.tree.allows_vanishing || skipped.io_kind() != Some(io::ErrorKind::NotFound) {
             return false;
@@ -157,7 +158,7 @@ impl Scanning<'_> {
         }
     }
 
-    /// Takes a name of a directory, or a start. An error is of something that was skipped.
+    /// Handles the `nth` name of `directory`, or the `nth` start. An error means that something was skipped.
     fn step(&mut self, directory: Option<&Directory>, nth: usize) -> Result<()> {
         let Some(directory) = directory else {
             let trail = Trail::with_ignores(self.tree.ignores.get(nth).cloned());
@@ -183,13 +184,14 @@ impl Scanning<'_> {
         exclusion.applies_to(&found.path, is_directory, &mut self.scan.sightings)
     }
 
-    /// The `trail` leads to its directory or, for a start, has the rules inside it.
+    /// Examines one name. `ancestry` is that of its parent directory or, for a start, has the git rules
+    /// inside it.
     fn visit(&mut self, mut found: Found, origin: Origin, trail: &Trail) -> Result<()> {
         let stat = self.navigator.stat(&found.root, found.path.as_bytes());
         let is_directory = stat.as_ref().is_ok_and(|stat| stat.kind == NodeKind::Directory);
         match origin {
             Origin::Start | Origin::Ancestor if self.excludes(&found, is_directory) => return Ok(()),
-            // Exclusions took it for what it was listed as.
+            // The exclusions were applied to it as a non-directory, so they may have missed it.
             Origin::Listing { as_directory: false } if is_directory => {
                 let what = "is a directory, but was listed as something else; skipped with its contents";
                 return Err(Error::new(ErrorKind::Changed, what).about(&found));
@@ -222,7 +224,7 @@ impl Scanning<'_> {
         entered
     }
 
-    /// What is stored for a name when links are followed. `None` if that is excluded.
+    /// Returns what to store for a name when links are followed, or `None` if that is excluded.
     fn follow(
         &mut self,
         found: Found,
@@ -235,7 +237,7 @@ impl Scanning<'_> {
             NodeKind::Symlink => found.followed().map_err(|error| found.skipped("follow the link", error))?,
             _ => (found.clone(), stat),
         };
-        // A link that was pointed elsewhere has changed what the name stands for.
+        // Pointing the link elsewhere changes what the name refers to, so the link's change time counts too.
         stat.changed = stat.changed.max(link_changed);
         let ignores = trail.ignores.as_ref().filter(|_| matches!(origin, Origin::Listing { .. }));
         let is_ignored = || ignores.is_some_and(|ignores| ignores.leaves_out(found.path.name(), true));

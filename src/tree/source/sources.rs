@@ -11,7 +11,7 @@ use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::util::{Context, Error, ErrorKind, Result, memory, shown};
 use crate::write::Walking;
 
-/// What a listed path takes while the starts are worked out, besides a few copies of itself.
+/// The memory that a listed path takes while the starts are worked out, besides a few copies of the path.
 const MEMORY_PER_PATH: usize = 400;
 
 /// The files and directories to pack. Symbolic links inside them are stored, not followed,
@@ -27,7 +27,7 @@ enum Kind {
     Relative(PathBuf, Vec<PathBuf>),
 }
 
-/// Something that the user named, and where it is stored.
+/// A path that the user named, and where it is stored in the archive.
 #[derive(Clone, Debug)]
 pub struct Place {
     pub on_disk: PathBuf,
@@ -38,34 +38,34 @@ pub struct Place {
 /// Where a walk begins.
 #[derive(Clone, Debug)]
 pub(super) enum Start {
-    /// What is in a directory, at the top of the archive.
+    /// The contents of a directory, which go to the top of the archive.
     Contents(Arc<Root>),
     /// One entry, with all that lies under it.
     Whole(Found),
-    /// A directory on the way to something else.
+    /// A directory that is stored without its contents, because another start lies under it.
     Ancestor(Found),
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Starts {
-    /// In the order of the index.
+    /// The starts, in the order of the index.
     pub all: Vec<Start>,
     pub nested: Nested,
 }
 
 impl Sources {
-    /// What is in a directory, with paths relative to it.
+    /// Packs the contents of a directory, with paths relative to it.
     pub fn contents_of(directory: impl AsRef<Path>) -> Sources {
         Sources(Kind::Contents(directory.as_ref().to_owned()))
     }
 
-    /// Each of these under its own name, the last component of its path.
+    /// Packs each path under its own name, which is its last component.
     pub fn named(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
         Sources(Kind::Named(paths.into_iter().map(|path| path.as_ref().to_owned()).collect()))
     }
 
-    /// Each of these under its whole path, which is relative to `base`. An absolute path outside
-    /// `base` loses its leading `/`. The directories on the way are stored, without their other contents.
+    /// Packs each path under its whole path, which is relative to `base`. An absolute path outside `base`
+    /// loses its leading `/`. The directories on the way are stored, without their other contents.
     pub fn listed(base: impl AsRef<Path>, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
         Sources(Kind::Listed(
             base.as_ref().to_owned(),
@@ -73,8 +73,9 @@ impl Sources {
         ))
     }
 
-    /// Like [`listed`](Self::listed), for some parts of the tree at `base`. Each must be there, and
-    /// [`Job::update`](crate::Job::update) and [`Job::diff`](crate::Job::diff) pass over the rest of the archive.
+    /// Like [`listed`](Self::listed), for some parts of the tree at `base`. Each path must exist, and
+    /// [`Job::update`](crate::Job::update) and [`Job::diff`](crate::Job::diff) ignore the rest of the
+    /// archive.
     pub fn relative(base: impl AsRef<Path>, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Sources {
         Sources(Kind::Relative(
             base.as_ref().to_owned(),
@@ -82,7 +83,7 @@ impl Sources {
         ))
     }
 
-    /// What the user named. Of a list, that is only the directory that it is relative to.
+    /// Returns the paths that the user named. For a list, that is only its base directory.
     pub(crate) fn places(&self) -> Result<Vec<Place>> {
         match &self.0 {
             Kind::Contents(top) | Kind::Listed(top, _) => {
@@ -105,7 +106,7 @@ impl Sources {
         }
     }
 
-    /// The directory that the top of the archive stands for, if there is one.
+    /// Returns the directory that corresponds to the top of the archive, if there is one.
     pub(super) fn top(&self) -> Option<&Path> {
         match &self.0 {
             Kind::Contents(top) => Some(top),
@@ -133,12 +134,13 @@ impl Sources {
         matches!(self.0, Kind::Named(_))
     }
 
-    /// Whether they are only some parts of what the archive holds.
+    /// Whether the sources cover only some parts of the archive.
     pub(crate) fn are_parts(&self) -> bool {
         matches!(self.0, Kind::Relative(..))
     }
 
-    /// What the user may not expect: that there is nothing to pack, or that a source brings no data.
+    /// Returns warnings about likely surprises: an empty list, a source without data, or one that is packed
+    /// twice.
     pub(super) fn warnings(&self, walking: Walking) -> Vec<Error> {
         match &self.0 {
             Kind::Named(paths) => {
@@ -193,7 +195,8 @@ fn brings_no_data(source: &Path, walking: Walking) -> Option<Error> {
     Some(warning.about(source))
 }
 
-/// As when the shell has expanded a pattern that was meant for a flag.
+/// Warns about each source that lies inside another, as when the shell has expanded a pattern meant for a
+/// flag.
 fn packed_twice(sources: &[PathBuf]) -> impl Iterator<Item = Error> {
     let is_directory = |source: &&PathBuf| {
         sources.len() > 1 && Stat::of_name(source).is_ok_and(|stat| stat.kind == NodeKind::Directory)
@@ -213,8 +216,8 @@ fn contents(directory: &Path) -> Result<Vec<Start>> {
     Ok(vec![Start::Contents(Root::new(directory, 0))])
 }
 
-/// The thing at `on_disk`, as `path`. A directory is its own root, so that a path like `link/` or
-/// `..` is resolved the way the user's shell would.
+/// Maps the archive path `path` to the file at `on_disk`. A directory is its own root, so that a path like
+/// `link/` or `..` is resolved the way the user's shell would.
 fn locate(on_disk: &Path, path: EntryPath, is_directory: bool) -> Found {
     let root = match sys::split_path(on_disk).filter(|_| !is_directory) {
         Some((parent, _)) => Root::new(parent, path.parent().len()),
@@ -223,7 +226,7 @@ fn locate(on_disk: &Path, path: EntryPath, is_directory: bool) -> Found {
     Found { root, path }
 }
 
-/// The name under which a source is stored.
+/// Returns the name under which a source is stored.
 fn last_name(on_disk: &Path) -> Result<EntryPath> {
     let resolved = if on_disk.file_name().is_some() {
         on_disk.to_owned()
@@ -307,7 +310,7 @@ fn listed(base: &Path, paths: &[PathBuf], walking: Walking) -> Result<Starts> {
             path.ancestors_past(known)
                 .map(|ancestor| Start::Ancestor(locate(&on_disk(&ancestor), ancestor, true))),
         );
-        // A listed file that is missing is one that vanished: a warning, when its turn comes.
+        // A listed file that is missing counts as vanished. The walk warns about it when it gets there.
         starts.push(Start::Whole(locate(&on_disk(path), path.clone(), false)));
     }
     Ok(Starts { all: starts, nested })

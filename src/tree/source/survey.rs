@@ -1,4 +1,4 @@
-//! Measuring a tree on the side, so that a progress bar can tell the time left.
+//! Adds up a tree's file sizes in the background, so that a progress bar can show the time left.
 
 use std::collections::HashSet;
 use std::sync::mpsc::{Sender, TryRecvError, channel};
@@ -13,7 +13,7 @@ use crate::util::Growing;
 /// A job that is over sooner needs no estimate, and should not pay for one.
 const DELAY: Duration = Duration::from_millis(300);
 
-/// It starts only once the job has run for a while, so a tiny job starts no thread.
+/// Walks the tree on a thread of its own. It starts only after `DELAY`, so a tiny job starts no thread.
 pub struct Survey {
     tree: Option<Tree>,
     total: Arc<OnceLock<u64>>,
@@ -27,13 +27,14 @@ impl Survey {
         Survey { tree: Some(tree.clone()), total: tree.total.clone(), started: Instant::now(), stop: None }
     }
 
+    /// Returns the total if it is known yet, and starts the thread when that is due.
     pub fn total(&mut self) -> Option<u64> {
         if let Some(tree) =
             self.tree.take_if(|_| self.total.get().is_none() && self.started.elapsed() > DELAY)
         {
             let (stop, stopped) = channel();
             self.stop = Some(stop);
-            // Without a thread to spare, the bar just has no total.
+            // If the thread cannot be started, the bar just has no total.
             let _ = std::thread::Builder::new().spawn(move || {
                 let (workers, mut seen) = (Workers::new(1), HashSet::new());
                 let items = Walk::on(&workers, &tree)
@@ -41,7 +42,7 @@ impl Survey {
                         tree.total.get().is_none() && stopped.try_recv() == Err(TryRecvError::Empty)
                     })
                     .flat_map(|scan| scan.items);
-                // Short of memory, the total counts a file under each of its names.
+                // If memory runs short, the total counts a hard-linked file once for each name.
                 let files = items.filter(|item| {
                     !item.has_other_names || seen.room().map_or(true, |seen| seen.insert(item.id))
                 });

@@ -1,16 +1,16 @@
-//! Telling a run what has been packed.
+//! Reports the results of packing to the run.
 
 use crate::format::EntryPath;
 use crate::run::Run;
 use crate::util::{Result, cancel, memory};
 use crate::write::{Packed, Trouble};
 
-/// Tells a run what has been packed and what went wrong. An entry counts as incomplete once,
-/// however many troubles it has.
+/// Tells a run what has been packed and what went wrong. An entry counts as incomplete once, however many
+/// warnings it has.
 pub struct Tally<'a> {
     run: &'a Run<'a>,
     last_troubled: Option<EntryPath>,
-    /// Whether that entry has had the trouble that recurs.
+    /// Whether that entry has already had a warning of the kind that `recurs`.
     has_recurred: bool,
 }
 
@@ -36,7 +36,7 @@ impl<'a> Tally<'a> {
         cancel::check()
     }
 
-    /// Counts what has been written.
+    /// Reports the warnings and the progress of a task whose frames have been written.
     pub fn count(&mut self, packed: Packed) -> Result<()> {
         self.troubles(packed.troubles)?;
         packed.frames.iter().try_for_each(|frame| self.run.progress.handled(&frame.table))

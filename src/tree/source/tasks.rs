@@ -1,4 +1,4 @@
-//! Cutting the entries into tasks of about one frame each. The cuts depend on the tree alone.
+//! Groups the entries into tasks of about one frame each. The grouping depends on the tree alone.
 
 use std::io;
 use std::ops::Range;
@@ -11,6 +11,7 @@ use crate::format::Piece;
 use crate::io::sys;
 use crate::write::{Cost, Planner};
 
+/// The input of one parallel load.
 pub enum Task {
     /// Entries that each fit in a segment.
     Entries(Vec<Item>),
@@ -48,7 +49,7 @@ impl LongInput {
 struct Pieces {
     file: Arc<LongInput>,
     position: u64,
-    /// The stretch without holes that is being cut up.
+    /// The rest of the current range of data, which has no holes.
     data: Range<u64>,
     segment_len: u64,
 }
@@ -80,7 +81,7 @@ pub struct Tasks<I> {
     items: std::iter::Fuse<I>,
     scheme: Scheme,
     entries: Planner<Item>,
-    /// The rest of the long file that is being cut up.
+    /// The remaining pieces of the current long file.
     long: Option<Pieces>,
     pieces: Planner<Piece>,
 }

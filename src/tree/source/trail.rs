@@ -1,11 +1,12 @@
-//! What the walk knows of a directory from the way down to it.
+//! What the walk has learnt about a directory on the way down to it.
 
 use std::sync::Arc;
 
 use super::git::Ignores;
 use crate::io::sys::NodeId;
 
-/// It is empty unless an option needs it.
+/// The inodes of a directory and its ancestors, and the git rules in it. It is empty unless an option needs
+/// it.
 #[derive(Clone, Debug, Default)]
 pub struct Trail {
     innermost: Option<Arc<Level>>,

@@ -16,39 +16,40 @@ use crate::run::Run;
 use crate::util::{Error, ErrorKind, Pool, Result, lock};
 use crate::write::{PackOptions, Walking};
 
-/// It can be walked more than once.
+/// The trees on disk that are to be packed, with the options for walking them. It can be walked more than
+/// once.
 #[derive(Clone, Debug)]
 pub struct Tree {
     pub(super) starts: Arc<Vec<Start>>,
-    /// The directory that the top of the archive stands for, if there is one.
+    /// The directory that corresponds to the top of the archive, if there is one.
     pub top: Option<Arc<Stat>>,
-    /// What an archive may record of it.
+    /// The mode and owner of that directory, which the archive may record.
     pub top_directory: Option<TopDirectory>,
     /// Whether the starts are only some parts of what an archive holds.
     has_only_parts: bool,
-    /// Whether a name that goes between being listed and being read is passed over, and is not a warning.
+    /// Whether a name that is deleted between being listed and being read is skipped without a warning.
     pub(super) allows_vanishing: bool,
     pub(super) exclusion: Option<Arc<Exclusion>>,
     pub(super) walking: Walking,
     /// For each start, what git ignores inside it. Empty unless that is to be left out.
     pub(super) ignores: Arc<[Ignores]>,
     pub(super) nested: Arc<Nested>,
-    /// Files that are passed over in silence, because the job is writing them.
+    /// The files that the job is writing, which are skipped without a message.
     left_out: Arc<[OwnFile]>,
-    /// Whether the names of one file are stored as links to it, or each as a file.
+    /// Whether the further names of a file are stored as hard links, and not as separate files.
     pub(super) joins_hard_links: bool,
-    /// The sizes of its files added up, once a walk on the side has found that.
+    /// The total size of the files, once a secondary walk has found it.
     pub(super) total: Arc<OnceLock<u64>>,
     /// The paths at which the main walk has skipped something so far.
     unread: Arc<Mutex<HashSet<Vec<u8>>>>,
-    /// Scanning and loading share them, which bounds the descriptors that they hold.
+    /// Scanning and loading share this pool, which bounds the number of open descriptors.
     pub navigators: Pool<Navigator>,
 }
 
-/// A start that brings all that lies under it.
+/// A start that is packed with everything under it.
 pub struct Source<'a> {
     pub root: &'a Arc<Root>,
-    /// In the archive. It is empty for the contents of a directory.
+    /// Its path in the archive, which is empty for the contents of a directory.
     pub path: &'a [u8],
 }
 
@@ -77,7 +78,7 @@ impl Tree {
         })
     }
 
-    /// For scanning directories that another process has come upon.
+    /// Returns a tree without starts, for scanning directories that another process has found.
     pub fn without_starts(options: &PackOptions) -> Tree {
         Tree {
             starts: Arc::default(),
@@ -102,18 +103,18 @@ impl Tree {
         self.walking.gitignore || self.walking.one_file_system || self.walking.dereference
     }
 
-    /// Takes each name of a hard-linked file as a file of its own.
+    /// Treats each name of a hard-linked file as a separate file.
     pub fn without_hard_links(self) -> Tree {
         Tree { joins_hard_links: false, ..self }
     }
 
-    /// Takes a name that goes while the walk is under way as one that was not there.
+    /// Treats a name that is deleted during the walk as if it had never been there.
     pub fn allowing_vanishing(self) -> Tree {
         Tree { allows_vanishing: true, ..self }
     }
 
-    /// Fails if one of them is a source that the user named, unless it looks like the archive that
-    /// `*` brings in among others.
+    /// Makes the walk skip `files`. Fails if one of them is a source that the user named, unless it looks
+    /// like an archive that `*` matched among other sources.
     pub fn leave_out(&mut self, files: &[OwnFile]) -> Result<()> {
         self.left_out = files.into();
         let mut navigator = Navigator::default();
@@ -135,7 +136,7 @@ impl Tree {
         lock(&self.unread).extend(paths);
     }
 
-    /// The source that `path` is or lies under.
+    /// Returns the source that is `path` or contains it.
     pub fn source_of(&self, path: &EntryPath) -> Option<Source<'_>> {
         let passed = self.starts.partition_point(|start| match start {
             Start::Contents(_) => true,
@@ -150,12 +151,13 @@ impl Tree {
         }
     }
 
-    /// Whether an entry that the walk has passed without giving it counts as gone from the tree.
+    /// Whether an entry counts as deleted from the tree, given that the walk has passed `path` without
+    /// yielding it.
     pub fn lacks(&self, path: &EntryPath) -> bool {
         (!self.has_only_parts || self.source_of(path).is_some()) && !self.could_not_read(path)
     }
 
-    /// Whether something may be at `path` that the walk, which has passed that place, did not give.
+    /// Whether the walk, which must have passed `path`, may have missed something there because of an error.
     pub fn could_not_read(&self, path: &EntryPath) -> bool {
         let unread = lock(&self.unread);
         let mut places = std::iter::successors(Some(path.as_bytes()), |place| {

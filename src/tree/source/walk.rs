@@ -1,8 +1,8 @@
-//! Putting parallel scans into the order of the index.
+//! Puts parallel scans into the order of the index.
 //!
-//! What lies ahead is a row of *steps*: spans that wait, and spans that are being scanned. A scan that
-//! has had its fill of names leaves further spans, which take their places right after it. Only the first
-//! few steps are started, so the walk does not run far ahead of its reader.
+//! The remaining work is a queue of *steps*: spans that are waiting, and spans that are being scanned. A scan
+//! that reaches its limit of names returns further spans, which are queued right after it. Only the first few
+//! steps, the *lookahead*, are started, so the walk does not run far ahead of its reader.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -13,16 +13,17 @@ use crate::read::Sightings;
 use crate::run::{Spawner, Ticket, Workers};
 use crate::util::{Error, cancel};
 
-/// New spans push started steps further back, where their results wait. Once there are this many leads
-/// of those, the lead is cut to a small part of itself.
+/// New spans push started steps further back in the queue, where their results wait. Once the started steps
+/// exceed this multiple of the lookahead, the lookahead is cut to a small fraction.
 const HELD_LEADS: usize = 4;
 
-/// Who does the scans.
+/// Runs scans, either on this process's threads or on the ranks of a cluster.
 pub trait Scouts {
-    /// How many of the first steps should be under way. `is_urgent` if not even the first is.
+    /// Returns how many of the first steps should be started. `is_urgent` means that not even the first one
+    /// is.
     fn lead(&self, is_urgent: bool) -> usize;
 
-    /// Returns a ticket for each span.
+    /// Starts a scan of each span, and returns their tickets in the same order.
     fn start(&mut self, tree: &Tree, spans: Vec<Span>, sightings: &Sightings) -> Vec<Ticket<Scan>>;
 }
 
@@ -46,7 +47,7 @@ pub(super) struct Walk<'a, S> {
     tree: &'a Tree,
     scouts: S,
     steps: VecDeque<Step>,
-    /// How many of them are started.
+    /// How many of the steps have been started.
     started: usize,
     sightings: Sightings,
 }
@@ -70,7 +71,7 @@ impl<'a, S: Scouts> Walk<'a, S> {
         }
     }
 
-    /// What there is to say, once, when every name has been seen.
+    /// Returns the warnings about the exclude patterns. There are none until every name has been seen.
     pub fn take_warnings(&mut self) -> Vec<Error> {
         let Some(exclusion) = self.tree.exclusion.as_ref().filter(|_| self.steps.is_empty()) else {
             return Vec::new();
@@ -87,7 +88,7 @@ impl<'a, S: Scouts> Walk<'a, S> {
         if self.started > HELD_LEADS * lead {
             lead = lead.div_ceil(HELD_LEADS * HELD_LEADS);
         }
-        // The first steps' tickets, with a gap for each of the spans.
+        // The tickets of the first steps, with `None` for each span that is about to be started.
         let (mut tickets, mut spans) = (Vec::new(), Vec::new());
         while tickets.len() < lead
             && let Some(step) = self.steps.pop_front()

@@ -1,7 +1,7 @@
-//! Cutting a tree's directories into runs that tasks can work on side by side.
+//! Splits a tree's directories into groups that tasks can make or restore in parallel.
 //!
-//! In the order of paths, a run of directories depends on earlier runs only through the ancestors of its
-//! first one. Those are the *trunk*, which the calling thread makes before the tasks and restores after.
+//! In path order, a group depends on earlier groups only through the ancestors of its first directory. Those
+//! ancestors *span* groups, so the calling thread makes them before the tasks and restores them after.
 
 use crate::format::Record;
 
@@ -9,11 +9,11 @@ const BOUGH_LEN: usize = 128;
 
 pub struct Member {
     pub record: Record,
-    /// Otherwise, all that lies under it is in its bough.
+    /// Whether a later group has a directory under this one.
     pub is_trunk: bool,
 }
 
-/// `records` are in the order of their paths.
+/// Splits `records`, which must be in path order, into groups of consecutive directories.
 pub fn boughs(records: impl Iterator<Item = Record>) -> impl Iterator<Item = Vec<Member>> {
     let mut records = records.peekable();
     std::iter::from_fn(move || {

@@ -1,4 +1,4 @@
-//! Making files under one directory, by the rules on what may be replaced.
+//! Makes files under one directory, and applies the rules on what may be replaced.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -12,33 +12,34 @@ use crate::io::sys::{self, Dir, NodeKind, PendingFile, Restore, Stat, TemporaryN
 use crate::util::Subject;
 use crate::util::{Error, ErrorKind, Name, Pool, Pooled, Result, escape, lock};
 
-/// What became of an entry that did not fail.
+/// The result of unpacking an entry that did not fail.
 #[derive(Debug)]
 pub enum Outcome {
-    /// With warnings about metadata that was refused, and about what it replaced.
+    /// The entry was made. The warnings are about metadata that was refused, or about what it replaced.
     Made(Vec<Error>),
-    /// Its name is taken, and that is to be passed over.
+    /// The entry was skipped, and the file that already has its name was kept.
     Kept,
 }
 
-/// What has the name that an entry wants.
+/// What already exists at the path of an entry that is not a directory.
 enum Occupant {
     Nothing,
-    /// Something that stays, in silence.
+    /// A file that is kept without a message.
     Kept,
     Replaceable(NodeKind),
 }
 
-/// What to do with the thing that has the name that a directory wants.
+/// What already exists at the path of a directory entry.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Host {
-    /// It is a directory, and takes the contents.
+    /// A directory, which the contents are merged into.
     Directory,
-    /// It is a link that is kept, and the contents go where it leads.
+    /// A symbolic link that is kept. The contents go into the directory that it points to.
     Detour,
     Replaceable,
 }
 
+/// The directory that is being unpacked into. All of a job's threads share it.
 #[derive(Debug)]
 pub struct Destination {
     root: Arc<Dir>,
@@ -46,12 +47,12 @@ pub struct Destination {
     pub(super) existing: Existing,
     pub(super) restore: Restore,
     cursors: Pool<Guide>,
-    /// Unless no link is to be kept.
+    /// The symbolic links that are followed. `None` without `--keep-directory-symlink`.
     detours: Option<Arc<Detours>>,
-    /// What this job has made or claimed. To find one of these under a new name is to learn that
-    /// the file system takes two of the archive's names for one.
+    /// The inodes that this job has made or merged into. If one turns up under a new name, the file system
+    /// treats two of the archive's names as the same.
     pub(super) ours: Ours,
-    /// Held from looking at a name to taking it, when the look decides.
+    /// Held from checking that a name is free until taking it, so that no other thread takes it in between.
     naming: Mutex<()>,
 }
 
@@ -97,7 +98,7 @@ impl Destination {
         self.cursors.take()
     }
 
-    /// `path` as the user would name it on disk.
+    /// Returns `path` as the user would name it on disk.
     pub fn name_of(&self, path: &EntryPath) -> Name {
         if self.path == Path::new(".") {
             path.to_name()
@@ -141,7 +142,8 @@ impl Destination {
         Outcome::Made(warnings.into_iter().map(|warning| warning.about(self.name_of(path))).collect())
     }
 
-    /// The warning that `path` is about to change its kind, which replacing a file does not imply.
+    /// Returns a warning if `path` is about to change its kind, which a user who replaces files may not
+    /// expect.
     pub fn change_of_kind(&self, dir: &Dir, path: &EntryPath, old: NodeKind, new: NodeKind) -> Option<Error> {
         if old.noun() == new.noun() {
             return None;
@@ -154,7 +156,7 @@ impl Destination {
         })
     }
 
-    /// Fails if the name is taken by something that may be neither replaced nor passed over.
+    /// Looks at what exists at `path`. Fails if that may be neither replaced nor skipped.
     fn occupant(&self, dir: &Dir, path: &EntryPath) -> Result<Occupant> {
         let there = match dir.stat(path.name()) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Occupant::Nothing),
@@ -173,10 +175,10 @@ impl Destination {
         }
     }
 
-    /// Fails if `there`, which was found under a directory's name, may be neither used nor replaced.
+    /// Classifies `there`, which exists at a directory's path. Fails if it may be neither used nor replaced.
     pub(super) fn host(&self, path: &EntryPath, there: &Stat, existing: Existing) -> Result<Host> {
         let is_directory = there.kind == NodeKind::Directory;
-        // By way of a link, two of the archive's directories are meant to be one.
+        // Through a followed link, two of the archive's directories can rightly be the same directory.
         let is_shared = is_directory && self.has_detours();
         if self.ours.contains(there.id) && !is_shared {
             return Err(self.collision(path));
@@ -201,7 +203,8 @@ impl Destination {
         }
     }
 
-    /// Whether making the entry is worth the work, going by what has its name now.
+    /// Returns `false` if the entry would be skipped because its name is taken, so that the work can be
+    /// saved.
     pub fn wants(&self, cursor: &mut Guide, path: &EntryPath) -> Result<bool> {
         Ok(!matches!(self.occupant(self.parent(cursor, path)?, path)?, Occupant::Kept))
     }
@@ -210,7 +213,8 @@ impl Destination {
         cursor.enter(path.parent()).map_err(self.failed("enter its directory", path))
     }
 
-    /// Runs `publish`, which names something whole, if the name may be taken.
+    /// Calls `publish` to give a finished file its name, if the rules allow that. Its argument says whether
+    /// to replace.
     fn take_name(
         &self,
         dir: &Dir,
@@ -234,7 +238,7 @@ impl Destination {
         Ok(self.made(path, warnings))
     }
 
-    /// Makes a file from bytes that are all in hand, which `write` puts in.
+    /// Makes a file whose whole content is in memory. `write` writes that content.
     pub fn file(
         &self,
         cursor: &mut Guide,
@@ -247,7 +251,7 @@ impl Destination {
             write(pending.file()).map_err(self.failed("write", path))?;
             return self.complete(cursor, pending, path, metadata);
         }
-        // With nothing to protect and nothing to wait for, a temporary name would only cost time.
+        // Nothing is replaced and the content is ready, so a temporary name would only cost time.
         let dir = self.parent(cursor, path)?;
         let file = match dir.create_file(path.name(), self.restore.initial_mode(metadata)) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
@@ -268,6 +272,7 @@ impl Destination {
         })
     }
 
+    /// Claims the file's inode and sets its metadata. Returns warnings about what was refused.
     fn adopt(&self, file: &sys::File, metadata: &Metadata) -> io::Result<Vec<Error>> {
         let stat = file.stat()?;
         self.ours.claim(stat.id)?;
@@ -300,8 +305,8 @@ impl Destination {
         })
     }
 
-    /// Makes a symbolic link, FIFO or device. Its metadata is set by name, so that is done under a
-    /// temporary one, which no other entry can be made to stand in for.
+    /// Makes a symbolic link, FIFO or device. Its metadata can only be set by name, so that is done under a
+    /// temporary name, where no other entry can take its place.
     pub fn special(
         &self,
         cursor: &mut Guide,
@@ -318,8 +323,8 @@ impl Destination {
         self.take_name(dir, path, stat.kind, refusals, |replace| temporary.publish(path.name(), replace))
     }
 
-    /// Links `path` to `target`. `None` if this job did not make the target: what has that name now
-    /// may hold other bytes, or have further names outside the destination.
+    /// Makes `path` a hard link to `target`. Returns `None` if this job did not make the target, since the
+    /// file with that name may hold other bytes, or have further names outside the destination.
     pub fn link(&self, path: &EntryPath, target: &EntryPath) -> Result<Option<Outcome>> {
         let (mut here, mut there) = (self.cursor(), self.cursor());
         let Ok(from) = there.enter(target.parent()) else { return Ok(None) };

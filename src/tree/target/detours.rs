@@ -1,7 +1,7 @@
-//! Symbolic links in the destination that stand for directories.
+//! Symbolic links in the destination that are followed as directories (`--keep-directory-symlink`).
 //!
-//! Such a link is resolved once, to a path inside the destination that has no link in it. From then on that
-//! path is walked in its place, so the rule holds that no link is ever followed on the way to a write.
+//! Each link is resolved once, to a link-free path inside the destination. From then on that path is walked
+//! instead, so the system never follows a link on the way to a write.
 
 use std::collections::HashMap;
 use std::io;
@@ -12,7 +12,7 @@ use crate::format::{EntryPath, parent_of};
 use crate::io::sys::{self, Cursor, Dir};
 use crate::util::lock;
 
-/// For the path of each link, the path that it leads to.
+/// Maps the path of each followed link to the path that it resolves to.
 #[derive(Debug, Default)]
 pub struct Detours(Mutex<HashMap<Vec<u8>, Vec<u8>>>);
 
@@ -25,7 +25,7 @@ pub enum Lead {
 }
 
 impl Detours {
-    /// Looks at the link `path` in the directory `top`, and takes it from now on if it leads inside that.
+    /// Resolves the link at `path` under `top`, and records it if it leads to a directory inside `top`.
     pub fn add(&self, top: &Path, path: &EntryPath) -> Lead {
         let target =
             sys::resolve(&top.join(sys::path_from(path.as_bytes()))).ok().filter(|target| target.is_dir());
@@ -39,7 +39,7 @@ impl Detours {
         lock(&self.0).is_empty()
     }
 
-    /// `None` if no link is on the way to `path`.
+    /// Returns `path` with its followed links resolved, or `None` if it passes through none.
     fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
         let (detours, mut start) = (lock(&self.0), path);
         while !start.is_empty() && !detours.is_empty() {
@@ -53,7 +53,7 @@ impl Detours {
     }
 }
 
-/// A cursor in the destination, which goes by the archive's paths.
+/// A [`Cursor`] in the destination that takes archive paths, and resolves the followed links in them.
 #[derive(Debug)]
 pub struct Guide {
     cursor: Cursor,
@@ -65,7 +65,7 @@ impl Guide {
         Guide { cursor: Cursor::new(root), detours }
     }
 
-    /// As [`Cursor::enter`].
+    /// Like [`Cursor::enter`].
     pub fn enter(&mut self, path: &[u8]) -> io::Result<&Dir> {
         let real = self.detours.as_ref().and_then(|detours| detours.real_path(path));
         self.cursor.enter(real.as_deref().unwrap_or(path))

@@ -1,4 +1,4 @@
-//! Making directories before their contents, and giving them their metadata after.
+//! Makes directories before their contents, and sets their metadata afterwards.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
@@ -14,57 +14,58 @@ use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::run::{Stage, Workers};
 use crate::util::{Error, Growing, Result, cancel};
 
-/// What the owner needs to put things in a directory.
+/// The permissions that the owner needs to put things in a directory.
 const OPEN: u32 = 0o700;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
     Made,
-    /// Made ahead of its turn, and due to be restored already.
+    /// It was made in advance by `prepare`, which has already queued it in `to_restore`.
     Prepared,
     /// It was there before, so its metadata changes only if replacing is allowed.
     Found,
-    /// A link has its name, and is kept. The directory that it leads to keeps its metadata.
+    /// A followed symbolic link has its name. The directory that the link leads to keeps its metadata.
     Linked,
     /// Something else has its name, so nothing can go under it.
     Blocked,
 }
 
-/// What a directory is to the job.
+/// Why the job needs a directory.
 #[derive(Clone, Copy)]
 enum Role<'a> {
     Entry(&'a Metadata),
     /// An entry whose record has not come yet. It stays private until its mode is known.
     Awaited,
-    /// Only on the way to what was chosen. If it exists, nothing about it may change.
+    /// It is only an ancestor of a chosen entry. If it exists, nothing about it may change.
     Parent,
 }
 
-/// A directory that keeps its metadata, and what must be put back for that to be so.
+/// Metadata to put back on an existing directory, which must keep it although files are unpacked into it.
 #[derive(Debug)]
 struct Borrowed {
     path: EntryPath,
-    /// If it had to be opened.
+    /// The original mode, if the owner had to be given access.
     mode: Option<u32>,
-    /// If that is the archive's, and so the work of an earlier run which this one finishes.
+    /// The original time, if it equals the archive's. An earlier, unfinished run of the job then set it.
     mtime: Option<Timestamp>,
 }
 
+/// The directories that the job has made or found, and the metadata that is still to be set on them.
 #[derive(Debug)]
 pub struct Directories {
-    /// By a keyed hash of the path, so that memory does not grow with the paths' length.
+    /// The key is a keyed hash of the path, so that memory does not grow with the length of paths.
     states: HashMap<u64, State>,
-    /// The modes of the private ones among those that are no entries of this job, by the same hash.
+    /// The modes of private ancestors that are not themselves unpacked, by the same hash.
     parent_modes: HashMap<u64, u32>,
     hasher: RandomState,
-    /// The last directory that was found fit to hold an entry, which the next is likely in too.
+    /// The parent of the last entry, which is known to be usable. The next entry is likely in it too.
     last_parent: Vec<u8>,
     /// Whether every parent is an entry too, whose record may just not have come yet.
     parents_are_entries: bool,
     to_restore: RecordLog,
-    /// Each after those above it.
+    /// A directory comes after its ancestors in this list.
     borrowed: Vec<Borrowed>,
-    /// About what was replaced.
+    /// Warnings about files that were replaced by directories.
     pub warnings: Vec<Error>,
 }
 
@@ -104,8 +105,9 @@ impl Directories {
         Ok(())
     }
 
-    /// Makes those whose names are free. One that is not, and all under it, is left for its turn, when no
-    /// task is running: only then can a name that is taken be told from one that collides.
+    /// Makes, in parallel, the directories whose names are free. The others, and everything under them, are
+    /// left for `add`: a name that was already taken can be told from a collision only while no task is
+    /// running.
     pub fn prepare(
         &mut self,
         destination: &Arc<Destination>,
@@ -151,7 +153,7 @@ impl Directories {
         Ok(())
     }
 
-    /// Makes the directories that lead to `path`. `false` if one was found blocked earlier.
+    /// Makes the ancestors of `path`. Returns `false` if one of them is already known to be blocked.
     pub fn make_parents(&mut self, destination: &Destination, path: &EntryPath) -> Result<bool> {
         if path.parent() == self.last_parent {
             return Ok(true);
@@ -174,7 +176,7 @@ impl Directories {
         Ok(true)
     }
 
-    /// Makes a directory that is an entry. `None` if it was found blocked earlier.
+    /// Makes a directory that is an entry. Returns `None` if it is already known to be blocked.
     pub fn add(
         &mut self,
         destination: &Destination,
@@ -246,7 +248,8 @@ impl Directories {
         Ok(state)
     }
 
-    /// Deepest first, since a mode may close the way down. `warn` hears of what is refused.
+    /// Sets the directories' metadata, deepest first, since a parent's mode may deny access to its children.
+    /// Calls `warn` with whatever is refused.
     pub fn restore(
         &mut self,
         destination: &Arc<Destination>,
@@ -262,7 +265,7 @@ impl Directories {
         });
         Stage::new(workers).results(tasks).flatten().for_each(&mut warn);
         restore_all(destination, trunk).into_iter().for_each(&mut warn);
-        // None of these lies under one that was made.
+        // These existed before, so none of them lies under a directory that this job made.
         let mut cursor = destination.cursor();
         for borrowed in std::mem::take(&mut self.borrowed).into_iter().rev() {
             if let Err(error) = borrowed.give_back(&mut cursor) {
@@ -273,7 +276,7 @@ impl Directories {
     }
 }
 
-/// Makes new directories in the order of their paths, and enters none that it did not make.
+/// Makes new directories in path order. If it cannot make one, it skips everything under that one.
 #[derive(Default)]
 struct Pioneer {
     made: Vec<Record>,
@@ -294,7 +297,7 @@ impl Pioneer {
                 open_up(dir, name, &there);
                 Ok(destination.ours.claim(there.id)?)
             });
-            // At its turn it must not pass for one that was there before.
+            // If it cannot be claimed, remove it, or `add` would later take it for one that existed before.
             claimed.inspect_err(|_| drop(dir.remove_directory(name)))
         });
         match made {
@@ -308,7 +311,7 @@ fn initial_mode(metadata: &Metadata) -> u32 {
     metadata.mode() & 0o755 | OPEN
 }
 
-/// Last first. Returns what was refused.
+/// Sets the metadata of `directories` in reverse order. Returns warnings about what was refused.
 fn restore_all(destination: &Destination, members: Vec<Member>) -> Vec<Error> {
     let (mut cursor, mut warnings) = (destination.cursor(), Vec::new());
     for Record { path, head, .. } in members.into_iter().rev().map(|member| member.record) {
@@ -341,8 +344,8 @@ fn open(cursor: &mut Guide, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
     Ok((dir, stat))
 }
 
-/// Whether it was closed to its owner and is now open. If that is refused, so will its entries be,
-/// each with its own message.
+/// Gives the owner full access to a directory that lacks it, and returns whether the mode was changed. A
+/// failure is not reported here, since each entry in the directory then fails with its own message.
 fn open_up(dir: &Dir, name: &[u8], now: &Stat) -> bool {
     let mode = now.metadata.mode();
     now.kind == NodeKind::Directory && mode & OPEN != OPEN && dir.set_mode(name, mode | OPEN).is_ok()

@@ -19,10 +19,10 @@ use crate::read::{Archive, Batch, Picker, Plan, batches, ends_early};
 use crate::run::{Run, Stage};
 use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel};
 
-/// How a verdict ends.
+/// The end of the error message of an unpack in which some entries failed.
 pub const THE_REST_IS_UNPACKED: &str = "any other entry that could be read was unpacked";
 
-/// A long file that has been begun.
+/// A file that spans several batches. It has been created, but does not have its final name yet.
 pub struct Unfinished {
     long: Arc<LongOutput>,
     pending: PendingFile,
@@ -36,7 +36,8 @@ impl Unfinished {
     }
 }
 
-/// Another process's long file. Dropping it removes the temporary name, in case that process cannot.
+/// A long file that another process began. Dropping it removes the temporary name, in case that process
+/// cannot.
 pub struct Joined {
     long: Arc<LongOutput>,
     _cleaner: TemporaryName,
@@ -46,7 +47,7 @@ pub struct Joined {
 struct Worked {
     records: Vec<Record>,
     events: Vec<Event>,
-    /// The file bytes of its batch, written or not.
+    /// The total size of the file data in the batch, whether or not it was written.
     covered: u64,
 }
 
@@ -55,8 +56,9 @@ struct Link {
     target: EntryPath,
 }
 
-/// Takes batches in which a file's pieces follow each other. If dropped unfinished, it removes the
-/// files that are not whole and still restores the directories.
+/// Unpacks batches into a directory. The pieces of each file must arrive in order, with nothing in between.
+///
+/// If it is dropped unfinished, it removes the incomplete files and still restores the directories.
 pub struct Extractor<'a> {
     run: &'a Run<'a>,
     options: &'a UnpackOptions,
@@ -64,21 +66,22 @@ pub struct Extractor<'a> {
     destination: Arc<Destination>,
     top: Top,
     directories: Directories,
-    /// The stored path of the last record whose parents were limited.
+    /// The archive path of the last record that `limit_parents` handled.
     last_limited: Option<EntryPath>,
     workers: Pool<Worker>,
-    /// The long file whose next piece is due.
+    /// The long file whose next piece is expected.
     open: Option<Unfinished>,
-    /// Long files whose last piece is with the workers.
+    /// The long files whose last piece has been submitted, but not yet written.
     ending: VecDeque<Unfinished>,
     links: Vec<Link>,
-    /// Another entry may have the name of one of these, so no link may be made to it.
+    /// The entries that failed. No hard link may be made to one, since another entry may have its name.
     failed: RefCell<HashSet<EntryPath>>,
     submitted_bytes: u64,
 }
 
 impl<'a> Extractor<'a> {
-    /// If `directory` is missing, it is made no more open than `source`.
+    /// If `directory` is missing, it is made with no more permissions than `source`, the directory that was
+    /// packed.
     pub fn new(
         run: &'a Run<'a>,
         directory: &Path,
@@ -104,20 +107,20 @@ impl<'a> Extractor<'a> {
         })
     }
 
-    /// For a job that makes files of its own beside the extractor's, and [reports](Self::report) them.
+    /// Returns the destination, for a job that also makes files itself and [reports](Self::report) them.
     pub fn destination(&self) -> &Arc<Destination> {
         &self.destination
     }
 
-    /// If the job has made the destination, that loses the permissions that `mode` lacks.
+    /// Removes the permissions that `mode` lacks from the destination, if this job made it.
     pub fn limit_top(&mut self, mode: u32) {
         if let Some(refusal) = self.top.limit(self.destination.root(), mode) {
             self.run.problems.warn(refusal.about("the destination"));
         }
     }
 
-    /// Keeps the directories that are made only on the way to a chosen `record` as private as `mode_of` says that
-    /// they were. Call it before the record is submitted.
+    /// Keeps the ancestors of `record` that were not chosen themselves as private as they were when packed.
+    /// `mode_of` gives their stored modes. Call this before the record is submitted.
     pub fn limit_parents(
         &mut self,
         picker: &Picker<'_>,
@@ -144,8 +147,8 @@ impl<'a> Extractor<'a> {
         Ok(())
     }
 
-    /// Makes the new ones among an archive's directories in parallel, ahead of their turn. They must be in
-    /// the order of their paths, and must still be submitted.
+    /// Makes an archive's missing directories in advance, in parallel. The records must be in path order, and
+    /// must still be submitted afterwards.
     pub fn prepare_directories(&mut self, records: impl Iterator<Item = Record>) -> Result<()> {
         self.directories.prepare(&self.destination, &self.run.workers, records)
     }
@@ -195,7 +198,8 @@ impl<'a> Extractor<'a> {
         }
     }
 
-    /// Makes an entry's directories. Returns whether the entry is one for a worker to make.
+    /// Makes an entry's directories, and queues it if it is a hard link. Returns whether a worker should make
+    /// it.
     pub fn admit(&mut self, record: &Record) -> Result<bool> {
         let Some((kind, metadata)) = &record.head else { return Ok(true) };
         if let Some(mode) = self.top.mode_implied_by(record) {
@@ -230,7 +234,7 @@ impl<'a> Extractor<'a> {
         }
     }
 
-    /// `None` if the file is not to be written, which has been reported if need be.
+    /// Creates a long file. Returns `None` if it is skipped or has failed; a failure has then been reported.
     fn begin(
         &self,
         path: EntryPath,
@@ -254,7 +258,7 @@ impl<'a> Extractor<'a> {
         }))
     }
 
-    /// Names a long file, unless one of its pieces failed.
+    /// Gives a long file its size, metadata and final name, unless one of its pieces failed.
     pub fn end(&self, Unfinished { long, pending, metadata }: Unfinished, size: u64) -> Result<()> {
         if long.failed.load(Ordering::Relaxed) {
             return Ok(());
@@ -272,7 +276,8 @@ impl<'a> Extractor<'a> {
         }
     }
 
-    /// Reports an error that costs only the entry at `path`, and passes on any other.
+    /// Reports an error that affects only the entry at `path`, and returns `None`. Any other error is
+    /// returned.
     fn survive<T>(&self, path: &EntryPath, outcome: Result<T>) -> Result<Option<T>> {
         match outcome.map_err(Mishap::in_writing) {
             Ok(value) => return Ok(Some(value)),
@@ -325,7 +330,7 @@ impl<'a> Extractor<'a> {
         batches(source, records).try_for_each(|batch| self.submit(batch))
     }
 
-    /// Waits until all that was submitted is written.
+    /// Waits until everything submitted has been written.
     pub fn drain(&mut self) -> Result<()> {
         self.lose_open_file();
         while let Some(worked) = self.stage.pop() {
@@ -355,9 +360,10 @@ impl<'a> Extractor<'a> {
         Ok(stranded)
     }
 
-    /// Ends all but the directories' metadata, which is restored when the extractor is dropped.
-    /// With the archive and the picker that the entries came `from`, the links whose target was not made are
-    /// unpacked as if they alone were chosen.
+    /// Finishes everything but the directories' metadata, which is restored when the extractor is dropped.
+    ///
+    /// If `from` gives the archive and the picker, hard links whose target was not made are unpacked as if
+    /// they alone had been chosen.
     pub fn finish(&mut self, from: Option<(&Archive, &Picker<'_>)>) -> Result<()> {
         let mut stranded = self.link()?;
         if let (Some((archive, picker)), false) = (from, stranded.is_empty()) {
@@ -381,14 +387,14 @@ impl<'a> Extractor<'a> {
     }
 }
 
-/// For processes that unpack into one directory together.
+/// Methods for several processes that unpack into one directory together.
 impl Extractor<'_> {
-    /// Whether something else has this directory's name, which has been reported.
+    /// Whether something else has this directory's name. That has already been reported.
     pub fn is_blocked(&self, directory: &EntryPath) -> bool {
         self.directories.is_blocked(directory)
     }
 
-    /// Passes over all under a directory that another process found blocked.
+    /// Skips everything under a directory that another process found blocked.
     pub fn block(&mut self, directory: &[u8]) {
         self.directories.block(directory);
     }
@@ -402,7 +408,7 @@ impl Extractor<'_> {
     }
 
     pub fn join_shared(&mut self, path: EntryPath, temporary_name: &[u8]) -> Result<Joined> {
-        // They are all there, but some may be links to follow.
+        // The parents all exist, but this process must learn which of them are links to follow.
         self.directories.make_parents(&self.destination, &path)?;
         let open = || {
             let dir = self.destination.cursor().enter(path.parent())?.try_clone()?;
@@ -412,7 +418,8 @@ impl Extractor<'_> {
         Ok(Joined { long: Arc::new(LongOutput { path, file, failed: false.into() }), _cleaner: cleaner })
     }
 
-    /// Writes some of its pieces, through to the file server. Returns whether they were all written.
+    /// Writes some of the file's pieces and flushes them to the file server. Returns whether all were
+    /// written.
     pub fn write_shared(
         &mut self,
         joined: &Joined,
@@ -421,7 +428,7 @@ impl Extractor<'_> {
     ) -> Result<bool> {
         let long = &joined.long;
         for mut batch in batches(source, pieces) {
-            // Not even its last piece ends it.
+            // The process that began the file ends it, so no piece here may count as the last.
             batch.records.iter_mut().for_each(|record| record.piece.more = true);
             let steps = (0..batch.records.len()).map(|nth| Step::Piece(long.clone(), nth)).collect();
             let bytes = Record::total_span(&batch.records);

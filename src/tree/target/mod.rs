@@ -1,15 +1,16 @@
-//! Writing entries into a directory, and never outside it.
+//! Writes entries into a directory, and never outside it.
 //!
 //! ```text
 //! Batch -> Extractor: directories -> [worker: decode, write] -> hard links, directories' metadata
 //! ```
 //!
-//! The `extractor` does what must be done in order, on the calling thread, and hands the rest of each
-//! batch to a `worker`. Both make files through the `destination`, which has the rules on what may be
-//! replaced, and knows which files are `ours`. `directories` are made before their contents and get their
-//! metadata last, both in parallel `boughs` where that can be done. Links that are kept for directories
-//! are `detours`. A `rehearsal` applies the same rules, and makes nothing. The `top` has the mode
-//! of the destination itself, and `owners` says when those are not restored.
+//! The `extractor` does what must be done in order, on the calling thread, and hands the rest of each batch
+//! to a `worker`. Both make files through the `destination`, which has the rules on what may be replaced, and
+//! keeps an `inode_set` of what the job has made. `directories` are made before their contents and get their
+//! metadata last, in parallel `directory_groups` where possible.
+//!
+//! `symlinks` has the links that are followed as directories. `dry_run` applies the same rules but makes
+//! nothing. `top` sets the mode of the destination itself, and `owners` warns when owners are not restored.
 
 mod boughs;
 mod destination;

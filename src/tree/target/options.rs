@@ -1,24 +1,24 @@
-//! The settings of what unpacks an archive.
+//! The options for unpacking an archive.
 
 use crate::format::{EntryKind, EntryPath};
 use crate::read::{Exclusion, Picking, Renaming, Selection};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Result};
 
-/// What to do about a name that is taken already. A directory is always merged into.
+/// What to do when a name is already taken. An existing directory is always merged into.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Existing {
     /// Keep what is there, and fail once the rest is done.
     #[default]
     Refuse,
-    /// Keep what is there, in silence.
+    /// Keep what is there, without a message.
     Skip,
-    /// Replace it, once its successor is whole. A directory is removed only if it is empty.
+    /// Replace it, once the new file is complete. A directory is removed only if it is empty.
     Replace,
 }
 
-/// Which entries come out of an archive, and how.
+/// Which entries are unpacked, and how.
 #[derive(Clone, Debug, Default)]
 pub struct UnpackOptions {
     pub(crate) picking: Picking,
@@ -31,7 +31,7 @@ pub struct UnpackOptions {
 }
 
 impl UnpackOptions {
-    /// Everything, replacing nothing, owned by the caller.
+    /// Returns the defaults: unpack everything, replace nothing, and make the caller the owner.
     pub fn new() -> UnpackOptions {
         UnpackOptions::default()
     }
@@ -52,16 +52,16 @@ impl UnpackOptions {
 
     /// Cuts this many components from the start of each path, in place of [`flat`](Self::flat).
     ///
-    /// A file that has no more than that is left out, with a warning. Of two entries that would get one name,
-    /// the second is left out with all under it, and the job fails once the rest is done.
+    /// A file that has no more components than that is left out, with a warning. If two entries would get the
+    /// same name, the second is left out with everything under it, and the job fails once the rest is done.
     #[must_use]
     pub fn strip_components(mut self, components: usize) -> UnpackOptions {
         self.picking.renaming = (components > 0).then_some(Renaming::Strip(components));
         self
     }
 
-    /// Puts every entry but directories at the top, under the last component of its path, in place of
-    /// [`strip_components`](Self::strip_components). Names that collide are treated as they are there.
+    /// Puts every entry except directories at the top, under the last component of its path. This replaces
+    /// [`strip_components`](Self::strip_components), and treats names that collide in the same way.
     #[must_use]
     pub fn flat(mut self) -> UnpackOptions {
         self.picking.renaming = Some(Renaming::Flat);
@@ -82,8 +82,8 @@ impl UnpackOptions {
         UnpackOptions { keep_directory_symlink, ..self }
     }
 
-    /// Whether nothing is to be written. The observer hears of each entry that would be, and the job fails if
-    /// a name is taken that may not be. No data is decoded, so damage to it goes unnoticed.
+    /// Whether to write nothing. The observer is told of each entry that would be written, and the job fails
+    /// if a name is taken and may not be replaced. No data is decoded, so damage to it goes unnoticed.
     #[must_use]
     pub fn dry_run(self, dry_run: bool) -> UnpackOptions {
         UnpackOptions { dry_run, ..self }
@@ -108,7 +108,7 @@ impl UnpackOptions {
         UnpackOptions { max_size: SizeLimit(Some(bytes)), ..self }
     }
 
-    /// Whether an entry of this kind may be made. If not, that is reported.
+    /// Whether an entry of this kind may be made. If not, reports it as skipped.
     pub(super) fn admits(&self, run: &Run<'_>, path: &EntryPath, kind: &EntryKind) -> bool {
         let is_refused =
             matches!(kind, EntryKind::CharDevice(..) | EntryKind::BlockDevice(..)) && !self.same_owner;
@@ -120,7 +120,7 @@ impl UnpackOptions {
     }
 }
 
-/// The most that the sizes of the files that are written may add up to.
+/// A limit on the total size of the files that are written.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SizeLimit(pub Option<u64>);
 

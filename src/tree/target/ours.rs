@@ -1,4 +1,4 @@
-//! A set of files that takes little more than a bit for each, where inodes are given out in runs.
+//! A set of inodes that takes little more than one bit for each, if their numbers are mostly consecutive.
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -8,7 +8,7 @@ use crate::util::{Growing, Result, lock};
 
 #[derive(Debug, Default)]
 pub struct Ours(
-    /// For the first of each 64 inodes, which of them are in the set.
+    /// Maps the first of each 64 inode numbers to a bit mask of those that are in the set.
     Mutex<HashMap<NodeId, u64>>,
 );
 

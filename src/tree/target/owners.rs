@@ -1,4 +1,4 @@
-//! Telling root, who could have restored the owners, that they were not.
+//! Tells root, who could have restored the files' owners, that they were not restored.
 
 use super::options::UnpackOptions;
 use crate::format::Record;
@@ -14,7 +14,7 @@ struct Owner {
 
 const ROOT: Owner = Owner { uid: 0, gid: 0 };
 
-/// Those of the entries that are unpacked.
+/// A summary of who owns the entries that are unpacked.
 #[derive(Default)]
 pub struct Owners {
     first: Option<Owner>,
@@ -29,7 +29,8 @@ impl Owners {
         }
     }
 
-    /// Several owners mark a backup, which is worth a warning. One marks someone else's release.
+    /// Several owners suggest a backup, which gets a warning. One suggests someone else's release, which gets
+    /// a note.
     pub fn report(&self, run: &Run<'_>, options: &UnpackOptions, archive: impl Subject) {
         let Some(Owner { uid, gid }) = self.first.filter(|_| !options.same_owner && sys::is_root()) else {
             return;

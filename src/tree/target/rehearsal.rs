@@ -1,4 +1,4 @@
-//! Telling what unpacking would make, and what is in its way, without making anything.
+//! A dry run of unpacking: reports what would be made and what is in the way, without making anything.
 
 use std::collections::HashMap;
 use std::io;
@@ -11,28 +11,29 @@ use crate::io::sys::{Dir, NodeKind};
 use crate::run::Run;
 use crate::util::{Error, Growing, Result};
 
-/// How a verdict ends.
+/// The end of the error message of a dry run that found failures.
 pub const NOTHING_IS_WRITTEN: &str = "nothing was written";
 
-/// What would become of a directory.
+/// What would happen to a directory.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Standing {
     Found,
-    /// A link that is kept has its name.
+    /// A followed symbolic link has its name.
     Linked,
     /// It would be made, so nothing is in the way under it.
     New,
     Blocked,
 }
 
+/// Takes records in place of an extractor, and reports what that would do with them.
 pub struct Rehearsal<'a> {
     run: &'a Run<'a>,
     options: &'a UnpackOptions,
-    /// `None` if it would be made.
+    /// `None` if the destination does not exist yet.
     destination: Option<Destination>,
-    /// The directories whose parent is there.
+    /// The states found so far. Only directories whose parent exists on disk are included.
     directories: HashMap<EntryPath, Standing>,
-    /// Whether the last entry would be written, which goes for its further pieces too.
+    /// Whether the last entry would be written. That also applies to its further pieces.
     is_writing: bool,
     bytes: u64,
 }
@@ -93,7 +94,7 @@ impl<'a> Rehearsal<'a> {
         })
     }
 
-    /// Of a directory whose parent is there.
+    /// Returns what would happen to a directory whose parent exists.
     fn standing(&mut self, path: &EntryPath, existing: Existing) -> Result<Standing> {
         let Some(destination) = &self.destination else { return Ok(Standing::New) };
         if let Some(&known) = self.directories.get(path) {

@@ -1,4 +1,5 @@
-//! The mode and owner of a destination that the job makes, which is no more open than what it stands for.
+//! The mode and owner of a destination that the job makes. It gets no more permissions than the packed
+//! directory.
 
 use std::path::Path;
 
@@ -7,12 +8,14 @@ use crate::format::{EntryKind, Record, TopDirectory};
 use crate::io::sys::Dir;
 use crate::util::{Error, Result};
 
-/// The owner must be able to fill it, and set-id and sticky bits come from its parent.
+/// The bits that are never removed: the owner must be able to fill the directory, and the set-id and sticky
+/// bits are inherited from its parent.
 const ALWAYS_KEPT: u32 = 0o7700;
 const WRITABLE_BY_ALL: u32 = 0o022;
 
+/// The destination directory itself.
 pub struct Top {
-    /// The bits that it may still have. `None` if it was there before, and so keeps its mode.
+    /// The mode bits that it may still have. `None` if it already existed, and so keeps its mode.
     allowed: Option<u32>,
     /// The directory that was packed.
     source: Option<TopDirectory>,
@@ -27,7 +30,8 @@ impl Top {
         Ok(Top { allowed: is_new.then_some(allowed), source })
     }
 
-    /// A private directory that stayed root's would shut its owner out of their files.
+    /// Restores the owner of a new, private destination. If it stayed root's, the owner could not reach their
+    /// files.
     pub fn restore_owner(&self, root: &Dir) -> Result<()> {
         let Some(source) = self.source.filter(|source| self.allowed.is_some() && source.is_private()) else {
             return Ok(());
@@ -48,8 +52,9 @@ impl Top {
         narrowed.err().map(|error| Error::io("set the mode", error))
     }
 
-    /// An archive records nothing of a top that everyone could read. Whether others could write there too is
-    /// judged by the entries directly in it.
+    /// Returns the limit that `record` implies for the destination's mode. An archive does not record the
+    /// mode of a top that everyone could read, so whether others could also write there is inferred from its
+    /// direct entries.
     pub fn mode_implied_by(&self, record: &Record) -> Option<u32> {
         let (kind, metadata) =
             record.head.as_ref().filter(|_| self.allowed.is_some() && self.source.is_none())?;

@@ -1,4 +1,4 @@
-//! Decoding a batch and writing its entries. This is the parallel part of unpacking.
+//! Decodes a batch and writes its entries. This is the parallel part of unpacking.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,14 +18,15 @@ use crate::util::{Buffer, Error, ErrorKind, Pool, Result};
 pub struct LongOutput {
     pub path: EntryPath,
     pub file: sys::File,
-    /// Once set, the file is lost, and its other pieces need no work and no report.
+    /// Set once any piece has failed. The other pieces are then neither written nor reported.
     pub failed: AtomicBool,
 }
 
-/// What to do with some of a batch's records, which it names by their numbers.
+/// A unit of work in a batch. It refers to records by their indices in the batch.
 pub enum Step {
     /// An entry with all its pieces.
     Entry(Range<usize>),
+    /// One piece of a long file.
     Piece(Arc<LongOutput>, usize),
 }
 
@@ -38,8 +39,9 @@ impl Step {
     }
 }
 
+/// What a worker reports to the extractor.
 pub enum Event {
-    /// The entry that starts with this record was made or passed over.
+    /// The entry whose first record has the index `entry` was made or skipped.
     Done {
         entry: usize,
         outcome: Outcome,
@@ -52,7 +54,7 @@ pub enum Event {
     Ended(u64),
 }
 
-/// How far an error reaches.
+/// An error, classified by whether it affects one entry or the whole job.
 pub enum Mishap {
     CostsEntry(Error),
     EndsJob(Error),
@@ -63,7 +65,7 @@ impl Mishap {
         if error.kind() == ErrorKind::Damaged { Mishap::CostsEntry(error) } else { Mishap::EndsJob(error) }
     }
 
-    /// It ends the job if it would strike every other entry too.
+    /// A write error ends the job if every other entry would hit it too.
     pub fn in_writing(error: Error) -> Mishap {
         if error.kind() == ErrorKind::Cancelled || error.raw_os_error().is_some_and(sys::is_general_failure) {
             Mishap::EndsJob(error)
@@ -73,7 +75,7 @@ impl Mishap {
     }
 }
 
-/// What one task needs. It is kept for the next.
+/// The state that one task needs. It is pooled, so that later tasks reuse its buffers.
 pub struct Worker {
     destination: Arc<Destination>,
     reader: PieceReader,
@@ -92,8 +94,8 @@ impl Worker {
     pub fn work(&mut self, records: &[Record], data: Data, mut steps: Vec<Step>) -> Result<Vec<Event>> {
         let (mut cursor, mut events) = (self.destination.cursor(), Vec::with_capacity(steps.len()));
         if self.destination.existing == Existing::Skip {
-            // A second run finds most files there already, and need not read their data. Any fault is
-            // met again when the entry is made.
+            // A repeated run finds most files already there, and need not read their data. An error is
+            // ignored here, since it occurs again when the entry is made.
             steps.retain(|step| match step {
                 Step::Entry(entry) => {
                     self.destination.wants(&mut cursor, &records[entry.start].path).unwrap_or(true)

@@ -6,7 +6,7 @@ use crate::util::{Error, Result, escape};
 /// One assignment.
 #[derive(Debug, Default)]
 pub struct Variable {
-    /// In lower case, as is the name.
+    /// The section, in lower case like `name`.
     pub section: Vec<u8>,
     pub subsection: Option<Vec<u8>>,
     pub name: Vec<u8>,
@@ -74,7 +74,8 @@ pub fn parse(text: &[u8], mut each: impl FnMut(&Variable) -> Result<()>) -> Resu
     }
 }
 
-/// The variables that `git -c` hands down to the programs that it runs, as `'key'='value'` or `'key=value'`.
+/// Parses the variables that `git -c` passes to the programs that it runs, as `'key'='value'` or
+/// `'key=value'`.
 pub fn parse_parameters(text: &[u8]) -> Option<Vec<Variable>> {
     let (mut reader, mut variables) = (Reader(text), Vec::new());
     loop {
@@ -101,11 +102,11 @@ fn is_in_name(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'-'
 }
 
-/// Its methods return `None` for what is malformed.
+/// The text that remains to be parsed. The methods return `None` if it is malformed.
 struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
-    /// Every end of a line is a line feed, and so is the end of the text.
+    /// Takes one byte. Every line ending, and the end of the text, is returned as a line feed.
     fn next(&mut self) -> u8 {
         if self.skip(b"\r\n") { b'\n' } else { self.0.split_off_first().copied().unwrap_or(b'\n') }
     }
@@ -190,7 +191,7 @@ impl<'a> Reader<'a> {
         Some(value)
     }
 
-    /// Reads text in single quotes. It leaves them for a moment to give `'` and `!` after a backslash.
+    /// Reads a single-quoted shell word. The quotes may be closed and reopened around `\'` or `\!`.
     fn shell_word(&mut self) -> Option<Vec<u8>> {
         let mut word = Vec::new();
         loop {

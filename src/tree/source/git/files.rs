@@ -1,4 +1,4 @@
-//! Reading git's own files, and saying that one is malformed.
+//! Helpers for reading git's own files.
 
 use std::fmt::Display;
 use std::io;
@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::io::sys;
 use crate::util::{Context, Error, ErrorKind, Result};
 
-/// The content of a file, or `None` if there is no such file. Symbolic links are followed.
+/// Returns the content of a file, or `None` if there is no such file. Symbolic links are followed.
 pub fn read(path: &Path, max_len: u64) -> Result<Option<Vec<u8>>> {
     match read_existing(path, max_len) {
         Err(error) if is_absence(&error) => Ok(None),

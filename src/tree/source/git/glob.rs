@@ -1,14 +1,14 @@
 //! git's wildcards, as `gitignore(5)` defines them. They work on bytes, and braces mean nothing.
 //!
-//! A glob is a row of components, and each component a row of tokens. `**` is to components what `*` is to
-//! bytes, so one function matches both. Its time is at most the product of the two lengths.
+//! A glob is a sequence of components, and each component is a sequence of tokens. `**` is to components what
+//! `*` is to bytes, so one function matches both. Its time is at most the product of the two lengths.
 
 use std::ops::RangeInclusive;
 
-/// No longer glob is parsed, which bounds the time that one takes.
+/// The longest glob that is parsed. This bounds the time that a match takes.
 pub const MAX_LEN: usize = 8192;
 
-/// git folds only ASCII letters.
+/// Whether matching ignores case. Like git, this folds only ASCII letters.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Case {
     #[default]
@@ -29,7 +29,7 @@ impl Case {
 pub struct Glob {
     components: Vec<Step<Vec<Step<Token>>>>,
     case: Case,
-    /// What every match ends with. This rules out most paths at once.
+    /// The byte that every match ends with, if there is one. This rules out most paths at once.
     last_byte: Option<u8>,
 }
 
@@ -48,7 +48,7 @@ enum Token {
 }
 
 impl Glob {
-    /// `None` if it is malformed or too long. To git, a malformed glob matches nothing.
+    /// Returns `None` if the glob is malformed or too long. To git, a malformed glob matches nothing.
     pub fn parse(mut text: &[u8], case: Case) -> Option<Glob> {
         if text.len() > MAX_LEN {
             return None;
@@ -75,7 +75,8 @@ impl Glob {
         Some(glob)
     }
 
-    /// Two or more stars alone stand for several components. Only before a plain slash may that be none.
+    /// Adds a component. One that is only two or more stars matches one or more components, or zero or more
+    /// if an unescaped slash follows.
     fn push(&mut self, tokens: Vec<Step<Token>>, is_before_plain_slash: bool) {
         let is_double_star = tokens.len() > 1 && tokens.iter().all(|token| matches!(token, Step::Star));
         if !(is_double_star && is_before_plain_slash) {
@@ -106,7 +107,8 @@ impl Token {
     }
 }
 
-/// After a mismatch the latest star takes one more item. An earlier star could gain nothing by taking more.
+/// Matches `items` against `steps`. After a mismatch, only the latest star takes one more item, since an
+/// earlier star could gain nothing by taking more.
 fn matches_all<T, I: Iterator + Clone>(
     mut steps: &[Step<T>],
     mut items: I,
@@ -133,7 +135,7 @@ fn matches_all<T, I: Iterator + Clone>(
     }
 }
 
-/// What stands in square brackets.
+/// A bracket expression, such as `[a-z]`.
 #[derive(Debug, Default)]
 struct ByteSet {
     bits: [u64; 4],
@@ -141,7 +143,7 @@ struct ByteSet {
 }
 
 impl ByteSet {
-    /// Takes from `text` what follows the `[`.
+    /// Parses the set from `text`, which starts just after the `[`, and advances `text` past it.
     fn parse(text: &mut &[u8], case: Case) -> Option<ByteSet> {
         let mut set = ByteSet { is_negated: matches!(text.first()?, b'!' | b'^'), ..ByteSet::default() };
         if set.is_negated {

@@ -1,4 +1,4 @@
-//! What is ignored in one directory.
+//! The rules for what git ignores in one directory.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use super::tracked::Tracked;
 use crate::io::sys::{self, Dir, NodeKind};
 use crate::util::{Error, ErrorKind, Result};
 
-/// What the user has to hear about the rules.
+/// The problems that came up while reading the rules.
 #[derive(Debug, Default)]
 pub struct Troubles {
     /// Rules that could not be applied, which makes the job incomplete.
@@ -20,24 +20,24 @@ pub struct Troubles {
     pub warnings: Vec<Error>,
 }
 
-/// By default nothing is, as above the top of a working tree.
+/// The ignore rules that apply in one directory. The default ignores nothing, as outside a working tree.
 #[derive(Clone, Debug, Default)]
 pub struct Ignores {
     /// The directory's path from the top, with a final `/` unless it is empty.
     prefix: Arc<[u8]>,
-    /// Whether the directory itself is ignored. No pattern brings back anything in it then.
+    /// Whether the directory itself is ignored. If so, no pattern can re-include anything in it.
     pub(super) is_ignored: bool,
     /// Whether the directory has a repository that cannot be reached, and so may have tracked files that
     /// these rules leave out.
     pub may_miss_tracked_files: bool,
     patterns: Stack<Patterns>,
-    /// There are several where a repository tracks files that lie in another.
+    /// The tracked paths. There are several indexes where a repository tracks files that lie in another one.
     indexes: Stack<Tracked>,
     case: Case,
     working_tree_below: Option<Arc<WorkingTree>>,
 }
 
-/// One that `core.worktree` has put below the directory that holds its `.git`.
+/// A working tree that `core.worktree` has put below the directory that holds its `.git`.
 #[derive(Debug)]
 struct WorkingTree {
     top: PathBuf,
@@ -64,8 +64,8 @@ impl Ignores {
         self.indexes.layers().any(|layer| test(&layer.value, &path[layer.prefix_len..]))
     }
 
-    /// Those of `dir`, which is at `on_disk`, and is called `name` in this directory. If `name` is empty, it
-    /// is the top.
+    /// Returns the rules of the subdirectory `name`, which is open as `dir` and is at `on_disk`. An empty
+    /// `name` means the top.
     pub fn enter(&self, name: &[u8], dir: &Dir, on_disk: &Path, troubles: &mut Troubles) -> Ignores {
         if let Some(below) = &self.working_tree_below
             && sys::resolve(on_disk).is_ok_and(|real| real == below.top)
@@ -99,7 +99,7 @@ impl Ignores {
         inside.with_own_file(dir, on_disk, troubles)
     }
 
-    /// The same as if the rules above this directory, which is `dir`, said nothing.
+    /// Returns the rules of this directory, which is `dir`, as if the directories above it had no patterns.
     pub(super) fn without_outer_patterns(
         self,
         dir: &Dir,
@@ -110,7 +110,7 @@ impl Ignores {
             .with_own_file(dir, on_disk, troubles)
     }
 
-    /// Those of the directory `name`, before anything in it has been read.
+    /// Returns the rules that the subdirectory `name` inherits, before anything in it has been read.
     fn below(&self, name: &[u8]) -> Ignores {
         if name.is_empty() {
             return self.clone();
@@ -124,7 +124,8 @@ impl Ignores {
         }
     }
 
-    /// Those of `dir`, which has the repository's `.git`, and is nearly always the top of its working tree.
+    /// Returns the rules of `dir`, which holds the repository's `.git` and is nearly always the top of its
+    /// working tree.
     fn of_repository(
         mut repository: Repository,
         dir: &Dir,
@@ -171,6 +172,7 @@ impl Ignores {
         self
     }
 
+    /// Adds the patterns of the directory's own `.gitignore`.
     fn with_own_file(mut self, dir: &Dir, on_disk: &Path, troubles: &mut Troubles) -> Ignores {
         // A pattern from outside a working tree must not hide the whole of it.
         if self.is_ignored || self.working_tree_below.is_some() {
@@ -207,14 +209,15 @@ fn read_repository(location: Result<Location>, troubles: &mut Troubles) -> Repos
     })
 }
 
-/// What the directories on the way down have added. Directories share the layers above them.
+/// A linked list of what the directories on the way down have added. Subdirectories share their ancestors'
+/// layers.
 #[derive(Debug)]
 struct Stack<T>(Option<Arc<Layer<T>>>);
 
 #[derive(Debug)]
 struct Layer<T> {
     value: T,
-    /// The length of the prefix of the directory that it applies from.
+    /// The length of the `prefix` of the directory that added this layer.
     prefix_len: usize,
     above: Stack<T>,
 }
@@ -228,7 +231,7 @@ impl<T> Stack<T> {
         self.0.is_none()
     }
 
-    /// The innermost comes first.
+    /// Returns the layers, innermost first.
     fn layers(&self) -> impl Iterator<Item = &Layer<T>> {
         std::iter::successors(self.0.as_deref(), |layer| layer.above.0.as_deref())
     }

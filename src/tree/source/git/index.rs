@@ -1,7 +1,7 @@
 //! The paths in git's index, as `gitformat-index(5)` defines it: versions 2 to 4, whole, split or sparse.
 //!
-//! git passes over the checksum when it reads an index. Here it is checked, because a changed byte in a path
-//! would make a tracked file look untracked.
+//! git does not verify the checksum when it reads an index. Here it is verified, because a changed byte in a
+//! path would make a tracked file look untracked.
 
 use std::ops::Range;
 use std::path::Path;
@@ -12,11 +12,11 @@ use sha2::Sha256;
 use super::files::{self, malformed};
 use crate::util::{Error, Growing, Result, escape};
 
-/// That is room for some ten million files.
+/// This is enough for about ten million files.
 const MAX_FILE_LEN: u64 = 1 << 30;
 /// Version 4 lets paths share their beginnings. Paths of 4 KiB take at most this many times the file's size.
 const MAX_EXPANSION: usize = 64;
-/// Times, device, inode, mode, owner, group and size.
+/// The length of an entry's times, device, inode, mode, owner, group and size.
 const STAT_LEN: usize = 40;
 const HAS_MORE_FLAGS: u16 = 0x4000;
 /// The bits of the flags that give a path's length. All are set if it is longer than they can say.
@@ -46,7 +46,8 @@ impl Hash {
     }
 }
 
-/// The paths in the index of a git directory, in no order. A new repository has no index yet.
+/// Returns the paths in the index of a git directory, unsorted. A new repository has no index, and so no
+/// paths.
 pub fn paths(git_directory: &Path, hash: Hash) -> Result<Vec<Box<[u8]>>> {
     let path = git_directory.join("index");
     let Some(bytes) = files::read(&path, MAX_FILE_LEN)? else { return Ok(Vec::new()) };
@@ -94,7 +95,7 @@ impl<'a> Index<'a> {
             let data = reader.bytes(len as usize)?;
             match signature {
                 b"link" => index.link = Some(data),
-                // A capital marks an extension that a reader may pass over.
+                // An extension that starts with a capital letter is optional.
                 b"sdir" | [b'A'..=b'Z', ..] => {}
                 _ => {
                     let error = malformed("is a git index with an unknown extension");
@@ -105,7 +106,8 @@ impl<'a> Index<'a> {
         Ok(index)
     }
 
-    /// A split index has only the changes to a shared one, which it names by its checksum.
+    /// Returns all the paths. A split index holds only the changes to a shared index, which it names by its
+    /// checksum.
     fn with_shared_paths(mut self, git_directory: &Path, hash: Hash) -> Result<Vec<Box<[u8]>>> {
         let Some(mut link) = self.link.map(Reader) else { return Ok(self.paths) };
         let checksum = link.bytes(hash.len())?;
@@ -128,7 +130,7 @@ impl<'a> Index<'a> {
             })?;
         }
         self.paths.room_for(shared.paths.len(), 0)?.append(&mut shared.paths);
-        // Besides the deleted entries, those that replace a shared one have no path.
+        // Deleted entries now have an empty path, and so do the entries that replace a shared one.
         self.paths.retain(|path| !path.is_empty());
         Ok(self.paths)
     }
@@ -149,7 +151,7 @@ impl<'a> Reader<'a> {
         self.array().map(u32::from_be_bytes)
     }
 
-    /// Returns the entry's path.
+    /// Reads an entry, and returns its path.
     fn entry(&mut self, version: u32, hash: Hash, previous: &[u8]) -> Result<Vec<u8>> {
         let len_at_start = self.0.len();
         self.bytes(STAT_LEN + hash.len())?;
@@ -168,7 +170,8 @@ impl<'a> Reader<'a> {
         Ok(path)
     }
 
-    /// It has seven bits a byte, highest first, and each further byte adds one to what came before it.
+    /// Reads git's varint: seven bits a byte, highest first, and each further byte adds one to what came
+    /// before it.
     fn varint(&mut self) -> Result<usize> {
         let mut number = 0usize;
         loop {
@@ -181,8 +184,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Calls `each` with the positions of the set bits of an EWAH bitmap. That is a row of 64-bit words, in
-    /// which a marker gives a run of words of equal bits, and the number of literal words after it.
+    /// Calls `each` with the positions of the set bits of an EWAH bitmap. That is a sequence of 64-bit words,
+    /// in which a marker gives a run of words of equal bits, and the number of literal words after it.
     fn bitmap(&mut self, mut each: impl FnMut(Range<usize>) -> Result<()>) -> Result<()> {
         let (_bit_count, word_count) = (self.u32()?, self.u32()?);
         let mut words = Reader(self.bytes((word_count as usize).saturating_mul(8))?);

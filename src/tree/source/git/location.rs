@@ -10,15 +10,16 @@ use crate::util::{Context, Result};
 /// The files that are read here hold one path or one name.
 const MAX_FILE_LEN: u64 = 1 << 20;
 
+/// The directories that hold a repository's files.
 #[derive(Debug)]
 pub struct Location {
     /// The git directory of this working tree, which has its index.
     pub own: PathBuf,
-    /// What all working trees share. It is another directory only for a linked one.
+    /// The git directory that all working trees share. It differs from `own` only for a linked working tree.
     pub common: PathBuf,
     /// Whether the environment has named the working tree, which overrides `core.worktree`.
     pub is_from_environment: bool,
-    /// What `HEAD` holds.
+    /// The content of `HEAD`.
     head: Vec<u8>,
 }
 
@@ -28,8 +29,8 @@ impl Location {
         env::var_os("GIT_WORK_TREE").is_some()
     }
 
-    /// `None` if there is no repository, whatever else may be called `.git`. It is an error if there are signs
-    /// of one that cannot be reached or is damaged.
+    /// Returns the repository of `directory`, or `None` if it has none, even if something else is called
+    /// `.git`. Fails if there are signs of a repository that is unreachable or damaged.
     pub fn of(directory: &Path) -> Result<Option<Location>> {
         if let (Some(own), Some(top)) = (env::var_os("GIT_DIR"), env::var_os("GIT_WORK_TREE"))
             && let (Ok(top), Ok(directory)) = (Stat::of(top.as_ref()), Stat::of(directory))
@@ -58,7 +59,7 @@ impl Location {
         }
     }
 
-    /// In a submodule or a linked working tree, `.git` is a file that says where the directory is.
+    /// Follows a `.git` file, which a submodule or a linked working tree has in place of the directory.
     fn behind(file: &Path) -> Result<Option<Location>> {
         let line = line_of(file)?;
         let Some(elsewhere) = line.strip_prefix(b"gitdir: ") else { return Ok(None) };
@@ -85,12 +86,12 @@ impl Location {
         Ok((is_detached || location.reference().is_some()).then_some(location))
     }
 
-    /// What follows `refs/` in the name that `HEAD` points to.
+    /// Returns the name that `HEAD` points to, without its `refs/`.
     fn reference(&self) -> Option<&[u8]> {
         self.head.strip_prefix(b"ref:")?.trim_ascii().strip_prefix(b"refs/")
     }
 
-    /// A repository that keeps its references in a reftable has only a placeholder in `HEAD`.
+    /// Returns the current branch. It is unknown with a reftable, where `HEAD` holds only a placeholder.
     pub fn branch(&self) -> Option<&[u8]> {
         self.reference()?.strip_prefix(b"heads/").filter(|name| *name != b".invalid")
     }
@@ -100,7 +101,7 @@ impl Location {
     }
 }
 
-/// Without the end of the line. A file that is missing gives an empty one.
+/// Reads a one-line file, without the line ending. A missing file gives an empty line.
 fn line_of(file: &Path) -> Result<Vec<u8>> {
     let mut line = files::read(file, MAX_FILE_LEN)?.unwrap_or_default();
     while line.pop_if(|byte| b"\r\n".contains(byte)).is_some() {}

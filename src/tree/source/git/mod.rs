@@ -1,4 +1,4 @@
-//! Leaving out what git would: `.git`, and what is ignored and not tracked.
+//! Leaves out what git would: `.git`, and files that are ignored and not tracked.
 //!
 //! Each directory has its `ignores`: the `patterns` of its own `.gitignore`, of those above it, and of its
 //! `repository`. The walk carries them down, and `starts` finds them for the places where it begins.

@@ -37,7 +37,7 @@ impl Patterns {
         Ok(Patterns(patterns))
     }
 
-    /// What the last pattern that matches says, if any does.
+    /// Returns whether the last matching pattern ignores `path`, or `None` if no pattern matches.
     pub fn ignores(&self, path: &[u8], is_directory: bool) -> Option<bool> {
         let name = memchr::memrchr(b'/', path).map_or(path, |slash| &path[slash + 1..]);
         let last = self.0.iter().rfind(|pattern| {
@@ -48,7 +48,8 @@ impl Patterns {
     }
 }
 
-/// A line ends before a carriage return at its end, at a NUL, and before final spaces that are not escaped.
+/// Trims a line as git does: drops a final carriage return, everything from a NUL on, and unescaped final
+/// spaces.
 fn significant_part(line: &[u8]) -> &[u8] {
     let line = line.strip_suffix(b"\r").unwrap_or(line);
     let line = &line[..memchr::memchr(0, line).unwrap_or(line.len())];

@@ -1,4 +1,4 @@
-//! What a repository says for the whole of its working tree.
+//! The settings and tracked paths that apply to a repository's whole working tree.
 
 use std::path::PathBuf;
 
@@ -14,7 +14,7 @@ use crate::util::Result;
 pub struct Repository {
     /// The top of the working tree, without symbolic links, if the settings name it.
     pub top: Option<PathBuf>,
-    /// The user's own file of patterns, and then `info/exclude`, which counts for more. A relative path starts
+    /// The user's global ignore file, and then `info/exclude`, which takes precedence. A relative path starts
     /// at the top.
     pub pattern_files: Vec<PathBuf>,
     pub tracked: Tracked,
@@ -35,7 +35,8 @@ impl Repository {
         })
     }
 
-    /// What stands for one that cannot be read. Any file may be tracked in it, so none is left out.
+    /// Returns a stand-in for a repository that cannot be read. Any file may be tracked in it, so none is
+    /// left out.
     pub fn unknown() -> Repository {
         Repository {
             top: None,

@@ -18,7 +18,7 @@ const MAX_FILES: usize = 1000;
 /// git's own limit.
 const MAX_INCLUDE_DEPTH: usize = 10;
 
-/// What git takes only from the repository's own files, and not from any that they include.
+/// The settings that git takes only from the repository's own files, and not from any that they include.
 #[derive(Default)]
 pub struct Format {
     pub hash: Hash,
@@ -83,11 +83,11 @@ impl Settings {
     }
 }
 
-/// One pass over all the variables. The last value of each counts.
+/// One pass over all the configuration files and the environment. The last value of each variable wins.
 struct Reading<'a> {
     location: &'a Location,
     settings: Settings,
-    /// The URLs of the remotes that this pass has met, and those that the pass before it did.
+    /// The URLs of the remotes that this pass has seen. `known_urls` has those of the previous pass.
     urls: Vec<Vec<u8>>,
     known_urls: Vec<Vec<u8>>,
     asks_about_remotes: bool,
@@ -114,7 +114,7 @@ impl<'a> Reading<'a> {
     fn read_all(&mut self, format: &Format) -> Result<()> {
         for file in system_file().into_iter().chain(global_files()) {
             match self.read(&file) {
-                // git passes over these too, as when `su` has left another user's HOME.
+                // git skips unreadable files here too, as when `su` has left another user's HOME.
                 Err(error) if is_denied(&error, &file) => {}
                 outcome => outcome?,
             }
@@ -172,7 +172,7 @@ impl<'a> Reading<'a> {
         self.read(&directory.join(expanded(variable.text()?)?))
     }
 
-    /// A condition that git does not know is false.
+    /// Evaluates an `includeIf` condition. One that git does not know is false.
     fn holds(&mut self, condition: &[u8]) -> Result<bool> {
         cancel::check()?;
         if let Some(pattern) = condition.strip_prefix(b"gitdir:") {
@@ -202,7 +202,7 @@ impl<'a> Reading<'a> {
         matches_any(&with_contents(&pattern), case, typed.iter().chain([&real]).map(sys::bytes_of))
     }
 
-    /// The pattern of a `gitdir` condition, made to match an absolute path.
+    /// Turns the pattern of a `gitdir` condition into one that matches an absolute path.
     fn directory_pattern(&self, pattern: &[u8]) -> Option<Vec<u8>> {
         let (directory, rest) = match pattern {
             [b'/', ..] => return Some(pattern.to_vec()),
@@ -283,7 +283,7 @@ fn variables_in_environment() -> Result<Vec<Variable>> {
     Ok(variables)
 }
 
-/// A path in a setting. git is taken to be installed in `/usr`.
+/// Expands `~` and `%(prefix)` in a path setting. git is assumed to be installed in `/usr`.
 fn expanded(value: &[u8]) -> Result<PathBuf> {
     let value = value.strip_prefix(b":(optional)").unwrap_or(value);
     if let Some(rest) = value.strip_prefix(b"%(prefix)/") {
@@ -304,7 +304,8 @@ fn split_user(path: &[u8]) -> Option<(&[u8], &[u8])> {
     Some((user, rest))
 }
 
-/// An empty name stands for the user who runs this. For that user, git on Unix goes by HOME alone.
+/// Returns a user's home directory. An empty name means the current user, for whom git on Unix uses only
+/// HOME.
 fn home_of(user: &[u8]) -> Option<PathBuf> {
     if user.is_empty() {
         let home = if cfg!(unix) { env::var_os("HOME").map(PathBuf::from) } else { env::home_dir() };

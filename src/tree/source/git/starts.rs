@@ -14,8 +14,8 @@ use crate::util::{Error, ErrorKind, Growing, Result, cancel};
 
 /// Drops the starts that are ignored, and returns the rules inside each of the others.
 ///
-/// A source that stands alone is wanted whatever the directories above it say, and of others the user hears.
-/// A list is there to be sifted.
+/// A single source is packed even if the directories above it ignore it. One of several sources is dropped
+/// with a warning. A path from a list is dropped without one, since the list is meant to be filtered.
 pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec<Ignores>> {
     let (mut search, mut insides, is_alone) = (Search::default(), Vec::new(), starts.len() == 1 && !is_list);
     let mut last_dropped: Option<EntryPath> = None;
@@ -51,7 +51,8 @@ pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec
     Ok(insides)
 }
 
-/// A place that cannot be reached gets no rules. The walk will say that it cannot be read.
+/// Finds and caches the rules of directories. One that cannot be reached gets no rules, and the walk reports
+/// it.
 #[derive(Default)]
 struct Search {
     known: HashMap<PathBuf, Ignores>,
@@ -70,7 +71,7 @@ impl Search {
         }
     }
 
-    /// `None` if it is left out.
+    /// Returns the rules inside one of several sources, or `None` if that source is ignored.
     fn for_one_of_many(&mut self, found: &Found) -> Option<Ignores> {
         let on_disk = found.root.on_disk(found.path.as_bytes());
         let is_directory = Stat::of_name(&on_disk).is_ok_and(|stat| stat.kind == NodeKind::Directory);
@@ -85,8 +86,8 @@ impl Search {
         Some(directory.map(|directory| self.rules_in(&directory, depth + 1)).unwrap_or_default())
     }
 
-    /// The top of the archive is `depth` levels above `directory`. The rules begin there, or at the nearest
-    /// repository above it.
+    /// Returns the rules inside `directory`, which is `depth` levels below the top of the archive. The rules
+    /// begin at that top, or at the nearest repository above it.
     fn rules_in(&mut self, directory: &Path, depth: usize) -> Ignores {
         if let Some(known) = self.known.get(directory) {
             return known.clone();

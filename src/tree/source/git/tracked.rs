@@ -1,10 +1,11 @@
-//! Whether a repository tracks a path.
+//! The paths that a repository tracks.
 
 use super::glob::Case;
 
 #[derive(Debug)]
 pub struct Tracked {
-    /// Folded, and in byte order. One that ends in `/` is a directory whose contents a sparse index omits.
+    /// The paths, case-folded and sorted by bytes. One that ends in `/` is a directory that a sparse index
+    /// omits.
     paths: Vec<Box<[u8]>>,
     case: Case,
     /// Whether the index could not be read, so that any path may be tracked.
@@ -24,12 +25,12 @@ impl Tracked {
         Tracked { paths: Vec::new(), case: Case::Sensitive, is_unknown: true }
     }
 
-    /// Whether `path` is tracked, has something tracked in it, or might.
+    /// Whether `path` or something under it is tracked, or might be.
     pub fn may_cover(&self, path: &[u8]) -> bool {
         self.is_unknown || self.has(path) || self.has_paths_in(path) || self.omits(path)
     }
 
-    /// The only directories that are tracked themselves are submodules.
+    /// Whether exactly `path` is tracked. The only directories that are tracked themselves are submodules.
     pub fn has(&self, path: &[u8]) -> bool {
         let key = self.key(path, b"");
         self.paths.get(self.position(&key)).is_some_and(|found| **found == *key)
@@ -44,7 +45,8 @@ impl Tracked {
         self.has(&[directory, b"/"].concat())
     }
 
-    /// Nothing is listed inside an omitted directory, so that directory comes just before `path`.
+    /// Whether `path` is in an omitted directory. Nothing is listed inside one, so it would sort just before
+    /// `path`.
     fn omits(&self, path: &[u8]) -> bool {
         let key = self.key(path, b"");
         let before = self.paths[..self.position(&key)].last();
