@@ -1,14 +1,16 @@
-//! Counts -> code: rule 1 of the specification, ending in the tree that the pivot layout follows.
+//! Builds a Huffman code from counts, by rule 1 of the specification, as the tree that the pivot layout
+//! follows.
 
 use super::Kernel;
 use super::counts::Counts;
 use super::kernel::EVERY_BYTE;
 use crate::util::SLACK;
 
-/// A code of length n needs Fibonacci(n + 2) bytes, and a segment has fewer than Fibonacci(34).
+/// The longest code word. One of n bits needs Fibonacci(n + 2) bytes of data, and a segment has fewer than
+/// Fibonacci(34).
 const MAX_CODE_LEN: usize = 31;
 
-/// The byte values, and room after the last for kernels to load or store all 256 from there on.
+/// Room for the byte values, and after the last for kernels to load or store all 256 from there on.
 const VALUES_LEN: usize = 2 * 256 + SLACK;
 
 /// How many byte values have each code length. The tail is zeros, so scans may run past the end.
@@ -17,17 +19,19 @@ type LengthCounts = [u16; MAX_CODE_LEN + 10];
 /// The length of each byte value's word, or 0 if it has none.
 pub(super) type WordLengths = [u8; 256];
 
+/// A node of the code tree.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Node {
-    /// Its children are the nodes `left` and `left + 1`.
+    /// A node whose children are the nodes `left` and `left + 1`.
     Inner { left: u16 },
-    /// Holds the `1 << bits` values from `values[first]` on, all with one code length.
+    /// A node that holds the `1 << bits` values from `values[first]` on, all with one code length.
     Leaf { first: u8, bits: u8 },
 }
 
+/// A Huffman code, as a tree whose leaves are groups of byte values.
 #[derive(Clone, Debug)]
 pub(super) struct Code {
-    /// Level by level from the root; on each level the leaves come first.
+    /// The nodes, level by level from the root. On each level the leaves come first.
     nodes: Vec<Node>,
     /// The byte values from rarest to commonest, padded so that any leaf can load a whole table.
     values: [u8; VALUES_LEN],
@@ -44,6 +48,7 @@ impl Default for Code {
 /// The byte values numbered from left to right in the tree, so that a node is a range of ranks.
 #[derive(Debug)]
 pub(super) struct Ranks {
+    /// The rank of each byte value.
     pub of_value: [u8; 256],
     /// The lowest rank under each node.
     pub of_node: [u8; 512],
@@ -70,14 +75,16 @@ impl Code {
         self.total_bits
     }
 
-    /// Needs at least two values, whose counts add up to no more than a segment holds.
+    /// Builds the code for `counts`. They must have at least two values, and add up to no more than a segment
+    /// holds.
     pub fn build(&mut self, kernel: Kernel, counts: &Counts) {
         let (lengths, total_bits) = huffman(kernel, counts, &mut self.values);
         self.total_bits = total_bits;
-        self.plant(&lengths, counts.keys().len());
+        self.build_tree(&lengths, counts.keys().len());
     }
 
-    /// Needs a complete code, with no word longer than [`MAX_CODE_LEN`].
+    /// Builds the code that has these word lengths. It must be complete, with no word longer than
+    /// [`MAX_CODE_LEN`].
     pub fn build_from_lengths(&mut self, kernel: Kernel, word_lengths: &WordLengths) {
         let (mut lengths, mut distinct): (LengthCounts, _) = ([0; _], 0);
         let mut padded = [0; 256 + SLACK];
@@ -89,11 +96,11 @@ impl Code {
             distinct += count;
         }
         self.total_bits = 0;
-        self.plant(&lengths, distinct);
+        self.build_tree(&lengths, distinct);
     }
 
     /// Splits each length's values into powers of two and builds the canonical tree over them.
-    fn plant(&mut self, lengths: &LengthCounts, distinct: usize) {
+    fn build_tree(&mut self, lengths: &LengthCounts, distinct: usize) {
         let mut first_of_length = [0; MAX_CODE_LEN + 10];
         let mut longer = distinct as u16;
         for (first, count) in first_of_length.iter_mut().zip(lengths) {
@@ -120,6 +127,7 @@ impl Code {
         }
     }
 
+    /// Fills `ranks` for this code. Only the encoder needs them.
     pub fn rank(&self, ranks: &mut Ranks) {
         ranks.of_value = [0; 256];
         // In a canonical tree, level order of the leaves is also left-to-right order.
@@ -138,7 +146,8 @@ impl Code {
         }
     }
 
-    /// Each byte value's code and its length: the turns from the root, then the index in the leaf.
+    /// Returns each byte value's code word and its length. A word is the turns from the root, and then the
+    /// index in the leaf.
     pub fn words(&self) -> [(u32, u8); 256] {
         let mut words = [(0, 0); 256];
         let mut pending = vec![(0, 0u32, 0)];
@@ -159,6 +168,7 @@ impl Code {
 }
 
 impl Node {
+    /// Returns how many values the node itself holds.
     fn size(&self) -> usize {
         match self {
             Node::Inner { .. } => 0,
@@ -167,7 +177,7 @@ impl Node {
     }
 }
 
-/// The lengths of an optimal code. Needs what [`Code::build`] does.
+/// Returns the word lengths of an optimal code. `counts` must be as [`Code::build`] needs them.
 pub(super) fn word_lengths(kernel: Kernel, counts: &Counts) -> WordLengths {
     let (mut values, mut word_lengths) = ([0; 256], [0; 256]);
     let (lengths, _) = huffman(kernel, counts, &mut values);
@@ -207,7 +217,7 @@ fn huffman_lengths(weights: &[u32; 258], distinct: usize) -> (LengthCounts, u64)
         taken_before[node] = taken as u8;
         let (leaf0, leaf1) = (weights[leaf], weights[leaf + 1]);
         let (node0, node1) = (merged[taken], merged[taken + 1]);
-        // The two lightest of the four. A leaf wins a tie.
+        // Merge the two lightest of these four. A leaf wins a tie.
         let nodes_used = usize::from(node0 < leaf1) + usize::from(node1 < leaf0);
         let weight = leaf0.min(node1) + leaf1.min(node0);
         merged[node] = weight;

@@ -4,7 +4,7 @@ use byteorder::{ByteOrder, LittleEndian as LE};
 
 use crate::util::{Buffer, Fault, require};
 
-/// The exponent that says "the count follows in full".
+/// The exponent that means that the count is stored in full, in [`ESCAPED_BITS`] bits.
 const ESCAPE: usize = 15;
 const ESCAPED_BITS: usize = 23;
 pub(super) const MAX_HEADER_LEN: usize = 2 + 32 + 128 + 256 * ESCAPED_BITS / 8;
@@ -45,7 +45,8 @@ impl Counts {
                 continue;
             }
             for (column, &count) in counts.iter().enumerate() {
-                // Written always and kept if non-zero: a branch here would be unpredictable.
+                // The key is always written, and kept only if its count is not 0. A branch would be
+                // unpredictable.
                 self.keys[distinct & 255] = count << 8 | (row * 16 + column) as u32;
                 distinct += usize::from(count != 0);
             }
@@ -131,7 +132,7 @@ impl Counts {
     }
 }
 
-/// At least 25 bits from position `bit` on, reading zeros past the end.
+/// Returns at least 25 bits from position `bit` on, reading zeros past the end.
 #[inline]
 fn bits_at(bytes: &[u8], bit: usize) -> u32 {
     let word = match bytes.get(bit / 8..bit / 8 + 4) {

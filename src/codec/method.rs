@@ -1,9 +1,10 @@
-//! The choice of how hard to compress.
+//! The compression methods, with their levels and block sizes.
 
 use crate::util::{Error, ErrorKind, Result};
 
 /// The most bytes that a segment decodes to.
 pub const MAX_SEGMENT_LEN: usize = 4 << 20;
+/// The smallest block size that a user may choose.
 pub const MIN_BLOCK_SIZE: usize = 64 << 10;
 
 /// How a writer compresses. Each block is stored as it is when the method does not shrink it.
@@ -32,18 +33,18 @@ impl Method {
         matches!(self, Method::Zstd(_) | Method::Lz(_))
     }
 
-    /// Whether the two differ at most in their levels.
+    /// Whether the two are the same method, whatever their levels.
     pub(crate) fn is_like(self, other: Method) -> bool {
         std::mem::discriminant(&self) == std::mem::discriminant(&other)
     }
 
-    /// Log2 of the block size. Matching gains from a long history, so there the block is the segment.
+    /// Log2 of the block size. Lz and zstd gain from a long history, so their segments are one block each.
     pub(super) fn block_shift(self) -> u8 {
         if self.shares_segments() { MAX_SEGMENT_LEN.ilog2() as u8 } else { 15 }
     }
 }
 
-/// A method that this build has, with settings that are in range.
+/// A method and a segment length, checked: this build has the method, and the settings are in range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scheme {
     method: Method,
@@ -67,8 +68,10 @@ impl Scheme {
         }
     }
 
-    /// For zstd, 1.25 MiB is about the least that comes within 4% of one long stream on source code.
-    /// Lz comes within 2% at 1 MiB. More would slow the reading of one file.
+    /// Returns `method` with its default segment length.
+    ///
+    /// For zstd, 1.25 MiB is about the least that comes within 4% of one long stream on source code. Lz comes
+    /// within 2% at 1 MiB. More would slow the reading of one file.
     pub const fn usual(method: Method) -> Scheme {
         Scheme { method, segment_len: if matches!(method, Method::Zstd(_)) { 5 << 18 } else { 1 << 20 } }
     }

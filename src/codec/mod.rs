@@ -1,8 +1,8 @@
-//! Slices in, slices out: segments and the block methods inside them.
+//! Compression from slices to slices: segments, and the block methods inside them.
 //!
-//! `segment` cuts data into blocks and gives each the smallest coding that the `method` allows: `runs`,
-//! `lz`, `zstd`, or Huffman's, for which `counts` is the frequency header, `code` turns it into a tree and
-//! `pivot` lays a block out along that tree. `kernel` holds the only SIMD.
+//! `segment` cuts data into blocks, and gives each the smallest coding that the `method` allows: `runs`,
+//! `lz`, `zstd` or Huffman coding. For the last, `counts` is the frequency header, `code` turns it into a
+//! tree, and `pivot` lays a block out along that tree. `kernel` holds the only SIMD.
 
 mod code;
 mod counts;

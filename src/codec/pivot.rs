@@ -1,17 +1,63 @@
-//! One Huffman block in the pivot layout, after Marcin Żukowski's PivCo-Huffman.
+//! The Huffman coder, which writes a block in the pivot layout of Marcin Żukowski's PivCo-Huffman.
 //!
-//! Bits are grouped by tree node, in pre-order. An inner node that n bytes reach stores an n-bit
-//! map of which go right; a leaf stores n packed indices. Coding is then whole-vector work.
+//! # Algorithm
+//!
+//! The code lengths are those of an ordinary Huffman code, but the bits are grouped by tree node and not by
+//! symbol. All the block's bytes *reach* the root of the code tree, and each goes on down to its leaf. The
+//! nodes are stored in pre-order, each padded to whole bytes. If n bytes reach a node, then:
+//!
+//! - an inner node stores a *map* of n bits, in which a 1 sends that byte to the right child;
+//! - a leaf, which holds 2^D values of one code length, stores n indices of D bits.
+//!
+//! For `abracadabra`, the root has two leaves: `a` on the left, and `c d b r` on the right. Bits fill each
+//! byte from the lowest up.
+//!
+//! ```text
+//! node                     bytes that reach it      stores                   coded
+//! root                     a b r a c a d a b r a    0 1 1 0 1 0 1 0 1 1 0    56 03
+//!   leaf {a}, D = 0        a a a a a                nothing
+//!   leaf {c d b r}, D = 2  b r c d b r              2 3 0 1 2 3              4e 0e
+//! ```
+//!
+//! The encoder works from the root down. At an inner node it *splits* the bytes into those of the two
+//! children, keeping their order, and writes the map. At a leaf it *packs* their indices.
+//!
+//! The decoder knows how many bytes reach the root, and counts the ones in each map to learn how many reach
+//! the children. So no lengths are stored. It *unpacks* each leaf's indices to values, and on the way back up
+//! *merges* the bytes of two children in the order that their parent's map gives.
+//!
+//! # Optimisations
+//!
+//! - Splitting, packing, unpacking and merging are [`Kernel`] primitives that take a whole vector of bytes at
+//!   a time. No step has to find where one code word ends before it can start the next.
+//! - A leaf of 2^D values stands for D levels of the tree, so its bytes take one pass and not D.
+//! - The encoder first translates each byte to its *rank*, its place in the tree from left to right. A split
+//!   is then one comparison with the right child's lowest rank, and an index is a subtraction.
+//! - A split leaves the left child's bytes in place, and moves the right child's up a stack. The decoder
+//!   alternates between two buffers, level by level. Both reuse their scratch memory between blocks.
+//! - A subtree that no byte reaches is skipped. Rare values thus cost next to nothing, and the coder needs no
+//!   limit on the length of a code word.
+//!
+//! # Parameters
+//!
+//! - The block's length is the caller's choice: 32 KiB, both for the Huffman method and for the slices of an
+//!   lz stream. A longer block spreads each node's padding and set-up over more bytes. A shorter one takes
+//!   less of the first-level cache, and leaves less to decode for a small read.
+//! - `limit` is the coded size at which [`encode`] gives up. Raising it lets a block that shrinks less, or
+//!   grows, be coded, and takes 8 bytes more of scratch for each byte.
+//! - [`SLACK`] and [`ALIGNMENT_ROOM`] are not for tuning. They are the room that whole-vector loads and
+//!   stores need: more only wastes memory, and less can fail the kernels' length checks.
 
 use super::Kernel;
 use super::code::{Code, Node, Ranks};
 use super::counts::padding_is_zero;
 use crate::util::{Buffer, Fault, SLACK, aligned, require};
 
-/// Each level of the tree can push a child's start up to the next vector boundary and past a gap.
+/// Extra scratch for alignment. Each level of the tree can push a child's start up to the next vector
+/// boundary and past a gap.
 const ALIGNMENT_ROOM: usize = 34 * 2 * SLACK;
 
-/// Appends the coded `block` to `out`, unless that would take `limit` bytes or more.
+/// Appends the coded `block` to `out`, unless that would take `limit` bytes or more. Returns whether it did.
 pub(super) fn encode(
     kernel: Kernel,
     (code, ranks): (&Code, &Ranks),
@@ -35,10 +81,12 @@ fn after(start: usize, len: usize) -> usize {
     (start + len).next_multiple_of(SLACK) + SLACK
 }
 
+/// The encoder's walk down the tree for one block.
 struct Splitter<'a> {
     kernel: Kernel,
     code: &'a Code,
     ranks: &'a Ranks,
+    /// The ranks of the bytes that reach the nodes being visited.
     stack: &'a mut [u8],
     out: &'a mut [u8],
     written: usize,
@@ -46,7 +94,8 @@ struct Splitter<'a> {
 }
 
 impl Splitter<'_> {
-    /// Codes the `len` ranks at `stack[start..]`. The stack is unused from `free` on.
+    /// Codes the subtree at `index`, which the `len` ranks at `stack[start..]` reach. The stack is unused
+    /// from `free` on. Returns `None` if the output reaches the limit.
     fn node(&mut self, index: usize, start: usize, len: usize, free: usize) -> Option<()> {
         match self.code.node(index) {
             _ if len == 0 => {}
@@ -72,26 +121,30 @@ impl Splitter<'_> {
         Some(())
     }
 
+    /// Reserves whole bytes of output for `bits` bits and returns their start, or `None` at the limit.
     fn claim(&mut self, bits: usize) -> Option<usize> {
         let at = self.written;
         self.written += bits.div_ceil(8);
         (self.written < self.limit).then_some(at)
     }
 
+    /// Zeroes the unused bits in the last byte of the `bits` bits just written.
     fn clear_padding(&mut self, bits: usize) {
         self.out[self.written - 1] &= 0xff >> (bits.wrapping_neg() % 8);
     }
 }
 
-/// Keeps its scratch memory between blocks.
+/// Decodes Huffman blocks, reusing its scratch memory between them.
 #[derive(Default)]
 pub(super) struct Decoder {
     scratch: Buffer,
+    /// A copy of the input, for when too few bytes follow it for the kernels to read past its end.
     padded: Buffer,
 }
 
 impl Decoder {
-    /// Appends the `len` bytes that `coded[..coded_len]` codes. It is faster if `coded` runs past that.
+    /// Appends the `len` bytes that `coded[..coded_len]` stands for. It saves a copy if `coded` has [`SLACK`]
+    /// bytes more.
     pub fn decode(
         &mut self,
         kernel: Kernel,
@@ -109,7 +162,7 @@ impl Decoder {
     }
 }
 
-/// `padded` has [`SLACK`] bytes more than `coded_len`.
+/// Decodes a block whose input, `padded`, has at least [`SLACK`] bytes after `coded_len`.
 fn decode(
     kernel: Kernel,
     code: &Code,
@@ -134,6 +187,7 @@ fn decode(
     Ok(())
 }
 
+/// The decoder's walk of the tree for one block.
 struct Merger<'a> {
     kernel: Kernel,
     code: &'a Code,

@@ -3,7 +3,8 @@
 use super::Kernel;
 use crate::util::{Buffer, Fault, SLACK, require, varint};
 
-/// Positions within a window fit 16 bits, and a window's results stay in the first-level cache.
+/// How many bytes are scanned at a time. Positions in a window fit 16 bits, and its results stay in the
+/// first-level cache.
 const WINDOW: usize = 4096;
 
 /// Splits bytes into runs with vector compares.
@@ -39,7 +40,8 @@ impl RunFinder {
         data.len() - run_start
     }
 
-    /// Replaces `out` with `block` as runs, if that takes fewer than `limit` bytes.
+    /// Replaces `out` with `block` as runs, and returns whether that takes fewer than `limit` bytes. If not,
+    /// the contents of `out` are of no use.
     pub(super) fn encode(&mut self, block: &[u8], limit: usize, out: &mut Buffer) -> bool {
         // Every run takes two bytes or more.
         if !self.kernel.has_fewer_runs(block, limit.div_ceil(2)) {

@@ -1,4 +1,5 @@
-//! A segment: its shape, a frequency header, a block index, then the blocks.
+//! Encodes and decodes segments. A segment is a head and then its blocks. The head has the block size, the
+//! decoded length, a frequency header if there is a Huffman code, and the block index.
 
 use std::ops::Range;
 
@@ -16,6 +17,7 @@ pub const MAX_HEAD_LEN: usize = 5 + MAX_HEADER_LEN + (MAX_SEGMENT_LEN >> MIN_BLO
 
 const MIN_BLOCK_SHIFT: u8 = 14;
 const MAX_BLOCK_SHIFT: u8 = 22;
+/// A segment's first byte has log2 of the block size below this bit, and the code rule from it up.
 const RULE_SHIFT: u8 = 5;
 const HUFFMAN_RULE: u8 = 1;
 
@@ -31,6 +33,7 @@ enum BlockMethod {
     Lz = 4,
 }
 
+/// One row of a block index, as it is stored.
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 struct IndexRow {
@@ -108,7 +111,7 @@ impl Segment {
         require(at == stored_len, "the blocks do not fill their segment")
     }
 
-    /// Whether `method` makes blocks of this size and of these kinds.
+    /// Whether `method` could have written this segment, judging by its block size and its blocks' methods.
     pub fn could_be_of(&self, method: Method) -> bool {
         let makes = |block: &Block| match block.method {
             BlockMethod::Stored => true,

@@ -11,7 +11,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::*;
 use crate::util::{Buffer, Fault, varint};
 
-/// SplitMix64, so that every run sees the same data.
+/// A SplitMix64 generator, so that the tests see the same data each time.
 pub struct Random(u64);
 
 impl Random {
@@ -31,7 +31,8 @@ impl Random {
     }
 }
 
-/// The kernels that can be tested here. Names the others, past the harness's capture of output.
+/// Returns the kernels that this CPU can run. It names the others on stderr, past the harness's capture of
+/// output.
 pub fn kernels() -> &'static [(&'static str, Kernel)] {
     static KERNELS: LazyLock<Vec<(&str, Kernel)>> = LazyLock::new(|| {
         for name in Kernel::NAMES.into_iter().filter(|name| Kernel::named(name).is_none()) {

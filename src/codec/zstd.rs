@@ -9,7 +9,7 @@ mod imp {
     use crate::util::{Buffer, Fault, require};
 
     const FRAME_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
-    /// 8 MiB, which RFC 8878 asks every decoder to support.
+    /// The descriptor of an 8 MiB window, which RFC 8878 asks every decoder to support.
     const MAX_WINDOW_DESCRIPTOR: u8 = 13 << 3;
 
     #[derive(Default)]

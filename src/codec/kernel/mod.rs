@@ -28,7 +28,8 @@ use crate::util::{Buffer, SLACK};
 pub const COMPARED_LEN: usize = 64;
 pub type Compared = [u8; COMPARED_LEN];
 
-/// The bytes in order, and slack. To [`keep`](Kernel::keep) some is to list the places of their keys.
+/// The bytes 0 to 255 in order, and slack. As the values of [`keep`](Kernel::keep), they give the indices of
+/// the keys that it selects.
 pub static EVERY_BYTE: [u8; 256 + SLACK] = {
     let (mut bytes, mut at) = ([0; 256 + SLACK], 0);
     while at < 256 {
@@ -42,6 +43,7 @@ pub static EVERY_BYTE: [u8; 256 + SLACK] = {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kernel(Isa);
 
+/// The instruction set that a kernel uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Isa {
     Portable,
@@ -55,7 +57,7 @@ enum Isa {
     Neon,
 }
 
-/// Asks for the coded bytes one block further on. A block's regions are read out of order, which
+/// Prefetches the coded bytes about one block further on. A block's regions are read out of order, which
 /// defeats the hardware's own prefetching.
 #[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
 #[inline(always)]
@@ -117,7 +119,8 @@ impl Kernel {
         Self::NAMES.into_iter().filter_map(|name| Some((name, Kernel::named(name)?)))
     }
 
-    /// The kernel that `PHZ_KERNEL` names, or else the fastest. Fails with a name it cannot honour.
+    /// Returns the kernel that `PHZ_KERNEL` names, or else the fastest. The error is the name, if it is
+    /// unknown or this CPU cannot run it.
     pub fn selected() -> Result<Kernel, &'static str> {
         static SELECTED: OnceLock<Result<Kernel, String>> = OnceLock::new();
         let select = || match std::env::var_os("PHZ_KERNEL").filter(|name| !name.is_empty()) {
@@ -159,15 +162,15 @@ impl Kernel {
         dispatch!(self, sort(keys, sorted))
     }
 
-    /// `out[i] = table[data[i]]`.
+    /// Sets `out[i] = table[data[i]]` for all of `data`.
     #[inline]
     pub(super) fn translate(self, data: &[u8], table: &[u8; 256], out: &mut [u8]) {
         assert!(out.len() >= data.len() + SLACK);
         dispatch!(self, translate(data, table, out))
     }
 
-    /// Moves those of `ranks[..len]` that reach `threshold` to `right` and closes up the others,
-    /// both in order. Writes one bit for each to `map`, padded with zeros. Returns how many moved.
+    /// Moves those of `ranks[..len]` that are at least `threshold` to `right`, and closes up the others, both
+    /// in order. Writes one bit for each rank to `map`, padded with zeros. Returns how many moved.
     #[inline]
     pub(super) fn split(
         self,
@@ -183,14 +186,15 @@ impl Kernel {
         dispatch!(self, split(ranks, len, threshold, right, map))
     }
 
-    /// Puts in `out`, in order, those of `values[..len]` whose key reaches `threshold`. Returns how many.
+    /// Puts in `out`, in order, those of `values[..len]` whose key is at least `threshold`. Returns how many.
     #[inline(always)]
     pub(super) fn keep(self, keys: &[u8], len: usize, threshold: u8, values: &[u8], out: &mut [u8]) -> usize {
         assert!(len <= keys.len() && keys.len().min(values.len()).min(out.len()) >= len + SLACK);
         dispatch!(self, keep(keys, len, threshold, values, out))
     }
 
-    /// The inverse of [`keep`](Self::keep), with zeros for the other keys. Returns how many of `kept` it took.
+    /// Undoes [`keep`](Self::keep), with zeros for the keys below `threshold`. Returns how many of `kept` it
+    /// took.
     #[inline(always)]
     pub(super) fn spread(self, keys: &[u8], len: usize, threshold: u8, kept: &[u8], out: &mut [u8]) -> usize {
         assert!(len <= keys.len() && keys.len().min(kept.len()).min(out.len()) >= len + SLACK);
@@ -214,7 +218,7 @@ impl Kernel {
         dispatch!(self, count_ones(map, len))
     }
 
-    /// `out[i] = values[index i]` for the first `len` packed `bits`-bit indices.
+    /// Reads `len` packed indices of `bits` bits each, and puts the value that each selects in `out`.
     #[inline]
     pub(super) fn unpack(self, indices: &[u8], len: usize, bits: u8, values: &[u8], out: &mut [u8]) {
         assert!(bits <= 8 && values.len() >= (2 * SLACK).max(1 << bits) && len <= out.len());

@@ -10,8 +10,8 @@ pub fn is_supported() -> bool {
 
 shuffle_kernel!(Neon, uint8x16_t, "neon");
 
-/// One bit for each byte of a comparison result. NEON has no instruction for it, so each byte
-/// keeps its own bit and the halves are summed.
+/// Returns one bit for each byte of a comparison result. NEON has no instruction for it, so each byte keeps
+/// its own bit and the halves are summed.
 #[inline]
 #[target_feature(enable = "neon")]
 fn bit_mask(lanes: uint8x16_t) -> usize {

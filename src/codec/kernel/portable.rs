@@ -10,6 +10,7 @@ pub fn specialised<R>(work: impl FnOnce(Kernel) -> R) -> R {
     work(Kernel(Isa::Portable))
 }
 
+/// Returns the XOR of the two words at `at`.
 #[inline(always)]
 fn differences(one: &Compared, other: &Compared, at: usize) -> u64 {
     LE::read_u64(&one[at..]) ^ LE::read_u64(&other[at..])
@@ -73,7 +74,7 @@ pub fn split(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map:
         let group = LE::read_u64(&ranks[start..]).to_le_bytes();
         let mut bits = 0;
         for (nth, &rank) in group.iter().enumerate().take(len - start) {
-            // Written to both sides and kept by one: a branch here would be unpredictable.
+            // The rank is written to both sides, and only one advances. A branch would be unpredictable.
             ranks[start + nth - moved] = rank;
             right[moved] = rank;
             bits |= u8::from(rank >= threshold) << nth;
@@ -155,7 +156,7 @@ pub const MERGE_PICKS: [[u8; 8]; 256] = {
     table
 };
 
-/// Written for the auto-vectoriser, so that each kernel compiles it at its own width.
+/// This is written for the auto-vectoriser, so that each kernel compiles it at its own width.
 #[inline(always)]
 pub fn has_fewer_runs(data: &[u8], limit: usize) -> bool {
     let Some(next) = data.get(1..) else { return limit > 0 };

@@ -7,7 +7,8 @@
 use super::portable::{self, MERGE_PICKS};
 use super::{COMPARED_LEN, Compared, prefetch_ahead};
 
-/// One or two parts of sixteen bytes in a register. Picks stay within their part.
+/// A register of one or two *parts* of sixteen bytes. A *pick* is an index of a byte shuffle, and selects
+/// only within its own part.
 ///
 /// # Safety
 /// Every method needs the implementing module's CPU features, and pointers valid for their width.
@@ -16,17 +17,17 @@ pub trait Vector: Copy {
     const LEN: usize = 16 * Self::PARTS;
 
     unsafe fn load(from: *const u8) -> Self;
-    /// Sixteen bytes for each part, in order, from where `from` says.
+    /// Loads each part, in order, from the address that `from` gives for it.
     unsafe fn load_parts(from: impl FnMut(usize) -> *const u8) -> Self;
     unsafe fn store(self, to: *mut u8);
     unsafe fn store_part(self, part: usize, to: *mut u8);
-    /// The word in every 64-bit lane.
+    /// Puts `word` in every 64-bit lane.
     unsafe fn splat(word: u64) -> Self;
     /// `self[picks[i]]`, or zero where the pick is 128 or more. Picks 16-127 are not used.
     unsafe fn pick(self, picks: Self) -> Self;
     /// `self[picks[i] % 16]`, or zero where the pick is 128 or more.
     unsafe fn pick_wrapping(self, picks: Self) -> Self;
-    /// Wrapping, byte by byte.
+    /// Adds byte by byte, wrapping.
     unsafe fn add(self, other: Self) -> Self;
     unsafe fn and(self, other: Self) -> Self;
     unsafe fn xor(self, other: Self) -> Self;
@@ -67,7 +68,8 @@ const fn nth_set(mut bits: usize, mut nth: usize) -> usize {
     if bits & 255 == 0 { 0 } else { bits.trailing_zeros() as usize }
 }
 
-/// A pick from the right child as it is, or from the left child inverted, after `left_before` bytes.
+/// Returns the pick for one lane of a merge under the map byte `bits`. A pick from the right child is plain.
+/// One from the left child is moved on by `left_before`, and inverted.
 const fn merge_pick(bits: usize, lane: usize, left_before: u8) -> u8 {
     let pick = MERGE_PICKS[bits][lane];
     if pick >= 8 { pick - 8 } else { !(left_before + pick) }
@@ -101,8 +103,8 @@ static SPREAD: Table<8> =
 static GATHER: Table<8> =
     table!(8, |bits, lane| if lane < 2 * bits { lane / bits * 8 + lane % bits } else { 255 });
 
-/// Looks `indices`, which are below `16 * ROWS` and 128, up in a table from [`rows`].
-/// Every row up to an index's own answers, and the earlier ones cancel out.
+/// Looks `indices`, which are below `16 * ROWS` and 128, up in a table from [`rows`]. Every row up to an
+/// index's own is XORed into the result, and the earlier ones cancel out.
 #[inline(always)]
 unsafe fn look_up<V: Vector, const ROWS: usize>(rows: &[V; ROWS], mut indices: V) -> V {
     // SAFETY: the caller has the CPU features.
@@ -130,8 +132,8 @@ unsafe fn rows<V: Vector, const ROWS: usize>(table: &[u8]) -> [V; ROWS] {
     }
 }
 
-/// For the three rounds that join or part neighbouring indices: the mask of the lower
-/// neighbour's bits, and the gap between the two.
+/// Returns, for each of the three rounds that join or separate neighbouring indices, the mask of the lower
+/// neighbour's bits and the gap between the two.
 #[inline(always)]
 unsafe fn rounds<V: Vector>(bits: usize) -> [(V, usize); 3] {
     let low = |indices: usize, lanes: u64| ((1 << (indices * bits)) - 1) * lanes;
@@ -145,7 +147,7 @@ unsafe fn rounds<V: Vector>(bits: usize) -> [(V, usize); 3] {
     }
 }
 
-/// Vectors only for ASCII: sixteen table rows cost as much as scalar loads do.
+/// Uses vectors only for ASCII, since all sixteen table rows would cost as much as scalar loads do.
 #[inline(always)]
 pub unsafe fn translate<V: Vector>(data: &[u8], table: &[u8; 256], out: &mut [u8]) {
     // SAFETY: the caller has the CPU features, and the chunks are one vector long.
@@ -175,9 +177,10 @@ fn ones_before(mask: usize, lanes: usize) -> usize {
     (mask & ((1 << lanes) - 1)).count_ones() as usize
 }
 
-/// At the front of each part, in order: the bytes whose bit in `mask` is clear, and those where it is set.
+/// Partitions each part by `mask`, keeping the order. The parts of the first result start with the bytes
+/// whose bit is clear, and those of the second with the bytes whose bit is set.
 #[inline(always)]
-unsafe fn sides<V: Vector>(bytes: V, mask: usize) -> (V, V) {
+unsafe fn partition<V: Vector>(bytes: V, mask: usize) -> (V, V) {
     let first = |part| SPLIT_FIRST.0[byte_of(mask, part, 0)].as_ptr();
     let second = |part| {
         let start = 16 * byte_of(mask, part, 1) + byte_of(mask, part, 0).count_ones() as usize;
@@ -208,7 +211,7 @@ pub unsafe fn split<V: Vector>(
         macro_rules! step {
             ($nth:expr, $group:expr, $goes_right:expr) => {
                 map.add($nth * V::LEN / 8).cast::<u32>().write_unaligned($goes_right as u32);
-                let (lefts, rights) = sides($group, $goes_right);
+                let (lefts, rights) = partition($group, $goes_right);
                 for part in 0..V::PARTS {
                     lefts.store_part(part, to_left.add(16 * part).sub(ones_before($goes_right, 16 * part)));
                 }
@@ -234,9 +237,9 @@ pub unsafe fn split<V: Vector>(
     }
 }
 
-/// Bit i is whether key `at + i` is one of the first `len`, and reaches `threshold`.
+/// Returns a mask whose bit i says that key `at + i` is one of the first `len`, and is at least `threshold`.
 #[inline(always)]
-unsafe fn reaching<V: Vector>(keys: &[u8], at: usize, len: usize, threshold: u8) -> usize {
+unsafe fn keys_at_least<V: Vector>(keys: &[u8], at: usize, len: usize, threshold: u8) -> usize {
     // SAFETY: the caller has the CPU features, and a vector from `at` on lies in `keys`.
     let mask = unsafe { V::load(keys.as_ptr().add(at)).at_least(V::splat(u64::from(threshold) * EACH_BYTE)) };
     mask & ((1 << V::LEN.min(len - at)) - 1)
@@ -254,8 +257,8 @@ pub unsafe fn keep<V: Vector>(
     for at in (0..len.div_ceil(V::LEN)).map(|nth| nth * V::LEN) {
         // SAFETY: the caller has the CPU features. `kept <= at < len`, and each slice has slack.
         unsafe {
-            let is_kept = reaching::<V>(keys, at, len, threshold);
-            let (_, group) = sides(V::load(values.as_ptr().add(at)), is_kept);
+            let is_kept = keys_at_least::<V>(keys, at, len, threshold);
+            let (_, group) = partition(V::load(values.as_ptr().add(at)), is_kept);
             for part in 0..V::PARTS {
                 group.store_part(part, out.as_mut_ptr().add(kept + ones_before(is_kept, 16 * part)));
             }
@@ -265,7 +268,7 @@ pub unsafe fn keep<V: Vector>(
     kept
 }
 
-/// Half of a [`merge`]: the picks of the other half give zeros.
+/// Works like a [`merge`] with only a right child: the picks for the left child give zeros.
 #[inline(always)]
 pub unsafe fn spread<V: Vector>(
     keys: &[u8],
@@ -278,7 +281,7 @@ pub unsafe fn spread<V: Vector>(
     for at in (0..len.div_ceil(V::LEN)).map(|nth| nth * V::LEN) {
         // SAFETY: the caller has the CPU features. `taken <= at < len`, and each slice has slack.
         unsafe {
-            let is_kept = reaching::<V>(keys, at, len, threshold);
+            let is_kept = keys_at_least::<V>(keys, at, len, threshold);
             let picks = V::load_parts(|part| MERGE_FIRST.0[byte_of(is_kept, part, 0)].as_ptr())
                 .add(V::load_parts(|part| MERGE_SECOND.0[byte_of(is_kept, part, 1)].as_ptr()));
             let group = V::load_parts(|part| kept.as_ptr().add(taken + ones_before(is_kept, 16 * part)));
@@ -398,7 +401,7 @@ pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u1
             if changes == 0 {
                 continue;
             }
-            let (_, last_of_runs) = sides(this, changes);
+            let (_, last_of_runs) = partition(this, changes);
             for part in 0..V::PARTS {
                 last_of_runs
                     .store_part(part, values.as_mut_ptr().add(found + ones_before(changes, 16 * part)));
@@ -417,7 +420,7 @@ pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u1
     portable::run_ends_from(data, whole, found, values, ends)
 }
 
-/// Bit i is whether byte i differs.
+/// Returns a mask whose bit i says that byte i differs.
 #[inline(always)]
 unsafe fn differences<V: Vector>(one: &Compared, other: &Compared) -> u64 {
     let mut equal = 0;
@@ -446,7 +449,8 @@ macro_rules! shuffle_kernel {
     ($isa:ident, $vector:ty, $features:literal) => {
         pub use super::portable::{histogram, sort};
 
-        /// That the caller has the CPU features is what makes the new `Kernel` true.
+        /// Runs `work` with this kernel. The `Kernel` that it makes is valid because the caller has the CPU
+        /// features.
         #[target_feature(enable = $features)]
         pub unsafe fn specialised<R>(work: impl FnOnce(super::Kernel) -> R) -> R {
             work(super::Kernel(super::Isa::$isa))

@@ -1,5 +1,5 @@
-//! Every primitive of every kernel against the portable one, on slices of the least length allowed
-//! that end, or begin, at a page that cannot be touched.
+//! Tests every primitive of every kernel against the portable one. The slices have the least length allowed,
+//! and end or begin at an inaccessible page.
 
 use std::ops::{Deref, DerefMut};
 
@@ -78,6 +78,7 @@ impl Case {
     }
 }
 
+/// Checks that `run` gives the same result on every kernel, for many lengths and biases.
 fn agrees<T: PartialEq + std::fmt::Debug>(run: impl Fn(Kernel, &mut Case) -> T) {
     let lens = (0..=130).chain([255, 256, 257, 511, 512, 513, 3967, 3968, 3969, 8191, 8192, 8193, 20_000]);
     for len in lens {

@@ -5,33 +5,34 @@ use crate::util::{Buffer, Fault, SLACK, require, varint};
 
 pub const MAX_MATCHES: usize = 1 << 14;
 pub const MIN_MATCH_LEN: u8 = 3;
-/// A run or a length that has this value goes on in the chunk's excesses.
+/// A byte of the runs or the lengths that has this value is continued by a varint in the chunk's excesses.
 pub const ESCAPE: u8 = 255;
 
-/// Both ways, matches are handled in batches that stay in the first-level cache. A place in one fits a byte.
-pub const BATCH: usize = 256;
-/// A byte for each match of a batch, and the slack that kernels need.
-pub type BatchBytes = [u8; BATCH + SLACK];
+/// The encoder and the decoder both handle matches in groups of this many. A group stays in the first-level
+/// cache, and an index into it fits a byte.
+pub const GROUP_LEN: usize = 256;
+/// A byte for each match of a group, and the slack that kernels need.
+pub type GroupBytes = [u8; GROUP_LEN + SLACK];
 
 const CUT: Fault = Fault::Damaged("an lz block is cut short");
 
-/// Its buffers are kept for the next chunk.
+/// The decoded streams of one chunk. Its buffers are reused for the next.
 #[derive(Default)]
 pub struct Chunk {
-    /// Whether each literal is stored less the byte at the last match's offset, which suits tables.
+    /// Whether each literal is stored minus the byte at the last match's offset, which suits tabular data.
     pub has_differences: bool,
     pub literals: Buffer,
-    /// One for each match.
+    /// A token for each match.
     pub tokens: Buffer,
-    /// One for each match: its length less [`MIN_MATCH_LEN`].
+    /// Each match's length, minus [`MIN_MATCH_LEN`].
     pub lengths: Buffer,
-    /// One for each token that has a long run: the rest of the run.
+    /// The rest of the run, for each token that has a long run.
     pub runs: Buffer,
-    /// One for each offset that is given in full.
+    /// The low byte of each offset that is given in full.
     pub lows: Buffer,
-    /// One for each far offset.
+    /// The middle byte of each far offset.
     pub middles: Buffer,
-    /// A varint for each [`ESCAPE`].
+    /// A varint for each [`ESCAPE`]: the amount to add to it.
     pub excesses: Buffer,
 }
 
@@ -44,7 +45,7 @@ impl Chunk {
         out.append_counted(&self.excesses);
     }
 
-    /// Takes one off the front of `input`, for a block that lacks `missing` bytes.
+    /// Takes a chunk off the front of `input`, for a block that still lacks `missing` bytes.
     pub fn read(
         &mut self,
         streams: &mut StreamDecoder,

@@ -10,7 +10,7 @@ fn vector_at(block: &[u8], at: usize) -> &Compared {
     block[at..at + COMPARED_LEN].try_into().expect("that is its length")
 }
 
-/// How many bytes from `at` on equal those `offset` before them, up to [`COMPARED_LEN`].
+/// Returns how many bytes from `at` on equal those `offset` before them, up to [`COMPARED_LEN`].
 #[inline(always)]
 pub fn ahead(kernel: Kernel, block: &[u8], at: usize, offset: usize) -> usize {
     if at + COMPARED_LEN > block.len() {
@@ -24,7 +24,7 @@ fn ahead_bytewise(block: &[u8], at: usize, offset: usize) -> usize {
     block[at..].iter().zip(&block[at - offset..]).take_while(|(here, there)| here == there).count()
 }
 
-/// How many bytes before `at` equal those `offset` before them, up to [`COMPARED_LEN`].
+/// Returns how many bytes before `at` equal those `offset` before them, up to [`COMPARED_LEN`].
 #[inline(always)]
 fn behind(kernel: Kernel, block: &[u8], at: usize, offset: usize) -> usize {
     if at - offset < COMPARED_LEN {
@@ -39,7 +39,7 @@ fn behind_bytewise(block: &[u8], at: usize, offset: usize) -> usize {
     pairs.take_while(|(here, there)| here == there).count()
 }
 
-/// Where the match that has reached `at` ends.
+/// Extends a match forwards from `at`, and returns its end.
 #[inline(always)]
 pub fn end_of_match(kernel: Kernel, block: &[u8], mut at: usize, offset: usize) -> usize {
     loop {
@@ -51,13 +51,13 @@ pub fn end_of_match(kernel: Kernel, block: &[u8], mut at: usize, offset: usize) 
     }
 }
 
-/// Where the match that includes `at` starts. The search ends within a vector of passing the `floor`,
-/// which keeps finding linear.
+/// Extends a match backwards from `at`, and returns its start. It stops within [`COMPARED_LEN`] bytes of
+/// passing `floor`, which keeps the finders' time linear.
 #[inline(always)]
 pub fn start_of_match(kernel: Kernel, block: &[u8], at: usize, offset: usize, floor: usize) -> usize {
     let mut len = behind(kernel, block, at, offset);
     let mut start = at - len;
-    // One branch, and a rare one.
+    // `&` makes this one branch, which is rarely taken.
     while (len == COMPARED_LEN) & (start > floor) {
         cold_path();
         len = behind(kernel, block, start, offset);

@@ -6,7 +6,7 @@ use super::stream::StreamDecoder;
 use crate::codec::Kernel;
 use crate::util::{Buffer, Fault, require};
 
-/// Keeps its buffers between blocks.
+/// Decodes lz blocks, reusing its buffers between them.
 pub struct Decompressor {
     kernel: Kernel,
     streams: StreamDecoder,
@@ -14,7 +14,7 @@ pub struct Decompressor {
 }
 
 impl Decompressor {
-    /// One that runs on `kernel`.
+    /// Makes a decompressor that runs on `kernel`.
     pub fn new(kernel: Kernel) -> Decompressor {
         Decompressor { kernel, streams: StreamDecoder::new(kernel), chunk: Chunk::default() }
     }
@@ -26,7 +26,7 @@ impl Decompressor {
         Ok(())
     }
 
-    /// Fills all of `out` but its margin.
+    /// Decodes a block into `out`, which must be [`OUTPUT_MARGIN`] bytes longer than the block.
     pub(super) fn decode_into(&mut self, mut coded: &[u8], out: &mut [u8]) -> Result<(), Fault> {
         let mut expander = Expander::new(out);
         while expander.missing() > 0 {

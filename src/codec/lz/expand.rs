@@ -1,20 +1,20 @@
 //! Copying a chunk's literals and matches into its block.
 //!
-//! The fast loop copies [`WIDE`] literals and [`WIDE`] bytes of match without asking how many are wanted,
-//! and the next copy overwrites the rest. It stops at a match that is long, has a long run, overlaps its own
-//! source, or is out of range or near the end. A careful routine takes that one, and finds any fault.
+//! The fast loop copies [`WIDE`] literals and [`WIDE`] bytes of match however few are wanted, and the next
+//! copy overwrites the surplus. It stops at a match that is long, has a long run, overlaps its own source, or
+//! is out of range or near the end. A careful routine copies that match, and reports any fault.
 //!
-//! Lengths and offsets are untrusted. Every copy is a checked slice operation, and the margins are there
-//! so that those checks pass on sound data. The compiler folds the fast loop's into three comparisons.
+//! Lengths and offsets are untrusted. Every copy is a checked slice operation, and the margins are there so
+//! that those checks pass on sound data. The compiler folds the fast loop's checks into three comparisons.
 
-use super::chunk::{BATCH, Chunk, ESCAPE, MIN_MATCH_LEN};
-use super::rebuild::{Batch, RECENT, Rest, Streams};
+use super::chunk::{Chunk, ESCAPE, GROUP_LEN, MIN_MATCH_LEN};
+use super::rebuild::{MatchGroup, RECENT, Streams, Unread};
 use super::token::LONG_RUN;
 use crate::codec::Kernel;
 use crate::codec::method::MAX_SEGMENT_LEN;
 use crate::util::{Fault, SLACK, require, varint};
 
-/// Copies of 64 bytes are slower: they touch more cache lines, and wait on more stores.
+/// The size of one copy. Copies of 64 bytes are slower: they touch more cache lines, and wait on more stores.
 const WIDE: usize = 32;
 /// The longest match that the fast loop takes. One branch decides between one copy and three.
 const FAST_LEN: usize = 3 * WIDE;
@@ -32,48 +32,51 @@ const OVERFLOW: Fault = Fault::Damaged("an lz chunk overflows its block");
 const NO_LITERALS: Fault = Fault::Damaged("an lz chunk runs out of literals");
 const TOO_FAR: Fault = Fault::Damaged("an lz match reaches back past the start of its block");
 
+/// The output of one block, which is filled a chunk at a time.
 pub struct Expander<'a> {
     /// The block and then its margin.
     out: &'a mut [u8],
-    /// How much of it is filled. Between chunks, no more than the block.
+    /// How much of `out` is filled. Between chunks, this is never past the end of the block.
     at: usize,
-    batch: Batch,
+    group: MatchGroup,
 }
 
 impl<'a> Expander<'a> {
     pub fn new(out: &'a mut [u8]) -> Expander<'a> {
-        Expander { out, at: 0, batch: Batch::new() }
+        Expander { out, at: 0, group: MatchGroup::new() }
     }
 
+    /// Returns how many bytes the block still lacks.
     pub fn missing(&self) -> usize {
         self.out.len() - OUTPUT_MARGIN - self.at
     }
 
+    /// Appends the bytes that `chunk` stands for, and checks that its streams are used up.
     pub fn expand(&mut self, kernel: Kernel, chunk: &mut Chunk) -> Result<(), Fault> {
         let Chunk { has_differences, literals, tokens, lengths, runs, lows, middles, excesses } = chunk;
-        let [tokens, lengths, runs, lows, middles] = [tokens, lengths, runs, lows, middles].map(Rest::of);
+        let [tokens, lengths, runs, lows, middles] = [tokens, lengths, runs, lows, middles].map(Unread::of);
         let mut streams = Streams { tokens, lengths, runs, lows, middles };
-        let (batch, literals) = (&mut self.batch, literals.padded(LITERAL_MARGIN));
+        let (group, literals) = (&mut self.group, literals.padded(LITERAL_MARGIN));
         let mut copier = Copier { out: self.out, at: self.at, literals, excesses };
         while streams.tokens.len() > 0 {
             kernel.specialised(
                 #[inline(always)]
-                |kernel| batch.take(kernel, &mut streams),
+                |kernel| group.read_next(kernel, &mut streams),
             )?;
             if *has_differences {
                 kernel.specialised(
                     #[inline(always)]
-                    |_| copier.batch::<true>(batch),
+                    |_| copier.copy_group::<true>(group),
                 )?;
             } else {
                 kernel.specialised(
                     #[inline(always)]
-                    |_| copier.batch::<false>(batch),
+                    |_| copier.copy_group::<false>(group),
                 )?;
             }
         }
         let left = copier.literals.len() - LITERAL_MARGIN;
-        copier.any_literals(left, has_differences.then_some(batch.last_offset()))?;
+        copier.any_literals(left, has_differences.then_some(group.last_offset()))?;
         self.at = copier.at;
         require(
             streams.are_used_up() && copier.excesses.is_empty(),
@@ -82,56 +85,59 @@ impl<'a> Expander<'a> {
     }
 }
 
+/// The positions in the output, the literals and the excesses while one chunk is copied.
 struct Copier<'a> {
     out: &'a mut [u8],
-    /// It may stray into the margin. The literals that end each chunk then find the fault, even if none are left.
+    /// How much of `out` is filled. On damaged data this may enter the margin. Copying the literals that end
+    /// the chunk then reports the fault, even if there are none.
     at: usize,
-    /// What is left of them, and always their margin.
+    /// The literals not yet copied, always followed by their margin.
     literals: &'a [u8],
     excesses: &'a [u8],
 }
 
 impl Copier<'_> {
+    /// Copies a group of matches, each after its literals.
     #[inline(always)]
-    fn batch<const DIFFERENCES: bool>(&mut self, batch: &Batch) -> Result<(), Fault> {
-        let fast_offsets = fast_offsets::<DIFFERENCES>(batch);
+    fn copy_group<const DIFFERENCES: bool>(&mut self, group: &MatchGroup) -> Result<(), Fault> {
+        let fast_offsets = fast_offsets::<DIFFERENCES>(group);
         let mut nth = 0;
         loop {
-            nth = self.fast::<DIFFERENCES>(batch, &fast_offsets, nth);
-            if nth >= batch.count {
+            nth = self.fast::<DIFFERENCES>(group, &fast_offsets, nth);
+            if nth >= group.count {
                 return Ok(());
             }
-            self.careful::<DIFFERENCES>(batch, nth)?;
+            self.careful::<DIFFERENCES>(group, nth)?;
             nth += 1;
         }
     }
 
-    /// Copies matches from the `nth` on, and returns the first that it leaves.
+    /// Copies matches from the `nth` on, and returns the index of the first that it does not copy.
     #[inline(always)]
     fn fast<const DIFFERENCES: bool>(
         &mut self,
-        batch: &Batch,
-        offsets: &[u32; BATCH],
+        group: &MatchGroup,
+        offsets: &[u32; GROUP_LEN],
         mut nth: usize,
     ) -> usize {
         let (out, mut at, mut literals) = (&mut *self.out, self.at, self.literals);
-        while nth < batch.count.min(BATCH) {
+        while nth < group.count.min(GROUP_LEN) {
             // The narrow types tell the compiler that no sum overflows.
             let (start, run, len) =
-                (at as u32 as usize, usize::from(batch.runs[nth]), usize::from(batch.lens[nth]));
+                (at as u32 as usize, usize::from(group.runs[nth]), usize::from(group.lens[nth]));
             let to = start + run;
             let Some(from) = to.checked_sub(offsets[nth] as usize) else { break };
             let Some(window) = out.get_mut(..to + FAST_LEN) else { break };
-            let Some(group) = literals.get(..run + LITERAL_MARGIN) else { break };
-            let mut group = *wide(group);
+            let Some(copied) = literals.get(..run + LITERAL_MARGIN) else { break };
+            let mut copied = *wide(copied);
             if DIFFERENCES {
-                let Some(reference) = start.checked_sub(batch.offsets[RECENT + nth - 1] as usize) else {
+                let Some(reference) = start.checked_sub(group.offsets[RECENT + nth - 1] as usize) else {
                     break;
                 };
                 let less = wide(&window[reference..]);
-                group = std::array::from_fn(|lane| group[lane].wrapping_add(less[lane]));
+                copied = std::array::from_fn(|lane| copied[lane].wrapping_add(less[lane]));
             }
-            window[start..start + WIDE].copy_from_slice(&group);
+            window[start..start + WIDE].copy_from_slice(&copied);
             window.copy_within(from..from + WIDE, to);
             if len > WIDE {
                 for done in (1..FAST_LEN / WIDE).map(|nth| nth * WIDE) {
@@ -144,25 +150,27 @@ impl Copier<'_> {
         nth
     }
 
+    /// Copies the `nth` match and its literals, whatever their lengths and offset.
     #[inline(always)]
-    fn careful<const DIFFERENCES: bool>(&mut self, batch: &Batch, nth: usize) -> Result<(), Fault> {
-        let run = self.with_excess(batch.runs[nth], LONG_RUN)?;
-        let len = self.with_excess(batch.lens[nth], MIN_MATCH_LEN)?;
+    fn careful<const DIFFERENCES: bool>(&mut self, group: &MatchGroup, nth: usize) -> Result<(), Fault> {
+        let run = self.with_excess(group.runs[nth], LONG_RUN)?;
+        let len = self.with_excess(group.lens[nth], MIN_MATCH_LEN)?;
         let has_room = run + LITERAL_MARGIN <= self.literals.len() && self.at + WIDE <= self.out.len();
         if !DIFFERENCES && run <= WIDE && has_room {
             self.out[self.at..][..WIDE].copy_from_slice(wide(self.literals));
             (self.at, self.literals) = (self.at + run, &self.literals[run..]);
         } else {
-            self.any_literals(run, DIFFERENCES.then_some(batch.offsets[RECENT + nth - 1] as usize))?;
+            self.any_literals(run, DIFFERENCES.then_some(group.offsets[RECENT + nth - 1] as usize))?;
         }
-        let offset = batch.offsets[RECENT + nth] as usize;
+        let offset = group.offsets[RECENT + nth] as usize;
         let from = self.at.checked_sub(offset).ok_or(TOO_FAR)?;
         self.at += len;
         repeat(self.out.get_mut(from..self.at + WIDE).ok_or(OVERFLOW)?, offset);
         Ok(())
     }
 
-    /// A run or a length, with its excess if it has one.
+    /// Returns a run or a length with its excess added, if it has one. `least` is what a stream byte of 0
+    /// stands for.
     #[inline(always)]
     fn with_excess(&mut self, value: u16, least: u8) -> Result<usize, Fault> {
         if value < u16::from(least) + u16::from(ESCAPE) {
@@ -194,15 +202,16 @@ impl Copier<'_> {
     }
 }
 
-/// The offsets of the matches that the fast loop can copy, and for the others one that no block has.
+/// Returns the offset of each match that the fast loop can copy. The others get `u32::MAX`, which fails that
+/// loop's range check.
 #[inline(always)]
-fn fast_offsets<const DIFFERENCES: bool>(batch: &Batch) -> [u32; BATCH] {
-    let mut offsets = [0; BATCH];
+fn fast_offsets<const DIFFERENCES: bool>(group: &MatchGroup) -> [u32; GROUP_LEN] {
+    let mut offsets = [0; GROUP_LEN];
     for (nth, fast) in offsets.iter_mut().enumerate() {
-        let (last_offset, offset) = (batch.offsets[RECENT + nth - 1], batch.offsets[RECENT + nth]);
+        let (last_offset, offset) = (group.offsets[RECENT + nth - 1], group.offsets[RECENT + nth]);
         let max_run = if DIFFERENCES { last_offset.min(WIDE as u32) } else { WIDE as u32 };
-        let is_fast = (u32::from(batch.runs[nth]) <= max_run)
-            & (u32::from(batch.lens[nth]) <= offset.min(FAST_LEN as u32));
+        let is_fast = (u32::from(group.runs[nth]) <= max_run)
+            & (u32::from(group.lens[nth]) <= offset.min(FAST_LEN as u32));
         *fast = if is_fast { offset } else { u32::MAX };
     }
     offsets
@@ -217,7 +226,8 @@ fn wide(bytes: &[u8]) -> &[u8; WIDE] {
 #[inline(always)]
 fn repeat(window: &mut [u8], period: usize) {
     let end = window.len() - WIDE;
-    // Each copy doubles the stretch that is right, until a whole copy fits in it.
+    // Each copy doubles the stretch that is correct, until that is long enough to be the source of a whole
+    // copy.
     let mut distance = period;
     while distance < WIDE.min(end) {
         window.copy_within(..WIDE, distance);

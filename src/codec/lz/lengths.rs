@@ -1,11 +1,11 @@
-//! A stream's code, stored as the length of each value's word.
+//! A stream's Huffman code, stored as the length of each byte value's code word.
 //!
 //! That takes under half the room of a frequency header, and spares the decoder Huffman's algorithm.
 
 use crate::codec::code::WordLengths;
 use crate::util::{Buffer, Fault, require};
 
-/// A length takes four bits.
+/// The longest code word, since a length is stored in four bits.
 pub const MAX_WORD_LEN: u8 = 15;
 
 pub fn write(lengths: &WordLengths, out: &mut Buffer) {

@@ -1,61 +1,67 @@
-//! The matches of one chunk, as a finder gathers them.
+//! The list of one chunk's matches, and a finder's progress in filling it.
 //!
-//! A match that reaches back over the one before it *swallows* that one. This costs little, and gives
-//! a finder that takes the first match it sees much of the gain of one that weighs several.
+//! A match that extends backwards over the one before it *replaces* that one. This costs little, and gives a
+//! finder that takes the first match it sees much of the gain of one that weighs several.
 
 use std::ops::Range;
 
 use super::chunk::MAX_MATCHES;
 
-/// The list opens with the last two matches of the chunk before, for their offsets.
+/// How many matches the list carries over from the chunk before. They come first, and supply the recent
+/// offsets.
 pub const CARRIED: usize = 2;
 const CAPACITY: usize = CARRIED + MAX_MATCHES;
 
-/// A match is swallowed by one that starts at most this much later: so few literals cost less than it.
-const SWALLOW_REACH: u32 = 3;
-/// Adding the reach wraps this to 0, where no match starts. So a carried match is never swallowed.
-const CARRIED_START: u32 = SWALLOW_REACH.wrapping_neg();
+/// A match is replaced by one that starts at most this many bytes after it. So few literals cost less than
+/// the match did.
+const REPLACE_MARGIN: u32 = 3;
+/// The start that a carried match is given. Adding [`REPLACE_MARGIN`] wraps it to 0, where no match starts,
+/// so a carried match is never replaced.
+const CARRIED_START: u32 = REPLACE_MARGIN.wrapping_neg();
 
-/// A chunk is closed when the finder has passed over this many bytes, so that codes follow the data.
-const MAX_PASSED: usize = 64 << 10;
-/// Long steps make random data cheap. Longer ones would pass over small files that follow it.
+/// A chunk is closed once the finder has skipped this many bytes, so that the Huffman codes adapt to the
+/// data.
+const MAX_SKIPPED: usize = 64 << 10;
+/// The most that is added to a step. Long steps make random data cheap, but longer ones than this would skip
+/// small files that follow it.
 const MAX_STEP: usize = 512;
+/// The modulus that turns a position into a pseudo-random step.
 const SCATTERING_PRIME: u64 = 65_521;
 
-/// One array for each field, for the vector code that splits them.
+/// The matches of a chunk, as one array for each field so that `split` can be vectorised.
 #[derive(zerocopy::FromZeros)]
-pub struct Fields {
+pub struct MatchList {
     pub starts: [u32; CAPACITY],
     pub ends: [u32; CAPACITY],
     pub offsets: [u32; CAPACITY],
 }
 
-/// How far a finder has come in a block. It is a value, so that its loop can keep it in registers.
+/// How far a finder has come in a block. It is passed by value, so that a loop can keep it in registers.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
     /// The next position to try.
     pub at: usize,
-    /// Of the entries in [`Fields`], those that are carried included.
+    /// How many matches the [`MatchList`] has, the carried ones included.
     pub count: usize,
-    /// The bytes that this chunk has passed over without a match.
-    passed: usize,
+    /// How many bytes the finder has skipped in this chunk without a match.
+    skipped: usize,
     /// Where the last match of the block ends.
     matched_to: usize,
 }
 
 impl Progress {
-    /// Before the first chunk of a block. No match can start at 0.
-    pub fn begin(fields: &mut Fields) -> Progress {
-        fields.offsets[..CARRIED].fill(1);
+    /// Returns the state at the start of a block. The search begins at 1, since no match can start at 0.
+    pub fn begin(list: &mut MatchList) -> Progress {
+        list.offsets[..CARRIED].fill(1);
         Progress { at: 1, count: CARRIED, ..Progress::default() }
     }
 
-    /// Opens a chunk at `start`.
-    pub fn open_chunk(&mut self, fields: &mut Fields, start: usize) {
-        fields.offsets.copy_within(self.count - CARRIED..self.count, 0);
-        fields.starts[..CARRIED].fill(CARRIED_START);
-        fields.ends[..CARRIED].fill(start as u32);
-        (self.count, self.passed) = (CARRIED, 0);
+    /// Empties the list, but for the carried matches, for a chunk that begins at `start`.
+    pub fn open_chunk(&mut self, list: &mut MatchList, start: usize) {
+        list.offsets.copy_within(self.count - CARRIED..self.count, 0);
+        list.starts[..CARRIED].fill(CARRIED_START);
+        list.ends[..CARRIED].fill(start as u32);
+        (self.count, self.skipped) = (CARRIED, 0);
     }
 
     #[inline(always)]
@@ -65,38 +71,40 @@ impl Progress {
 
     /// The offsets of the last match and of the one before it.
     #[inline(always)]
-    pub fn recent_offsets(&self, fields: &Fields) -> [usize; 2] {
-        [fields.offsets[self.count - 1] as usize, fields.offsets[self.count - 2] as usize]
+    pub fn recent_offsets(&self, list: &MatchList) -> [usize; 2] {
+        [list.offsets[self.count - 1] as usize, list.offsets[self.count - 2] as usize]
     }
 
-    /// Where the literals that are pending start.
+    /// Returns where the pending literals start: at the end of the last match, or at the start of the chunk.
     #[inline(always)]
-    pub fn floor(&self, fields: &Fields) -> usize {
-        fields.ends[self.count - 1] as usize
+    pub fn literals_start(&self, list: &MatchList) -> usize {
+        list.ends[self.count - 1] as usize
     }
 
-    /// Moves on by `step`, and by more the longer nothing has matched. Says whether the chunk goes on.
+    /// Moves on by `step`, plus one for each `1 << skip_shift` bytes since the last match. Returns `false` if
+    /// the chunk should be closed.
     #[inline(always)]
-    pub fn pass(&mut self, mut step: usize, patience_bits: u32) -> bool {
-        let extra = (self.at - self.matched_to) >> patience_bits;
-        // Past the limit the steps vary, or they could miss one copy's positions in all of the next.
+    pub fn skip(&mut self, mut step: usize, skip_shift: u32) -> bool {
+        let extra = (self.at - self.matched_to) >> skip_shift;
+        // Past the limit the step varies. A fixed step could try different positions in two copies of the
+        // same data, and so never find the repeat.
         let varied = || MAX_STEP / 2 + ((self.at as u64).pow(2) % SCATTERING_PRIME) as usize % (MAX_STEP / 2);
         step += if extra < MAX_STEP { extra } else { varied() };
         self.at += step;
-        self.passed += step;
-        self.passed < MAX_PASSED
+        self.skipped += step;
+        self.skipped < MAX_SKIPPED
     }
 
-    /// Adds a match, less what earlier ones that it does not swallow have of it, and moves to its end.
+    /// Adds the match `found` and moves to its end. It may replace the last one or two matches, and is cut so
+    /// as not to overlap those that stay.
     #[inline(always)]
-    pub fn take(&mut self, fields: &mut Fields, found: Range<usize>, offset: usize) {
+    pub fn add_match(&mut self, list: &mut MatchList, found: Range<usize>, offset: usize) {
         let start = found.start as u32;
-        let reaches_over =
-            |back: usize| start <= fields.starts[self.count - back].wrapping_add(SWALLOW_REACH);
+        let reaches_over = |back: usize| start <= list.starts[self.count - back].wrapping_add(REPLACE_MARGIN);
         self.count -= usize::from(reaches_over(1)) + usize::from(reaches_over(2));
-        fields.starts[self.count] = start.max(fields.ends[self.count - 1]);
-        fields.ends[self.count] = found.end as u32;
-        fields.offsets[self.count] = offset as u32;
+        list.starts[self.count] = start.max(list.ends[self.count - 1]);
+        list.ends[self.count] = found.end as u32;
+        list.offsets[self.count] = offset as u32;
         self.count += 1;
         (self.at, self.matched_to) = (found.end, found.end);
     }

@@ -5,10 +5,15 @@
 //! bytes -> stream -> a chunk's streams -> rebuild -> matches -> expand -> block
 //! ```
 //!
-//! A block is a series of chunks, each with some thousands of `matches` and codes of its own. Level 1
-//! finds them `quick`ly and level 2 is `thorough`; both `hash` positions and `compare` bytes a vector at a
-//! time. `split` turns matches into the streams of a `chunk`, with a `token` for each. `rebuild` undoes
-//! that, and `expand` copies the bytes. The `compressor` and `decompressor` run these in turn.
+//! A *match* repeats the bytes that lie *offset* bytes earlier in the block. The bytes that no match covers
+//! are *literals*, and a match's *run* is the literals just before it. A block is a series of *chunks*, each
+//! with some thousands of matches and Huffman codes of its own.
+//!
+//! The match finders are `quick` for level 1 and `thorough` for level 2. Both use `hash` for their tables and
+//! `compare` to measure candidates, and both fill the list in `matches`. `split` turns that list into the
+//! byte streams of a `chunk`, with a `token` for each match, and `stream` codes each of those. To decode,
+//! `rebuild` turns the streams back into matches, and `expand` copies the bytes. `compressor` and
+//! `decompressor` drive these steps.
 //!
 //! All of it is safe Rust. Its loops get their speed from being compiled once for each kernel.
 

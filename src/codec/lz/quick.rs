@@ -1,84 +1,140 @@
-//! Level 1's finder: one table, and the first match that it sees.
+//! Level 1's match finder: a greedy search with one hash table and one position in each slot.
 //!
-//! Each round looks two positions up in the table, and tries the two recent offsets. The offset that
-//! hits is extended both ways from the second position, and a few positions at each end of the match go
-//! into the table.
+//! # Algorithm
 //!
-//! The loop waits on one chain: hash, table, candidate, end of the match, hash. What is off that chain
-//! is nearly free, which the insertions and swallowing make use of. A wrong guess at a branch restarts
-//! the chain, so the four candidates are chosen among without one. Prefetching gains nothing.
+//! The finder goes through a block from front to back and lists *matches*: stretches that repeat the bytes
+//! *offset* bytes earlier. The bytes between matches are *literals*. A hash table maps the next 6 bytes (5 in
+//! binary data) to the latest inserted position at which they hashed to the same slot. The table starts empty
+//! for each block. Each *round* of the loop starts at a position `at`, and does this:
+//!
+//! 1. It inserts `at` and `at + 1` into the table. The two positions that they evict are candidates.
+//! 2. It picks one offset, the first of these that qualifies: the last match's offset, the offset of the
+//!    match before that, the candidate of `at`, and the candidate of `at + 1`. The two recent offsets come
+//!    first since they cost the least to code, and qualify if they match [`MIN_LEN`] bytes at `at + 1`. A
+//!    candidate qualifies if its tag (see below) agrees and it is at most [`MAX_OFFSET`] bytes back.
+//! 3. It measures the match at that offset forwards from `at + 1`. If no offset qualified, or the match is
+//!    shorter than [`MIN_LEN`], it tries no other: the next round starts two bytes on, or further if nothing
+//!    has matched for a while.
+//! 4. It extends the match backwards, which recovers `at` and any matching bytes that were skipped. This may
+//!    reach into earlier matches. Each of the last two is dropped if the new match starts before it, or at
+//!    most three bytes into it. The new match is then cut so as not to overlap a match that stays.
+//! 5. It inserts [`INSERTED`] more positions from `at + 2` on, and as many just before the match's end. The
+//!    next round starts at that end.
+//!
+//! Matches are coded in *chunks*, each with Huffman codes of its own. The loop returns when the block ends,
+//! or when the chunk has 16,384 matches or has skipped 64 KiB. The compressor codes that chunk and calls
+//! again, with the table and the recent offsets intact.
+//!
+//! # Optimisations
+//!
+//! The loop's speed is set by one chain of dependent steps: hash, load the slot, load the candidate, find the
+//! end of the match, hash again. So wider vectors gain little, and prefetching gains nothing.
+//!
+//! - Work that is off that chain is nearly free. Steps 4 and 5 use this to improve the ratio: replacing
+//!   earlier matches gives much of the gain of a finder that weighs several candidates.
+//! - A mispredicted branch restarts the chain, so step 2 chooses among its four offsets without a branch.
+//! - Beside its position, a slot holds a *tag* of ten more bits of the hash. Subtracting the old slot from
+//!   the new gives the offset if the tags agree, and a number above any offset if not. This rejects most
+//!   false candidates without loading their bytes, which would miss the cache.
+//! - Matches are measured [`COMPARED_LEN`] bytes at a time, so a second comparison is a cold path.
+//! - The loop is compiled once for each table size. A constant size frees a register, and takes a bounds
+//!   check off the chain.
+//! - The step grows while nothing matches, so incompressible data takes few rounds.
+//! - The table grows only for blocks that need it. After each chunk, the compressor estimates the block's
+//!   coded size and passes it to [`Quick::grow_for`].
+//!
+//! # Parameters
+//!
+//! - [`USUAL_BITS`] gives the table 2^16 slots of 4 bytes, which share the second-level cache with the block.
+//!   A larger table loses fewer positions to collisions, but each doubling makes finding 8% slower.
+//! - [`SMALL_BITS`] gives a block under 8 KiB a table of 2^13 slots. Raising it means fewer collisions, but
+//!   more time spent clearing the table for each small block.
+//! - [`CODED_BYTES_PER_SLOT`] decides when the table doubles, up to [`MAX_SLOT_BITS`]. Lowering it trades
+//!   speed for size on more blocks. Prose fills more slots than source code does, and would come out 2-3%
+//!   larger if the table never grew.
+//! - [`MIN_LEN`] is the shortest match that step 3 accepts. Lowering it admits matches that save less than
+//!   their offsets cost, and raising it leaves more literals.
+//! - [`INSERTED`] is how many positions step 5 inserts at each end. Raising it gives later rounds more
+//!   candidates, for more hashing and more evictions. It must not exceed [`MIN_LEN`], since the table may
+//!   hold no position beyond the one that is looked up next.
+//! - [`SKIP_SHIFT`] makes the step grow by one for each 2^7 bytes since the last match, to about 512 at most.
+//!   Lowering it crosses incompressible data sooner, but skips more matches.
+//! - The number of bytes hashed is set in [`Hasher::new`]. Fewer bytes find shorter matches, which pay only
+//!   where literals are costly, as in binary data.
 
 use std::hint::{cold_path, select_unpredictable};
 
 use super::compare::{ahead, end_of_match, start_of_match};
 use super::hash::{Hasher, MAX_SLOT_BITS, WORD_LEN};
-use super::matches::{Fields, Progress};
+use super::matches::{MatchList, Progress};
 use super::token::MAX_OFFSET;
 use crate::codec::Kernel;
 use crate::codec::kernel::COMPARED_LEN;
 use crate::util::zeroed;
 
-/// Log2 of the table's size, for blocks so small that clearing a larger one would show.
+/// Log2 of the number of slots for a block so small that clearing a larger table would take noticeable time.
 const SMALL_BITS: u32 = 13;
-/// This table shares the second-level cache with its block. Each doubling makes finding 8% slower.
+/// Log2 of the number of slots that any other block starts with.
 const USUAL_BITS: u32 = 16;
+/// Log2 of the number of slots after one doubling.
 const LARGE_BITS: u32 = 17;
-/// A table is too crowded if its block codes to more than this many bytes for each slot.
+/// The table doubles if its block is expected to code to more than this many bytes for each slot.
 const CODED_BYTES_PER_SLOT: usize = 4;
 
-/// A hash may agree by chance, and a shorter match is not worth its offset.
+/// The shortest match to accept. A hash may agree by chance, and a shorter match is not worth its offset.
 const MIN_LEN: usize = 4;
-/// How many positions go into the table after a match's first two, and before its end.
+/// How many positions are inserted after the two that a round looks up, and again before the match's end.
 const INSERTED: usize = 3;
 /// The step grows by one for each 128 bytes without a match.
-const PATIENCE_BITS: u32 = 7;
-/// A round hashes words that end within this length.
+const SKIP_SHIFT: u32 = 7;
+/// How many bytes a round needs from its start, in order to hash all its positions.
 const ROUND_LEN: usize = 1 + INSERTED + WORD_LEN;
 
+/// The level 1 finder. Only the first `1 << slot_bits` of its slots are in use.
 pub struct Quick {
-    marks: Box<[u32; 1 << MAX_SLOT_BITS]>,
+    slots: Box<[u32; 1 << MAX_SLOT_BITS]>,
     slot_bits: u32,
     hasher: Hasher,
 }
 
 impl Quick {
     pub fn new() -> Quick {
-        Quick { marks: zeroed(), slot_bits: SMALL_BITS, hasher: Hasher::default() }
+        Quick { slots: zeroed(), slot_bits: SMALL_BITS, hasher: Hasher::default() }
     }
 
+    /// Sizes and clears the table for a new block.
     pub fn begin(&mut self, block_len: usize, hasher: Hasher) {
         self.slot_bits = if block_len < 1 << SMALL_BITS { SMALL_BITS } else { USUAL_BITS };
-        self.marks[..1 << self.slot_bits].fill(0);
+        self.slots[..1 << self.slot_bits].fill(0);
         self.hasher = hasher;
     }
 
-    /// Grows the table to suit a block that is expected to code to `coded_len` bytes. Data that has much
-    /// to say, as prose has, fills more slots than source code does, and would come out 2-3% larger.
-    pub fn expect(&mut self, coded_len: usize) {
+    /// Grows the table to suit a block that is expected to code to `coded_len` bytes, keeping its contents.
+    pub fn grow_for(&mut self, coded_len: usize) {
         while coded_len > CODED_BYTES_PER_SLOT << self.slot_bits && self.slot_bits < MAX_SLOT_BITS {
-            // Each mark belongs in one of the two slots that its own becomes, and does no harm in the other.
+            // Each slot becomes two. Its position belongs in one of them, and does no harm in the other.
             for slot in (0..1 << self.slot_bits).rev() {
-                let mark = self.marks[slot];
-                self.marks[2 * slot..][..2].fill(mark);
+                let tagged = self.slots[slot];
+                self.slots[2 * slot..][..2].fill(tagged);
             }
             self.slot_bits += 1;
         }
     }
 
-    /// Fills a chunk.
+    /// Adds matches to the list until the chunk is full or the block ends.
     pub fn find(
         &mut self,
         kernel: Kernel,
         block: &[u8],
-        fields: &mut Fields,
+        list: &mut MatchList,
         progress: Progress,
     ) -> Progress {
-        // A constant size frees a register, and takes a bounds check off the chain.
+        // Each size gets its own copy of the loop, in which the size is a constant.
         match self.slot_bits {
-            SMALL_BITS => self.find_with::<SMALL_BITS>(kernel, block, fields, progress),
-            USUAL_BITS => self.find_with::<USUAL_BITS>(kernel, block, fields, progress),
-            LARGE_BITS => self.find_with::<LARGE_BITS>(kernel, block, fields, progress),
-            _ => self.find_with::<MAX_SLOT_BITS>(kernel, block, fields, progress),
+            SMALL_BITS => self.find_with::<SMALL_BITS>(kernel, block, list, progress),
+            USUAL_BITS => self.find_with::<USUAL_BITS>(kernel, block, list, progress),
+            LARGE_BITS => self.find_with::<LARGE_BITS>(kernel, block, list, progress),
+            _ => self.find_with::<MAX_SLOT_BITS>(kernel, block, list, progress),
         }
     }
 
@@ -86,7 +142,7 @@ impl Quick {
         &mut self,
         kernel: Kernel,
         block: &[u8],
-        fields: &mut Fields,
+        list: &mut MatchList,
         progress: Progress,
     ) -> Progress {
         kernel.specialised(
@@ -95,8 +151,8 @@ impl Quick {
                 find(
                     kernel,
                     block,
-                    Table::<BITS> { marks: &mut self.marks, hasher: self.hasher },
-                    fields,
+                    Table::<BITS> { slots: &mut self.slots, hasher: self.hasher },
+                    list,
                     progress,
                 )
             },
@@ -104,29 +160,32 @@ impl Quick {
     }
 }
 
+/// A view of the hash table whose size, `1 << BITS` slots, is known at compile time.
 struct Table<'a, const BITS: u32> {
-    marks: &'a mut [u32; 1 << MAX_SLOT_BITS],
+    slots: &'a mut [u32; 1 << MAX_SLOT_BITS],
     hasher: Hasher,
 }
 
 impl<const BITS: u32> Table<'_, BITS> {
-    /// Returns how far back the position that it replaces lies, if their marks agree.
+    /// Inserts `position`, where `bytes` start, and returns its distance from the position that it evicts.
+    /// The result is above [`MAX_OFFSET`] if their tags differ.
     #[inline(always)]
     fn insert(&mut self, bytes: &[u8], position: usize) -> u32 {
         let hashed = self.hasher.hash(bytes, position, BITS);
-        hashed.mark.wrapping_sub(std::mem::replace(&mut self.marks[hashed.slot], hashed.mark))
+        hashed.tagged.wrapping_sub(std::mem::replace(&mut self.slots[hashed.slot], hashed.tagged))
     }
 }
 
+/// The search loop that the module comment describes.
 #[inline(always)]
 fn find<const BITS: u32>(
     kernel: Kernel,
     block: &[u8],
     mut table: Table<BITS>,
-    fields: &mut Fields,
+    list: &mut MatchList,
     mut progress: Progress,
 ) -> Progress {
-    let [mut last, mut before_last] = progress.recent_offsets(fields);
+    let [mut last, mut before_last] = progress.recent_offsets(list);
     while progress.has_room() {
         let (at, hit) = (progress.at, progress.at + 1);
         let Some(round) = block.get(at..at + ROUND_LEN) else {
@@ -143,7 +202,7 @@ fn find<const BITS: u32>(
         let is_offset = (1..=MAX_OFFSET as usize).contains(&offset);
         let len = if is_offset { ahead(kernel, block, hit, offset) } else { 0 };
         if len < MIN_LEN {
-            if progress.pass(2, PATIENCE_BITS) {
+            if progress.skip(2, SKIP_SHIFT) {
                 continue;
             }
             break;
@@ -153,9 +212,9 @@ fn find<const BITS: u32>(
             cold_path();
             end = end_of_match(kernel, block, end, offset);
         }
-        let start = start_of_match(kernel, block, hit, offset, progress.floor(fields));
-        progress.take(fields, start..end, offset);
-        (last, before_last) = (offset, progress.recent_offsets(fields)[1]);
+        let start = start_of_match(kernel, block, hit, offset, progress.literals_start(list));
+        progress.add_match(list, start..end, offset);
+        (last, before_last) = (offset, progress.recent_offsets(list)[1]);
 
         if let Some(tail) = block.get(end - INSERTED..end + WORD_LEN) {
             for nth in 2..2 + INSERTED {

@@ -1,31 +1,31 @@
-//! From a chunk's streams back to matches, a batch at a time and nearly all in vectors.
+//! Turns a chunk's streams back into matches, a group at a time and nearly all in vectors.
 
 use zerocopy::FromZeros;
 
-use super::chunk::{BATCH, BatchBytes, MIN_MATCH_LEN};
-use super::token::{FAR, LONG_RUN, NEAR, RUN_BITS, Spelling, first_token};
+use super::chunk::{GROUP_LEN, GroupBytes, MIN_MATCH_LEN};
+use super::token::{FAR, LONG_RUN, NEAR, OffsetCode, RUN_BITS, first_token};
 use crate::codec::Kernel;
 use crate::codec::kernel::EVERY_BYTE;
 use crate::util::{Buffer, Fault, require};
 
-/// How many offsets of earlier matches a batch opens with.
+/// How many offsets of earlier matches come before a group's own.
 pub const RECENT: usize = 2;
 
-/// What is left of a stream. Padding follows it, so that a whole batch can always be read.
+/// The unread part of a stream. Padding follows it, so that a whole group can always be loaded.
 #[derive(Clone, Copy)]
-pub struct Rest<'a>(&'a [u8]);
+pub struct Unread<'a>(&'a [u8]);
 
-impl<'a> Rest<'a> {
-    pub fn of(stream: &'a mut Buffer) -> Rest<'a> {
-        Rest(stream.padded(size_of::<BatchBytes>()))
+impl<'a> Unread<'a> {
+    pub fn of(stream: &'a mut Buffer) -> Unread<'a> {
+        Unread(stream.padded(size_of::<GroupBytes>()))
     }
 
     pub fn len(self) -> usize {
-        self.0.len() - size_of::<BatchBytes>()
+        self.0.len() - size_of::<GroupBytes>()
     }
 
     #[inline(always)]
-    fn front(self) -> &'a BatchBytes {
+    fn front(self) -> &'a GroupBytes {
         self.0.first_chunk().expect("the padding is never taken")
     }
 
@@ -37,13 +37,13 @@ impl<'a> Rest<'a> {
     }
 }
 
-/// The streams that describe matches.
+/// The unread parts of the streams that describe matches. `Chunk` says what each holds.
 pub struct Streams<'a> {
-    pub tokens: Rest<'a>,
-    pub lengths: Rest<'a>,
-    pub runs: Rest<'a>,
-    pub lows: Rest<'a>,
-    pub middles: Rest<'a>,
+    pub tokens: Unread<'a>,
+    pub lengths: Unread<'a>,
+    pub runs: Unread<'a>,
+    pub lows: Unread<'a>,
+    pub middles: Unread<'a>,
 }
 
 impl Streams<'_> {
@@ -52,49 +52,54 @@ impl Streams<'_> {
     }
 }
 
-/// Matches, without their excesses.
+/// Up to [`GROUP_LEN`] decoded matches. Their runs and lengths do not yet include any excesses.
 #[derive(FromZeros)]
-pub struct Batch {
+pub struct MatchGroup {
     pub count: usize,
-    /// None is 0.
-    pub offsets: [u32; RECENT + BATCH],
+    /// The [`RECENT`] offsets before the group, and then each match's own. No offset is 0.
+    pub offsets: [u32; RECENT + GROUP_LEN],
 
-    pub runs: [u16; BATCH],
-    pub lens: [u16; BATCH],
-    short_runs: BatchBytes,
-    /// Inverted, so that the lowest can be kept.
-    inverted_tokens: BatchBytes,
-    run_rests: BatchBytes,
-    lows: BatchBytes,
-    middles: BatchBytes,
-    places: BatchBytes,
+    /// How many literals come before each match.
+    pub runs: [u16; GROUP_LEN],
+    pub lens: [u16; GROUP_LEN],
+    /// The part of each run that its token holds.
+    short_runs: GroupBytes,
+    /// The tokens with their bits inverted, so that `Kernel::keep`, which selects high keys, selects low
+    /// tokens.
+    inverted_tokens: GroupBytes,
+    /// The rest of each long run, and 0 for the others.
+    run_rests: GroupBytes,
+    lows: GroupBytes,
+    middles: GroupBytes,
+    /// The indices of the matches that repeat a recent offset.
+    places: GroupBytes,
 }
 
-impl Batch {
-    /// As it is at the start of a block.
-    pub fn new() -> Batch {
-        let mut batch = Batch::new_zeroed();
-        batch.offsets[..RECENT].fill(1);
-        batch
+impl MatchGroup {
+    /// Returns the state at the start of a block: no matches, and both recent offsets 1.
+    pub fn new() -> MatchGroup {
+        let mut group = MatchGroup::new_zeroed();
+        group.offsets[..RECENT].fill(1);
+        group
     }
 
     pub fn last_offset(&self) -> usize {
         self.offsets[RECENT + self.count - 1] as usize
     }
 
-    /// Replaces the matches with the next ones. Loops over a whole batch vectorise best, so the arrays
-    /// are filled past `count`, with values of no account.
+    /// Replaces the matches with the next ones from `streams`. Loops over a whole group vectorise best, so
+    /// the arrays are filled past `count`, with meaningless values.
     #[inline(always)]
-    pub fn take(&mut self, kernel: Kernel, streams: &mut Streams) -> Result<(), Fault> {
+    pub fn read_next(&mut self, kernel: Kernel, streams: &mut Streams) -> Result<(), Fault> {
         self.offsets.copy_within(self.count..self.count + RECENT, 0);
-        let count = BATCH.min(streams.tokens.len());
+        let count = GROUP_LEN.min(streams.tokens.len());
         let (tokens, lengths) = (streams.tokens.front(), streams.lengths.front());
         self.count = count;
         streams.tokens.skip(count)?;
         streams.lengths.skip(count)?;
 
         self.short_runs = tokens.map(|token| token & LONG_RUN);
-        let spread = |keys: &BatchBytes, threshold: u8, rest: &mut Rest, out: &mut BatchBytes| {
+        let spread = |keys: &GroupBytes, threshold: u8, rest: &mut Unread, out: &mut GroupBytes| {
             rest.skip(kernel.spread(keys, count, threshold, rest.front(), out))
         };
         spread(&self.short_runs, LONG_RUN, &mut streams.runs, &mut self.run_rests)?;
@@ -112,13 +117,14 @@ impl Batch {
         Ok(())
     }
 
+    /// Computes each match's offset, run and length from its bytes. Repeated offsets are left to the caller.
     #[inline(always)]
-    fn widen(&mut self, tokens: &BatchBytes, lengths: &BatchBytes) {
+    fn widen(&mut self, tokens: &GroupBytes, lengths: &GroupBytes) {
         for (nth, offset) in self.offsets[RECENT..].iter_mut().enumerate() {
             let class = tokens[nth] >> RUN_BITS;
-            *offset = Spelling { class, middle: self.middles[nth], low: self.lows[nth] }.offset();
+            *offset = OffsetCode { class, middle: self.middles[nth], low: self.lows[nth] }.offset();
         }
-        for nth in 0..BATCH {
+        for nth in 0..GROUP_LEN {
             self.runs[nth] = u16::from(self.short_runs[nth]) + u16::from(self.run_rests[nth]);
             self.lens[nth] = u16::from(lengths[nth]) + u16::from(MIN_MATCH_LEN);
             self.inverted_tokens[nth] = !tokens[nth];

@@ -1,6 +1,7 @@
-//! Judging data by a sample of it. Only whole numbers are used, so that every machine judges alike.
+//! Estimates made from a sample of the data. They use only integers, so that every machine gets the same
+//! result.
 
-/// Short stretches from all over `bytes`, or all of them if they are few.
+/// Returns up to `places` short stretches, spread evenly over `bytes`. They cover all of a short input.
 fn sample(bytes: &[u8], places: usize) -> impl Iterator<Item = &[u8]> {
     const PLACE_LEN: usize = 32;
     bytes
@@ -18,11 +19,12 @@ pub fn is_binary(bytes: &[u8]) -> bool {
     controls * 64 > sampled
 }
 
-/// The [`sameness`] of random bytes.
-pub const RANDOM_SAMENESS: u64 = 256;
+/// The [`collision_rate`] of random bytes.
+pub const RANDOM_COLLISION_RATE: u64 = 256;
 
-/// How likely two of the bytes are to be equal, in 65,536ths. The higher, the better they compress.
-pub fn sameness(bytes: &[u8]) -> u64 {
+/// Estimates the chance that two of the bytes are equal, in 65,536ths. The higher it is, the better they
+/// compress.
+pub fn collision_rate(bytes: &[u8]) -> u64 {
     let (mut counts, mut sampled, mut equal_pairs) = ([0; 256], 0, 0);
     for place in sample(bytes, 48) {
         sampled += place.len() as u64;

@@ -1,7 +1,7 @@
-//! One of a chunk's byte streams: stored, as runs, or under a Huffman code of its own.
+//! Codes one of a chunk's byte streams: stored, as run lengths, or under a Huffman code of its own.
 
 use super::lengths::{self, MAX_WORD_LEN};
-use super::sample::{RANDOM_SAMENESS, sameness};
+use super::sample::{RANDOM_COLLISION_RATE, collision_rate};
 use crate::codec::code::{Code, Ranks, WordLengths, word_lengths};
 use crate::codec::counts::Counts;
 use crate::codec::{Kernel, RunFinder, pivot, runs};
@@ -13,10 +13,11 @@ const HUFFMAN: u8 = 2;
 
 /// A Huffman stream is laid out in slices of this length, which stay in the first-level cache.
 const SLICE_LEN: usize = 32 << 10;
-/// Few enough bytes that no code pays for its own lengths.
+/// In a stream of up to this many bytes, a Huffman code cannot save the room that its word lengths take.
 const TOO_SHORT_FOR_A_CODE: usize = 24;
 const LONG_ENOUGH_TO_SAMPLE: usize = 4 << 10;
 
+/// Encodes streams, reusing its scratch memory between them.
 pub struct StreamEncoder {
     kernel: Kernel,
     counts: Counts,
@@ -46,7 +47,7 @@ impl StreamEncoder {
             out.append(&[STORED]);
             out.append(stream);
         }
-        // The length of the runs takes at most four bytes.
+        // Run-length coding must also pay for its length field, which takes at most four bytes.
         if may_shrink && self.runs.encode(stream, (out.len() - start).saturating_sub(4), &mut self.coded) {
             out.truncate(start);
             out.append(&[RUNS]);
@@ -54,6 +55,8 @@ impl StreamEncoder {
         }
     }
 
+    /// Appends `stream` under a Huffman code. If it returns `false`, the caller must discard what it
+    /// appended.
     fn huffman(&mut self, stream: &[u8], out: &mut Buffer) -> bool {
         if stream.len() <= TOO_SHORT_FOR_A_CODE {
             return false;
@@ -73,10 +76,11 @@ impl StreamEncoder {
         })
     }
 
-    /// Nothing if the stream has only one value.
+    /// Returns a code with no word longer than [`MAX_WORD_LEN`], or `None` if the stream has only one value.
     fn word_lengths(&mut self, stream: &[u8]) -> Option<WordLengths> {
         let histogram = self.kernel.histogram(stream, &mut self.scratch);
-        // Taking the rarest values for commoner than they are shortens the longest words.
+        // Raising the counts of the rarest values shortens the longest words. The floor doubles until they
+        // fit.
         let mut least_count = (stream.len() >> MAX_WORD_LEN) as u32 + 1;
         loop {
             self.counts.set(&histogram.map(|count| if count == 0 { 0 } else { count.max(least_count) }));
@@ -92,14 +96,16 @@ impl StreamEncoder {
     }
 }
 
-/// Spares long streams of compressed data the cost of a histogram. A code could save about 1% of them.
+/// Whether a long stream samples as random, which spares compressed data the cost of a histogram. A code
+/// could save about 1% of such a stream.
 fn looks_random(stream: &[u8]) -> bool {
-    // A glance at the start settles most streams.
+    // The first 128 bytes are enough to rule out most streams.
     stream.len() >= LONG_ENOUGH_TO_SAMPLE
-        && sameness(&stream[..128]) < RANDOM_SAMENESS * 3 / 2
-        && sameness(stream) < RANDOM_SAMENESS * 11 / 10
+        && collision_rate(&stream[..128]) < RANDOM_COLLISION_RATE * 3 / 2
+        && collision_rate(stream) < RANDOM_COLLISION_RATE * 11 / 10
 }
 
+/// Decodes streams, reusing its scratch memory between them.
 pub struct StreamDecoder {
     kernel: Kernel,
     code: Code,

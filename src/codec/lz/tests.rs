@@ -1,4 +1,4 @@
-//! Whole blocks on every kernel, between guard pages; and the decoder against a plain one.
+//! Tests whole blocks on every kernel, between guard pages, and the decoder against a plain model.
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -6,14 +6,14 @@ use proptest::test_runner::{Config, RngSeed};
 use super::chunk::{Chunk, MAX_MATCHES};
 use super::expand::OUTPUT_MARGIN;
 use super::stream::{StreamDecoder, StreamEncoder};
-use super::token::{MAX_OFFSET, Spelling};
+use super::token::{MAX_OFFSET, OffsetCode};
 use super::{Compressor, Decompressor};
 use crate::codec::kernel::tests::Guarded;
 use crate::codec::tests::{Random, kernels};
 use crate::codec::{Kernel, MAX_SEGMENT_LEN};
 use crate::util::{Buffer, Fault, varint};
 
-/// What all the kernels make of `coded`, with a guard page before everything and then after it.
+/// Decodes `coded` on every kernel, with a guard page before each buffer and then after it. All must agree.
 fn decode(coded: &[u8], len: usize) -> Result<Vec<u8>, Fault> {
     let mut outcomes = kernels().iter().flat_map(|&(_, kernel)| {
         [false, true].map(|guard_after| {
@@ -28,7 +28,8 @@ fn decode(coded: &[u8], len: usize) -> Result<Vec<u8>, Fault> {
     first
 }
 
-/// Checks that all kernels write the same bytes, which decode. There are none if the data does not shrink.
+/// Checks that all kernels write the same bytes and that those decode. Returns them, or nothing if the data
+/// does not shrink.
 fn round_trip(data: &[u8], level: u8) -> Vec<u8> {
     let mut codings = kernels().iter().enumerate().map(|(nth, &(_, kernel))| {
         let mut coded = Buffer::default();
@@ -58,22 +59,22 @@ fn noise(len: usize, seed: u64) -> Vec<u8> {
     (0..len).map(|_| random.byte()).collect()
 }
 
-/// Mostly small, and otherwise close to a value at which the code changes course.
-fn awkward(random: &mut Random) -> usize {
+/// Returns a number that is mostly small, and otherwise close to a boundary between two paths of the code.
+fn edge_case(random: &mut Random) -> usize {
     let edges = [0, 0, 0, 0, 1, 3, 6, 9, 14, 30, 62, 94, 126, 254, 257, 385, 4095];
     edges[random.below(edges.len())] + random.below(5)
 }
 
-/// Literals from an alphabet of that size, and copies of what came before.
+/// Returns a mix of literals, drawn from `alphabet` values, and copies of earlier bytes.
 fn repetitive(len: usize, alphabet: usize, seed: u64) -> Vec<u8> {
     let (mut random, mut data, mut offset) = (Random::new(seed), vec![b'a'], 1);
     while data.len() < len {
-        for _ in 0..awkward(&mut random) % 400 {
+        for _ in 0..edge_case(&mut random) % 400 {
             data.push(b'a'.wrapping_add(random.below(alphabet) as u8));
         }
-        offset =
-            [offset, 1 + awkward(&mut random), 1 + random.below(data.len())][random.below(3)].min(data.len());
-        for _ in 0..awkward(&mut random) % 400 {
+        offset = [offset, 1 + edge_case(&mut random), 1 + random.below(data.len())][random.below(3)]
+            .min(data.len());
+        for _ in 0..edge_case(&mut random) % 400 {
             data.push(data[data.len() - offset]);
         }
     }
@@ -95,13 +96,13 @@ fn every_short_length_and_period() {
 }
 
 #[test]
-fn every_offset_has_one_spelling() {
+fn every_offset_has_one_code() {
     for offset in 1..=MAX_OFFSET {
-        let spelling = Spelling::of(offset);
-        let middle = if spelling.class < 18 { 0 } else { spelling.middle };
-        assert!((2..64).contains(&spelling.class) && Spelling { middle, ..spelling }.offset() == offset);
+        let code = OffsetCode::of(offset);
+        let middle = if code.class < 18 { 0 } else { code.middle };
+        assert!((2..64).contains(&code.class) && OffsetCode { middle, ..code }.offset() == offset);
     }
-    assert_eq!(Spelling::of(MAX_OFFSET), Spelling { class: 63, middle: 255, low: 255 });
+    assert_eq!(OffsetCode::of(MAX_OFFSET), OffsetCode { class: 63, middle: 255, low: 255 });
 }
 
 #[test]
@@ -214,24 +215,24 @@ impl Model {
         chunk.literals.append(&[literal]);
     }
 
-    /// A sound chunk that no finder need ever make.
+    /// Returns a random sound chunk, which need not be one that a finder would make.
     fn chunk(&mut self, random: &mut Random) -> Chunk {
         let mut chunk = Chunk { has_differences: random.below(2) == 1, ..Chunk::default() };
-        for _ in 0..awkward(random) % 600 {
+        for _ in 0..edge_case(random) % 600 {
             let (run, len) =
-                ((awkward(random) % 600).max(self.out.is_empty().into()), 3 + awkward(random) % 600);
+                ((edge_case(random) % 600).max(self.out.is_empty().into()), 3 + edge_case(random) % 600);
             (0..run).for_each(|_| self.literal(random, &mut chunk));
             let choice = random.below(5);
             let offsets = [
                 self.recent[0],
                 self.recent[1],
-                1 + awkward(random),
+                1 + edge_case(random),
                 1 + random.below(self.out.len()),
                 usize::MAX,
             ];
             let offset = offsets[choice].min(self.out.len());
-            let spelling = Spelling::of(offset as u32);
-            let class = if choice < 2 { choice as u8 } else { spelling.class };
+            let code = OffsetCode::of(offset as u32);
+            let class = if choice < 2 { choice as u8 } else { code.class };
             chunk.tokens.append(&[class * 4 + run.min(3) as u8]);
             for (stream, number) in
                 [(&mut chunk.runs, run.checked_sub(3)), (&mut chunk.lengths, Some(len - 3))]
@@ -241,12 +242,12 @@ impl Model {
                     varint::put(&mut chunk.excesses, number as u64 - 255);
                 }
             }
-            chunk.lows.extend(&(class >= 2).then_some(spelling.low));
-            chunk.middles.extend(&(class >= 18).then_some(spelling.middle));
+            chunk.lows.extend(&(class >= 2).then_some(code.low));
+            chunk.middles.extend(&(class >= 18).then_some(code.middle));
             (0..len).for_each(|_| self.out.push(self.out[self.out.len() - offset]));
             self.recent = [offset, self.recent[0]];
         }
-        (0..awkward(random).max(chunk.tokens.is_empty().into()))
+        (0..edge_case(random).max(chunk.tokens.is_empty().into()))
             .for_each(|_| self.literal(random, &mut chunk));
         chunk
     }
@@ -273,7 +274,7 @@ proptest! {
         let mut chunks: Vec<Chunk> = (0..count).map(|_| model.chunk(&mut random)).collect();
         let len = model.out.len();
         prop_assert!(decode(&write(&chunks), len) == Ok(model.out));
-        for wrong_len in [len + 1, len - 1, len.saturating_sub(awkward(&mut random) + 1)] {
+        for wrong_len in [len + 1, len - 1, len.saturating_sub(edge_case(&mut random) + 1)] {
             prop_assert!(decode(&write(&chunks), wrong_len).is_err());
         }
         let Chunk { literals, tokens, lengths, runs, lows, middles, excesses, .. } = &mut chunks[random.below(count)];

@@ -1,23 +1,23 @@
-//! The byte that begins each match: the class of its offset, and how many literals come before it.
+//! The token, a byte for each match that gives the class of its offset and how many literals come before it.
 //!
-//! The two share a byte because they predict each other, and because a Huffman code spends at least
-//! one bit on a symbol, which is too much for "no literals".
+//! The two share a byte because they predict each other, and because a Huffman code spends at least one bit
+//! on a symbol, which is too much for "no literals".
 //!
-//! What the class leaves open of an offset is whole bytes, in streams of their own. That is 0.5% larger
-//! than packed bits would be, but vectors can take them apart, and aligned data shows in the low bytes.
+//! The rest of an offset is stored as whole bytes, in streams of their own. That is 0.5% larger than packed
+//! bits would be, but vectors can decode it, and aligned data shows as a skew in the low bytes.
 
-/// The low bits of a token count the literals, up to [`LONG_RUN`]. The others are the class.
+/// How many low bits of a token count the literals, up to [`LONG_RUN`]. The other bits are the class.
 pub const RUN_BITS: u32 = 2;
-/// The least count of literals that goes on in the stream of runs.
+/// A run of this many literals or more is continued in the stream of runs.
 pub const LONG_RUN: u8 = 3;
 
-/// The offset is that of the last match.
+/// The class that repeats the offset of the last match.
 pub const LAST: u8 = 0;
-/// The offset is that of the match before the last.
+/// The class that repeats the offset of the match before the last.
 pub const BEFORE_LAST: u8 = 1;
-/// From this class on, an offset has a low byte, and the class says which 256 offsets it is among.
+/// The first class whose offsets have a low byte. Each near class covers 256 offsets.
 pub const NEAR: u8 = 2;
-/// From this class on, it has a middle byte too, and the class says which 65,536 it is among.
+/// The first class whose offsets have a middle byte too. Each far class covers 65,536 offsets.
 pub const FAR: u8 = 18;
 const CLASSES: u32 = 256 >> RUN_BITS;
 
@@ -30,26 +30,27 @@ pub const fn first_token(class: u8) -> u8 {
     class << RUN_BITS
 }
 
-/// An offset that is given in full.
+/// An offset that is given in full, as its class and the bytes that go into the streams.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Spelling {
+pub struct OffsetCode {
     pub class: u8,
-    /// Not stored for a near offset: writing drops it, and reading gives 0.
+    /// This is not stored for a near offset: writing drops it, and reading gives 0.
     pub middle: u8,
     pub low: u8,
 }
 
-impl Spelling {
-    /// `offset` is from 1 to [`MAX_OFFSET`].
+impl OffsetCode {
+    /// Encodes `offset`, which is from 1 to [`MAX_OFFSET`].
     #[inline(always)]
-    pub fn of(offset: u32) -> Spelling {
+    pub fn of(offset: u32) -> OffsetCode {
         let (near, far) = (offset.wrapping_sub(1), offset.wrapping_sub(FIRST_FAR));
         let class =
             if offset < FIRST_FAR { u32::from(NEAR) + (near >> 8) } else { u32::from(FAR) + (far >> 16) };
-        Spelling { class: class as u8, middle: (far >> 8) as u8, low: near as u8 }
+        OffsetCode { class: class as u8, middle: (far >> 8) as u8, low: near as u8 }
     }
 
-    /// Means nothing if the class is below [`NEAR`]. A near offset needs a middle byte of 0.
+    /// Decodes the offset. The result is meaningless for a class below [`NEAR`], and a near class needs a
+    /// middle byte of 0.
     #[inline(always)]
     pub fn offset(self) -> u32 {
         let pages = u32::from(self.class.min(FAR).wrapping_sub(NEAR)) + u32::from(self.middle);

@@ -10,11 +10,11 @@ use std::arch::x86_64::*;
 use super::{first_lanes, lanes, partial, vector, with_features};
 use crate::util::Buffer;
 
-/// Few enough bytes that the bins stay in the first-level cache.
+/// How many bytes are sorted into bins at a time: few enough that the bins stay in the first-level cache.
 const ROUND: usize = 8192;
 /// The bytes that one pass through the adders takes.
 const STEP: usize = 128;
-/// A bin holds a round and the padding of its last step.
+/// The size of a bin, which holds a round and the padding of its last step.
 const BIN: usize = ROUND + STEP + 64;
 
 /// Brings byte j of each 64-bit lane into lane j.
@@ -41,11 +41,11 @@ with_features! {
         assert!(round.len() <= ROUND && bins.len() == 4 * BIN);
         let mut lens = [0; 4];
         let mut sort = |bytes, lanes: u64| {
-            let mut put = |bin: usize, members: u64| {
-                let packed = _mm512_mask_compress_epi8(bytes, members, bytes);
+            let mut put = |bin: usize, in_bin: u64| {
+                let packed = _mm512_mask_compress_epi8(bytes, in_bin, bytes);
                 // SAFETY: a bin holds at most `ROUND` bytes, and has room for a vector more.
                 unsafe { _mm512_storeu_si512(bins.as_mut_ptr().add(bin * BIN + lens[bin]).cast(), packed) };
-                lens[bin] += members.count_ones() as usize;
+                lens[bin] += in_bin.count_ones() as usize;
             };
             let (bit7, bit6) = (_mm512_movepi8_mask(bytes), _mm512_movepi8_mask(_mm512_add_epi8(bytes, bytes)));
             if bit7 == 0 {
@@ -74,7 +74,7 @@ with_features! {
         _mm512_ternarylogic_epi64::<0xD4>(a, b, *sum)
     }
 
-    /// Byte i is the number of 64-bit lanes that have bit i set.
+    /// Returns a vector whose byte i is the number of 64-bit lanes that have bit i set.
     #[inline]
     fn column_sums(words: __m512i) -> __m512i {
         let grouped = _mm512_permutexvar_epi8(vector(&BYTE_TRANSPOSE), words);

@@ -86,14 +86,15 @@ with_features! {
         _bzhi_u64(u64::MAX, len.min(64) as u32)
     }
 
-    /// Up to 64 bytes, and zeros after them.
+    /// Loads up to 64 bytes, with zeros after them.
     #[inline]
     pub(super) fn partial(bytes: &[u8]) -> __m512i {
         // SAFETY: masked-out lanes are not read, and the others lie in the slice.
         unsafe { _mm512_maskz_loadu_epi8(first_lanes(bytes.len()), bytes.as_ptr().cast()) }
     }
 
-    /// That the caller has the CPU features is what makes the new `Kernel` true.
+    /// Runs `work` with this kernel. The `Kernel` that it makes is valid because the caller has the CPU
+    /// features.
     pub unsafe fn specialised<R>(work: impl FnOnce(Kernel) -> R) -> R {
         work(Kernel(Isa::Avx512))
     }
@@ -108,7 +109,8 @@ with_features! {
         _mm512_cmpneq_epi8_mask(vector(one), vector(other)).leading_zeros() as usize
     }
 
-    /// A key's place is the number of smaller keys: quadratic, but sixteen at a time and branch-free.
+    /// Places each key by counting the smaller ones. That is quadratic, but takes sixteen at a time with no
+    /// branch.
     pub unsafe fn sort(keys: &[u32], sorted: &mut [u32; 258]) {
         for group in keys.chunks(32) {
             let lanes = first_lanes(group.len());
