@@ -7,30 +7,32 @@ use std::ops::Range;
 
 use crate::util::{Error, ErrorKind};
 
-/// With its line's end, since a tar file may start with a member of such a name.
+/// The first line of an age file. The newline is included, since a tar file may start with a member of this
+/// name.
 pub const MAGIC: &[u8] = b"age-encryption.org/v1\n";
 pub const ARMOR_MAGIC: &[u8] = b"-----BEGIN AGE ENCRYPTED FILE-----";
-/// Our own limit, which is room for some ten thousand ordinary recipients.
+/// The longest header that phz reads. The limit is not age's, and leaves room for some ten thousand ordinary
+/// recipients.
 pub const MAX_HEADER_LEN: usize = 1 << 20;
 pub const NONCE_LEN: usize = 16;
 pub const CHUNK_LEN: u64 = 64 << 10;
 const TAG_LEN: u64 = 16;
 pub const STORED_CHUNK_LEN: u64 = CHUNK_LEN + TAG_LEN;
 
-/// How far the header and the nonce reach, if `start` has all of them.
+/// Returns the length of the header and the nonce together, if `start` has all of them.
 pub fn header_len(start: &[u8]) -> Option<usize> {
-    // No line but the last, which has the MAC, starts like this.
+    // Only the header's last line, which has the MAC, starts with `---`.
     let last_line = memchr::memmem::find(start, b"\n---")? + 1;
     let len = last_line + memchr::memchr(b'\n', &start[last_line..])? + 1 + NONCE_LEN;
     (len <= start.len()).then_some(len)
 }
 
-/// Whether it is an age file in ASCII armor. The line's end counts, as it does in [`MAGIC`].
+/// Whether `start` begins an age file in ASCII armor. The line must end after the magic, as in [`MAGIC`].
 pub fn is_armored(start: &[u8]) -> bool {
     matches!(start.strip_prefix(ARMOR_MAGIC), Some([b'\n' | b'\r', ..]))
 }
 
-/// Why a file that starts like this cannot be read as it is, if it is an age file.
+/// If `start` begins an age file, returns the error that says why it cannot be read as it is.
 pub fn refusal(start: &[u8]) -> Option<Error> {
     if start.starts_with(MAGIC) {
         return Some(Error::no_key("is encrypted, and no key was given"));
@@ -41,7 +43,7 @@ pub fn refusal(start: &[u8]) -> Option<Error> {
     })
 }
 
-/// The chunks that follow the nonce. Offsets count from the first.
+/// The layout of the chunks that follow the nonce. Offsets count from the start of the first chunk.
 #[derive(Clone, Copy)]
 pub struct Payload {
     pub stored_len: u64,
@@ -53,7 +55,7 @@ impl Payload {
         match self.stored_len % STORED_CHUNK_LEN {
             0 => whole,
             TAG_LEN if whole == 0 => 0,
-            // A scrap that is no chunk counts as one byte, so that it is read and found wanting.
+            // A tail too short to be a chunk counts as one byte, so that it is read and reported as damage.
             rest => whole + rest.saturating_sub(TAG_LEN).max(1),
         }
     }

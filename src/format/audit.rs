@@ -9,21 +9,22 @@ use crate::util::{Fault, Growing, Result, require};
 
 const BROKEN_FILE: &str = "a file's pieces do not follow each other";
 
-/// Checks index records in order: sorted, unique, under directories, and in whole files.
+/// Checks index records in order: they are sorted and unique, each has a directory for its parent, and each
+/// file has all its pieces.
 ///
 /// A directory comes just before its contents, so the last record is all that must be remembered.
 #[derive(Debug, Default)]
 pub struct IndexRules {
     last_path: Vec<u8>,
     last_is_directory: bool,
-    /// The last piece, if it announced another, and the size that its file should reach.
+    /// The last piece, if a continuation must follow it, and the size that its file should reach.
     open: Option<((EntryPath, Piece), u64)>,
-    /// Whether records came before the next one that were not shown to these rules.
+    /// Whether the records before the next one were skipped, so that its parent cannot be checked.
     midway: bool,
 }
 
 impl IndexRules {
-    /// For a reader that starts at an entry other than the first.
+    /// Makes the rules for a reader that starts at an entry other than the first.
     pub fn midway() -> IndexRules {
         IndexRules { midway: true, ..IndexRules::default() }
     }
@@ -64,16 +65,17 @@ impl IndexRules {
         Ok(())
     }
 
+    /// Checks that the last file is complete.
     pub fn finish(&self) -> Result<(), Fault> {
         require(self.open.is_none(), BROKEN_FILE)
     }
 }
 
-/// Randomly keyed, so that no archive can be built to collide.
+/// Hashes records with a random key, so that no archive can be built to collide.
 #[derive(Clone, Debug, Default)]
 pub struct RecordHasher(RandomState);
 
-/// Of all that a frame and the index both say in a record.
+/// A hash of the fields that a record has both in its frame and in the index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RecordHash(u64);
 
@@ -83,28 +85,32 @@ impl RecordHasher {
     }
 }
 
-/// Checks that an archive's parts, shown in order, tell one story.
+/// Checks that an archive's parts, given in order, agree with each other: the frames with the index, the
+/// branches with their children, and the footer with the index.
 #[derive(Debug, Default)]
 pub struct Audit {
     pub hasher: RecordHasher,
-    /// A hash for each record in the frames: all the memory that most records cost.
+    /// A hash of each record in the frames. Most records cost no other memory.
     framed: Vec<RecordHash>,
-    /// They are sorted only once the index has left their order.
+    /// Whether `framed` has been sorted, which happens only once the index departs from the frames' order.
     is_sorted: bool,
+    /// How many of the index's records have been found in `framed`.
     matched: usize,
+    /// The last piece in the frames, if a continuation must follow it.
     open: Option<(EntryPath, Piece)>,
     /// How many hard links in the frames name each target that the index has not yet shown.
     link_targets: HashMap<EntryPath, u64>,
     last_kind: Option<PartKind>,
     rules: IndexRules,
-    /// The pages that no branch has yet claimed, with their heights.
-    orphans: VecDeque<(Child, usize)>,
+    /// The pages that no branch has pointed to yet, with their heights.
+    parentless: VecDeque<(Child, usize)>,
     has_empty_root: bool,
+    /// The footer that the parts so far call for.
     expected: Footer,
 }
 
 impl Audit {
-    /// Every part's head comes here first.
+    /// Checks the order of the parts. Call it with every part's head, before any other method for that part.
     pub fn part(&mut self, head: &PartHead) -> Result<(), Fault> {
         let kind = head.kind.max(PartKind::Extension);
         let last = self.last_kind.replace(kind).unwrap_or(PartKind::Extension);
@@ -116,7 +122,7 @@ impl Audit {
         require(last <= kind, "the parts are out of order")
     }
 
-    /// Call before showing it a frame's records.
+    /// Reserves memory for a frame's records. Call it before [`frame`](Self::frame).
     pub fn make_room(&mut self, records: &[Record]) -> Result<()> {
         self.framed.room_for(records.len(), 0)?;
         let targets = || records.iter().filter_map(Record::link_target);
@@ -125,6 +131,7 @@ impl Audit {
         Ok(())
     }
 
+    /// Takes in a frame's records and their hashes, and checks that each file's pieces follow each other.
     pub fn frame(&mut self, records: &[Record], hashes: &[RecordHash]) -> Result<(), Fault> {
         self.framed.extend_from_slice(hashes);
         let mut chained = true;
@@ -139,7 +146,7 @@ impl Audit {
         require(chained, BROKEN_FILE)
     }
 
-    /// Whether the frames had this record of the index. Call it once for each.
+    /// Whether the frames had this record of the index. Call it exactly once for each record.
     pub fn was_framed(&mut self, record: RecordHash) -> bool {
         let is_next = self.framed.get(self.matched) == Some(&record);
         if !is_next && !std::mem::replace(&mut self.is_sorted, true) {
@@ -150,6 +157,7 @@ impl Audit {
         found
     }
 
+    /// Checks a leaf's records, or a branch's children against the pages before it.
     pub fn page(&mut self, head: &PartHead, page: &Page) -> Result<(), Fault> {
         let mut height = 1;
         match page {
@@ -157,7 +165,7 @@ impl Audit {
             Page::Branch(children) => {
                 for child in children {
                     let (_, below) = self
-                        .orphans
+                        .parentless
                         .pop_front()
                         .filter(|next| next.0 == *child)
                         .ok_or(Fault::Damaged("a branch disagrees with the pages below it"))?;
@@ -169,7 +177,7 @@ impl Audit {
         require(height <= limits::INDEX_HEIGHT, "the index is too tall")?;
         self.expected.root_offset = head.offset;
         require(
-            !self.has_empty_root && (page.first().is_some() || self.orphans.is_empty()),
+            !self.has_empty_root && (page.first().is_some() || self.parentless.is_empty()),
             "an index page is empty",
         )?;
         match page.first() {
@@ -179,7 +187,7 @@ impl Audit {
                     offset: head.offset,
                     len: PartHead::LEN + head.table_len,
                 };
-                self.orphans.push_back((child, height));
+                self.parentless.push_back((child, height));
             }
             None => self.has_empty_root = true,
         }
@@ -197,9 +205,10 @@ impl Audit {
         require(links.unwrap_or(0) == record.hard_links, "an entry's link count is wrong")
     }
 
+    /// Makes the checks that need the whole archive, and compares `footer` with the index.
     pub fn footer(&self, footer: &Footer) -> Result<(), Fault> {
         self.rules.finish()?;
-        require(self.orphans.len() + usize::from(self.has_empty_root) == 1, "the index is not one tree")?;
+        require(self.parentless.len() + usize::from(self.has_empty_root) == 1, "the index is not one tree")?;
         require(self.matched == self.framed.len(), "the frames hold entries that the index lacks")?;
         require(self.link_targets.is_empty(), "a hard link's target is missing, a directory or a hard link")?;
         require(*footer == self.expected, "the footer disagrees with the index")

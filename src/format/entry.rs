@@ -1,4 +1,4 @@
-//! What an archive says about one name.
+//! Entries: their kinds, times and metadata.
 
 use std::collections::BTreeMap;
 use std::time::SystemTime;
@@ -7,7 +7,7 @@ use super::{EntryPath, limits};
 use crate::util::varint::{put_bytes, take_bytes};
 use crate::util::{Error, ErrorKind, Fault, Result, escape, require};
 
-/// One name in an archive, with what it names.
+/// A file, directory, link or special file in an archive: its path, kind and metadata.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     pub(crate) path: EntryPath,
@@ -17,12 +17,12 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// Where it is in the archive.
+    /// Its path in the archive.
     pub fn path(&self) -> &EntryPath {
         &self.path
     }
 
-    /// What it is.
+    /// Whether it is a file, a directory, a link or a special file.
     pub fn kind(&self) -> &EntryKind {
         &self.kind
     }
@@ -59,7 +59,7 @@ pub enum EntryKind {
 }
 
 impl EntryKind {
-    /// What to call it in a message.
+    /// Returns the kind as a message names it, such as "a file".
     pub(crate) fn noun(&self) -> &'static str {
         match self {
             EntryKind::File => "a file",
@@ -71,6 +71,7 @@ impl EntryKind {
         }
     }
 
+    /// Checks that a symbolic link's target is one that the format allows.
     pub(crate) fn check(&self) -> Result<(), Fault> {
         let EntryKind::Symlink(target) = self else { return Ok(()) };
         let valid = (1..=limits::PATH_LEN).contains(&target.len()) && !target.contains(&0);
@@ -104,7 +105,7 @@ impl From<SystemTime> for Timestamp {
 }
 
 impl Timestamp {
-    /// The moment, unless `nanoseconds` is a second or more.
+    /// Makes a timestamp, or returns `None` if `nanoseconds` is a second or more.
     pub fn new(seconds: i64, nanoseconds: u32) -> Option<Timestamp> {
         (nanoseconds < 1_000_000_000).then_some(Timestamp { seconds, nanoseconds })
     }
@@ -127,7 +128,8 @@ pub struct Metadata {
     pub(crate) uid: u32,
     pub(crate) gid: u32,
     pub(crate) mtime: Timestamp,
-    /// As in the archive: names and values with their lengths, in name order.
+    /// The extended attributes as the archive encodes them: names and values with their lengths, in name
+    /// order.
     pub(crate) attributes: Vec<u8>,
 }
 
@@ -173,8 +175,8 @@ impl Metadata {
         Ok(self)
     }
 
-    /// Like [`with_attributes`](Self::with_attributes), but one that cannot be stored costs only
-    /// itself. Returns why each such was left out.
+    /// Like [`with_attributes`](Self::with_attributes), but leaves out each attribute that cannot be stored
+    /// and keeps the others. Returns an error for each one left out.
     pub(crate) fn keep_attributes(&mut self, attributes: Vec<(Vec<u8>, Vec<u8>)>) -> Vec<Error> {
         let mut sorted = BTreeMap::new();
         sorted.extend(attributes);
@@ -182,7 +184,7 @@ impl Metadata {
         sorted.iter().filter_map(|(name, value)| self.push_attribute(name, value).err()).collect()
     }
 
-    /// `name` must come after the others.
+    /// Appends an attribute, whose `name` must sort after those already there.
     fn push_attribute(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
         let refusal = |kind, why| Error::new(kind, why).with_detail(escape(&name[..name.len().min(300)]));
         if !is_attribute_name(name) {
@@ -227,7 +229,7 @@ impl Metadata {
         std::iter::from_fn(move || Some((take_bytes(&mut rest).ok()?, take_bytes(&mut rest).ok()?)))
     }
 
-    /// The copy that a hard link to this entry carries.
+    /// Returns the metadata to store for a hard link to this entry: the same, without the attributes.
     pub(crate) fn for_link(&self) -> Metadata {
         Metadata { attributes: Vec::new(), ..*self }
     }
@@ -237,6 +239,7 @@ fn is_attribute_name(name: &[u8]) -> bool {
     (1..=limits::ATTRIBUTE_NAME_LEN).contains(&name.len()) && !name.contains(&0)
 }
 
+/// Checks encoded attributes: there is at least one, and their names are valid and ascending.
 pub(super) fn check_attributes(mut encoded: &[u8]) -> Result<(), Fault> {
     let mut previous: &[u8] = b"";
     loop {

@@ -3,18 +3,20 @@
 use super::{Place, Record, TableReader, TableWriter};
 use crate::util::Fault;
 
-/// A sound table. It does not say where its frame lies, so it can be made before that is known.
+/// A frame's encoded table, known to be sound. It does not say where its frame lies, so it can be made before
+/// that is known.
 #[derive(Clone, Debug)]
 pub struct FrameTable(Box<[u8]>);
 
 impl FrameTable {
-    /// The records' segments must follow each other from offset 0.
+    /// Encodes `records`, whose segments must follow each other from offset 0.
     pub fn of<'a>(records: impl IntoIterator<Item = &'a Record>) -> FrameTable {
         let mut table = TableWriter::default();
         records.into_iter().for_each(|record| table.push(record, Place::Frame { data_offset: 0 }));
         FrameTable(table.bytes().into())
     }
 
+    /// Copies an encoded table, after checking each of its records.
     pub fn checked(bytes: &[u8]) -> Result<FrameTable, Fault> {
         let (mut reader, mut record) = (TableReader::default(), Record::blank());
         while reader.advance(bytes, Place::Frame { data_offset: 0 }, &mut record)? {}
@@ -45,6 +47,7 @@ impl FrameTable {
     }
 }
 
+/// An iterator that decodes the records of a [`FrameTable`].
 pub struct FrameRecords<'a> {
     table: &'a [u8],
     data_offset: u64,
@@ -53,7 +56,8 @@ pub struct FrameRecords<'a> {
 }
 
 impl FrameRecords<'_> {
-    /// The next record, lent, which unlike [`Iterator::next`] allocates nothing. Its path must stay as it is.
+    /// Lends the next record, which spares the clone that [`Iterator::next`] makes. The caller must not
+    /// change its path, since the next path is decoded from it.
     pub fn advance(&mut self) -> Option<&mut Record> {
         let place = Place::Frame { data_offset: self.data_offset };
         let found = self.reader.advance(self.table, place, &mut self.record).expect("the table is sound");

@@ -5,12 +5,12 @@ use super::table::{PathReader, PathWriter};
 use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits};
 use crate::util::{Fault, require, varint};
 
-/// A page is closed once its table has this many bytes. A lookup parses a whole leaf, so those are
-/// small; it costs a request for each level of a remote archive, so branches are wide.
+/// A leaf is closed once its table has this many bytes. Leaves are small, since a lookup parses a whole one.
 const LEAF_LEN: usize = 8 << 10;
+/// The same limit for a branch. Branches are wide, since each level of a remote index costs a request.
 const BRANCH_LEN: usize = 16 << 10;
 
-/// What a branch says of a page below it.
+/// A branch's pointer to a page below it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Child {
     /// The path and position of the first record under the page.
@@ -20,7 +20,7 @@ pub struct Child {
     pub len: usize,
 }
 
-/// A page for one who wants all of it. To search a leaf, there is [`Leaf`](super::Leaf).
+/// A page of the index, decoded in full. To search a leaf, use [`Leaf`](super::Leaf) instead.
 #[derive(Debug)]
 pub enum Page {
     Leaf(Vec<Record>),
@@ -28,7 +28,7 @@ pub enum Page {
 }
 
 impl Page {
-    /// `part` starts with `head`.
+    /// Decodes and checks the page in `part`, which starts with `head`.
     pub fn read(head: &PartHead, part: &[u8]) -> Result<Page, Fault> {
         let table = head.table(part)?;
         if head.kind != PartKind::Leaf {
@@ -49,7 +49,7 @@ impl Page {
 }
 
 impl Child {
-    /// Those of a part that should be a branch.
+    /// Decodes the children in a branch's `table`. Fails if `head` is not that of a branch.
     pub fn all_of(head: &PartHead, table: &[u8]) -> Result<Vec<Child>, Fault> {
         require(head.kind == PartKind::Branch, "a part in the index is not an index page")?;
         let (mut rest, mut paths, mut children) = (table, PathReader::default(), Vec::<Child>::new());
@@ -79,16 +79,19 @@ impl Child {
 /// Turns sorted records into the parts that end an archive.
 #[derive(Debug)]
 pub struct IndexBuilder {
+    /// The offset at which the next page will start.
     offset: u64,
     footer: Footer,
     leaf: TableWriter,
+    /// The key of the first record in the open leaf.
     leaf_first: Option<(EntryPath, u64)>,
     leaf_records: usize,
+    /// The finished pages of the level that is being built, which have no parent yet.
     level: Vec<Child>,
 }
 
 impl IndexBuilder {
-    /// The index will start at `offset`.
+    /// Makes a builder for an index that will start at `offset`.
     pub fn new(offset: u64) -> IndexBuilder {
         let footer = Footer { index_offset: offset, root_offset: offset, ..Footer::default() };
         IndexBuilder {
@@ -135,7 +138,7 @@ impl IndexBuilder {
             let mut children = std::mem::take(&mut self.level).into_iter().peekable();
             while let Some(first) = children.peek().map(|child| child.first.clone()) {
                 let (mut table, mut paths, mut count) = (Vec::new(), PathWriter::default(), 0);
-                // Two children at least, so that the tree narrows however long the paths are.
+                // A branch takes at least two children, so that the tree narrows however long the paths are.
                 while let Some(child) = children.next_if(|_| table.len() < BRANCH_LEN || count < 2) {
                     paths.put(&mut table, &child.first.0);
                     [child.first.1, child.offset, child.len as u64]

@@ -1,4 +1,4 @@
-//! Many records in little memory.
+//! A compact in-memory list of records.
 
 use super::table::Context;
 use super::{EntryPath, Place, Record, compare_paths};
@@ -11,23 +11,25 @@ const VALID: &str = "the log holds valid records";
 #[derive(Debug, Default)]
 pub struct RecordLog {
     bytes: Vec<u8>,
+    /// Where each record starts in `bytes`. Sorting reorders only these.
     starts: Vec<usize>,
     /// The start of the last record that holds its own path.
-    last_spelled: usize,
+    last_with_path: usize,
 }
 
 impl RecordLog {
-    /// A path that repeats the last is held once, as an empty one and then where the last is.
+    /// Appends `record`. If it has the last record's path, it stores an empty path and then where that one
+    /// is.
     pub fn push(&mut self, record: &Record) -> Result<()> {
         self.bytes.room_for(record.max_encoded_len(), 0)?;
         let is_repeat =
-            !self.starts.is_empty() && split(&self.bytes, self.last_spelled).0 == record.path.as_bytes();
+            !self.starts.is_empty() && split(&self.bytes, self.last_with_path).0 == record.path.as_bytes();
         self.starts.room()?.push(self.bytes.len());
         if is_repeat {
             put_bytes(&mut self.bytes, b"");
-            varint::put(&mut self.bytes, self.last_spelled as u64);
+            varint::put(&mut self.bytes, self.last_with_path as u64);
         } else {
-            self.last_spelled = self.bytes.len();
+            self.last_with_path = self.bytes.len();
             put_bytes(&mut self.bytes, record.path.as_bytes());
         }
         Context::default().put(&mut self.bytes, record, true);
@@ -61,20 +63,21 @@ impl RecordLog {
         (0..self.len()).map(|nth| self.get(nth))
     }
 
-    /// Records with one path keep their order. Takes one pass if they are sorted already.
+    /// Sorts by path. Records with one path keep their order, and a sorted list takes only one pass.
     pub fn sort(&mut self) -> Result<()> {
         memory::claim(size_of_val(&self.starts[..]))?;
         self.starts.sort_by(|&a, &b| compare_paths(split(&self.bytes, a).0, split(&self.bytes, b).0));
         Ok(())
     }
 
-    /// The end of the run of records that have the path of the `nth`.
+    /// Returns the index of the first record after the `nth` that has another path, or the length of the
+    /// list.
     pub fn end_of_path(&self, nth: usize) -> usize {
         (nth + 1..self.len()).find(|&next| self.path(next) != self.path(nth)).unwrap_or(self.len())
     }
 }
 
-/// The path of the record at `start`, and what follows it.
+/// Returns the path of the record at `start`, and the bytes from the rest of that record on.
 fn split(bytes: &[u8], start: usize) -> (&[u8], &[u8]) {
     let mut rest = &bytes[start..];
     match take_bytes(&mut rest).expect(VALID) {

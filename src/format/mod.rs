@@ -1,9 +1,9 @@
-//! Bytes to checked structs and back, as `spec/format.md` defines them. No I/O.
+//! Turns bytes into checked structs and back, as `spec/format.md` defines them. It does no I/O.
 //!
-//! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records,
-//! a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that
-//! span parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little memory.
-//! The `settings` say how an archive was made. `age` has the layout of the file around an encrypted archive.
+//! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records, a
+//! `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that span
+//! parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little memory. The `settings`
+//! say how an archive was made. `age` has the layout of the file around an encrypted archive.
 
 pub mod age;
 mod audit;
@@ -33,26 +33,26 @@ pub use table::{Place, TableReader, TableWriter};
 
 /// The limits of format version 1.
 pub mod limits {
-    /// Bytes in a path or a symbolic link's target.
+    /// The most bytes in a path or a symbolic link's target.
     pub const PATH_LEN: usize = 65_535;
-    /// Components in a path.
+    /// The most components in a path.
     pub const DEPTH: usize = 4096;
-    /// Bytes in the name of an extended attribute.
+    /// The most bytes in the name of an extended attribute.
     pub const ATTRIBUTE_NAME_LEN: usize = 255;
-    /// Bytes in one entry's extras, which are mostly its extended attributes.
+    /// The most bytes in one entry's extras, which are mostly its extended attributes.
     pub const EXTRAS_LEN: usize = 1 << 20;
-    /// Bytes in a part's table.
+    /// The most bytes in a part's table.
     pub const TABLE_LEN: usize = 2 << 20;
-    /// Records in a table.
+    /// The most records in a table.
     pub const TABLE_RECORDS: usize = 4096;
-    /// Bytes in a part's data.
+    /// The most bytes in a part's data.
     pub const DATA_LEN: usize = 8 << 20;
-    /// Bytes that one frame's segments decode to.
+    /// The most bytes that one frame's segments decode to.
     pub const FRAME_DECODED_LEN: usize = 4 << 20;
-    /// Bytes in a file or an archive.
+    /// The most bytes in a file or an archive.
     pub const SIZE: u64 = i64::MAX as u64;
-    /// Levels of the index.
+    /// The most levels in the index.
     pub const INDEX_HEIGHT: usize = 64;
-    /// Path bytes for each byte of a table, which bounds what front coding can make a reader hold.
+    /// The most path bytes for each byte of a table. This bounds what front coding can make a reader hold.
     pub const PATH_EXPANSION: usize = 32;
 }

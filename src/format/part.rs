@@ -11,7 +11,7 @@ use crate::codec::Method;
 use crate::util::{Error, ErrorKind, Fault, Result, check_crc, require};
 
 pub const VERSION: u32 = 1;
-/// Like PNG's: it does not survive 7-bit channels or line-ending conversion unnoticed.
+/// An archive's first bytes. Like PNG's, they reveal damage by 7-bit channels or line-ending conversion.
 pub const MAGIC: [u8; 8] = *b"\x89PHZ\r\n\x1a\n";
 const END_MAGIC: [u8; 8] = *b"PHZ-END\n";
 
@@ -27,12 +27,12 @@ struct RawHeader {
     crc: U32,
 }
 
-/// The CRC of a layout that ends in its own.
+/// Returns the CRC of all of `layout` but its last four bytes, which are where that CRC is stored.
 fn own_crc(layout: &[u8]) -> u32 {
     crc32fast::hash(&layout[..layout.len() - 4])
 }
 
-/// The required features that this version knows.
+/// Which of the required features that this version knows are set in a header.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Features {
     pub lz: bool,
@@ -42,7 +42,7 @@ impl Features {
     const LZ_BIT: u32 = 1 << 1;
 }
 
-/// It is written before any data, so it names the features that `method` may use.
+/// Returns the header. It is written before any data, so it names every feature that `method` may use.
 pub fn header(method: Method) -> [u8; HEADER_LEN] {
     let mut raw = RawHeader {
         magic: MAGIC,
@@ -81,7 +81,7 @@ pub fn check_header(start: &[u8]) -> Result<Features> {
     Err(Error::new(ErrorKind::Unsupported, format_args!("the archive {needs}")).with_hint("upgrade phz"))
 }
 
-/// The command that undoes the compression that `start` shows.
+/// Returns the name of the compression command whose magic number `start` begins with.
 pub(crate) fn compressor_of(start: &[u8]) -> Option<&'static str> {
     match start {
         [0x1f, 0x8b, ..] => Some("gzip"),
@@ -99,8 +99,8 @@ pub(crate) fn starts_like_zip(start: &[u8]) -> bool {
     matches!(start, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..])
 }
 
-/// The name of an archive format that phz does not read.
-fn unread_format_of(start: &[u8]) -> Option<&'static str> {
+/// Returns the name of the archive format that `start` begins, if it is one that phz does not read.
+fn unsupported_format_of(start: &[u8]) -> Option<&'static str> {
     match start {
         [b'7', b'z', 0xbc, 0xaf, 0x27, 0x1c, ..] => Some("7z"),
         [b'R', b'a', b'r', b'!', 0x1a, 0x07, ..] => Some("RAR"),
@@ -109,13 +109,14 @@ fn unread_format_of(start: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// What another format's archive or compressed data is, and how to convert it.
+/// If `start` begins another format's archive or compressed data, returns what it is and a hint on converting
+/// it.
 pub(crate) fn foreign_format(start: &[u8]) -> Option<(String, String)> {
     let command = "`phz convert FILE NEW.phz`";
     if starts_like_zip(start) {
         return Some(("it is a zip file".into(), format!("convert it with {command}")));
     }
-    if let Some(format) = unread_format_of(start) {
+    if let Some(format) = unsupported_format_of(start) {
         let hint = "convert it with `bsdtar -cf - @FILE | phz convert - NEW.phz`";
         return Some((format!("it is a {format} file"), hint.into()));
     }
@@ -143,10 +144,11 @@ fn not_an_archive(start: &[u8]) -> Error {
     Error::new(ErrorKind::NotAnArchive, format_args!("not a phz archive: {what}")).with_hint(hint)
 }
 
+/// The kinds of part, in the order in which an archive has them. Only frames and extensions may be mixed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum PartKind {
     Frame,
-    /// For later versions to use and this one to skip.
+    /// Side data, such as the settings, which a reader may skip.
     Extension,
     Leaf,
     Branch,
@@ -178,7 +180,7 @@ struct RawHead {
 #[derive(Clone, Copy, Debug)]
 pub struct PartHead {
     pub kind: PartKind,
-    /// Where the part says that it is.
+    /// The part's offset, as the head itself states it.
     pub offset: u64,
     pub table_len: usize,
     pub data_len: usize,
@@ -190,7 +192,7 @@ impl PartHead {
     pub const LEN: usize = size_of::<RawHead>();
     pub const MAGIC: [u8; 3] = *b"\xf7PZ";
 
-    /// A part's head and table. `data` is the length and CRC of what follows them.
+    /// Encodes a part's head and table. `data` is the length and CRC of what follows them.
     pub fn encode(kind: PartKind, offset: u64, table: &[u8], data: (usize, u32)) -> Vec<u8> {
         let mut raw = RawHead {
             magic: Self::MAGIC,
@@ -206,7 +208,7 @@ impl PartHead {
         [raw.as_bytes(), table].concat()
     }
 
-    /// The head at the start of `bytes`, wherever it says that it is.
+    /// Reads the head at the start of `bytes`, without checking the offset that it states.
     pub fn read(bytes: &[u8]) -> Result<PartHead, Fault> {
         let (raw, _) = RawHead::ref_from_prefix(bytes).map_err(|_| Fault::Damaged("a part is cut short"))?;
         require(raw.magic == Self::MAGIC, "no part starts where one should")?;
@@ -234,13 +236,14 @@ impl PartHead {
         })
     }
 
-    /// The head at the start of `bytes`, which were read from `offset`.
+    /// Reads the head at the start of `bytes`, and checks that it states the `offset` that they were read
+    /// from.
     pub fn read_at(bytes: &[u8], offset: u64) -> Result<PartHead, Fault> {
         let head = PartHead::read(bytes)?;
         require(head.offset == offset, "a part is not where it says it is").map(|()| head)
     }
 
-    /// Where the data lies. The part ends where it does.
+    /// Returns the range of the archive that the data takes. Its end is the end of the part.
     pub fn data(&self) -> Range<u64> {
         let start = self.offset + (Self::LEN + self.table_len) as u64;
         start..start + self.data_len as u64
@@ -278,9 +281,10 @@ struct RawFooter {
     magic: [u8; 8],
 }
 
+/// The last part of an archive, which locates the index and gives the totals.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Footer {
-    /// Where the first leaf is.
+    /// The offset of the first leaf.
     pub index_offset: u64,
     pub root_offset: u64,
     pub entries: u64,

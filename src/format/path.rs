@@ -14,7 +14,7 @@ use crate::util::{Error, ErrorKind, Fault, Name, Result, Subject, escape};
 pub struct EntryPath(Vec<u8>);
 
 impl EntryPath {
-    /// The path that a person means: a leading `/`, doubled and trailing slashes and `.` are dropped.
+    /// Normalises `path`: a leading `/`, doubled and trailing slashes and `.` components are dropped.
     ///
     /// ```
     /// assert_eq!(phz::EntryPath::new("./a//b/")?.as_bytes(), b"a/b");
@@ -37,9 +37,9 @@ impl EntryPath {
         &self.0
     }
 
-    /// Like [`new`](Self::new), but the top of the archive is `None`.
+    /// Like [`new`](Self::new), but returns `None` for the top of the archive.
     pub(crate) fn new_or_root(path: &[u8]) -> Result<Option<EntryPath>> {
-        // Most paths are tidy already.
+        // Most paths need no normalising.
         if check(path, 0).is_ok() {
             return Ok(Some(EntryPath(path.to_vec())));
         }
@@ -50,26 +50,32 @@ impl EntryPath {
             .transpose()
     }
 
-    /// `name` inside `parent`, which is a valid path or empty.
+    /// Returns the path of `name` inside `parent`, which is a valid path or empty.
     pub(crate) fn join(parent: &[u8], name: &[u8]) -> Result<EntryPath> {
         let separator: &[u8] = if parent.is_empty() { b"" } else { b"/" };
         EntryPath::exact([parent, separator, name].concat(), parent.len())
             .map_err(|why| refusal(&[parent, separator, name].concat(), why))
     }
 
-    /// Takes `bytes` as they are. The first `trusted` of them are the start of a valid path.
-    pub(crate) fn exact(bytes: Vec<u8>, trusted: usize) -> Result<EntryPath, Flaw> {
+    /// Checks `bytes` without normalising them. The first `trusted` of them are known to start a valid path.
+    pub(crate) fn exact(bytes: Vec<u8>, trusted: usize) -> Result<EntryPath, PathError> {
         check(&bytes, trusted).map(|()| EntryPath(bytes))
     }
 
-    /// Not yet a path, but room for [`respell`](Self::respell) to make one in.
+    /// Returns an empty placeholder, which is not a valid path until [`replace_suffix`](Self::replace_suffix)
+    /// fills it.
     pub(super) fn blank() -> EntryPath {
         EntryPath(Vec::new())
     }
 
-    /// Keeps the first `kept` bytes and appends `rest`. After an error it is blank.
+    /// Keeps the first `kept` bytes and appends `rest`. After an error the path is blank.
     #[inline]
-    pub(super) fn respell(&mut self, kept: usize, rest: &[u8], is_known_sound: bool) -> Result<(), Flaw> {
+    pub(super) fn replace_suffix(
+        &mut self,
+        kept: usize,
+        rest: &[u8],
+        is_known_sound: bool,
+    ) -> Result<(), PathError> {
         self.0.truncate(kept);
         self.0.extend_from_slice(rest);
         if is_known_sound {
@@ -84,7 +90,7 @@ impl EntryPath {
         self.0.clone_from(&other.0);
     }
 
-    /// All but the last component. Empty at the top of the archive.
+    /// Returns all but the last component, which is empty at the top of the archive.
     pub(crate) fn parent(&self) -> &[u8] {
         parent_of(&self.0)
     }
@@ -98,19 +104,19 @@ impl EntryPath {
         EntryPath(self.name().into())
     }
 
-    /// What follows the first `len` bytes, which are none or end in a `/`.
+    /// Returns the path without its first `len` bytes, which must be none or end in a `/`.
     pub(crate) fn without_start(&self, len: usize) -> EntryPath {
         EntryPath(self.0[len..].into())
     }
 
-    /// The directories that lead to it, outermost first, that are longer than `known` bytes.
+    /// Returns its ancestors that are longer than `known` bytes, outermost first.
     pub(crate) fn ancestors_past(&self, known: usize) -> impl Iterator<Item = EntryPath> {
         let start = self.0.len().min(known + 1);
         memchr::memchr_iter(b'/', &self.0[start..])
             .map(move |slash| EntryPath(self.0[..start + slash].into()))
     }
 
-    /// Whether it lies in a directory that is neither `previous` nor one that leads to that.
+    /// Whether it lies in a directory that is neither `previous` nor an ancestor of `previous`.
     pub(crate) fn enters_directory_after(&self, previous: &EntryPath) -> bool {
         let same = common_prefix(&self.0, &previous.0);
         let enters_previous = same == previous.0.len() && self.0.get(same) == Some(&b'/');
@@ -123,39 +129,40 @@ impl EntryPath {
     }
 }
 
-/// Why some bytes are not a path.
+/// The reason that some bytes are not a valid path.
 #[derive(Clone, Copy, Debug)]
-pub enum Flaw {
+pub enum PathError {
     PastLimit(&'static str),
     Malformed(&'static str),
 }
 
-impl From<Flaw> for Fault {
-    fn from(flaw: Flaw) -> Fault {
-        let (Flaw::PastLimit(why) | Flaw::Malformed(why)) = flaw;
+impl From<PathError> for Fault {
+    fn from(error: PathError) -> Fault {
+        let (PathError::PastLimit(why) | PathError::Malformed(why)) = error;
         Fault::Damaged(why)
     }
 }
 
-/// The first `trusted` bytes are the start of a valid path, so only what ends after them is checked.
+/// Checks a path. The first `trusted` bytes are known to start a valid path, so only the components that end
+/// after them are checked.
 #[inline]
-fn check(path: &[u8], trusted: usize) -> Result<(), Flaw> {
+fn check(path: &[u8], trusted: usize) -> Result<(), PathError> {
     if path.len() > limits::PATH_LEN {
-        return Err(Flaw::PastLimit("a path is longer than the limit of 65,535 bytes"));
+        return Err(PathError::PastLimit("a path is longer than the limit of 65,535 bytes"));
     }
     if path.len() > 2 * limits::DEPTH && memchr::memchr_iter(b'/', path).count() >= limits::DEPTH {
-        return Err(Flaw::PastLimit("a path is deeper than the limit of 4,096 levels"));
+        return Err(PathError::PastLimit("a path is deeper than the limit of 4,096 levels"));
     }
     let check_component_ending = |end: usize| match &path[..end] {
-        [b'.', b'.'] | [.., b'/', b'.', b'.'] => Err(Flaw::Malformed("a path contains `..`")),
+        [b'.', b'.'] | [.., b'/', b'.', b'.'] => Err(PathError::Malformed("a path contains `..`")),
         [] | [b'.'] | [.., b'/'] | [.., b'/', b'.'] => {
-            Err(Flaw::Malformed("a path has an empty or `.` component"))
+            Err(PathError::Malformed("a path has an empty or `.` component"))
         }
         _ => Ok(()),
     };
     for (at, &byte) in path.iter().enumerate().skip(trusted) {
         match byte {
-            0 => return Err(Flaw::Malformed("a path contains a NUL byte")),
+            0 => return Err(PathError::Malformed("a path contains a NUL byte")),
             b'/' => check_component_ending(at)?,
             _ => {}
         }
@@ -163,14 +170,14 @@ fn check(path: &[u8], trusted: usize) -> Result<(), Flaw> {
     check_component_ending(path.len())
 }
 
-fn refusal(path: &[u8], flaw: Flaw) -> Error {
-    let (kind, hint) = match flaw {
-        Flaw::PastLimit(_) => (ErrorKind::LimitExceeded, "pack the deep part as an archive of its own"),
-        Flaw::Malformed(_) => (ErrorKind::InvalidInput, "paths in an archive lead down from its top"),
+fn refusal(path: &[u8], error: PathError) -> Error {
+    let (kind, hint) = match error {
+        PathError::PastLimit(_) => (ErrorKind::LimitExceeded, "pack the deep part as an archive of its own"),
+        PathError::Malformed(_) => (ErrorKind::InvalidInput, "paths in an archive lead down from its top"),
     };
     let cut = if path.len() > 200 { "..." } else { "" };
     let start = escape(&path[..path.len().min(200)]);
-    Error::new(kind, Fault::from(flaw)).about(format_args!("{start}{cut}")).concerning(path).with_hint(hint)
+    Error::new(kind, Fault::from(error)).about(format_args!("{start}{cut}")).concerning(path).with_hint(hint)
 }
 
 /// All but the last component of a valid path.

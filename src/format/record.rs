@@ -10,13 +10,14 @@ pub struct SegmentRef {
     /// The segment's offset in the archive. In a frame not yet placed, its offset in the data.
     pub offset: u64,
     pub stored_len: u32,
-    /// Of all that comes before the blocks. It covers their CRCs, and so stands for the content.
+    /// The CRC of the segment's head. The head has the blocks' CRCs, so this identifies the content.
     pub head_crc: u32,
     /// How many of the segment's decoded bytes belong to earlier pieces.
     pub skip: u32,
 }
 
 impl SegmentRef {
+    /// Returns the range of the archive that the segment takes.
     pub fn stored(&self) -> Range<u64> {
         self.offset..self.offset + u64::from(self.stored_len)
     }
@@ -32,12 +33,12 @@ pub struct Piece {
     pub len: u32,
     /// Whether the next record continues the file.
     pub more: bool,
-    /// All zeros if there is no data.
+    /// Where the data is stored. It is all zeros if there is no data.
     pub segment: SegmentRef,
 }
 
 impl Piece {
-    /// Where in the file the data lies. The piece ends where it does.
+    /// Returns the range of the file that the data covers. Its end is the end of the piece.
     pub fn data(&self) -> Range<u64> {
         let start = self.position + self.hole;
         start..start + u64::from(self.len)
@@ -80,12 +81,13 @@ impl Piece {
     }
 }
 
+/// A row of a frame or of the index. It starts an entry, or is a *continuation*: a further piece of a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Record {
     pub path: EntryPath,
-    /// `None` in a continuation.
+    /// The entry's kind and metadata, or `None` in a continuation.
     pub head: Option<(EntryKind, Metadata)>,
-    /// Empty unless this is a file or a continuation.
+    /// The record's piece of its file. It is empty unless this is a file or a continuation.
     pub piece: Piece,
     /// In the index only: the length of a file that has more pieces.
     pub file_size: u64,
@@ -102,7 +104,7 @@ impl Record {
         Record { path, head: None, piece, file_size: 0, hard_links: 0 }
     }
 
-    /// Room for a [`TableReader`](super::TableReader) to read into.
+    /// Returns a placeholder for a [`TableReader`](super::TableReader) to read into.
     pub fn blank() -> Record {
         Record::continuation(EntryPath::blank(), Piece::default())
     }
@@ -118,7 +120,8 @@ impl Record {
         }
     }
 
-    /// In the index: what tells the entry from others, if it has several names.
+    /// Returns the path of an index record that hard links point to. That path identifies the file under all
+    /// its names.
     pub fn shared_as(&self) -> Option<&EntryPath> {
         (self.hard_links > 0).then_some(&self.path)
     }
@@ -136,17 +139,17 @@ impl Record {
         records.iter().fold(0, |sum, record| sum.saturating_add(record.piece.span()))
     }
 
-    /// What the index is sorted by.
+    /// Returns the key that the index is sorted by: the path, and then the position in the file.
     pub fn key(&self) -> (&EntryPath, u64) {
         (&self.path, self.piece.position)
     }
 
-    /// Whether this is the piece that `previous` announces.
+    /// Whether this is the continuation that must follow the piece `previous`.
     pub fn continues(&self, previous: &(EntryPath, Piece)) -> bool {
         self.head.is_none() && previous.1.more && self.key() == (&previous.0, previous.1.data().end)
     }
 
-    /// No fewer bytes than it takes in a table.
+    /// Returns an upper bound on the bytes that it takes in a table.
     pub fn max_encoded_len(&self) -> usize {
         144 + self.variable_len()
     }
@@ -175,7 +178,7 @@ impl Record {
         Some(Entry { path: self.path.clone(), kind, metadata, size: self.size() })
     }
 
-    /// Like [`to_entry`](Self::to_entry), but in the memory of the `last` one.
+    /// Like [`to_entry`](Self::to_entry), but overwrites `last`, so as to reuse the allocation of its path.
     #[inline]
     pub fn entry_over<'a>(&self, last: &'a mut Option<Entry>) -> Option<&'a Entry> {
         let (kind, metadata) = self.head.clone()?;

@@ -19,21 +19,21 @@ const TOP_GID: u64 = 6;
 /// The bits with which the group and others can list and enter a directory.
 const READABLE_BY_ALL: u32 = 0o055;
 
-/// What an archive says about its making. It is advice: no entry's bytes depend on it.
+/// What an archive records about how it was made. It is advice: no entry's bytes depend on it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Settings {
-    /// With its level.
+    /// The method, with its level.
     pub method: Option<Method>,
-    /// Only for a method that takes one.
+    /// The block size, for a method that takes one.
     pub block_size: Option<usize>,
-    /// It is recorded only if it is private.
+    /// The top directory, which is recorded only if it is private.
     pub top: Option<TopDirectory>,
 }
 
-/// The directory whose contents were packed, which is no entry.
+/// The mode and owner of the directory whose contents were packed. That directory has no entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TopDirectory {
-    /// Only the permission bits.
+    /// The permission bits, without the set-id and sticky bits.
     pub mode: u32,
     pub uid: u32,
     pub gid: u32,
@@ -49,12 +49,12 @@ impl TopDirectory {
     }
 }
 
-/// Whether someone is kept from listing or entering a directory of this mode.
+/// Whether this mode keeps the group or others from listing or entering a directory.
 pub fn is_private(mode: u32) -> bool {
     mode & READABLE_BY_ALL != READABLE_BY_ALL
 }
 
-/// The header and, unless all is as by default, the settings.
+/// Returns an archive's first bytes: the header, and then the settings unless they are all defaults.
 pub fn archive_start(scheme: Scheme, top: Option<TopDirectory>) -> Vec<u8> {
     let (method, top) = (scheme.method(), top.filter(TopDirectory::is_private));
     let mut start = header(method).to_vec();
@@ -90,7 +90,7 @@ pub fn archive_start(scheme: Scheme, top: Option<TopDirectory>) -> Vec<u8> {
 }
 
 impl Settings {
-    /// The most that their part takes.
+    /// The most bytes that the settings' part takes.
     pub const MAX_LEN: usize = PartHead::LEN + MAX_TABLE_LEN;
 
     /// How many bytes [`read`](Self::read) needs, given the head that follows the header.
@@ -103,7 +103,8 @@ impl Settings {
         (head.kind == PartKind::Extension && head.table_len <= MAX_TABLE_LEN).then_some(head)
     }
 
-    /// From the bytes that follow the header. What is missing, damaged or not understood is `None`.
+    /// Reads the settings from the bytes that follow the header. A field that is missing, damaged or not
+    /// understood is `None`.
     pub fn read(part: &[u8]) -> Settings {
         Settings::head(part).and_then(|head| Settings::of_table(head.table(part).ok()?)).unwrap_or_default()
     }

@@ -19,12 +19,12 @@ const HAS_EXTRAS: u8 = 1 << 7;
 const EXTRA_ATTRIBUTES: u64 = 1;
 const EXTRA_HARD_LINKS: u64 = 2;
 
-/// Where a table stands, which decides how its records locate their segments.
+/// Whether a table belongs to a frame or to the index, which decides how its records locate their segments.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
-    /// Segments follow each other from this offset.
+    /// In a frame, the segments follow each other from `data_offset`.
     Frame { data_offset: u64 },
-    /// Segments may lie anywhere.
+    /// In the index, the segments may lie anywhere.
     Index,
 }
 
@@ -36,15 +36,16 @@ fn take_u32(input: &mut &[u8], max: u32) -> Result<u32, Fault> {
         .ok_or(Fault::Damaged("a field is out of range"))
 }
 
-/// Front coding: each path as the length it shares with the last, and the rest.
+/// Front-codes paths: writes how many bytes each shares with the one before, and then the rest.
 #[derive(Debug, Default)]
 pub(super) struct PathWriter {
     previous: Vec<u8>,
+    /// The total length of the paths so far, which [`limits::PATH_EXPANSION`] bounds.
     expanded: usize,
 }
 
 impl PathWriter {
-    /// Appends to the table `out`.
+    /// Appends `path` to `out`, which must hold the whole table so far.
     pub fn put(&mut self, out: &mut Vec<u8>, path: &EntryPath) {
         let path = path.as_bytes();
         self.expanded += path.len();
@@ -57,10 +58,12 @@ impl PathWriter {
     }
 }
 
+/// Decodes the paths that a [`PathWriter`] wrote.
 #[derive(Clone, Debug, Default)]
 pub(super) struct PathReader {
     previous_len: usize,
     expanded: usize,
+    /// Whether the paths are known to be valid, so that checking them can be skipped.
     is_known_sound: bool,
 }
 
@@ -69,7 +72,7 @@ impl PathReader {
     #[inline]
     pub fn take(&mut self, input: &mut &[u8], table_len: usize, path: &mut EntryPath) -> Result<(), Fault> {
         let shared = take_u32(input, self.previous_len as u32)? as usize;
-        path.respell(shared, take_bytes(input)?, self.is_known_sound)?;
+        path.replace_suffix(shared, take_bytes(input)?, self.is_known_sound)?;
         self.previous_len = path.as_bytes().len();
         self.expanded += self.previous_len;
         require(
@@ -79,6 +82,7 @@ impl PathReader {
     }
 }
 
+/// The mode and owner, which a record states together or not at all.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Access {
     mode: u16,
@@ -86,7 +90,7 @@ struct Access {
     gid: u32,
 }
 
-/// What a record may leave out because the table has said it before.
+/// The values that a table's earlier records have set, and that the next record may therefore leave out.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Context {
     access: Access,
@@ -136,6 +140,7 @@ impl Context {
         out[tag_at] = tag;
     }
 
+    /// Appends the metadata that the context does not supply, and returns the tag bits for it.
     fn put_metadata(&mut self, out: &mut Vec<u8>, metadata: &Metadata, hard_links: u64) -> u8 {
         let mut tag = 0;
         let access = Access { mode: metadata.mode, uid: metadata.uid, gid: metadata.gid };
@@ -230,6 +235,7 @@ impl Context {
         Ok(SegmentRef { offset, stored_len, head_crc, skip })
     }
 
+    /// Takes a record's metadata, and returns it with the record's count of hard links.
     #[inline(always)]
     fn take_metadata(&mut self, input: &mut &[u8], tag: u8) -> Result<(Metadata, u64), Fault> {
         if tag & HAS_ACCESS != 0 {
@@ -264,6 +270,7 @@ impl Context {
     }
 }
 
+/// Appends the kind's target or device numbers, if it has any, and returns its number for the tag.
 fn put_kind(out: &mut Vec<u8>, kind: &EntryKind) -> u8 {
     match kind {
         EntryKind::Symlink(target) => put_bytes(out, target),
@@ -328,13 +335,14 @@ pub struct TableReader {
 }
 
 impl TableReader {
-    /// For a table that was made of records or has been read before.
+    /// Makes a reader that does not check paths, for a table that was built from records or has been read
+    /// before.
     pub(super) fn for_sound_table() -> TableReader {
-        TableReader::default().for_second_reading()
+        TableReader::default().without_path_checks()
     }
 
-    /// A copy that goes on from here, and does not check the paths again.
-    pub(super) fn for_second_reading(&self) -> TableReader {
+    /// Returns a copy that goes on from here, and does not check the paths again.
+    pub(super) fn without_path_checks(&self) -> TableReader {
         TableReader { paths: PathReader { is_known_sound: true, ..self.paths }, ..self.clone() }
     }
 
@@ -347,7 +355,8 @@ impl TableReader {
         self.read
     }
 
-    /// Turns `record` from the previous one into the next, if there is one. Each is checked on its own.
+    /// Overwrites `record`, which holds the previous record, with the next. Returns `false` at the end. Each
+    /// record is checked on its own, and not against the others.
     #[inline]
     pub fn advance(&mut self, table: &[u8], place: Place, record: &mut Record) -> Result<bool, Fault> {
         let mut rest = &table[self.read..];

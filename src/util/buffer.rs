@@ -17,15 +17,16 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// An empty one that takes `len` bytes without growing, if the system has that much memory.
+    /// Makes an empty buffer that takes `len` bytes without growing, or fails if memory is short.
     pub fn with_room_for(len: usize) -> Result<Buffer> {
         let len = len.saturating_add(SLACK);
-        // Only `vec!` gets zeroed memory that is not resident yet, and it cannot fail politely.
+        // Only `vec!` gets zeroed memory that is not resident yet, but it aborts on failure. So try the size
+        // first.
         Vec::<u8>::new().room_for(len, 0)?;
         Ok(Buffer { bytes: vec![0; len], len: 0 })
     }
 
-    /// The `len + SLACK` bytes after the contents, holding whatever was there.
+    /// Returns the `len + SLACK` bytes after the contents, growing if need be. Their values are arbitrary.
     #[inline]
     pub fn room(&mut self, len: usize) -> &mut [u8] {
         let end = self.len + len + SLACK;
@@ -57,13 +58,13 @@ impl Buffer {
         self.len += bytes.len();
     }
 
-    /// Appends the length of `bytes` as a varint, and then them.
+    /// Appends the length of `bytes` as a varint, and then the bytes.
     pub fn append_counted(&mut self, bytes: &[u8]) {
         varint::put(self, bytes.len() as u64);
         self.append(bytes);
     }
 
-    /// The contents and `padding` bytes more, holding whatever was there.
+    /// Returns the contents and `padding` more bytes, whose values are arbitrary.
     #[inline]
     pub fn padded(&mut self, padding: usize) -> &[u8] {
         self.room(padding);

@@ -1,13 +1,13 @@
 //! Lets a wait deep inside a job notice that the job is to stop.
 //!
-//! A back-off behind `ReadAt`, or a full pipe behind `Write`, has no argument through which to reach
-//! the job. So each thread is told whom to ask for as long as it works for one.
+//! A back-off behind `ReadAt`, or a full pipe behind `Write`, has no argument through which to reach the job.
+//! So while a thread works for a job, a thread-local holds the callback that says whether to stop.
 
 use std::time::{Duration, Instant};
 
 use super::error::{Error, Result};
 
-/// How long a wait goes on before it asks again.
+/// How long a wait lasts between two checks for cancellation.
 pub const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 scoped_tls_hkt::scoped_thread_local!(static SHOULD_STOP: for<'a> &'a (dyn Fn() -> bool + 'a));
@@ -39,7 +39,8 @@ pub fn cancellable<T>(should_stop: impl Fn() -> bool, work: impl FnOnce() -> T) 
     }
 }
 
-/// Always false outside [`cancellable`], in which every job runs.
+/// Whether this thread's work should stop. It is always false outside [`cancellable`], in which every job
+/// runs.
 pub fn is_requested() -> bool {
     SHOULD_STOP.is_set() && SHOULD_STOP.with(|should_stop| should_stop())
 }
@@ -48,7 +49,7 @@ pub fn check() -> Result<()> {
     if is_requested() { Err(Error::cancelled()) } else { Ok(()) }
 }
 
-/// Sleeps, unless a stop is asked for first.
+/// Sleeps for `duration`, or fails early if the work is cancelled.
 pub fn sleep(duration: Duration) -> Result<()> {
     let started = Instant::now();
     while let Some(left) = duration.checked_sub(started.elapsed()) {

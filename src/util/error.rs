@@ -66,7 +66,7 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: ErrorKind,
     subject: Option<Name>,
-    /// Where the path concerned is not the subject.
+    /// The path concerned, if that is not the subject.
     path: Option<Name>,
     what: String,
     /// `what` without the names and numbers that differ from file to file, if it has any.
@@ -78,8 +78,9 @@ struct Details {
 
 #[derive(Clone, Debug)]
 enum Cause {
-    /// Nothing changes it, so no panic can leave it half changed.
+    /// An I/O error. It is unwind safe because nothing changes it, so no panic can leave it half changed.
     Io(Arc<AssertUnwindSafe<io::Error>>),
+    /// The failure that decided the result, in an error that sums up several.
     Failure(Error),
 }
 
@@ -112,8 +113,8 @@ impl Error {
         self.0.hint.as_deref()
     }
 
-    /// What is wrong, in words that are the same for every file that it strikes. Use it to count
-    /// the warnings that repeat. The wording may change in any release.
+    /// What is wrong, in words that are the same for every file that it affects. Use it to count the warnings
+    /// that repeat. The wording may change in any release.
     pub fn summary(&self) -> &str {
         self.0.summary.as_deref().unwrap_or(&self.0.what)
     }
@@ -180,7 +181,7 @@ impl Error {
         Error::new(ErrorKind::Damaged, what).with_hint("`phz salvage DAMAGED NEW` recovers what is intact")
     }
 
-    /// `fault`, found in the part or segment at byte `offset` of an archive.
+    /// Makes the error for a `fault` in the part or segment at byte `offset` of an archive.
     pub(crate) fn fault(fault: Fault, offset: u64) -> Error {
         match fault {
             Fault::NotBuilt(feature) => Error::not_built(feature),
@@ -198,7 +199,7 @@ impl Error {
             .with_hint(format!("use a phz built with `--features {feature}`"))
     }
 
-    /// The failure of the operation that completes "cannot ...".
+    /// Wraps an I/O error as "cannot `operation`: reason". If it already carries an [`Error`], returns that.
     pub(crate) fn io(operation: &str, error: io::Error) -> Error {
         let error = match error.downcast::<Error>() {
             Ok(ours) => return ours,
@@ -231,7 +232,7 @@ impl Error {
         sum
     }
 
-    /// Gives the path concerned, where the subject is something else.
+    /// Sets the path concerned, for an error whose subject is something else.
     pub(crate) fn concerning(mut self, path: &[u8]) -> Error {
         self.0.path = Some(Name::of_bytes(path));
         self
@@ -265,13 +266,14 @@ impl Error {
         self
     }
 
-    /// For a message that has names or numbers in the middle.
+    /// Sets the [summary](Self::summary), for a message that has names or numbers in the middle.
     pub(crate) fn with_summary(mut self, summary: impl Display) -> Error {
         self.0.summary = Some(summary.to_string());
         self
     }
 
-    /// For input that is wrong in a file that was read, and not in an argument.
+    /// Turns `InvalidInput` into `Unsupported`, for a bad value that came from a file and not from an
+    /// argument.
     pub(crate) fn in_data(mut self) -> Error {
         if self.0.kind == ErrorKind::InvalidInput {
             self.0.kind = ErrorKind::Unsupported;
@@ -279,7 +281,7 @@ impl Error {
         self
     }
 
-    /// Adds what came of it.
+    /// Appends a consequence to the message and to its summary, after a semicolon.
     pub(crate) fn so(mut self, consequence: impl Display) -> Error {
         self.0.what = format!("{}; {consequence}", self.0.what);
         self.0.summary = self.0.summary.map(|summary| format!("{summary}; {consequence}"));
@@ -303,7 +305,7 @@ impl From<Error> for io::Error {
 
 /// Turns I/O errors into ours.
 pub trait Context<T> {
-    /// `operation` completes "cannot ...".
+    /// Turns an I/O error into "`subject`: cannot `operation`: reason".
     fn context(self, operation: &str, subject: impl Subject) -> Result<T>;
 }
 

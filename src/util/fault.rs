@@ -1,6 +1,6 @@
-//! What is wrong with some bytes, before it is known whose they are.
+//! Errors in decoding bytes, which do not yet name a file or an offset.
 
-/// Why some bytes could not be read. Callers add where they were.
+/// The reason that some bytes could not be read. Callers add where the bytes came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Fault {
     /// They break a rule of the format.

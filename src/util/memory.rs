@@ -1,8 +1,8 @@
-//! Running out of memory as an error, where Rust would abort.
+//! Reports running out of memory as an error, where Rust would abort.
 //!
-//! Whatever grows with the number of entries asks here first. Growing a collection can fail politely,
-//! but the small allocations around it cannot, and neither can the pipeline's buffers. So after each
-//! megabyte of growth, a trial allocation checks that there is still room for those.
+//! Whatever grows with the number of entries reserves its memory here first. Growing a collection can return
+//! an error, but the small allocations around it abort if they fail, and so do the pipeline's buffers. So
+//! after each megabyte of growth, a trial allocation checks that there is still room for those.
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
@@ -10,13 +10,14 @@ use std::hash::Hash;
 
 use super::error::{Error, Result};
 
-/// Enough for one thread's buffers, and for the way out.
+/// The memory that must stay free: enough for one thread's buffers, and for failing cleanly.
 const HEADROOM: usize = 16 << 20;
 const CHECK_INTERVAL: usize = 1 << 20;
 /// What the allocator adds to a small allocation, at most.
 const OVERHEAD: usize = 32;
 
 thread_local! {
+    /// How many bytes this thread has accounted for since its last trial allocation.
     static UNCHECKED: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -25,16 +26,18 @@ fn exhausted() -> Error {
         .with_hint("raise the limit on memory (`ulimit -v`, `ulimit -d`), or take fewer entries at a time")
 }
 
-/// Whether `error` is for want of memory. That ends a job, since it would strike every other entry too.
+/// Whether `error` is for lack of memory. That ends a job, since every other entry would fail too.
 pub fn ran_out(error: &Error) -> bool {
     error.io_kind() == Some(std::io::ErrorKind::OutOfMemory)
 }
 
-/// Call before taking `bytes` more in allocations that cannot fail politely.
+/// Checks that there is room for `bytes` more. Call it before allocations that would abort if they failed.
 pub fn claim(bytes: usize) -> Result<()> {
     account(0, bytes)
 }
 
+/// Counts bytes that are already `taken` and bytes still `wanted`, and makes a trial allocation if one is
+/// due.
 #[inline]
 fn account(taken: usize, wanted: usize) -> Result<()> {
     let unchecked = UNCHECKED.get().saturating_add(taken).saturating_add(wanted);
@@ -50,7 +53,7 @@ fn account(taken: usize, wanted: usize) -> Result<()> {
     Ok(())
 }
 
-/// A collection that grows with a job.
+/// A collection that can reserve room and return an error, not abort, if memory is short.
 pub trait Growing {
     /// Makes room for `items` more, which hold `owned` bytes of their own on the heap.
     fn room_for(&mut self, items: usize, owned: usize) -> Result<&mut Self>;
@@ -88,14 +91,15 @@ growing_by_reserve!(
 );
 
 impl<K, V> Growing for BTreeMap<K, V> {
-    /// Its nodes are small, and at least half full.
+    /// A B-tree cannot reserve, so this claims twice the items' size: its nodes are small, and at least half
+    /// full.
     fn room_for(&mut self, items: usize, owned: usize) -> Result<&mut Self> {
         claim(2 * items * size_of::<(K, V)>() + owned)?;
         Ok(self)
     }
 }
 
-/// Like `collect`, for items that hold nothing on the heap.
+/// Like `Iterator::collect`, but fails if memory is short. The items must hold nothing on the heap.
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
     let mut all = Vec::new();
     for item in items {

@@ -1,5 +1,5 @@
-//! What every layer may use, and which knows nothing of archives: buffers and their pools, numbers,
-//! errors and reports, and the two things that can end a job anywhere, cancellation and lack of memory.
+//! Helpers that every layer may use and that know nothing of archives: buffers and their pools, varints,
+//! errors and reports. Cancellation and lack of memory are here too, since either can end a job anywhere.
 
 mod buffer;
 pub mod cancel;

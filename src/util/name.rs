@@ -1,4 +1,4 @@
-//! What messages call things, in text that cannot control a terminal.
+//! The names of things in messages, escaped so that they cannot control a terminal.
 
 use std::ffi::OsStr;
 use std::fmt::{self, Display, Write};
@@ -9,7 +9,7 @@ use std::sync::Arc;
 /// The name of a file, entry, URL or stream. Clones are cheap.
 #[derive(Clone)]
 pub enum Name {
-    /// On disk or in an archive. It displays escaped.
+    /// A path on disk or in an archive. It displays escaped.
     Path(Arc<Path>),
     /// Words that are safe to show as they are.
     Label(Arc<str>),
@@ -43,7 +43,7 @@ impl fmt::Debug for Name {
     }
 }
 
-/// What an error can be about. Its name is made only if there is an error.
+/// Something that an error can be about. Its name is made only if there is an error.
 pub trait Subject {
     fn to_name(&self) -> Name;
 }
@@ -84,6 +84,7 @@ impl<T: Subject + ?Sized> Subject for &T {
     }
 }
 
+/// Displays a path, escaped as by [`escape`].
 pub fn shown(path: &Path) -> impl Display + '_ {
     Escaped(path.as_os_str().as_bytes())
 }
@@ -100,7 +101,7 @@ pub fn escape(bytes: &[u8]) -> impl Display + '_ {
     Escaped(bytes)
 }
 
-/// A word of a command that a hint suggests, as it is typed in a shell.
+/// Quotes `word` for a shell if it needs that, for use in a command that a hint suggests.
 pub fn quoted(word: impl Display) -> String {
     let text = word.to_string();
     let is_plain = |character: char| character.is_alphanumeric() || "_-./+:@%,=".contains(character);

@@ -11,10 +11,11 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Idle values. The last one returned goes out first, while it is still in the cache.
-pub struct Pool<T>(Arc<Shelf<T>>);
+/// A shared stock of idle values. The last one returned is taken first, while it is still in the cache.
+pub struct Pool<T>(Arc<Shared<T>>);
 
-struct Shelf<T> {
+/// The state that a pool's clones share.
+struct Shared<T> {
     idle: Mutex<Vec<T>>,
     make: Box<dyn Fn() -> T + Send + Sync>,
 }
@@ -38,19 +39,19 @@ impl<T> Clone for Pool<T> {
 }
 
 impl<T> Pool<T> {
-    /// `make` is called whenever none is idle.
+    /// Makes an empty pool, which calls `make` whenever no value is idle.
     pub fn new(make: impl Fn() -> T + Send + Sync + 'static) -> Pool<T> {
-        Pool(Arc::new(Shelf { idle: Mutex::default(), make: Box::new(make) }))
+        Pool(Arc::new(Shared { idle: Mutex::default(), make: Box::new(make) }))
     }
 
     pub fn take(&self) -> Pooled<T> {
         let idle = lock(&self.0.idle).pop();
-        Pooled { value: Some(idle.unwrap_or_else(&self.0.make)), home: self.clone() }
+        Pooled { value: Some(idle.unwrap_or_else(&self.0.make)), pool: self.clone() }
     }
 }
 
 impl Pool<Buffer> {
-    /// An empty buffer.
+    /// Takes a buffer and empties it.
     pub fn buffer(&self) -> Pooled<Buffer> {
         let mut buffer = self.take();
         buffer.clear();
@@ -61,9 +62,9 @@ impl Pool<Buffer> {
 /// A value that returns to its pool when dropped.
 #[derive(Debug)]
 pub struct Pooled<T> {
-    /// `None` only while being dropped.
+    /// The value, which is `None` only while it is being dropped.
     value: Option<T>,
-    home: Pool<T>,
+    pool: Pool<T>,
 }
 
 impl<T> Deref for Pooled<T> {
@@ -82,6 +83,6 @@ impl<T> DerefMut for Pooled<T> {
 
 impl<T> Drop for Pooled<T> {
     fn drop(&mut self) {
-        lock(&self.home.0.idle).extend(self.value.take());
+        lock(&self.pool.0.idle).extend(self.value.take());
     }
 }
