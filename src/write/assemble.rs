@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::ledger::Ledger;
+use super::written_records::WrittenRecords;
 use super::planner::{Cost, Planner};
 use crate::codec::{Method, Scheme};
 use crate::format::{
@@ -16,7 +16,7 @@ const FLUSH_LEN: usize = 256 << 10;
 
 /// The limit on the records made for missing directories. It has room for the ancestors of the longest and
 /// deepest path, whose size grows with the square of its depth.
-const MADE_UP_LEN: usize = 160 << 20;
+const MAX_MISSING_DIRECTORIES_LEN: usize = 160 << 20;
 
 /// The totals of a finished archive.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,7 +31,7 @@ pub struct Totals {
 #[derive(Debug)]
 pub struct Assembler {
     offset: u64,
-    ledger: Ledger,
+    written: WrittenRecords,
     /// An upper bound on the size that the entries so far would have in a `RecordLog`.
     entry_bytes: usize,
     /// The last piece placed, if its file has more pieces to come.
@@ -47,7 +47,7 @@ impl Assembler {
     pub fn new(start: &[u8]) -> Assembler {
         Assembler {
             offset: start.len() as u64,
-            ledger: Ledger::new(),
+            written: WrittenRecords::new(),
             entry_bytes: 0,
             open: None,
             long_files: HashMap::new(),
@@ -62,7 +62,7 @@ impl Assembler {
 
     /// Returns the records placed so far, in the order written.
     pub fn into_log(self) -> Result<RecordLog> {
-        self.ledger.into_log()
+        self.written.into_log()
     }
 
     /// Whether a frame belongs in the archive. It does not if it continues
@@ -77,7 +77,7 @@ impl Assembler {
         let head = PartHead::encode(PartKind::Frame, self.offset, table.bytes(), (data_len, data_crc));
         let data_offset = self.offset + head.len() as u64;
         self.offset = data_offset + data_len as u64;
-        self.ledger.push(table, data_offset, |record| {
+        self.written.push(table, data_offset, |record| {
             let Record { path, piece, .. } = record;
             if record.head.is_some() {
                 self.entry_bytes += record.max_encoded_len();
@@ -108,7 +108,7 @@ impl Assembler {
 
         let (mut index, mut rules, mut pages) =
             (IndexBuilder::new(self.offset), IndexRules::default(), Vec::new());
-        self.ledger.in_order(|record| {
+        self.written.in_order(|record| {
             if record.head.is_some() && record.piece.more {
                 record.file_size = self.long_files.remove(&record.path).unwrap_or(0);
             }
@@ -143,10 +143,10 @@ impl Assembler {
 
     fn missing_directories(&mut self) -> Result<RecordLog> {
         let (mut missing, mut last) = (RecordLog::default(), Record::blank().path);
-        if !self.ledger.may_lack_directories {
+        if !self.written.may_lack_directories {
             return Ok(missing);
         }
-        self.ledger.in_order(|child| {
+        self.written.in_order(|child| {
             if child.path.enters_directory_after(&last) {
                 let known = shared_ancestor_len(child.path.as_bytes(), last.as_bytes());
                 let metadata =
@@ -158,7 +158,7 @@ impl Assembler {
                         Metadata { mode: 0o755, ..metadata.clone() },
                     ))?;
                 }
-                if missing.byte_len() > MADE_UP_LEN + self.entry_bytes {
+                if missing.byte_len() > MAX_MISSING_DIRECTORIES_LEN + self.entry_bytes {
                     let error = Error::new(
                         ErrorKind::LimitExceeded,
                         "the paths of the directories that are missing are past the limit of 160 MiB",

@@ -1,7 +1,7 @@
 //! The options for writing an archive.
 
 use super::frame::{Coders, Overrides, Times};
-use super::manner::Manner;
+use super::archive_coding::Manner;
 use crate::codec::{Method, Scheme};
 use crate::format::Timestamp;
 use crate::read::{Exclusion, Selection};
@@ -18,12 +18,12 @@ pub struct PackOptions {
     pub(crate) overrides: Overrides,
     exclude: Option<Selection>,
     exclude_vcs: bool,
-    pub(crate) walking: Walking,
+    pub(crate) walking: WalkOptions,
 }
 
 /// The settings that apply only where a directory tree is read.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Walking {
+pub struct WalkOptions {
     pub gitignore: bool,
     pub one_file_system: bool,
     pub no_recursion: bool,
@@ -140,21 +140,21 @@ impl PackOptions {
     }
 
     /// Returns an error if `coding` is lz and these options ask for a level that only zstd has.
-    pub(crate) fn level_past_lz(&self, manner: &Manner) -> Option<Error> {
+    pub(crate) fn level_past_lz(&self, coding: &Manner) -> Option<Error> {
         let level =
-            self.level.filter(|_| self.method.is_none() && matches!(manner.method(), Method::Lz(_)))?;
+            self.level.filter(|_| self.method.is_none() && matches!(coding.method(), Method::Lz(_)))?;
         let what = format_args!("has the lz method, which has no level {level}");
         Scheme::new(Method::Lz(level), None).is_err().then(|| Error::new(ErrorKind::InvalidInput, what))
     }
 
     /// Returns the coders for rewriting an archive that has `coding`. Whatever these options do not set is
     /// kept.
-    pub(crate) fn coders_like(&self, run: &Run<'_>, manner: &Manner) -> Result<Coders> {
-        let own = manner.method();
+    pub(crate) fn coders_like(&self, run: &Run<'_>, coding: &Manner) -> Result<Coders> {
+        let own = coding.method();
         let method = match (self.method, self.level) {
             (Some(named), _) if self.keeps_level && named.is_like(own) => own,
             (Some(named), _) => named,
-            (None, Some(level)) => match (own, self.level_past_lz(manner)) {
+            (None, Some(level)) => match (own, self.level_past_lz(coding)) {
                 (Method::Lz(_), None) => Method::Lz(level),
                 (_, Some(warning)) => {
                     run.problems.warn(warning.about("the input").so("the new archive has zstd"));
@@ -164,8 +164,8 @@ impl PackOptions {
             },
             (None, None) => own,
         };
-        let block_size = self.block_size.or(manner.block_size.filter(|_| method.is_like(own)));
-        Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top(manner.top))
+        let block_size = self.block_size.or(coding.block_size.filter(|_| method.is_like(own)));
+        Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top(coding.top))
     }
 
     /// Fails if these options are invalid whichever archive they rewrite.

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use super::content::{Content, agree};
 use super::difference::{Change, ChangeKind, Differences};
 use super::pairs::{Pair, Sharing};
-use super::recency::Recency;
+use super::untouched::UntouchedFiles;
 use super::side::{Newer, Stored};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, SegmentRef};
 use crate::read::{Archive, PieceReader};
@@ -39,7 +39,7 @@ pub struct Comparer {
 
 /// The result of comparing a pair.
 #[derive(Clone, Default)]
-pub struct Verdict {
+pub struct Comparison {
     pub differences: Differences,
     /// The newer side's metadata as it would be stored. `None` if that side is missing or could not be read.
     pub metadata: Option<Metadata>,
@@ -51,7 +51,7 @@ pub struct Verdict {
     pub damage: Option<Error>,
 }
 
-impl Verdict {
+impl Comparison {
     pub fn change(&self, pair: &Pair) -> Option<Change> {
         let (kind, entry) = match (&pair.old, &pair.new) {
             (Some(old), None) => (ChangeKind::Removed, &old.head().0),
@@ -71,7 +71,7 @@ impl Verdict {
     }
 
     /// Merges in the result for another range, or another name, of the same file.
-    fn merge(&mut self, later: Verdict) {
+    fn merge(&mut self, later: Comparison) {
         self.differences.content |= later.differences.content;
         self.damage = self.damage.take().or(later.damage);
         if self.metadata.is_some() && later.metadata.is_none() {
@@ -83,19 +83,19 @@ impl Verdict {
 /// The results for hard-linked files that were not found equal, by the name that each is stored under. A
 /// file's bytes are compared only under its first name, and its other names reuse the result.
 #[derive(Default)]
-struct Repeats(HashMap<EntryPath, Verdict>);
+struct LinkComparisons(HashMap<EntryPath, Comparison>);
 
-impl Repeats {
-    fn pass_on(&mut self, pair: &Pair, verdict: &mut Verdict) -> Result<()> {
+impl LinkComparisons {
+    fn pass_on(&mut self, pair: &Pair, comparison: &mut Comparison) -> Result<()> {
         let Some(file) = pair.old.as_ref().and_then(Stored::shared_as).filter(|_| pair.new.is_some()) else {
             return Ok(());
         };
-        let is_equal = !verdict.differences.content && verdict.damage.is_none() && verdict.metadata.is_some();
+        let is_equal = !comparison.differences.content && comparison.damage.is_none() && comparison.metadata.is_some();
         match (pair.sharing, self.0.get(file)) {
             (Sharing::First, _) if !is_equal => {
-                _ = self.0.room_for_copy(file)?.insert(file.clone(), verdict.clone())
+                _ = self.0.room_for_copy(file)?.insert(file.clone(), comparison.clone())
             }
-            (Sharing::Repeat, Some(first)) => verdict.merge(first.clone()),
+            (Sharing::Repeat, Some(first)) => comparison.merge(first.clone()),
             _ => {}
         }
         Ok(())
@@ -108,7 +108,7 @@ struct Check {
     /// The range of bytes to compare, if the content must be compared.
     range: Option<Range<u64>>,
     is_last: bool,
-    verdict: Verdict,
+    comparison: Comparison,
 }
 
 impl Comparer {
@@ -118,29 +118,29 @@ impl Comparer {
         &self,
         run: &Run<'_>,
         pairs: impl Iterator<Item = Result<Pair>>,
-        mut each: impl FnMut(&Pair, Verdict) -> Result<()>,
+        mut each: impl FnMut(&Pair, Comparison) -> Result<()>,
     ) -> Result<()> {
-        let (mut open, mut repeats) = (None::<Verdict>, Repeats::default());
+        let (mut open, mut links) = (None::<Comparison>, LinkComparisons::default());
         let mut absorb = |done: Result<Vec<Check>>| {
             let mut bytes = 0u64;
-            for Check { pair, range, is_last, mut verdict } in done? {
+            for Check { pair, range, is_last, mut comparison } in done? {
                 bytes = bytes.saturating_add(
                     range.map_or(pair.new.as_ref().map_or(0, Newer::size), |range| range.end - range.start),
                 );
                 if let Some(mut earlier) = open.take() {
-                    earlier.merge(verdict);
-                    verdict = earlier;
+                    earlier.merge(comparison);
+                    comparison = earlier;
                 }
                 if !is_last {
-                    open = Some(verdict);
+                    open = Some(comparison);
                     continue;
                 }
-                repeats.pass_on(&pair, &mut verdict)?;
-                if !verdict.has_vanished {
-                    verdict.unread.iter().for_each(|warning| run.problems.skip(warning.clone()));
-                    each(&pair, verdict)?;
+                links.pass_on(&pair, &mut comparison)?;
+                if !comparison.has_vanished {
+                    comparison.unread.iter().for_each(|warning| run.problems.skip(warning.clone()));
+                    each(&pair, comparison)?;
                 } else if let Some(pair) = pair.without_new() {
-                    each(&pair, Verdict::default())?;
+                    each(&pair, Comparison::default())?;
                 }
             }
             run.progress.advance(bytes)
@@ -148,15 +148,15 @@ impl Comparer {
         let (mut stage, buffers) = (Stage::new(&run.workers), Pool::<[Buffer; 2]>::default());
         let task = |checks: Vec<Check>| {
             let (comparer, buffers) = (self.clone(), buffers.clone());
-            move || comparer.judge_all(checks, &mut buffers.take())
+            move || comparer.compare_all(checks, &mut buffers.take())
         };
         let (mut checks, mut len) = (Vec::new(), 0);
         let top = self.tree.as_ref().and_then(|tree| tree.top.as_deref());
-        let mut recency = Recency::new(self.old.source().file, top);
+        let mut untouched = UntouchedFiles::new(self.old.source().file, top);
         for pair in pairs {
             let pair = pair?;
-            let is_left_alone = !self.checksum && recency.is_left_alone(&pair);
-            for (check, own_len) in self.checks(pair, is_left_alone) {
+            let is_untouched = !self.checksum && untouched.is_untouched(&pair);
+            for (check, own_len) in self.checks(pair, is_untouched) {
                 checks.push(check);
                 len += own_len;
                 if checks.len() == TASK_PAIRS || len >= TASK_LEN {
@@ -170,11 +170,11 @@ impl Comparer {
     }
 
     /// Splits a pair into checks, each with the amount of data that it has to read.
-    fn checks(&self, pair: Pair, is_left_alone: bool) -> impl Iterator<Item = (Check, u64)> + use<> {
+    fn checks(&self, pair: Pair, is_untouched: bool) -> impl Iterator<Item = (Check, u64)> + use<> {
         let mut ranges = Vec::new();
         if let (Some(old), Some(new)) = (&pair.old, &pair.new)
             && pair.sharing != Sharing::Repeat
-            && self.needs_bytes(old, new, is_left_alone && pair.sharing != Sharing::Relinked)
+            && self.needs_bytes(old, new, is_untouched && pair.sharing != Sharing::Relinked)
         {
             let (mut start, mut len) = (0, 0);
             for piece in old.pieces() {
@@ -188,20 +188,20 @@ impl Comparer {
         let (pair, last) = (Arc::new(pair), ranges.pop().unwrap_or((None, 0)));
         let parts = ranges.into_iter().map(|part| (part, false)).chain([(last, true)]);
         parts.map(move |((range, len), is_last)| {
-            (Check { pair: pair.clone(), range, is_last, verdict: Verdict::default() }, len)
+            (Check { pair: pair.clone(), range, is_last, comparison: Comparison::default() }, len)
         })
     }
 
-    fn needs_bytes(&self, old: &Stored, new: &Newer, is_left_alone: bool) -> bool {
+    fn needs_bytes(&self, old: &Stored, new: &Newer, is_untouched: bool) -> bool {
         if old.head().0 != EntryKind::File || *new.kind() != EntryKind::File || old.first.size() != new.size()
         {
             return false;
         }
-        let is_vouched_for = match new {
+        let is_known_equal = match new {
             Newer::Stored(new) => old.pieces().map(fingerprint).eq(new.pieces().map(fingerprint)),
-            Newer::Found(item) => is_left_alone && self.has_same_time(old, item),
+            Newer::Found(item) => is_untouched && self.has_same_time(old, item),
         };
-        self.checksum || !is_vouched_for
+        self.checksum || !is_known_equal
     }
 
     fn has_same_time(&self, old: &Stored, item: &Item) -> bool {
@@ -210,7 +210,7 @@ impl Comparer {
         old.head().1.mtime() == real && !self.overrides.times.may_replace(real)
     }
 
-    fn judge_all(&self, mut checks: Vec<Check>, buffers: &mut [Buffer; 2]) -> Result<Vec<Check>> {
+    fn compare_all(&self, mut checks: Vec<Check>, buffers: &mut [Buffer; 2]) -> Result<Vec<Check>> {
         let navigators = self.tree.as_ref().map(|tree| tree.navigators.clone()).unwrap_or_default();
         let (navigator, reader) = (&mut navigators.take(), &mut self.old_readers.take());
         let mut new_reader = self.new_readers.as_ref().map(Pool::take);
@@ -220,52 +220,52 @@ impl Comparer {
             check.range.as_ref().and(check.pair.old.as_ref()).map(|old| old.first.piece.segment.offset)
         });
         for check in ordered {
-            check.verdict = self.judge(check, navigator, reader, new_reader.as_deref_mut(), buffers)?;
+            check.comparison = self.compare_one(check, navigator, reader, new_reader.as_deref_mut(), buffers)?;
         }
         Ok(checks)
     }
 
-    fn judge(
+    fn compare_one(
         &self,
         check: &Check,
         navigator: &mut Navigator,
         reader: &mut PieceReader,
         new_reader: Option<&mut PieceReader>,
         buffers: &mut [Buffer; 2],
-    ) -> Result<Verdict> {
-        let (Pair { old, new, sharing, .. }, mut verdict) = (&*check.pair, Verdict::default());
-        let Some(new) = new else { return Ok(verdict) };
+    ) -> Result<Comparison> {
+        let (Pair { old, new, sharing, .. }, mut comparison) = (&*check.pair, Comparison::default());
+        let Some(new) = new else { return Ok(comparison) };
         if let Some(old) = old {
             let is_same_kind = discriminant(&old.head().0) == discriminant(new.kind());
-            verdict.differences.kind = !is_same_kind || *sharing == Sharing::Relinked;
-            verdict.differences.content =
+            comparison.differences.kind = !is_same_kind || *sharing == Sharing::Relinked;
+            comparison.differences.content =
                 is_same_kind && (old.head().0 != *new.kind() || old.first.size() != new.size());
         }
-        let mut compare = |new: Content<'_>, verdict: &mut Verdict| {
+        let mut compare = |new: Content<'_>, comparison: &mut Comparison| {
             let (Some(old), Some(range)) = (old, &check.range) else { return Ok(()) };
             match agree(Content::Stored(reader, old), new, range.clone(), buffers) {
-                Ok(agrees) => verdict.differences.content = !agrees,
-                Err(error) if error.kind() == ErrorKind::Damaged => verdict.damage = Some(error),
+                Ok(agrees) => comparison.differences.content = !agrees,
+                Err(error) if error.kind() == ErrorKind::Damaged => comparison.damage = Some(error),
                 Err(error) => return Err(error),
             }
             Ok(())
         };
         let mut metadata = match (new, new_reader) {
             (Newer::Stored(new), Some(reader)) => {
-                compare(Content::Stored(reader, new), &mut verdict).map(|()| new.head().1.clone())?
+                compare(Content::Stored(reader, new), &mut comparison).map(|()| new.head().1.clone())?
             }
             (Newer::Stored(_), None) => unreachable!("what is stored has a reader"),
-            (Newer::Found(item), _) => match examine(item, check, navigator, &mut verdict, compare) {
+            (Newer::Found(item), _) => match examine(item, check, navigator, &mut comparison, compare) {
                 Ok(metadata) => metadata,
                 Err(error) if error.path() != item.found.to_name().path() || memory::ran_out(&error) => {
                     return Err(error);
                 }
                 Err(error) => {
                     // The file was opened by its first name, so its other names may still exist.
-                    verdict.has_vanished =
+                    comparison.has_vanished =
                         error.kind() == ErrorKind::NotFound && *check.pair.path() == item.found.path;
-                    verdict.unread.push(error.so("skipped"));
-                    return Ok(verdict);
+                    comparison.unread.push(error.so("skipped"));
+                    return Ok(comparison);
                 }
             },
         };
@@ -276,10 +276,10 @@ impl Comparer {
             if matches!(new, Newer::Stored(_)) {
                 self.overrides.apply(stored.to_mut());
             }
-            verdict.differences.compare_metadata(&stored, &metadata);
+            comparison.differences.compare_metadata(&stored, &metadata);
         }
-        verdict.metadata = Some(metadata);
-        Ok(verdict)
+        comparison.metadata = Some(metadata);
+        Ok(comparison)
     }
 }
 
@@ -295,18 +295,18 @@ fn examine(
     item: &Item,
     check: &Check,
     navigator: &mut Navigator,
-    verdict: &mut Verdict,
-    compare: impl FnOnce(Content<'_>, &mut Verdict) -> Result<()>,
+    comparison: &mut Comparison,
+    compare: impl FnOnce(Content<'_>, &mut Comparison) -> Result<()>,
 ) -> Result<Metadata> {
     let failed = |error| Error::io("read", error).about(&item.found);
     let attributes = if item.kind == EntryKind::File {
         let file = navigator.open(&item.found).map_err(failed)?;
         if let Some(range) = &check.range {
-            compare(Content::Found(&file, item), verdict)?;
+            compare(Content::Found(&file, item), comparison)?;
             // A file in /proc holds more than its size says.
             let has_more = check.is_last && file.read_at(&mut [0], range.end).map_err(failed)? > 0;
             let now = file.stat().map_err(failed)?;
-            verdict.differences.content |= has_more || !item.is(&now) || !item.looks_like(&now);
+            comparison.differences.content |= has_more || !item.is(&now) || !item.looks_like(&now);
         }
         Some(file.attributes())
     } else {
@@ -314,7 +314,7 @@ fn examine(
     };
     let mut metadata = item.metadata.clone();
     match attributes {
-        Some(attributes) => verdict
+        Some(attributes) => comparison
             .unread
             .extend(attributes.store_in(&mut metadata).map(|failure| failure.about(&item.found))),
         None => {

@@ -150,12 +150,12 @@ fn report(
     mut each: impl FnMut(&Change) -> io::Result<()>,
 ) -> Result<Report> {
     run.progress.start_pass(comparer.old.file_bytes());
-    comparer.run(run, pairs, |pair, mut verdict| {
+    comparer.run(run, pairs, |pair, mut comparison| {
         run.progress.entry(pair.path());
-        if let Some(damage) = verdict.damage.take() {
+        if let Some(damage) = comparison.damage.take() {
             run.problems.lose(pair.path(), damage);
         }
-        verdict.change(pair).map_or(Ok(()), |change| each(&change)).map_err(|error| Error::io("write", error))
+        comparison.change(pair).map_or(Ok(()), |change| each(&change)).map_err(|error| Error::io("write", error))
     })?;
     run.finish(&comparer.old.source().name, REMAINS)
 }

@@ -1,9 +1,9 @@
 //! Turns the comparisons of an update into edits.
 
-use super::compare::Verdict;
+use super::compare::Comparison;
 use super::difference::Change;
-use super::edits::{Edits, Plan};
-use super::losses::Losses;
+use super::edits::{Edits, ContentPlan};
+use super::delete_guard::DeleteGuard;
 use super::pairs::Pair;
 use super::side::Newer;
 use crate::format::{EntryKind, EntryPath};
@@ -26,7 +26,7 @@ pub struct Editor<'a> {
     old: &'a Archive,
     tree: &'a Tree,
     /// Set only with `--delete`. Without it, nothing is dropped.
-    losses: Option<Losses<'a>>,
+    delete_guard: Option<DeleteGuard<'a>>,
     exclusion: Option<Exclusion>,
     edits: Edits,
     /// The outermost of the entries that are dropped.
@@ -36,7 +36,7 @@ pub struct Editor<'a> {
     /// The number of old entries that the source has too.
     compared: u64,
     /// The number of old entries that are kept although the source lacks them.
-    outlived: u64,
+    kept_without_source: u64,
     /// Whether at least one non-empty file of the source could be opened.
     has_content: bool,
 }
@@ -47,59 +47,59 @@ impl<'a> Editor<'a> {
         run: &'a Run<'a>,
         old: &'a Archive,
         tree: &'a Tree,
-        losses: Option<Losses<'a>>,
+        delete_guard: Option<DeleteGuard<'a>>,
         exclusion: Option<Exclusion>,
     ) -> Editor<'a> {
         Editor {
             run,
             old,
             tree,
-            edits: Edits { drops_what_vanishes: losses.is_some(), ..Edits::none() },
-            losses,
+            edits: Edits { drops_what_vanishes: delete_guard.is_some(), ..Edits::none() },
+            delete_guard,
             exclusion,
             dropped: Vec::new(),
             former_directory: None,
             compared: 0,
-            outlived: 0,
+            kept_without_source: 0,
             has_content: false,
         }
     }
 
     /// Records the edit that a pair needs, if any, and returns it as a change.
-    pub fn consider(&mut self, pair: &Pair, mut verdict: Verdict) -> Result<Option<Change>> {
-        let is_dropped = pair.new.is_none() && self.losses.is_some() && self.is_surely_gone(pair.path());
-        if let Some(losses) = &mut self.losses {
-            losses.see(pair, is_dropped)?;
+    pub fn consider(&mut self, pair: &Pair, mut comparison: Comparison) -> Result<Option<Change>> {
+        let is_dropped = pair.new.is_none() && self.delete_guard.is_some() && self.is_surely_gone(pair.path());
+        if let Some(delete_guard) = &mut self.delete_guard {
+            delete_guard.see(pair, is_dropped)?;
         }
         let Some(Newer::Found(item)) = &pair.new else {
             if is_dropped {
-                return verdict.change(pair).map(|change| self.drop(change)).transpose();
+                return comparison.change(pair).map(|change| self.drop(change)).transpose();
             }
-            self.outlived += 1;
+            self.kept_without_source += 1;
             self.edits.keeps_uncompared |=
                 self.tree.source_of(pair.path()).is_none() || self.tree.could_not_read(pair.path());
             return Ok(None);
         };
         self.compared += u64::from(pair.old.is_some());
-        self.edits.keeps_uncompared |= pair.old.is_some() && verdict.metadata.is_none();
+        self.edits.keeps_uncompared |= pair.old.is_some() && comparison.metadata.is_none();
         if item.kind != EntryKind::Directory && pair.old.as_ref().is_some_and(|old| old.first.is_directory())
         {
             self.former_directory =
-                Some(FormerDirectory { path: pair.path().clone(), is_replaced: verdict.metadata.is_some() });
+                Some(FormerDirectory { path: pair.path().clone(), is_replaced: comparison.metadata.is_some() });
         }
-        let Some(metadata) = verdict.metadata.take() else { return Ok(None) };
+        let Some(metadata) = comparison.metadata.take() else { return Ok(None) };
         self.has_content |= item.size > 0;
-        if let Some(damage) = verdict.damage.take() {
+        if let Some(damage) = comparison.damage.take() {
             self.run.problems.warn(damage.so("taken from the source again"));
-            verdict.differences.content = true;
+            comparison.differences.content = true;
         }
-        let Some(change) = verdict.change(pair) else { return Ok(None) };
+        let Some(change) = comparison.change(pair) else { return Ok(None) };
         if change.in_kind() && self.old.index.next_child(pair.path().as_bytes(), None)?.is_some() {
             self.check_lost_directory(pair.path(), &item.kind)?;
         }
         let plan = match pair.old.as_ref().filter(|_| !change.in_kind() && !change.in_content()) {
-            None if item.kind == EntryKind::File => Plan::Read,
-            content => Plan::Keep { metadata, content },
+            None if item.kind == EntryKind::File => ContentPlan::Read,
+            content => ContentPlan::Keep { metadata, content },
         };
         self.edits.put(item, plan)?;
         Ok(Some(change))
@@ -112,7 +112,7 @@ impl<'a> Editor<'a> {
         let what = format_args!("is now {}, so what the archive has under it cannot be kept", now.noun());
         let error = Error::new(ErrorKind::WrongKind, what).about(path);
         let is_link = matches!(now, EntryKind::Symlink(_));
-        if self.losses.is_none() {
+        if self.delete_guard.is_none() {
             let follow = if is_link { "; --dereference follows the link" } else { "" };
             let hint = format!("add --delete, or take the directory out with `phz remove`{follow}");
             return Err(error.so("nothing was written").with_hint(hint));
@@ -155,11 +155,11 @@ impl<'a> Editor<'a> {
             }
             (self.edits.dropped, self.edits.is_empty) = (Selection::exactly(self.dropped)?, false);
         }
-        if let Some(losses) = self.losses {
-            losses.judge(self.run, name)?;
+        if let Some(delete_guard) = self.delete_guard {
+            delete_guard.check(self.run, name)?;
         }
         // If the source lacks most of the archive, it is probably not the tree that was packed.
-        self.edits.keeps_uncompared |= self.outlived > self.compared;
+        self.edits.keeps_uncompared |= self.kept_without_source > self.compared;
         Ok(self.edits)
     }
 }

@@ -17,7 +17,7 @@ pub enum Planned {
 }
 
 /// Where an item's content is to come from.
-pub enum Plan<'a> {
+pub enum ContentPlan<'a> {
     Read,
     /// The item has no content, or keeps that of an old entry.
     Keep {
@@ -55,9 +55,9 @@ impl Edits {
 
     /// Stores `item` under all its names. This may be called for each name; if any call asks to read the
     /// file, it is read.
-    pub fn put(&mut self, item: &Item, plan: Plan<'_>) -> Result<()> {
+    pub fn put(&mut self, item: &Item, plan: ContentPlan<'_>) -> Result<()> {
         match (self.put.get(&item.found.path), &plan) {
-            (Some(Planned::Kept { .. }), Plan::Read) => {}
+            (Some(Planned::Kept { .. }), ContentPlan::Read) => {}
             (Some(_), _) => return Ok(()),
             (None, _) => {
                 for link in &item.links {
@@ -66,8 +66,8 @@ impl Edits {
             }
         }
         let planned = match plan {
-            Plan::Read => Planned::Fresh(item.clone()),
-            Plan::Keep { metadata, content } => {
+            ContentPlan::Read => Planned::Fresh(item.clone()),
+            ContentPlan::Keep { metadata, content } => {
                 let mut first = Record::entry(item.found.path.clone(), item.kind.clone(), metadata);
                 first.piece = content.map(|old| old.first.piece).unwrap_or_default();
                 let further = content.map(|old| old.further.clone()).unwrap_or_default();

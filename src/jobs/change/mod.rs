@@ -4,7 +4,7 @@
 //! index ------------.
 //!                    >-- pairs -> [compare] -> Change
 //! tree, or index ---'                  |
-//!                                    edits -> parts -> cutter -> [copy, encode] -> new archive
+//!                                    edits -> entries -> tasks -> [copy, encode] -> new archive
 //! ```
 //!
 //! Each `side` gives its names in order, and `pairs` joins them. Tasks `compare` each pair, by its `content`
@@ -20,18 +20,18 @@
 
 mod compare;
 mod content;
-mod cutter;
+mod task_planner;
 mod diff;
 mod difference;
 mod editor;
 mod edits;
-mod losses;
+mod delete_guard;
 mod pack_and_remove;
 mod pairs;
-mod parts;
+mod entries;
 mod placement;
-mod recency;
-mod refill;
+mod untouched;
+mod repack;
 mod remove;
 mod revision;
 mod rewrite;

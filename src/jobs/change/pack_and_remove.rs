@@ -106,13 +106,13 @@ fn proven_by<'a>(
         .filter(|pair: &Result<Pair>| !pair.as_ref().is_ok_and(|pair| pair.old.is_none()));
     let mut equal = HashSet::new();
     run.progress.start_pass(archive.file_bytes());
-    comparer.run(run, pairs, |pair, verdict| {
+    comparer.run(run, pairs, |pair, comparison| {
         let Some(Newer::Found(item)) = &pair.new else { return Ok(()) };
-        if let Some(damage) = verdict.damage {
+        if let Some(damage) = comparison.damage {
             run.problems.lose(pair.path(), damage);
-        } else if verdict.change(pair).is_some() {
+        } else if comparison.change(pair).is_some() {
             run.problems.skip(Error::changed_since_packing().about(&item.found));
-        } else if verdict.is_complete() {
+        } else if comparison.is_complete() {
             equal.room_for_copy(pair.path())?.insert(pair.path().clone());
         }
         Ok(())

@@ -8,7 +8,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::revision::Draft;
+use super::revision::OpenRevision;
 use super::sample::{Fit, Sample};
 use crate::format::EntryPath;
 use crate::io::sys::{self, Dir, ListBuffer, Listing, NodeId, NodeKind, Stat};
@@ -38,7 +38,7 @@ struct Located {
 }
 
 /// Where a source seems to belong in the archive, when that is not where the update would put it.
-struct Elsewhere {
+struct ExpectedPlace {
     top: PathBuf,
     /// The source's path under `top`. `None` if the source is the top.
     path: Option<EntryPath>,
@@ -94,47 +94,47 @@ impl<'a> Placement<'a> {
     }
 
     /// Fails if the update would plainly replace, duplicate or drop entries by mistake, unless it is forced.
-    pub fn check(&self, run: &Run<'_>, draft: &Draft<'_>) -> Result<()> {
-        if draft.force {
+    pub fn check(&self, run: &Run<'_>, revision: &OpenRevision<'_>) -> Result<()> {
+        if revision.force {
             return Ok(());
         }
         let mut search = Search {
             placement: self,
-            old: &draft.old,
-            sample: Sample::of_top(&draft.old)?,
+            old: &revision.old,
+            sample: Sample::of_top(&revision.old)?,
             fits: HashMap::new(),
         };
         for source in &self.located {
-            let Some(elsewhere) = search.place_of(source)? else { continue };
+            let Some(expected) = search.place_of(source)? else { continue };
             let (mut is_stored_there, mut replaces_another) = (false, false);
             for entry in source.entries() {
-                if draft.old.index.find(entry.as_bytes())?.is_some() {
+                if revision.old.index.find(entry.as_bytes())?.is_some() {
                     is_stored_there = true;
                     // A named file may have been packed from this very place, among other named ones.
                     replaces_another |= source.place.stored.is_none()
-                        || Stat::of_name(&on_disk(&elsewhere.top, &entry)).is_ok();
+                        || Stat::of_name(&on_disk(&expected.top, &entry)).is_ok();
                 }
             }
-            let parent = elsewhere.path.as_ref().map_or(&[][..], EntryPath::parent);
-            let joins_a_directory = !is_stored_there && draft.old.index.find(parent)?.is_some();
-            let what = misplaced(source, &elsewhere);
-            if self.delete || elsewhere.is_in_archive || replaces_another || joins_a_directory {
-                let meant = self.command(draft, &elsewhere.top, elsewhere.path.as_ref());
+            let parent = expected.path.as_ref().map_or(&[][..], EntryPath::parent);
+            let joins_a_directory = !is_stored_there && revision.old.index.find(parent)?.is_some();
+            let what = misplaced(source, &expected);
+            if self.delete || expected.is_in_archive || replaces_another || joins_a_directory {
+                let meant = self.command(revision, &expected.top, expected.path.as_ref());
                 let mut hint = format!("update it in its place with `{meant}`");
-                if elsewhere.path.is_some() && is_all_packed(&draft.old, &elsewhere.top)? {
-                    hint += &format!(", or all with `{}`", self.command(draft, &elsewhere.top, None));
+                if expected.path.is_some() && is_all_packed(&revision.old, &expected.top)? {
+                    hint += &format!(", or all with `{}`", self.command(revision, &expected.top, None));
                 }
                 return Err(what.so("nothing was written").with_hint(hint + "; --force does as you typed"));
             }
-            let meant = source_arguments(&elsewhere.top, elsewhere.path.as_ref());
+            let meant = source_arguments(&expected.top, expected.path.as_ref());
             run.problems.warn(what.so(format_args!("`{meant}` would keep its path")));
         }
-        self.check_neighbours(run, draft, &search.sample)
+        self.check_neighbours(run, revision, &search.sample)
     }
 
     /// Checks for entries that `--delete` would drop only because they are not named, though they lie beside
     /// a source.
-    fn check_neighbours(&self, run: &Run<'_>, draft: &Draft<'_>, sample: &Sample) -> Result<()> {
+    fn check_neighbours(&self, run: &Run<'_>, revision: &OpenRevision<'_>, sample: &Sample) -> Result<()> {
         let Some(first) = self.located.first().filter(|_| self.delete && self.sources.is_named()) else {
             return Ok(());
         };
@@ -149,7 +149,7 @@ impl<'a> Placement<'a> {
                 run.problems.warn(what.about(name));
                 continue;
             }
-            let meant = self.command(draft, &first.top, first.place.stored.as_ref());
+            let meant = self.command(revision, &first.top, first.place.stored.as_ref());
             let what =
                 format_args!("is the only source, so --delete would drop {name}, which lies beside it");
             let error = Error::new(ErrorKind::InvalidInput, what).about(&first.place.on_disk);
@@ -160,11 +160,11 @@ impl<'a> Placement<'a> {
     }
 
     /// Returns the command that updates `path` under `top`, or all of `top`.
-    fn command(&self, draft: &Draft<'_>, top: &Path, path: Option<&EntryPath>) -> String {
+    fn command(&self, revision: &OpenRevision<'_>, top: &Path, path: Option<&EntryPath>) -> String {
         let source = source_arguments(top, path);
         let delete = if self.delete { "--delete " } else { "" };
-        let output = draft.other_output().map(|name| format!(" -o {}", quoted(name))).unwrap_or_default();
-        format!("phz update {delete}{source} {}{output}", quoted(&draft.old.source().name))
+        let output = revision.other_output().map(|name| format!(" -o {}", quoted(name))).unwrap_or_default();
+        format!("phz update {delete}{source} {}{output}", quoted(&revision.old.source().name))
     }
 }
 
@@ -174,12 +174,12 @@ struct Search<'a> {
     old: &'a Archive,
     sample: Sample,
     /// How the sample fits each directory that was tried, alone or with the sources as they were given.
-    fits: HashMap<(PathBuf, Reading), Fit>,
+    fits: HashMap<(PathBuf, Lookup), Fit>,
 }
 
 /// Where the sample's entries are looked for on disk.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Reading {
+enum Lookup {
     /// Every entry is looked for under the directory.
     AsTop,
     /// An entry that belongs to a named source is looked for in that source, and any other under the
@@ -189,43 +189,43 @@ enum Reading {
 
 impl Search<'_> {
     /// Returns the place that fits `source` best, if that is better than where it would go.
-    fn place_of(&mut self, source: &Located) -> Result<Option<Elsewhere>> {
+    fn place_of(&mut self, source: &Located) -> Result<Option<ExpectedPlace>> {
         // An empty directory matches no sample. The `DeleteGuard` handles it.
         if source.place.stored.is_none()
             && Dir::open(&source.path).is_ok_and(|dir| dir.is_empty_directory(b"."))
         {
             return Ok(None);
         }
-        let (mut best, mut best_lead) = (None, 0);
-        let given = self.fit(&source.top, Reading::AsGiven);
+        let (mut best, mut best_margin) = (None, 0);
+        let given = self.fit(&source.top, Lookup::AsGiven);
         let may_be_top = source.directory.is_some() && self.placement.sources.are_parts();
         for top in source.path.ancestors().skip(usize::from(!may_be_top)).filter(|top| *top != source.top) {
             let rest = source.path.strip_prefix(top).expect("it is an ancestor");
             let Ok(path) = EntryPath::new_or_root(sys::bytes_of(rest)) else { continue };
-            let (fit, around) = (self.fit(top, Reading::AsTop), Sample::around(self.old, path.as_ref())?);
+            let (fit, around) = (self.fit(top, Lookup::AsTop), Sample::around(self.old, path.as_ref())?);
             let around_fit = around.fit(|entry| on_disk(top, entry));
             let is_in_archive = around_fit.present > 0;
             if !is_in_archive && !self.sample.is_mostly_in(fit) {
                 continue;
             }
             let around_given = around.fit(|entry| self.as_given(&source.top, entry));
-            let lead =
+            let margin =
                 (fit.score() + around_fit.score()).saturating_sub(given.score() + around_given.score());
-            if lead > best_lead {
-                (best, best_lead) = (Some(Elsewhere { top: top.to_owned(), path, is_in_archive }), lead);
+            if margin > best_margin {
+                (best, best_margin) = (Some(ExpectedPlace { top: top.to_owned(), path, is_in_archive }), margin);
             }
         }
         Ok(best)
     }
 
-    fn fit(&mut self, top: &Path, reading: Reading) -> Fit {
-        let key = (top.to_owned(), reading);
+    fn fit(&mut self, top: &Path, lookup: Lookup) -> Fit {
+        let key = (top.to_owned(), lookup);
         if let Some(&fit) = self.fits.get(&key) {
             return fit;
         }
-        let fit = self.sample.fit(|entry| match reading {
-            Reading::AsTop => on_disk(top, entry),
-            Reading::AsGiven => self.as_given(top, entry),
+        let fit = self.sample.fit(|entry| match lookup {
+            Lookup::AsTop => on_disk(top, entry),
+            Lookup::AsGiven => self.as_given(top, entry),
         });
         self.fits.insert(key, fit);
         fit
@@ -270,12 +270,12 @@ fn source_arguments(top: &Path, path: Option<&EntryPath>) -> String {
     }
 }
 
-fn misplaced(source: &Located, elsewhere: &Elsewhere) -> Error {
+fn misplaced(source: &Located, expected: &ExpectedPlace) -> Error {
     let goes = match &source.place.stored {
         Some(stored) => format!("would be stored as {stored}"),
         None => "would have its contents stored at the top".into(),
     };
-    let what = match &elsewhere.path {
+    let what = match &expected.path {
         Some(path) => format!("{goes}, but its path in the archive is {path}"),
         None => format!("{goes}, but the archive has its contents at the top"),
     };

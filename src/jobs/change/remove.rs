@@ -40,20 +40,20 @@ impl Job<'_> {
         mut each: impl FnMut(&Change) -> io::Result<()>,
     ) -> Result<Report> {
         self.run_reading(revision.is_remote(), |run| {
-            let (draft, mut edits) = (revision.open(run)?, Edits::none());
-            let coding = draft.coding(run, &PackOptions::new())?;
+            let (revision, mut edits) = (revision.open(run)?, Edits::none());
+            let coding = revision.coding(run, &PackOptions::new())?;
             // A path that finds nothing fails here, before `each` is told of any removal.
             let mut count = 0;
-            draft.old.select(selection, &selection.matcher(), |record| {
+            revision.old.select(selection, &selection.matcher(), |record| {
                 count += u64::from(record.head.is_some());
                 Ok(())
             })?;
-            if count > 0 && count == draft.old.entry_count() && selection.spells_no_name() && !draft.force {
+            if count > 0 && count == revision.old.entry_count() && selection.spells_no_name() && !revision.force {
                 let what = "that path or pattern stands for all of the archive; nothing was removed";
-                let error = Error::new(ErrorKind::InvalidInput, what).about(&draft.old.source().name);
+                let error = Error::new(ErrorKind::InvalidInput, what).about(&revision.old.source().name);
                 return Err(error.with_hint("check for a variable that is not set; to empty it, add --force"));
             }
-            draft.old.select(selection, &selection.matcher(), |record| {
+            revision.old.select(selection, &selection.matcher(), |record| {
                 if record.head.is_none() {
                     return Ok(());
                 }
@@ -65,7 +65,7 @@ impl Job<'_> {
                 each(&change).map_err(|error| Error::io("write", error))
             })?;
             (edits.dropped, edits.keeps_uncompared) = (selection.clone(), true);
-            draft.write(run, edits, coding, Pool::default(), || Ok(()))
+            revision.write(run, edits, coding, Pool::default(), || Ok(()))
         })
     }
 }

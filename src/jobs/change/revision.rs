@@ -92,7 +92,7 @@ impl<'a> Revision<'a> {
 
     /// Opens the old archive. The new file is created at once, so that its birth time precedes every
     /// comparison.
-    pub(super) fn open(self, run: &Run<'_>) -> Result<Draft<'a>> {
+    pub(super) fn open(self, run: &Run<'_>) -> Result<OpenRevision<'a>> {
         let (mut input, mut output, original) = match self.place {
             Place::Same(path) => {
                 let original = Original::open(&path, !self.dry_run, |waiting| run.problems.warn(waiting))?;
@@ -115,12 +115,12 @@ impl<'a> Revision<'a> {
             out => out,
         };
         let old = open_archive(spool(run, input, out.as_ref().ok())?)?;
-        Ok(Draft { old, force: self.force, original, out, stays_plain })
+        Ok(OpenRevision { old, force: self.force, original, out, stays_plain })
     }
 }
 
 /// A [`Revision`] whose old archive is open, and whose new one has been created but not written.
-pub struct Draft<'a> {
+pub struct OpenRevision<'a> {
     pub old: Archive,
     pub force: bool,
     /// The old file, if it is to be replaced in place.
@@ -151,7 +151,7 @@ impl Coding {
     }
 }
 
-impl Draft<'_> {
+impl OpenRevision<'_> {
     /// Returns the old and new archive files, which must not be packed themselves.
     pub fn own_files(&self) -> Vec<OwnFile> {
         let old = self.old.source().file.map(|file| OwnFile::of(file.id));
@@ -160,13 +160,13 @@ impl Draft<'_> {
 
     /// Returns the coding of the old archive, except where `options` ask for another.
     pub fn coding(&self, run: &Run<'_>, options: &PackOptions) -> Result<Coding> {
-        let manner = Manner::of_archive(run.kernel, &self.old)?;
-        if let Some(error) = options.level_past_lz(&manner) {
+        let old_coding = Manner::of_archive(run.kernel, &self.old)?;
+        if let Some(error) = options.level_past_lz(&old_coding) {
             let hint = "the lz method has levels 1 and 2; for higher ones, use --method zstd";
             return Err(error.about(&self.old.source().name).with_hint(hint));
         }
-        let coders = options.coders_like(run, &manner)?;
-        Ok(Coding { can_copy: manner.suits(coders.scheme), coders })
+        let coders = options.coders_like(run, &old_coding)?;
+        Ok(Coding { can_copy: old_coding.suits(coders.scheme), coders })
     }
 
     /// Returns the name of the new archive, unless it replaces the old.

@@ -3,10 +3,10 @@
 //! A file that could be opened when it was compared may be gone or unreadable when its turn comes. Its old version
 //! is then written after all the rest, since frames may hold entries in any order.
 
-use super::cutter::{Cutter, Refill};
+use super::task_planner::{TaskPlanner, RepackTask};
 use super::edits::{Edits, Planned};
-use super::parts;
-use super::refill::Refiller;
+use super::entries;
+use super::repack::Repacker;
 use super::side::Stored;
 use crate::format::EntryPath;
 use crate::io::Sink;
@@ -30,29 +30,29 @@ pub fn rewrite(
     let copiers = can_copy.then(|| SegmentCopier::pool(old, run.kernel)).transpose()?;
     let readers = PieceReader::pool_attached(old.source(), run.kernel);
     let keeps_uncompared = edits.keeps_uncompared;
-    let mut frames = Frames {
+    let mut rewriter = Rewriter {
         run,
         writer: FrameWriter::new(&mut *out, &loader.coders, &run.workers),
-        refiller: Refiller { readers, contents: Pool::default(), loader, copiers },
+        repacker: Repacker { readers, contents: Pool::default(), loader, copiers },
         stage: Stage::new(&run.workers),
         tally: Tally::new(run),
         fallbacks: Fallbacks { old, drops_what_vanishes: edits.drops_what_vanishes, paths: Vec::new() },
     };
 
-    let mut cutter = Cutter::new(scheme, lens, |task| frames.submit(task));
-    parts::for_each(old, edits, |planned| cutter.add(planned))?;
-    cutter.finish()?;
-    frames.drain()?;
+    let mut planner = TaskPlanner::new(scheme, lens, |task| rewriter.submit(task));
+    entries::for_each(old, edits, |planned| planner.add(planned))?;
+    planner.finish()?;
+    rewriter.drain()?;
 
-    let fallbacks = std::mem::take(&mut frames.fallbacks.paths);
-    let mut cutter = Cutter::new(scheme, None, |task| frames.submit(task));
+    let fallbacks = std::mem::take(&mut rewriter.fallbacks.paths);
+    let mut planner = TaskPlanner::new(scheme, None, |task| rewriter.submit(task));
     for path in &fallbacks {
-        cutter.add(old_version(old, path)?)?;
+        planner.add(old_version(old, path)?)?;
     }
-    cutter.finish()?;
-    frames.drain()?;
+    planner.finish()?;
+    rewriter.drain()?;
 
-    let totals = frames.writer.finish(|_| Ok(()))?.totals;
+    let totals = rewriter.writer.finish(|_| Ok(()))?.totals;
     run.progress.correct_entries(totals.entries);
     run.progress.add_coded(totals.len);
     out.holds_older_content = keeps_uncompared || !fallbacks.is_empty();
@@ -60,19 +60,19 @@ pub fn rewrite(
 }
 
 /// Runs the tasks of a rewrite, and writes their frames in order.
-struct Frames<'a, W> {
+struct Rewriter<'a, W> {
     run: &'a Run<'a>,
-    refiller: Refiller,
+    repacker: Repacker,
     stage: Stage<Result<Packed>>,
     writer: FrameWriter<W>,
     tally: Tally<'a>,
     fallbacks: Fallbacks<'a>,
 }
 
-impl<W: std::io::Write> Frames<'_, W> {
-    fn submit(&mut self, task: Refill) -> Result<()> {
-        let refiller = self.refiller.clone();
-        match self.stage.push(move || refiller.fill(task)) {
+impl<W: std::io::Write> Rewriter<'_, W> {
+    fn submit(&mut self, task: RepackTask) -> Result<()> {
+        let repacker = self.repacker.clone();
+        match self.stage.push(move || repacker.fill(task)) {
             Some(oldest) => self.write(oldest?),
             None => Ok(()),
         }

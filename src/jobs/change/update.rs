@@ -6,7 +6,7 @@ use super::compare::Comparer;
 use super::diff::DiffOptions;
 use super::difference::Change;
 use super::editor::Editor;
-use super::losses::Losses;
+use super::delete_guard::DeleteGuard;
 use super::pairs::Pairs;
 use super::placement::Placement;
 use super::revision::Revision;
@@ -87,27 +87,27 @@ impl Job<'_> {
     ) -> Result<Report> {
         self.run_reading(revision.is_remote(), |run| {
             let packing = &options.comparing.packing;
-            let draft = revision.open(run)?;
-            let mut coding = draft.coding(run, packing)?;
+            let revision = revision.open(run)?;
+            let mut coding = revision.coding(run, packing)?;
             let mut tree = Tree::new(run, sources, packing)?.allowing_vanishing();
-            tree.leave_out(&draft.own_files())?;
+            tree.leave_out(&revision.own_files())?;
             let placement = Placement::of(sources, options.delete)?;
-            placement.check(run, &draft)?;
+            placement.check(run, &revision)?;
             coding.follow_top(tree.top_directory, options.delete && !sources.are_parts());
 
             let comparer =
-                Comparer { tree: Some(tree.clone()), ..options.comparing.comparer(run, &draft.old) };
-            let pairs = Pairs::new(side::of_archive(&draft.old, None), side::of_tree(run, &tree));
-            let losses = options.delete.then(|| Losses::new(&tree, sources, draft.force));
-            let mut editor = Editor::new(run, &draft.old, &tree, losses, packing.exclusion());
-            run.progress.set_total(Some(draft.old.file_bytes()));
-            comparer.run(run, pairs, |pair, verdict| {
-                let Some(change) = editor.consider(pair, verdict)? else { return Ok(()) };
+                Comparer { tree: Some(tree.clone()), ..options.comparing.comparer(run, &revision.old) };
+            let pairs = Pairs::new(side::of_archive(&revision.old, None), side::of_tree(run, &tree));
+            let delete_guard = options.delete.then(|| DeleteGuard::new(&tree, sources, revision.force));
+            let mut editor = Editor::new(run, &revision.old, &tree, delete_guard, packing.exclusion());
+            run.progress.set_total(Some(revision.old.file_bytes()));
+            comparer.run(run, pairs, |pair, comparison| {
+                let Some(change) = editor.consider(pair, comparison)? else { return Ok(()) };
                 run.progress.entry(pair.path());
                 each(&change).map_err(|error| Error::io("write", error))
             })?;
             let edits = editor.finish()?;
-            draft.write(run, edits, coding, tree.navigators.clone(), || placement.check_still_there())
+            revision.write(run, edits, coding, tree.navigators.clone(), || placement.check_still_there())
         })
     }
 }

@@ -18,11 +18,11 @@ pub fn items<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Item>
 
 /// Like [`items`], but the scans are done by `runner` and not by the run's threads.
 pub fn items_found_by<'a>(
-    scouts: impl Scouts + 'a,
+    runner: impl Scouts + 'a,
     run: &'a Run<'_>,
     tree: &'a Tree,
 ) -> impl Iterator<Item = Item> + 'a {
-    let (mut walk, mut links) = (Walk::new(scouts, tree), HardLinks::default());
+    let (mut walk, mut links) = (Walk::new(runner, tree), HardLinks::default());
     let next_items = move || {
         let Some(mut scan) = walk.next() else {
             walk.take_warnings().into_iter().for_each(|warning| run.problems.warn(warning));

@@ -8,16 +8,16 @@ use crate::util::{Error, ErrorKind, Growing, Result};
 
 /// The listed paths that lie under another listed path, together with those outer paths.
 #[derive(Debug, Default)]
-pub(super) struct Nested {
+pub(super) struct NestedPaths {
     /// All of those paths, sorted.
     paths: Vec<EntryPath>,
     /// The outermost of the paths. `None` if the top of the archive is itself listed.
     tops: Option<Vec<EntryPath>>,
 }
 
-impl Nested {
+impl NestedPaths {
     /// Finds the nested paths in `listed`, which must be sorted.
-    pub fn among<'a>(listed: impl Iterator<Item = &'a EntryPath>, has_top: bool) -> Result<Nested> {
+    pub fn among<'a>(listed: impl Iterator<Item = &'a EntryPath>, has_top: bool) -> Result<NestedPaths> {
         let (mut paths, mut tops, mut listed) = (Vec::new(), Vec::<EntryPath>::new(), listed.peekable());
         while let Some(path) = listed.next() {
             if !has_top && !tops.last().is_some_and(|top| path.is_within(top.as_bytes())) {
@@ -28,7 +28,7 @@ impl Nested {
             }
             paths.room_for_copy(path)?.push(path.clone());
         }
-        Ok(Nested { paths, tops: (!has_top).then_some(tops) })
+        Ok(NestedPaths { paths, tops: (!has_top).then_some(tops) })
     }
 
     /// Whether `path`, or something under it, is among the nested paths.

@@ -2,8 +2,8 @@
 
 use super::item::Item;
 use super::load::Loader;
-use super::survey::Survey;
-use super::tally::Tally;
+use super::size_counter::SizeCounter;
+use super::reporter::Tally;
 use super::tasks::Tasks;
 use super::tree::Tree;
 use crate::io::Sink;
@@ -22,9 +22,9 @@ impl Tree {
     ) -> Result<()> {
         let loader = Loader::new(coders.with_top(self.top_directory), self.navigators.clone());
         let (mut writer, mut tally) = (FrameWriter::new(out, &loader.coders, &run.workers), Tally::new(run));
-        let mut survey = run.progress.wants_total().then(|| Survey::of(self));
+        let mut size_counter = run.progress.wants_total().then(|| SizeCounter::of(self));
         for task in Tasks::new(items, loader.coders.scheme) {
-            run.progress.set_total(survey.as_mut().and_then(Survey::total));
+            run.progress.set_total(size_counter.as_mut().and_then(SizeCounter::total));
             writer.submit(loader.later(task), |packed| tally.count(packed))?;
         }
         cancel::check()?;

@@ -16,7 +16,7 @@ impl Tree {
     /// Deletes `items`, which are in the order of the walk. A directory is deleted only if it ends up empty.
     pub fn remove(&self, run: &Run<'_>, sources: &Sources, items: &[&Item]) -> Result<()> {
         let (navigator, mut directories_left) = (&mut self.navigators.take(), 0u64);
-        let mut settle = |removed: io::Result<()>, name: &Path| match removed
+        let mut report = |removed: io::Result<()>, name: &Path| match removed
             .map_err(|error| (error.kind(), error))
         {
             Ok(()) | Err((io::ErrorKind::NotFound, _)) => {}
@@ -35,16 +35,16 @@ impl Tree {
                     run.problems.skip(Error::changed_since_packing().about(root.name_of(path.as_bytes())));
                     break;
                 }
-                settle(removed.map(drop), &root.on_disk(path.as_bytes()));
+                report(removed.map(drop), &root.on_disk(path.as_bytes()));
             }
         }
         for item in items.iter().rev().filter(|item| item.kind == EntryKind::Directory) {
             cancel::check()?;
             let Item { found, .. } = item;
-            settle(self.remove_directory(navigator, &found.path), &found.root.on_disk(found.path.as_bytes()));
+            report(self.remove_directory(navigator, &found.path), &found.root.on_disk(found.path.as_bytes()));
         }
         if let Some(top) = sources.top().filter(|_| !sources.is_list() && !sources.are_parts()) {
-            settle(remove_named_directory(top), top);
+            report(remove_named_directory(top), top);
         }
         if directories_left > 0 {
             let count = if directories_left == 1 {

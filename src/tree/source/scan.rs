@@ -4,11 +4,11 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::git::Troubles;
+use super::git::RuleProblems;
 use super::item::Item;
 use super::root::{Found, Navigator, Root};
 use super::sources::Start;
-use super::trail::Trail;
+use super::ancestry::Trail;
 use super::tree::Tree;
 use crate::format::{EntryKind, EntryPath};
 use crate::io::sys::{ListBuffer, Listed, Listing, NodeId, NodeKind, Stat};
@@ -93,7 +93,7 @@ impl Tree {
         move || {
             let scan = Scan { items: Vec::with_capacity(SPAN_WEIGHT), sightings, ..Scan::default() };
             let (navigator, buffer) = (&mut tree.navigators.take(), ListBuffer::new());
-            Scanning { tree: &tree, navigator, buffer, stack: vec![span], scan }.run()
+            Scanner { tree: &tree, navigator, buffer, stack: vec![span], scan }.run()
         }
     }
 }
@@ -110,7 +110,7 @@ enum Origin {
 }
 
 /// A scan in progress. It goes depth first, and through each directory in name order.
-struct Scanning<'a> {
+struct Scanner<'a> {
     tree: &'a Tree,
     navigator: &'a mut Navigator,
     buffer: ListBuffer,
@@ -119,7 +119,7 @@ struct Scanning<'a> {
     scan: Scan,
 }
 
-impl Scanning<'_> {
+impl Scanner<'_> {
     fn run(mut self) -> Scan {
         for _ in 0..NAMES_PER_SCAN {
             let Some(Span { directory, names }) = self.stack.last_mut() else { break };
@@ -217,7 +217,7 @@ impl Scanning<'_> {
             && origin != Origin::Ancestor
             && self.wants_contents(&item, trail)
         {
-            let trail = self.trail_into(&item, origin, trail);
+            let trail = self.ancestry_of(&item, origin, trail);
             entered = self.enter(&item.found.root, item.found.path.as_bytes(), trail);
         }
         self.scan.items.push(item);
@@ -252,13 +252,13 @@ impl Scanning<'_> {
     }
 
     fn wants_contents(&self, directory: &Item, trail: &Trail) -> bool {
-        let is_abroad = self.tree.walking.one_file_system
+        let is_on_other_device = self.tree.walking.one_file_system
             && trail.ends_on_other_device_than(directory.id)
             && !self.tree.nested.leads_to(&directory.found.path);
-        !self.tree.walking.no_recursion && !is_abroad
+        !self.tree.walking.no_recursion && !is_on_other_device
     }
 
-    fn trail_into(&mut self, directory: &Item, origin: Origin, outside: &Trail) -> Trail {
+    fn ancestry_of(&mut self, directory: &Item, origin: Origin, outside: &Trail) -> Trail {
         let (Found { root, path }, mut trail) =
             (&directory.found, self.descend(outside.clone(), directory.id));
         // A directory that cannot be opened cannot be listed either, which is reported.
@@ -266,10 +266,10 @@ impl Scanning<'_> {
             && let Ok(dir) =
                 self.navigator.locate(root, path.as_bytes()).and_then(|(dir, name)| dir.child(name))
         {
-            let mut troubles = Troubles::default();
-            *ignores = ignores.enter(path.name(), &dir, &root.on_disk(path.as_bytes()), &mut troubles);
-            self.scan.skipped.extend(troubles.skipped);
-            self.scan.warnings.extend(troubles.warnings);
+            let mut problems = RuleProblems::default();
+            *ignores = ignores.enter(path.name(), &dir, &root.on_disk(path.as_bytes()), &mut problems);
+            self.scan.skipped.extend(problems.skipped);
+            self.scan.warnings.extend(problems.warnings);
         }
         if trail.ignores.as_ref().is_some_and(|ignores| ignores.may_miss_tracked_files) {
             self.scan.unread.push(path.as_bytes().into());

@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::nested::Nested;
+use super::nested::NestedPaths;
 use super::root::{Found, Root};
 use crate::format::{EntryPath, shared_ancestor_len};
 use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::util::{Context, Error, ErrorKind, Result, memory, shown};
-use crate::write::Walking;
+use crate::write::WalkOptions;
 
 /// The memory that a listed path takes while the starts are worked out, besides a few copies of the path.
 const MEMORY_PER_PATH: usize = 400;
@@ -50,7 +50,7 @@ pub(super) enum Start {
 pub(super) struct Starts {
     /// The starts, in the order of the index.
     pub all: Vec<Start>,
-    pub nested: Nested,
+    pub nested: NestedPaths,
 }
 
 impl Sources {
@@ -122,7 +122,7 @@ impl Sources {
     pub(crate) fn check_visible(&self) -> Result<()> {
         match &self.0 {
             Kind::Listed(base, _) => Stat::of(base).map(drop).context("read", base),
-            _ => self.starts(Walking::default()).map(drop),
+            _ => self.starts(WalkOptions::default()).map(drop),
         }
     }
 
@@ -141,7 +141,7 @@ impl Sources {
 
     /// Returns warnings about likely surprises: an empty list, a source without data, or one that is packed
     /// twice.
-    pub(super) fn warnings(&self, walking: Walking) -> Vec<Error> {
+    pub(super) fn warnings(&self, walking: WalkOptions) -> Vec<Error> {
         match &self.0 {
             Kind::Named(paths) => {
                 let without_data = paths.iter().filter_map(|path| brings_no_data(path, walking));
@@ -157,7 +157,7 @@ impl Sources {
         }
     }
 
-    pub(super) fn starts(&self, walking: Walking) -> Result<Starts> {
+    pub(super) fn starts(&self, walking: WalkOptions) -> Result<Starts> {
         let all = match &self.0 {
             Kind::Contents(directory) => contents(directory)?,
             Kind::Named(paths) => named(paths)?,
@@ -169,11 +169,11 @@ impl Sources {
                 return listed(base, paths, walking);
             }
         };
-        Ok(Starts { all, nested: Nested::default() })
+        Ok(Starts { all, nested: NestedPaths::default() })
     }
 }
 
-fn brings_no_data(source: &Path, walking: Walking) -> Option<Error> {
+fn brings_no_data(source: &Path, walking: WalkOptions) -> Option<Error> {
     let stat = if walking.dereference { Stat::of(source) } else { Stat::of_name(source) };
     let warning = match stat.ok()?.kind {
         NodeKind::Symlink => {
@@ -256,7 +256,7 @@ fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
     Ok(found.into_iter().map(|(found, _)| Start::Whole(found)).collect())
 }
 
-fn listed(base: &Path, paths: &[PathBuf], walking: Walking) -> Result<Starts> {
+fn listed(base: &Path, paths: &[PathBuf], walking: WalkOptions) -> Result<Starts> {
     let resolved = sys::resolve(base).context("read", base)?;
     memory::claim(paths.iter().map(|path| MEMORY_PER_PATH + 3 * path.as_os_str().len()).sum())?;
     let (mut chosen, mut whole) = (Vec::new(), None);
@@ -275,7 +275,7 @@ fn listed(base: &Path, paths: &[PathBuf], walking: Walking) -> Result<Starts> {
     chosen.dedup();
     let paths = || chosen.iter().map(|(path, _)| path);
     let nested =
-        if walking.no_recursion { Nested::default() } else { Nested::among(paths(), whole.is_some())? };
+        if walking.no_recursion { NestedPaths::default() } else { NestedPaths::among(paths(), whole.is_some())? };
     if let Some(whole) = whole.filter(|_| !walking.no_recursion) {
         if let Some((path, _)) = chosen.iter().find(|(_, top)| *top != whole) {
             return Err(clash(path, "lies outside the directory that is listed whole"));

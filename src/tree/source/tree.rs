@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::git::{self, Ignores};
-use super::nested::Nested;
+use super::nested::NestedPaths;
 use super::root::{Navigator, Root};
 use super::sources::{Sources, Start, Starts};
 use crate::format::{EntryPath, TopDirectory, parent_of};
@@ -14,7 +14,7 @@ use crate::io::sys::{Dir, NodeId, Stat};
 use crate::read::Exclusion;
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Pool, Result, lock};
-use crate::write::{PackOptions, Walking};
+use crate::write::{PackOptions, WalkOptions};
 
 /// The trees on disk that are to be packed, with the options for walking them. It can be walked more than
 /// once.
@@ -30,10 +30,10 @@ pub struct Tree {
     /// Whether a name that is deleted between being listed and being read is skipped without a warning.
     pub(super) allows_vanishing: bool,
     pub(super) exclusion: Option<Arc<Exclusion>>,
-    pub(super) walking: Walking,
+    pub(super) walking: WalkOptions,
     /// For each start, what git ignores inside it. Empty unless that is to be left out.
     pub(super) ignores: Arc<[Ignores]>,
-    pub(super) nested: Arc<Nested>,
+    pub(super) nested: Arc<NestedPaths>,
     /// The files that the job is writing, which are skipped without a message.
     left_out: Arc<[OwnFile]>,
     /// Whether the further names of a file are stored as hard links, and not as separate files.
@@ -63,7 +63,7 @@ impl Tree {
             run.problems.warn(warning);
         }
         let ignores = if options.walking.gitignore {
-            git::sift(run, &mut starts, sources.is_list())?
+            git::filter_starts(run, &mut starts, sources.is_list())?
         } else {
             Vec::new()
         };

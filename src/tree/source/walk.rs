@@ -15,7 +15,7 @@ use crate::util::{Error, cancel};
 
 /// New spans push started steps further back in the queue, where their results wait. Once the started steps
 /// exceed this multiple of the lookahead, the lookahead is cut to a small fraction.
-const HELD_LEADS: usize = 4;
+const MAX_HELD_LOOKAHEADS: usize = 4;
 
 /// Runs scans, either on this process's threads or on the ranks of a cluster.
 pub trait Scouts {
@@ -45,7 +45,7 @@ enum Step {
 /// Yields scans in order. It ends early if the job is cancelled.
 pub(super) struct Walk<'a, S> {
     tree: &'a Tree,
-    scouts: S,
+    runner: S,
     steps: VecDeque<Step>,
     /// How many of the steps have been started.
     started: usize,
@@ -59,12 +59,12 @@ impl<'a> Walk<'a, Spawner> {
 }
 
 impl<'a, S: Scouts> Walk<'a, S> {
-    pub fn new(scouts: S, tree: &'a Tree) -> Self {
+    pub fn new(runner: S, tree: &'a Tree) -> Self {
         let starts = Span { directory: None, names: 0..tree.starts.len() };
 
         Walk {
             tree,
-            scouts,
+            runner,
             steps: [Step::Waiting(starts)].into(),
             started: 0,
             sightings: Sightings::default(),
@@ -84,9 +84,9 @@ impl<'a, S: Scouts> Walk<'a, S> {
     }
 
     fn start_ahead(&mut self) {
-        let mut lead = self.scouts.lead(matches!(self.steps.front(), Some(Step::Waiting(_))));
-        if self.started > HELD_LEADS * lead {
-            lead = lead.div_ceil(HELD_LEADS * HELD_LEADS);
+        let mut lead = self.runner.lead(matches!(self.steps.front(), Some(Step::Waiting(_))));
+        if self.started > MAX_HELD_LOOKAHEADS * lead {
+            lead = lead.div_ceil(MAX_HELD_LOOKAHEADS * MAX_HELD_LOOKAHEADS);
         }
         // The tickets of the first steps, with `None` for each span that is about to be started.
         let (mut tickets, mut spans) = (Vec::new(), Vec::new());
@@ -109,7 +109,7 @@ impl<'a, S: Scouts> Walk<'a, S> {
         }
         self.started += spans.len();
         let mut started =
-            if spans.is_empty() { Vec::new() } else { self.scouts.start(self.tree, spans, &self.sightings) };
+            if spans.is_empty() { Vec::new() } else { self.runner.start(self.tree, spans, &self.sightings) };
         for ticket in tickets.into_iter().rev() {
             self.steps
                 .push_front(Step::Started(ticket.or_else(|| started.pop()).expect("each span has a ticket")));
@@ -139,7 +139,7 @@ mod tests {
     use super::*;
     use crate::write::PackOptions;
 
-    const LEAD: usize = 16;
+    const LOOKAHEAD: usize = 16;
 
     /// Each scan leaves many spans, as in a tree that is wide at every depth.
     struct EndlessTree {
@@ -148,12 +148,12 @@ mod tests {
 
     impl Scouts for EndlessTree {
         fn lead(&self, _: bool) -> usize {
-            LEAD
+            LOOKAHEAD
         }
 
         fn start(&mut self, _: &Tree, spans: Vec<Span>, _: &Sightings) -> Vec<Ticket<Scan>> {
             self.scans_started += spans.len();
-            let scan = |span| Scan { rest: vec![span; 2 * LEAD], ..Scan::default() };
+            let scan = |span| Scan { rest: vec![span; 2 * LOOKAHEAD], ..Scan::default() };
             spans.into_iter().map(scan).map(Ticket::ready).collect()
         }
     }
@@ -163,7 +163,7 @@ mod tests {
         let tree = Tree::without_starts(&PackOptions::new());
         let mut walk = Walk::new(EndlessTree { scans_started: 0 }, &tree);
         let taken = walk.by_ref().take(100).count();
-        let waiting = walk.scouts.scans_started - taken;
-        assert!((LEAD..=(HELD_LEADS + 1) * LEAD).contains(&waiting), "{waiting}");
+        let waiting = walk.runner.scans_started - taken;
+        assert!((LOOKAHEAD..=(MAX_HELD_LOOKAHEADS + 1) * LOOKAHEAD).contains(&waiting), "{waiting}");
     }
 }

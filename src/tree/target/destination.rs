@@ -4,9 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::detours::{Detours, Guide, Lead};
+use super::symlinks::{FollowedSymlinks, Guide, SymlinkTarget};
 use super::options::{Existing, UnpackOptions};
-use super::ours::Ours;
+use super::inode_set::InodeSet;
 use crate::format::{EntryKind, EntryPath, Metadata};
 use crate::io::sys::{self, Dir, NodeKind, PendingFile, Restore, Stat, TemporaryName};
 use crate::util::Subject;
@@ -31,11 +31,11 @@ enum Occupant {
 
 /// What already exists at the path of a directory entry.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Host {
+pub enum DirectoryOccupant {
     /// A directory, which the contents are merged into.
     Directory,
     /// A symbolic link that is kept. The contents go into the directory that it points to.
-    Detour,
+    FollowedSymlink,
     Replaceable,
 }
 
@@ -48,10 +48,10 @@ pub struct Destination {
     pub(super) restore: Restore,
     cursors: Pool<Guide>,
     /// The symbolic links that are followed. `None` without `--keep-directory-symlink`.
-    detours: Option<Arc<Detours>>,
+    symlinks: Option<Arc<FollowedSymlinks>>,
     /// The inodes that this job has made or merged into. If one turns up under a new name, the file system
     /// treats two of the archive's names as the same.
-    pub(super) ours: Ours,
+    pub(super) own_inodes: InodeSet,
     /// Held from checking that a name is free until taking it, so that no other thread takes it in between.
     naming: Mutex<()>,
 }
@@ -77,15 +77,15 @@ impl Destination {
 
     pub(super) fn on(root: Dir, path: &Path, options: &UnpackOptions) -> Destination {
         let withheld_bits = if options.applies_umask { 0o7000 | sys::umask() } else { 0 };
-        let (root, detours) = (Arc::new(root), options.keep_directory_symlink.then(Arc::default));
+        let (root, symlinks) = (Arc::new(root), options.keep_directory_symlink.then(Arc::default));
         Destination {
             root: root.clone(),
             path: path.to_owned(),
             existing: options.existing,
             restore: Restore { privileged: options.same_owner, withheld_bits },
-            detours: detours.clone(),
-            cursors: Pool::new(move || Guide::new(root.clone(), detours.clone())),
-            ours: Ours::default(),
+            symlinks: symlinks.clone(),
+            cursors: Pool::new(move || Guide::new(root.clone(), symlinks.clone())),
+            own_inodes: InodeSet::default(),
             naming: Mutex::default(),
         }
     }
@@ -111,12 +111,12 @@ impl Destination {
         move |error| Error::io(operation, error).about(self.name_of(path))
     }
 
-    fn has_detours(&self) -> bool {
-        self.detours.as_ref().is_some_and(|detours| !detours.is_empty())
+    fn follows_symlinks(&self) -> bool {
+        self.symlinks.as_ref().is_some_and(|symlinks| !symlinks.is_empty())
     }
 
     pub fn collision(&self, path: &EntryPath) -> Error {
-        if self.has_detours() {
+        if self.follows_symlinks() {
             let error = Error::new(
                 ErrorKind::AlreadyExists,
                 "collides with another name in the archive, which leads to the same place",
@@ -163,7 +163,7 @@ impl Destination {
             there => there.map_err(self.failed("create", path))?,
         };
         match self.existing {
-            _ if self.ours.contains(there.id) => Err(self.collision(path)),
+            _ if self.own_inodes.contains(there.id) => Err(self.collision(path)),
             Existing::Skip => Ok(Occupant::Kept),
             Existing::Refuse => Err(self.taken(path)),
             Existing::Replace if there.kind != NodeKind::Directory || dir.is_empty_directory(path.name()) => {
@@ -176,25 +176,25 @@ impl Destination {
     }
 
     /// Classifies `there`, which exists at a directory's path. Fails if it may be neither used nor replaced.
-    pub(super) fn host(&self, path: &EntryPath, there: &Stat, existing: Existing) -> Result<Host> {
+    pub(super) fn directory_occupant(&self, path: &EntryPath, there: &Stat, existing: Existing) -> Result<DirectoryOccupant> {
         let is_directory = there.kind == NodeKind::Directory;
         // Through a followed link, two of the archive's directories can rightly be the same directory.
-        let is_shared = is_directory && self.has_detours();
-        if self.ours.contains(there.id) && !is_shared {
+        let is_shared = is_directory && self.follows_symlinks();
+        if self.own_inodes.contains(there.id) && !is_shared {
             return Err(self.collision(path));
         }
         let refusal = |what, hint| {
             Err(Error::new(ErrorKind::AlreadyExists, what).about(self.name_of(path)).with_hint(hint))
         };
-        let detours = self.detours.as_ref().filter(|_| there.kind == NodeKind::Symlink);
-        match detours.map(|detours| detours.add(&self.path, path)) {
-            _ if is_directory => Ok(Host::Directory),
-            Some(Lead::Inside) => Ok(Host::Detour),
-            Some(Lead::Outside) => refusal(
+        let symlinks = self.symlinks.as_ref().filter(|_| there.kind == NodeKind::Symlink);
+        match symlinks.map(|symlinks| symlinks.add(&self.path, path)) {
+            _ if is_directory => Ok(DirectoryOccupant::Directory),
+            Some(SymlinkTarget::Inside) => Ok(DirectoryOccupant::FollowedSymlink),
+            Some(SymlinkTarget::Outside) => refusal(
                 "is a symbolic link that leads out of the destination",
                 "move it away, or unpack into a directory that holds both ends",
             ),
-            _ if existing == Existing::Replace => Ok(Host::Replaceable),
+            _ if existing == Existing::Replace => Ok(DirectoryOccupant::Replaceable),
             None if there.kind == NodeKind::Symlink => refusal(
                 "already exists and is not a directory",
                 "move the link away, or follow it with --keep-directory-symlink",
@@ -275,7 +275,7 @@ impl Destination {
     /// Claims the file's inode and sets its metadata. Returns warnings about what was refused.
     fn adopt(&self, file: &sys::File, metadata: &Metadata) -> io::Result<Vec<Error>> {
         let stat = file.stat()?;
-        self.ours.claim(stat.id)?;
+        self.own_inodes.claim(stat.id)?;
         Ok(self.restore.file(file, &stat, metadata))
     }
 
@@ -318,7 +318,7 @@ impl Destination {
         let (temporary, stat) = TemporaryName::make(dir, |name| dir.make_special(name, kind))
             .and_then(|(temporary, ())| dir.stat(temporary.name()).map(|stat| (temporary, stat)))
             .map_err(self.failed("create", path))?;
-        self.ours.claim(stat.id)?;
+        self.own_inodes.claim(stat.id)?;
         let refusals = self.restore.special(dir, temporary.name(), stat.kind == NodeKind::Symlink, metadata);
         self.take_name(dir, path, stat.kind, refusals, |replace| temporary.publish(path.name(), replace))
     }
@@ -329,7 +329,7 @@ impl Destination {
         let (mut here, mut there) = (self.cursor(), self.cursor());
         let Ok(from) = there.enter(target.parent()) else { return Ok(None) };
         let kind = match from.stat(target.name()) {
-            Ok(stat) if stat.kind != NodeKind::Directory && self.ours.contains(stat.id) => stat.kind,
+            Ok(stat) if stat.kind != NodeKind::Directory && self.own_inodes.contains(stat.id) => stat.kind,
             _ => return Ok(None),
         };
         let dir = self.parent(&mut here, path)?;

@@ -5,9 +5,9 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
 
-use super::boughs::{Member, boughs};
-use super::destination::{Destination, Host, Outcome};
-use super::detours::Guide;
+use super::directory_groups::{GroupedDirectory, groups};
+use super::destination::{Destination, DirectoryOccupant, Outcome};
+use super::symlinks::Guide;
 use super::options::Existing;
 use crate::format::{EntryPath, Metadata, Record, RecordLog, Timestamp, parent_of};
 use crate::io::sys::{self, Dir, NodeKind, Stat};
@@ -15,7 +15,7 @@ use crate::run::{Stage, Workers};
 use crate::util::{Error, Growing, Result, cancel};
 
 /// The permissions that the owner needs to put things in a directory.
-const OPEN: u32 = 0o700;
+const OWNER_RWX: u32 = 0o700;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
@@ -42,7 +42,7 @@ enum Role<'a> {
 
 /// Metadata to put back on an existing directory, which must keep it although files are unpacked into it.
 #[derive(Debug)]
-struct Borrowed {
+struct SavedMetadata {
     path: EntryPath,
     /// The original mode, if the owner had to be given access.
     mode: Option<u32>,
@@ -64,7 +64,7 @@ pub struct Directories {
     parents_are_entries: bool,
     to_restore: RecordLog,
     /// A directory comes after its ancestors in this list.
-    borrowed: Vec<Borrowed>,
+    saved: Vec<SavedMetadata>,
     /// Warnings about files that were replaced by directories.
     pub warnings: Vec<Error>,
 }
@@ -78,7 +78,7 @@ impl Directories {
             last_parent: Vec::new(),
             parents_are_entries,
             to_restore: RecordLog::default(),
-            borrowed: Vec::new(),
+            saved: Vec::new(),
             warnings: Vec::new(),
         }
     }
@@ -117,24 +117,24 @@ impl Directories {
         if !self.parents_are_entries {
             return Ok(());
         }
-        let (mut stage, mut trunk) = (Stage::new(workers), Pioneer::default());
+        let (mut stage, mut spanning) = (Stage::new(workers), DirectoryMaker::default());
         // What the tasks have made must be restored even if the job is cancelled.
-        for bough in boughs(records).take_while(|_| !cancel::is_requested()) {
+        for group in groups(records).take_while(|_| !cancel::is_requested()) {
             let mut own = Vec::new();
-            for Member { record, is_trunk } in bough {
-                if is_trunk {
-                    trunk.make(destination, record);
-                } else if !trunk.passes_over(&record) {
+            for GroupedDirectory { record, spans_groups } in group {
+                if spans_groups {
+                    spanning.make(destination, record);
+                } else if !spanning.skips(&record) {
                     own.push(record);
                 }
             }
             let destination = destination.clone();
             let done = stage.push(move || {
-                let mut pioneer = Pioneer::default();
-                own.into_iter().for_each(|record| pioneer.make(&destination, record));
-                pioneer
+                let mut maker = DirectoryMaker::default();
+                own.into_iter().for_each(|record| maker.make(&destination, record));
+                maker
             });
-            self.absorb(&mut trunk)?;
+            self.absorb(&mut spanning)?;
             if let Some(mut done) = done {
                 self.absorb(&mut done)?;
             }
@@ -145,8 +145,8 @@ impl Directories {
         cancel::check()
     }
 
-    fn absorb(&mut self, pioneer: &mut Pioneer) -> Result<()> {
-        for record in pioneer.made.drain(..) {
+    fn absorb(&mut self, maker: &mut DirectoryMaker) -> Result<()> {
+        for record in maker.made.drain(..) {
             self.to_restore.push(&record)?;
             self.states.room()?.insert(self.hasher.hash_one(record.path.as_bytes()), State::Prepared);
         }
@@ -210,10 +210,10 @@ impl Directories {
         let dir = cursor.enter(path.parent()).map_err(&failed)?;
         let (mode, existing) = match role {
             Role::Entry(metadata) => (initial_mode(metadata), destination.existing),
-            Role::Awaited => (OPEN, destination.existing),
+            Role::Awaited => (OWNER_RWX, destination.existing),
             Role::Parent => {
                 let stored = self.parent_modes.get(&self.hasher.hash_one(path.as_bytes()));
-                (stored.map_or(0o777, |mode| mode & 0o777 | OPEN), Existing::Refuse)
+                (stored.map_or(0o777, |mode| mode & 0o777 | OWNER_RWX), Existing::Refuse)
             }
         };
         let mut state = match dir.make_directory(name, mode) {
@@ -221,28 +221,28 @@ impl Directories {
             made => made.map(|()| State::Made).map_err(&failed)?,
         };
         let mut there = dir.stat(name).map_err(&failed)?;
-        let host =
-            if state == State::Made { Host::Directory } else { destination.host(path, &there, existing)? };
-        if host == Host::Detour {
+        let occupant =
+            if state == State::Made { DirectoryOccupant::Directory } else { destination.directory_occupant(path, &there, existing)? };
+        if occupant == DirectoryOccupant::FollowedSymlink {
             return Ok(State::Linked);
         }
-        if host == Host::Replaceable {
+        if occupant == DirectoryOccupant::Replaceable {
             let warning = destination.change_of_kind(dir, path, there.kind, NodeKind::Directory);
             dir.remove(name).and_then(|()| dir.make_directory(name, mode)).map_err(&failed)?;
             self.warnings.extend(warning);
             there = dir.stat(name).map_err(&failed)?;
             state = State::Made;
         }
-        destination.ours.claim(there.id)?;
+        destination.own_inodes.claim(there.id)?;
         if state == State::Made || existing == Existing::Replace {
-            open_up(dir, name, &there);
+            grant_owner_access(dir, name, &there);
         } else if existing == Existing::Skip {
             let mtime = there.metadata.mtime();
             let has_its_time = matches!(role, Role::Entry(metadata) if metadata.mtime() == mtime);
-            let list = self.borrowed.room_for_copy(path)?;
-            let mode = open_up(dir, name, &there).then_some(there.metadata.mode());
+            let list = self.saved.room_for_copy(path)?;
+            let mode = grant_owner_access(dir, name, &there).then_some(there.metadata.mode());
             if mode.is_some() || has_its_time {
-                list.push(Borrowed { path: path.clone(), mode, mtime: has_its_time.then_some(mtime) });
+                list.push(SavedMetadata { path: path.clone(), mode, mtime: has_its_time.then_some(mtime) });
             }
         }
         Ok(state)
@@ -256,20 +256,20 @@ impl Directories {
         workers: &Arc<Workers>,
         mut warn: impl FnMut(Error),
     ) -> Result<()> {
-        let (mut log, mut trunk) = (std::mem::take(&mut self.to_restore), Vec::new());
+        let (mut log, mut spanning) = (std::mem::take(&mut self.to_restore), Vec::new());
         log.sort()?;
-        let tasks = boughs(log.iter()).map(|mut bough| {
-            trunk.extend(bough.extract_if(.., |member| member.is_trunk));
+        let tasks = groups(log.iter()).map(|mut group| {
+            spanning.extend(group.extract_if(.., |directory| directory.spans_groups));
             let destination = destination.clone();
-            move || restore_all(&destination, bough)
+            move || restore_all(&destination, group)
         });
         Stage::new(workers).results(tasks).flatten().for_each(&mut warn);
-        restore_all(destination, trunk).into_iter().for_each(&mut warn);
+        restore_all(destination, spanning).into_iter().for_each(&mut warn);
         // These existed before, so none of them lies under a directory that this job made.
         let mut cursor = destination.cursor();
-        for borrowed in std::mem::take(&mut self.borrowed).into_iter().rev() {
-            if let Err(error) = borrowed.give_back(&mut cursor) {
-                warn(destination.failed("keep its mode and time", &borrowed.path)(error));
+        for saved in std::mem::take(&mut self.saved).into_iter().rev() {
+            if let Err(error) = saved.put_back(&mut cursor) {
+                warn(destination.failed("keep its mode and time", &saved.path)(error));
             }
         }
         Ok(())
@@ -278,24 +278,24 @@ impl Directories {
 
 /// Makes new directories in path order. If it cannot make one, it skips everything under that one.
 #[derive(Default)]
-struct Pioneer {
+struct DirectoryMaker {
     made: Vec<Record>,
     last_failed: Option<EntryPath>,
 }
 
-impl Pioneer {
-    fn passes_over(&self, record: &Record) -> bool {
+impl DirectoryMaker {
+    fn skips(&self, record: &Record) -> bool {
         self.last_failed.as_ref().is_some_and(|failed| record.path.is_within(failed.as_bytes()))
     }
 
     fn make(&mut self, destination: &Destination, record: Record) {
-        let (Some((_, metadata)), false) = (&record.head, self.passes_over(&record)) else { return };
+        let (Some((_, metadata)), false) = (&record.head, self.skips(&record)) else { return };
         let (mut cursor, name) = (destination.cursor(), record.path.name());
         let made = cursor.enter(record.path.parent()).and_then(|dir| {
             dir.make_directory(name, initial_mode(metadata))?;
             let claimed = dir.stat(name).and_then(|there| {
-                open_up(dir, name, &there);
-                Ok(destination.ours.claim(there.id)?)
+                grant_owner_access(dir, name, &there);
+                Ok(destination.own_inodes.claim(there.id)?)
             });
             // If it cannot be claimed, remove it, or `add` would later take it for one that existed before.
             claimed.inspect_err(|_| drop(dir.remove_directory(name)))
@@ -308,13 +308,13 @@ impl Pioneer {
 }
 
 fn initial_mode(metadata: &Metadata) -> u32 {
-    metadata.mode() & 0o755 | OPEN
+    metadata.mode() & 0o755 | OWNER_RWX
 }
 
 /// Sets the metadata of `directories` in reverse order. Returns warnings about what was refused.
-fn restore_all(destination: &Destination, members: Vec<Member>) -> Vec<Error> {
+fn restore_all(destination: &Destination, directories: Vec<GroupedDirectory>) -> Vec<Error> {
     let (mut cursor, mut warnings) = (destination.cursor(), Vec::new());
-    for Record { path, head, .. } in members.into_iter().rev().map(|member| member.record) {
+    for Record { path, head, .. } in directories.into_iter().rev().map(|directory| directory.record) {
         let Some((_, metadata)) = head else { continue };
         let refusals = match open(&mut cursor, &path) {
             Ok((dir, now)) => destination.restore.file(&dir, &now, &metadata),
@@ -325,8 +325,8 @@ fn restore_all(destination: &Destination, members: Vec<Member>) -> Vec<Error> {
     warnings
 }
 
-impl Borrowed {
-    fn give_back(&self, cursor: &mut Guide) -> io::Result<()> {
+impl SavedMetadata {
+    fn put_back(&self, cursor: &mut Guide) -> io::Result<()> {
         let (dir, now) = open(cursor, &self.path)?;
         if let Some(mode) = self.mode {
             dir.set_mode(mode)?;
@@ -346,7 +346,7 @@ fn open(cursor: &mut Guide, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
 
 /// Gives the owner full access to a directory that lacks it, and returns whether the mode was changed. A
 /// failure is not reported here, since each entry in the directory then fails with its own message.
-fn open_up(dir: &Dir, name: &[u8], now: &Stat) -> bool {
+fn grant_owner_access(dir: &Dir, name: &[u8], now: &Stat) -> bool {
     let mode = now.metadata.mode();
-    now.kind == NodeKind::Directory && mode & OPEN != OPEN && dir.set_mode(name, mode | OPEN).is_ok()
+    now.kind == NodeKind::Directory && mode & OWNER_RWX != OWNER_RWX && dir.set_mode(name, mode | OWNER_RWX).is_ok()
 }

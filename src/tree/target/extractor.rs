@@ -11,7 +11,7 @@ use super::destination::{Destination, Outcome};
 use super::directories::Directories;
 use super::options::UnpackOptions;
 use super::top::Top;
-use super::worker::{Event, LongOutput, Mishap, Step, Worker};
+use super::worker::{Event, LongOutput, Failure, Step, Worker};
 use crate::format::{EntryKind, EntryPath, Metadata, Record, TopDirectory, is_private};
 use crate::io::Source;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
@@ -38,13 +38,13 @@ impl Unfinished {
 
 /// A long file that another process began. Dropping it removes the temporary name, in case that process
 /// cannot.
-pub struct Joined {
+pub struct JoinedFile {
     long: Arc<LongOutput>,
     _cleaner: TemporaryName,
 }
 
 /// What a task has to tell.
-struct Worked {
+struct TaskResult {
     records: Vec<Record>,
     events: Vec<Event>,
     /// The total size of the file data in the batch, whether or not it was written.
@@ -62,7 +62,7 @@ struct Link {
 pub struct Extractor<'a> {
     run: &'a Run<'a>,
     options: &'a UnpackOptions,
-    stage: Stage<Result<Worked>>,
+    stage: Stage<Result<TaskResult>>,
     destination: Arc<Destination>,
     top: Top,
     directories: Directories,
@@ -190,7 +190,7 @@ impl<'a> Extractor<'a> {
         let workers = self.workers.clone();
         let task = move || {
             let events = workers.take().work(&records, data, steps)?;
-            Ok(Worked { records, events, covered: bytes })
+            Ok(TaskResult { records, events, covered: bytes })
         };
         match self.stage.push(task) {
             Some(oldest) => self.absorb(oldest?),
@@ -207,7 +207,7 @@ impl<'a> Extractor<'a> {
         }
         let parents = self.directories.make_parents(&self.destination, &record.path);
         self.pass_on_warnings();
-        if self.survive(&record.path, parents)? != Some(true) {
+        if self.report_if_failed(&record.path, parents)? != Some(true) {
             return Ok(false);
         }
         match kind {
@@ -250,7 +250,7 @@ impl<'a> Extractor<'a> {
             let file = pending.file().try_clone().map_err(destination.failed("create", &path))?;
             Ok(Some((pending, file)))
         };
-        let Some((pending, file)) = self.survive(&path, open())?.flatten() else { return Ok(None) };
+        let Some((pending, file)) = self.report_if_failed(&path, open())?.flatten() else { return Ok(None) };
         Ok(Some(Unfinished {
             long: Arc::new(LongOutput { path, file, failed: false.into() }),
             pending,
@@ -278,28 +278,28 @@ impl<'a> Extractor<'a> {
 
     /// Reports an error that affects only the entry at `path`, and returns `None`. Any other error is
     /// returned.
-    fn survive<T>(&self, path: &EntryPath, outcome: Result<T>) -> Result<Option<T>> {
-        match outcome.map_err(Mishap::in_writing) {
+    fn report_if_failed<T>(&self, path: &EntryPath, outcome: Result<T>) -> Result<Option<T>> {
+        match outcome.map_err(Failure::in_writing) {
             Ok(value) => return Ok(Some(value)),
-            Err(Mishap::EndsJob(error)) => return Err(error),
-            Err(Mishap::CostsEntry(error)) if error.kind() == ErrorKind::Damaged => {
+            Err(Failure::EndsJob(error)) => return Err(error),
+            Err(Failure::CostsEntry(error)) if error.kind() == ErrorKind::Damaged => {
                 self.run.problems.lose(path, error)
             }
-            Err(Mishap::CostsEntry(error)) => self.run.problems.fail(error),
+            Err(Failure::CostsEntry(error)) => self.run.problems.fail(error),
         }
         self.failed.borrow_mut().room_for_copy(path)?.insert(path.clone());
         Ok(None)
     }
 
     pub fn report(&self, path: &EntryPath, outcome: Result<Outcome>) -> Result<()> {
-        if let Some(Outcome::Made(warnings)) = self.survive(path, outcome)? {
+        if let Some(Outcome::Made(warnings)) = self.report_if_failed(path, outcome)? {
             self.run.progress.entry(path);
             warnings.into_iter().for_each(|warning| self.run.problems.warn(warning));
         }
         Ok(())
     }
 
-    fn absorb(&mut self, Worked { records, events, covered }: Worked) -> Result<()> {
+    fn absorb(&mut self, TaskResult { records, events, covered }: TaskResult) -> Result<()> {
         let mut written = 0u64;
         for event in events {
             match event {
@@ -342,7 +342,7 @@ impl<'a> Extractor<'a> {
     /// Makes the hard links, and returns those that are wanted but whose target this job did not make.
     fn link(&mut self) -> Result<Vec<Link>> {
         self.drain()?;
-        let mut stranded = Vec::new();
+        let mut unlinked = Vec::new();
         for link in std::mem::take(&mut self.links) {
             cancel::check()?;
             let has_failed = self.failed.borrow().contains(&link.target)
@@ -353,11 +353,11 @@ impl<'a> Extractor<'a> {
                 continue;
             }
             let is_wanted = self.destination.wants(&mut self.destination.cursor(), &link.path);
-            if self.survive(&link.path, is_wanted)? == Some(true) {
-                stranded.room()?.push(link);
+            if self.report_if_failed(&link.path, is_wanted)? == Some(true) {
+                unlinked.room()?.push(link);
             }
         }
-        Ok(stranded)
+        Ok(unlinked)
     }
 
     /// Finishes everything but the directories' metadata, which is restored when the extractor is dropped.
@@ -365,18 +365,18 @@ impl<'a> Extractor<'a> {
     /// If `from` gives the archive and the picker, hard links whose target was not made are unpacked as if
     /// they alone had been chosen.
     pub fn finish(&mut self, from: Option<(&Archive, &Picker<'_>)>) -> Result<()> {
-        let mut stranded = self.link()?;
-        if let (Some((archive, picker)), false) = (from, stranded.is_empty()) {
-            for Link { path, target } in &stranded {
+        let mut unlinked = self.link()?;
+        if let (Some((archive, picker)), false) = (from, unlinked.is_empty()) {
+            for Link { path, target } in &unlinked {
                 let what = "is a copy and not a hard link, since this run did not make the other name";
                 let warning = Error::new(ErrorKind::WrongKind, what).with_detail(target);
                 self.run.problems.warn(warning.about(self.destination.name_of(path)));
             }
-            let links = picker.again(stranded.into_iter().map(|link| link.path))?;
+            let links = picker.again(unlinked.into_iter().map(|link| link.path))?;
             self.submit_all(archive.source(), Plan::select(archive, &links.picker(None))?.records())?;
-            stranded = self.link()?;
+            unlinked = self.link()?;
         }
-        for Link { path, target } in stranded {
+        for Link { path, target } in unlinked {
             let what = format_args!("is a hard link to {target}, which was not unpacked; skipped");
             let warning = Error::new(ErrorKind::NotFound, what).about(path);
             self.run
@@ -407,7 +407,7 @@ impl Extractor<'_> {
         }
     }
 
-    pub fn join_shared(&mut self, path: EntryPath, temporary_name: &[u8]) -> Result<Joined> {
+    pub fn join_shared(&mut self, path: EntryPath, temporary_name: &[u8]) -> Result<JoinedFile> {
         // The parents all exist, but this process must learn which of them are links to follow.
         self.directories.make_parents(&self.destination, &path)?;
         let open = || {
@@ -415,14 +415,14 @@ impl Extractor<'_> {
             Ok((dir.join_file(temporary_name)?, TemporaryName::adopt(dir, temporary_name)))
         };
         let (file, cleaner) = open().map_err(self.destination.failed("open", &path))?;
-        Ok(Joined { long: Arc::new(LongOutput { path, file, failed: false.into() }), _cleaner: cleaner })
+        Ok(JoinedFile { long: Arc::new(LongOutput { path, file, failed: false.into() }), _cleaner: cleaner })
     }
 
     /// Writes some of the file's pieces and flushes them to the file server. Returns whether all were
     /// written.
     pub fn write_shared(
         &mut self,
-        joined: &Joined,
+        joined: &JoinedFile,
         source: &Source,
         pieces: impl Iterator<Item = Record>,
     ) -> Result<bool> {

@@ -12,21 +12,21 @@
 //! `symlinks` has the links that are followed as directories. `dry_run` applies the same rules but makes
 //! nothing. `top` sets the mode of the destination itself, and `owners` warns when owners are not restored.
 
-mod boughs;
+mod directory_groups;
 mod destination;
-mod detours;
+mod symlinks;
 mod directories;
 mod extractor;
 mod options;
-mod ours;
+mod inode_set;
 mod owners;
-mod rehearsal;
+mod dry_run;
 mod top;
 mod worker;
 
 pub use destination::{Destination, Outcome};
-pub use detours::Guide;
+pub use symlinks::Guide;
 pub use extractor::{Extractor, THE_REST_IS_UNPACKED, Unfinished};
 pub use options::{Existing, SizeLimit, UnpackOptions};
 pub use owners::Owners;
-pub use rehearsal::{NOTHING_IS_WRITTEN, Rehearsal};
+pub use dry_run::{NOTHING_IS_WRITTEN, Rehearsal};

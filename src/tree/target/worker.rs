@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::destination::{Destination, Outcome};
-use super::detours::Guide;
+use super::symlinks::Guide;
 use super::options::Existing;
 use crate::codec::Kernel;
 use crate::format::{EntryKind, EntryPath, Piece, Record};
@@ -55,22 +55,22 @@ pub enum Event {
 }
 
 /// An error, classified by whether it affects one entry or the whole job.
-pub enum Mishap {
+pub enum Failure {
     CostsEntry(Error),
     EndsJob(Error),
 }
 
-impl Mishap {
-    fn in_reading(error: Error) -> Mishap {
-        if error.kind() == ErrorKind::Damaged { Mishap::CostsEntry(error) } else { Mishap::EndsJob(error) }
+impl Failure {
+    fn in_reading(error: Error) -> Failure {
+        if error.kind() == ErrorKind::Damaged { Failure::CostsEntry(error) } else { Failure::EndsJob(error) }
     }
 
     /// A write error ends the job if every other entry would hit it too.
-    pub fn in_writing(error: Error) -> Mishap {
+    pub fn in_writing(error: Error) -> Failure {
         if error.kind() == ErrorKind::Cancelled || error.raw_os_error().is_some_and(sys::is_general_failure) {
-            Mishap::EndsJob(error)
+            Failure::EndsJob(error)
         } else {
-            Mishap::CostsEntry(error)
+            Failure::CostsEntry(error)
         }
     }
 }
@@ -112,16 +112,16 @@ impl Worker {
                         let size = records[entry.end - 1].piece.data().end;
                         events.push(Event::Done { entry: entry.start, outcome, size });
                     }
-                    Err(Mishap::CostsEntry(error)) => {
+                    Err(Failure::CostsEntry(error)) => {
                         events.push(Event::Failed(records[entry.start].path.clone(), error))
                     }
-                    Err(Mishap::EndsJob(error)) => return Err(error),
+                    Err(Failure::EndsJob(error)) => return Err(error),
                 },
                 Step::Piece(long, nth) => {
                     let piece = &records[nth].piece;
                     match self.piece(&long, piece) {
-                        Err(Mishap::EndsJob(error)) => return Err(error),
-                        Err(Mishap::CostsEntry(error)) if !long.failed.swap(true, Ordering::Relaxed) => {
+                        Err(Failure::EndsJob(error)) => return Err(error),
+                        Err(Failure::CostsEntry(error)) if !long.failed.swap(true, Ordering::Relaxed) => {
                             events.push(Event::Failed(long.path.clone(), error));
                         }
                         _ => {}
@@ -136,15 +136,15 @@ impl Worker {
         Ok(events)
     }
 
-    fn entry(&mut self, cursor: &mut Guide, records: &[Record]) -> Result<Outcome, Mishap> {
+    fn entry(&mut self, cursor: &mut Guide, records: &[Record]) -> Result<Outcome, Failure> {
         let Record { path, head, .. } = &records[0];
         let (kind, metadata) = head.as_ref().expect("an entry starts with its head");
         let pieces = || records.iter().map(|record| &record.piece);
         if *kind != EntryKind::File {
-            return self.destination.special(cursor, path, kind, metadata).map_err(Mishap::in_writing);
+            return self.destination.special(cursor, path, kind, metadata).map_err(Failure::in_writing);
         }
         for piece in pieces() {
-            self.reader.read(piece, &mut self.content).map_err(Mishap::in_reading)?;
+            self.reader.read(piece, &mut self.content).map_err(Failure::in_reading)?;
         }
         let write = |file: &sys::File| {
             let mut rest = &self.content[..];
@@ -159,15 +159,15 @@ impl Worker {
                 _ => Ok(()),
             }
         };
-        self.destination.file(cursor, path, metadata, write).map_err(Mishap::in_writing)
+        self.destination.file(cursor, path, metadata, write).map_err(Failure::in_writing)
     }
 
-    fn piece(&mut self, long: &LongOutput, piece: &Piece) -> Result<(), Mishap> {
+    fn piece(&mut self, long: &LongOutput, piece: &Piece) -> Result<(), Failure> {
         if long.failed.load(Ordering::Relaxed) {
             return Ok(());
         }
-        self.reader.read(piece, &mut self.content).map_err(Mishap::in_reading)?;
+        self.reader.read(piece, &mut self.content).map_err(Failure::in_reading)?;
         let written = long.file.write_all_at(&self.content, piece.data().start);
-        written.map_err(self.destination.failed("write", &long.path)).map_err(Mishap::in_writing)
+        written.map_err(self.destination.failed("write", &long.path)).map_err(Failure::in_writing)
     }
 }

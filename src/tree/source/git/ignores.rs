@@ -14,7 +14,7 @@ use crate::util::{Error, ErrorKind, Result};
 
 /// The problems that came up while reading the rules.
 #[derive(Debug, Default)]
-pub struct Troubles {
+pub struct RuleProblems {
     /// Rules that could not be applied, which makes the job incomplete.
     pub skipped: Vec<Error>,
     pub warnings: Vec<Error>,
@@ -56,8 +56,8 @@ impl Ignores {
 
     /// The nearest file that has a matching pattern decides.
     fn ignores(&self, path: &[u8], is_directory: bool) -> bool {
-        let verdict = |layer: &Layer<Patterns>| layer.value.ignores(&path[layer.prefix_len..], is_directory);
-        self.is_ignored || self.patterns.layers().find_map(verdict) == Some(true)
+        let decide = |layer: &Layer<Patterns>| layer.value.ignores(&path[layer.prefix_len..], is_directory);
+        self.is_ignored || self.patterns.layers().find_map(decide) == Some(true)
     }
 
     fn any_index(&self, path: &[u8], test: fn(&Tracked, &[u8]) -> bool) -> bool {
@@ -66,7 +66,7 @@ impl Ignores {
 
     /// Returns the rules of the subdirectory `name`, which is open as `dir` and is at `on_disk`. An empty
     /// `name` means the top.
-    pub fn enter(&self, name: &[u8], dir: &Dir, on_disk: &Path, troubles: &mut Troubles) -> Ignores {
+    pub fn enter(&self, name: &[u8], dir: &Dir, on_disk: &Path, problems: &mut RuleProblems) -> Ignores {
         if let Some(below) = &self.working_tree_below
             && sys::resolve(on_disk).is_ok_and(|real| real == below.top)
         {
@@ -76,7 +76,7 @@ impl Ignores {
         if self.any_index(&path, Tracked::omits_contents_of) {
             let what = "is outside the sparse checkout, so git's index does not say what is tracked in it; \
                         ignored files in it are packed too";
-            troubles.warnings.push(Error::new(ErrorKind::Unsupported, what).about(on_disk));
+            problems.warnings.push(Error::new(ErrorKind::Unsupported, what).about(on_disk));
         }
         let may_have_repository = dir.stat(b".git").is_ok() || Location::may_be_in_environment();
         match if may_have_repository { Location::of(on_disk).transpose() } else { None } {
@@ -84,19 +84,19 @@ impl Ignores {
             // git takes this for a plain directory of the repository around it.
             Some(Err(error)) if !self.indexes.is_empty() && !self.any_index(&path, Tracked::has) => {
                 let consequence = "the rules around it apply, and nothing under it counts as deleted";
-                troubles.warnings.push(error.so(consequence).with_hint("mend it or remove it"));
+                problems.warnings.push(error.so(consequence).with_hint("mend it or remove it"));
                 inside.may_miss_tracked_files = true;
             }
             Some(location) => {
-                let repository = read_repository(location, troubles);
+                let repository = read_repository(location, problems);
                 if !self.any_index(&path, Tracked::has_paths_in) {
-                    return Ignores::of_repository(repository, dir, on_disk, troubles);
+                    return Ignores::of_repository(repository, dir, on_disk, problems);
                 }
                 // git keeps to the outer rules in a directory that the outer repository tracks files in.
                 inside.indexes.push(repository.tracked, inside.prefix.len());
             }
         }
-        inside.with_own_file(dir, on_disk, troubles)
+        inside.with_own_file(dir, on_disk, problems)
     }
 
     /// Returns the rules of this directory, which is `dir`, as if the directories above it had no patterns.
@@ -104,10 +104,10 @@ impl Ignores {
         self,
         dir: &Dir,
         on_disk: &Path,
-        troubles: &mut Troubles,
+        problems: &mut RuleProblems,
     ) -> Ignores {
         Ignores { is_ignored: false, patterns: Stack::default(), ..self }
-            .with_own_file(dir, on_disk, troubles)
+            .with_own_file(dir, on_disk, problems)
     }
 
     /// Returns the rules that the subdirectory `name` inherits, before anything in it has been read.
@@ -130,50 +130,50 @@ impl Ignores {
         mut repository: Repository,
         dir: &Dir,
         on_disk: &Path,
-        troubles: &mut Troubles,
+        problems: &mut RuleProblems,
     ) -> Ignores {
         if let Some(top) = repository.top.take()
             && let Ok(real) = sys::resolve(on_disk)
             && let Ok(top_dir) = Dir::open(&top)
         {
             if let Ok(way_down) = real.strip_prefix(&top) {
-                return Ignores::at_top(repository, &top_dir, &top, troubles)
-                    .descend(top, way_down, troubles);
+                return Ignores::at_top(repository, &top_dir, &top, problems)
+                    .descend(top, way_down, problems);
             }
             if top.starts_with(&real) {
-                let ignores = Ignores::at_top(repository, &top_dir, &top, troubles);
+                let ignores = Ignores::at_top(repository, &top_dir, &top, problems);
                 let below = WorkingTree { top, ignores };
                 return Ignores { working_tree_below: Some(below.into()), ..Ignores::default() };
             }
         }
         // A working tree that lies elsewhere is most likely the one that this was copied from.
-        Ignores::at_top(repository, dir, on_disk, troubles)
+        Ignores::at_top(repository, dir, on_disk, problems)
     }
 
-    fn at_top(repository: Repository, dir: &Dir, top: &Path, troubles: &mut Troubles) -> Ignores {
+    fn at_top(repository: Repository, dir: &Dir, top: &Path, problems: &mut RuleProblems) -> Ignores {
         let mut ignores = Ignores { case: repository.case, ..Ignores::default() };
         ignores.indexes.push(repository.tracked, 0);
         for file in repository.pattern_files {
             let file = top.join(file);
-            ignores.add_patterns(files::read(&file, patterns::MAX_FILE_LEN), &file, troubles);
+            ignores.add_patterns(files::read(&file, patterns::MAX_FILE_LEN), &file, problems);
         }
-        ignores.with_own_file(dir, top, troubles)
+        ignores.with_own_file(dir, top, problems)
     }
 
     /// Goes down from `directory` without looking for repositories on the way.
-    fn descend(mut self, mut directory: PathBuf, way_down: &Path, troubles: &mut Troubles) -> Ignores {
+    fn descend(mut self, mut directory: PathBuf, way_down: &Path, problems: &mut RuleProblems) -> Ignores {
         for name in way_down {
             directory.push(name);
             self = self.below(sys::bytes_of(name));
             if let Ok(dir) = Dir::open(&directory) {
-                self = self.with_own_file(&dir, &directory, troubles);
+                self = self.with_own_file(&dir, &directory, problems);
             }
         }
         self
     }
 
     /// Adds the patterns of the directory's own `.gitignore`.
-    fn with_own_file(mut self, dir: &Dir, on_disk: &Path, troubles: &mut Troubles) -> Ignores {
+    fn with_own_file(mut self, dir: &Dir, on_disk: &Path, problems: &mut RuleProblems) -> Ignores {
         // A pattern from outside a working tree must not hide the whole of it.
         if self.is_ignored || self.working_tree_below.is_some() {
             return self;
@@ -188,23 +188,23 @@ impl Ignores {
             }
             Err(error) => Err(Error::io("read", error)),
         };
-        self.add_patterns(text, &on_disk.join(".gitignore"), troubles);
+        self.add_patterns(text, &on_disk.join(".gitignore"), problems);
         self
     }
 
-    fn add_patterns(&mut self, text: Result<Option<Vec<u8>>>, file: &Path, troubles: &mut Troubles) {
+    fn add_patterns(&mut self, text: Result<Option<Vec<u8>>>, file: &Path, problems: &mut RuleProblems) {
         let Some(text) = text.transpose() else { return };
         match text.and_then(|text| Patterns::parse(&text, self.case)) {
             Ok(patterns) => self.patterns.push(patterns, self.prefix.len()),
-            Err(error) => troubles.skipped.push(error.so("what it would leave out is packed").about(file)),
+            Err(error) => problems.skipped.push(error.so("what it would leave out is packed").about(file)),
         }
     }
 }
 
-fn read_repository(location: Result<Location>, troubles: &mut Troubles) -> Repository {
+fn read_repository(location: Result<Location>, problems: &mut RuleProblems) -> Repository {
     location.and_then(|location| Repository::read(&location)).unwrap_or_else(|error| {
         let error = error.so("any file of that repository may be tracked, so ignored files are packed too");
-        troubles.skipped.push(error.with_hint("mend it until `git status` works there"));
+        problems.skipped.push(error.with_hint("mend it until `git status` works there"));
         Repository::unknown()
     })
 }

@@ -19,5 +19,5 @@ mod settings;
 mod starts;
 mod tracked;
 
-pub(super) use ignores::{Ignores, Troubles};
-pub(super) use starts::sift;
+pub(super) use ignores::{Ignores, RuleProblems};
+pub(super) use starts::filter_starts;

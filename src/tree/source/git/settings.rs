@@ -72,19 +72,19 @@ pub struct Settings {
 
 impl Settings {
     pub fn of(location: &Location, format: &Format) -> Result<Settings> {
-        let mut reading = Reading::new(location, Vec::new());
-        reading.read_all(format)?;
+        let mut pass = ConfigPass::new(location, Vec::new());
+        pass.read_all(format)?;
         // A condition may ask about a remote that only a later file names.
-        if reading.asks_about_remotes {
-            reading = Reading::new(location, reading.urls);
-            reading.read_all(format)?;
+        if pass.asks_about_remotes {
+            pass = ConfigPass::new(location, pass.urls);
+            pass.read_all(format)?;
         }
-        Ok(reading.settings)
+        Ok(pass.settings)
     }
 }
 
 /// One pass over all the configuration files and the environment. The last value of each variable wins.
-struct Reading<'a> {
+struct ConfigPass<'a> {
     location: &'a Location,
     settings: Settings,
     /// The URLs of the remotes that this pass has seen. `known_urls` has those of the previous pass.
@@ -97,9 +97,9 @@ struct Reading<'a> {
     total_len: u64,
 }
 
-impl<'a> Reading<'a> {
-    fn new(location: &'a Location, known_urls: Vec<Vec<u8>>) -> Reading<'a> {
-        Reading {
+impl<'a> ConfigPass<'a> {
+    fn new(location: &'a Location, known_urls: Vec<Vec<u8>>) -> ConfigPass<'a> {
+        ConfigPass {
             location,
             settings: Settings { excludes_file: users_file("ignore"), case: Case::Sensitive },
             urls: Vec::new(),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
-use super::ignores::{Ignores, Troubles};
+use super::ignores::{Ignores, RuleProblems};
 use super::location::Location;
 use crate::format::EntryPath;
 use crate::io::sys::{self, Dir, NodeKind, Stat};
@@ -16,21 +16,21 @@ use crate::util::{Error, ErrorKind, Growing, Result, cancel};
 ///
 /// A single source is packed even if the directories above it ignore it. One of several sources is dropped
 /// with a warning. A path from a list is dropped without one, since the list is meant to be filtered.
-pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec<Ignores>> {
-    let (mut search, mut insides, is_alone) = (Search::default(), Vec::new(), starts.len() == 1 && !is_list);
+pub fn filter_starts(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec<Ignores>> {
+    let (mut finder, mut insides, is_alone) = (RuleFinder::default(), Vec::new(), starts.len() == 1 && !is_list);
     let mut last_dropped: Option<EntryPath> = None;
     for start in std::mem::take(starts) {
         cancel::check()?;
         let inside = match &start {
-            Start::Contents(root) => search.for_lone_source(&root.dir),
+            Start::Contents(root) => finder.for_lone_source(&root.dir),
             Start::Whole(found) if is_alone => {
-                search.for_lone_source(&found.root.on_disk(found.path.as_bytes()))
+                finder.for_lone_source(&found.root.on_disk(found.path.as_bytes()))
             }
             Start::Whole(found) | Start::Ancestor(found) => {
                 if last_dropped.as_ref().is_some_and(|dropped| found.path.is_within(dropped.as_bytes())) {
                     continue;
                 }
-                let Some(inside) = search.for_one_of_many(found) else {
+                let Some(inside) = finder.for_one_of_many(found) else {
                     if !is_list {
                         run.problems.warn(
                             Error::new(ErrorKind::NotFound, "is a source, but git ignores it; left out")
@@ -46,26 +46,26 @@ pub fn sift(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec
         insides.room()?.push(inside);
         starts.room()?.push(start);
     }
-    search.troubles.skipped.into_iter().for_each(|trouble| run.problems.skip(trouble));
-    search.troubles.warnings.into_iter().for_each(|warning| run.problems.warn(warning));
+    finder.problems.skipped.into_iter().for_each(|error| run.problems.skip(error));
+    finder.problems.warnings.into_iter().for_each(|warning| run.problems.warn(warning));
     Ok(insides)
 }
 
 /// Finds and caches the rules of directories. One that cannot be reached gets no rules, and the walk reports
 /// it.
 #[derive(Default)]
-struct Search {
+struct RuleFinder {
     known: HashMap<PathBuf, Ignores>,
-    troubles: Troubles,
+    problems: RuleProblems,
 }
 
-impl Search {
+impl RuleFinder {
     fn for_lone_source(&mut self, source: &Path) -> Ignores {
         let Ok(directory) = sys::resolve(source) else { return Ignores::default() };
         let inside = self.rules_in(&directory, 0);
         match Dir::open(&directory) {
             Ok(dir) if inside.is_ignored => {
-                inside.without_outer_patterns(&dir, &directory, &mut self.troubles)
+                inside.without_outer_patterns(&dir, &directory, &mut self.problems)
             }
             _ => inside,
         }
@@ -108,7 +108,7 @@ impl Search {
 
     fn enter(&mut self, outside: &Ignores, name: &[u8], directory: &Path) -> Ignores {
         Dir::open(directory)
-            .map(|dir| outside.enter(name, &dir, directory, &mut self.troubles))
+            .map(|dir| outside.enter(name, &dir, directory, &mut self.problems))
             .unwrap_or_default()
     }
 }

@@ -13,7 +13,7 @@ use crate::io::sys::{NodeId, Stat};
 /// The longest tick of a file system's clock, which is FAT's. It also covers a file server's drift.
 const TICK_SECONDS: i64 = 2;
 
-pub struct Recency {
+pub struct UntouchedFiles {
     archive: Option<LocalFile>,
     top: Directory,
     /// The directories above the last pair, outermost first.
@@ -34,20 +34,20 @@ struct Times {
     changed: Timestamp,
 }
 
-impl Recency {
+impl UntouchedFiles {
     /// `top` is the directory that corresponds to the top of the archive.
-    pub fn new(archive: Option<LocalFile>, top: Option<&Stat>) -> Recency {
-        let mut recency = Recency { archive, top: Directory::default(), above: Vec::new() };
+    pub fn new(archive: Option<LocalFile>, top: Option<&Stat>) -> UntouchedFiles {
+        let mut untouched = UntouchedFiles { archive, top: Directory::default(), above: Vec::new() };
         if let Some(top) = top {
             let times = Times { id: top.id, modified: top.metadata.mtime(), changed: top.changed };
-            recency.top = recency.directory(&times, Directory::default());
+            untouched.top = untouched.directory(&times, Directory::default());
         }
-        recency
+        untouched
     }
 
     /// Whether the pair's newer side is in a tree, and is as it was when the archive was made. Call it for
     /// every pair, in order.
-    pub fn is_left_alone(&mut self, pair: &Pair) -> bool {
+    pub fn is_untouched(&mut self, pair: &Pair) -> bool {
         let Some(Newer::Found(item)) = &pair.new else { return false };
         let path = pair.path();
         while self.above.pop_if(|(directory, _)| !path.is_within(directory.as_bytes())).is_some() {}

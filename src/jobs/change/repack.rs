@@ -3,7 +3,7 @@
 //! A segment is copied only if it passes the old frame's checksum. Otherwise its pieces are decoded, which
 //! checks them, and coded again. So damaged data never gets a new, valid checksum.
 
-use super::cutter::{Loose, Refill};
+use super::task_planner::{Loose, RepackTask};
 use crate::format::Record;
 use crate::read::{PieceReader, SegmentCopier};
 use crate::tree::Loader;
@@ -12,7 +12,7 @@ use crate::write::{FrameBuilder, Packed};
 
 /// Turns a [`RepackTask`] into encoded frames. Its clones share their pools.
 #[derive(Clone)]
-pub struct Refiller {
+pub struct Repacker {
     pub readers: Pool<PieceReader>,
     pub contents: Pool<Buffer>,
     pub loader: Loader,
@@ -20,13 +20,13 @@ pub struct Refiller {
     pub copiers: Option<Pool<SegmentCopier>>,
 }
 
-impl Refiller {
-    pub fn fill(&self, task: Refill) -> Result<Packed> {
+impl Repacker {
+    pub fn fill(&self, task: RepackTask) -> Result<Packed> {
         let mut copier = self.copiers.as_ref().map(Pool::take);
         let recoder = &mut Recoder { reader: self.readers.take(), content: self.contents.take() };
         match task {
-            Refill::Long(task) => Ok(self.loader.load(task)),
-            Refill::Run(records) => self.loader.load_with(|load| {
+            RepackTask::Long(task) => Ok(self.loader.load(task)),
+            RepackTask::WholeSegment(records) => self.loader.load_with(|load| {
                 let mut pieces = records.iter().map(|record| &record.piece).filter(|piece| piece.len > 0);
                 if let (Some(copier), Some(last)) = (&mut copier, pieces.next_back())
                     && let Some(segment) = copier.checked(&last.segment, last.in_segment().end)?
@@ -36,7 +36,7 @@ impl Refiller {
                 }
                 records.into_iter().try_for_each(|record| recoder.code_again(record, &mut load.builder))
             }),
-            Refill::Loose(parts) => self.loader.load_with(|load| {
+            RepackTask::Loose(parts) => self.loader.load_with(|load| {
                 let mut copier = copier.filter(|_| !self.loader.coders.scheme.method().shares_segments());
                 for part in parts {
                     match part {

@@ -14,25 +14,25 @@ use crate::util::lock;
 
 /// Maps the path of each followed link to the path that it resolves to.
 #[derive(Debug, Default)]
-pub struct Detours(Mutex<HashMap<Vec<u8>, Vec<u8>>>);
+pub struct FollowedSymlinks(Mutex<HashMap<Vec<u8>, Vec<u8>>>);
 
 /// Where a symbolic link leads.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Lead {
+pub enum SymlinkTarget {
     Inside,
     Outside,
-    ToNoDirectory,
+    NotADirectory,
 }
 
-impl Detours {
+impl FollowedSymlinks {
     /// Resolves the link at `path` under `top`, and records it if it leads to a directory inside `top`.
-    pub fn add(&self, top: &Path, path: &EntryPath) -> Lead {
+    pub fn add(&self, top: &Path, path: &EntryPath) -> SymlinkTarget {
         let target =
             sys::resolve(&top.join(sys::path_from(path.as_bytes()))).ok().filter(|target| target.is_dir());
-        let (Some(target), Ok(top)) = (target, sys::resolve(top)) else { return Lead::ToNoDirectory };
-        let Ok(inside) = target.strip_prefix(top) else { return Lead::Outside };
+        let (Some(target), Ok(top)) = (target, sys::resolve(top)) else { return SymlinkTarget::NotADirectory };
+        let Ok(inside) = target.strip_prefix(top) else { return SymlinkTarget::Outside };
         lock(&self.0).insert(path.as_bytes().into(), sys::bytes_of(inside).into());
-        Lead::Inside
+        SymlinkTarget::Inside
     }
 
     pub fn is_empty(&self) -> bool {
@@ -41,9 +41,9 @@ impl Detours {
 
     /// Returns `path` with its followed links resolved, or `None` if it passes through none.
     fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
-        let (detours, mut start) = (lock(&self.0), path);
-        while !start.is_empty() && !detours.is_empty() {
-            if let Some(real) = detours.get(start) {
+        let (symlinks, mut start) = (lock(&self.0), path);
+        while !start.is_empty() && !symlinks.is_empty() {
+            if let Some(real) = symlinks.get(start) {
                 let joined = [real, &path[start.len()..]].concat();
                 return Some(joined.strip_prefix(b"/").unwrap_or(&joined).to_vec());
             }
@@ -57,17 +57,17 @@ impl Detours {
 #[derive(Debug)]
 pub struct Guide {
     cursor: Cursor,
-    detours: Option<Arc<Detours>>,
+    symlinks: Option<Arc<FollowedSymlinks>>,
 }
 
 impl Guide {
-    pub(super) fn new(root: Arc<Dir>, detours: Option<Arc<Detours>>) -> Guide {
-        Guide { cursor: Cursor::new(root), detours }
+    pub(super) fn new(root: Arc<Dir>, symlinks: Option<Arc<FollowedSymlinks>>) -> Guide {
+        Guide { cursor: Cursor::new(root), symlinks }
     }
 
     /// Like [`Cursor::enter`].
     pub fn enter(&mut self, path: &[u8]) -> io::Result<&Dir> {
-        let real = self.detours.as_ref().and_then(|detours| detours.real_path(path));
+        let real = self.symlinks.as_ref().and_then(|symlinks| symlinks.real_path(path));
         self.cursor.enter(real.as_deref().unwrap_or(path))
     }
 }

@@ -36,11 +36,11 @@ impl Outcome {
 }
 
 /// Counts what an update drops, to refuse or warn about a likely mistake.
-pub struct Losses<'a> {
+pub struct DeleteGuard<'a> {
     tree: &'a Tree,
     /// Whether each source is also checked alone. A list is not, since it is normal for one to name empty
     /// directories.
-    weighs_each: bool,
+    checks_each: bool,
     force: bool,
     old: Files,
     dropped: Files,
@@ -51,12 +51,12 @@ pub struct Losses<'a> {
     each: BTreeMap<Vec<u8>, (Name, Outcome)>,
 }
 
-impl<'a> Losses<'a> {
-    pub fn new(tree: &'a Tree, sources: &Sources, force: bool) -> Losses<'a> {
+impl<'a> DeleteGuard<'a> {
+    pub fn new(tree: &'a Tree, sources: &Sources, force: bool) -> DeleteGuard<'a> {
         let (old, dropped, whole, each) = Default::default();
-        Losses {
+        DeleteGuard {
             tree,
-            weighs_each: !sources.is_list(),
+            checks_each: !sources.is_list(),
             force,
             old,
             dropped,
@@ -82,7 +82,7 @@ impl<'a> Losses<'a> {
             outcome.drops_file |= drops_file;
         };
         note(&mut self.whole);
-        if let Some(source) = self.tree.source_of(pair.path()).filter(|_| self.weighs_each) {
+        if let Some(source) = self.tree.source_of(pair.path()).filter(|_| self.checks_each) {
             if !self.each.contains_key(source.path) {
                 let name = source.root.name_of(source.path);
                 self.each
@@ -95,7 +95,7 @@ impl<'a> Losses<'a> {
     }
 
     /// Fails if a source has no file left, unless that is forced. Warns if most of the archive is dropped.
-    pub fn judge(self, run: &Run<'_>, archive: &Name) -> Result<()> {
+    pub fn check(self, run: &Run<'_>, archive: &Name) -> Result<()> {
         let emptied = self.each.into_values().find(|(_, outcome)| outcome.empties()).map(|(name, _)| name);
         if !self.force && (emptied.is_some() || self.whole.empties()) {
             let what = "has no file to take, so --delete would drop all that the archive has of it; nothing was written";

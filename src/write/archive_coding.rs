@@ -118,8 +118,8 @@ impl Manner {
     }
 
     pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<Manner> {
-        if let Some(manner) = Manner::recorded(archive.index.settings) {
-            return Ok(manner);
+        if let Some(coding) = Manner::recorded(archive.index.settings) {
+            return Ok(coding);
         }
         let (mut sampler, mut records) = (Sampler::default(), archive.index.records(None));
         while let Some(record) = records.advance()? {
@@ -134,8 +134,8 @@ impl Manner {
 
     /// Like [`of_archive`](Self::of_archive), for a damaged archive whose header and index may be lost.
     pub fn of_remains(kernel: Kernel, source: &Source, plan: &Plan, settings: Settings) -> Result<Manner> {
-        if let Some(manner) = Manner::recorded(settings) {
-            return Ok(manner);
+        if let Some(coding) = Manner::recorded(settings) {
+            return Ok(coding);
         }
         let mut sampler = Sampler::default();
         plan.records().for_each(|record| sampler.see(&record));

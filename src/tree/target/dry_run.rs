@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io;
 use std::path::Path;
 
-use super::destination::{Destination, Host};
+use super::destination::{Destination, DirectoryOccupant};
 use super::options::{Existing, UnpackOptions};
 use crate::format::{EntryKind, EntryPath, Record};
 use crate::io::sys::{Dir, NodeKind};
@@ -16,7 +16,7 @@ pub const NOTHING_IS_WRITTEN: &str = "nothing was written";
 
 /// What would happen to a directory.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Standing {
+enum DirectoryState {
     Found,
     /// A followed symbolic link has its name.
     Linked,
@@ -32,7 +32,7 @@ pub struct Rehearsal<'a> {
     /// `None` if the destination does not exist yet.
     destination: Option<Destination>,
     /// The states found so far. Only directories whose parent exists on disk are included.
-    directories: HashMap<EntryPath, Standing>,
+    directories: HashMap<EntryPath, DirectoryState>,
     /// Whether the last entry would be written. That also applies to its further pieces.
     is_writing: bool,
     bytes: u64,
@@ -68,61 +68,61 @@ impl<'a> Rehearsal<'a> {
     }
 
     fn would_make(&mut self, path: &EntryPath, kind: &EntryKind) -> Result<bool> {
-        let mut parent = Standing::Found;
+        let mut parent = DirectoryState::Found;
         let existing =
             if self.options.picking.selection.is_all() { self.options.existing } else { Existing::Refuse };
         for ancestor in path.ancestors_past(0) {
-            parent = self.standing(&ancestor, existing)?;
-            if matches!(parent, Standing::New | Standing::Blocked) {
+            parent = self.directory_state(&ancestor, existing)?;
+            if matches!(parent, DirectoryState::New | DirectoryState::Blocked) {
                 break;
             }
         }
-        if parent == Standing::Blocked || !self.options.admits(self.run, path, kind) {
+        if parent == DirectoryState::Blocked || !self.options.admits(self.run, path, kind) {
             return Ok(false);
         }
-        let Some(destination) = self.destination.as_ref().filter(|_| parent != Standing::New) else {
+        let Some(destination) = self.destination.as_ref().filter(|_| parent != DirectoryState::New) else {
             return Ok(true);
         };
         if *kind != EntryKind::Directory {
             let is_wanted = destination.wants(&mut destination.cursor(), path);
             return Ok(is_wanted.map_err(|error| self.run.problems.fail(error)).unwrap_or(false));
         }
-        Ok(match self.standing(path, self.options.existing)? {
-            Standing::New => true,
-            Standing::Found => self.options.existing == Existing::Replace,
-            Standing::Linked | Standing::Blocked => false,
+        Ok(match self.directory_state(path, self.options.existing)? {
+            DirectoryState::New => true,
+            DirectoryState::Found => self.options.existing == Existing::Replace,
+            DirectoryState::Linked | DirectoryState::Blocked => false,
         })
     }
 
     /// Returns what would happen to a directory whose parent exists.
-    fn standing(&mut self, path: &EntryPath, existing: Existing) -> Result<Standing> {
-        let Some(destination) = &self.destination else { return Ok(Standing::New) };
+    fn directory_state(&mut self, path: &EntryPath, existing: Existing) -> Result<DirectoryState> {
+        let Some(destination) = &self.destination else { return Ok(DirectoryState::New) };
         if let Some(&known) = self.directories.get(path) {
             return Ok(known);
         }
         let mut cursor = destination.cursor();
-        let host = match cursor.enter(path.parent()).and_then(|dir| Ok((dir, dir.stat(path.name())?))) {
-            Ok((dir, there)) => destination.host(path, &there, existing).inspect(|&host| {
-                if host == Host::Replaceable
+        let occupant = match cursor.enter(path.parent()).and_then(|dir| Ok((dir, dir.stat(path.name())?))) {
+            Ok((dir, there)) => destination.directory_occupant(path, &there, existing).inspect(|&occupant| {
+                if occupant == DirectoryOccupant::Replaceable
                     && let Some(warning) =
                         destination.change_of_kind(dir, path, there.kind, NodeKind::Directory)
                 {
                     self.run.problems.warn(warning);
                 }
             }),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Host::Replaceable),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(DirectoryOccupant::Replaceable),
             Err(error) => Err(destination.failed("make the directory", path)(error)),
         };
-        let standing = match host {
-            Ok(Host::Directory) => Standing::Found,
-            Ok(Host::Detour) => Standing::Linked,
-            Ok(Host::Replaceable) => Standing::New,
+        let state = match occupant {
+            Ok(DirectoryOccupant::Directory) => DirectoryState::Found,
+            Ok(DirectoryOccupant::FollowedSymlink) => DirectoryState::Linked,
+            Ok(DirectoryOccupant::Replaceable) => DirectoryState::New,
             Err(error) => {
                 self.run.problems.fail(error.so("nothing under it would be unpacked"));
-                Standing::Blocked
+                DirectoryState::Blocked
             }
         };
-        self.directories.room_for_copy(path)?.insert(path.clone(), standing);
-        Ok(standing)
+        self.directories.room_for_copy(path)?.insert(path.clone(), state);
+        Ok(state)
     }
 }

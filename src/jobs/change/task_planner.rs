@@ -14,8 +14,8 @@ use crate::util::Result;
 use crate::write::{Cost, Planner};
 
 /// A whole segment must leave room in its frame for the loose records without data that come before it.
-const MAX_RUN_RECORDS: usize = limits::TABLE_RECORDS / 2;
-const MAX_RUN_TABLE_LEN: usize = limits::TABLE_LEN / 2;
+const MAX_SEGMENT_RECORDS: usize = limits::TABLE_RECORDS / 2;
+const MAX_SEGMENT_TABLE_LEN: usize = limits::TABLE_LEN / 2;
 
 /// A record whose data, if any, is in the old archive, and the hard links that are written before it.
 pub struct Kept {
@@ -40,17 +40,17 @@ pub enum Loose {
 }
 
 /// The input of one parallel task of a rewrite.
-pub enum Refill {
+pub enum RepackTask {
     Loose(Vec<Loose>),
     /// Records whose pieces fill one old segment, in order.
-    Run(Vec<Record>),
+    WholeSegment(Vec<Record>),
     /// Some pieces of a long file that is read from disk.
     Long(Task),
 }
 
 /// The records collected so far that may turn out to fill an old segment.
 #[derive(Default)]
-struct Run {
+struct Candidate {
     parts: Vec<Kept>,
     records: usize,
     table_len: usize,
@@ -58,18 +58,18 @@ struct Run {
 }
 
 /// Takes the entries of the new archive in order, and calls `submit` with each task.
-pub struct Cutter<F> {
+pub struct TaskPlanner<F> {
     scheme: Scheme,
     /// The lengths of the old segments. `None` if whole segments are not to be copied.
     lens: Option<SegmentLens>,
-    run: Run,
+    candidate: Candidate,
     loose: Planner<Loose>,
     submit: F,
 }
 
-impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
-    pub fn new(scheme: Scheme, lens: Option<SegmentLens>, submit: F) -> Cutter<F> {
-        Cutter { scheme, lens, run: Run::default(), loose: Planner::new(scheme), submit }
+impl<F: FnMut(RepackTask) -> Result<()>> TaskPlanner<F> {
+    pub fn new(scheme: Scheme, lens: Option<SegmentLens>, submit: F) -> TaskPlanner<F> {
+        TaskPlanner { scheme, lens, candidate: Candidate::default(), loose: Planner::new(scheme), submit }
     }
 
     pub fn add(&mut self, planned: Planned) -> Result<()> {
@@ -80,18 +80,18 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
     }
 
     pub fn finish(mut self) -> Result<()> {
-        self.break_run()?;
+        self.abandon_candidate()?;
         self.flush()
     }
 
     fn add_fresh(&mut self, item: Item) -> Result<()> {
-        self.break_run()?;
+        self.abandon_candidate()?;
         if !item.is_long_for(self.scheme) {
             let cost = Cost::guessed(&item.found.path, item.size);
             return self.push_loose(Loose::Fresh(item), cost);
         }
         self.flush()?;
-        Tasks::new(std::iter::once(item), self.scheme).try_for_each(|task| (self.submit)(Refill::Long(task)))
+        Tasks::new(std::iter::once(item), self.scheme).try_for_each(|task| (self.submit)(RepackTask::Long(task)))
     }
 
     fn add_kept(&mut self, Stored { first, further }: Stored, links: Vec<EntryPath>) -> Result<()> {
@@ -115,39 +115,39 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
     fn add_record(&mut self, kept: Kept) -> Result<()> {
         let piece = kept.record.piece;
         let Some(segment_len) = self.lens.as_ref().map(|lens| lens.of(&piece)) else {
-            return self.loosen(kept);
+            return self.add_loose(kept);
         };
-        let has_room = |run: &Run| {
-            run.records + kept.links.len() < MAX_RUN_RECORDS
-                && run.table_len + kept.table_len() <= MAX_RUN_TABLE_LEN
+        let has_room = |candidate: &Candidate| {
+            candidate.records + kept.links.len() < MAX_SEGMENT_RECORDS
+                && candidate.table_len + kept.table_len() <= MAX_SEGMENT_TABLE_LEN
         };
-        if !has_room(&self.run) || piece.len > 0 && !piece.follows(&self.run.last_with_data) {
-            self.break_run()?;
+        if !has_room(&self.candidate) || piece.len > 0 && !piece.follows(&self.candidate.last_with_data) {
+            self.abandon_candidate()?;
         }
-        let starts_run = piece.len > 0 && piece.segment.skip == 0 && has_room(&self.run);
-        if self.run.parts.is_empty() && !starts_run {
-            return self.loosen(kept);
+        let starts_segment = piece.len > 0 && piece.segment.skip == 0 && has_room(&self.candidate);
+        if self.candidate.parts.is_empty() && !starts_segment {
+            return self.add_loose(kept);
         }
-        self.run.records += 1 + kept.links.len();
-        self.run.table_len += kept.table_len();
-        self.run.parts.push(kept);
+        self.candidate.records += 1 + kept.links.len();
+        self.candidate.table_len += kept.table_len();
+        self.candidate.parts.push(kept);
         if piece.len > 0 {
-            self.run.last_with_data = piece;
+            self.candidate.last_with_data = piece;
         }
         if piece.len > 0 && piece.in_segment().end == segment_len {
-            self.end_run(segment_len)
+            self.submit_candidate(segment_len)
         } else {
             Ok(())
         }
     }
 
     /// Submits the candidate, which fills an old segment of `len` bytes.
-    fn end_run(&mut self, len: usize) -> Result<()> {
+    fn submit_candidate(&mut self, len: usize) -> Result<()> {
         let loose_len = self.loose.data_len();
         // Merging it with the loose data, where both fit, keeps repeated updates from leaving many small
         // segments, which would compress badly.
         if loose_len > 0 && loose_len + len <= self.scheme.segment_len() {
-            return self.break_run();
+            return self.abandon_candidate();
         }
         let is_bare = |loose: &Loose| matches!(loose, Loose::Kept(kept) if kept.links.is_empty() && kept.table_len() <= 1024);
         if loose_len > 0 || !self.loose.group().iter().all(is_bare) {
@@ -157,17 +157,17 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
             Loose::Kept(kept) => Some(kept),
             Loose::Fresh(_) => None,
         });
-        let records = bare.chain(std::mem::take(&mut self.run).parts).flat_map(Kept::into_records);
-        (self.submit)(Refill::Run(records.collect()))
+        let records = bare.chain(std::mem::take(&mut self.candidate).parts).flat_map(Kept::into_records);
+        (self.submit)(RepackTask::WholeSegment(records.collect()))
     }
 
     /// Gives up on copying the candidate's segment, and makes its records loose.
-    fn break_run(&mut self) -> Result<()> {
-        std::mem::take(&mut self.run).parts.into_iter().try_for_each(|kept| self.loosen(kept))
+    fn abandon_candidate(&mut self) -> Result<()> {
+        std::mem::take(&mut self.candidate).parts.into_iter().try_for_each(|kept| self.add_loose(kept))
     }
 
     /// Adds a record as a loose one. A piece that is longer than the new segment length is split.
-    fn loosen(&mut self, mut kept: Kept) -> Result<()> {
+    fn add_loose(&mut self, mut kept: Kept) -> Result<()> {
         loop {
             let piece = kept.record.piece;
             let cut = piece.data().start + self.scheme.segment_len() as u64;
@@ -184,10 +184,10 @@ impl<F: FnMut(Refill) -> Result<()>> Cutter<F> {
     }
 
     fn push_loose(&mut self, loose: Loose, cost: Cost) -> Result<()> {
-        self.loose.push(loose, cost).map_or(Ok(()), |full| (self.submit)(Refill::Loose(full)))
+        self.loose.push(loose, cost).map_or(Ok(()), |full| (self.submit)(RepackTask::Loose(full)))
     }
 
     fn flush(&mut self) -> Result<()> {
-        self.loose.flush().map_or(Ok(()), |group| (self.submit)(Refill::Loose(group)))
+        self.loose.flush().map_or(Ok(()), |group| (self.submit)(RepackTask::Loose(group)))
     }
 }

@@ -9,14 +9,14 @@ use crate::write::{Packed, Trouble};
 /// warnings it has.
 pub struct Tally<'a> {
     run: &'a Run<'a>,
-    last_troubled: Option<EntryPath>,
+    last_warned: Option<EntryPath>,
     /// Whether that entry has already had a warning of the kind that `recurs`.
     has_recurred: bool,
 }
 
 impl<'a> Tally<'a> {
     pub fn new(run: &'a Run<'a>) -> Tally<'a> {
-        Tally { run, last_troubled: None, has_recurred: false }
+        Tally { run, last_warned: None, has_recurred: false }
     }
 
     pub fn troubles(&mut self, troubles: Vec<Trouble>) -> Result<()> {
@@ -24,9 +24,9 @@ impl<'a> Tally<'a> {
             if memory::ran_out(&warning) {
                 return Err(warning);
             }
-            if self.last_troubled.as_ref() != Some(&path) {
+            if self.last_warned.as_ref() != Some(&path) {
                 self.run.problems.skip(warning);
-                self.last_troubled = Some(path);
+                self.last_warned = Some(path);
                 self.has_recurred = false;
             } else if !(recurs && self.has_recurred) {
                 self.run.problems.warn(warning);

@@ -7,29 +7,29 @@ use crate::format::{FrameTable, Record, RecordLog};
 use crate::util::{Growing, Result};
 
 #[derive(Debug)]
-struct Placed {
+struct PlacedFrame {
     table: FrameTable,
     data_offset: u64,
-    is_stray: bool,
+    is_unordered: bool,
 }
 
 #[derive(Debug)]
-pub struct Ledger {
-    frames: Vec<Placed>,
+pub struct WrittenRecords {
+    frames: Vec<PlacedFrame>,
     /// The last record of the frames that are in order. Only its key is kept up to date. At first it is
     /// blank.
     last: Record,
-    strays: RecordLog,
+    unordered: RecordLog,
     /// False as long as each record has come in order, and after its directory.
     pub may_lack_directories: bool,
 }
 
-impl Ledger {
-    pub fn new() -> Ledger {
-        Ledger {
+impl WrittenRecords {
+    pub fn new() -> WrittenRecords {
+        WrittenRecords {
             frames: Vec::new(),
             last: Record::blank(),
-            strays: RecordLog::default(),
+            unordered: RecordLog::default(),
             may_lack_directories: false,
         }
     }
@@ -41,20 +41,20 @@ impl Ledger {
         data_offset: u64,
         mut each: impl FnMut(&Record) -> Result<()>,
     ) -> Result<()> {
-        let (mut records, mut last, mut is_stray) = (table.records(data_offset), self.last.clone(), false);
+        let (mut records, mut last, mut is_unordered) = (table.records(data_offset), self.last.clone(), false);
         while let Some(record) = records.advance() {
             // A hard link is written ahead of its place in the order. If it became `last`, all the records
             // that it has overtaken would count as unordered.
-            is_stray |= record.link_target().is_some() || record.key() <= last.key();
-            self.may_lack_directories |= is_stray || record.path.enters_directory_after(&last.path);
+            is_unordered |= record.link_target().is_some() || record.key() <= last.key();
+            self.may_lack_directories |= is_unordered || record.path.enters_directory_after(&last.path);
             last.path.assign(&record.path);
             last.piece.position = record.piece.position;
             each(record)?;
         }
-        if !is_stray {
+        if !is_unordered {
             self.last = last;
         }
-        self.frames.room_for_copy(table.bytes())?.push(Placed { table, data_offset, is_stray });
+        self.frames.room_for_copy(table.bytes())?.push(PlacedFrame { table, data_offset, is_unordered });
         Ok(())
     }
 
@@ -69,24 +69,24 @@ impl Ledger {
     /// Calls `each` with every record, in the order of the index.
     pub fn in_order(&mut self, mut each: impl FnMut(&mut Record) -> Result<()>) -> Result<()> {
         self.frames
-            .extract_if(.., |frame| frame.is_stray)
-            .try_for_each(|frame| frame.copy_to(&mut self.strays))?;
-        self.strays.sort()?;
-        let mut strays = self.strays.iter().peekable();
+            .extract_if(.., |frame| frame.is_unordered)
+            .try_for_each(|frame| frame.copy_to(&mut self.unordered))?;
+        self.unordered.sort()?;
+        let mut unordered = self.unordered.iter().peekable();
         for frame in &self.frames {
             let mut records = frame.table.records(frame.data_offset);
             while let Some(record) = records.advance() {
-                while let Some(mut stray) = strays.next_if(|stray| stray.key() < record.key()) {
-                    each(&mut stray)?;
+                while let Some(mut other) = unordered.next_if(|other| other.key() < record.key()) {
+                    each(&mut other)?;
                 }
                 each(record)?;
             }
         }
-        strays.try_for_each(|mut stray| each(&mut stray))
+        unordered.try_for_each(|mut other| each(&mut other))
     }
 }
 
-impl Placed {
+impl PlacedFrame {
     fn copy_to(self, log: &mut RecordLog) -> Result<()> {
         let mut records = self.table.records(self.data_offset);
         while let Some(record) = records.advance() {

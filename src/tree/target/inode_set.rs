@@ -7,7 +7,7 @@ use crate::io::sys::NodeId;
 use crate::util::{Growing, Result, lock};
 
 #[derive(Debug, Default)]
-pub struct Ours(
+pub struct InodeSet(
     /// Maps the first of each 64 inode numbers to a bit mask of those that are in the set.
     Mutex<HashMap<NodeId, u64>>,
 );
@@ -21,7 +21,7 @@ fn bit_of(NodeId(device, inode): NodeId) -> Bit {
     Bit { first: NodeId(device, inode & !63), mask: 1 << (inode & 63) }
 }
 
-impl Ours {
+impl InodeSet {
     pub fn claim(&self, id: NodeId) -> Result<()> {
         let Bit { first, mask } = bit_of(id);
         *lock(&self.0).room()?.entry(first).or_default() |= mask;
@@ -40,11 +40,11 @@ mod tests {
 
     #[test]
     fn it_holds_what_was_claimed_and_no_neighbour() {
-        let (ours, claimed) = (Ours::default(), [0, 31, 32, 63, 64, 130, u64::MAX]);
-        claimed.iter().for_each(|&inode| ours.claim(NodeId(1, inode)).unwrap());
+        let (set, claimed) = (InodeSet::default(), [0, 31, 32, 63, 64, 130, u64::MAX]);
+        claimed.iter().for_each(|&inode| set.claim(NodeId(1, inode)).unwrap());
         for inode in (0..300).chain(u64::MAX - 70..=u64::MAX) {
-            assert_eq!(ours.contains(NodeId(1, inode)), claimed.contains(&inode), "{inode}");
-            assert!(!ours.contains(NodeId(2, inode)));
+            assert_eq!(set.contains(NodeId(1, inode)), claimed.contains(&inode), "{inode}");
+            assert!(!set.contains(NodeId(2, inode)));
         }
     }
 }

@@ -5,24 +5,24 @@
 
 use crate::format::Record;
 
-const BOUGH_LEN: usize = 128;
+const GROUP_LEN: usize = 128;
 
-pub struct Member {
+pub struct GroupedDirectory {
     pub record: Record,
     /// Whether a later group has a directory under this one.
-    pub is_trunk: bool,
+    pub spans_groups: bool,
 }
 
 /// Splits `records`, which must be in path order, into groups of consecutive directories.
-pub fn boughs(records: impl Iterator<Item = Record>) -> impl Iterator<Item = Vec<Member>> {
+pub fn groups(records: impl Iterator<Item = Record>) -> impl Iterator<Item = Vec<GroupedDirectory>> {
     let mut records = records.peekable();
     std::iter::from_fn(move || {
-        let bough: Vec<Record> = records.by_ref().take(BOUGH_LEN).collect();
+        let group: Vec<Record> = records.by_ref().take(GROUP_LEN).collect();
         let next = records.peek();
-        let member = |record: Record| Member {
-            is_trunk: next.is_some_and(|next| next.path.is_within(record.path.as_bytes())),
+        let directory = |record: Record| GroupedDirectory {
+            spans_groups: next.is_some_and(|next| next.path.is_within(record.path.as_bytes())),
             record,
         };
-        (!bough.is_empty()).then(|| bough.into_iter().map(member).collect())
+        (!group.is_empty()).then(|| group.into_iter().map(directory).collect())
     })
 }

@@ -14,7 +14,7 @@ use crate::util::Growing;
 const DELAY: Duration = Duration::from_millis(300);
 
 /// Walks the tree on a thread of its own. It starts only after `DELAY`, so a tiny job starts no thread.
-pub struct Survey {
+pub struct SizeCounter {
     tree: Option<Tree>,
     total: Arc<OnceLock<u64>>,
     started: Instant,
@@ -22,9 +22,9 @@ pub struct Survey {
     stop: Option<Sender<()>>,
 }
 
-impl Survey {
-    pub fn of(tree: &Tree) -> Survey {
-        Survey { tree: Some(tree.clone()), total: tree.total.clone(), started: Instant::now(), stop: None }
+impl SizeCounter {
+    pub fn of(tree: &Tree) -> SizeCounter {
+        SizeCounter { tree: Some(tree.clone()), total: tree.total.clone(), started: Instant::now(), stop: None }
     }
 
     /// Returns the total if it is known yet, and starts the thread when that is due.
