@@ -20,8 +20,9 @@ impl Job<'_> {
     /// Like [`pack`](Self::pack), and then deletes the sources. The archive is first synced, read back and
     /// compared with them byte for byte.
     ///
-    /// Whatever was left out stays, and so does the archive if it lies among the sources. A file that has changed
-    /// since it was read, or that cannot be deleted, stays with a warning: see [`Report::incomplete`].
+    /// Whatever was left out stays, and so does the archive if it lies among the sources. A file that has
+    /// changed since it was read, or that cannot be deleted, stays with a warning: see
+    /// [`Report::incomplete`].
     ///
     /// ```
     /// use phz::{Archive, Job, Output, PackOptions, Sources};

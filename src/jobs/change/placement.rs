@@ -248,8 +248,8 @@ fn names_in(directory: &Path) -> Vec<EntryPath> {
     listing.places().filter_map(|nth| EntryPath::join(b"", listing.get(nth).name).ok()).collect()
 }
 
-/// Whether `top` has several names, and the archive has them all. If not, `top` may be a home directory of which
-/// only some parts were packed.
+/// Whether `top` has several names, and the archive has them all. If not, `top` may be a home directory of
+/// which only some parts were packed.
 fn is_all_packed(archive: &Archive, top: &Path) -> Result<bool> {
     let names = names_in(top);
     for name in &names {

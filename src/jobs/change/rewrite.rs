@@ -1,7 +1,7 @@
 //! Writes the frames of a changed archive.
 //!
-//! A file that could be opened when it was compared may be gone or unreadable when its turn comes. Its old version
-//! is then written after all the rest, since frames may hold entries in any order.
+//! A file that could be opened when it was compared may be gone or unreadable when its turn comes. Its old
+//! version is then written after all the rest, since frames may hold entries in any order.
 
 use super::task_planner::{TaskPlanner, RepackTask};
 use super::edits::{Edits, Planned};

@@ -68,7 +68,8 @@ impl UntouchedFiles {
                 times.changed >= archive.begun
             }
             Some(archive) => is_within_a_tick(times.changed, archive.begun),
-            // Without the archive's time, only an inode whose last change was a write is known to be as it was.
+            // Without the archive's time, only an inode whose last change was a write is known to be as it
+            // was.
             None => times.changed != times.modified,
         }
     }

@@ -173,7 +173,8 @@ impl Tree {
 
 fn top_directory(path: &Path) -> Option<TopDirectory> {
     let mut top = TopDirectory::of(&Stat::of(path).ok()?.metadata);
-    // With an access list, the group's bits are the most that anyone on the list has, and not the group's own.
+    // With an access list, the group's bits are the most that anyone on the list has, and not the group's
+    // own.
     if top.is_private() && Dir::open(path).is_ok_and(|dir| dir.attributes(b".").has_access_list()) {
         top.mode &= !0o070;
     }
