@@ -7,7 +7,7 @@ use std::path::Path;
 use super::observer::Observer;
 use super::problems::Problems;
 use super::progress::Progress;
-use super::staffing::Staffing;
+use super::staffing::ThreadBudget;
 use super::state::Run;
 use super::workers::Workers;
 use crate::codec::Kernel;
@@ -17,13 +17,14 @@ use crate::util::{Error, ErrorKind, Result, cancel, escape};
 /// Waiting for a server uses no core, so remote archives get at least this many threads by default.
 const REMOTE_THREADS: usize = 8;
 
+/// The observer of a job that was given none. It ignores everything.
 struct Unobserved;
 
 impl Observer for Unobserved {}
 
 /// Runs whole jobs, such as [`pack`](Job::pack) and [`unpack`](Job::unpack), in parallel.
 ///
-/// One that fails still has its [`Report`](crate::Report): see [`Error::report`].
+/// A job that fails still has a [`Report`](crate::Report): see [`Error::report`].
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
     threads: Option<NonZeroUsize>,
@@ -44,8 +45,8 @@ impl fmt::Debug for Job<'_> {
 }
 
 impl<'a> Job<'a> {
-    /// A job on all the cores that the process may use, with no observer. It adds threads while its
-    /// threads mostly wait for storage.
+    /// Creates a job that runs on all the cores that the process may use, with no observer. It adds threads
+    /// while the existing ones mostly wait for storage.
     pub fn new() -> Job<'a> {
         Job::default()
     }
@@ -57,13 +58,14 @@ impl<'a> Job<'a> {
         Job { threads: NonZeroUsize::new(threads), ..self }
     }
 
-    /// Tells `observer` of progress and of each problem.
+    /// Reports progress and each problem to `observer`.
     #[must_use]
     pub fn observer(self, observer: &'a dyn Observer) -> Job<'a> {
         Job { observer, ..self }
     }
 
-    /// Where a job that needs random access to a stream keeps its copy, in place of `TMPDIR`.
+    /// Sets the directory to which a stream is copied when a job needs random access. The default is
+    /// `TMPDIR`.
     ///
     /// ```
     /// let job = phz::Job::new().temporary_directory("/var/tmp".as_ref());
@@ -77,25 +79,27 @@ impl<'a> Job<'a> {
         self.run_reading(false, work)
     }
 
-    /// Does `work` as one run, whose every wait ends when the observer cancels.
+    /// Executes `work` as one run. Every wait in it ends when the observer cancels. With `remote`, the
+    /// default number of threads is at least `REMOTE_THREADS`.
     pub(crate) fn run_reading<T>(&self, remote: bool, work: impl FnOnce(&Run<'a>) -> Result<T>) -> Result<T> {
-        let least = if remote { REMOTE_THREADS } else { 1 };
+        let min_threads = if remote { REMOTE_THREADS } else { 1 };
         let staffing = match self.threads {
-            Some(threads) => Staffing::fixed(sys::affordable_threads(threads.get())),
-            None => Staffing::growing(least),
+            Some(threads) => ThreadBudget::fixed(sys::affordable_threads(threads.get())),
+            None => ThreadBudget::growing(min_threads),
         };
         let run = Run {
-            workers: Workers::with_staffing(staffing),
+            workers: Workers::with_budget(staffing),
             kernel: selected_kernel()?,
             progress: Progress::new(self.observer),
             problems: Problems::new(self.observer),
             temporary_directory: self.temporary_directory,
         };
         let outcome = cancel::cancellable(|| run.problems.should_stop(), || work(&run));
-        outcome.map_err(|error| run.problems.true_cause(error).with_report(run.report()))
+        outcome.map_err(|error| run.problems.root_cause(error).with_report(run.report()))
     }
 }
 
+/// Returns the kernel to use. Fails if `PHZ_KERNEL` names one that this CPU cannot run.
 pub fn selected_kernel() -> Result<Kernel> {
     Kernel::selected().map_err(|name| {
         let usable: Vec<_> = Kernel::available().map(|(name, _)| name).collect();

@@ -1,9 +1,9 @@
-//! What all whole jobs share.
+//! The machinery that all jobs share.
 //!
-//! A [`Job`] holds the caller's settings, and each of its methods makes one [`Run`]. The run has the
-//! threads (`workers`, as many as `staffing` says, fed by a `pipeline`), counts what is done (`progress`),
-//! and keeps the account of what went wrong (`problems`). The last two tell the caller's `observer`, and
-//! stay on the calling thread: tasks return what happened to them, and the job passes that on.
+//! A [`Job`] holds the caller's settings, and each of its methods makes one [`Run`]. The run owns the threads
+//! (`workers`, sized by `thread_budget` and fed by a `pipeline`), counts the work done (`progress`), and
+//! records what went wrong (`problems`). The last two report to the caller's `observer` and are used only on
+//! the calling thread: tasks return their outcomes, and the job passes those on.
 
 mod job;
 mod observer;

@@ -1,15 +1,16 @@
-//! How a caller hears of a job.
+//! The callbacks through which a caller follows a job.
 
 use crate::format::EntryPath;
 use crate::util::Error;
 
-/// Hears how a [`Job`](crate::Job) goes. It is called only on the thread that runs the job.
+/// Receives the progress and problems of a [`Job`](crate::Job). It is called only on the thread that runs the
+/// job.
 #[allow(unused_variables)]
 pub trait Observer {
     /// `done` bytes of files have been handled, of `total` if that is known.
     fn progress(&self, done: u64, total: Option<u64>) {}
 
-    /// Whether the total is worth a second walk over a tree that is being packed.
+    /// Returns whether to walk a tree a second time while packing it, in order to learn the total.
     fn wants_total(&self) -> bool {
         false
     }
@@ -29,7 +30,8 @@ pub trait Observer {
     /// Something was lost. The job does the rest and then returns an error.
     fn failure(&self, failure: &Error) {}
 
-    /// Asked often. If it is true even once, the job cleans up and fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+    /// Polled often. If it returns true even once, the job cleans up and fails with
+    /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
     fn is_cancelled(&self) -> bool {
         false
     }

@@ -11,28 +11,28 @@ use super::workers::{Spawner, Ticket, Workers};
 /// have not started and waits for the rest.
 pub struct Stage<T> {
     spawner: Spawner,
-    tickets: VecDeque<Ticket<T>>,
+    handles: VecDeque<Ticket<T>>,
 }
 
 impl<T: Send + 'static> Stage<T> {
     pub fn new(workers: &Arc<Workers>) -> Stage<T> {
-        Stage { spawner: Spawner::new(workers), tickets: VecDeque::new() }
+        Stage { spawner: Spawner::new(workers), handles: VecDeque::new() }
     }
 
     /// Queues `task`. Once the window is full, waits for the oldest result and returns it.
     #[must_use]
     pub fn push(&mut self, task: impl FnOnce() -> T + Send + 'static) -> Option<T> {
-        self.tickets.push_back(self.spawner.spawn(task));
+        self.handles.push_back(self.spawner.spawn(task));
 
-        if self.tickets.len() > self.spawner.workers.window() { self.pop() } else { None }
+        if self.handles.len() > self.spawner.workers.window() { self.pop() } else { None }
     }
 
     /// Waits for the oldest result, if any task is in flight. A task's panic resumes here.
     pub fn pop(&mut self) -> Option<T> {
-        self.tickets.pop_front().map(Ticket::wait)
+        self.handles.pop_front().map(Ticket::wait)
     }
 
-    /// The results of `tasks`, which are taken only as far ahead as the window.
+    /// Runs `tasks` and yields their results in order. It takes tasks only one window ahead of the results.
     pub fn results<F: FnOnce() -> T + Send + 'static>(
         mut self,
         tasks: impl IntoIterator<Item = F>,

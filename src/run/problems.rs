@@ -1,4 +1,4 @@
-//! The account of what went wrong in a run. From the mildest up, a problem is:
+//! The record of what went wrong in a run. These are the kinds of problem, mildest first:
 //!
 //! | Call | Meaning | The job |
 //! |---|---|---|
@@ -15,17 +15,18 @@ use super::observer::Observer;
 use crate::format::EntryPath;
 use crate::util::{Error, ErrorKind, Growing, Result};
 
-/// Damage to an archive, and the entry that it costs, if that is known.
+/// Damage to an archive, with the entry that is lost to it, if that is known.
 #[derive(Debug)]
 pub struct Damage {
     pub entry: Option<EntryPath>,
     pub error: Error,
 }
 
+/// A summary of the failures in a run.
 #[derive(Clone, Default)]
 pub struct Failures {
     pub count: u64,
-    /// The one that decides the job's result: damage, or else the first.
+    /// The failure that decides the job's result: the first that is damage, or else the first of all.
     pub worst: Option<Error>,
 }
 
@@ -46,12 +47,16 @@ fn is_damage(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::Damaged | ErrorKind::NotAnArchive)
 }
 
+/// Passes the problems of a run to the observer, and keeps what is needed to decide the run's result.
 pub struct Problems<'a> {
     observer: &'a dyn Observer,
+    /// How many things were skipped.
     incomplete: Cell<u64>,
     failures: RefCell<Failures>,
+    /// The entries that have been reported as lost, so that each is reported only once.
     lost: RefCell<HashSet<EntryPath>>,
-    /// Why the run must end. Once set it stays, so that no later step takes a short result for a whole one.
+    /// The reason why the run must end. It is never cleared, so that no later step mistakes a truncated
+    /// result for a complete one.
     stop: OnceCell<Error>,
     input_is_empty: Cell<bool>,
 }
@@ -107,7 +112,7 @@ impl<'a> Problems<'a> {
         self.input_is_empty.set(true);
     }
 
-    /// Adds what another process of the same job has shown to the user already.
+    /// Adds the problems of another process of the same job, which has already shown them to the user.
     pub fn absorb(&self, incomplete: u64, failures: Failures) {
         self.incomplete.set(self.incomplete.get() + incomplete);
         self.failures.borrow_mut().add(failures);
@@ -128,17 +133,17 @@ impl<'a> Problems<'a> {
         self.stop.get().is_some()
     }
 
-    /// Code that was told to stop says only that it was cancelled.
-    pub(super) fn true_cause(&self, error: Error) -> Error {
+    /// Replaces a cancellation error with the reason for stopping, which the stopped code does not know.
+    pub(super) fn root_cause(&self, error: Error) -> Error {
         match self.stop.get() {
             Some(cause) if error.kind() == ErrorKind::Cancelled => cause.clone(),
             _ => error,
         }
     }
 
-    /// For a run without any content: why it lacks what it was sent for. An empty directory is no such
-    /// case, since all that it holds was read.
-    pub(super) fn why_nothing(&self) -> Option<Error> {
+    /// Explains why a run produced no content, if that was not intended. Packing an empty directory is not
+    /// such a case, since everything in it was read.
+    pub(super) fn missing_content_error(&self) -> Option<Error> {
         let (what, hint) = if self.incomplete() > 0 {
             ("nothing could be read", "see the warnings above")
         } else if self.input_is_empty.get() {
@@ -152,7 +157,8 @@ impl<'a> Problems<'a> {
         Some(Error::new(ErrorKind::Io, what).with_hint(hint))
     }
 
-    pub(super) fn verdict(&self, remains: &str) -> Result<()> {
+    /// Returns the reason why the run was stopped, or else an error that sums up its failures, if it had any.
+    pub(super) fn final_result(&self, remains: &str) -> Result<()> {
         if let Some(error) = self.stop.get() {
             return Err(error.clone());
         }

@@ -6,6 +6,7 @@ use super::observer::Observer;
 use crate::format::{EntryPath, FrameTable};
 use crate::util::{Report, Result, cancel};
 
+/// Counts the entries and bytes that a run has handled, and reports them to the observer.
 pub struct Progress<'a> {
     observer: &'a dyn Observer,
     entries: Cell<u64>,
@@ -35,7 +36,7 @@ impl<'a> Progress<'a> {
         }
     }
 
-    /// Whether the total is worth extra work to find out.
+    /// Returns whether the observer wants the total enough to justify extra work.
     pub fn wants_total(&self) -> bool {
         self.observer.wants_total()
     }
@@ -79,12 +80,12 @@ impl<'a> Progress<'a> {
         add(&self.coded_bytes, bytes);
     }
 
-    /// For a job whose output has other entries than those that it has told of.
+    /// Overrides the entry count, for a job whose output has different entries from those that it reported.
     pub fn correct_entries(&self, entries: u64) {
         self.entries.set(entries);
     }
 
-    /// Begins another pass, which alone will count.
+    /// Resets the counts for another pass over the data. Only the last pass appears in the report.
     pub fn start_pass(&self, total: u64) {
         for count in [&self.entries, &self.file_bytes, &self.coded_bytes, &self.passed_over] {
             count.set(0);

@@ -8,54 +8,56 @@
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
-use crate::io::sys::{self, Usage};
+use crate::io::sys::{self, ProcessUsage};
 
-const REVIEW_INTERVAL: Duration = Duration::from_millis(20);
-/// Below this share of the cores' time, they count as idle.
+const SAMPLE_INTERVAL: Duration = Duration::from_millis(20);
+/// The cores count as idle when the process uses less than this fraction of their time.
 const BUSY_SHARE: f64 = 0.8;
-/// The most threads that are added to those for the cores.
+/// The most threads that are added beyond one for each core.
 const EXTRA_THREADS: usize = 14;
-/// The most data in one task of each added thread, all together.
+/// The limit on the total data that the added threads hold, at one task each.
 const EXTRA_TASKS_LEN: usize = 14 << 20;
 
 pub fn default_threads() -> usize {
     std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
 }
 
-pub struct Staffing {
-    /// Counting the cores takes a dozen system calls, which a job of one task does without.
-    is_counted: bool,
+/// Decides how many threads a job may use at present.
+pub struct ThreadBudget {
+    /// The cores are counted lazily: that takes a dozen system calls, which a job of one task can avoid.
+    has_counted_cores: bool,
     cores: usize,
     threads: usize,
-    most: usize,
-    /// The tasks queued since the last review.
+    max_threads: usize,
+    /// The number of tasks queued since the last sample.
     tasks: u64,
-    last_review: Option<Review>,
+    last_sample: Option<Sample>,
 }
 
+/// The process's resource usage at one moment.
 #[derive(Clone, Copy)]
-struct Review {
+struct Sample {
     time: Instant,
-    usage: Usage,
+    usage: ProcessUsage,
 }
 
-impl Staffing {
-    pub fn fixed(threads: usize) -> Staffing {
+impl ThreadBudget {
+    pub fn fixed(threads: usize) -> ThreadBudget {
         let threads = threads.max(1);
-        Staffing { is_counted: true, cores: threads, threads, most: threads, tasks: 0, last_review: None }
+        ThreadBudget { has_counted_cores: true, cores: threads, threads, max_threads: threads, tasks: 0, last_sample: None }
     }
 
-    /// Starts with a thread for each core, or with `least`. The process's limits may allow fewer.
-    pub fn growing(least: usize) -> Staffing {
-        let most = sys::affordable_threads(usize::MAX);
-        Staffing { is_counted: false, most, ..Staffing::fixed(least.min(most)) }
+    /// Starts with a thread for each core, and at least `min_threads`. The process's limits may allow fewer.
+    pub fn growing(min_threads: usize) -> ThreadBudget {
+        let max_threads = sys::affordable_threads(usize::MAX);
+        ThreadBudget { has_counted_cores: false, max_threads, ..ThreadBudget::fixed(min_threads.min(max_threads)) }
     }
 
     fn count_cores(&mut self) {
-        if !std::mem::replace(&mut self.is_counted, true) {
+        if !std::mem::replace(&mut self.has_counted_cores, true) {
             self.cores = default_threads();
-            self.most = self.most.min(self.cores + EXTRA_THREADS);
-            self.threads = self.threads.max(self.cores).min(self.most);
+            self.max_threads = self.max_threads.min(self.cores + EXTRA_THREADS);
+            self.threads = self.threads.max(self.cores).min(self.max_threads);
         }
     }
 
@@ -68,46 +70,48 @@ impl Staffing {
         self.threads().min(self.cores)
     }
 
-    /// Call when new work begins. Any waiting before it, as for other ranks, says nothing of its tasks.
-    pub fn begin_anew(&mut self) {
-        self.last_review = None;
+    /// Call when new work begins. Earlier waits, such as for other ranks, say nothing about the new tasks.
+    pub fn reset_sampling(&mut self) {
+        self.last_sample = None;
     }
 
-    pub fn most(&self) -> usize {
-        self.most
+    pub fn max_threads(&self) -> usize {
+        self.max_threads
     }
 
-    /// Two tasks for each thread, and one more for each that has a core.
+    /// Returns how many tasks to keep in flight: two for each thread, and one more for each that has a core.
     pub fn window(&self) -> usize {
         2 * self.threads + self.cores.min(self.threads)
     }
 
+    /// Lowers the maximum so that the added threads hold at most `EXTRA_TASKS_LEN` in tasks of `len` bytes.
     pub fn limit_to_tasks_of(&mut self, len: usize) {
         self.count_cores();
-        self.most = (self.cores + EXTRA_TASKS_LEN / len).clamp(self.threads, self.most);
+        self.max_threads = (self.cores + EXTRA_TASKS_LEN / len).clamp(self.threads, self.max_threads);
     }
 
-    /// Call for each task that is queued, saying whether others are still there.
+    /// Call for each task that is queued. `has_backlog` says whether earlier tasks are still in the queue.
     pub fn note_task(&mut self, has_backlog: bool) {
         self.tasks += 1;
         if !has_backlog {
             return;
         }
         self.count_cores();
-        let is_due = |last: Review| last.time.elapsed() >= REVIEW_INTERVAL;
-        if self.threads < self.most && self.last_review.is_none_or(is_due) {
-            self.review(Review { time: Instant::now(), usage: Usage::of_process() });
+        let is_due = |last: Sample| last.time.elapsed() >= SAMPLE_INTERVAL;
+        if self.threads < self.max_threads && self.last_sample.is_none_or(is_due) {
+            self.adjust(Sample { time: Instant::now(), usage: ProcessUsage::current() });
         }
     }
 
-    fn review(&mut self, now: Review) {
+    /// Doubles the number of threads if, since the last sample, the cores were idle and the tasks slept.
+    fn adjust(&mut self, now: Sample) {
         let tasks = std::mem::take(&mut self.tasks);
-        let Some(last) = self.last_review.replace(now) else { return };
+        let Some(last) = self.last_sample.replace(now) else { return };
         let available = (now.time - last.time).mul_f64(self.cores as f64);
         let were_idle = now.usage.running.saturating_sub(last.usage.running) < available.mul_f64(BUSY_SHARE);
         let tasks_slept = now.usage.sleeps.saturating_sub(last.usage.sleeps) > 2 * tasks;
         if were_idle && tasks_slept {
-            self.threads = (2 * self.threads).min(self.most);
+            self.threads = (2 * self.threads).min(self.max_threads);
         }
     }
 }
@@ -117,14 +121,14 @@ mod tests {
     use super::*;
     use crate::run::{Spawner, Workers};
 
-    /// The threads on two cores, after some seconds that each had 100 tasks and this usage.
+    /// Returns the thread count on two cores after `seconds` seconds, each with 100 tasks and this usage.
     fn threads_after(seconds: u32, running_ms: u64, sleeps: u64) -> usize {
-        let (mut staffing, start) = (Staffing { most: 12, ..Staffing::fixed(2) }, Instant::now());
+        let (mut staffing, start) = (ThreadBudget { max_threads: 12, ..ThreadBudget::fixed(2) }, Instant::now());
         for second in 0..=seconds {
             let running = Duration::from_millis(running_ms) * second;
-            let usage = Usage { running, sleeps: sleeps * u64::from(second) };
+            let usage = ProcessUsage { running, sleeps: sleeps * u64::from(second) };
             staffing.tasks = 100;
-            staffing.review(Review { time: start + Duration::from_secs(second.into()), usage });
+            staffing.adjust(Sample { time: start + Duration::from_secs(second.into()), usage });
         }
         staffing.threads()
     }
@@ -136,12 +140,12 @@ mod tests {
         assert_eq!(threads_after(9, 500, 20), 2, "another program has the cores");
     }
 
-    /// One thread, in a process that has done nothing but sleep since the last review.
-    fn after_a_wait() -> Staffing {
+    /// Returns a budget of one thread, in a process that has only slept since the last sample.
+    fn after_a_wait() -> ThreadBudget {
         (0..20).for_each(|_| std::thread::sleep(Duration::from_millis(1)));
-        let usage = Usage { running: Duration::MAX, sleeps: 0 };
-        let last_review = Some(Review { time: Instant::now() - REVIEW_INTERVAL, usage });
-        Staffing { most: 12, last_review, ..Staffing::fixed(1) }
+        let usage = ProcessUsage { running: Duration::MAX, sleeps: 0 };
+        let last_sample = Some(Sample { time: Instant::now() - SAMPLE_INTERVAL, usage });
+        ThreadBudget { max_threads: 12, last_sample, ..ThreadBudget::fixed(1) }
     }
 
     #[test]
@@ -150,7 +154,7 @@ mod tests {
         within_work.note_task(true);
         assert_eq!(within_work.threads(), 2);
 
-        let workers = Workers::with_staffing(after_a_wait());
+        let workers = Workers::with_budget(after_a_wait());
         let spawner = Spawner::new(&workers);
         let _backlog = [spawner.spawn(|| ()), spawner.spawn(|| ())];
         assert_eq!(workers.threads(), 1);

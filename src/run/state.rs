@@ -10,7 +10,7 @@ use crate::codec::Kernel;
 use crate::io::{Sink, Source};
 use crate::util::{Error, ErrorKind, Report, Result, Subject, cancel};
 
-/// It stays on the calling thread.
+/// The state of one run of a job. It never leaves the calling thread, so tasks cannot use it.
 pub struct Run<'a> {
     pub workers: Arc<Workers>,
     pub kernel: Kernel,
@@ -28,14 +28,14 @@ impl Run<'_> {
         self.temporary_directory.map_or_else(std::env::temp_dir, Into::into)
     }
 
-    /// Gives an output its name. Every job that has one ends here, so no job can replace a file with
-    /// nothing unawares.
+    /// Gives an output its final name. Every job with an output commits through here, so that none can
+    /// accidentally replace a file with an empty result.
     pub fn commit(&self, out: Sink<'_>) -> Result<()> {
         self.check_replacing(&out)?;
         out.commit()
     }
 
-    /// Like [`commit`](Self::commit), for a new file. Returns its content as the storage has it.
+    /// Like [`commit`](Self::commit), for a new file. Returns the file, reopened to be read from storage.
     pub fn commit_and_reopen(&self, out: Sink<'_>) -> Result<Source> {
         self.check_replacing(&out)?;
         out.commit_and_reopen()
@@ -54,16 +54,17 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// For a run that has got no content, and is about to replace `old`. Fails if it was sent for some.
+    /// Call when a run that produced no content is about to replace `old`. Fails if content was expected.
     pub fn check_for_nothing(&self, old: impl Subject) -> Result<()> {
         self.problems
-            .why_nothing()
+            .missing_content_error()
             .map_or(Ok(()), |error| Err(error.so("the old file is kept as it was").about(old)))
     }
 
-    /// The report, or an error about `subject` that sums up the failures and says what `remains`.
+    /// Returns the report or, if the run had failures, an error about `subject` that sums them up. `remains`
+    /// tells the user what state the result is in.
     pub fn finish(&self, subject: impl Subject, remains: &str) -> Result<Report> {
-        self.problems.verdict(remains).map_err(|error| error.about(subject))?;
+        self.problems.final_result(remains).map_err(|error| error.about(subject))?;
         Ok(self.report())
     }
 }

@@ -1,8 +1,8 @@
 //! A job's threads.
 //!
-//! The calling thread queues tasks and gets a [`Ticket`] for each. While it waits for one, it runs
-//! queued tasks itself, so `-j N` is N threads in all. The others belong to a rayon pool, and each
-//! starts only when a task is left waiting.
+//! The calling thread queues tasks and gets a [`TaskHandle`] for each. While it waits for one, it runs queued
+//! tasks itself, so `-j N` is N threads in all. The others belong to a rayon pool, and each starts only when
+//! a task is left waiting.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -13,20 +13,21 @@ use std::thread;
 
 use rayon::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
 
-use super::staffing::Staffing;
+use super::staffing::ThreadBudget;
 use crate::util::{cancel, lock};
 
 type Queue = Mutex<VecDeque<Box<dyn FnOnce() + Send>>>;
 
 /// The threads that a job's stages share.
 pub struct Workers {
-    staffing: Mutex<Staffing>,
+    staffing: Mutex<ThreadBudget>,
     queue: Arc<Queue>,
     helpers: Mutex<Option<Helpers>>,
-    /// How the calling thread, which alone hears of a cancellation, passes it on to the others.
+    /// Passes a cancellation on to the other threads. Only the calling thread polls the observer for it.
     is_cancelled: Arc<AtomicBool>,
 }
 
+/// The threads other than the calling one. They form a rayon pool, but are started one at a time.
 struct Helpers {
     pool: Option<ThreadPool>,
     unstarted: Vec<ThreadBuilder>,
@@ -43,7 +44,7 @@ impl Helpers {
         Helpers { pool: builder.build().ok(), unstarted, started: 0 }
     }
 
-    /// If the system refuses a thread, the job goes on with those that it has.
+    /// Starts one more thread. If the system refuses, the job continues with the threads that it has.
     fn start_one(&mut self) {
         let Some(worker) = self.unstarted.pop() else { return };
         match thread::Builder::new().name("phz".into()).spawn(|| worker.run()) {
@@ -55,10 +56,10 @@ impl Helpers {
 
 impl Workers {
     pub fn new(threads: usize) -> Arc<Workers> {
-        Workers::with_staffing(Staffing::fixed(threads))
+        Workers::with_budget(ThreadBudget::fixed(threads))
     }
 
-    pub(super) fn with_staffing(staffing: Staffing) -> Arc<Workers> {
+    pub(super) fn with_budget(staffing: ThreadBudget) -> Arc<Workers> {
         Arc::new(Workers {
             staffing: Mutex::new(staffing),
             queue: Arc::default(),
@@ -67,19 +68,19 @@ impl Workers {
         })
     }
 
-    /// How many there may be for now. It never falls.
+    /// Returns how many threads may run at present. The number never falls.
     pub fn threads(&self) -> usize {
         lock(&self.staffing).threads()
     }
 
-    /// How many there are but for those that are added for slow storage.
+    /// Returns the number of threads without those that were added for slow storage.
     pub fn steady_threads(&self) -> usize {
         lock(&self.staffing).steady_threads()
     }
 
     /// How many tasks a stage keeps in flight: enough that no core idles while the caller writes a result.
     pub fn window(&self) -> usize {
-        if self.is_alone() { 0 } else { lock(&self.staffing).window() }
+        if self.is_single_threaded() { 0 } else { lock(&self.staffing).window() }
     }
 
     /// Says how much data a task may hold, so that added threads take a bounded amount of memory.
@@ -87,9 +88,9 @@ impl Workers {
         lock(&self.staffing).limit_to_tasks_of(len);
     }
 
-    /// Whether the calling thread is the only one that there will ever be.
-    fn is_alone(&self) -> bool {
-        lock(&self.staffing).most() == 1
+    /// Returns whether the job is limited to the calling thread for good.
+    fn is_single_threaded(&self) -> bool {
+        lock(&self.staffing).max_threads() == 1
     }
 
     fn submit(&self, task: Box<dyn FnOnce() + Send>) {
@@ -102,7 +103,7 @@ impl Workers {
         staffing.note_task(waiting > 1);
         let running = 1 + helpers.as_ref().map_or(0, |helpers| helpers.started);
         if waiting > 1 && running < staffing.threads() {
-            helpers.get_or_insert_with(|| Helpers::new(staffing.most() - 1)).start_one();
+            helpers.get_or_insert_with(|| Helpers::new(staffing.max_threads() - 1)).start_one();
         }
         if let Some(Helpers { pool: Some(pool), started: 1.., .. }) = &*helpers {
             let queue = self.queue.clone();
@@ -110,7 +111,7 @@ impl Workers {
         }
     }
 
-    /// `None` if the task was abandoned.
+    /// Runs queued tasks until `result` arrives. Returns `None` if its task was abandoned.
     fn wait_for<T>(&self, result: &Receiver<T>) -> Option<T> {
         loop {
             if let Ok(result) = result.try_recv() {
@@ -159,13 +160,13 @@ pub struct Spawner {
 
 impl Spawner {
     pub fn new(workers: &Arc<Workers>) -> Spawner {
-        lock(&workers.staffing).begin_anew();
+        lock(&workers.staffing).reset_sampling();
         Spawner { workers: workers.clone(), abandoned: Arc::default() }
     }
 
     /// Queues `task`, or runs it at once if there is no other thread.
     pub fn spawn<T: Send + 'static>(&self, task: impl FnOnce() -> T + Send + 'static) -> Ticket<T> {
-        if self.workers.is_alone() {
+        if self.workers.is_single_threaded() {
             #[cfg(feature = "internals")]
             let task = || timed(task);
             return Ticket::ready(task());
@@ -191,8 +192,8 @@ impl Drop for Spawner {
     }
 }
 
-/// The claim to a task's result. Dropping it waits for the task, so drop its [`Spawner`] first.
-/// A task's panic resumes where its result is taken.
+/// A handle to a task's result. Dropping it waits for the task, so drop its [`Spawner`] first. If the task
+/// panicked, the panic resumes where the result is taken.
 pub struct Ticket<T> {
     ready: Option<T>,
     queued: Option<Queued<T>>,
@@ -208,7 +209,7 @@ impl<T> Ticket<T> {
         Ticket { ready: Some(result), queued: None }
     }
 
-    /// The result, if the task is over.
+    /// Returns the result if the task has finished, without waiting.
     pub fn peek(&mut self) -> Option<&mut T> {
         if let Some(Ok(result)) = self.queued.as_ref().map(|queued| queued.result.try_recv()) {
             self.queued = None;
