@@ -1,4 +1,4 @@
-//! The unit of parallel reading, and decoding many of them in order.
+//! Batches, which are the unit of parallel reading, and how to decode many of them in order.
 
 use std::io::Write;
 
@@ -8,16 +8,16 @@ use crate::io::Sink;
 use crate::run::{Run, Stage};
 use crate::util::{Buffer, Context, Error, ErrorKind, Pool, Pooled, Result, cancel};
 
-/// Records whose segments lie close together, in the order of those.
+/// The records that one task reads. Their segments lie close together, and they are in segment order.
 pub struct Batch {
     pub records: Vec<Record>,
     pub data: Data,
 }
 
-/// A batch with its pieces' data end to end.
+/// A decoded batch. `bytes` holds the data of its pieces end to end.
 struct Decoded {
     records: Vec<Record>,
-    /// For each record. A damaged piece has no data.
+    /// The damage to each record's piece, if any. A damaged piece has no data in `bytes`.
     damage: Vec<Option<Error>>,
     bytes: Pooled<Buffer>,
 }

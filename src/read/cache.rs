@@ -7,28 +7,28 @@ pub struct Cache<K, V> {
     capacity: usize,
     used: usize,
     clock: u64,
-    values: BTreeMap<K, Held<V>>,
-    /// By `filed_at`. A hit, which must be cheap, does not move its key: eviction does.
+    values: BTreeMap<K, CacheEntry<V>>,
+    /// The keys by `queued_at`. To keep hits cheap, a key that was used is requeued only during eviction.
     by_age: BTreeMap<u64, K>,
 }
 
 #[derive(Debug)]
-struct Held<V> {
+struct CacheEntry<V> {
     value: V,
     cost: usize,
     last_used: u64,
-    filed_at: u64,
+    queued_at: u64,
 }
 
 impl<K: Ord + Copy, V: Clone> Cache<K, V> {
-    /// The newest value is kept even if it costs more than `capacity`.
+    /// Creates an empty cache. It keeps the newest value even if that costs more than `capacity`.
     pub fn new(capacity: usize) -> Self {
         Cache { capacity, used: 0, clock: 0, values: BTreeMap::new(), by_age: BTreeMap::new() }
     }
 
-    /// The value with the greatest key up to `key`, if `fits` accepts it.
+    /// Returns the value with the greatest key up to `key`, if `fits` accepts it.
     pub fn find(&mut self, key: K, fits: impl FnOnce(K, &V) -> bool) -> Option<(K, V)> {
-        let (&found, Held { value, last_used, .. }) = self.values.range_mut(..=key).next_back()?;
+        let (&found, CacheEntry { value, last_used, .. }) = self.values.range_mut(..=key).next_back()?;
         if !fits(found, value) {
             return None;
         }
@@ -37,7 +37,7 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
         Some((found, value.clone()))
     }
 
-    /// From now on, a new value takes the place of old ones.
+    /// Lowers the capacity to the current size, so that from now on a new value evicts old ones.
     pub fn stop_growing(&mut self) {
         self.capacity = self.used;
     }
@@ -48,9 +48,9 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
             && let Some((_, oldest)) = self.by_age.pop_first()
         {
             match self.values.get_mut(&oldest) {
-                Some(held) if held.last_used != held.filed_at => {
-                    held.filed_at = held.last_used;
-                    self.by_age.insert(held.filed_at, oldest);
+                Some(entry) if entry.last_used != entry.queued_at => {
+                    entry.queued_at = entry.last_used;
+                    self.by_age.insert(entry.queued_at, oldest);
                 }
                 _ => self.remove(oldest),
             }
@@ -58,13 +58,13 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
         self.clock += 1;
         self.used += cost;
         self.by_age.insert(self.clock, key);
-        self.values.insert(key, Held { value, cost, last_used: self.clock, filed_at: self.clock });
+        self.values.insert(key, CacheEntry { value, cost, last_used: self.clock, queued_at: self.clock });
     }
 
     fn remove(&mut self, key: K) {
-        if let Some(Held { cost, filed_at, .. }) = self.values.remove(&key) {
+        if let Some(CacheEntry { cost, queued_at, .. }) = self.values.remove(&key) {
             self.used -= cost;
-            self.by_age.remove(&filed_at);
+            self.by_age.remove(&queued_at);
         }
     }
 }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use crate::format::EntryPath;
 use crate::util::{Growing, Result};
 
-/// `File` is whatever tells the files apart: by default, the name that each is stored under.
+/// Maps each hard-linked file to its carrier. `File` identifies a file: by default, by its stored name.
 #[derive(Debug)]
 pub struct Carriers<File = EntryPath>(BTreeMap<File, EntryPath>);
 
@@ -20,10 +20,10 @@ impl<File> Default for Carriers<File> {
 }
 
 impl<File: Ord + Clone> Carriers<File> {
-    /// The carrier of `file`, which is `name` if none came before it.
+    /// Returns the carrier of `file`. `name` becomes the carrier if the file has none yet.
     pub fn offer(&mut self, file: &File, name: &EntryPath) -> Result<&EntryPath> {
         if !self.0.contains_key(file) {
-            // The key is likely a path too.
+            // The memory estimate assumes that the key is a path of about the same length.
             self.0.room_for(1, 64 + 2 * name.as_bytes().len())?.insert(file.clone(), name.clone());
         }
         Ok(&self.0[file])
@@ -33,7 +33,7 @@ impl<File: Ord + Clone> Carriers<File> {
         self.0.get(file)
     }
 
-    /// Each file with its carrier.
+    /// Iterates over the files, each with its carrier.
     pub fn iter(&self) -> impl Iterator<Item = (&File, &EntryPath)> {
         self.0.iter()
     }

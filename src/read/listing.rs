@@ -1,4 +1,4 @@
-//! The entries of an archive, from its index, whether that is reached at once or at the end of a stream.
+//! Listing an archive's entries from its index, which is read directly or reached at the end of a stream.
 
 use std::io;
 
@@ -29,7 +29,7 @@ pub fn list_entries(
     for part in Scanner::of_input(input)? {
         match part? {
             Scanned::Frame(frame) => {
-                // Only so that the matcher knows what it has missed by the time the index comes.
+                // This records the matcher's hits, so that its misses are known when the index arrives.
                 for record in &frame.records {
                     matcher.chooses(record);
                 }

@@ -6,10 +6,10 @@
 //! stream/   Scanner -> StreamFeed -------'
 //! ```
 //!
-//! A `batch` is one task's records, with their data or its whereabouts. A `piece` reader decodes the
-//! blocks that hold a record's data, and [`decode_in_order`] has that done in parallel. Both ways choose
-//! entries by a [`Selection`] from `select/`, and ask `links` which name of a hard-linked file is to
-//! carry its data. A `listing` needs only the records.
+//! A `batch` is one task's records, with their data or its location. A `piece` reader decodes the blocks that
+//! hold a record's data, and [`decode_in_order`] does that in parallel. Both ways choose entries by a
+//! [`Selection`] from `select/`, and ask `links` which name of a hard-linked file is to carry its data. A
+//! `listing` needs only the records.
 
 mod batch;
 mod cache;

@@ -22,15 +22,15 @@ use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Pooled, Result, check_c
 /// Up to this size, one read of a whole segment beats one for its head and one for a block.
 const SMALL_SEGMENT: u32 = 64 << 10;
 
-/// Where some records' segments are.
+/// The coded segments of some records, or their location.
 pub enum Data {
-    /// In this range of an archive.
+    /// They are in this range of an archive, and have not been read yet.
     Unread { source: Source, range: Range<u64> },
-    /// Taken from a stream.
+    /// They were read from a stream, and start at `offset` in the archive.
     Read { offset: u64, bytes: Pooled<Buffer> },
 }
 
-/// Some of an archive's bytes, from `start` on.
+/// A buffer of the archive's bytes from `start` on. If it has a source, it refills itself from that.
 #[derive(Default)]
 struct Window {
     source: Option<Source>,
@@ -44,7 +44,7 @@ impl Window {
         if range.start < self.start || range.end.min(source.len) > self.start + self.bytes.len() as u64 {
             self.start = range.start;
             self.bytes.clear();
-            // Damage is about the entry that it costs, which the caller names.
+            // The caller will name the entry that is lost, so the archive's name is dropped from damage.
             source.read(range, &mut self.bytes).map_err(|error| match error.kind() {
                 ErrorKind::Damaged => error.without_subject(),
                 _ => error,
@@ -53,7 +53,7 @@ impl Window {
         Ok(())
     }
 
-    /// The bytes of `range` and perhaps more, or fewer if the archive is cut short.
+    /// Returns the bytes of `range` and perhaps more, or fewer if the archive is cut short.
     fn get(&mut self, range: Range<u64>) -> Result<&[u8]> {
         self.fetch(range.clone())?;
         let is_whole = range.end <= self.start + self.bytes.len() as u64;
@@ -62,7 +62,7 @@ impl Window {
     }
 }
 
-/// Tells a segment from every other that a reader may meet, in whichever archive.
+/// Identifies a segment among all that a reader may meet, even across archives.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct SegmentKey {
     source: Option<u64>,
@@ -72,15 +72,15 @@ struct SegmentKey {
 }
 
 struct CachedBlock {
-    /// Where it lies in its decoded segment.
+    /// The block's range in its decoded segment.
     place: Range<usize>,
-    /// A failure is kept too, or each file in a damaged shared block would decode it again.
+    /// A failure is cached too. Otherwise each file in a damaged shared block would decode it again.
     bytes: Result<Pooled<Buffer>, Fault>,
 }
 
 impl CachedBlock {
-    /// Moves the front of `wanted`, as far as it has that, to `out`.
-    fn give(&self, wanted: &mut Range<usize>, out: &mut Buffer) -> Result<(), Fault> {
+    /// Appends the start of `wanted` to `out`, as far as this block has it, and removes that from `wanted`.
+    fn copy_to(&self, wanted: &mut Range<usize>, out: &mut Buffer) -> Result<(), Fault> {
         let (bytes, end) = (self.bytes.as_ref().map_err(|fault| *fault)?, wanted.end.min(self.place.end));
         out.append(&bytes[wanted.start - self.place.start..end - self.place.start]);
         wanted.start = end;
@@ -89,7 +89,7 @@ impl CachedBlock {
 }
 
 struct BlockCache {
-    /// By segment, and where they start in it.
+    /// The key is the segment and the block's decoded offset in it.
     blocks: Mutex<Cache<(SegmentKey, usize), Arc<CachedBlock>>>,
     buffers: Pool<Buffer>,
 }
@@ -99,7 +99,7 @@ impl BlockCache {
         Arc::new(BlockCache { blocks: Mutex::new(Cache::new(capacity)), buffers: Pool::default() })
     }
 
-    fn holding(&self, segment: SegmentKey, at: usize) -> Option<Arc<CachedBlock>> {
+    fn find_block(&self, segment: SegmentKey, at: usize) -> Option<Arc<CachedBlock>> {
         let holds = |(found, _), block: &Arc<CachedBlock>| found == segment && block.place.contains(&at);
         lock(&self.blocks).find((segment, at), holds).map(|(_, block)| block)
     }
@@ -113,29 +113,30 @@ impl BlockCache {
     }
 }
 
-/// Of its errors, [`ErrorKind::Damaged`](crate::ErrorKind::Damaged) costs only the piece. Any other
-/// means that the archive cannot be read at all.
+/// Decodes pieces. An [`ErrorKind::Damaged`](crate::ErrorKind::Damaged) error affects only the piece being
+/// read. Any other error means that the archive cannot be read at all.
 pub struct PieceReader {
     kernel: Kernel,
     decoder: Decoder,
     cache: Arc<BlockCache>,
     window: Window,
     head: Segment,
-    head_is_of: Option<SegmentKey>,
+    /// The segment that `head` was parsed from, if `head` is valid.
+    head_key: Option<SegmentKey>,
 }
 
 impl PieceReader {
-    /// For reading in order, where only the last block is worth keeping.
+    /// Creates a reader for sequential use, which caches only the last block.
     pub fn new(kernel: Kernel) -> PieceReader {
         PieceReader::with_cache(kernel, BlockCache::new(0))
     }
 
-    /// For the tasks of a job.
+    /// Creates a pool of sequential readers for the tasks of a job.
     pub fn pool(kernel: Kernel) -> Pool<PieceReader> {
         Pool::new(move || PieceReader::new(kernel))
     }
 
-    /// For tasks whose pieces each fetch their own blocks.
+    /// Like [`pool`](Self::pool), but each piece fetches its own blocks from `source`.
     pub fn pool_attached(source: &Source, kernel: Kernel) -> Pool<PieceReader> {
         let source = source.clone();
         Pool::new(move || {
@@ -145,8 +146,8 @@ impl PieceReader {
         })
     }
 
-    /// For random access from many threads, which share a cache of this size.
-    pub fn pool_on(source: Source, kernel: Kernel, cache_len: usize) -> Pool<PieceReader> {
+    /// Creates a pool for random access from many threads. Its readers share a cache of `cache_len` bytes.
+    pub fn pool_with_shared_cache(source: Source, kernel: Kernel, cache_len: usize) -> Pool<PieceReader> {
         let cache = BlockCache::new(cache_len);
         Pool::new(move || {
             let mut reader = PieceReader::with_cache(kernel, cache.clone());
@@ -157,7 +158,7 @@ impl PieceReader {
 
     fn with_cache(kernel: Kernel, cache: Arc<BlockCache>) -> PieceReader {
         let (window, head) = Default::default();
-        PieceReader { kernel, decoder: Decoder::new(kernel), cache, window, head, head_is_of: None }
+        PieceReader { kernel, decoder: Decoder::new(kernel), cache, window, head, head_key: None }
     }
 
     /// From now on, each piece fetches its own blocks from `source`.
@@ -167,13 +168,14 @@ impl PieceReader {
         self.window.bytes.clear();
     }
 
-    /// Takes in all of `data` at once, and returns it, or nothing if it cannot be decrypted.
+    /// Loads all of `data` into the window and returns the bytes, or none if they cannot be decrypted.
     pub fn load(&mut self, data: Data) -> Result<&[u8]> {
         match data {
             Data::Unread { source, range } => {
                 self.attach(source);
                 match self.window.fetch(range) {
-                    // A chunk of an age file. Each piece then fetches its own, so that only those in it are lost.
+                    // A chunk of an age file is damaged. Each piece will now fetch its own bytes, so that
+                    // only the pieces in that chunk are lost.
                     Err(error) if error.kind() == ErrorKind::Damaged => {}
                     outcome => outcome?,
                 }
@@ -191,7 +193,7 @@ impl PieceReader {
     pub fn load_for<'a>(&mut self, pieces: impl Iterator<Item = &'a Piece>, mut data: Data) -> Result<()> {
         if let Data::Unread { range, .. } = &mut data {
             let mut segments = pieces.filter(|piece| piece.len > 0).map(|piece| piece.segment.stored());
-            // A piece on its own fetches only the blocks that it needs.
+            // A single piece is not preloaded, so that it fetches only the blocks that it needs.
             *range = match (segments.next(), segments.last()) {
                 (Some(first), Some(last)) => first.start..last.end,
                 _ => 0..0,
@@ -210,23 +212,24 @@ impl PieceReader {
         }
     }
 
-    /// The checked head of a segment.
+    /// Returns the head of a segment, checked against its CRC.
     pub fn head(&mut self, segment: &SegmentRef) -> Result<&Segment> {
         let key = self.key(segment);
-        if self.head_is_of != Some(key) {
-            self.head_is_of = None;
+        if self.head_key != Some(key) {
+            self.head_key = None;
             let damaged = |fault| Error::fault(fault, segment.offset);
             let bytes = self
                 .window
                 .get(segment.offset..segment.stored().end.min(segment.offset + MAX_HEAD_LEN as u64))?;
             self.head.read(self.kernel, bytes, segment.stored_len as usize).map_err(damaged)?;
             check_crc(segment.head_crc, crc32fast::hash(&bytes[..self.head.head_len()])).map_err(damaged)?;
-            self.head_is_of = Some(key);
+            self.head_key = Some(key);
         }
         Ok(&self.head)
     }
 
-    /// Like [`read`](Self::read), after the zeros of its hole, whose length the caller has bounded.
+    /// Like [`read`](Self::read), but first appends zeros for the hole. The caller must bound the hole's
+    /// length.
     pub fn read_with_hole(&mut self, piece: &Piece, out: &mut Buffer) -> Result<()> {
         out.room(piece.hole as usize).fill(0);
         out.advance(piece.hole as usize);
@@ -237,10 +240,10 @@ impl PieceReader {
     pub fn read(&mut self, piece: &Piece, out: &mut Buffer) -> Result<()> {
         let (segment, mut wanted) = (&piece.segment, piece.in_segment());
         while !wanted.is_empty() {
-            let Some(block) = self.cache.holding(self.key(segment), wanted.start) else {
+            let Some(block) = self.cache.find_block(self.key(segment), wanted.start) else {
                 return self.decode(segment, wanted, out);
             };
-            block.give(&mut wanted, out).map_err(|fault| Error::fault(fault, segment.offset))?;
+            block.copy_to(&mut wanted, out).map_err(|fault| Error::fault(fault, segment.offset))?;
         }
         Ok(())
     }
@@ -264,7 +267,7 @@ impl PieceReader {
                 let mut bytes = self.cache.buffers.buffer();
                 let bytes = self.decoder.block(&self.head, block, coded, &mut bytes).map(|()| bytes);
                 let cached = self.cache.insert(key, CachedBlock { place: block.decoded.clone(), bytes });
-                cached.give(&mut wanted, out).map_err(damaged)?;
+                cached.copy_to(&mut wanted, out).map_err(damaged)?;
             }
         }
         Ok(())

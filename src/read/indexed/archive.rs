@@ -18,9 +18,9 @@ use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Result, cancel, escape}
 const DEFAULT_CACHE_LEN: usize = 64 << 20;
 /// How many records the search for a near path reads, so that a typo in a huge archive is quick.
 const SUGGESTION_RECORDS: usize = 1_000_000;
-/// A remote index is searched for one only if that takes a single small request.
+/// A remote index is searched for a near path only up to this size, which takes a single small request.
 const SMALL_INDEX_LEN: u64 = 32 << 10;
-/// How much of the index is held at once for its fingerprint.
+/// How much of the index is read at a time to compute its fingerprint.
 const FINGERPRINT_READ_LEN: u64 = 4 << 20;
 
 /// How an [`Archive`] is opened.
@@ -43,13 +43,13 @@ impl Default for ArchiveOptions {
 }
 
 impl ArchiveOptions {
-    /// A cache of 64 MiB.
+    /// Creates the default options, with a cache of 64 MiB.
     pub fn new() -> ArchiveOptions {
         ArchiveOptions::default()
     }
 
-    /// About how much memory the archive and its clones may keep: half for decoded blocks and half for
-    /// index pages. The last one of each is always kept.
+    /// Sets roughly how much memory the archive and its clones may keep: half for decoded blocks and half for
+    /// index pages. The most recent block and page are always kept.
     #[must_use]
     pub fn cache_size(self, bytes: usize) -> ArchiveOptions {
         ArchiveOptions { cache_len: bytes }
@@ -131,12 +131,12 @@ impl Archive {
         let index = Arc::new(Index::open(source.clone(), each_len)?);
         Ok(Archive {
             index,
-            readers: PieceReader::pool_on(source, kernel, each_len),
+            readers: PieceReader::pool_with_shared_cache(source, kernel, each_len),
             options: options.clone(),
         })
     }
 
-    /// The same archive, with caches and connections of its own. After a `fork`, the child should use this:
+    /// Opens the same archive with its own caches and connections. After a `fork`, the child should use this:
     /// a clone would share the parent's sockets, and its locks may be held by threads that are gone.
     ///
     /// A file is not opened by its name again, so it does not matter what has that name now. A
@@ -152,63 +152,64 @@ impl Archive {
         Archive::new(Input::from_source(source))
     }
 
-    /// The version of the format that it is in.
+    /// The archive's format version.
     pub fn format_version(&self) -> u32 {
         VERSION
     }
 
-    /// The names of the format features that a reader must know to open it: `lz`, or none.
-    /// Later versions may add others.
+    /// The names of the format features that a reader must know to open the archive: `lz`, or none. Later
+    /// versions may add others.
     pub fn required_features(&self) -> impl Iterator<Item = &'static str> + use<> {
         self.index.features.lz.then_some("lz").into_iter()
     }
 
-    /// The method and level that it was made with, if it records them. It does not if it has the defaults of
-    /// [`Method::Huffman`] or [`Method::Lz`] and no [`top_mode`](Self::top_mode), or if phz 1.0 or 1.1 made it.
+    /// The method and level that the archive was made with, if it records them. It does not if it has the
+    /// defaults of [`Method::Huffman`] or [`Method::Lz`] and no [`top_mode`](Self::top_mode), or if phz 1.0
+    /// or 1.1 made it.
     pub fn method(&self) -> Option<Method> {
         self.index.settings.method
     }
 
-    /// The block size that it was made with, if it records its [`method`](Self::method) and that takes one.
+    /// The block size that the archive was made with, if it records a [`method`](Self::method) that has one.
     pub fn block_size(&self) -> Option<usize> {
         self.index.settings.block_size
     }
 
-    /// The permission bits of the directory whose contents it holds, if not everyone could read that.
+    /// The permission bits of the directory whose contents were packed, if not everyone could read it.
     pub fn top_mode(&self) -> Option<u32> {
         self.index.settings.top.map(|top| top.mode)
     }
 
-    /// Whether it is read out of an age file.
+    /// Whether the archive is being read from an encrypted (age) file.
     pub fn is_encrypted(&self) -> bool {
         self.source().is_decrypted()
     }
 
-    /// How many entries it has.
+    /// The number of entries.
     pub fn entry_count(&self) -> u64 {
         self.index.footer.entries
     }
 
-    /// The sizes of its files, added up.
+    /// The total size of the files.
     pub fn file_bytes(&self) -> u64 {
         self.index.footer.file_bytes
     }
 
-    /// Its own size, without what encryption adds.
+    /// The size of the archive itself, without the overhead of encryption.
     pub fn archive_bytes(&self) -> u64 {
         self.source().len
     }
 
-    /// The size of its index and footer.
+    /// The size of the index and the footer.
     pub fn index_bytes(&self) -> u64 {
         self.source().len - self.index.footer.index_offset
     }
 
-    /// A number that changes when the content of the file at `path` does or, without a path, when any entry
-    /// does. No data is read, but without a path the whole index is.
+    /// Returns a number that changes when the content of the file at `path` does or, without a path, when any
+    /// entry does. No file data is read, but without a path the whole index is.
     ///
-    /// It is made of CRCs, so it tells versions apart and does not detect forgery. It may also change when the
-    /// same content is stored in another way.
+    /// It is made of CRCs, so it tells versions apart and does not detect forgery. It may also change when
+    /// the same content is stored in another way.
     ///
     /// ```
     /// let holding = |content: &[u8]| {
@@ -265,7 +266,7 @@ impl Archive {
         &self.index.source
     }
 
-    /// The slot of the file that `path` names.
+    /// Returns the slot of the regular file at `path`, following a hard link.
     pub(crate) fn file(&self, path: &EntryPath) -> Result<Slot> {
         self.file_if_any(path)?.ok_or_else(|| self.not_found(Miss::of(path)))
     }
@@ -276,7 +277,7 @@ impl Archive {
         require_file(path, slot.record().kind()).map(|()| Some(slot))
     }
 
-    /// The slot of a hard link's target, or else the slot itself.
+    /// Returns the slot of a hard link's target, or the slot itself if it is not a hard link.
     pub(crate) fn resolve(&self, slot: Slot) -> Result<Slot> {
         match slot.record().link_target() {
             Some(target) => self.link_target(target),
@@ -295,6 +296,7 @@ impl Archive {
             .ok_or_else(missing)
     }
 
+    /// Makes the error for a missing path, after searching the index for a similar one to suggest.
     pub(super) fn not_found(&self, mut miss: Miss<'_>) -> Error {
         if self.source().is_remote && self.index_bytes() > SMALL_INDEX_LEN {
             // The failed search has fetched this leaf already.
@@ -311,7 +313,7 @@ impl Archive {
         miss.into_error(&self.source().name)
     }
 
-    /// Calls `each` with the records that `matcher` chooses, then fails if a term found nothing.
+    /// Calls `each` with the records that `matcher` chooses, then fails if a path or pattern matched nothing.
     pub(crate) fn select(
         &self,
         selection: &Selection,
@@ -339,7 +341,7 @@ impl Archive {
         matcher.first_miss().map_or(Ok(()), |miss| Err(self.not_found(miss)))
     }
 
-    /// The pieces of a file that cover `range`, cut to fit it. The range may run past the end.
+    /// Yields the pieces of a file that cover `range`, clipped to it. The range may run past the end.
     pub(crate) fn pieces<'a>(
         &'a self,
         file: &'a Slot,
@@ -355,7 +357,7 @@ impl Archive {
         })
     }
 
-    /// Where a file's data lies, from `offset` on. The rest of it is holes.
+    /// Yields the ranges of a file that hold data, from `offset` on. The rest of the file is holes.
     #[cfg(all(feature = "mount", target_os = "linux"))]
     pub(crate) fn data_ranges<'a>(
         &'a self,
@@ -432,7 +434,7 @@ impl Iterator for Entries {
     }
 }
 
-/// Fails unless what the user called `path` is a regular file.
+/// Fails unless `kind` is that of a regular file. `path` is the name by which the user asked for it.
 pub fn require_file(path: &EntryPath, kind: Option<&EntryKind>) -> Result<()> {
     let hint = match kind {
         None | Some(EntryKind::File) => return Ok(()),

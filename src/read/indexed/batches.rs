@@ -14,10 +14,11 @@ const LIKELY_RECORDS: usize = 128;
 /// Reading through a gap of this size is cheaper than another request.
 pub(super) const MAX_GAP: u64 = 64 << 10;
 
+/// A batch that is still being filled.
 #[derive(Default)]
 struct OpenBatch {
     records: Vec<Record>,
-    /// From its first segment to the end of its last.
+    /// The archive range from the start of its first segment to the end of its last.
     range: Range<u64>,
     /// The last piece that has data.
     last: Option<Piece>,
@@ -54,7 +55,7 @@ impl OpenBatch {
     }
 }
 
-/// Keeps the records in the order given.
+/// Groups records into batches, keeping them in the order given.
 pub fn batches(source: &Source, records: impl IntoIterator<Item = Record>) -> impl Iterator<Item = Batch> {
     let mut records = records.into_iter().peekable();
     std::iter::from_fn(move || {

@@ -44,7 +44,7 @@ impl Archive {
 /// The entries directly in one directory of an [`Archive`]. It ends after an error.
 pub struct ReadDir {
     archive: Archive,
-    /// `None` at the top.
+    /// The directory's path, or `None` for the top of the archive.
     path: Option<EntryPath>,
     last: Option<Slot>,
     has_ended: bool,

@@ -7,7 +7,7 @@ use super::index::Slot;
 use crate::format::EntryPath;
 use crate::util::{Buffer, Result};
 
-/// Reads start on this boundary, which is that of blocks in most files.
+/// Reads start at multiples of this, which are block boundaries in most files.
 const ALIGNMENT: u64 = 32 << 10;
 const MAX_READ_AHEAD: usize = 1 << 20;
 
@@ -20,8 +20,8 @@ impl Archive {
         Ok(FileReader::new(self, self.file(&EntryPath::new(path)?)?))
     }
 
-    /// Like [`open_file`](Self::open_file), but `None` if nothing is there. That is quick, whereas the error
-    /// comes after a search for what may have been meant.
+    /// Like [`open_file`](Self::open_file), but returns `None` if nothing is there. That is faster than the
+    /// error, which first searches for a similar path.
     ///
     /// # Errors
     /// As for [`entry`](Self::entry), or if something other than a file is there.
@@ -86,7 +86,7 @@ impl FileReader {
         skip.and_then(|skip| self.buffer.get(skip..)).unwrap_or_default()
     }
 
-    /// The buffered bytes, which if there are none are first made about `wanted`.
+    /// Returns the buffered bytes. If there are none, it first reads about `wanted` bytes.
     fn fill(&mut self, wanted: usize) -> Result<&[u8]> {
         if self.buffered().is_empty() && self.position < self.size() && wanted > 0 {
             let in_sequence = self.position == self.buffer_start + self.buffer.len() as u64;

@@ -17,22 +17,26 @@ use crate::util::{Buffer, Error, ErrorKind, Fault, Result, lock, memory, require
 const START_LEN: u64 = 512;
 /// Enough for the footer and the root, so that a remote archive gives both in one request.
 const TAIL_LEN: u64 = 24 << 10;
-/// A page that takes more memory than this is huge. No writer makes one but for the longest paths.
+/// A page that takes more memory than this is huge. Writers make such pages only for the longest paths.
 const HUGE_PAGE_COST: usize = 512 << 10;
 const LIKELY_LEAF_LEN: usize = 9 << 10;
 
+/// The index of an archive with random access. Pages are read on demand and cached.
 pub struct Index {
     pub source: Source,
     pub features: Features,
     pub settings: Settings,
     pub footer: Footer,
+    /// The last bytes of the archive, which were read when it was opened.
     tail: Buffer,
-    /// By their offsets.
+    /// The cached pages, by offset.
     pages: Mutex<Cache<u64, PlacedPage>>,
-    /// Kept by number and not by size, so that the pages of one search never push each other out.
+    /// Huge pages are limited by count and not by size, so that the pages of one search never evict each
+    /// other.
     huge_pages: Mutex<VecDeque<PlacedPage>>,
 }
 
+/// A parsed page, and its byte range in the archive.
 #[derive(Clone, Debug)]
 struct PlacedPage {
     node: Node,
@@ -46,7 +50,7 @@ enum Node {
 }
 
 impl Node {
-    /// `part` starts with `head`.
+    /// Parses a page. `part` holds its bytes, starting with those of `head`.
     fn read(head: &PartHead, part: &[u8]) -> Result<Node, Fault> {
         let table = head.table(part)?;
         Ok(match head.kind {
@@ -70,6 +74,7 @@ impl Node {
     }
 }
 
+/// A parsed leaf, and its byte range in the archive.
 #[derive(Clone, Debug)]
 struct PlacedLeaf {
     leaf: Arc<Leaf>,
@@ -78,13 +83,13 @@ struct PlacedLeaf {
 
 impl PlacedLeaf {
     fn nth(self, nth: usize) -> Option<Slot> {
-        Some(Slot { cursor: self.leaf.nth(nth)?, home: self })
+        Some(Slot { cursor: self.leaf.nth(nth)?, page: self })
     }
 
     fn floor(self, path: &[u8], position: u64) -> Option<Slot> {
         Some(Slot {
             cursor: self.leaf.floor(|record| compare_keys(record.key(), path, position))?,
-            home: self,
+            page: self,
         })
     }
 }
@@ -96,7 +101,7 @@ fn compare_keys(key: (&EntryPath, u64), path: &[u8], position: u64) -> Ordering 
 /// One record, and its place in the index.
 #[derive(Clone, Debug)]
 pub struct Slot {
-    home: PlacedLeaf,
+    page: PlacedLeaf,
     cursor: Cursor,
 }
 
@@ -106,15 +111,15 @@ impl Slot {
     }
 
     pub(super) fn leaf_end(&self) -> u64 {
-        self.home.place.end
+        self.page.place.end
     }
 
     pub(super) fn first_in_leaf(self) -> Option<Slot> {
-        self.home.nth(0)
+        self.page.nth(0)
     }
 
     pub(super) fn next_in_leaf(mut self) -> Option<Slot> {
-        self.home.leaf.advance(&mut self.cursor).then_some(self)
+        self.page.leaf.advance(&mut self.cursor).then_some(self)
     }
 }
 
@@ -127,7 +132,7 @@ impl Index {
         tail.clear();
         let last = |len: u64| source.len.saturating_sub(len)..source.len;
         match source.read(last(TAIL_LEN), &mut tail) {
-            // A chunk of an age file, which may hold only data.
+            // A chunk of an age file is damaged. It may hold only file data, so try the footer alone.
             Err(error) if error.kind() == ErrorKind::Damaged => {
                 source.read(last(Footer::LEN as u64), &mut tail)?
             }
@@ -168,7 +173,7 @@ impl Index {
         Ok(())
     }
 
-    /// The page at `offset`. `likely_len` is how much to read at first.
+    /// Returns the page at `offset`. `likely_len` is the size of the first read.
     fn page(&self, offset: u64, likely_len: usize) -> Result<PlacedPage> {
         if let Some((_, found)) = lock(&self.pages).find(offset, |key, _| key == offset) {
             return Ok(found);
@@ -198,7 +203,7 @@ impl Index {
         Ok(placed)
     }
 
-    /// The leaf where the key belongs.
+    /// Descends from the root to the leaf where the key belongs.
     fn descend(&self, path: &[u8], position: u64) -> Result<PlacedLeaf> {
         let root = self.footer.root_offset;
         let mut here = self.page(root, (self.end() - root).min(limits::TABLE_LEN as u64) as usize)?;
@@ -219,12 +224,12 @@ impl Index {
         Err(self.damaged(Fault::Damaged("the index is too tall"), here.place.start))
     }
 
-    /// The last record whose key is at most this one.
+    /// Returns the last record whose key is at most `(path, position)`.
     pub fn floor(&self, path: &[u8], position: u64) -> Result<Option<Slot>> {
         Ok(self.descend(path, position)?.floor(path, position))
     }
 
-    /// The record that starts the entry at `path`.
+    /// Returns the first record of the entry at `path`.
     pub fn find(&self, path: &[u8]) -> Result<Option<Slot>> {
         Ok(self
             .floor(path, 0)?
@@ -241,7 +246,7 @@ impl Index {
         Ok(PlacedLeaf { leaf, place }.nth(nth))
     }
 
-    /// The first record whose key is greater than this one.
+    /// Returns the first record whose key is greater than `(path, position)`.
     fn after(&self, path: &[u8], position: u64) -> Result<Option<Slot>> {
         let leaf = self.descend(path, position)?;
         let leaf_end = leaf.place.end;
@@ -249,14 +254,14 @@ impl Index {
         let next = if in_leaf.is_some() { in_leaf } else { self.slot_at(leaf_end, 0)? };
         match next {
             Some(slot) if compare_paths(slot.record().path.as_bytes(), path).is_lt() => {
-                Err(self.damaged(Fault::Damaged("the index is out of order"), slot.home.place.start))
+                Err(self.damaged(Fault::Damaged("the index is out of order"), slot.page.place.start))
             }
             next => Ok(next),
         }
     }
 
-    /// The first entry in `directory`, which is empty for the top, or the one that follows `previous`.
-    /// What lies under each is stepped over and not read.
+    /// Returns the entry of `directory` that follows `previous`, or its first. An empty `directory` means the
+    /// top of the archive. The contents of subdirectories are skipped without being read.
     pub fn next_child(&self, directory: &[u8], previous: Option<&Slot>) -> Result<Option<Slot>> {
         let next = match previous.map(|slot| (slot.record().path.as_bytes(), slot.clone().next_in_leaf())) {
             None => self.after(directory, u64::MAX)?,
@@ -271,12 +276,13 @@ impl Index {
 /// Slots as numbers, which a mounted archive uses for its inodes.
 #[cfg(all(feature = "mount", target_os = "linux"))]
 impl Index {
-    /// A number that no other record has.
+    /// Returns a number that is unique to the slot's record.
     pub fn number(&self, slot: &Slot) -> u64 {
-        (slot.home.place.start - self.footer.index_offset) * limits::TABLE_RECORDS as u64
+        (slot.page.place.start - self.footer.index_offset) * limits::TABLE_RECORDS as u64
             + slot.cursor.nth() as u64
     }
 
+    /// Returns the slot that has this [`number`](Self::number).
     pub fn numbered(&self, number: u64) -> Result<Option<Slot>> {
         let records = limits::TABLE_RECORDS as u64;
         self.slot_at(self.footer.index_offset + number / records, (number % records) as usize)

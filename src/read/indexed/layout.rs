@@ -6,7 +6,7 @@ use crate::format::{EntryPath, Piece, Record};
 use crate::util::{Error, Fault, Result};
 
 /// Defines a struct with private fields, and a getter for each.
-macro_rules! facts {
+macro_rules! struct_with_getters {
     ($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident: $type:ty,)* } $($(#[$list_doc:meta])* $list:ident: [$item:ty],)*) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ macro_rules! facts {
     };
 }
 
-facts! {
+struct_with_getters! {
     /// A stretch of a file and the segment that holds it. Other files may share the segment.
     SegmentLayout {
         /// Where in the file the stretch starts.
@@ -40,7 +40,7 @@ facts! {
     blocks: [BlockLayout],
 }
 
-facts! {
+struct_with_getters! {
     /// A byte value in a frequency header.
     Symbol {
         /// The byte.
@@ -54,7 +54,7 @@ facts! {
     }
 }
 
-facts! {
+struct_with_getters! {
     /// A block, which decodes with its segment's header and nothing else.
     BlockLayout {
         /// `store`, `rle`, `huffman`, `zstd` or `lz`. Later versions may add others.

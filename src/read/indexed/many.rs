@@ -1,7 +1,7 @@
 //! Reading many whole files, wherever they lie, in parallel.
 //!
 //! The paths are looked up in order, so that neighbours share a leaf. The files are then sorted by where they
-//! are stored and cut into shares, so that a block is decoded once and neighbours come in one request.
+//! are stored and cut into groups, so that a block is decoded once and neighbours come in one request.
 
 use std::ops::Range;
 
@@ -14,34 +14,35 @@ use crate::read::select::Miss;
 use crate::run::{Run, Stage};
 use crate::util::{Growing, Result, cancel, memory};
 
-/// Fewer lookups, or fewer bytes, take less time than starting a thread for them.
+/// The sizes of a lookup task and a read task. Less work than this takes less time than starting a thread.
 const LOOKUPS_IN_A_TASK: usize = 256;
-const SHARE_COST: u64 = 512 << 10;
+const GROUP_COST: u64 = 512 << 10;
 /// Beginning a segment takes about as long as decoding this many bytes.
 const SEGMENT_COST: u64 = 4 << 10;
 
-/// Something that belongs to the `nth` of the paths that were asked for.
-struct Asked<T> {
+/// An item with the index, `nth`, of the requested path that it belongs to.
+struct Numbered<T> {
     nth: usize,
     item: T,
 }
 
 /// The files that one task reads.
 #[derive(Default)]
-struct Share {
-    files: Vec<Asked<Slot>>,
-    /// From the first of the segments that they start in to the end of the last.
+struct FileGroup {
+    files: Vec<Numbered<Slot>>,
+    /// The archive range that spans the segments in which the files start.
     stored: Range<u64>,
     segments: usize,
+    /// An estimate of the work, in bytes.
     cost: u64,
 }
 
-/// The segment that a file starts in. It is empty if the file has no data there.
+/// Returns the archive range of a file's first segment. It is empty if the first piece has no data.
 fn first_segment(file: &Slot) -> Range<u64> {
     file.record().piece.segment.stored()
 }
 
-impl Share {
+impl FileGroup {
     fn takes(&self, file: &Slot, is_remote: bool) -> bool {
         let next = first_segment(file);
         if self.segments == 0 || next.start < self.stored.end {
@@ -49,11 +50,11 @@ impl Share {
         } else if is_remote {
             next.start - self.stored.end <= MAX_GAP && next.end - self.stored.start <= BATCH_LEN as u64
         } else {
-            self.cost < SHARE_COST
+            self.cost < GROUP_COST
         }
     }
 
-    fn push(&mut self, file: Asked<Slot>) -> Result<()> {
+    fn push(&mut self, file: Numbered<Slot>) -> Result<()> {
         let next = first_segment(&file.item);
         if !next.is_empty() && next.start >= self.stored.end {
             self.stored = if self.segments == 0 { next.clone() } else { self.stored.start..next.end };
@@ -65,23 +66,23 @@ impl Share {
         Ok(())
     }
 
-    fn read(self, archive: &Archive) -> Result<Vec<Asked<Vec<u8>>>> {
+    fn read(self, archive: &Archive) -> Result<Vec<Numbered<Vec<u8>>>> {
         let mut reader = archive.readers.take();
         if archive.source().is_remote && self.segments > 1 {
             reader.load(Data::Unread { source: archive.source().clone(), range: self.stored })?;
         }
         let mut contents = Vec::with_capacity(self.files.len());
-        for Asked { nth, item: file } in self.files {
-            contents.push(Asked { nth, item: archive.read_whole(&mut reader, &file)? });
+        for Numbered { nth, item: file } in self.files {
+            contents.push(Numbered { nth, item: archive.read_whole(&mut reader, &file)? });
         }
         Ok(contents)
     }
 }
 
-fn look_up(run: &Run<'_>, archive: &Archive, paths: Vec<EntryPath>) -> Result<Vec<Asked<Slot>>> {
-    let mut paths = memory::collect(paths.into_iter().enumerate().map(|(nth, item)| Asked { nth, item }))?;
+fn look_up(run: &Run<'_>, archive: &Archive, paths: Vec<EntryPath>) -> Result<Vec<Numbered<Slot>>> {
+    let mut paths = memory::collect(paths.into_iter().enumerate().map(|(nth, item)| Numbered { nth, item }))?;
     paths.sort_unstable_by(|a, b| a.item.cmp(&b.item));
-    // Far away, each lookup may wait for a leaf.
+    // In a remote archive each lookup may wait for a leaf, so the lookups are spread over all threads.
     let task_len = if archive.source().is_remote {
         paths.len().div_ceil(run.workers.threads()).min(LOOKUPS_IN_A_TASK)
     } else {
@@ -91,10 +92,10 @@ fn look_up(run: &Run<'_>, archive: &Archive, paths: Vec<EntryPath>) -> Result<Ve
     let tasks = std::iter::from_fn(|| {
         paths.peek()?;
         let (archive, own) = (archive.clone(), Vec::from_iter(paths.by_ref().take(task_len)));
-        let find = move |Asked { nth, item: path }| {
-            // Searching for a near path would take far longer than the batch.
+        let find = move |Numbered { nth, item: path }| {
+            // No similar path is suggested, since that search would take far longer than all the reads.
             let missing = || Miss::of(&path).into_error(&archive.source().name);
-            Ok(Asked { nth, item: archive.file_if_any(&path)?.ok_or_else(missing)? })
+            Ok(Numbered { nth, item: archive.file_if_any(&path)?.ok_or_else(missing)? })
         };
         Some(move || own.into_iter().map(find).collect::<Result<Vec<_>>>())
     });
@@ -107,32 +108,32 @@ fn look_up(run: &Run<'_>, archive: &Archive, paths: Vec<EntryPath>) -> Result<Ve
     Ok(files)
 }
 
-fn cut_into_shares(mut files: Vec<Asked<Slot>>, is_remote: bool) -> Result<Vec<Share>> {
+fn group_files(mut files: Vec<Numbered<Slot>>, is_remote: bool) -> Result<Vec<FileGroup>> {
     files.sort_by_key(|file| first_segment(&file.item).start);
-    let (mut shares, mut open) = (Vec::new(), Share::default());
+    let (mut groups, mut open) = (Vec::new(), FileGroup::default());
     for file in files {
         if !open.takes(&file.item, is_remote) {
-            shares.room()?.push(std::mem::take(&mut open));
+            groups.room()?.push(std::mem::take(&mut open));
         }
         open.push(file)?;
     }
-    shares.push(open);
-    Ok(shares)
+    groups.push(open);
+    Ok(groups)
 }
 
-/// The content of each file, in the order of `paths`.
+/// Returns the content of each file, in the order of `paths`.
 pub fn read_many(run: &Run<'_>, archive: &Archive, paths: Vec<EntryPath>) -> Result<Vec<Vec<u8>>> {
     let files = look_up(run, archive, paths)?;
     let sizes = files.iter().map(|file| file.item.record().size());
     run.progress.set_total(Some(sizes.fold(0, u64::saturating_add)));
     let mut contents = memory::collect(std::iter::repeat_n(Vec::new(), files.len()))?;
 
-    let tasks = cut_into_shares(files, archive.source().is_remote)?.into_iter().map(|share| {
+    let tasks = group_files(files, archive.source().is_remote)?.into_iter().map(|group| {
         let archive = archive.clone();
-        move || share.read(&archive)
+        move || group.read(&archive)
     });
-    for share in Stage::new(&run.workers).results(tasks) {
-        for Asked { nth, item: content } in share? {
+    for group in Stage::new(&run.workers).results(tasks) {
+        for Numbered { nth, item: content } in group? {
             run.progress.advance(content.len() as u64)?;
             contents[nth] = content;
         }

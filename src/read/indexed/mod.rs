@@ -1,10 +1,10 @@
 //! Reading by the index, for an input with random access.
 //!
-//! An [`Archive`] searches the `index`, or `walk`s its leaves in order. On that rest a `file`'s reader, a
-//! `dir`ectory's listing, a file's `layout` and the `usage` of space. A job puts the entries that it wants in
-//! a `plan`, whose records are cut into `batches`; unpacking can often take a `route` that needs none. A
-//! stream gets random access from a `spool`, `many` files can be read at once, and whole `segments` can be had
-//! without decoding them.
+//! An [`Archive`] searches the `index`, or `walk`s its leaves in order. Built on that are a `file`'s reader,
+//! a `dir`ectory's listing, a file's `layout` and the `usage` of space. A job puts the entries that it wants
+//! in a `plan`, whose records are cut into `batches`; `unpack_order` often spares unpacking a full plan.
+//! `spool` gives a stream random access, `many` reads many files at once, and `segments` copies whole
+//! segments without decoding them.
 
 mod archive;
 mod batches;

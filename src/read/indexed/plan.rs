@@ -13,39 +13,41 @@ use crate::read::links::Carriers;
 use crate::read::select::Picker;
 use crate::util::{Error, ErrorKind, Growing, Result, memory};
 
+/// The groups in which entries are read, in order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Phase {
-    /// They must exist before anything can go in them.
+    /// Directories, which must exist before anything can go in them.
     #[default]
     Directories,
     /// Other entries that have no data, and no neighbour with any to stay beside.
     BeforeData,
-    /// In the order of the data.
+    /// Entries with data, and their neighbours, in the order of the data.
     Data,
 }
 
-/// When an entry's turn comes. The fields are compared in order.
+/// An entry's position in the reading order. The fields are compared in order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Turn {
+struct SortKey {
     phase: Phase,
     segment_offset: u64,
     skip: u32,
-    /// The entry's first record in the log.
+    /// The index in the log of the entry's first record.
     first: usize,
 }
 
-/// An entry is handled as the range of its records' numbers.
+/// A list of entries in reading order. An entry is identified by the range of its records' indices.
 #[derive(Debug, Default)]
 pub struct Plan {
     log: RecordLog,
-    turns: Vec<Turn>,
-    /// Whether the last entry has had a piece with data, which has settled its turn.
+    sort_keys: Vec<SortKey>,
+    /// Whether the last entry has had a piece with data, which fixes its sort key.
     last_is_settled: bool,
     file_bytes: u64,
 }
 
 impl Plan {
-    /// A hard link whose target is not chosen takes the target's place.
+    /// Plans the entries that `picker` takes. A hard link whose target is not taken gets the target's
+    /// content.
     pub fn select(archive: &Archive, picker: &Picker<'_>) -> Result<Plan> {
         let (mut plan, mut carriers) = (Plan::default(), Carriers::default());
         archive.select(picker.selection, &picker.matcher, |record| {
@@ -67,34 +69,35 @@ impl Plan {
         Ok(plan)
     }
 
-    /// A file's continuations must come straight after its first record.
+    /// Appends a record. A file's continuations must directly follow its first record.
     pub fn push(&mut self, record: &Record) -> Result<()> {
         if record.head.is_some() {
             let first = self.log.len();
-            let turn = if record.is_directory() {
-                Turn { first, ..Turn::default() }
+            let key = if record.is_directory() {
+                SortKey { first, ..SortKey::default() }
             } else {
-                // Unless data turns up, it stays beside the one before it, which is likely in its directory.
-                let previous = self.turns.last().copied().unwrap_or_default();
-                Turn { phase: previous.phase.max(Phase::BeforeData), first, ..previous }
+                // Unless it proves to have data, it stays beside the previous entry, likely in the same
+                // directory.
+                let previous = self.sort_keys.last().copied().unwrap_or_default();
+                SortKey { phase: previous.phase.max(Phase::BeforeData), first, ..previous }
             };
-            self.turns.room()?.push(turn);
+            self.sort_keys.room()?.push(key);
             self.last_is_settled = false;
         }
         if record.piece.len > 0
             && !self.last_is_settled
-            && let Some(turn) = self.turns.last_mut()
+            && let Some(key) = self.sort_keys.last_mut()
         {
             let segment = record.piece.segment;
-            *turn = Turn { phase: Phase::Data, segment_offset: segment.offset, skip: segment.skip, ..*turn };
+            *key = SortKey { phase: Phase::Data, segment_offset: segment.offset, skip: segment.skip, ..*key };
             self.last_is_settled = true;
         }
         self.file_bytes = self.file_bytes.saturating_add(record.piece.span());
         self.log.push(record)
     }
 
-    /// Adds the entry `name` as one of the names of `file`: with the records that `content` gives if it
-    /// is the carrier, and else as a link to that.
+    /// Adds the entry `name` as one of the names of `file`. If it is the carrier, it gets the records that
+    /// `content` returns. Otherwise it becomes a hard link to the carrier.
     pub fn push_name<File: Ord + Clone, I: Iterator<Item = Result<Record>>>(
         &mut self,
         carriers: &mut Carriers<File>,
@@ -113,7 +116,8 @@ impl Plan {
         Ok(())
     }
 
-    /// Giving many links one long name as their target could take memory out of all proportion.
+    /// Fails if the plan has grown out of proportion to the index, as it can when many links get one long
+    /// name as their target.
     pub fn check_growth(&self, archive: &Archive) -> Result<()> {
         let allowed =
             archive.index_bytes().saturating_mul(2 * limits::PATH_EXPANSION as u64).saturating_add(64 << 20);
@@ -124,34 +128,34 @@ impl Plan {
         Err(error.about(&archive.source().name).with_hint("unpack it whole, to a directory"))
     }
 
-    /// Directories first, then the rest as the archive stores them.
+    /// Sorts directories first, and then the other entries in the order of their data.
     pub fn sort(&mut self) {
-        self.turns.sort_unstable();
+        self.sort_keys.sort_unstable();
     }
 
     pub fn sort_by_path(&mut self) -> Result<()> {
-        memory::claim(size_of_val(&self.turns[..]))?;
-        self.turns.sort_by(|a, b| compare_paths(self.log.path(a.first), self.log.path(b.first)));
+        memory::claim(size_of_val(&self.sort_keys[..]))?;
+        self.sort_keys.sort_by(|a, b| compare_paths(self.log.path(a.first), self.log.path(b.first)));
         Ok(())
     }
 
-    /// For writing a new archive, where a reader of a pipe needs each hard link before its target.
+    /// Sorts for writing a new archive, in which a reader of a pipe needs each hard link before its target.
     pub fn sort_links_first(&mut self) {
-        for turn in &mut self.turns {
-            if self.log.get(turn.first).link_target().is_some() {
-                *turn = Turn { phase: Phase::BeforeData, segment_offset: 0, ..*turn };
+        for key in &mut self.sort_keys {
+            if self.log.get(key.first).link_target().is_some() {
+                *key = SortKey { phase: Phase::BeforeData, segment_offset: 0, ..*key };
             }
         }
         self.sort();
     }
 
-    /// The sizes of the files, added up.
+    /// Returns the total size of the files.
     pub fn file_bytes(&self) -> u64 {
         self.file_bytes
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Range<usize>> {
-        self.turns.iter().map(|turn| turn.first..self.log.end_of_path(turn.first))
+        self.sort_keys.iter().map(|key| key.first..self.log.end_of_path(key.first))
     }
 
     pub fn record(&self, nth: usize) -> Record {
@@ -163,11 +167,11 @@ impl Plan {
     }
 }
 
-/// Where in a plan the files are that its hard links name.
+/// Maps the target of each hard link in a plan to its entry in that plan.
 pub struct LinkedFiles(HashMap<EntryPath, Option<Range<usize>>>);
 
 impl LinkedFiles {
-    /// Only `entries` count, as links and as files.
+    /// Builds the map from `entries`. Links and targets elsewhere in the plan are ignored.
     pub fn among<I: Iterator<Item = Range<usize>>>(
         plan: &Plan,
         entries: impl Fn() -> I,
@@ -190,7 +194,7 @@ impl LinkedFiles {
         Ok(LinkedFiles(files))
     }
 
-    /// The entry of the file stored under `path`, if it is there and has links.
+    /// Returns the entry of the file stored under `path`, if it is present and has links.
     pub fn get(&self, path: &EntryPath) -> Option<Range<usize>> {
         self.0.get(path)?.clone()
     }

@@ -1,7 +1,8 @@
 //! The order in which to unpack: directories first, and then the rest as the archive stores it.
 //!
-//! An archive that was packed from a tree has its data in the order of its index. To unpack all of it
-//! takes no plan, and so no memory for each file: the index is checked once, and then read again on the way.
+//! An archive that was packed from a tree has its data in the order of its index. Unpacking all of it then
+//! needs no plan of the files, and so no memory for each: the index is checked once, and read again while
+//! unpacking.
 
 use super::archive::Archive;
 use super::plan::Plan;
@@ -9,19 +10,20 @@ use crate::format::Record;
 use crate::read::select::Picker;
 use crate::util::Result;
 
+/// The records to unpack, in the order in which to unpack them.
 pub struct Route<'a> {
     plan: Plan,
-    /// If the plan has only the directories.
+    /// If set, the plan has only the directories, and the other records come from this archive's index.
     rest_from: Option<&'a Archive>,
     file_bytes: u64,
 }
 
 impl<'a> Route<'a> {
     pub fn new(archive: &'a Archive, picker: &Picker<'_>) -> Result<Route<'a>> {
-        // A server is not asked for the index twice.
+        // A remote archive always gets a plan, so that its index is not downloaded twice.
         if picker.is_plain()
             && !archive.source().is_remote
-            && let Some(route) = Route::along_index(archive)?
+            && let Some(route) = Route::in_index_order(archive)?
         {
             return Ok(route);
         }
@@ -29,8 +31,8 @@ impl<'a> Route<'a> {
         Ok(Route { file_bytes: plan.file_bytes(), plan, rest_from: None })
     }
 
-    /// `None` if the data is in another order.
-    fn along_index(archive: &'a Archive) -> Result<Option<Route<'a>>> {
+    /// Returns `None` if the archive's data is not in the order of its index.
+    fn in_index_order(archive: &'a Archive) -> Result<Option<Route<'a>>> {
         let mut route = Route { plan: Plan::default(), rest_from: Some(archive), file_bytes: 0 };
         let (mut records, mut last_place) = (archive.index.records(None), (0, 0));
         while let Some(record) = records.advance()? {
@@ -46,17 +48,18 @@ impl<'a> Route<'a> {
         Ok(Some(route))
     }
 
-    /// The sizes of the files, added up.
+    /// Returns the total size of the files.
     pub fn file_bytes(&self) -> u64 {
         self.file_bytes
     }
 
-    /// In the order of their paths.
+    /// Yields the directories in the order of their paths.
     pub fn directories(&self) -> impl Iterator<Item = Record> {
         self.plan.records().take_while(Record::is_directory)
     }
 
-    /// Gives `work` every record. If the index can no longer be read, they end early and this fails.
+    /// Calls `work` with an iterator over all the records. If the index can no longer be read, the iterator
+    /// ends early and this fails.
     pub fn follow(&self, work: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<()>) -> Result<()> {
         let Some(archive) = self.rest_from else { return work(&mut self.plan.records()) };
         let mut reading = Ok(());

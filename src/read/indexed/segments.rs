@@ -11,11 +11,11 @@ use crate::format::{HEADER_LEN, PartHead, PartKind, Piece, Record, SegmentRef};
 use crate::io::Source;
 use crate::util::{Buffer, ErrorKind, Growing, Pool, Result, cancel};
 
-/// Where the data is not in the order of its paths, reading a frame for each file would cost more than
-/// decoding.
+/// The limit on rereading a frame. If the data is not in path order, reading a frame for each file would cost
+/// more than decoding.
 const MAX_READS_OF_A_FRAME: u32 = 8;
 
-/// What each segment that files share decodes to, by its offset, as far as the index tells.
+/// The decoded length of each shared segment, by its offset, as far as the index shows it.
 pub struct SegmentLens(HashMap<u64, usize>);
 
 impl SegmentLens {
@@ -30,25 +30,27 @@ impl SegmentLens {
         Ok(SegmentLens(lens))
     }
 
-    /// Of the piece's segment. It is never less than where the piece ends in it.
+    /// Returns the decoded length of the piece's segment. It is never less than the piece's end in it.
     pub fn of(&self, piece: &Piece) -> usize {
         self.0.get(&piece.segment.offset).map_or(0, |&len| len).max(piece.in_segment().end)
     }
 }
 
+/// The range and CRC of a frame's data, and how often it has been read.
 struct Frame {
     data: Range<u64>,
     crc: u32,
     reads: AtomicU32,
 }
 
-/// Gives coded bytes that have passed a checksum. Only their frame's covers them, so that is read whole.
+/// Provides the coded bytes of segments, verified by a checksum. Only the frame's CRC covers coded bytes, so
+/// the whole frame is read.
 pub struct SegmentCopier {
     source: Source,
     kernel: Kernel,
-    /// In order, up to the first whose head is damaged.
+    /// The frames in order, up to the first whose head is damaged.
     frames: Arc<[Frame]>,
-    /// The number of the frame in `data`, if that is sound.
+    /// The index of the frame in `data`, if that passed its checksum.
     held: Option<usize>,
     data: Buffer,
     head: Segment,
@@ -70,7 +72,8 @@ impl SegmentCopier {
         }))
     }
 
-    /// The segment's bytes. `None` unless they can be vouched for, and decode to just `decoded_len` bytes.
+    /// Returns the segment's coded bytes, or `None` unless they are verified and decode to exactly
+    /// `decoded_len` bytes.
     pub fn checked(&mut self, segment: &SegmentRef, decoded_len: usize) -> Result<Option<&[u8]>> {
         let stored = segment.stored();
         let nth = self.frames.partition_point(|frame| frame.data.end < stored.end);
@@ -97,7 +100,8 @@ impl SegmentCopier {
     }
 }
 
-/// `false` if a chunk of an age file is damaged there. It may hold nothing that is to be kept.
+/// Returns `false` if the range has a damaged age chunk. That is no error, since it may hold only data that
+/// is being dropped.
 fn read_if_sound(source: &Source, range: Range<u64>, out: &mut Buffer) -> Result<bool> {
     match source.read(range, out) {
         Err(error) if error.kind() == ErrorKind::Damaged => Ok(false),

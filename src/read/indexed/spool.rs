@@ -6,8 +6,8 @@ use crate::io::{Input, Sink, Source};
 use crate::run::Run;
 use crate::util::{Context, Result};
 
-/// The input with random access. A stream is copied to a nameless file in the temporary directory. No plaintext
-/// gets there if the input is encrypted, or `out`, to which its content is going.
+/// Gives the input random access. A stream is copied to a nameless file in the temporary directory. The copy
+/// is encrypted if the input is, or if `out`, the destination of its content, is.
 pub fn spool(run: &Run<'_>, input: Input<'_>, out: Option<&Sink<'_>>) -> Result<Source> {
     let must_encrypt = !input.is_decrypted() && out.is_some_and(Sink::is_encrypted);
     input.into_copy(|stream| {

@@ -8,7 +8,7 @@ use crate::format::{EntryPath, Piece, Record};
 use crate::read::select::Selection;
 use crate::util::{Growing, Result};
 
-/// An entry with all that lies under it, added up.
+/// The totals for an entry and everything under it.
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
     path: Option<EntryPath>,
@@ -20,7 +20,7 @@ pub struct Usage {
 }
 
 impl Usage {
-    /// `None` for the top of the archive.
+    /// The entry's path, or `None` for the top of the archive.
     pub fn path(&self) -> Option<&EntryPath> {
         self.path.as_ref()
     }
@@ -35,7 +35,7 @@ impl Usage {
         self.is_directory
     }
 
-    /// How many entries it is, itself included.
+    /// The number of entries, including this one.
     pub fn entries(&self) -> u64 {
         self.entries
     }
@@ -45,7 +45,8 @@ impl Usage {
         self.size
     }
 
-    /// What their data takes in the archive. Files that were compressed together share that by their sizes.
+    /// The space that the files' data takes in the archive. Files that were compressed together divide their
+    /// space in proportion to their sizes.
     pub fn stored_size(&self) -> u64 {
         self.stored_size
     }
@@ -58,10 +59,10 @@ impl Usage {
 }
 
 impl Archive {
-    /// What `path` takes, and each entry down to `depth` levels below it. `""` is the top of the archive. It
-    /// reads only the index.
+    /// Returns the usage of `path`, and of each entry down to `depth` levels below it. `""` is the top of the
+    /// archive. It reads only the index.
     ///
-    /// A directory comes just before its contents, of which the largest in the archive comes first.
+    /// A directory comes just before its contents, which are sorted by stored size, largest first.
     ///
     /// ```
     /// # let mut writer = phz::Writer::new(Vec::new(), phz::Method::Store)?;
@@ -87,19 +88,20 @@ impl Archive {
     }
 }
 
-/// Both ends of a share are rounded alike, so the shares add up to the segment.
+/// Returns the piece's share of its segment's stored length. Both ends of a share are rounded the same way,
+/// so the shares add up to the segment.
 fn stored_len(piece: &Piece, lens: &SegmentLens) -> u64 {
     let (own, stored, len) =
         (piece.in_segment(), u64::from(piece.segment.stored_len), lens.of(piece).max(1) as u64);
     stored * own.end as u64 / len - stored * own.start as u64 / len
 }
 
-/// It has no pointers, so that a deep one takes no deep recursion.
+/// A tree of totals. Nodes refer to each other by index, so that a deep tree needs no deep recursion.
 struct Tree {
-    /// In the order of the index.
+    /// The nodes, in the order of the archive's index.
     nodes: Vec<Node>,
     top_depth: usize,
-    /// The numbers of the nodes that lead to the last.
+    /// The indices of the nodes on the path from the root to the latest node.
     open: Vec<usize>,
 }
 

@@ -11,7 +11,7 @@ use crate::util::{Buffer, Result, cancel, require};
 const FIRST_WALK_READ: u64 = 32 << 10;
 
 impl Index {
-    /// The records from the one in `slot` on, or from the first.
+    /// Returns the records from the one in `slot` on, or from the first.
     pub fn records(self: &Arc<Self>, slot: Option<&Slot>) -> Records {
         let (rules, next) = match slot {
             Some(slot) => (IndexRules::midway(), slot.leaf_end()),
@@ -33,7 +33,7 @@ impl Index {
         }
     }
 
-    /// The records of one entry, or with `deep` also of all that lies under it.
+    /// Returns the records of one entry and, with `deep`, of everything under it.
     pub fn records_of(
         self: &Arc<Self>,
         slot: &Slot,
@@ -52,14 +52,14 @@ impl Index {
     }
 }
 
-/// Index records in order, checked against each other. It ends after an error.
+/// An iterator over index records in order, which checks them against each other. It ends after an error.
 pub struct Records {
     index: Arc<Index>,
     rules: IndexRules,
     record: Record,
-    /// In a walk from the start, how many entries the footer still promises.
+    /// In a walk from the start, how many of the entries that the footer counts are still to come.
     unseen: Option<u64>,
-    /// A walk that starts midway has the rest of its first leaf from the search.
+    /// In a walk that starts midway, the next record of the first leaf, which the search has already read.
     from_search: Option<Slot>,
     /// Where in `ahead` the current leaf's table is.
     table: Range<usize>,
@@ -74,7 +74,7 @@ pub struct Records {
 }
 
 impl Records {
-    /// At least `len` bytes from `self.next` on, if the archive has them.
+    /// Returns at least `len` bytes from `self.next` on, if the archive has them.
     fn peek(&mut self, len: usize) -> Result<&[u8]> {
         let (start, bytes) = (&mut self.ahead_start, &mut self.ahead);
         if self.next + len as u64 > *start + bytes.len() as u64 {
@@ -83,7 +83,7 @@ impl Records {
             bytes.truncate(kept);
             *start = self.next;
             self.index.read(self.next + kept as u64..self.next + self.read_len.max(len as u64), bytes)?;
-            // Locally, a buffer that stays in the cache beats fewer reads.
+            // For a local file, a buffer that fits the CPU's cache is faster than fewer, larger reads.
             self.read_len = if self.index.source.is_remote {
                 (self.read_len * 8).min(8 << 20)
             } else {
@@ -130,7 +130,7 @@ impl Records {
         }
     }
 
-    /// The next record, lent, which unlike [`Iterator::next`] allocates nothing.
+    /// Returns a reference to the next record. Unlike [`Iterator::next`], it allocates nothing.
     pub fn advance(&mut self) -> Result<Option<&Record>> {
         if std::mem::replace(&mut self.ended, true) || !self.step()? {
             return Ok(None);

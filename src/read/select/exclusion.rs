@@ -1,14 +1,15 @@
-//! Leaving entries out, and noticing a pattern that was meant to and did not.
+//! Excluding entries, and warning about patterns that look mistyped.
 //!
-//! A pattern that matches nothing is normal: `*.o` on a clean tree. It is a slip if an entry that was
-//! kept matches what the user probably meant: the pattern in another case, trimmed, split at commas,
-//! and so on.
+//! A pattern that matches nothing is normal, such as `*.o` on a clean tree. It counts as a mistake only if an
+//! entry that was kept matches what the user probably meant: the pattern in another case, trimmed, split at
+//! commas, and so on.
 
 use super::selection::Selection;
 use crate::format::EntryPath;
 use crate::util::{Error, ErrorKind, Name, escape};
 
-/// Shorter names differ by one letter without any slip: `test` and `text`.
+/// The shortest name that is checked for typos. Shorter ones, like `test` and `text`, often differ by one
+/// letter anyway.
 const MIN_LEN_FOR_TYPOS: usize = 8;
 
 /// The names that version control systems use, as GNU tar's `--exclude-vcs` has them.
@@ -36,25 +37,27 @@ const VCS_NAMES: [&str; 21] = [
     "=update",
 ];
 
-/// What a pattern has met with.
+/// The best match that an exclusion pattern has had so far.
 #[derive(Clone, Debug)]
 pub enum Sighting {
     Nothing,
-    /// The first entry that it nearly matched.
+    /// It has matched nothing, but nearly matched this entry, the first such.
     Near(EntryPath),
     Match,
 }
 
-/// One for each pattern, once any entry has been seen. They are apart from the exclusion, which tasks share.
+/// The best match of each exclusion pattern. It is empty until an entry has been tested. It is separate from
+/// the [`Exclusion`] because tasks share that.
 #[derive(Clone, Debug, Default)]
 pub struct Sightings(pub Vec<Sighting>);
 
 impl Sightings {
+    /// Grows the list to hold at least this many patterns.
     fn cover(&mut self, patterns: usize) {
         self.0.resize(patterns.max(self.0.len()), Sighting::Nothing);
     }
 
-    /// Adds those of later entries.
+    /// Merges in the matches from entries that came later.
     pub fn merge(&mut self, later: Sightings) {
         self.cover(later.0.len());
         for (own, later) in self.0.iter_mut().zip(later.0) {
@@ -65,13 +68,14 @@ impl Sightings {
     }
 }
 
+/// The patterns of the entries to leave out, with what is needed to detect mistyped ones.
 #[derive(Debug)]
 pub struct Exclusion {
     selection: Selection,
     with_vcs: bool,
     /// The loose readings of all the patterns, in lower case.
     loose: Selection,
-    /// For each loose reading, the number of its pattern.
+    /// For each loose reading, the index of the pattern that it came from.
     origins: Vec<usize>,
     /// The patterns that are long plain names, in lower case, each with its number.
     names: Vec<(usize, Vec<u8>)>,
@@ -99,6 +103,7 @@ impl Exclusion {
         Exclusion { selection, with_vcs, loose, origins, names }
     }
 
+    /// Returns whether the entry is excluded, and records matches and near misses in `seen`.
     pub fn applies_to(&self, path: &EntryPath, is_directory: bool, seen: &mut Sightings) -> bool {
         seen.cover(self.selection.patterns().len());
         if self.selection.includes(path, is_directory, |pattern| seen.0[pattern] = Sighting::Match) {
@@ -117,9 +122,9 @@ impl Exclusion {
     fn note_near_misses(&self, kept: &EntryPath, seen: &mut Sightings) {
         let path = String::from_utf8_lossy(kept.as_bytes()).to_lowercase();
         let name = path.rsplit('/').next().unwrap_or_default().as_bytes();
-        // Taking everything for a directory also catches a final `/` that should not be there.
+        // Treating every entry as a directory also catches a pattern that wrongly ends in `/`.
         let loose = self.loose.patterns_matching(path.as_bytes(), true);
-        let mistyped = self.names.iter().filter(|(_, typed)| is_one_slip_apart(typed, name));
+        let mistyped = self.names.iter().filter(|(_, typed)| is_one_edit_apart(typed, name));
         for pattern in
             loose.into_iter().map(|reading| self.origins[reading]).chain(mistyped.map(|&(nth, _)| nth))
         {
@@ -129,12 +134,12 @@ impl Exclusion {
         }
     }
 
-    /// Call once every entry has been seen.
+    /// Returns warnings about patterns that look mistaken. Call once every entry has been seen.
     pub fn warnings(&self, mut seen: Sightings) -> Vec<Error> {
         seen.cover(self.selection.patterns().len());
         let mut warnings = Vec::new();
         for (pattern, sighting) in self.selection.patterns().iter().zip(seen.0) {
-            // One with a path in it was most likely written from the wrong top.
+            // An unmatched pattern with a path in it was most likely written relative to the wrong directory.
             let has_path = pattern[..pattern.len() - 1].contains(&b'/') && !pattern.starts_with(b"**");
             if pattern.starts_with(b"*/") && matches!(sighting, Sighting::Match) {
                 let what = "this exclusion matches just one level down, unlike tar's; start it with **/ for every level";
@@ -158,13 +163,13 @@ impl Exclusion {
     }
 }
 
-fn is_one_slip_apart(a: &[u8], b: &[u8]) -> bool {
-    // One slip leaves at least one end as it was, which rules out most names at once.
+fn is_one_edit_apart(a: &[u8], b: &[u8]) -> bool {
+    // One edit leaves at least one end unchanged, which rules out most names at once.
     let shares_an_end = a.get(..3) == b.get(..3) || a.last_chunk::<3>() == b.last_chunk::<3>();
     a.len().abs_diff(b.len()) <= 1 && shares_an_end && strsim::generic_damerau_levenshtein(a, b) <= 1
 }
 
-/// What else the pattern may have been meant as, and the pattern itself.
+/// Returns the pattern itself, and other patterns that the user may have meant by it.
 fn loose_readings(pattern: &str) -> Vec<String> {
     let is_wrapping = |character: char| character.is_whitespace() || "'\"\u{feff}‘’“”".contains(character);
     let mut parts = vec![pattern.to_owned(), pattern.trim_matches(is_wrapping).to_owned()];
@@ -176,7 +181,7 @@ fn loose_readings(pattern: &str) -> Vec<String> {
     }
     let mut readings = Vec::new();
     for part in parts {
-        // As on Windows, as a bare extension, and as a regular expression.
+        // Read it as a Windows path, as a bare extension, and as a regular expression.
         readings.push(part.replace('\\', "/"));
         if part.starts_with('.') && part[1..].chars().all(char::is_alphanumeric) && part.len() > 1 {
             readings.push(format!("*{part}"));

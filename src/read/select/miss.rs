@@ -3,9 +3,10 @@
 use crate::format::{EntryPath, Record, common_prefix};
 use crate::util::{Error, ErrorKind, Name, escape};
 
-/// A path or pattern that found nothing, and the search for what was meant.
+/// A path or pattern that matched nothing, with the closest path seen so far to suggest instead.
 pub struct Miss<'a> {
     wanted: &'a [u8],
+    /// How many other paths or patterns also matched nothing.
     others: usize,
     is_pattern: bool,
     nearest: Option<(usize, EntryPath)>,
@@ -38,10 +39,10 @@ impl<'a> Miss<'a> {
         }
     }
 
-    /// Wrong case comes first, then missing leading directories, typing slips, too many leading
-    /// directories, and the name elsewhere.
+    /// Scores a candidate, where lower is closer. Wrong case ranks first, then missing leading directories,
+    /// typos, too many leading directories, and the same name in another directory.
     fn distance(&self, candidate: &EntryPath) -> Option<usize> {
-        const MAX_SLIPS: usize = 3;
+        const MAX_EDITS: usize = 3;
         let (wanted, path) = (self.wanted, candidate.as_bytes());
         let apart = wanted.len().abs_diff(path.len());
         let ends_in =
@@ -49,14 +50,14 @@ impl<'a> Miss<'a> {
         if wanted.eq_ignore_ascii_case(path) {
             return Some(0);
         }
-        if apart <= MAX_SLIPS {
+        if apart <= MAX_EDITS {
             let same = common_prefix(wanted, path);
             let (a, b) = (&wanted[same..], &path[same..]);
             let same = a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count();
             let (a, b) = (&a[..a.len() - same], &b[..b.len() - same]);
-            let slips = (a.len() <= 24).then(|| strsim::generic_damerau_levenshtein(a, b));
-            if let Some(slips) = slips.filter(|&slips| slips <= MAX_SLIPS.min(wanted.len().div_ceil(3))) {
-                return Some(2 * slips);
+            let edits = (a.len() <= 24).then(|| strsim::generic_damerau_levenshtein(a, b));
+            if let Some(edits) = edits.filter(|&edits| edits <= MAX_EDITS.min(wanted.len().div_ceil(3))) {
+                return Some(2 * edits);
             }
         }
         if ends_in(wanted, path) {

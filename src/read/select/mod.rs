@@ -1,6 +1,6 @@
-//! Choosing entries by path or by pattern: a `selection`, the guess at what a `miss` was meant to be,
-//! and an `exclusion`, which is a selection of what to leave out. A `picker` applies both, and
-//! gives the entries their new names.
+//! Choosing entries by path or by pattern. A `selection` says which entries are wanted, and an `exclusion`
+//! which to leave out. A `picker` applies both, and renames the entries. For a path or pattern that matched
+//! nothing, `miss` guesses what was meant.
 
 mod exclusion;
 mod miss;

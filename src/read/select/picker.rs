@@ -1,7 +1,7 @@
 //! Which entries come out of an archive, and under which names.
 //!
-//! Whether an entry is taken is asked twice if it has hard links: when it comes, and when a link names it.
-//! Both must get one answer, so the first path to ask for a new name keeps it.
+//! Whether a hard-linked entry is taken is decided twice: when it comes, and when a link names it. Both
+//! answers must agree, so the first path to claim a new name keeps it.
 
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
@@ -17,13 +17,13 @@ use crate::util::{Error, ErrorKind, Growing, Result};
 /// How the start of each path is cut off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Renaming {
-    /// This many components, and at least one.
+    /// Removes this many leading components. The number is at least one.
     Strip(usize),
-    /// All but the last. Directories are left out.
+    /// Removes all components but the last. Directories are left out.
     Flat,
 }
 
-/// What the user asked to get.
+/// The user's options for which entries to extract and how to rename them.
 #[derive(Clone, Debug, Default)]
 pub struct Picking {
     pub selection: Selection,
@@ -36,7 +36,7 @@ impl Picking {
         Picking { selection, ..Picking::default() }
     }
 
-    /// What is dropped or collides is told to `run`, if there is one.
+    /// Creates a picker. It reports dropped and colliding entries to `run`, if there is one.
     pub fn picker<'a>(&'a self, run: Option<&'a Run<'a>>) -> Picker<'a> {
         Picker {
             selection: &self.selection,
@@ -44,7 +44,7 @@ impl Picking {
             exclusion: self.exclusion.as_deref(),
             seen: RefCell::default(),
             renaming: self.renaming,
-            holders: RefCell::default(),
+            name_owners: RefCell::default(),
             reported: RefCell::default(),
             has_taken_a_file: Cell::default(),
             has_stripped_a_file: Cell::default(),
@@ -54,15 +54,16 @@ impl Picking {
     }
 }
 
+/// Applies a [`Picking`] to the records of one archive, and tracks name collisions and unmatched patterns.
 pub struct Picker<'a> {
     pub selection: &'a Selection,
     pub matcher: Matcher<'a>,
     exclusion: Option<&'a Exclusion>,
     seen: RefCell<Sightings>,
     renaming: Option<Renaming>,
-    /// For each name at the top of the result, the stored path that has it. No other names can collide.
-    holders: RefCell<HashMap<EntryPath, EntryPath>>,
-    /// The stored paths that have been reported as coming second.
+    /// Maps each top-level name of the result to the stored path that owns it. Only those names can collide.
+    name_owners: RefCell<HashMap<EntryPath, EntryPath>>,
+    /// The stored paths whose collisions have been reported already.
     reported: RefCell<HashSet<EntryPath>>,
     has_taken_a_file: Cell<bool>,
     has_stripped_a_file: Cell<bool>,
@@ -70,11 +71,11 @@ pub struct Picker<'a> {
     run: Option<&'a Run<'a>>,
 }
 
-/// What becomes of an entry that the selection has.
-enum Fate {
+/// What happens to a selected entry after exclusion and renaming.
+enum Decision {
     Taken,
     LeftOut,
-    /// Nothing is left of its path.
+    /// Renaming leaves nothing of its path.
     Nameless,
     /// `second`, which is the entry or a directory above it, would get the name that `first` has.
     Collides {
@@ -84,22 +85,22 @@ enum Fate {
 }
 
 impl Picker<'_> {
-    /// Whether every entry comes out, under its own name.
+    /// Returns whether every entry is taken, under its own name.
     pub fn is_plain(&self) -> bool {
         self.selection.is_all() && self.exclusion.is_none() && self.renaming.is_none()
     }
 
-    /// Whether a record that the matcher has chosen is taken. If not, it says why where that is news.
+    /// Returns whether a record that the matcher chose is taken. If renaming drops it, this reports why.
     pub fn takes(&self, record: &Record) -> Result<bool> {
-        match (self.fate(&record.path, record.is_directory())?, self.run) {
-            (Fate::Taken, _) => {
+        match (self.decide(&record.path, record.is_directory())?, self.run) {
+            (Decision::Taken, _) => {
                 self.has_taken_a_file.set(self.has_taken_a_file.get() || !record.is_directory());
                 return Ok(true);
             }
-            (Fate::Nameless, _) if let Some((EntryKind::Directory, metadata)) = &record.head => {
+            (Decision::Nameless, _) if let Some((EntryKind::Directory, metadata)) = &record.head => {
                 self.stripped_mode.update(|mode| mode & metadata.mode());
             }
-            (Fate::Nameless, Some(run)) if record.head.is_some() => {
+            (Decision::Nameless, Some(run)) if record.head.is_some() => {
                 let what = "has no components left once those are stripped; left out";
                 let warning = Error::new(ErrorKind::NotFound, what).about(&record.path);
                 if self.selection.tops().is_some_and(|named| named.binary_search(&record.path).is_ok()) {
@@ -109,7 +110,7 @@ impl Picker<'_> {
                     run.problems.warn(warning);
                 }
             }
-            (Fate::Collides { first, second }, Some(run)) if !self.reported.borrow().contains(&second) => {
+            (Decision::Collides { first, second }, Some(run)) if !self.reported.borrow().contains(&second) => {
                 run.problems.fail(collision(&first, &second));
                 self.reported.borrow_mut().room_for_copy(&second)?.insert(second);
             }
@@ -118,40 +119,40 @@ impl Picker<'_> {
         Ok(false)
     }
 
-    /// The permission bits that all the directories have whose names were cut off so far. The destination
-    /// takes their place.
+    /// Returns the permission bits common to all directories whose names have been stripped so far. They
+    /// matter because the destination takes the place of those directories.
     pub fn stripped_mode(&self) -> u32 {
         self.stripped_mode.get()
     }
 
-    /// Whether the file that a hard link names is taken too.
+    /// Returns whether the target of a hard link is taken too.
     pub fn takes_target(&self, target: &EntryPath) -> Result<bool> {
-        Ok(self.matcher.matches(target, false) && matches!(self.fate(target, false)?, Fate::Taken))
+        Ok(self.matcher.matches(target, false) && matches!(self.decide(target, false)?, Decision::Taken))
     }
 
-    fn fate(&self, path: &EntryPath, is_directory: bool) -> Result<Fate> {
+    fn decide(&self, path: &EntryPath, is_directory: bool) -> Result<Decision> {
         let is_excluded =
             |exclusion: &Exclusion| exclusion.applies_to(path, is_directory, &mut self.seen.borrow_mut());
         if self.exclusion.is_some_and(is_excluded) {
-            return Ok(Fate::LeftOut);
+            return Ok(Decision::LeftOut);
         }
-        let Some(renaming) = self.renaming else { return Ok(Fate::Taken) };
+        let Some(renaming) = self.renaming else { return Ok(Decision::Taken) };
         let Some(cut) = renaming.cut_len(path).filter(|_| !is_directory || renaming != Renaming::Flat) else {
-            return Ok(Fate::Nameless);
+            return Ok(Decision::Nameless);
         };
         let own = path.ancestors_past(cut).next().unwrap_or_else(|| path.clone());
-        let mut holders = self.holders.borrow_mut();
-        let holders = holders.room_for(1, 64 + 2 * own.as_bytes().len())?;
-        let holder = holders.entry(own.last_component()).or_insert_with(|| own.clone());
-        Ok(if *holder == own { Fate::Taken } else { Fate::Collides { first: holder.clone(), second: own } })
+        let mut name_owners = self.name_owners.borrow_mut();
+        let name_owners = name_owners.room_for(1, 64 + 2 * own.as_bytes().len())?;
+        let owner = name_owners.entry(own.last_component()).or_insert_with(|| own.clone());
+        Ok(if *owner == own { Decision::Taken } else { Decision::Collides { first: owner.clone(), second: own } })
     }
 
-    /// The name under which an entry that is taken comes out.
+    /// Returns the name under which a taken entry is extracted.
     fn new_name(&self, path: &EntryPath) -> EntryPath {
         path.without_start(self.renaming.and_then(|renaming| renaming.cut_len(path)).unwrap_or(0))
     }
 
-    /// Gives a record that is taken its new name, and a link its target's.
+    /// Renames a taken record and, if it is a hard link, its target.
     pub fn rename(&self, record: &mut Record) {
         if self.renaming.is_none() {
             return;
@@ -171,13 +172,13 @@ impl Picker<'_> {
         record
     }
 
-    /// The path in the archive of the entry that was taken under `name`.
+    /// Returns the path in the archive of the entry that was taken under `name`.
     pub fn stored_name(&self, name: &EntryPath) -> Result<EntryPath> {
         let top = name.ancestors_past(0).next().unwrap_or_else(|| name.clone());
-        EntryPath::join(self.holders.borrow().get(&top).map_or(b"", EntryPath::parent), name.as_bytes())
+        EntryPath::join(self.name_owners.borrow().get(&top).map_or(b"", EntryPath::parent), name.as_bytes())
     }
 
-    /// The picking of just these entries again, which go by their new names.
+    /// Returns a picking of just these entries, for a second pass. `names` are their names after renaming.
     pub fn again(&self, names: impl Iterator<Item = EntryPath>) -> Result<Picking> {
         let mut stored = Vec::new();
         for name in names {
@@ -187,7 +188,7 @@ impl Picker<'_> {
         Ok(Picking { selection: Selection::exactly(stored)?, exclusion: None, renaming: self.renaming })
     }
 
-    /// Call once every entry has been seen.
+    /// Reports what is known only at the end. Call once every entry has been seen.
     pub fn finish(&self) {
         let Some(run) = self.run else { return };
         if self.has_stripped_a_file.get() && !self.has_taken_a_file.get() {
@@ -201,7 +202,7 @@ impl Picker<'_> {
 }
 
 impl Renaming {
-    /// How many bytes go from the start of `path`. `None` if that would be all of them.
+    /// Returns how many bytes to remove from the start of `path`, or `None` if nothing would be left.
     fn cut_len(self, path: &EntryPath) -> Option<usize> {
         let mut ends = memchr::memchr_iter(b'/', path.as_bytes()).map(|slash| slash + 1);
         match self {

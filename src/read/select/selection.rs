@@ -19,16 +19,17 @@ enum Choice {
     #[default]
     All,
     Paths {
-        /// Sorted.
+        /// Every path, sorted.
         all: Vec<EntryPath>,
-        /// Those that lie under no other.
+        /// The paths that lie under no other path of the selection.
         tops: Vec<EntryPath>,
-        /// Sets of which one is enough. A path in none of them is needed.
+        /// Sets of spellings, of which the archive must have at least one. A path in no set must be found.
         alternatives: Vec<Vec<EntryPath>>,
     },
     Globs {
         patterns: Vec<Vec<u8>>,
         set: GlobSet,
+        /// Whether all the patterns are UTF-8. If not, matching is done in Latin-1.
         is_text: bool,
     },
 }
@@ -151,17 +152,17 @@ impl Selection {
         Ok(Selection(Choice::Globs { patterns, set, is_text }))
     }
 
-    /// Empty unless it was made of patterns.
+    /// Returns the glob patterns, or an empty slice if the selection was not made of patterns.
     pub(super) fn patterns(&self) -> &[Vec<u8>] {
         self.0.patterns()
     }
 
-    /// The numbers of the patterns that match `path` or a directory above it.
+    /// Returns the indices of the patterns that match `path` or a directory above it.
     pub(super) fn patterns_matching(&self, path: &[u8], is_directory: bool) -> Vec<usize> {
         self.0.patterns_matching(path, is_directory)
     }
 
-    /// Whether `path` is chosen. `hit` gets the number of each pattern that matches.
+    /// Returns whether `path` is chosen, and calls `hit` with the index of each pattern that matches.
     pub(super) fn includes(&self, path: &EntryPath, is_directory: bool, hit: impl FnMut(usize)) -> bool {
         self.0.includes(path, is_directory, hit)
     }
@@ -174,13 +175,14 @@ impl Selection {
         matches!(self.0, Choice::All)
     }
 
-    /// Whether it is everything, or has a pattern of nothing but wildcards, as `"$UNSET/"` and `"$UNSET/*"` give.
+    /// Returns whether it selects everything, or has a pattern of nothing but wildcards, as `"$UNSET/"` and
+    /// `"$UNSET/*"` give.
     pub(crate) fn spells_no_name(&self) -> bool {
         self.is_all()
             || self.patterns().iter().any(|pattern| pattern.iter().all(|byte| b"*?./".contains(byte)))
     }
 
-    /// The subtrees that hold all that is chosen, in order, if that is known without looking.
+    /// Returns the sorted roots of the selected subtrees. Only a selection of literal paths knows them.
     pub(crate) fn tops(&self) -> Option<&[EntryPath]> {
         match &self.0 {
             Choice::Paths { tops, .. } => Some(tops),
@@ -198,12 +200,12 @@ impl Selection {
     }
 }
 
-/// What a copy of the paths takes, with the allocator's share.
+/// Estimates the memory that a copy of the paths takes, including allocator overhead.
 fn memory_for(paths: &[EntryPath]) -> usize {
     paths.iter().map(|path| 64 + path.as_bytes().len()).sum()
 }
 
-/// Patterns must be text, so where one is not, patterns and paths are both read as Latin-1.
+/// Glob patterns must be text, so if one is not UTF-8, both patterns and paths are read as Latin-1.
 fn as_latin1(bytes: &[u8]) -> String {
     bytes.iter().copied().map(char::from).collect()
 }
@@ -254,12 +256,12 @@ impl<'a> Matcher<'a> {
         self.choice.includes(path, is_directory, |pattern| self.hit[pattern].set(true))
     }
 
-    /// Like [`matches`](Self::matches), for a record of either kind.
+    /// Like [`matches`](Self::matches), for a record, which may be an entry or a continuation.
     pub fn chooses(&self, record: &Record) -> bool {
         self.matches(&record.path, record.is_directory())
     }
 
-    /// The paths or patterns that have found nothing.
+    /// Returns the paths or patterns that have matched nothing.
     pub fn misses(&self) -> Vec<&'a [u8]> {
         let Choice::Paths { all, alternatives, .. } = self.choice else {
             let patterns = self.choice.patterns().iter().zip(&self.hit);
@@ -269,7 +271,7 @@ impl<'a> Matcher<'a> {
         for spellings in alternatives {
             let places: Vec<usize> =
                 spellings.iter().filter_map(|path| all.binary_search(path).ok()).collect();
-            // If none was found, the first stands for them all.
+            // If no spelling was found, only the first is reported.
             let is_found = places.iter().any(|&nth| self.hit[nth].get());
             for &nth in &places[usize::from(!is_found)..] {
                 is_settled[nth] = true;
@@ -282,7 +284,7 @@ impl<'a> Matcher<'a> {
             .collect()
     }
 
-    /// What to suggest for the first miss, if there is one. Feed it the archive's paths.
+    /// Returns the first miss, if there is one. Pass it the archive's paths to get a suggestion.
     pub fn first_miss(&self) -> Option<Miss<'a>> {
         Miss::first_of(&self.misses(), matches!(self.choice, Choice::Globs { .. }))
     }

@@ -5,6 +5,7 @@ use crate::format::{Audit, Footer, Page, PartHead, PartKind, Record, RecordHash,
 use crate::run::Damage;
 use crate::util::{Error, Fault, Name, Result};
 
+/// The parsed table of a part.
 enum Table {
     Frame(Vec<Record>),
     Extension,
@@ -12,10 +13,11 @@ enum Table {
     Footer(Footer),
 }
 
+/// A part whose table has been parsed, but not yet checked against the other parts.
 pub struct Parsed {
     pub head: PartHead,
     table: Result<Table, Fault>,
-    /// Of the records of a frame or leaf.
+    /// The hash of each record, if the part is a frame or a leaf.
     hashes: Vec<RecordHash>,
     wrong_ending: Option<Error>,
 }
@@ -37,7 +39,7 @@ impl Parsed {
         Parsed { head, table, hashes, wrong_ending }
     }
 
-    /// `None` unless it is a sound frame, or an extension, which has data too.
+    /// Returns the records of a sound frame. An extension, which has data too, counts as a frame with none.
     pub fn frame_records(&self) -> Option<&[Record]> {
         match &self.table {
             Ok(Table::Frame(records)) => Some(records),
@@ -47,12 +49,13 @@ impl Parsed {
     }
 }
 
+/// Checks that the parts of an archive, given in order, agree with each other.
 pub struct Auditor {
     archive: Name,
     audit: Audit,
-    /// After the first damage, what the audit finds is only its echo.
+    /// False after the first damage. Later audit faults only follow from that, so they are not reported.
     is_sound: bool,
-    /// What has been found, in order, for the caller to take. The data is not looked at.
+    /// The damage found so far, in order, for the caller to drain. File data is not checked here.
     pub damage: Vec<Damage>,
 }
 
@@ -70,20 +73,20 @@ impl Auditor {
         self.damage.push(Damage { entry: None, error: error.about(&self.archive) });
     }
 
-    fn audited(&mut self, outcome: Result<(), Fault>, head: &PartHead) {
+    fn note_fault(&mut self, outcome: Result<(), Fault>, head: &PartHead) {
         if let (Err(fault), true) = (outcome, self.is_sound) {
             self.note(Error::fault(fault, head.offset));
         }
     }
 
-    /// Takes the next part. Returns the records of a sound frame, extension or leaf.
-    pub fn see(
+    /// Audits the next part. Returns the records of a sound frame, extension or leaf.
+    pub fn check_part(
         &mut self,
         Parsed { head, table, hashes, wrong_ending }: Parsed,
     ) -> Result<Option<Vec<Record>>> {
         let in_order = self.audit.part(&head);
-        self.audited(in_order, &head);
-        let (verdict, records) = match table {
+        self.note_fault(in_order, &head);
+        let (outcome, records) = match table {
             Err(fault) => {
                 self.note(Error::fault(fault, head.offset));
                 (Ok(()), None)
@@ -94,17 +97,17 @@ impl Auditor {
                 self.audit.make_room(&records)?;
                 (self.audit.frame(&records, &hashes), Some(records))
             }
-            Ok(Table::Page(page)) => (self.audit.page(&head, &page), self.records_of(page, &hashes)),
+            Ok(Table::Page(page)) => (self.audit.page(&head, &page), self.check_leaf(page, &hashes)),
         };
-        self.audited(verdict, &head);
+        self.note_fault(outcome, &head);
         if let Some(error) = wrong_ending {
             self.note(error);
         }
         Ok(records)
     }
 
-    /// Those of a leaf, each of which is lost unless the frames had it too.
-    fn records_of(&mut self, page: Page, hashes: &[RecordHash]) -> Option<Vec<Record>> {
+    /// Returns the records of a leaf, and reports each that was not also in the frames as lost.
+    fn check_leaf(&mut self, page: Page, hashes: &[RecordHash]) -> Option<Vec<Record>> {
         let Page::Leaf(records) = page else { return None };
         for (record, &hash) in records.iter().zip(hashes) {
             if !self.audit.was_framed(hash) {

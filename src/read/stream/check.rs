@@ -4,8 +4,8 @@ use std::cell::RefCell;
 
 use super::auditor::{Auditor, Parsed};
 use super::feed::ends_early;
-use super::parts::{Cut, Part, Parts};
-use super::tape::Tape;
+use super::parts::{PartOrDamage, Part, Parts};
+use super::forward::ForwardReader;
 use crate::format::{Features, PartHead, PartKind, Piece, Record, RecordHasher};
 use crate::io::Input;
 
@@ -14,7 +14,7 @@ use crate::read::piece::{Data, PieceReader};
 use crate::run::{Damage, Run, Stage};
 use crate::util::{Buffer, Error, ErrorKind, Name, Pool, Result, check_crc, require};
 
-/// How a verdict ends.
+/// The closing words of the error that sums up a failed verification.
 pub const THE_REST_IS_SOUND: &str = "the rest of what could be read is sound";
 
 /// A piece is decoded this much at a time, so that its bytes stay in the processor's cache.
@@ -22,13 +22,15 @@ const STEP: u64 = 128 << 10;
 const SMALL_TABLE_LEN: usize = 16 << 10;
 const SMALL_TABLES_PER_TASK: usize = 2;
 
-/// The part of the checking that one process does.
+/// The part of a check that one process performs.
 pub struct Share<F> {
     /// Only one process checks how the parts fit together.
     pub checks_structure: bool,
+    /// Decides whether this process decodes a given frame or extension.
     pub takes_frame: F,
 }
 
+/// Checks the archive within the given scope, and reports any damage to `run`.
 pub fn check_archive(
     run: &Run<'_>,
     input: Input<'_>,
@@ -37,7 +39,7 @@ pub fn check_archive(
     if let (Some(source), true) = (input.source(), run.progress.wants_total()) {
         run.progress.set_total(Archive::on(source.clone()).ok().map(|archive| archive.file_bytes()));
     }
-    let (mut auditor, parts) = (Auditor::new(input.name.clone()), Parts::new(Tape::of_input(input))?);
+    let (mut auditor, parts) = (Auditor::new(input.name.clone()), Parts::new(ForwardReader::of_input(input))?);
     let checker = Checker {
         archive: parts.name().clone(),
         features: parts.features,
@@ -46,17 +48,17 @@ pub fn check_archive(
         buffers: Pool::default(),
     };
     let mut takes = |part: &Part| part.head.kind < PartKind::Leaf && (share.takes_frame)(part);
-    let chores = parts.filter_map(|cut| {
-        let decodes = matches!(&cut, Ok(Cut::Part(part, _)) if takes(part));
-        (decodes || share.checks_structure || cut.is_err()).then_some(Chore { cut, decodes })
+    let items = parts.filter_map(|unparsed| {
+        let decodes = matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if takes(part));
+        (decodes || share.checks_structure || unparsed.is_err()).then_some(CheckItem { unparsed, decodes })
     });
     // Freeing records would be a fifth of this thread's work, so the next task does it.
-    let spent = RefCell::new(Vec::new());
-    let tasks = grouped(chores).map(|group| {
-        let (checker, spent) = (checker.clone(), spent.take());
+    let to_free = RefCell::new(Vec::new());
+    let tasks = grouped(items).map(|group| {
+        let (checker, to_free) = (checker.clone(), to_free.take());
         move || {
-            drop(spent);
-            group.into_iter().map(|chore| checker.check(chore)).collect::<Vec<_>>()
+            drop(to_free);
+            group.into_iter().map(|item| checker.check(item)).collect::<Vec<_>>()
         }
     });
     let mut unfinished = None;
@@ -77,7 +79,7 @@ pub fn check_archive(
                     (damage, done) = (found, Record::total_span(records));
                 }
                 if share.checks_structure {
-                    spent.borrow_mut().push(auditor.see(*parsed)?);
+                    to_free.borrow_mut().push(auditor.check_part(*parsed)?);
                 }
             }
         }
@@ -90,35 +92,38 @@ pub fn check_archive(
     Ok(())
 }
 
-struct Chore {
-    cut: Result<Cut>,
-    /// Otherwise only its table is read.
+/// One part to check, or the damage that was found in its place.
+struct CheckItem {
+    unparsed: Result<PartOrDamage>,
+    /// Whether to decode the part's data. If not, only its table is parsed.
     decodes: bool,
 }
 
-/// A task for each frame that is decoded. What is only parsed is too little for one of its own.
-fn grouped(chores: impl Iterator<Item = Chore>) -> impl Iterator<Item = Vec<Chore>> {
-    let is_small = |chore: &Chore| {
-        !chore.decodes && matches!(&chore.cut, Ok(Cut::Part(part, _)) if part.bytes.len() < SMALL_TABLE_LEN)
+/// Groups items into tasks. Each decoded frame starts a task. A small table that is only parsed is too little
+/// work for a task of its own, so it joins the previous one.
+fn grouped(items: impl Iterator<Item = CheckItem>) -> impl Iterator<Item = Vec<CheckItem>> {
+    let is_small = |item: &CheckItem| {
+        !item.decodes && matches!(&item.unparsed, Ok(PartOrDamage::Part(part, _)) if part.bytes.len() < SMALL_TABLE_LEN)
     };
-    let mut chores = chores.peekable();
+    let mut items = items.peekable();
     std::iter::from_fn(move || {
-        let mut group = vec![chores.next()?];
-        group.extend(std::iter::from_fn(|| chores.next_if(is_small)).take(SMALL_TABLES_PER_TASK));
+        let mut group = vec![items.next()?];
+        group.extend(std::iter::from_fn(|| items.next_if(is_small)).take(SMALL_TABLES_PER_TASK));
         Some(group)
     })
 }
 
+/// The result of checking one item.
 enum Checked {
     Part {
         parsed: Box<Parsed>,
-        /// `None` unless it is a frame that was decoded here.
+        /// The damage in the part's data. It is `None` unless the part is a frame that was decoded here.
         damage_to_data: Option<Vec<Damage>>,
     },
     Damage(Error),
 }
 
-/// What a task needs.
+/// The state that each task needs in order to check parts.
 #[derive(Clone)]
 struct Checker {
     archive: Name,
@@ -129,10 +134,10 @@ struct Checker {
 }
 
 impl Checker {
-    fn check(&self, Chore { cut, decodes }: Chore) -> Result<Checked> {
-        let (parsed, data) = match cut? {
-            Cut::Part(part, data) => (Box::new(Parsed::new(part, &self.hasher)), data),
-            Cut::Damage(error) => return Ok(Checked::Damage(error)),
+    fn check(&self, CheckItem { unparsed, decodes }: CheckItem) -> Result<Checked> {
+        let (parsed, data) = match unparsed? {
+            PartOrDamage::Part(part, data) => (Box::new(Parsed::new(part, &self.hasher)), data),
+            PartOrDamage::Damage(error) => return Ok(Checked::Damage(error)),
         };
         let records = parsed.frame_records().filter(|_| decodes);
         let damage_to_data = records.map(|records| self.frame(&parsed.head, records, data)).transpose()?;
@@ -178,7 +183,7 @@ fn check_piece(reader: &mut PieceReader, scratch: &mut Buffer, piece: &Piece) ->
     Ok(())
 }
 
-/// `piece` is the last that uses it.
+/// Checks a segment as a whole. `piece` must be the last piece that uses it.
 fn check_segment(reader: &mut PieceReader, piece: &Piece, features: Features) -> Result<()> {
     let head = reader.head(&piece.segment)?;
     require(head.decoded_len() == piece.in_segment().end, "a segment holds bytes of no file")

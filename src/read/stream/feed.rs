@@ -12,26 +12,26 @@ use crate::read::select::{Matcher, Miss, Picker, Picking};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Growing, Name, Result};
 
-/// What a file is lost to when a later piece of it never comes.
+/// Returns the error for a file of which a later piece never arrives.
 pub fn ends_early() -> Error {
     Error::damaged("a part of it is missing from the archive")
 }
 
-/// Yields batches in which every continuation follows its piece, though a file may end early.
-/// Damage to the stream goes to the run.
+/// Yields the chosen records of a stream as batches. Every continuation follows its piece, though a file may
+/// end early. Damage to the stream is reported to the run.
 pub struct StreamFeed<'a> {
     run: &'a Run<'a>,
     scanner: Scanner<Box<dyn Read + 'a>>,
     pub settings: Settings,
     pub picker: Picker<'a>,
-    /// For the files that are not chosen themselves, but that a chosen link names.
+    /// The carriers of files that are not chosen themselves, but that a chosen link names.
     carriers: Carriers,
-    /// Those of them that have come.
+    /// The stored names of those files in `carriers` that have arrived.
     arrived: HashSet<EntryPath>,
     /// The last chosen piece, if it announced another.
     open: Option<(EntryPath, Piece)>,
     misses: StreamMisses<'a>,
-    /// The modes of the private directories that were not chosen, and may lead to what is.
+    /// The modes of the private directories that were not chosen, but may be parents of chosen entries.
     private_modes: HashMap<EntryPath, u32>,
 }
 
@@ -51,7 +51,7 @@ impl<'a> StreamFeed<'a> {
         })
     }
 
-    /// `None` unless a private directory of this path has gone by unchosen.
+    /// Returns the mode of `directory`, if it is private and has gone by without being chosen.
     pub fn private_mode(&self, directory: &EntryPath) -> Option<u32> {
         self.private_modes.get(directory).copied()
     }
@@ -83,7 +83,7 @@ impl<'a> StreamFeed<'a> {
         {
             let carrier = self.carriers.offer(target, &record.path)?;
             if *carrier == record.path {
-                // It is made when the data comes.
+                // The carrier is created later, when the target's data arrives.
                 return Ok(None);
             }
             *target = carrier.clone();
@@ -136,8 +136,8 @@ impl Iterator for StreamFeed<'_> {
     }
 }
 
-/// What a selection did not find in a stream. That is known once the frames have passed, and the index
-/// then goes by with the names that may have been meant.
+/// Tracks the paths or patterns that matched nothing in a stream. They are known once the frames have passed.
+/// The index comes next, and is searched for the names that may have been meant.
 #[derive(Default)]
 pub struct StreamMisses<'a> {
     has_reached_index: bool,

@@ -1,9 +1,9 @@
 //! Reading from the first byte to the last, as a pipe must be read and as verifying does.
 //!
-//! A `tape` moves forward through the bytes. It is cut into `parts`, which an `auditor` parses and holds
-//! against each other. A `scan` does both in turn, and yields frames and leaves. From that, a job takes the
-//! chosen entries through a `feed`, perhaps just `one_file`, and a program takes them one by one from a
-//! [`StreamReader`]. A `check` parses and decodes the parts in parallel.
+//! A `forward` reader moves through the bytes. They are cut into `parts`, which an `auditor` parses and
+//! checks against each other. A `scan` does both in turn, and yields frames and leaves. From that, a job
+//! takes the chosen entries through a `feed`, perhaps just `one_file`, and a program takes them one by one
+//! from a [`StreamReader`]. A `check` parses and decodes the parts in parallel.
 
 mod auditor;
 mod check;
@@ -12,7 +12,7 @@ mod one_file;
 mod parts;
 mod reader;
 mod scan;
-mod tape;
+mod forward;
 
 pub use check::{Share, THE_REST_IS_SOUND, check_archive};
 pub use feed::{StreamFeed, StreamMisses, ends_early};

@@ -1,4 +1,4 @@
-//! Writing out the one file that a stream is to yield.
+//! Writing out a stream that is expected to yield exactly one file.
 
 use std::ops::Range;
 

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::tape::Tape;
+use super::forward::ForwardReader;
 use crate::format::{
     Features, HEADER_LEN, PartHead, PartKind, Place, Record, Settings, TableReader, check_header,
 };
@@ -12,11 +12,12 @@ use crate::util::{Error, ErrorKind, Name, Result, cancel};
 const SEARCH_LEN: usize = 256 << 10;
 const NOTHING_AFTER: &str = "nothing after it was read";
 
+/// A part as it was read from the archive, without its data.
 pub struct Part {
     pub head: PartHead,
     /// The head and the table, which has not been checked.
     pub bytes: Vec<u8>,
-    /// If the archive ends inside its data, or goes on after its footer.
+    /// Set if the archive ends inside this part's data, or continues after this part, the footer.
     pub wrong_ending: Option<Error>,
 }
 
@@ -34,118 +35,120 @@ impl Part {
     }
 }
 
+/// What was found where a part should start: a part with its data, or damage.
 #[allow(clippy::large_enum_variant)] // Damage is rare.
-pub enum Cut {
+pub enum PartOrDamage {
     Part(Part, Data),
-    /// What lies where a part should be is none.
+    /// There is no valid part here, or the archive ends too early.
     Damage(Error),
 }
 
-/// After damage, it goes on at the next sound head.
+/// An iterator over the parts of an archive. After damage, it resumes at the next sound head.
 pub struct Parts<R> {
-    tape: Tape<R>,
+    reader: ForwardReader<R>,
     pub features: Features,
-    is_astray: bool,
+    needs_resync: bool,
     ended: bool,
 }
 
 impl<R: Read> Parts<R> {
-    pub fn new(mut tape: Tape<R>) -> Result<Parts<R>> {
-        let features = match check_header(tape.peek(HEADER_LEN)?) {
+    pub fn new(mut reader: ForwardReader<R>) -> Result<Parts<R>> {
+        let features = match check_header(reader.peek(HEADER_LEN)?) {
             Ok(features) => features,
-            Err(_) => check_header(tape.peek(512)?).map_err(|error| error.about(tape.name()))?,
+            Err(_) => check_header(reader.peek(512)?).map_err(|error| error.about(reader.name()))?,
         };
-        tape.skip(HEADER_LEN);
-        Ok(Parts { tape, features, is_astray: false, ended: false })
+        reader.skip(HEADER_LEN);
+        Ok(Parts { reader, features, needs_resync: false, ended: false })
     }
 
     pub fn name(&self) -> &Name {
-        self.tape.name()
+        self.reader.name()
     }
 
-    /// Call before the first part is taken.
+    /// Reads the archive's settings. Call before the first part is taken.
     pub fn settings(&mut self) -> Result<Settings> {
-        let len = Settings::len_after(self.tape.peek(PartHead::LEN)?);
-        Ok(Settings::read(self.tape.peek(len)?))
+        let len = Settings::len_after(self.reader.peek(PartHead::LEN)?);
+        Ok(Settings::read(self.reader.peek(len)?))
     }
 
     fn cut_short(&mut self) -> Error {
-        self.tape.skip(usize::MAX);
+        self.reader.skip(usize::MAX);
         self.ended = true;
-        if let Some(damage) = self.tape.damage.take() {
+        if let Some(damage) = self.reader.damage.take() {
             return damage.so(NOTHING_AFTER);
         }
         Error::damaged(format_args!(
             "the archive is cut short: it ends at byte {} without its footer",
-            self.tape.position()
+            self.reader.position()
         ))
     }
 
-    /// Moves to the next head that is where it says it is, which one in a stored archive is not.
+    /// Moves to the next head whose recorded offset is its actual one. That test skips the heads of an
+    /// archive that is stored as a file in this one.
     fn resynchronise(&mut self) -> Result<()> {
-        self.tape.skip(1);
+        self.reader.skip(1);
         loop {
             cancel::check()?;
-            let position = self.tape.position();
-            let window = self.tape.peek(SEARCH_LEN)?;
+            let position = self.reader.position();
+            let window = self.reader.peek(SEARCH_LEN)?;
             let is_head = |&at: &usize| PartHead::read_at(&window[at..], position + at as u64).is_ok();
             if let Some(at) = memchr::memmem::find_iter(window, &PartHead::MAGIC).find(is_head) {
-                self.tape.skip(at);
+                self.reader.skip(at);
                 return Ok(());
             }
             self.ended = window.len() < SEARCH_LEN;
             if self.ended {
                 return Ok(());
             }
-            self.tape.skip(SEARCH_LEN - PartHead::LEN);
+            self.reader.skip(SEARCH_LEN - PartHead::LEN);
         }
     }
 
-    fn step(&mut self) -> Result<Option<Cut>> {
-        if std::mem::take(&mut self.is_astray) {
+    fn step(&mut self) -> Result<Option<PartOrDamage>> {
+        if std::mem::take(&mut self.needs_resync) {
             self.resynchronise()?;
         }
         if self.ended {
             return Ok(None);
         }
         cancel::check()?;
-        let offset = self.tape.position();
-        let bytes = self.tape.peek(PartHead::LEN)?;
+        let offset = self.reader.position();
+        let bytes = self.reader.peek(PartHead::LEN)?;
         let head = match PartHead::read_at(bytes, offset) {
             Ok(head) => head,
-            Err(_) if bytes.len() < PartHead::LEN => return Ok(Some(Cut::Damage(self.cut_short()))),
+            Err(_) if bytes.len() < PartHead::LEN => return Ok(Some(PartOrDamage::Damage(self.cut_short()))),
             Err(fault) => {
-                self.is_astray = true;
-                return Ok(Some(Cut::Damage(Error::fault(fault, offset))));
+                self.needs_resync = true;
+                return Ok(Some(PartOrDamage::Damage(Error::fault(fault, offset))));
             }
         };
         let len = PartHead::LEN + head.table_len;
-        let Some(bytes) = self.tape.peek(len)?.get(..len).map(<[u8]>::to_vec) else {
-            return Ok(Some(Cut::Damage(self.cut_short())));
+        let Some(bytes) = self.reader.peek(len)?.get(..len).map(<[u8]>::to_vec) else {
+            return Ok(Some(PartOrDamage::Damage(self.cut_short())));
         };
-        self.tape.skip(len);
-        let (data, end) = (self.tape.take(head.data_len)?, head.data().end);
+        self.reader.skip(len);
+        let (data, end) = (self.reader.take(head.data_len)?, head.data().end);
         self.ended = head.kind == PartKind::Footer;
-        let wrong_ending = if self.tape.position() < end {
+        let wrong_ending = if self.reader.position() < end {
             Some(self.cut_short())
-        } else if self.ended && !self.tape.peek(1)?.is_empty() {
+        } else if self.ended && !self.reader.peek(1)?.is_empty() {
             Some(Error::damaged(format_args!("other bytes follow the end of the archive at byte {end}")))
         } else {
             None
         };
-        Ok(Some(Cut::Part(Part { head, bytes, wrong_ending }, data)))
+        Ok(Some(PartOrDamage::Part(Part { head, bytes, wrong_ending }, data)))
     }
 }
 
 impl<R: Read> Iterator for Parts<R> {
-    /// An error means that the input could not be read, and is the last.
-    type Item = Result<Cut>;
+    /// An error means that the input could not be read, and ends the iteration.
+    type Item = Result<PartOrDamage>;
 
-    fn next(&mut self) -> Option<Result<Cut>> {
+    fn next(&mut self) -> Option<Result<PartOrDamage>> {
         match self.step().inspect_err(|_| self.ended = true) {
-            // A chunk of an age file. What came before it is as good as in an archive that is cut short.
+            // A chunk of an age file is damaged. What came before it is usable, as in a truncated archive.
             Err(error) if error.kind() == ErrorKind::Damaged => {
-                Some(Ok(Cut::Damage(error.so(NOTHING_AFTER))))
+                Some(Ok(PartOrDamage::Damage(error.so(NOTHING_AFTER))))
             }
             outcome => outcome.transpose(),
         }

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read};
 
 use super::feed::ends_early;
 use super::scan::{Scanned, Scanner};
-use super::tape::Tape;
+use super::forward::ForwardReader;
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
 use crate::io::NamedReader;
 use crate::read::piece::PieceReader;
@@ -40,13 +40,13 @@ static ZEROS: [u8; 32 << 10] = [0; 32 << 10];
 pub struct StreamReader<R> {
     scanner: Scanner<R>,
     pieces: PieceReader,
-    /// What is left of the frame that `pieces` has loaded.
+    /// The remaining records of the frame that `pieces` has loaded.
     records: std::iter::Peekable<std::vec::IntoIter<Record>>,
     /// The data of the current piece.
     data: Buffer,
-    /// Damage to the stream that a file's reader ran into, to be told by `next_entry` too.
-    untold: Option<Error>,
-    /// Why the stream cannot be read on. It stays, so that a second try is not taken for the end.
+    /// Damage to the stream that a file's reader ran into, which `next_entry` must report too.
+    unreported_damage: Option<Error>,
+    /// The error that ended the stream. It is kept, so that a retry does not look like a normal end.
     failure: Option<Error>,
 }
 
@@ -63,11 +63,11 @@ impl<R: Read> StreamReader<R> {
     /// If reading fails, or the stream is not an archive or needs a newer phz.
     pub fn new(stream: R) -> Result<StreamReader<R>> {
         Ok(StreamReader {
-            scanner: Scanner::new(Tape::of_stream(NamedReader { stream, name: "stream".to_name() }))?,
+            scanner: Scanner::new(ForwardReader::of_stream(NamedReader { stream, name: "stream".to_name() }))?,
             pieces: PieceReader::new(selected_kernel()?),
             records: Vec::new().into_iter().peekable(),
             data: Buffer::default(),
-            untold: None,
+            unreported_damage: None,
             failure: None,
         })
     }
@@ -78,7 +78,7 @@ impl<R: Read> StreamReader<R> {
     /// If reading fails, or the stream is damaged or cut short. After damage, it may be called again
     /// for the entries that follow. Any other error is final, and every later call repeats it.
     pub fn next_entry(&mut self) -> Result<Option<StreamEntry<'_, R>>> {
-        if let Some(error) = self.untold.take() {
+        if let Some(error) = self.unreported_damage.take() {
             return Err(error);
         }
         while self.has_record()? {
@@ -103,7 +103,7 @@ impl<R: Read> StreamReader<R> {
         Ok(None)
     }
 
-    /// Moves on to the next frame if this one is used up.
+    /// Returns whether there is another record, and moves to the next frame if this one is used up.
     fn has_record(&mut self) -> Result<bool> {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());
@@ -138,12 +138,12 @@ pub struct StreamEntry<'a, R> {
     kind: EntryKind,
     metadata: Metadata,
     size: Option<u64>,
-    /// The current piece, how much of its hole is still to be given, and how much of its data has been.
+    /// The current piece. `hole` counts its zeros still to be read, and `consumed` its data read so far.
     piece: Piece,
     hole: u64,
     is_decoded: bool,
     consumed: usize,
-    /// It stays, so that a second try cannot skip the bytes that are missing.
+    /// The first error. It is kept, so that a retry cannot skip the bytes that are missing.
     failure: Option<Error>,
 }
 
@@ -154,17 +154,17 @@ impl<R> fmt::Debug for StreamEntry<'_, R> {
 }
 
 impl<R: Read> StreamEntry<'_, R> {
-    /// Where it is in the archive.
+    /// The entry's path in the archive.
     pub fn path(&self) -> &EntryPath {
         &self.path
     }
 
-    /// What it is.
+    /// The entry's kind.
     pub fn kind(&self) -> &EntryKind {
         &self.kind
     }
 
-    /// Its mode, owner, time and attributes.
+    /// The entry's mode, owner, time and attributes.
     pub fn metadata(&self) -> &Metadata {
         &self.metadata
     }
@@ -175,7 +175,7 @@ impl<R: Read> StreamEntry<'_, R> {
         self.size
     }
 
-    /// Goes on until there are bytes to give, or the file has ended.
+    /// Advances until there are bytes to read, or the file has ended.
     fn advance(&mut self) -> Result<()> {
         while self.hole == 0 && self.consumed == self.reader.data.len() {
             let reader = &mut *self.reader;
@@ -186,7 +186,7 @@ impl<R: Read> StreamEntry<'_, R> {
                 reader.pieces.read(&self.piece, &mut reader.data)?;
             } else if self.piece.more {
                 if let Err(error) = reader.has_record() {
-                    return Err(reader.untold.insert(error).clone());
+                    return Err(reader.unreported_damage.insert(error).clone());
                 }
                 let previous = (self.path.clone(), self.piece);
                 self.piece =
@@ -207,7 +207,7 @@ impl<R: Read> BufRead for StreamEntry<'_, R> {
             self.failure = self.advance().err().map(|error| error.about(&self.path));
         }
         match &self.failure {
-            // This kind would invite the caller to try again.
+            // `WouldBlock` would invite the caller to retry, but the failure is permanent.
             Some(failure) if failure.io_kind() == Some(io::ErrorKind::WouldBlock) => {
                 Err(io::Error::other(failure.clone()))
             }

@@ -4,23 +4,25 @@ use std::collections::VecDeque;
 use std::io::Read;
 
 use super::auditor::{Auditor, Parsed};
-use super::parts::{Cut, Parts};
-use super::tape::Tape;
+use super::parts::{PartOrDamage, Parts};
+use super::forward::ForwardReader;
 use crate::format::{PartKind, Record, Settings};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::run::Damage;
 use crate::util::{Name, Result};
 
+/// An item that a [`Scanner`] yields.
 pub enum Scanned {
-    /// An extension has no records.
+    /// A frame. An extension appears as a frame with no records.
     Frame(Batch),
     Leaf(Vec<Record>),
-    /// Found in the parts themselves, or in how they fit together. The data is not looked at.
+    /// Damage in the parts themselves, or in how they fit together. File data is not checked.
     Damage(Damage),
 }
 
-/// After damage, the scan goes on at the next sound part.
+/// An iterator over the audited frames and leaves of an archive. After damage, it resumes at the next sound
+/// part.
 pub struct Scanner<R> {
     parts: Parts<R>,
     auditor: Auditor,
@@ -31,32 +33,32 @@ pub struct Scanner<R> {
 
 impl<'a> Scanner<Box<dyn Read + 'a>> {
     pub fn of_input(input: Input<'a>) -> Result<Self> {
-        Scanner::new(Tape::of_input(input))
+        Scanner::new(ForwardReader::of_input(input))
     }
 }
 
 impl<R: Read> Scanner<R> {
-    pub fn new(tape: Tape<R>) -> Result<Scanner<R>> {
-        let auditor = Auditor::new(tape.name().clone());
-        Ok(Scanner { parts: Parts::new(tape)?, auditor, found: VecDeque::new(), has_failed: false })
+    pub fn new(reader: ForwardReader<R>) -> Result<Scanner<R>> {
+        let auditor = Auditor::new(reader.name().clone());
+        Ok(Scanner { parts: Parts::new(reader)?, auditor, found: VecDeque::new(), has_failed: false })
     }
 
     pub fn name(&self) -> &Name {
         self.parts.name()
     }
 
-    /// Call before the scan begins.
+    /// Reads the archive's settings. Call before the scan begins.
     pub fn settings(&mut self) -> Result<Settings> {
         self.parts.settings()
     }
 
-    fn step(&mut self, cut: Cut) -> Result<()> {
+    fn step(&mut self, unparsed: PartOrDamage) -> Result<()> {
         let mut scanned = None;
-        match cut {
-            Cut::Damage(error) => self.auditor.note(error),
-            Cut::Part(part, data) => {
+        match unparsed {
+            PartOrDamage::Damage(error) => self.auditor.note(error),
+            PartOrDamage::Part(part, data) => {
                 let (kind, parsed) = (part.head.kind, Parsed::new(part, self.auditor.hasher()));
-                scanned = self.auditor.see(parsed)?.map(|records| match kind {
+                scanned = self.auditor.check_part(parsed)?.map(|records| match kind {
                     PartKind::Leaf => Scanned::Leaf(records),
                     _ => Scanned::Frame(Batch { records, data }),
                 });
@@ -73,7 +75,7 @@ impl<R: Read> Iterator for Scanner<R> {
 
     fn next(&mut self) -> Option<Result<Scanned>> {
         while self.found.is_empty() && !self.has_failed {
-            if let Err(error) = self.parts.next()?.and_then(|cut| self.step(cut)) {
+            if let Err(error) = self.parts.next()?.and_then(|unparsed| self.step(unparsed)) {
                 self.has_failed = true;
                 return Some(Err(error));
             }

@@ -9,39 +9,40 @@ use crate::util::{Buffer, Error, ErrorKind, Name, Pool, Result};
 /// Enough for most frames' head and table in one read.
 const READ_AHEAD: usize = 4 << 10;
 
-enum Medium<R> {
+enum Backing<R> {
     Random(Source),
     Stream(NamedReader<R>),
 }
 
-pub struct Tape<R> {
-    medium: Medium<R>,
+/// A buffered reader that only moves forward. With random access, it steps over data without reading it.
+pub struct ForwardReader<R> {
+    backing: Backing<R>,
     position: u64,
-    /// Its bytes from `consumed` on are those at `position`.
+    /// The peeked bytes. `window[consumed]` is the byte at `position`.
     window: Buffer,
     consumed: usize,
     buffers: Pool<Buffer>,
-    /// The damaged chunk of an age file at which [`take`](Self::take) stopped short.
+    /// The error for the damaged age chunk at which [`take`](Self::take) stopped short.
     pub damage: Option<Error>,
 }
 
-impl<'a> Tape<Box<dyn Read + 'a>> {
+impl<'a> ForwardReader<Box<dyn Read + 'a>> {
     pub fn of_input(input: Input<'a>) -> Self {
         match input.source() {
-            Some(source) => Tape::on(Medium::Random(source.clone())),
-            None => Tape::of_stream(input.into_stream()),
+            Some(source) => ForwardReader::on(Backing::Random(source.clone())),
+            None => ForwardReader::of_stream(input.into_stream()),
         }
     }
 }
 
-impl<R: Read> Tape<R> {
-    pub fn of_stream(stream: NamedReader<R>) -> Tape<R> {
-        Tape::on(Medium::Stream(stream))
+impl<R: Read> ForwardReader<R> {
+    pub fn of_stream(stream: NamedReader<R>) -> ForwardReader<R> {
+        ForwardReader::on(Backing::Stream(stream))
     }
 
-    fn on(medium: Medium<R>) -> Tape<R> {
-        Tape {
-            medium,
+    fn on(backing: Backing<R>) -> ForwardReader<R> {
+        ForwardReader {
+            backing,
             position: 0,
             window: Buffer::default(),
             consumed: 0,
@@ -51,9 +52,9 @@ impl<R: Read> Tape<R> {
     }
 
     pub fn name(&self) -> &Name {
-        match &self.medium {
-            Medium::Random(source) => &source.name,
-            Medium::Stream(stream) => &stream.name,
+        match &self.backing {
+            Backing::Random(source) => &source.name,
+            Backing::Stream(stream) => &stream.name,
         }
     }
 
@@ -61,16 +62,16 @@ impl<R: Read> Tape<R> {
         self.position
     }
 
-    /// The next `len` bytes or more, and fewer only at the end.
+    /// Returns the next `len` bytes or more without consuming them. It returns fewer only at the end.
     pub fn peek(&mut self, len: usize) -> Result<&[u8]> {
         let have = self.window.len() - self.consumed;
         if have < len {
             self.window.copy_within(self.consumed.., 0);
             self.window.truncate(have);
             self.consumed = 0;
-            match &mut self.medium {
-                Medium::Stream(stream) => drop(read_up_to(stream, len - have, &mut self.window)?),
-                Medium::Random(source) => source.read(
+            match &mut self.backing {
+                Backing::Stream(stream) => drop(read_up_to(stream, len - have, &mut self.window)?),
+                Backing::Random(source) => source.read(
                     self.position + have as u64..self.position + (len + READ_AHEAD) as u64,
                     &mut self.window,
                 )?,
@@ -86,16 +87,16 @@ impl<R: Read> Tape<R> {
         self.position += len as u64;
     }
 
-    /// Steps over the next `len` bytes, or all that are left, and returns them or their whereabouts.
+    /// Steps over the next `len` bytes, or all that are left, and returns them or their location.
     pub fn take(&mut self, len: usize) -> Result<Data> {
         let (start, peeked) = (self.position, self.consumed..self.window.len().min(self.consumed + len));
         self.skip(len);
-        match &mut self.medium {
-            Medium::Random(source) => {
+        match &mut self.backing {
+            Backing::Random(source) => {
                 self.position = source.len.min(start + len as u64);
                 Ok(Data::Unread { source: source.clone(), range: start..self.position })
             }
-            Medium::Stream(stream) => {
+            Backing::Stream(stream) => {
                 let mut bytes = self.buffers.buffer();
                 bytes.append(&self.window[peeked.clone()]);
                 match read_up_to(stream, len - peeked.len(), &mut bytes) {
