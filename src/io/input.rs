@@ -10,7 +10,7 @@ use super::stream::{self, NamedReader};
 use super::sys;
 use super::url_options::UrlOptions;
 use crate::format::age;
-use crate::io::sys::PatientReader;
+use crate::io::sys::CancellableReader;
 use crate::util::Subject;
 use crate::util::{Buffer, Context, Error, ErrorKind, Name, Result, escape};
 
@@ -19,10 +19,10 @@ const USUAL_HEADER_LEN: usize = 16 << 10;
 /// What a [`Job`](crate::Job) reads: something with random access, or a stream that is read once.
 pub struct Input<'a> {
     pub(crate) name: Name,
-    supply: Supply<'a>,
+    kind: InputKind<'a>,
 }
 
-enum Supply<'a> {
+enum InputKind<'a> {
     Random(Source),
     Stream(Box<dyn Read + 'a>),
     /// An age file from its start. It is decrypted only when it is read, so that it can be copied as it is.
@@ -46,7 +46,7 @@ impl<'a> Input<'a> {
         match file.seekable_len().context("open", &name) {
             // Files in /proc and /sys have content but report no size, or a page.
             Ok(Some(0)) | Ok(None) => {
-                Ok(Input { name, supply: Supply::Stream(Box::new(PatientReader(file))) })
+                Ok(Input { name, kind: InputKind::Stream(Box::new(CancellableReader(file))) })
             }
             Ok(Some(_)) => Source::of_file(file, name).map(Input::from_source),
             Err(error) => Err(error.with_hint("name a file; check the order of the arguments")),
@@ -79,13 +79,13 @@ impl<'a> Input<'a> {
     /// If the process has no descriptor to spare.
     pub fn stdin() -> Result<Input<'a>> {
         let name = "standard input".to_name();
-        let stream = PatientReader(sys::stdin().context("open", &name)?);
-        Ok(Input { name, supply: Supply::Stream(Box::new(stream)) })
+        let stream = CancellableReader(sys::stdin().context("open", &name)?);
+        Ok(Input { name, kind: InputKind::Stream(Box::new(stream)) })
     }
 
     /// Any reader, as a stream.
     pub fn stream(reader: impl Read + 'a) -> Input<'a> {
-        Input { name: "stream".to_name(), supply: Supply::Stream(Box::new(reader)) }
+        Input { name: "stream".to_name(), kind: InputKind::Stream(Box::new(reader)) }
     }
 
     /// Anything with random access, such as a `Vec<u8>`.
@@ -96,17 +96,17 @@ impl<'a> Input<'a> {
         Source::new(bytes, "archive".to_name()).map(Input::from_source)
     }
 
-    /// Says that each read is a request to somewhere far, as it is for a URL. Reads are then fewer and longer,
-    /// and more are in flight. It does nothing to a stream.
+    /// Declares that each read is a slow remote request, as it is for a URL. Reads are then fewer and longer,
+    /// and more are in flight. It has no effect on a stream.
     #[must_use]
     pub fn remote(mut self) -> Input<'a> {
-        if let Supply::Random(source) = &mut self.supply {
+        if let InputKind::Random(source) = &mut self.kind {
             source.is_remote = true;
         }
         self
     }
 
-    /// Sets what messages call it.
+    /// Sets the name that messages use for the input.
     ///
     /// ```
     /// let input = phz::Input::random_access(b"some text".to_vec())?.named("upload 7");
@@ -116,14 +116,14 @@ impl<'a> Input<'a> {
     #[must_use]
     pub fn named(mut self, name: impl AsRef<[u8]>) -> Input<'a> {
         self.name = escape(name.as_ref()).to_string().as_str().to_name();
-        if let Supply::Random(source) = &mut self.supply {
+        if let InputKind::Random(source) = &mut self.kind {
             source.name = self.name.clone();
         }
         self
     }
 
-    /// Whether it is an age file, or was one before [`decrypt`](Self::decrypt). A stream is waited for, and
-    /// loses no byte.
+    /// Returns whether the input is an age file, or was one before [`decrypt`](Self::decrypt). On a stream,
+    /// this waits for the first bytes but does not consume them.
     ///
     /// # Errors
     /// If its start cannot be read.
@@ -135,8 +135,8 @@ impl<'a> Input<'a> {
         Ok(start.starts_with(age::MAGIC) || age::is_armored(&start))
     }
 
-    /// What it holds, if it is an age file, with random access if it had that. Any other input is returned as
-    /// it is. No byte is handed back before its chunk has been authenticated.
+    /// Returns the plaintext of an age file, with random access if the input had it. Any other input is
+    /// returned unchanged. No byte is handed back before its chunk has been authenticated.
     ///
     /// [`Identities`] has an example.
     ///
@@ -156,28 +156,28 @@ impl<'a> Input<'a> {
             start = self.peek(age::MAX_HEADER_LEN)?;
         }
         let unlocked = identities.unlock(&start, &self.name).map_err(|error| error.about(&self.name))?;
-        let supply = match self.supply {
-            Supply::Random(file) => Supply::Random(unlocked.source(file, start)?),
-            Supply::Stream(stream) | Supply::EncryptedStream(stream, _) => {
-                Supply::EncryptedStream(stream, unlocked)
+        let kind = match self.kind {
+            InputKind::Random(file) => InputKind::Random(unlocked.source(file, start)?),
+            InputKind::Stream(stream) | InputKind::EncryptedStream(stream, _) => {
+                InputKind::EncryptedStream(stream, unlocked)
             }
         };
-        Ok(Input { name: self.name, supply })
+        Ok(Input { name: self.name, kind })
     }
 
     pub(crate) fn is_decrypted(&self) -> bool {
-        match &self.supply {
-            Supply::Random(source) => source.is_decrypted(),
-            Supply::Stream(_) => false,
-            Supply::EncryptedStream(..) => true,
+        match &self.kind {
+            InputKind::Random(source) => source.is_decrypted(),
+            InputKind::Stream(_) => false,
+            InputKind::EncryptedStream(..) => true,
         }
     }
 
     pub(crate) fn from_source(source: Source) -> Input<'a> {
-        Input { name: source.name.clone(), supply: Supply::Random(source) }
+        Input { name: source.name.clone(), kind: InputKind::Random(source) }
     }
 
-    /// How many bytes it has, unless it is a stream.
+    /// Returns the length, or `None` for a stream.
     pub(crate) fn len(&self) -> Option<u64> {
         self.source().map(|source| source.len)
     }
@@ -187,36 +187,36 @@ impl<'a> Input<'a> {
     }
 
     pub(crate) fn into_stream(self) -> NamedReader<Box<dyn Read + 'a>> {
-        let stream = match self.supply {
-            Supply::Random(source) => Box::new(source.into_stream()),
-            Supply::Stream(stream) => stream,
-            Supply::EncryptedStream(stream, unlocked) => Box::new(unlocked.stream(stream, &self.name)),
+        let stream = match self.kind {
+            InputKind::Random(source) => Box::new(source.into_stream()),
+            InputKind::Stream(stream) => stream,
+            InputKind::EncryptedStream(stream, unlocked) => Box::new(unlocked.stream(stream, &self.name)),
         };
         NamedReader { stream, name: self.name }
     }
 
-    /// Its content with random access, for which `keep` makes a copy of a stream. An encrypted one is copied as
-    /// it is.
+    /// Returns the content with random access. For a stream, `keep` makes the copy. An encrypted stream is
+    /// copied without being decrypted.
     pub(crate) fn into_copy(self, keep: impl FnOnce(&mut dyn Read) -> Result<Source>) -> Result<Source> {
         let keep = |stream| -> Result<Source> {
             let mut copy = keep(&mut NamedReader { stream, name: self.name.clone() })?;
             copy.name = self.name;
             Ok(copy)
         };
-        match self.supply {
-            Supply::Random(source) => Ok(source),
-            Supply::Stream(stream) => keep(stream),
-            Supply::EncryptedStream(stream, unlocked) => unlocked.source(keep(stream)?, Vec::new()),
+        match self.kind {
+            InputKind::Random(source) => Ok(source),
+            InputKind::Stream(stream) => keep(stream),
+            InputKind::EncryptedStream(stream, unlocked) => unlocked.source(keep(stream)?, Vec::new()),
         }
     }
 
-    /// Its first bytes, which will still be read.
+    /// Returns the first `len` bytes without consuming them.
     pub(crate) fn peek(&mut self, len: usize) -> Result<Vec<u8>> {
         let mut start = Buffer::default();
-        match &mut self.supply {
-            Supply::Random(source) => source.read(0..len as u64, &mut start)?,
-            Supply::Stream(stream) => return stream::peek(stream, &self.name, len),
-            Supply::EncryptedStream(stream, unlocked) => {
+        match &mut self.kind {
+            InputKind::Random(source) => source.read(0..len as u64, &mut start)?,
+            InputKind::Stream(stream) => return stream::peek(stream, &self.name, len),
+            InputKind::EncryptedStream(stream, unlocked) => {
                 let stored = stream::peek(stream, &self.name, unlocked.stored_len_of(len))?;
                 stream::read_up_to(&mut unlocked.stream(&stored[..], &self.name), len, &mut start)?;
             }
@@ -224,16 +224,16 @@ impl<'a> Input<'a> {
         Ok(start.into())
     }
 
-    /// `None` for a stream.
+    /// Returns the source with random access, or `None` for a stream.
     pub(crate) fn source(&self) -> Option<&Source> {
-        if let Supply::Random(source) = &self.supply { Some(source) } else { None }
+        if let InputKind::Random(source) = &self.kind { Some(source) } else { None }
     }
 
-    /// Fails on a stream.
+    /// Returns the source with random access. Fails on a stream, unless it is empty.
     pub(crate) fn into_source(self) -> Result<Source> {
-        let mut stream = match self.supply {
-            Supply::Random(source) => return Ok(source),
-            Supply::Stream(stream) | Supply::EncryptedStream(stream, _) => stream,
+        let mut stream = match self.kind {
+            InputKind::Random(source) => return Ok(source),
+            InputKind::Stream(stream) | InputKind::EncryptedStream(stream, _) => stream,
         };
         if matches!(stream.read(&mut [0]), Ok(0)) {
             return Source::new(Vec::new(), self.name);

@@ -1,9 +1,9 @@
 //! Where bytes come from and go to.
 //!
 //! An `input` is a stream, or a `source` with random access: a file, memory, or a URL by way of `http`. An
-//! `output` is opened as a `sink`, which is a stream or a file that gets its name only when it is committed. An
-//! `original` is read and then replaced. Either may pass through `encryption`.
-//! `sys` holds every call to the operating system.
+//! `output` is opened as a `sink`, which is a stream or a file that gets its name only when it is committed.
+//! An `original` is read and then replaced. Either may pass through `encryption`. `sys` holds every call to
+//! the operating system.
 
 #[cfg_attr(not(feature = "encryption"), path = "encryption/absent.rs")]
 mod encryption;

@@ -11,6 +11,7 @@ use super::source::Source;
 use super::sys::{self, NodeKind, OutputKind, Stat};
 use crate::util::{Context, Error, ErrorKind, Result, Subject, cancel};
 
+/// An open file that a job is going to replace, with its status at the time of opening.
 pub struct Original {
     path: PathBuf,
     file: sys::File,
@@ -18,7 +19,7 @@ pub struct Original {
 }
 
 impl Original {
-    /// With `locks`, `warn` hears if there is a wait.
+    /// Opens the file, and locks it if `locks` is set. Calls `warn` once if it has to wait for the lock.
     pub fn open(path: &Path, locks: bool, warn: impl FnOnce(Error)) -> Result<Original> {
         let mut warn = Some(warn);
         loop {
@@ -44,14 +45,15 @@ impl Original {
                 cancel::sleep(cancel::POLL_INTERVAL)?;
             }
             let original = Original { path: path.to_owned(), stat: file.stat().context("open", path)?, file };
-            if is_still(path, &original.stat) {
+            if is_unchanged(path, &original.stat) {
                 return Ok(original);
             }
             cancel::sleep(cancel::POLL_INTERVAL)?;
         }
     }
 
-    /// Renaming needs no permission on the file, but whoever took that away meant it to stay as it is.
+    /// Fails if the file is write-protected. A rename could replace it anyway, but whoever protected it meant
+    /// it to stay as it is.
     pub fn check_writable(&self) -> Result<()> {
         if !sys::is_write_protected(&self.path) {
             return Ok(());
@@ -64,20 +66,20 @@ impl Original {
         Source::of_file(self.file.try_clone().context("open", &self.path)?, self.path.to_name())
     }
 
-    /// Gives `successor` the owner, mode and attributes of this file, and has it check the name before it
-    /// takes it. Returns a warning for whatever is not carried over.
+    /// Gives `successor` the owner, mode and attributes of this file, and makes its commit fail if this file
+    /// has changed by then. Returns a warning for whatever is not carried over.
     pub fn hand_over(&self, successor: &mut Sink<'_>) -> Result<Vec<Error>> {
         let (path, stat) = (self.path.clone(), self.stat.clone());
         successor.last_check = Some(Box::new(move || {
             let what = "was replaced or changed by another program meanwhile; nothing was written";
             let error =
                 || Error::new(ErrorKind::Changed, what).about(&path).with_hint("run the command again");
-            if is_still(&path, &stat) { Ok(()) } else { Err(error()) }
+            if is_unchanged(&path, &stat) { Ok(()) } else { Err(error()) }
         }));
         let Some((pending, _)) = successor.pending() else { return Ok(Vec::new()) };
         let (new, metadata) = (pending.file(), self.file.stat().context("read", &self.path)?.metadata);
         let attributes = self.file.attributes();
-        let mut warnings = new.take_attributes(&attributes);
+        let mut warnings = new.copy_attributes(&attributes);
         let refusal = new
             .set_owner(Some(metadata.uid), metadata.gid)
             .inspect_err(|_| drop(new.set_owner(None, metadata.gid)));
@@ -86,8 +88,8 @@ impl Original {
         if let (Err(refusal), false) = (refusal, has_group && now.metadata.uid == metadata.uid) {
             warnings.push(Error::io("keep its owner or group", refusal));
         }
-        let listed = new.take_access_list(&attributes);
-        // What the old group could do is not for another, nor for those whom another access list names.
+        let listed = new.copy_access_list(&attributes);
+        // Drop the group bits unless group and access list were both kept, or they would apply to others.
         let mode = metadata.mode() & if has_group && listed.is_ok() { 0o1777 } else { 0o1707 };
         warnings.extend(listed.err().map(|error| Error::io("keep its access list", error)));
         if new.stat().context("write", &self.path)?.metadata.mode() != mode {
@@ -101,7 +103,7 @@ impl Original {
     }
 }
 
-fn is_still(path: &Path, then: &Stat) -> bool {
+fn is_unchanged(path: &Path, then: &Stat) -> bool {
     Stat::of(path)
         .is_ok_and(|now| (now.id, now.size, now.metadata.mtime) == (then.id, then.size, then.metadata.mtime))
 }

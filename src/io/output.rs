@@ -17,7 +17,7 @@ pub struct Output<'a> {
     pub(crate) encryption: Encryption,
 }
 
-/// What the caller has said about it.
+/// The caller's choice of whether to encrypt an output.
 #[derive(Clone, Default)]
 pub enum Encryption {
     #[default]
@@ -27,7 +27,7 @@ pub enum Encryption {
 }
 
 impl Encryption {
-    /// For a new archive that is made of `input`. Fails unless that is plain, or it was said what to do.
+    /// Fails if `input` is encrypted and the caller has not said whether the archive made from it should be.
     pub fn check_for(&self, input: &Input<'_>) -> Result<()> {
         if !input.is_decrypted() || !matches!(self, Encryption::Unsaid) {
             return Ok(());
@@ -74,39 +74,39 @@ impl<'a> Output<'a> {
         Output::to(Target::Stream(Box::new(writer)))
     }
 
-    /// Whether a file that exists may be replaced. Its successor is synced first, and is no more widely
-    /// readable.
+    /// Sets whether an existing file may be replaced. The new file is synced first, and is no more widely
+    /// readable than the old one.
     ///
-    /// A job that got none of the content that it was sent for keeps the old file, and fails.
+    /// A job that got none of the content that it was asked for keeps the old file, and fails.
     #[must_use]
     pub fn overwrite(mut self, overwrite: bool) -> Output<'a> {
         self.settings.overwrite = overwrite;
         self
     }
 
-    /// The permissions of a new file, before the umask. The default is `0o666`.
+    /// Sets the permissions of a new file, before the umask. The default is `0o666`.
     #[must_use]
     pub fn mode(mut self, mode: u32) -> Output<'a> {
         self.settings.mode = mode & 0o777;
         self
     }
 
-    /// Whether a new file is synced to storage before the job ends.
+    /// Sets whether a new file is synced to storage before the job ends.
     #[must_use]
     pub fn sync(mut self, sync: bool) -> Output<'a> {
         self.settings.sync = sync;
         self
     }
 
-    /// Whether nothing is to be written. The job still fails if the file could not be made, and tells its
-    /// observer of each entry. Packing a tree then reads no file's content.
+    /// Sets whether to write nothing. The job still fails if the file could not be made, and reports each
+    /// entry to its observer. Packing a tree then reads no file's content.
     #[must_use]
     pub fn dry_run(mut self, dry_run: bool) -> Output<'a> {
         self.settings.dry_run = dry_run;
         self
     }
 
-    /// Makes it an age file that only `recipients` can read. What the job keeps in temporary files is then
+    /// Makes the output an age file that only `recipients` can read. The job's temporary files are then
     /// encrypted too. [`Identities`](crate::Identities) has an example.
     #[must_use]
     pub fn encrypt(mut self, recipients: &Recipients) -> Output<'a> {
@@ -114,8 +114,8 @@ impl<'a> Output<'a> {
         self
     }
 
-    /// Says that it is meant to be plain. Without this or [`encrypt`](Self::encrypt), a job that makes one archive
-    /// of another refuses an input that is encrypted.
+    /// Declares that the output is meant to be unencrypted. Without this or [`encrypt`](Self::encrypt), a job
+    /// that makes one archive from another refuses an encrypted input.
     #[must_use]
     pub fn unencrypted(mut self) -> Output<'a> {
         self.encryption = Encryption::None;
@@ -126,7 +126,7 @@ impl<'a> Output<'a> {
         self.settings.dry_run
     }
 
-    /// Whether it is written to as it is, and so neither creates nor replaces a file.
+    /// Returns whether the output is written to directly, and so neither creates nor replaces a file.
     pub fn is_stream(&self) -> bool {
         match &self.target {
             Target::Path(path) => matches!(OutputKind::at(path), Ok(OutputKind::Stream)),
@@ -138,7 +138,7 @@ impl<'a> Output<'a> {
         self.open_with(PendingFile::create)
     }
 
-    /// For a new archive that is made of `input`.
+    /// Opens the output for a new archive made from `input`, after checking the choice of encryption.
     pub(crate) fn open_for(self, input: &Input<'_>) -> Result<Sink<'a>> {
         self.encryption.check_for(input)?;
         self.open()
@@ -182,7 +182,7 @@ impl fmt::Debug for OutputFile {
 }
 
 impl OutputFile {
-    /// A new file.
+    /// Creates a new file.
     ///
     /// # Errors
     /// If the name is taken, or the file cannot be made.
@@ -190,7 +190,7 @@ impl OutputFile {
         Settings::default().open(path.as_ref().to_owned(), PendingFile::create).map(OutputFile)
     }
 
-    /// A file that takes the place of any that has the name, as with [`Output::overwrite`].
+    /// Creates a file that replaces any existing one of that name, as with [`Output::overwrite`].
     ///
     /// # Errors
     /// If the file cannot be made.

@@ -1,15 +1,15 @@
-//! An opened output, and the promise that a name never holds a partial file.
+//! Opened outputs. A file gets its name only once it is complete.
 
 use std::io::{self, IoSlice, Write};
 use std::path::{Path, PathBuf};
 
-use super::encryption::{Recipients, Sealer};
+use super::encryption::{Recipients, FileEncryptor};
 use super::source::Source;
 use super::sys::{self, Attributes, Dir, NodeId, NodeKind, OutputKind, PendingFile};
 use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
 
-/// For a shorter write, finding its room first is not worth two more calls.
-const MIN_RESERVED_LEN: usize = 128 << 10;
+/// The shortest write for which preallocation is worth its two extra system calls.
+const MIN_PREALLOCATED_LEN: usize = 128 << 10;
 
 fn already_exists(subject: impl Subject) -> Error {
     Error::new(ErrorKind::AlreadyExists, "already exists")
@@ -17,7 +17,7 @@ fn already_exists(subject: impl Subject) -> Error {
         .with_hint("use --force to replace it, or choose another name")
 }
 
-/// How a path is opened. The methods of [`Output`](crate::Output) explain each.
+/// The options for opening an output path. The methods of [`Output`](crate::Output) explain each.
 pub(super) struct Settings {
     pub overwrite: bool,
     pub sync: bool,
@@ -70,13 +70,13 @@ impl Settings {
         let file = create(&dir, mode).context("create", &name)?;
         let new = file.file().stat().context("create", &name)?;
         if let Some(replaced) = &replaced {
-            replaced.impose_on(file.file()).context("create", &name)?;
+            replaced.apply_to(file.file()).context("create", &name)?;
         }
         own_files.push(OwnFile::of(new.id));
         let (file_name, sync) = (file_name.to_vec(), self.sync || old.is_some());
         Ok(SinkWith {
             kind: Kind::New(NewFile {
-                reserves: file.file().gains_by_reserving(),
+                preallocates: file.file().benefits_from_preallocation(),
                 file,
                 dir,
                 parent: parent.to_owned(),
@@ -91,17 +91,18 @@ impl Settings {
     }
 }
 
-/// What decides who may read a file that is to be replaced, besides its mode.
+/// The group and attributes of a file that is to be replaced. With its mode, they decide who may read it.
 struct Access {
     gid: u32,
     attributes: Attributes,
 }
 
 impl Access {
-    /// Leaves `new`, which has no mode bit that the old file lacks, open to nobody else than that was.
-    fn impose_on(&self, new: &sys::File) -> io::Result<()> {
+    /// Ensures that nobody can read `new` who could not read the old file. `new` must already have no mode
+    /// bit that the old file lacks.
+    fn apply_to(&self, new: &sys::File) -> io::Result<()> {
         let made = new.stat()?.metadata;
-        let has_same_readers = new.take_access_list(&self.attributes).is_ok() && made.gid() == self.gid;
+        let has_same_readers = new.copy_access_list(&self.attributes).is_ok() && made.gid() == self.gid;
         // Some file systems have no modes to set.
         let _ = new.set_mode(if has_same_readers { made.mode() } else { made.mode() & !0o070 });
         Ok(())
@@ -112,21 +113,21 @@ impl Access {
 #[derive(Clone, Debug)]
 pub struct OwnFile {
     id: NodeId,
-    /// One that is replaced stays under any other name that it has.
-    only_as: Option<Vec<u8>>,
+    /// For a replaced file, the name that is replaced. The file survives under any other names that it has.
+    replaced_name: Option<Vec<u8>>,
 }
 
 impl OwnFile {
     pub fn of(id: NodeId) -> OwnFile {
-        OwnFile { id, only_as: None }
+        OwnFile { id, replaced_name: None }
     }
 
     pub fn replaced(id: NodeId, name: &[u8]) -> OwnFile {
-        OwnFile { id, only_as: Some(name.to_vec()) }
+        OwnFile { id, replaced_name: Some(name.to_vec()) }
     }
 
     pub fn is(&self, id: NodeId, name: &[u8]) -> bool {
-        self.id == id && self.only_as.as_ref().is_none_or(|only| only == name)
+        self.id == id && self.replaced_name.as_ref().is_none_or(|only| only == name)
     }
 }
 
@@ -142,26 +143,29 @@ pub struct SinkWith<S> {
     pub sync: bool,
     /// Whether it is an archive with entries that were taken from their tree before this job began.
     pub holds_older_content: bool,
-    /// What must still hold when a new file, synced by then, takes its name.
+    /// A check that must pass after a new file is synced and just before it gets its name.
     pub(super) last_check: Option<Box<dyn FnOnce() -> Result<()> + Send + Sync>>,
-    sealing: Option<Box<Sealing>>,
+    encryption: Option<Box<EncryptionState>>,
     kind: Kind<S>,
 }
 
-struct Sealing {
-    sealer: Sealer,
-    /// For a restart, which must not use the key again.
+struct EncryptionState {
+    encryptor: FileEncryptor,
+    /// Kept for a restart, which must encrypt with a new key.
     recipients: Recipients,
 }
 
+/// Where a sink's bytes go.
 enum Kind<S> {
     New(NewFile),
+    /// An existing pipe, device or descriptor, which is written to in place.
     Direct(sys::File),
     Stream(S),
-    /// For a dry run.
+    /// A dry run, which discards the bytes.
     Nowhere,
 }
 
+/// A file that gets the name `file_name` in `dir` when it is committed.
 struct NewFile {
     file: PendingFile,
     dir: Dir,
@@ -170,7 +174,7 @@ struct NewFile {
     mode: u32,
     replace: bool,
     replaced: Option<Access>,
-    reserves: bool,
+    preallocates: bool,
 }
 
 impl<S: Write> SinkWith<S> {
@@ -189,8 +193,8 @@ impl<S: Write> SinkWith<S> {
         Ok(SinkWith { kind: Kind::Direct(file), sync, ..SinkWith::nowhere(name, own_files) })
     }
 
-    /// A private file in `directory` that is never to be committed. [`restart`](Self::restart) gives its
-    /// content. One that is secret is encrypted, with a key that only this process has.
+    /// Creates a private file in `directory` that is never committed. [`restart`](Self::restart) returns its
+    /// content. With `is_secret`, it is encrypted with a key that only this process has.
     pub fn temporary(directory: &Path, is_secret: bool) -> Result<Self> {
         let context = |error| Error::io("keep a temporary file here", error).about(directory);
         let (dir, mode) = (Dir::open(directory).map_err(context)?, 0o600);
@@ -203,7 +207,7 @@ impl<S: Write> SinkWith<S> {
             mode,
             replace: false,
             replaced: None,
-            reserves: false,
+            preallocates: false,
         };
         let mut sink =
             SinkWith { kind: Kind::New(new), ..SinkWith::nowhere(directory.to_name(), Vec::new()) };
@@ -216,7 +220,7 @@ impl<S: Write> SinkWith<S> {
     pub(super) fn nowhere(name: Name, own_files: Vec<OwnFile>) -> Self {
         SinkWith {
             last_check: None,
-            sealing: None,
+            encryption: None,
             name,
             kind: Kind::Nowhere,
             own_files,
@@ -225,22 +229,22 @@ impl<S: Write> SinkWith<S> {
         }
     }
 
-    /// Call before anything is written.
+    /// Turns on encryption. Call before anything is written.
     pub(super) fn encrypt(&mut self, recipients: &Recipients) -> Result<()> {
-        self.sealing =
-            Some(Box::new(Sealing { sealer: Sealer::new(recipients)?, recipients: recipients.clone() }));
+        self.encryption =
+            Some(Box::new(EncryptionState { encryptor: FileEncryptor::new(recipients)?, recipients: recipients.clone() }));
         Ok(())
     }
 
     pub fn is_encrypted(&self) -> bool {
-        self.sealing.is_some()
+        self.encryption.is_some()
     }
 
     pub fn is_dry_run(&self) -> bool {
         matches!(self.kind, Kind::Nowhere)
     }
 
-    /// The file being written and its directory, unless this is a stream.
+    /// Returns the new file being written and its directory, or `None` if this is a stream.
     pub fn pending(&self) -> Option<(&PendingFile, &Path)> {
         match &self.kind {
             Kind::New(new) => Some((&new.file, &new.parent)),
@@ -248,12 +252,12 @@ impl<S: Write> SinkWith<S> {
         }
     }
 
-    /// The name of the file whose place [`commit`](Self::commit) will take, if there is one.
+    /// Returns the name of the file that [`commit`](Self::commit) will replace, if there is one.
     pub fn replaced_name(&self) -> Option<&[u8]> {
-        self.own_files.iter().find_map(|own| own.only_as.as_deref())
+        self.own_files.iter().find_map(|own| own.replaced_name.as_deref())
     }
 
-    /// Starts again with an empty file, and returns what was written. `None` for a stream.
+    /// Starts again with an empty file, and returns what was written so far. Returns `None` for a stream.
     pub fn restart(&mut self) -> Result<Option<Source>> {
         let Kind::New(new) = &mut self.kind else { return Ok(None) };
         let draft = std::mem::replace(
@@ -261,20 +265,20 @@ impl<S: Write> SinkWith<S> {
             PendingFile::create(&new.dir, new.mode).context("create", &self.name)?,
         );
         if let Some(replaced) = &new.replaced {
-            replaced.impose_on(new.file.file()).context("create", &self.name)?;
+            replaced.apply_to(new.file.file()).context("create", &self.name)?;
         }
         let read = || Source::new(draft.file().try_clone().context("read", &self.name)?, self.name.clone());
-        let Some(sealing) = self.sealing.take() else { return read().map(Some) };
-        let unlocked = sealing.sealer.finish(&mut draft.file()).context("write", &self.name)?;
+        let Some(encryption) = self.encryption.take() else { return read().map(Some) };
+        let unlocked = encryption.encryptor.finish(&mut draft.file()).context("write", &self.name)?;
         let source = unlocked.source(read()?, Vec::new())?;
-        self.encrypt(&sealing.recipients)?;
+        self.encrypt(&encryption.recipients)?;
         Ok(Some(source))
     }
 
     /// Writes `len` zeros, as a hole if this is a new plain file.
     pub fn write_hole(&mut self, mut len: u64) -> Result<()> {
         static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
-        if let (Kind::New(new), None, 1..) = (&self.kind, &self.sealing, len) {
+        if let (Kind::New(new), None, 1..) = (&self.kind, &self.encryption, len) {
             return new.file.file().append_hole(len).context("write", &self.name);
         }
         while len > 0 {
@@ -286,17 +290,17 @@ impl<S: Write> SinkWith<S> {
         Ok(())
     }
 
-    /// Syncs and commits a new file, and opens it again so that it is read from its storage. If it is
-    /// encrypted, that is done with the key that it was written with.
+    /// Syncs and commits a new file, and returns it with its cache dropped, so that reads come from storage.
+    /// An encrypted file is decrypted with the key that it was written with.
     pub fn commit_and_reopen(mut self) -> Result<Source> {
         let name = self.name.clone();
         let (pending, _) = self.pending().expect("it is a new file");
         let file = pending.file().try_clone().context("write", &name)?;
-        let sealed = self.sealing.take().map(|sealing| sealing.sealer.finish(&mut self.kind));
-        let unlocked = sealed.transpose().context("write", &name)?;
+        let finished = self.encryption.take().map(|encryption| encryption.encryptor.finish(&mut self.kind));
+        let unlocked = finished.transpose().context("write", &name)?;
         self.sync = true;
         self.commit()?;
-        file.forget_cache();
+        file.drop_cache();
         let source = Source::of_file(file, name)?;
         match unlocked {
             Some(unlocked) => unlocked.source(source, Vec::new()),
@@ -304,11 +308,11 @@ impl<S: Write> SinkWith<S> {
         }
     }
 
-    /// Gives a new file its name. A job does this through its run, which has rules of its own.
+    /// Gives a new file its name. Jobs call `Run::commit` instead, which adds checks of its own.
     pub fn commit(mut self) -> Result<()> {
         cancel::check()?;
-        if let Some(sealing) = self.sealing.take() {
-            sealing.sealer.finish(&mut self.kind).context("write", &self.name)?;
+        if let Some(encryption) = self.encryption.take() {
+            encryption.encryptor.finish(&mut self.kind).context("write", &self.name)?;
         }
         self.flush().context("write", &self.name)?;
         let sync = self.sync;
@@ -318,12 +322,12 @@ impl<S: Write> SinkWith<S> {
             Kind::Direct(_) | Kind::Stream(_) | Kind::Nowhere => return Ok(()),
         };
         if self.holds_older_content {
-            // Where times cannot be set, the file is taken for as new as it looks.
-            let _ = file.file().date_before_birth();
+            // If the time cannot be set, the content will pass for as new as the file.
+            let _ = file.file().set_mtime_before_birth();
         }
         if sync {
             file.file().sync().context("write", &self.name)?;
-            // That may have taken long.
+            // Syncing may have taken long enough for a cancellation to arrive.
             cancel::check()?;
         }
         self.last_check.map_or(Ok(()), |check| check())?;
@@ -342,16 +346,16 @@ impl<S: Write> Write for SinkWith<S> {
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        let written = match &mut self.sealing {
-            Some(sealing) => sealing.sealer.write(slices, &mut self.kind),
+        let written = match &mut self.encryption {
+            Some(encryption) => encryption.encryptor.write(slices, &mut self.kind),
             None => self.kind.write_vectored(slices),
         };
         Ok(written.context("write", &self.name)?)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        if let Some(sealing) = &mut self.sealing {
-            sealing.sealer.flush(&mut self.kind).context("write", &self.name)?;
+        if let Some(encryption) = &mut self.encryption {
+            encryption.encryptor.flush(&mut self.kind).context("write", &self.name)?;
         }
         Ok(self.kind.flush().context("write", &self.name)?)
     }
@@ -376,10 +380,10 @@ impl<S: Write> Write for Kind<S> {
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
         let len = slices.iter().map(|slice| slice.len()).sum();
         if let Kind::New(new) = self
-            && new.reserves
-            && len >= MIN_RESERVED_LEN
+            && new.preallocates
+            && len >= MIN_PREALLOCATED_LEN
         {
-            new.file.file().reserve_next(len);
+            new.file.file().preallocate(len);
         }
         self.with_writer(|out| if let [only] = slices { out.write(only) } else { out.write_vectored(slices) })
     }

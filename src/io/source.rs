@@ -68,13 +68,13 @@ pub struct Source {
     bytes: Arc<dyn ReadAt>,
     pub len: u64,
     pub name: Name,
-    /// Unique in the process, so that caches can tell sources apart.
+    /// A number that is unique in the process, so that caches can tell sources apart.
     pub serial: u64,
     pub is_remote: bool,
     pub file: Option<LocalFile>,
-    /// For one that has connections or locks: gets the same bytes by way of new ones.
+    /// Opens the same bytes with new connections and locks. It is set only for a source that has any.
     pub(super) reconnect: Option<Arc<dyn Fn() -> Result<Source> + Send + Sync>>,
-    /// For the plaintext of an age file: the same bytes, but with noise for each chunk that is damaged.
+    /// For the plaintext of an age file, a view in which damaged chunks read as noise instead of failing.
     pub(super) with_noise: Option<Arc<dyn ReadAt>>,
 }
 
@@ -82,10 +82,10 @@ pub struct Source {
 #[derive(Clone, Copy)]
 pub struct LocalFile {
     pub id: sys::NodeId,
-    /// When its writing began or, where the system does not tell, ended.
+    /// When writing the file began or, if the system has no birth times, when it ended.
     pub begun: Timestamp,
-    /// Whether its content dates from before the file was made, as in a copy that kept its time. Such a file
-    /// was modified before its birth, and phz gives that mark to the archives that it makes of others.
+    /// Whether the content is older than the file, as in a copy that kept its time. The sign is a
+    /// modification time before the birth time. phz marks archives that it makes from others this way.
     pub holds_older_content: bool,
 }
 
@@ -108,9 +108,9 @@ impl Source {
     pub fn of_file(file: sys::File, name: Name) -> Result<Source> {
         let stat = file.stat().context("read", &name)?;
         let modified = stat.metadata.mtime();
-        let born = file.born().unwrap_or(modified);
+        let birth_time = file.birth_time().unwrap_or(modified);
         let local =
-            LocalFile { id: stat.id, begun: born.min(modified), holds_older_content: modified < born };
+            LocalFile { id: stat.id, begun: birth_time.min(modified), holds_older_content: modified < birth_time };
         Ok(Source { file: Some(local), ..Source::new(file, name)? })
     }
 
@@ -118,18 +118,18 @@ impl Source {
         self.with_noise.is_some()
     }
 
-    /// For salvage. A damaged chunk of an age file is then no error, but noise that checksums will find.
+    /// Makes damaged age chunks read as noise instead of failing. Salvage then finds the damage by checksums.
     pub fn forgiving(self) -> Source {
         Source { bytes: self.with_noise.clone().unwrap_or(self.bytes), ..self }
     }
 
-    /// The same bytes, by way of new connections if it can make those.
+    /// Returns a source of the same bytes, with new connections if this one has any.
     pub fn reopen(&self) -> Result<Source> {
         let Some(reconnect) = &self.reconnect else { return Ok(self.clone()) };
         Ok(Source { name: self.name.clone(), ..reconnect()? })
     }
 
-    /// Appends the part of `range` that exists. Callers have bounded its length.
+    /// Appends the part of `range` that exists to `out`. The caller must bound the range's length.
     pub fn read(&self, range: Range<u64>, out: &mut Buffer) -> Result<()> {
         let len = range.end.min(self.len).saturating_sub(range.start) as usize;
         if len > 0 {
@@ -143,7 +143,7 @@ impl Source {
         &*self.bytes
     }
 
-    /// Reads it from start to end.
+    /// Returns a buffered reader that goes from start to end.
     pub fn into_stream(self) -> impl io::Read + use<> {
         io::BufReader::with_capacity(
             if self.is_remote { 4 << 20 } else { 64 << 10 },

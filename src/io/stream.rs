@@ -1,10 +1,10 @@
-//! Reading what can be read only once.
+//! Helpers for streams, which can be read only once.
 
 use std::io::{self, Read};
 
 use crate::util::{Buffer, Context, Error, Name, Result, cancel};
 
-/// A stream whose errors name it, and of which a cancelled job reads no more.
+/// A stream that puts its name in its errors, and fails once the job is cancelled.
 pub struct NamedReader<R> {
     pub stream: R,
     pub name: Name,
@@ -14,7 +14,7 @@ impl<R: Read> Read for NamedReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let outcome = self.stream.read(buffer);
-            // Ctrl-C ends the other end of a pipe too, which must not pass for the end of the data.
+            // Ctrl-C also kills the writer of a pipe, and that must not look like the end of the data.
             cancel::check()?;
             if !outcome.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {
                 return Ok(outcome.context("read", &self.name)?);
@@ -42,7 +42,7 @@ pub fn read_up_to(stream: &mut impl Read, len: usize, out: &mut Buffer) -> Resul
     Ok(filled)
 }
 
-/// The first `len` bytes of `stream`, which will still be read.
+/// Returns the first `len` bytes of `stream`, and puts them back so that they are read again.
 pub fn peek(stream: &mut Box<dyn Read + '_>, name: &Name, len: usize) -> Result<Vec<u8>> {
     let mut start = Buffer::default();
     read_up_to(&mut NamedReader { stream: &mut *stream, name: name.clone() }, len, &mut start)?;

@@ -32,7 +32,7 @@ pub enum ProxyChoice {
     Through(String),
 }
 
-/// Headers and proxies may hold secrets.
+/// Leaves out the headers and the proxy, which may hold secrets.
 impl fmt::Debug for UrlOptions {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.debug_struct("UrlOptions").field("timeout", &self.timeout).finish_non_exhaustive()
@@ -40,20 +40,20 @@ impl fmt::Debug for UrlOptions {
 }
 
 impl UrlOptions {
-    /// No extra headers, and all else from the environment.
+    /// Creates options with no extra headers, which take everything else from the environment.
     pub fn new() -> UrlOptions {
         UrlOptions::default()
     }
 
-    /// Adds a header. It is sent only to the URL's own scheme, host and port, whatever the redirects,
-    /// and is in no message.
+    /// Adds a header. It is sent only to the URL's own scheme, host and port, even after redirects, and never
+    /// appears in a message.
     #[must_use]
     pub fn header(mut self, name: impl Into<String>, value: impl AsRef<[u8]>) -> UrlOptions {
         self.headers.push((name.into(), value.as_ref().to_vec()));
         self
     }
 
-    /// How long to wait to connect, or for the next bytes, in place of `PHZ_HTTP_TIMEOUT` or 30 seconds.
+    /// Sets how long to wait to connect, or for the next bytes, in place of `PHZ_HTTP_TIMEOUT` or 30 seconds.
     #[must_use]
     pub fn timeout(self, timeout: Duration) -> UrlOptions {
         UrlOptions { timeout: Some(timeout), ..self }

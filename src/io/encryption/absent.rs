@@ -1,4 +1,4 @@
-//! What stands in for encryption in a build without it.
+//! Stubs that replace encryption in a build without it.
 #![allow(missing_docs, clippy::missing_errors_doc)]
 
 mod locked;
@@ -99,10 +99,10 @@ impl Unlocked {
     }
 }
 
-pub enum Sealer {}
+pub enum FileEncryptor {}
 
-impl Sealer {
-    pub fn new(_: &Recipients) -> Result<Sealer> {
+impl FileEncryptor {
+    pub fn new(_: &Recipients) -> Result<FileEncryptor> {
         not_built()
     }
 

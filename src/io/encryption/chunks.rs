@@ -1,7 +1,7 @@
 //! Random access to the plaintext of an age file, from many threads.
 //!
-//! Each read fetches its chunks in one piece and has a reader to itself, so no lock is held while it waits or
-//! decrypts. A chunk that is wanted only in part is kept, since the rest is usually wanted next.
+//! Each read fetches its chunks in one request and has a decryptor to itself, so no lock is held while it
+//! waits or decrypts. A chunk that is wanted only in part is cached, since the rest is usually wanted next.
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
@@ -12,12 +12,12 @@ use std::sync::{Arc, Mutex};
 use age_core::format::FileKey;
 
 use super::header::Header;
-use super::opener::Opener;
+use super::decryptor::ChunkDecryptor;
 use crate::format::age::{CHUNK_LEN, Payload, STORED_CHUNK_LEN};
 use crate::io::source::{ReadAt, Source};
 use crate::util::{Error, Pool, Result, lock};
 
-const KEPT_CHUNKS: usize = 16;
+const CACHED_CHUNKS: usize = 16;
 
 pub fn damaged(header_len: usize, chunk: u64) -> Error {
     let offset = header_len as u64 + chunk * STORED_CHUNK_LEN;
@@ -25,41 +25,43 @@ pub fn damaged(header_len: usize, chunk: u64) -> Error {
         .with_detail(format_args!("at byte {offset} of the file"))
 }
 
+/// The plaintext of an age file, as a [`ReadAt`].
 pub struct Chunks {
     file: Source,
-    /// The first bytes of `file`, or none.
+    /// The first bytes of `file`, if they have been read already.
     start: Vec<u8>,
     header_len: usize,
     payload: Payload,
-    /// The latest used comes last.
-    kept: Mutex<VecDeque<Chunk>>,
-    /// Making one parses the header, which may be long.
-    openers: Pool<Opener>,
+    /// The cached chunks, with the most recently used last.
+    cache: Mutex<VecDeque<Chunk>>,
+    /// They are pooled because creating one parses the header, which may be long.
+    decryptors: Pool<ChunkDecryptor>,
 }
 
 #[derive(Clone)]
 struct Chunk {
     number: u64,
-    /// `None` if it is damaged. That is kept too, or each file that shares it would fetch it again.
+    /// The plaintext, or `None` if the chunk is damaged. Damage is cached too, or each file that shares the
+    /// chunk would fetch it again.
     content: Option<Arc<Vec<u8>>>,
-    /// Whether it is marked as the last and is not, or the reverse. To salvage, its content is good all the same.
+    /// Whether the chunk is marked as the last and is not, or the reverse. Salvage can still use its content.
     is_misplaced: bool,
 }
 
 /// A buffer that is to be filled with the plaintext from `offset` on.
-struct Wanted<'a> {
+struct ReadRequest<'a> {
     buffer: &'a mut [u8],
     offset: u64,
-    /// Without it, a damaged chunk is an error.
+    /// The seed of the noise that fills damaged chunks. If it is `None`, a damaged chunk is an error.
     noise: Option<&'a RandomState>,
 }
 
-impl Wanted<'_> {
+impl ReadRequest<'_> {
     fn end(&self) -> u64 {
         self.offset + self.buffer.len() as u64
     }
 
-    /// Its part that lies in `place`.
+    /// Returns the part of the buffer that lies in the plaintext range `place`.
     fn within(&mut self, place: &Range<u64>) -> &mut [u8] {
         let (start, end) = (place.start.max(self.offset), place.end.min(self.end()));
         &mut self.buffer[(start - self.offset) as usize..(end - self.offset) as usize]
@@ -67,15 +69,15 @@ impl Wanted<'_> {
 }
 
 impl Chunks {
-    /// `key` has authenticated `header`.
+    /// `key` must already have authenticated `header`.
     pub fn new(file: Source, start: Vec<u8>, header: Header, key: Arc<FileKey>) -> Chunks {
         let header_len = header.len();
         let payload = Payload { stored_len: file.len.saturating_sub(header_len as u64) };
-        let openers = Pool::new(move || Opener::new(&header, &key));
-        Chunks { file, start, header_len, payload, kept: Mutex::default(), openers }
+        let decryptors = Pool::new(move || ChunkDecryptor::new(&header, &key));
+        Chunks { file, start, header_len, payload, cache: Mutex::default(), decryptors }
     }
 
-    fn read(&self, mut wanted: Wanted<'_>) -> io::Result<()> {
+    fn read(&self, mut wanted: ReadRequest<'_>) -> io::Result<()> {
         if wanted.offset.saturating_add(wanted.buffer.len() as u64) > self.payload.plain_len() {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
@@ -83,8 +85,8 @@ impl Chunks {
             return Ok(());
         }
         let mut numbers = wanted.offset / CHUNK_LEN..wanted.end().div_ceil(CHUNK_LEN);
-        for chunk in self.kept_among(&numbers) {
-            self.give(&chunk, &mut wanted)?;
+        for chunk in self.cached_among(&numbers) {
+            self.copy_out(&chunk, &mut wanted)?;
             if chunk.number == numbers.start {
                 numbers.start += 1;
             } else if chunk.number == numbers.end - 1 {
@@ -97,27 +99,28 @@ impl Chunks {
         Ok(())
     }
 
-    /// In order.
-    fn kept_among(&self, numbers: &Range<u64>) -> Vec<Chunk> {
-        let mut kept = lock(&self.kept);
+    /// Returns the cached chunks among `numbers`, in order, and marks them as recently used.
+    fn cached_among(&self, numbers: &Range<u64>) -> Vec<Chunk> {
+        let mut cache = lock(&self.cache);
         let mut found: Vec<_> =
-            kept.iter().filter(|chunk| numbers.contains(&chunk.number)).cloned().collect();
-        kept.retain(|chunk| !numbers.contains(&chunk.number));
-        kept.extend(found.iter().cloned());
+            cache.iter().filter(|chunk| numbers.contains(&chunk.number)).cloned().collect();
+        cache.retain(|chunk| !numbers.contains(&chunk.number));
+        cache.extend(found.iter().cloned());
         found.sort_by_key(|chunk| chunk.number);
         found
     }
 
-    fn keep(&self, chunk: Chunk) {
-        let mut kept = lock(&self.kept);
-        kept.retain(|other| other.number != chunk.number);
-        if kept.len() == KEPT_CHUNKS {
-            kept.pop_front();
+    fn add_to_cache(&self, chunk: Chunk) {
+        let mut cache = lock(&self.cache);
+        cache.retain(|other| other.number != chunk.number);
+        if cache.len() == CACHED_CHUNKS {
+            cache.pop_front();
         }
-        kept.push_back(chunk);
+        cache.push_back(chunk);
     }
 
-    fn give(&self, chunk: &Chunk, wanted: &mut Wanted<'_>) -> Result<()> {
+    /// Copies the chunk's part of the request into the buffer, or handles its damage.
+    fn copy_out(&self, chunk: &Chunk, wanted: &mut ReadRequest<'_>) -> Result<()> {
         let (place, noise) = (self.payload.plain(chunk.number), wanted.noise);
         let skip = wanted.offset.saturating_sub(place.start) as usize;
         let part = wanted.within(&place);
@@ -133,10 +136,10 @@ impl Chunks {
         Ok(())
     }
 
-    fn decrypt(&self, numbers: Range<u64>, wanted: &mut Wanted<'_>) -> Result<()> {
-        let (stored, mut opener) = (self.payload.stored(&numbers), self.openers.take());
+    fn decrypt(&self, numbers: Range<u64>, wanted: &mut ReadRequest<'_>) -> Result<()> {
+        let (stored, mut decryptor) = (self.payload.stored(&numbers), self.decryptors.take());
         let in_file = self.header_len as u64 + stored.start..self.header_len as u64 + stored.end;
-        opener.load(stored.start, |bytes| {
+        decryptor.load(stored.start, |bytes| {
             if in_file.end > self.start.len() as u64 {
                 return self.file.read(in_file, bytes);
             }
@@ -148,22 +151,22 @@ impl Chunks {
             let is_last = place.end == self.payload.plain_len();
             let chunk = if wanted.offset <= place.start && place.end <= wanted.end() {
                 let out = wanted.within(&place);
-                match opener.open(number, out) {
+                match decryptor.decrypt(number, out) {
                     Ok(is_marked) if is_marked == is_last => continue,
                     Ok(_) => Chunk { number, content: Some(out.to_vec().into()), is_misplaced: true },
                     Err(_) => Chunk { number, content: None, is_misplaced: false },
                 }
             } else {
                 let mut content = vec![0; (place.end - place.start) as usize];
-                match opener.open(number, &mut content) {
+                match decryptor.decrypt(number, &mut content) {
                     Ok(is_marked) => {
                         Chunk { number, content: Some(content.into()), is_misplaced: is_marked != is_last }
                     }
                     Err(_) => Chunk { number, content: None, is_misplaced: false },
                 }
             };
-            self.keep(chunk.clone());
-            self.give(&chunk, wanted)?;
+            self.add_to_cache(chunk.clone());
+            self.copy_out(&chunk, wanted)?;
         }
         Ok(())
     }
@@ -175,12 +178,12 @@ impl ReadAt for Chunks {
     }
 
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.read(Wanted { buffer, offset, noise: None })
+        self.read(ReadRequest { buffer, offset, noise: None })
     }
 }
 
-/// The plaintext, with noise for each damaged chunk. Were that zeros, a forger who knew a block could damage
-/// just those of its chunks that leave its CRC as it was.
+/// The plaintext, with noise in place of each damaged chunk. With zeros instead, a forger who knew a block
+/// could damage just those of its chunks that leave its CRC unchanged.
 pub struct WithNoise {
     chunks: Arc<Chunks>,
     noise: RandomState,
@@ -198,6 +201,6 @@ impl ReadAt for WithNoise {
     }
 
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.chunks.read(Wanted { buffer, offset, noise: Some(&self.noise) })
+        self.chunks.read(ReadRequest { buffer, offset, noise: Some(&self.noise) })
     }
 }

@@ -1,4 +1,4 @@
-//! An age file's header, and the crate's reader for what follows it.
+//! An age file's header, and the `age` crate's reader for the payload that follows it.
 
 use std::cell::Cell;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
@@ -12,7 +12,7 @@ use age_core::format::{FileKey, Stanza};
 use crate::format::age::{MAX_HEADER_LEN, NONCE_LEN, header_len};
 use crate::util::{Error, ErrorKind, Result};
 
-/// With the nonce.
+/// The bytes of an age header, followed by the payload's nonce.
 #[derive(Clone, PartialEq)]
 pub struct Header(Arc<[u8]>);
 
@@ -26,7 +26,7 @@ pub fn copy_of(key: &FileKey) -> FileKey {
 }
 
 impl Header {
-    /// `start` is the whole file, or as much of it as a header may take.
+    /// Takes the header from `start`, which is the whole file or as much of it as a header may take.
     pub fn of(start: &[u8]) -> Result<Header> {
         match header_len(start) {
             Some(len) => Ok(Header(start[..len].into())),
@@ -39,31 +39,31 @@ impl Header {
         self.0.len()
     }
 
-    /// One for each recipient, not yet authenticated.
+    /// Returns the stanzas, one for each recipient. They are not yet authenticated.
     pub fn stanzas(&self) -> Result<Vec<Stanza>> {
-        let collector = Collector::default();
-        // It finds no key, so this always fails.
+        let collector = StanzaCollector::default();
+        // The collector finds no key, so this always fails.
         let _ = self.decryptor(io::empty())?.decrypt(std::iter::once(&collector as _));
         Ok(collector.0.take())
     }
 
-    /// Checks the header's MAC. `payload` starts with the first chunk.
-    pub fn reader<R: BufRead>(&self, key: &FileKey, payload: R) -> Result<StreamReader<Joined<R>>> {
-        let reader = self.decryptor(payload)?.decrypt(std::iter::once(&Known(key) as _));
+    /// Checks the header's MAC and returns a reader of the plaintext. `payload` starts with the first chunk.
+    pub fn reader<R: BufRead>(&self, key: &FileKey, payload: R) -> Result<StreamReader<HeaderAndPayload<R>>> {
+        let reader = self.decryptor(payload)?.decrypt(std::iter::once(&KnownKey(key) as _));
         reader.map_err(|_| damaged("has been changed"))
     }
 
-    fn decryptor<R: BufRead>(&self, payload: R) -> Result<Decryptor<Joined<R>>> {
-        let joined = Joined { header: self.clone(), consumed: 0, payload };
+    fn decryptor<R: BufRead>(&self, payload: R) -> Result<Decryptor<HeaderAndPayload<R>>> {
+        let joined = HeaderAndPayload { header: self.clone(), consumed: 0, payload };
         Decryptor::new_buffered(joined).map_err(|_| damaged("is damaged"))
     }
 }
 
-/// The crate shows stanzas only to an identity.
+/// A fake identity that collects the stanzas, since the crate shows them only to an identity.
 #[derive(Default)]
-struct Collector(Cell<Vec<Stanza>>);
+struct StanzaCollector(Cell<Vec<Stanza>>);
 
-impl age::Identity for Collector {
+impl age::Identity for StanzaCollector {
     fn unwrap_stanza(&self, stanza: &Stanza) -> Option<Result<FileKey, DecryptError>> {
         let mut stanzas = self.0.take();
         stanzas.push(Stanza {
@@ -76,23 +76,23 @@ impl age::Identity for Collector {
     }
 }
 
-/// With it, a further reader of a file costs no public-key or scrypt work.
-struct Known<'a>(&'a FileKey);
+/// An identity that supplies a known file key, so that another reader costs no public-key or scrypt work.
+struct KnownKey<'a>(&'a FileKey);
 
-impl age::Identity for Known<'_> {
+impl age::Identity for KnownKey<'_> {
     fn unwrap_stanza(&self, _: &Stanza) -> Option<Result<FileKey, DecryptError>> {
         Some(Ok(copy_of(self.0)))
     }
 }
 
 /// A header and then a payload, which is what the crate's reader takes.
-pub struct Joined<R> {
+pub struct HeaderAndPayload<R> {
     header: Header,
     consumed: usize,
     payload: R,
 }
 
-impl<R: Read> Read for Joined<R> {
+impl<R: Read> Read for HeaderAndPayload<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &self.header.0[self.consumed..] {
             [] => self.payload.read(buffer),
@@ -101,7 +101,7 @@ impl<R: Read> Read for Joined<R> {
     }
 }
 
-impl<R: BufRead> BufRead for Joined<R> {
+impl<R: BufRead> BufRead for HeaderAndPayload<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         match &self.header.0[self.consumed..] {
             [] => self.payload.fill_buf(),
@@ -113,8 +113,8 @@ impl<R: BufRead> BufRead for Joined<R> {
         if self.consumed < self.header.len() { self.consumed += len } else { self.payload.consume(len) }
     }
 
-    /// All of the header's lines at once, and then no more. The crate parses from the start again after each
-    /// call, which for a long header would take minutes.
+    /// Returns all of the header's lines at once, and then no more. The crate parses from the start again
+    /// after each call, which line by line would take minutes for a long header.
     fn read_until(&mut self, _: u8, out: &mut Vec<u8>) -> io::Result<usize> {
         let lines = self.header.0.get(self.consumed..self.header.len() - NONCE_LEN).unwrap_or_default();
         out.extend_from_slice(lines);
@@ -124,7 +124,7 @@ impl<R: BufRead> BufRead for Joined<R> {
 }
 
 /// The reader seeks only once it is past the header.
-impl<R: Seek> Seek for Joined<R> {
+impl<R: Seek> Seek for HeaderAndPayload<R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.payload.seek(to)
     }

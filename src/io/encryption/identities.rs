@@ -1,4 +1,4 @@
-//! What a reader has to open a file with, and how its key is found.
+//! A reader's secret keys and passphrases, and how they unlock a file's key.
 
 use std::fmt;
 use std::io::{self, Read};
@@ -19,7 +19,8 @@ use crate::util::{Buffer, Error, ErrorKind, Name, Result, Subject, lock, memory}
 
 /// The secret keys, or the passphrase, with which encrypted files are opened. Clones are cheap.
 ///
-/// An encrypted archive is an [age](https://age-encryption.org/v1) file whose plaintext is an ordinary archive.
+/// An encrypted archive is an [age](https://age-encryption.org/v1) file whose plaintext is an ordinary
+/// archive.
 ///
 /// ```
 /// use phz::{Archive, EntryPath, Identities, Input, Job, Metadata, Output, PackOptions, Recipients};
@@ -41,11 +42,11 @@ use crate::util::{Buffer, Error, ErrorKind, Name, Result, Subject, lock, memory}
 pub struct Identities {
     keys: Vec<SecretKey>,
     locked: Vec<Arc<LockedKeys>>,
-    /// Why a key beside those cannot be used. It matters only if no other fits.
+    /// Why one of the given keys cannot be used. It is reported only if no other key fits.
     skipped: Option<Error>,
     passphrase: Option<SecretString>,
     asker: Option<Arc<Asker>>,
-    /// To open it again takes no question, and no second of scrypt.
+    /// The last file opened, so that reopening it needs no prompt and no second-long scrypt run.
     last_opened: Arc<Mutex<Option<Opened>>>,
 }
 
@@ -77,13 +78,13 @@ impl fmt::Debug for Identities {
 }
 
 impl Identities {
-    /// None yet.
+    /// Creates an empty set.
     pub fn new() -> Identities {
         Identities::default()
     }
 
-    /// Adds the keys in a file that `age-keygen`, `ssh-keygen` or `openssl` made. If it is locked with a passphrase,
-    /// that is [asked for](Self::ask) when no other key fits.
+    /// Adds the keys in a file that `age-keygen`, `ssh-keygen` or `openssl` made. If it is locked with a
+    /// passphrase, that is [asked for](Self::ask) when no other key fits.
     ///
     /// # Errors
     /// If it cannot be read, or holds anything else. The error does not quote it.
@@ -102,23 +103,24 @@ impl Identities {
     /// Sets the passphrase for a file that was encrypted with one.
     #[must_use]
     pub fn passphrase(self, passphrase: &str) -> Identities {
-        Identities { passphrase: Some(passphrase.into()), ..self.anew() }
+        Identities { passphrase: Some(passphrase.into()), ..self.without_cached_key() }
     }
 
-    /// Sets whom to ask for a passphrase that is needed and was not given. `ask` returns `None` if there is no
-    /// answer.
+    /// Sets the callback that asks for a passphrase that is needed and was not given. `ask` returns `None` if
+    /// there is no answer.
     #[must_use]
     pub fn ask(self, ask: impl Fn(Locked<'_>) -> Option<String> + Send + Sync + 'static) -> Identities {
-        Identities { asker: Some(Arc::new(ask)), ..self.anew() }
+        Identities { asker: Some(Arc::new(ask)), ..self.without_cached_key() }
     }
 
-    /// What its user should be told about how the last file was opened.
+    /// Returns the warnings to show the user about how the last file was opened.
     pub fn warnings(&self) -> Vec<Error> {
         lock(&self.last_opened).iter().filter_map(|last| last.warning.clone()).collect()
     }
 
-    /// For one that is about to differ from its clones, which must not gain by what it opens.
-    fn anew(self) -> Identities {
+    /// Detaches the cache of the last file opened. Call when a set is about to differ from its clones, so
+    /// that they do not get a key that only it can unlock.
+    fn without_cached_key(self) -> Identities {
         Identities { last_opened: Arc::default(), ..self }
     }
 
@@ -127,10 +129,10 @@ impl Identities {
         for lock in locks {
             self.locked.push(Arc::new(LockedKeys { name: name.clone(), lock, keys: OnceLock::new() }));
         }
-        Ok(self.anew())
+        Ok(self.without_cached_key())
     }
 
-    /// Returns those that are locked.
+    /// Adds the keys in `content` that need no passphrase, and returns those that do.
     fn add_open_keys(&mut self, content: &[u8], name: &Name) -> Result<Vec<Lock>> {
         if content.starts_with(MAGIC) {
             return Ok(vec![locked_by_age(content)?]);
@@ -156,7 +158,7 @@ impl Identities {
         Ok(locks)
     }
 
-    /// `start` is the whole file, or as much of it as a header may take.
+    /// Finds the file key. `start` is the whole file, or as much of it as a header may take.
     pub(crate) fn unlock(&self, start: &[u8], name: &Name) -> Result<Unlocked> {
         let header = Header::of(start)?;
         if let Some(last) = lock(&self.last_opened).clone().filter(|last| last.unlocked.header == header) {
@@ -176,7 +178,8 @@ impl Identities {
         self.asker.as_ref()?(locked).map(SecretString::from)
     }
 
-    /// With a warning, if it is not quite the passphrase that was given.
+    /// Unlocks the file key with a passphrase. Also returns a warning if the passphrase worked only without
+    /// its control characters.
     fn by_passphrase(
         &self,
         stanzas: &[Stanza],
@@ -191,7 +194,7 @@ impl Identities {
                 Error::no_key("is encrypted with a passphrase, and none was given")
                     .with_hint("run this on a terminal to be asked for it, or use --passphrase-file")
             })?;
-        memory::claim(keys::work_len(work_factor))?;
+        memory::claim(keys::scrypt_memory(work_factor))?;
         let open = |passphrase| match keys::identity_of_passphrase(passphrase).unwrap_stanzas(stanzas) {
             Some(Ok(key)) => Ok(Some(key)),
             Some(Err(age::DecryptError::DecryptionFailed)) => Ok(None),
@@ -254,7 +257,7 @@ impl Identities {
         })?;
         let keys = match &locked.lock {
             Lock::Ssh(key) => {
-                // The crate does not tell the two apart.
+                // The crate does not tell a wrong passphrase from an unsupported key type.
                 let hint = "try again; it also fails if the key is neither ed25519 nor RSA";
                 vec![keys::unlock_ssh(key, passphrase).ok_or_else(|| wrong_passphrase().with_hint(hint))?]
             }
@@ -277,7 +280,8 @@ fn wrong_passphrase() -> Error {
     Error::no_key("the passphrase does not open it").with_hint("try again; case and spaces count")
 }
 
-/// What phz 1.1 kept of a typed passphrase: no control character, and no escape sequence, as an arrow key sends.
+/// Removes control characters and escape sequences, such as arrow keys send, as phz 1.1 did to a typed
+/// passphrase.
 fn without_controls(typed: &str) -> SecretString {
     let (mut letters, mut kept) = (typed.chars(), String::with_capacity(typed.len()));
     while let Some(letter) = letters.next() {
@@ -290,7 +294,7 @@ fn without_controls(typed: &str) -> SecretString {
     kept.into()
 }
 
-/// Fails unless the age file is encrypted as a file of keys can be.
+/// Accepts an age file as a locked key file. Fails unless it is encrypted with a passphrase.
 fn locked_by_age(file: &[u8]) -> Result<Lock> {
     if work_factor(&Header::of(file)?.stanzas()?)?.is_none() {
         return Err(invalid("is itself encrypted to a key", "check the order of the arguments"));
@@ -298,7 +302,8 @@ fn locked_by_age(file: &[u8]) -> Result<Lock> {
     Ok(Lock::Age(file.to_vec()))
 }
 
-/// `None` unless the file is encrypted with a passphrase. Too much is refused before anyone is asked to type.
+/// Returns the scrypt work factor, or `None` if the file has no passphrase. An excessive factor is refused
+/// here, before the user is prompted.
 fn work_factor(stanzas: &[Stanza]) -> Result<Option<u8>> {
     let Some(stanza) = stanzas.iter().find(|stanza| stanza.tag == "scrypt") else { return Ok(None) };
     let digits = stanza.args.get(1).filter(|text| text.bytes().all(|byte| byte.is_ascii_digit()));
@@ -312,8 +317,8 @@ fn work_factor(stanzas: &[Stanza]) -> Result<Option<u8>> {
     }
 }
 
-/// The plaintext of an age file that is read once, for a [`StreamReader`](crate::StreamReader). No byte is handed
-/// back before its chunk has been authenticated.
+/// The plaintext of an age file that is read once, for a [`StreamReader`](crate::StreamReader). No byte is
+/// handed back before its chunk has been authenticated.
 ///
 /// [`EncryptingWriter`](crate::EncryptingWriter) has an example.
 pub struct DecryptingReader<R>(Plaintext<io::Chain<io::Cursor<Vec<u8>>, R>>);

@@ -6,7 +6,7 @@ use std::path::Path;
 use age::secrecy::zeroize::Zeroizing;
 
 use super::pem::Block;
-use crate::io::sys::{self, PatientReader};
+use crate::io::sys::{self, CancellableReader};
 use crate::util::{Context, Error, ErrorKind, Result};
 
 const MAX_LEN: u64 = 4 << 20;
@@ -20,7 +20,7 @@ pub fn looks_secret(text: &str) -> bool {
     ["AGE-SECRET-KEY-", "PRIVATE KEY-", "PUTTY-USER-KEY-FILE-"].iter().any(|mark| text.contains(mark))
 }
 
-/// It may be a pipe.
+/// Reads a key file, which may be a pipe.
 pub fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     let file = sys::open_for_reading(path);
     if file.is_err() && looks_secret(&path.to_string_lossy()) {
@@ -29,7 +29,7 @@ pub fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
             "keep it in a file, and name that",
         ));
     }
-    read_all(PatientReader(file.context("open", path)?)).map_err(|error| error.about(path))
+    read_all(CancellableReader(file.context("open", path)?)).map_err(|error| error.about(path))
 }
 
 pub fn read_all(file: impl Read) -> Result<Zeroizing<Vec<u8>>> {
@@ -41,7 +41,8 @@ pub fn read_all(file: impl Read) -> Result<Zeroizing<Vec<u8>>> {
     Ok(bytes)
 }
 
-/// With `\n` for each line's end. Keys are ASCII, so a comment in some other encoding does no harm.
+/// Decodes UTF-8 or UTF-16, and ends each line with `\n`. Keys are ASCII, so a comment in some other encoding
+/// does no harm.
 pub fn text(bytes: &[u8]) -> Result<Zeroizing<String>> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units = bytes.as_chunks().0.iter().copied().map(unit);
@@ -65,6 +66,7 @@ pub fn text(bytes: &[u8]) -> Result<Zeroizing<String>> {
     Ok(text)
 }
 
+/// A line or a PEM block of a key file.
 pub struct Item<'a> {
     /// The number of its first line.
     pub line: usize,
@@ -76,12 +78,12 @@ pub enum Form<'a> {
     Block(Block<'a>),
 }
 
-/// All of a [`text`] that is neither blank nor a comment.
+/// Splits a [`text`] into lines and blocks, and leaves out blank lines and comments.
 pub fn items(text: &str) -> Vec<Item<'_>> {
     let (mut items, mut rest, mut line) = (Vec::new(), text, 1);
     while !rest.is_empty() {
         let before = rest;
-        // A key that was copied from a file of settings has quotes around it.
+        // A key that was copied from a configuration file has quotes around it.
         let is_margin = |letter: char| letter != '\n' && (letter.is_whitespace() || "\"'".contains(letter));
         rest = rest.trim_start_matches(is_margin);
         if let Some(block) = Block::take(&mut rest) {
@@ -98,14 +100,16 @@ pub fn items(text: &str) -> Vec<Item<'_>> {
     items
 }
 
-/// A well-formed key. One that is malformed is an error instead, since it may be a slip.
+/// A well-formed key, which age may or may not be able to use. A malformed key is an error instead, since it
+/// may be a typo.
 pub enum Parsed<T> {
     Usable(T),
     Unusable(Error),
 }
 
+/// The keys that were found in one file.
 pub struct Found<T> {
-    /// There is at least one.
+    /// The usable keys. There is at least one.
     pub keys: Vec<T>,
     /// Why each of the other keys cannot be used.
     pub skipped: Vec<Error>,

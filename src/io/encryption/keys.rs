@@ -1,6 +1,6 @@
 //! The kinds of key: age's own, SSH keys, and passphrases.
-// The crate would have everyone move to post-quantum keys. People have the others, and age before 1.3 knows
-// no more.
+// The crate deprecates all but post-quantum keys. But people have the other kinds, and age before 1.3 knows
+// only those.
 #![allow(deprecated)]
 
 use std::sync::Arc;
@@ -12,23 +12,23 @@ use super::key_file::{self, Form, Found, Item, Parsed, invalid};
 use super::ssh;
 use crate::util::{Error, Result};
 
-/// scrypt takes 2^this KiB of memory, and a second or so: what the `age` command asks for.
+/// scrypt takes 2^this KiB of memory and about a second. It is the factor that the `age` command uses.
 const WORK_FACTOR: u8 = 18;
-/// 4 GiB, which is the most that the `age` command accepts.
+/// This takes 4 GiB, which is the most that the `age` command accepts.
 pub const MAX_WORK_FACTOR: u8 = 22;
 
 pub type PublicKey = Arc<dyn age::Recipient + Send + Sync>;
 pub type SecretKey = Arc<dyn age::Identity + Send + Sync>;
 
-/// The memory that scrypt takes.
-pub fn work_len(work_factor: u8) -> usize {
+/// Returns how many bytes of memory scrypt takes.
+pub fn scrypt_memory(work_factor: u8) -> usize {
     usize::try_from(1024u64 << work_factor).unwrap_or(usize::MAX)
 }
 
 pub fn recipient_of_passphrase(passphrase: SecretString) -> Result<PublicKey> {
-    crate::util::memory::claim(work_len(WORK_FACTOR))?;
+    crate::util::memory::claim(scrypt_memory(WORK_FACTOR))?;
     let mut recipient = scrypt::Recipient::new(passphrase);
-    // Left alone, it would depend on how fast this machine is, and a smaller one may have to read the file.
+    // The default factor depends on the speed of the writer's machine, but a smaller one may read the file.
     recipient.set_work_factor(WORK_FACTOR);
     Ok(Arc::new(recipient))
 }
@@ -62,7 +62,7 @@ fn starts_as_age_key(line: &str) -> bool {
     line.starts_with("age1") || line.starts_with("AGE1")
 }
 
-/// No age key has a `#` in it.
+/// Strips a trailing comment. No age key has a `#` in it.
 fn without_comment(line: &str) -> &str {
     line.split_once('#').map_or(line, |(key, _)| key.trim_end())
 }
@@ -70,7 +70,7 @@ fn without_comment(line: &str) -> &str {
 fn age_public_key(text: &str) -> Result<Parsed<PublicKey>> {
     if let Ok(key) = text.parse::<x25519::Recipient>() {
         if is_degenerate(text) {
-            return Err(ssh::hides_nothing());
+            return Err(ssh::weak_key());
         }
         return Ok(Parsed::Usable(Arc::new(key)));
     }
@@ -90,12 +90,14 @@ fn age_public_key(text: &str) -> Result<Parsed<PublicKey>> {
     Err(invalid("a recipient is mistyped, or needs an age plugin", hint))
 }
 
-/// Whether it is one of the few points that every secret takes to zero, at which the crate panics.
+/// Returns whether the key is one of the few points that every secret maps to zero. The crate panics on
+/// those.
 fn is_degenerate(recipient: &str) -> bool {
     let point = bech32::decode(recipient).ok().and_then(|(_, bytes)| bytes.try_into().ok());
     point.is_none_or(|point| x25519_dalek::x25519([1; 32], point) == [0; 32])
 }
 
+/// A secret key from a file, which is either ready to use or still needs its passphrase.
 pub enum Secret {
     Open(SecretKey),
     LockedSsh(age::ssh::EncryptedKey),

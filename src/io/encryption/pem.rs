@@ -1,22 +1,23 @@
 //! Base64 between a `BEGIN` and an `END` mark: PEM, age's armor, and the public keys of RFC 4716.
 //!
-//! Keys get pasted into forms, variables and mail, so the layout between the marks counts for nothing. The crates
-//! that read PEM insist on it.
+//! Keys get pasted into forms, variables and mail, so the line layout between the marks is ignored. The
+//! crates that read PEM insist on it, which is why they are not used.
 
 use age::secrecy::zeroize::Zeroizing;
 use base64::Engine;
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD};
 
+/// A decoded block, with the label from its `BEGIN` mark.
 pub struct Block<'a> {
     pub label: &'a str,
     /// Whether a header says that the content is encrypted.
     pub is_locked: bool,
-    /// `None` if it is cut short or is not base64.
+    /// The decoded bytes, or `None` if the block is cut short or is not base64.
     pub content: Option<Zeroizing<Vec<u8>>>,
 }
 
 impl<'a> Block<'a> {
-    /// Takes the block that `text` starts with, if it does.
+    /// Parses the block at the start of `text`, if there is one, and advances `text` past it.
     pub fn take(text: &mut &'a str) -> Option<Block<'a>> {
         let start = text.strip_prefix("-----BEGIN ").or_else(|| text.strip_prefix("---- BEGIN "))?;
         let (label, rest) = start.split_at(start.find(['-', '\n']).unwrap_or(start.len()));
@@ -40,7 +41,7 @@ fn decode(body: &str) -> Option<Zeroizing<Vec<u8>>> {
             header_goes_on = line.ends_with('\\');
             continue;
         }
-        // JSON and files of variables spell the line ends out.
+        // JSON and environment files write line ends as escape sequences.
         let pieces = line.split(r"\n").flat_map(|piece| piece.split(r"\r"));
         digits.extend(pieces.flat_map(str::split_whitespace));
     }

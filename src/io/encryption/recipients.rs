@@ -1,4 +1,4 @@
-//! Whom a new file is for.
+//! The recipients that a new file is encrypted to.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -15,12 +15,12 @@ use crate::util::{Error, Result};
 
 /// Those who are to be able to read an encrypted file: the holders of some keys, or of one passphrase.
 ///
-/// Give it to [`Output::encrypt`](crate::Output::encrypt) or to an [`EncryptingWriter`](crate::EncryptingWriter).
-/// [`Identities`](crate::Identities) has an example.
+/// Give it to [`Output::encrypt`](crate::Output::encrypt) or to an
+/// [`EncryptingWriter`](crate::EncryptingWriter). [`Identities`](crate::Identities) has an example.
 #[derive(Clone, Default)]
 pub struct Recipients(Box<Contents>);
 
-/// Boxed, since every `Output` has room for it.
+/// The fields of [`Recipients`]. They are boxed because every `Output` has room for a `Recipients`.
 #[derive(Clone, Default)]
 struct Contents {
     keys: Vec<PublicKey>,
@@ -34,12 +34,12 @@ impl fmt::Debug for Recipients {
 }
 
 impl Recipients {
-    /// None yet. Encrypting to none is an error.
+    /// Creates an empty set. Encrypting to an empty set is an error.
     pub fn new() -> Recipients {
         Recipients::default()
     }
 
-    /// Whoever knows `passphrase`. age lets no key be added to that.
+    /// Encrypts to whoever knows `passphrase`. age does not allow keys to be added to a passphrase.
     ///
     /// # Errors
     /// If it is empty, or the 256 MiB that it takes to stretch it cannot be had.
@@ -50,8 +50,8 @@ impl Recipients {
         Ok(Recipients::only(keys::recipient_of_passphrase(passphrase.into())?))
     }
 
-    /// Adds a public key: `age1...`, `age1pq1...`, `ssh-ed25519 ...`, `ssh-rsa ...`, or one of the last two kinds in
-    /// PEM. Several lines are taken as a [file](Self::file)'s are.
+    /// Adds a public key: `age1...`, `age1pq1...`, `ssh-ed25519 ...`, `ssh-rsa ...`, or one of the last two
+    /// kinds in PEM. Several lines are taken as a [file](Self::file)'s are.
     ///
     /// # Errors
     /// If it is none of those. The error does not quote it.
@@ -72,9 +72,9 @@ impl Recipients {
         Ok(self)
     }
 
-    /// Adds the public keys in a file that has one on each line, and perhaps blank lines and `#` comments. It may be
-    /// an `authorized_keys` file. A key of a kind that cannot be used, such as ECDSA, is left out with a
-    /// [warning](Self::warnings).
+    /// Adds the public keys in a file that has one on each line, and perhaps blank lines and `#` comments. It
+    /// may be an `authorized_keys` file. A key of a kind that cannot be used, such as ECDSA, is left out with
+    /// a [warning](Self::warnings).
     ///
     /// # Errors
     /// If it cannot be read, has no key that can be used, or has a line that is no whole public key.
@@ -86,13 +86,13 @@ impl Recipients {
         Ok(self)
     }
 
-    /// One for each key that was left out, with its file and line. Show them: the holder of such a key will not be
-    /// able to read what is written.
+    /// Returns a warning for each key that was left out, with its file and line. Show them: the holder of
+    /// such a key will not be able to read what is written.
     pub fn warnings(&self) -> &[Error] {
         &self.0.warnings
     }
 
-    /// Returns the warnings.
+    /// Adds the usable keys among `items`, and returns warnings for the rest.
     fn add(&mut self, items: &[Item<'_>]) -> Result<Vec<Error>> {
         let found = key_file::keys(items, keys::public_key)?;
         self.0.keys.extend(found.keys);
@@ -112,19 +112,21 @@ impl Recipients {
         Recipients(Box::new(Contents { keys: vec![key], warnings: Vec::new() }))
     }
 
-    /// For a temporary file. Its key is in no header, and is gone with the process.
+    /// Returns recipients for a temporary file. The file key is in no header, and is gone with the process.
     pub(crate) fn nobody() -> Recipients {
         Recipients::only(Arc::new(Nobody))
     }
 }
 
-/// Two keys end up on one line when files are joined and the first lacks its last line end.
+/// Returns a warning if a line holds a second key. That happens when files are concatenated and the first
+/// lacks its final newline.
 fn second_key(form: &Form<'_>) -> Option<Error> {
     let Form::Line(line) = form else { return None };
     ssh::has_key_in_comment(line)
         .then(|| invalid("a key in the comment of another is left out", "give each key a line of its own"))
 }
 
+/// A recipient that stores nothing of the file key.
 struct Nobody;
 
 impl age::Recipient for Nobody {

@@ -1,7 +1,7 @@
 //! Ed25519 and RSA keys, in the forms that OpenSSH and OpenSSL write.
 //!
 //! The `age` crate reads OpenSSH's own forms and secret keys in PKCS#1, so the others are turned into those.
-// The crate would have everyone move to post-quantum keys.
+// The crate deprecates all but post-quantum keys.
 #![allow(deprecated)]
 
 use age::secrecy::zeroize::Zeroizing;
@@ -28,8 +28,8 @@ const OPENSSH_LABEL: &str = "OPENSSH PRIVATE KEY";
 const PKCS1_LABEL: &str = "RSA PRIVATE KEY";
 const OPENSSH_MAGIC: &[u8] = b"openssh-key-v1\0";
 
-/// Those of `authorized_keys`, each of which may also follow `no-`. Any other word before a key may be meant to
-/// disable it.
+/// The options of `authorized_keys`, each of which may also follow `no-`. Any other word before a key may be
+/// meant to disable it.
 const OPTIONS: [&str; 17] = [
     "agent-forwarding",
     "cert-authority",
@@ -50,7 +50,7 @@ const OPTIONS: [&str; 17] = [
     "x11-forwarding",
 ];
 
-pub fn hides_nothing() -> Error {
+pub fn weak_key() -> Error {
     invalid("a recipient is a key that hides nothing", KINDS)
 }
 
@@ -58,7 +58,7 @@ fn unusable_recipient() -> Parsed<Recipient> {
     Parsed::Unusable(invalid("a recipient is an SSH key of a kind or size that age cannot use", KINDS))
 }
 
-fn not_whole() -> Error {
+fn incomplete_key() -> Error {
     let hint = "check that it was copied whole, on one line; as an argument, put it in quotes";
     invalid("a recipient is not a whole SSH key", hint)
 }
@@ -68,7 +68,7 @@ fn not_public() -> Error {
     invalid("a recipient is not a public key", hint)
 }
 
-/// A line of a `.pub` or `authorized_keys` file.
+/// Parses a line of a `.pub` or `authorized_keys` file.
 pub fn public_key_in_line(line: &str) -> Result<Parsed<Recipient>> {
     let mut rest = line;
     let options = take_options(&mut rest);
@@ -81,7 +81,8 @@ pub fn public_key_in_line(line: &str) -> Result<Parsed<Recipient>> {
     Ok(key)
 }
 
-/// The names of the options that `line` starts with. It is left as it is unless all of them are known.
+/// Removes the options from the start of `line` and returns their names. If any is unknown, `line` is left
+/// unchanged.
 fn take_options(line: &mut &str) -> Vec<String> {
     let (mut names, mut start, mut is_quoted, mut previous) = (Vec::new(), 0, false, ' ');
     for (at, letter) in line.char_indices() {
@@ -117,27 +118,27 @@ fn public_key(kind: &str, digits: &str) -> Result<Parsed<Recipient>> {
     let is_digit = |letter: char| letter.is_ascii_alphanumeric() || "+/".contains(letter);
     let digits = digits.split(|letter| !is_digit(letter)).next().unwrap_or_default();
     if kind == RSA && BASE64_STANDARD_NO_PAD.decode(digits).is_ok_and(|key| has_zero_field(&key)) {
-        return Err(not_whole());
+        return Err(incomplete_key());
     }
     // The parser waits for more unless something ends the key.
     match format!("{kind} {digits}\n").parse() {
-        Ok(Recipient::SshEd25519(_, point)) if point.is_small_order() => Err(hides_nothing()),
+        Ok(Recipient::SshEd25519(_, point)) if point.is_small_order() => Err(weak_key()),
         Ok(key) => Ok(Parsed::Usable(key)),
-        Err(ParseRecipientKeyError::Invalid(_)) if kind.starts_with("ssh-") => Err(not_whole()),
+        Err(ParseRecipientKeyError::Invalid(_)) if kind.starts_with("ssh-") => Err(incomplete_key()),
         Err(ParseRecipientKeyError::Invalid(_)) => Err(not_public()),
         // To the crate, a key that is cut short is of an unknown kind.
-        Err(ParseRecipientKeyError::Unsupported(_)) if [ED25519, RSA].contains(&kind) => Err(not_whole()),
+        Err(ParseRecipientKeyError::Unsupported(_)) if [ED25519, RSA].contains(&kind) => Err(incomplete_key()),
         Err(_) => Ok(unusable_recipient()),
     }
 }
 
 pub fn public_key_in_block(block: &Block<'_>) -> Result<Parsed<Recipient>> {
-    let content = block.content.as_ref().ok_or_else(not_whole)?;
+    let content = block.content.as_ref().ok_or_else(incomplete_key)?;
     let key = match block.label {
         "SSH2 PUBLIC KEY" => content.to_vec(),
         "RSA PUBLIC KEY" => rsa_public_key(content)?,
         "PUBLIC KEY" => {
-            let info = SubjectPublicKeyInfoRef::from_der(content).map_err(|_| not_whole())?;
+            let info = SubjectPublicKeyInfoRef::from_der(content).map_err(|_| incomplete_key())?;
             match info.algorithm.oid {
                 ED25519_OID => fields(&[ED25519.as_bytes(), info.subject_public_key.raw_bytes()]).to_vec(),
                 pkcs1::ALGORITHM_OID => rsa_public_key(info.subject_public_key.raw_bytes())?,
@@ -146,13 +147,13 @@ pub fn public_key_in_block(block: &Block<'_>) -> Result<Parsed<Recipient>> {
         }
         _ => return Err(not_public()),
     };
-    let kind = take_field(&mut &key[..]).ok_or_else(not_whole)?;
+    let kind = take_field(&mut &key[..]).ok_or_else(incomplete_key)?;
     public_key(&String::from_utf8_lossy(kind), &BASE64_STANDARD.encode(&key))
 }
 
-/// From PKCS#1 to SSH's form.
+/// Converts an RSA public key from PKCS#1 to SSH's form.
 fn rsa_public_key(der: &[u8]) -> Result<Vec<u8>> {
-    let key = RsaPublicKeyRef::from_der(der).map_err(|_| not_whole())?;
+    let key = RsaPublicKeyRef::from_der(der).map_err(|_| incomplete_key())?;
     // SSH's numbers are signed.
     let signed = |number: UintRef<'_>| match number.as_bytes() {
         bytes @ [0x80..=0xff, ..] => [&[0], bytes].concat(),
@@ -161,7 +162,7 @@ fn rsa_public_key(der: &[u8]) -> Result<Vec<u8>> {
     Ok(fields(&[RSA.as_bytes(), &signed(key.public_exponent), &signed(key.modulus)]).to_vec())
 }
 
-fn unsound() -> Error {
+fn malformed_private_key() -> Error {
     invalid("is no sound SSH private key", "check that it was copied whole")
 }
 
@@ -169,28 +170,28 @@ fn unusable_secret() -> Parsed<Identity> {
     Parsed::Unusable(invalid("is an SSH key of a kind that age cannot use", KINDS))
 }
 
-/// A usable one may still be locked.
+/// Parses a private key. A usable key may still need its passphrase.
 pub fn secret_key(block: &Block<'_>) -> Result<Parsed<Identity>> {
     if block.is_locked || block.label == "ENCRYPTED PRIVATE KEY" {
         let hint = "unlock it on the way in, with `--identity <(openssl pkey -in FILE)`";
         return Ok(Parsed::Unusable(invalid("is a key that is locked in a way that age cannot undo", hint)));
     }
-    let content = block.content.as_ref().ok_or_else(unsound)?;
+    let content = block.content.as_ref().ok_or_else(malformed_private_key)?;
     let text = match block.label {
-        OPENSSH_LABEL if open_section(content).is_some_and(has_zero_field) => return Err(unsound()),
+        OPENSSH_LABEL if open_section(content).is_some_and(has_zero_field) => return Err(malformed_private_key()),
         OPENSSH_LABEL | PKCS1_LABEL => pem::encode(block.label, content),
         "PRIVATE KEY" => {
-            let info = PrivateKeyInfoRef::from_der(content).map_err(|_| unsound())?;
+            let info = PrivateKeyInfoRef::from_der(content).map_err(|_| malformed_private_key())?;
             let key = info.private_key.as_bytes();
             match info.algorithm.oid {
-                ED25519_OID => pem::encode(OPENSSH_LABEL, &ed25519_secret_key(key).ok_or_else(unsound)?),
+                ED25519_OID => pem::encode(OPENSSH_LABEL, &ed25519_secret_key(key).ok_or_else(malformed_private_key)?),
                 pkcs1::ALGORITHM_OID => pem::encode(PKCS1_LABEL, key),
                 _ => return Ok(unusable_secret()),
             }
         }
         _ => return Ok(unusable_secret()),
     };
-    match Identity::from_buffer(text.as_bytes(), None).map_err(|_| unsound())? {
+    match Identity::from_buffer(text.as_bytes(), None).map_err(|_| malformed_private_key())? {
         Identity::Unsupported(UnsupportedKey::EncryptedSsh(_)) => Ok(Parsed::Unusable(invalid(
             "is an SSH key that is locked in a way that age cannot undo",
             "`ssh-keygen -p -f FILE` locks it anew",
@@ -200,7 +201,7 @@ pub fn secret_key(block: &Block<'_>) -> Result<Parsed<Identity>> {
     }
 }
 
-/// From what PKCS#8 holds, which is only the seed, to the layout in OpenSSH's `PROTOCOL.key`.
+/// Converts an Ed25519 key from PKCS#8, which holds only the seed, to the layout in OpenSSH's `PROTOCOL.key`.
 fn ed25519_secret_key(der: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
     let seed: &[u8; 32] = <&OctetStringRef>::from_der(der).ok()?.as_bytes().try_into().ok()?;
     // RFC 8032, section 5.1.5.
@@ -215,7 +216,7 @@ fn ed25519_secret_key(der: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
     Some(Zeroizing::new([OPENSSH_MAGIC, &no_cipher, &key_count, &keys].concat()))
 }
 
-/// The fields of the secret key in OpenSSH's layout, unless they are encrypted.
+/// Returns the fields of a secret key in OpenSSH's layout, unless they are encrypted.
 fn open_section(content: &[u8]) -> Option<&[u8]> {
     let no_cipher = fields(&[b"none", b"none", b""]);
     let mut keys = content.strip_prefix(OPENSSH_MAGIC)?.strip_prefix(&no_cipher[..])?.get(4..)?;
@@ -223,13 +224,13 @@ fn open_section(content: &[u8]) -> Option<&[u8]> {
     take_field(&mut keys)?.get(8..)
 }
 
-/// The crate panics at a number that is written as zero bytes.
+/// Returns whether a field consists only of zero bytes. The crate panics on such a number.
 fn has_zero_field(mut key: &[u8]) -> bool {
     let mut fields = std::iter::from_fn(|| take_field(&mut key));
     fields.any(|field| !field.is_empty() && field.iter().all(|&byte| byte == 0))
 }
 
-/// SSH puts each field after its length.
+/// Encodes fields as SSH does, each after its length.
 fn fields(all: &[&[u8]]) -> Zeroizing<Vec<u8>> {
     let mut bytes = Zeroizing::new(Vec::with_capacity(all.iter().map(|field| 4 + field.len()).sum()));
     for field in all {

@@ -7,12 +7,13 @@ use age::stream::StreamReader;
 use age_core::format::FileKey;
 
 use super::chunks::{self, Chunks};
-use super::header::{Header, Joined};
+use super::header::{Header, HeaderAndPayload};
 use crate::format::age::{CHUNK_LEN, STORED_CHUNK_LEN};
 use crate::io::source::Source;
 use crate::io::stream::NamedReader;
 use crate::util::{Context, Error, Name, Result};
 
+/// The header and the key of an age file, which is all that is needed to decrypt it.
 #[derive(Clone)]
 pub struct Unlocked {
     pub(super) header: Header,
@@ -26,33 +27,33 @@ impl Unlocked {
         Ok(Unlocked { header, key: key.into() })
     }
 
-    /// How much of the file it takes to read the first `len` bytes of the plaintext.
+    /// Returns how many bytes of the file are needed to read the first `len` bytes of the plaintext.
     pub fn stored_len_of(&self, len: usize) -> usize {
         self.header.len() + len.div_ceil(CHUNK_LEN as usize) * STORED_CHUNK_LEN as usize
     }
 
-    /// The plaintext of `file`, whose `start` has been read already and need not be again.
+    /// Returns the plaintext of `file` with random access. `start` is any prefix that has been read already.
     pub fn source(&self, file: Source, start: Vec<u8>) -> Result<Source> {
         let chunks = Arc::new(Chunks::new(file.clone(), start, self.header.clone(), self.key.clone()));
         let mut source = Source::new(chunks.clone(), file.name.clone())?;
         if source.len == 0 {
-            // No read would come to check that it was not cut to nothing.
+            // An empty source is never read, so check now that the file was not truncated to nothing.
             let mut plaintext = self.stream(file.clone().into_stream(), &file.name);
             io::copy(&mut plaintext, &mut io::sink()).context("read", &file.name)?;
         }
         source.is_remote = file.is_remote;
         source.file = file.file;
         source.with_noise = Some(Arc::new(chunks::WithNoise::new(chunks)));
-        // Even for a local file, since the chunks that are kept have a lock.
+        // A local file needs this too, since the chunk cache has a lock.
         let unlocked = self.clone();
         source.reconnect = Some(Arc::new(move || unlocked.source(file.reopen()?, Vec::new())));
         Ok(source)
     }
 
-    /// The plaintext of `file`, which is at its start.
+    /// Returns the plaintext as a stream. `file` must be at its start.
     pub fn stream<R: Read>(&self, file: R, name: &Name) -> Plaintext<R> {
         let file = NamedReader { stream: file, name: name.clone() };
-        let payload = BufReader::new(Skipping { file, skip: self.header.len() as u64 });
+        let payload = BufReader::new(SkipHeader { file, skip: self.header.len() as u64 });
         Plaintext {
             reader: self.header.reader(&self.key, payload).expect("the key has opened this header before"),
             position: 0,
@@ -62,12 +63,13 @@ impl Unlocked {
     }
 }
 
-struct Skipping<R> {
+/// A reader that discards the first `skip` bytes of `file`.
+struct SkipHeader<R> {
     file: R,
     skip: u64,
 }
 
-impl<R: Read> Read for Skipping<R> {
+impl<R: Read> Read for SkipHeader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.skip > 0 {
             io::copy(&mut self.file.by_ref().take(std::mem::take(&mut self.skip)), &mut io::sink())?;
@@ -76,8 +78,9 @@ impl<R: Read> Read for Skipping<R> {
     }
 }
 
+/// The plaintext of an age file, as a stream.
 pub struct Plaintext<R> {
-    reader: StreamReader<Joined<BufReader<Skipping<NamedReader<R>>>>>,
+    reader: StreamReader<HeaderAndPayload<BufReader<SkipHeader<NamedReader<R>>>>>,
     position: u64,
     header_len: usize,
     name: Name,
@@ -90,7 +93,7 @@ impl<R: Read> Read for Plaintext<R> {
                 self.position += len as u64;
                 Ok(len)
             }
-            // Every error of the file itself has been made one of ours.
+            // `NamedReader` wraps every I/O error in one of ours, so any other error comes from decryption.
             Err(error) if error.get_ref().is_some_and(|cause| cause.is::<Error>()) => Err(error),
             Err(_) => {
                 Err(chunks::damaged(self.header_len, self.position / CHUNK_LEN).about(&self.name).into())

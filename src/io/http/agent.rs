@@ -1,4 +1,4 @@
-//! ureq, set up to look each name up once and to stop waiting when the job is cancelled.
+//! The ureq agent, set up to resolve each host once and to stop waiting when the job is cancelled.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -19,11 +19,11 @@ use crate::util::{Error, ErrorKind, Result, cancel, lock};
 
 const BUFFER_LEN: usize = 128 << 10;
 const DEFAULT_TIME_OUT: Duration = Duration::from_secs(30);
-/// As good as none, and a deadline can still be worked out from it.
+/// Practically unlimited, but small enough that a deadline can be computed from it without overflow.
 const LONGEST_TIME_OUT: Duration = Duration::from_secs(1 << 30);
 
-/// It follows no redirect and uses no proxy of its own accord.
-pub fn agent(options: &UrlOptions, addresses: Addresses) -> Result<Agent> {
+/// Builds an agent that follows no redirects and picks no proxy by itself. The client does both.
+pub fn agent(options: &UrlOptions, addresses: AddressCache) -> Result<Agent> {
     let from_environment =
         || Duration::try_from_secs_f64(std::env::var("PHZ_HTTP_TIMEOUT").ok()?.parse().ok()?).ok();
     let time_out =
@@ -47,7 +47,7 @@ pub fn agent(options: &UrlOptions, addresses: Addresses) -> Result<Agent> {
         .timeout_per_read(time_out)
         .timeout_per_write(time_out);
     let sockets = ().chain(ConnectProxyConnector::default()).chain(TcpConnector::default());
-    let connector = sockets.chain(Watching).chain(RustlsConnector::default());
+    let connector = sockets.chain(CancellableConnector).chain(RustlsConnector::default());
     Ok(Agent::with_parts(config.build(), connector, addresses))
 }
 
@@ -65,16 +65,16 @@ fn certificates(pem: &[u8]) -> Result<RootCerts> {
 /// The addresses of the hosts looked up so far. ureq asks before every request, even one that goes
 /// over an open connection.
 #[derive(Clone, Debug, Default)]
-pub struct Addresses(Arc<Mutex<HashMap<String, ResolvedSocketAddrs>>>);
+pub struct AddressCache(Arc<Mutex<HashMap<String, ResolvedSocketAddrs>>>);
 
-impl Addresses {
-    /// After a failure, since the host may have moved.
+impl AddressCache {
+    /// Empties the cache. Call after a failure, since the host may have moved.
     pub fn forget(&self) {
         lock(&self.0).clear();
     }
 }
 
-impl Resolver for Addresses {
+impl Resolver for AddressCache {
     fn resolve(
         &self,
         uri: &Uri,
@@ -92,26 +92,27 @@ impl Resolver for Addresses {
     }
 }
 
+/// Wraps each new socket in a [`CancellableTransport`].
 #[derive(Debug)]
-struct Watching;
+struct CancellableConnector;
 
-impl<T: Transport> Connector<T> for Watching {
-    type Out = Watched<T>;
+impl<T: Transport> Connector<T> for CancellableConnector {
+    type Out = CancellableTransport<T>;
 
     fn connect(
         &self,
         _: &ConnectionDetails<'_>,
         socket: Option<T>,
-    ) -> Result<Option<Watched<T>>, ureq::Error> {
-        Ok(socket.map(Watched))
+    ) -> Result<Option<CancellableTransport<T>>, ureq::Error> {
+        Ok(socket.map(CancellableTransport))
     }
 }
 
-/// A connection that waits for input a moment at a time.
+/// A connection that waits for input in short intervals, and checks for cancellation between them.
 #[derive(Debug)]
-struct Watched<T>(T);
+struct CancellableTransport<T>(T);
 
-impl<T: Transport> Transport for Watched<T> {
+impl<T: Transport> Transport for CancellableTransport<T> {
     fn await_input(&mut self, timeout: NextTimeout) -> Result<bool, ureq::Error> {
         let (timeout, started) = (timeout.for_read(), Instant::now());
         let moment = NextTimeout { after: timeout.after.min(cancel::POLL_INTERVAL.into()), ..timeout };

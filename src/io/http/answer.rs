@@ -1,4 +1,4 @@
-//! What a response, or the lack of one, means.
+//! Interpreting HTTP responses and failures.
 
 use std::io;
 use std::ops::Range;
@@ -8,21 +8,21 @@ use ureq::http::{HeaderMap, HeaderName, StatusCode, header};
 
 use crate::util::{Error, ErrorKind, Result, escape};
 
-/// A failed attempt, and how long to wait before another, if another could succeed.
-pub struct Setback {
+/// A failed attempt. `retry_after` is how long to wait before retrying, or `None` if a retry cannot help.
+pub struct FailedAttempt {
     pub error: Error,
     pub retry_after: Option<Duration>,
 }
 
-impl From<Error> for Setback {
-    fn from(error: Error) -> Setback {
-        Setback { error, retry_after: None }
+impl From<Error> for FailedAttempt {
+    fn from(error: Error) -> FailedAttempt {
+        FailedAttempt { error, retry_after: None }
     }
 }
 
-/// ureq's own words are used only where they cannot contain a URL.
-impl From<ureq::Error> for Setback {
-    fn from(error: ureq::Error) -> Setback {
+/// ureq's own messages are used only where they cannot contain a URL, which may hold secrets.
+impl From<ureq::Error> for FailedAttempt {
+    fn from(error: ureq::Error) -> FailedAttempt {
         use ureq::Error::{
             BodyStalled, ConnectProxyFailed, ConnectionFailed, HostNotFound, Io, LargeResponseHeader,
             Protocol, Rustls, Timeout, Tls,
@@ -32,7 +32,7 @@ impl From<ureq::Error> for Setback {
             failed(&format!("TLS failed: {}", escape(reason.to_string().as_bytes())))
                 .with_hint("SSL_CERT_FILE names a file of certificates to trust")
         };
-        let (error, may_pass) = match error {
+        let (error, is_retryable) = match error {
             Io(error) if error.kind() == io::ErrorKind::InvalidData => (untrusted(&error), false),
             Io(error) => (Error::io("reach the server", error), true),
             Timeout(_) => (failed("the server did not answer in time"), true),
@@ -42,29 +42,29 @@ impl From<ureq::Error> for Setback {
             LargeResponseHeader(..) => (failed("the server sends too long a header"), false),
             HostNotFound => (failed("the host was not found").with_hint("check the URL"), false),
             Rustls(_) | Tls(_) => (untrusted(&error), false),
-            // ureq gives the proxy's status only in words, which end in it.
+            // ureq gives the proxy's status only at the end of a message.
             ConnectProxyFailed(words) => {
                 match words.rsplit('/').next().unwrap_or_default().parse::<StatusCode>() {
                     Ok(status) => {
                         let error = failed(&format!("the proxy answered {status}"));
-                        (error.with_hint("check the proxy variables"), is_passing(status))
+                        (error.with_hint("check the proxy variables"), is_transient(status))
                     }
                     Err(_) => (failed("the proxy closed the connection"), true),
                 }
             }
             _ => (failed("the request is not valid"), false),
         };
-        Setback { error, retry_after: may_pass.then_some(Duration::ZERO) }
+        FailedAttempt { error, retry_after: is_retryable.then_some(Duration::ZERO) }
     }
 }
 
-impl From<io::Error> for Setback {
-    fn from(error: io::Error) -> Setback {
+impl From<io::Error> for FailedAttempt {
+    fn from(error: io::Error) -> FailedAttempt {
         ureq::Error::from(error).into()
     }
 }
 
-fn is_passing(status: StatusCode) -> bool {
+fn is_transient(status: StatusCode) -> bool {
     status.is_server_error() || matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::REQUEST_TIMEOUT)
 }
 
@@ -73,13 +73,13 @@ fn field(headers: &HeaderMap, name: HeaderName) -> Option<String> {
     Some(value.trim().to_owned()).filter(|value| !value.is_empty())
 }
 
-/// For a status that brings no data.
-pub fn refusal(status: StatusCode, headers: &HeaderMap) -> Setback {
+/// Makes the failure for a status that brings no data.
+pub fn status_failure(status: StatusCode, headers: &HeaderMap) -> FailedAttempt {
     let error = |kind| Error::new(kind, format_args!("the server answered {status}"));
     if matches!(status, StatusCode::NOT_FOUND | StatusCode::GONE) {
         error(ErrorKind::NotFound).with_hint("check the URL").into()
-    } else if is_passing(status) {
-        Setback { error: error(ErrorKind::Io), retry_after: Some(retry_after(headers).unwrap_or_default()) }
+    } else if is_transient(status) {
+        FailedAttempt { error: error(ErrorKind::Io), retry_after: Some(retry_after(headers).unwrap_or_default()) }
     } else {
         error(ErrorKind::Io)
             .with_hint("check the URL and its credentials; a presigned URL may have expired")
@@ -87,7 +87,7 @@ pub fn refusal(status: StatusCode, headers: &HeaderMap) -> Setback {
     }
 }
 
-/// A date counts from the server's own clock, if it shows that.
+/// Parses `Retry-After`. A date is measured against the server's `Date` field, if there is one.
 fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = field(headers, header::RETRY_AFTER)?;
     if let Ok(seconds) = text.parse() {
@@ -97,7 +97,7 @@ fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     httpdate::parse_http_date(&text).ok()?.duration_since(now.unwrap_or_else(SystemTime::now)).ok()
 }
 
-pub fn misbehaving(what: &str) -> Error {
+pub fn unsupported_server(what: &str) -> Error {
     Error::new(ErrorKind::Unsupported, format_args!("the server {what}"))
         .with_hint("read it as a stream instead: `curl -fsSL URL | phz COMMAND -`")
 }
@@ -106,7 +106,7 @@ pub fn misbehaving(what: &str) -> Error {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Coding {
     Plain,
-    /// This is how an object was uploaded. Some S3-compatible servers undo it, and yet keep the label.
+    /// The coding that the object was uploaded in. Some S3-compatible servers decode it but keep the label.
     AwsChunked,
     Other,
 }
@@ -125,8 +125,8 @@ impl Coding {
         coding
     }
 
-    /// Fails if the file that has this `start` is still in the chunks of its upload. Each has its size in
-    /// hexadecimal on a line before it, perhaps with a signature.
+    /// Fails if `start`, the first bytes of the file, is still aws-chunked. In that coding, each chunk
+    /// follows a line with its size in hexadecimal and perhaps a signature.
     pub fn check_start(self, start: &[u8]) -> Result<()> {
         let (size, rest) = start.split_at(start.iter().take_while(|byte| byte.is_ascii_hexdigit()).count());
         let is_chunk = !size.is_empty() && (rest.starts_with(b"\r\n") || rest.starts_with(b";"));
@@ -140,7 +140,7 @@ impl Coding {
     }
 }
 
-/// `bytes FIRST-LAST/LENGTH`, where either side may be `*`.
+/// A parsed `Content-Range` field: `bytes FIRST-LAST/LENGTH`, where either side may be `*`.
 #[derive(Default)]
 pub struct ContentRange {
     pub sent: Option<Range<u64>>,
@@ -162,7 +162,7 @@ impl ContentRange {
     }
 }
 
-/// What tells one version of the archive from the next. A response may leave out any of it.
+/// The validators that tell one version of the archive from the next. A response may omit any of them.
 #[derive(Clone, Debug, Default)]
 pub struct Version {
     pub len: Option<u64>,
@@ -180,7 +180,7 @@ impl Version {
         (self.etag.is_some() && other.etag.is_some()) || (self.modified.is_some() && other.modified.is_some())
     }
 
-    /// Fails if `other` contradicts it, and otherwise learns what it did not know.
+    /// Fails if `other` contradicts this version. Otherwise fills in the missing fields from `other`.
     pub fn merge(&mut self, other: Version) -> Result<(), Error> {
         // A cache may weaken a tag, and some servers leave out its quotes.
         let opaque = |tag: &String| tag.trim_start_matches("W/").trim_matches('"').to_owned();

@@ -14,8 +14,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use agent::Addresses;
-use answer::{Coding, ContentRange, Setback, Version, misbehaving};
+use agent::AddressCache;
+use answer::{Coding, ContentRange, FailedAttempt, Version, unsupported_server};
 use ureq::http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, header};
 use ureq::{Agent, Body};
 use url::Url;
@@ -38,7 +38,7 @@ pub fn open(url: &str, options: &UrlOptions) -> Result<Source> {
     open_version(url, options, Version::default())
 }
 
-/// Fails if the server's answers contradict `known`.
+/// Opens the URL, and fails if the server's responses contradict the `known` version.
 fn open_version(url: &str, options: &UrlOptions, known: Version) -> Result<Source> {
     let name = url::redacted(url).to_name();
     let remote = Remote::connect(url, options, known).map_err(|error| error.about(&name))?;
@@ -49,7 +49,8 @@ fn open_version(url: &str, options: &UrlOptions, known: Version) -> Result<Sourc
     Ok(source)
 }
 
-/// A message names a header only by its number, since a value may have been given as the name.
+/// Validates the caller's headers. Errors name a header only by its number, since a secret value may have
+/// been given as the name.
 fn checked_headers(options: &UrlOptions) -> Result<HeaderMap> {
     let own = [
         header::RANGE,
@@ -74,9 +75,11 @@ fn checked_headers(options: &UrlOptions) -> Result<HeaderMap> {
     Ok(headers)
 }
 
+/// An archive on an HTTP server.
 struct Remote {
     client: Client,
     len: u64,
+    /// The first bytes of the archive, kept from when it was opened.
     start: Vec<u8>,
 }
 
@@ -86,21 +89,21 @@ impl Remote {
             Error::new(ErrorKind::InvalidInput, "not a valid http(s) URL")
                 .with_hint("percent-encode spaces and other special characters")
         })?;
-        let addresses = Addresses::default();
+        let addresses = AddressCache::default();
         let client = Client {
             agent: agent::agent(options, addresses.clone())?,
             headers: checked_headers(options)?,
             proxy: options.proxy.clone(),
             addresses,
             url,
-            shortcut: Mutex::default(),
+            redirect_target: Mutex::default(),
             version: Mutex::new(known),
             mishandles_if_match: AtomicBool::new(false),
         };
         let mut start = vec![0; FIRST_READ];
         let sent = client.fetch(&mut start, 0)?;
         let len =
-            lock(&client.version).len.ok_or_else(|| misbehaving("does not say how long the archive is"))?;
+            lock(&client.version).len.ok_or_else(|| unsupported_server("does not say how long the archive is"))?;
         start.truncate(len.min(FIRST_READ as u64) as usize);
         client.fill(&mut start[sent..], sent as u64)?;
         Ok(Remote { client, len, start })
@@ -123,15 +126,16 @@ impl ReadAt for Remote {
     }
 }
 
+/// Makes the range requests for one URL, with retries, redirects and version checks.
 struct Client {
     agent: Agent,
-    addresses: Addresses,
+    addresses: AddressCache,
     url: Url,
-    /// The caller's, for the origin of `url` only.
+    /// The caller's headers, which are sent only to the origin of `url`.
     headers: HeaderMap,
     proxy: ProxyChoice,
     /// Where the redirects last led, which saves following them for every range.
-    shortcut: Mutex<Option<Url>>,
+    redirect_target: Mutex<Option<Url>>,
     /// What the responses so far have said. Every later one must agree.
     version: Mutex<Version>,
     /// Whether the server has refused an ETag that it still gives out.
@@ -139,7 +143,7 @@ struct Client {
 }
 
 impl Client {
-    /// `buffer` must lie within the archive.
+    /// Fills `buffer` with the bytes at `offset`. The range must lie within the archive.
     fn fill(&self, buffer: &mut [u8], offset: u64) -> Result<()> {
         let mut filled = 0;
         while filled < buffer.len() {
@@ -152,18 +156,18 @@ impl Client {
     fn fetch(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
         let mut attempts = 0;
         loop {
-            let shortcut = lock(&self.shortcut).clone();
-            let Setback { error, retry_after } =
-                match self.attempt(shortcut.as_ref().unwrap_or(&self.url), buffer, offset) {
+            let redirect_target = lock(&self.redirect_target).clone();
+            let FailedAttempt { error, retry_after } =
+                match self.attempt(redirect_target.as_ref().unwrap_or(&self.url), buffer, offset) {
                     Ok(sent) => return Ok(sent),
-                    Err(setback) => setback,
+                    Err(failure) => failure,
                 };
             cancel::check()?;
             attempts += 1;
-            // The end of a redirect may be a signed URL that has expired. But it gets a second
-            // chance, since looking it up again may lead to a mirror with other ETags.
+            // A redirect target may be a signed URL that has expired. After a transient failure it still gets
+            // a second try, since following the redirects again may lead to a mirror with other ETags.
             if retry_after.is_none() || attempts > 1 {
-                *lock(&self.shortcut) = None;
+                *lock(&self.redirect_target) = None;
                 self.addresses.forget();
             }
             match retry_after {
@@ -175,13 +179,13 @@ impl Client {
                 Some(asked) => {
                     cancel::sleep(asked.max(FIRST_BACK_OFF * (1 << (attempts - 1))).min(LONGEST_BACK_OFF))?
                 }
-                None if shortcut.is_some() && attempts < ATTEMPTS => {}
+                None if redirect_target.is_some() && attempts < ATTEMPTS => {}
                 None => return Err(error),
             }
         }
     }
 
-    fn attempt(&self, url: &Url, buffer: &mut [u8], offset: u64) -> Result<usize, Setback> {
+    fn attempt(&self, url: &Url, buffer: &mut [u8], offset: u64) -> Result<usize, FailedAttempt> {
         let wanted = offset..offset + buffer.len() as u64;
         let known = lock(&self.version).clone();
         // If-Match compares strongly, so a weak tag would never match.
@@ -191,25 +195,25 @@ impl Client {
             .filter(|etag| etag.starts_with('"') && !self.mishandles_if_match.load(Ordering::Relaxed));
         let mut response = self.get(url, &wanted, if_match)?;
         if response.status() != StatusCode::PRECONDITION_FAILED || if_match.is_none() {
-            return self.take(response, buffer, wanted);
+            return self.read_response(response, buffer, wanted);
         }
-        // That alone proves nothing, so the server is asked what it has now.
+        // Some servers refuse a valid ETag, so ask again without it and compare the versions.
         response = self.get(url, &wanted, None)?;
         if response.status().is_success() && !known.can_be_compared(&Version::of(response.headers(), None)) {
             return Err(answer::replaced("may have been", "its ETag is refused").into());
         }
-        let sent = self.take(response, buffer, wanted)?;
+        let sent = self.read_response(response, buffer, wanted)?;
         self.mishandles_if_match.store(true, Ordering::Relaxed);
         Ok(sent)
     }
 
-    /// The first response that is no redirect.
+    /// Requests `range`, follows redirects, and returns the final response.
     fn get(
         &self,
         start: &Url,
         range: &Range<u64>,
         if_match: Option<&str>,
-    ) -> Result<Response<Body>, Setback> {
+    ) -> Result<Response<Body>, FailedAttempt> {
         let mut url = start.clone();
         for redirects in 0..=MAX_REDIRECTS {
             let mut request = self
@@ -235,7 +239,7 @@ impl Client {
                 }
                 _ => {
                     if redirects > 0 && response.status().is_success() {
-                        *lock(&self.shortcut) = Some(url);
+                        *lock(&self.redirect_target) = Some(url);
                     }
                     return Ok(response);
                 }
@@ -244,13 +248,13 @@ impl Client {
         Err(Error::new(ErrorKind::Io, "the server redirects in a loop").into())
     }
 
-    /// Puts what the response has of `wanted` at the start of `buffer`, and returns how much.
-    fn take(
+    /// Copies the response's part of `wanted` to the start of `buffer`, and returns its length.
+    fn read_response(
         &self,
         mut response: Response<Body>,
         buffer: &mut [u8],
         wanted: Range<u64>,
-    ) -> Result<usize, Setback> {
+    ) -> Result<usize, FailedAttempt> {
         let (status, headers) = (response.status(), response.headers());
         let ContentRange { sent, len } = ContentRange::of(headers).unwrap_or_default();
         if status == StatusCode::RANGE_NOT_SATISFIABLE {
@@ -260,23 +264,23 @@ impl Client {
             return if len == Some(0) {
                 Ok(0)
             } else {
-                Err(misbehaving("refused a range that it has").into())
+                Err(unsupported_server("refused a range that it has").into())
             };
         }
         if !matches!(status, StatusCode::OK | StatusCode::PARTIAL_CONTENT) {
-            return Err(answer::refusal(status, headers));
+            return Err(answer::status_failure(status, headers));
         }
         let coding = Coding::of(headers);
         if coding == Coding::Other {
-            return Err(misbehaving("applied a content coding to the range").into());
+            return Err(unsupported_server("applied a content coding to the range").into());
         }
         if status == StatusCode::OK {
-            return self.take_whole(response, buffer, wanted);
+            return self.read_full_response(response, buffer, wanted);
         }
-        let sent = sent.ok_or_else(|| misbehaving("sent no valid Content-Range"))?;
+        let sent = sent.ok_or_else(|| unsupported_server("sent no valid Content-Range"))?;
         lock(&self.version).merge(Version::of(headers, len))?;
         if !sent.contains(&wanted.start) || wanted.start - sent.start > MAX_UNASKED_LEN {
-            return Err(misbehaving("sent a range other than the one asked for").into());
+            return Err(unsupported_server("sent a range other than the one asked for").into());
         }
         let (mut body, len) =
             (response.body_mut().as_reader(), (sent.end.min(wanted.end) - wanted.start) as usize);
@@ -287,18 +291,18 @@ impl Client {
         }
         // Reading to the end also hands the connection back for reuse.
         if sent.end <= wanted.end && body.read(&mut [0]).is_ok_and(|extra| extra > 0) {
-            return Err(misbehaving("sent more than the range it announced").into());
+            return Err(unsupported_server("sent more than the range it announced").into());
         }
         Ok(len)
     }
 
-    /// The whole file will do if no less was asked for.
-    fn take_whole(
+    /// Handles a response that has the whole file. That is acceptable only if `wanted` covers the whole file.
+    fn read_full_response(
         &self,
         mut response: Response<Body>,
         buffer: &mut [u8],
         wanted: Range<u64>,
-    ) -> Result<usize, Setback> {
+    ) -> Result<usize, FailedAttempt> {
         let announced = response.body().content_length();
         let mut bytes = Vec::new();
         let is_all_wanted = wanted.start == 0 && announced.is_none_or(|len| len <= wanted.end) && {
@@ -306,11 +310,11 @@ impl Client {
             bytes.len() <= buffer.len()
         };
         Coding::of(response.headers()).check_start(&bytes)?;
-        // The length of what may be some other page is no evidence of a new archive.
+        // The body may be some other page, so its length alone does not show that the archive changed.
         let len = is_all_wanted.then_some(bytes.len() as u64);
         lock(&self.version).merge(Version::of(response.headers(), len))?;
         if !is_all_wanted {
-            return Err(misbehaving("does not serve byte ranges").into());
+            return Err(unsupported_server("does not serve byte ranges").into());
         }
         buffer[..bytes.len()].copy_from_slice(&bytes);
         Ok(bytes.len())

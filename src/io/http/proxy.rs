@@ -15,7 +15,7 @@ fn variable(name: &str) -> Option<String> {
         .find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()))
 }
 
-/// The variable for the URL's scheme, then `all_proxy`, unless `no_proxy` exempts the host.
+/// Returns the proxy variable for the URL's scheme, or else `all_proxy`, unless `no_proxy` exempts the host.
 fn from_environment(url: &Uri) -> Option<String> {
     let for_scheme = variable(&format!("{}_proxy", url.scheme_str().unwrap_or_default()));
     let address = for_scheme.or_else(|| variable("all_proxy"))?;
@@ -39,7 +39,8 @@ pub fn proxy_for(url: &Uri, choice: &ProxyChoice) -> Result<Option<Proxy>> {
     }
 }
 
-/// The list holds names, which cover those under them, addresses, and ranges of addresses.
+/// Returns whether a `no_proxy` list covers `host`. The list holds addresses, address ranges, and names,
+/// which include their subdomains.
 fn is_exempt(host: &str, list: &str) -> bool {
     let bare = |text: &str| text.trim_matches(['.', '[', ']']).to_ascii_lowercase();
     let host = bare(host);

@@ -8,8 +8,8 @@ use ureq::http::Uri;
 
 use crate::util::{Error, ErrorKind, Result, escape};
 
-/// What servers put in a `Location` although a URL cannot hold it.
-const UNFIT: &AsciiSet = &CONTROLS
+/// The characters that servers put in a `Location` although a URL cannot hold them.
+const NOT_ALLOWED_IN_URL: &AsciiSet = &CONTROLS
     .add(b' ')
     .add(b'"')
     .add(b'<')
@@ -21,7 +21,7 @@ const UNFIT: &AsciiSet = &CONTROLS
     .add(b'|')
     .add(b'}');
 
-/// An http(s) URL, with its credentials apart.
+/// An http(s) URL, with its credentials split off.
 #[derive(Clone)]
 pub struct Url {
     pub uri: Uri,
@@ -61,8 +61,8 @@ impl Url {
         (self.is_secure(), self.uri.host().map(str::to_ascii_lowercase), port)
     }
 
-    /// Where a redirect from here leads. The credentials of `first`, the URL that the user gave, go
-    /// along only to its own scheme, host and port.
+    /// Returns the target of a redirect from this URL. The credentials of `first`, the URL that the user
+    /// gave, are passed on only to its own scheme, host and port.
     pub fn follow(&self, location: &[u8], first: &Url) -> Result<Url> {
         let refusal = |what| Error::new(ErrorKind::Io, what);
         let mut next =
@@ -80,9 +80,9 @@ impl Url {
 
     fn resolve(&self, location: &[u8]) -> Option<Url> {
         let origin = format!("{}://{}", self.uri.scheme_str()?, self.uri.authority()?);
-        let base = origin + &percent_encode(self.uri.path().as_bytes(), UNFIT).to_string();
+        let base = origin + &percent_encode(self.uri.path().as_bytes(), NOT_ALLOWED_IN_URL).to_string();
         // The query passes as it is: it may be signed, and needs no resolving.
-        let location = percent_encode(location, UNFIT).to_string();
+        let location = percent_encode(location, NOT_ALLOWED_IN_URL).to_string();
         let location = location.split('#').next()?;
         let (reference, query) = location.split_at(location.find('?').unwrap_or(location.len()));
         let resolved =
@@ -91,7 +91,7 @@ impl Url {
     }
 }
 
-/// The URL without the parts that may be secret: user, password, query and fragment.
+/// Returns the URL without the parts that may be secret: user, password, query and fragment.
 pub fn redacted(url: &str) -> String {
     let (scheme, rest) = url.split_once("://").unwrap_or(("", url));
     let visible = rest.split(['?', '#']).next().unwrap_or_default();

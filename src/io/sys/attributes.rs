@@ -13,19 +13,19 @@ use crate::util::{Error, Result, escape};
 
 const SET_GROUP_ID: u32 = 0o2000;
 const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
-/// These vouch for a file's content, and so not for its successor's.
+/// These attributes vouch for a file's content, so they are not copied to a file that replaces it.
 const BOUND_TO_CONTENT: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 
 /// A file's extended attributes, as far as they could be read.
 #[derive(Debug, Default)]
 pub struct Attributes {
     pub read: Vec<(Vec<u8>, Vec<u8>)>,
-    /// Why each of the others is missing.
+    /// An error for each attribute that could not be read.
     pub failures: Vec<Error>,
 }
 
 impl Attributes {
-    /// Returns why each of those that are not stored is left out.
+    /// Stores the attributes in `metadata`. Returns a warning for each one that is left out.
     pub fn store_in(self, metadata: &mut Metadata) -> impl Iterator<Item = Error> + use<> {
         let refusals = metadata.keep_attributes(self.read);
         self.failures.into_iter().chain(refusals).map(|failure| failure.so("left out"))
@@ -45,7 +45,7 @@ const NO_SUCH_ATTRIBUTE: Errno = Errno::NODATA;
 #[cfg(not(target_os = "linux"))]
 const NO_SUCH_ATTRIBUTE: Errno = Errno::NOATTR;
 
-/// Fetches a value of unknown length, with more room each time that it does not fit.
+/// Fetches a value of unknown length, retrying with a larger buffer each time that it does not fit.
 fn fetch(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
     let mut small = [0; 256];
     let mut outcome = call(&mut small).map(|len| small[..len].to_vec());
@@ -87,9 +87,9 @@ impl File {
         read_all(|names| fs::flistxattr(&self.0, names), |name, value| fs::fgetxattr(&self.0, name, value))
     }
 
-    /// Gives a new file just the access list that is among `old`, in place of any that it has from its
+    /// Gives a new file the access list in `old`, or none, in place of any that it inherited from its
     /// directory. That may change its mode.
-    pub fn take_access_list(&self, old: &Attributes) -> io::Result<()> {
+    pub fn copy_access_list(&self, old: &Attributes) -> io::Result<()> {
         match old.read.iter().find(|(name, _)| name == ACCESS_LIST) {
             Some((_, list)) => Ok(fs::fsetxattr(&self.0, ACCESS_LIST, list, XattrFlags::empty())?),
             None if self.attributes().has_access_list() => Ok(fs::fremovexattr(&self.0, ACCESS_LIST)?),
@@ -97,8 +97,9 @@ impl File {
         }
     }
 
-    /// Gives a new file the other attributes among `old`. Returns a warning for each that it does not get.
-    pub fn take_attributes(&self, old: &Attributes) -> Vec<Error> {
+    /// Copies the attributes in `old`, except the access list, to a new file. Returns a warning for each
+    /// failure.
+    pub fn copy_attributes(&self, old: &Attributes) -> Vec<Error> {
         let (own, mut warnings) = (self.attributes().read, old.failures.clone());
         for attribute @ (name, value) in &old.read {
             if name == ACCESS_LIST || BOUND_TO_CONTENT.contains(&&name[..]) || own.contains(attribute) {
@@ -113,7 +114,7 @@ impl File {
 }
 
 impl Dir {
-    /// The attributes of what must not be opened. Empty on systems without `/proc`.
+    /// Reads the attributes of `name` without opening it. The result is empty on systems without `/proc`.
     pub fn attributes(&self, name: &[u8]) -> Attributes {
         let path = self.path_to(name);
         read_all(
@@ -122,7 +123,7 @@ impl Dir {
         )
     }
 
-    /// A path that reaches `name` through this handle, for calls that take no handle.
+    /// Returns a path that reaches `name` through this handle, for calls that take no handle.
     fn path_to(&self, name: &[u8]) -> Vec<u8> {
         [format!("/proc/self/fd/{}/", self.0.as_raw_fd()).as_bytes(), name].concat()
     }
@@ -131,19 +132,20 @@ impl Dir {
 /// How much metadata to restore. Its methods return a warning for each piece that was refused.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Restore {
-    /// Also owners, set-id bits and privileged attributes.
+    /// Whether to restore owners, set-id bits and privileged attributes too.
     pub privileged: bool,
-    /// The bits that no mode gets.
+    /// The bits that are cleared from every mode.
     pub withheld_bits: u32,
 }
 
 impl Restore {
-    /// The mode to create a file with. Its final one if nothing else needs doing, to save a call.
+    /// Returns the mode to create a file with. To save a call, it is the final mode if no owner or attributes
+    /// have to be set.
     pub fn initial_mode(self, metadata: &Metadata) -> u32 {
         if self.privileged || !metadata.attributes.is_empty() { 0o600 } else { metadata.mode() & 0o777 }
     }
 
-    /// Restores an open file or directory, of which `now` is the status.
+    /// Restores the metadata of an open file or directory. `now` is its current status.
     pub fn file(self, file: &File, now: &Stat, metadata: &Metadata) -> Vec<Error> {
         let mode = now.metadata.mode();
         self.apply(

@@ -7,20 +7,20 @@ use std::sync::Arc;
 use super::{Dir, NodeId};
 use crate::format::common_prefix;
 
-/// Above this depth it is cheaper to come down from the root again than to remember the way up.
+/// At depths up to this, descending from the root again is cheaper than recording how to climb back.
 const SHALLOW: usize = 16;
 /// Most moves lead to a parent, a sibling or a cousin, so the handles for those are kept.
 const HELD_LEVELS: usize = 3;
 
-/// A place under a root directory. It never passes through a symbolic link, and no system call sees
-/// more than one component, so it needs neither `openat2` nor paths shorter than `PATH_MAX`.
+/// A current directory under a root directory. It never passes through a symbolic link, and no system call
+/// sees more than one component, so it needs neither `openat2` nor paths shorter than `PATH_MAX`.
 #[derive(Debug)]
 pub struct Cursor {
     root: Arc<Dir>,
-    /// The handles of the last levels. Empty only at the root.
+    /// The handles of the deepest few levels. It is empty only at the root.
     held: VecDeque<Dir>,
     path: Vec<u8>,
-    /// For each level below the root: where its name ends in `path`, and its identity if deep.
+    /// For each level below the root, where its name ends in `path` and, if deeper than `SHALLOW`, its id.
     levels: Vec<(usize, Option<NodeId>)>,
 }
 
@@ -65,8 +65,8 @@ impl Cursor {
         Ok(())
     }
 
-    /// Past the levels that are held, it goes up through `..`, and checks that this leads to the directory
-    /// that it came down through.
+    /// Moves up to `depth`. Above the held levels it follows `..`, and checks that it arrives at the
+    /// directory that it came down through. On `None`, the caller must start again from the root.
     fn climb_to(&mut self, depth: usize) -> Option<()> {
         let (end, id) = self.levels[depth.checked_sub(1)?];
         let first_held = self.levels.len() + 1 - self.held.len();

@@ -8,10 +8,10 @@ use rustix::event::PollFlags;
 
 use super::File;
 
-/// As many as Linux follows in one path.
+/// The most symbolic links that Linux follows in one path.
 const MAX_LINKS: usize = 40;
 
-/// A handle that bypasses the standard library's line buffering.
+/// Returns a second handle to the stream, which bypasses the standard library's line buffering.
 fn duplicate(stream: BorrowedFd<'_>) -> io::Result<File> {
     // A larger pipe means fewer wake-ups. Anything that is not a pipe refuses, which is fine.
     #[cfg(target_os = "linux")]
@@ -36,7 +36,8 @@ pub struct Descriptor {
 }
 
 impl Descriptor {
-    /// Follows links one at a time, since the last would lead on to the file that is open.
+    /// Returns the descriptor that `path` leads to, if any. It follows links one at a time, since the last
+    /// link would lead past the descriptor to the open file.
     pub fn named_by(path: &Path) -> Option<Descriptor> {
         let mut path = path.to_owned();
         for _ in 0..MAX_LINKS {
@@ -52,7 +53,8 @@ impl Descriptor {
         None
     }
 
-    /// Opening the name again would lose the position and the append mode, and fails for a socket.
+    /// Duplicates the descriptor. Opening its name instead would lose the position and the append mode, and
+    /// fails for a socket.
     #[allow(unsafe_code)]
     pub fn open(self) -> io::Result<File> {
         self.listed_as.symlink_metadata()?;
@@ -71,9 +73,9 @@ fn lists_own_descriptors(directory: &Path) -> bool {
 
 /// Reads a pipe, blocking or not, in such a way that a job can be cancelled while it waits.
 #[derive(Debug)]
-pub struct PatientReader(pub File);
+pub struct CancellableReader(pub File);
 
-impl Read for PatientReader {
+impl Read for CancellableReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             self.0.wait_until(PollFlags::IN)?;

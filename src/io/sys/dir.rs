@@ -19,9 +19,10 @@ const TRAVERSE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLO
 #[cfg(not(target_os = "linux"))]
 const TRAVERSE: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
-/// If a FIFO or terminal has taken a file's place, opening it must not block or adopt it.
+/// If a FIFO or terminal has replaced a file, opening it must not block or make it the controlling terminal.
 const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
 
+/// A handle to a directory.
 #[derive(Debug)]
 pub struct Dir(pub(super) OwnedFd);
 
@@ -31,8 +32,8 @@ impl Dir {
         Ok(Dir(fs::open(path, TRAVERSE, Mode::empty())?))
     }
 
-    /// Makes a directory that the user named with `mode`, less the umask, and any that are missing above it
-    /// as usual. `false` if it is there already.
+    /// Makes a directory that the user named, with `mode` less the umask. Missing parents get the default
+    /// mode. Returns `false` if it exists already.
     pub fn create(path: &Path, mode: u32) -> io::Result<bool> {
         // This drops a final `.`, which names no directory to make.
         let path = path.components().as_path();
@@ -60,7 +61,7 @@ impl Dir {
         self.open_name(name, TRAVERSE, 0).map(Dir)
     }
 
-    /// A directory, opened so that its metadata can be read and changed.
+    /// Opens a subdirectory so that its metadata can be read and changed.
     pub fn open_directory(&self, name: &[u8]) -> io::Result<File> {
         self.open_name(name, OFlags::RDONLY | OFlags::DIRECTORY, 0).map(File::from)
     }
@@ -69,7 +70,7 @@ impl Dir {
         self.open_name(name, READ, 0).map(File::from)
     }
 
-    /// Fails if anything has the name, so that no existing file is ever written to.
+    /// Creates a file. Fails if the name is taken, so that no existing file is ever written to.
     pub fn create_file(&self, name: &[u8], mode: u32) -> io::Result<File> {
         self.open_name(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, mode).map(File::from)
     }
@@ -109,7 +110,7 @@ impl Dir {
         self.read(name, ReadDirBuffer::new()).is_ok_and(|mut reader| reader.next().is_none())
     }
 
-    /// Fails unless the process may make names in it.
+    /// Fails unless the process may create entries in the directory.
     pub fn check_writable(&self) -> io::Result<()> {
         Ok(fs::accessat(&self.0, ".", fs::Access::WRITE_OK | fs::Access::EXEC_OK, AtFlags::empty())?)
     }
@@ -147,7 +148,7 @@ impl Dir {
         }
     }
 
-    /// Gives `target` in `from` the further name `name`. A symbolic link is linked, not followed.
+    /// Makes `name` a hard link to `target` in `from`. A symbolic link is linked, not followed.
     pub fn link(&self, name: &[u8], from: &Dir, target: &[u8]) -> io::Result<()> {
         Ok(fs::linkat(&from.0, target, &self.0, name, AtFlags::empty())?)
     }
@@ -157,7 +158,7 @@ impl Dir {
         Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
     }
 
-    /// Fails unless it is empty.
+    /// Removes a directory, which must be empty.
     pub fn remove_directory(&self, name: &[u8]) -> io::Result<()> {
         Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
     }
@@ -167,14 +168,15 @@ impl Dir {
         Ok(fs::chmodat(&self.0, name, mode_of(mode), AtFlags::empty())?)
     }
 
-    /// Renames what is not a directory. Unless `replace`, fails if anything has the new name.
+    /// Renames anything but a directory. Unless `replace` is set, fails if the new name is taken.
     pub fn rename(&self, old: &[u8], new: &[u8], replace: bool) -> io::Result<()> {
         if !replace {
             match fs::renameat_with(&self.0, old, &self.0, new, fs::RenameFlags::NOREPLACE) {
                 Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
                 done => return Ok(done?),
             }
-            // NFS and others lack the flag. A link is as exclusive, where there are links.
+            // NFS and others lack the flag. Making a hard link, where possible, also fails if the name is
+            // taken.
             match self.link(new, self, old) {
                 Ok(()) => return self.remove(old),
                 Err(_) if self.stat(new).is_ok() => return Err(Errno::EXIST.into()),

@@ -27,24 +27,25 @@ impl File {
         Ok(rustix::fs::fstat(&self.0)?.into())
     }
 
-    /// When it was made, if the system tells.
-    pub fn born(&self) -> Option<Timestamp> {
-        Some(Timestamp::from(self.0.metadata().ok()?.created().ok()?)).filter(|born| born.seconds > 0)
+    /// Returns when the file was created, if the system records that.
+    pub fn birth_time(&self) -> Option<Timestamp> {
+        Some(Timestamp::from(self.0.metadata().ok()?.created().ok()?)).filter(|birth_time| birth_time.seconds > 0)
     }
 
-    /// Sets its time of modification to just before its birth, if that is known.
-    pub fn date_before_birth(&self) -> io::Result<()> {
-        let Ok(born) = self.0.metadata()?.created() else { return Ok(()) };
-        self.0.set_modified(born - std::time::Duration::from_nanos(1))
+    /// Sets the modification time to just before the birth time, if that is known.
+    pub fn set_mtime_before_birth(&self) -> io::Result<()> {
+        let Ok(birth_time) = self.0.metadata()?.created() else { return Ok(()) };
+        self.0.set_modified(birth_time - std::time::Duration::from_nanos(1))
     }
 
-    /// Has the next reads of a synced file come from its storage, where the system allows.
-    pub fn forget_cache(&self) {
+    /// Drops a synced file from the page cache, where the system allows, so that reads come from storage.
+    pub fn drop_cache(&self) {
         #[cfg(target_os = "linux")]
         let _ = rustix::fs::fadvise(&self.0, 0, None, rustix::fs::Advice::DontNeed);
     }
 
-    /// Takes an advisory lock that lasts until the file is closed. `false` if another process has it.
+    /// Takes an advisory lock that lasts until the file is closed. Returns `false` if another process holds
+    /// it.
     pub fn try_lock(&self) -> io::Result<bool> {
         match self.0.try_lock() {
             Ok(()) => Ok(true),
@@ -61,7 +62,7 @@ impl File {
         self.0.try_clone().map(File)
     }
 
-    /// One read, which may be short.
+    /// Makes one read, which may be short.
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         Ok(rustix::io::retry_on_intr(|| rustix::io::pread(&self.0, &mut *buffer, offset))?)
     }
@@ -78,7 +79,7 @@ impl File {
         Ok(filled)
     }
 
-    /// All of a regular file, if that is at most `max_len` bytes.
+    /// Reads all of a regular file. Fails if it is longer than `max_len` bytes.
     pub fn read_whole(&self, max_len: u64) -> io::Result<Vec<u8>> {
         let stat = self.stat()?;
         if stat.kind != NodeKind::File {
@@ -99,9 +100,10 @@ impl File {
         self.0.set_len(len)
     }
 
-    /// Whether [`reserve_next`](Self::reserve_next) pays. On ext4 it saves finding room page by page, which
-    /// is a third of a write. On tmpfs it costs time, and on btrfs it would turn compression off.
-    pub fn gains_by_reserving(&self) -> bool {
+    /// Returns whether [`preallocate`](Self::preallocate) speeds up writes. On ext4 it saves allocating page
+    /// by page, which is a third of a write's time. On tmpfs it costs time, and on btrfs it would turn
+    /// compression off.
+    pub fn benefits_from_preallocation(&self) -> bool {
         #[cfg(target_os = "linux")]
         return rustix::fs::fstatfs(&self.0)
             .is_ok_and(|system| system.f_type == libc::EXT4_SUPER_MAGIC as rustix::fs::FsWord);
@@ -109,10 +111,10 @@ impl File {
         return false;
     }
 
-    /// Finds room for the next `len` bytes of a file that is being written in sequence. If there is none,
-    /// the write will say so.
+    /// Allocates space for the next `len` bytes of a file that is being written in sequence. Errors are
+    /// ignored: if there is no space, the write will report it.
     #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
-    pub fn reserve_next(&self, len: usize) {
+    pub fn preallocate(&self, len: usize) {
         #[cfg(target_os = "linux")]
         if let Ok(position) = rustix::fs::tell(&self.0) {
             let _ =
@@ -120,7 +122,7 @@ impl File {
         }
     }
 
-    /// Lengthens a file that is being written in sequence.
+    /// Appends a hole of `len` bytes to a file that is being written in sequence.
     pub fn append_hole(&self, len: u64) -> io::Result<()> {
         self.set_len(rustix::fs::seek(&self.0, SeekFrom::Current(len as i64))?)
     }
@@ -134,7 +136,7 @@ impl File {
         }
     }
 
-    /// Waits until it is ready in this way, or the job is cancelled.
+    /// Waits until the file is ready for the given events, or the job is cancelled.
     pub(super) fn wait_until(&self, ready: PollFlags) -> io::Result<()> {
         let moment = Timespec { tv_sec: 0, tv_nsec: cancel::POLL_INTERVAL.subsec_nanos() as _ };
         loop {
@@ -146,8 +148,8 @@ impl File {
         }
     }
 
-    /// Waits where a pipe that was handed over as non-blocking is full.
-    fn write_patiently(&self, write: impl Fn(&std::fs::File) -> io::Result<usize>) -> io::Result<usize> {
+    /// Calls `write`, and waits and retries if an inherited non-blocking pipe is full.
+    fn write_blocking(&self, write: impl Fn(&std::fs::File) -> io::Result<usize>) -> io::Result<usize> {
         loop {
             match write(&self.0) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.wait_until(PollFlags::OUT)?,
@@ -168,7 +170,7 @@ impl File {
         self.0.sync_all()
     }
 
-    /// The length of a file or block device. `None` for what can only be read once, like a pipe.
+    /// Returns the length of a file or block device, or `None` for something unseekable, like a pipe.
     pub fn seekable_len(&self) -> io::Result<Option<u64>> {
         let stat = self.stat()?;
         match stat.kind {
@@ -179,12 +181,12 @@ impl File {
         }
     }
 
-    /// The first stretch of `within` that is not a hole. Empty, at the end, if there is none.
+    /// Returns the first range in `within` that is not a hole, or an empty range at its end if there is none.
     pub fn next_data(&self, within: Range<u64>) -> Range<u64> {
         let start = match rustix::fs::seek(&self.0, SeekFrom::Data(within.start)) {
             Ok(start) => start.clamp(within.start, within.end),
             Err(Errno::NXIO) => within.end,
-            // The file system cannot tell.
+            // The file system cannot report holes, so everything counts as data.
             Err(_) => return within,
         };
         let end = rustix::fs::seek(&self.0, SeekFrom::Hole(start)).ok().filter(|&end| end > start);
@@ -200,11 +202,11 @@ impl io::Read for File {
 
 impl io::Write for &File {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.write_patiently(|mut file| file.write(bytes))
+        self.write_blocking(|mut file| file.write(bytes))
     }
 
     fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
-        self.write_patiently(|mut file| file.write_vectored(slices))
+        self.write_blocking(|mut file| file.write_vectored(slices))
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -212,7 +214,7 @@ impl io::Write for &File {
     }
 }
 
-/// Leaves the access time as it is.
+/// Returns timestamps that set the modification time and leave the access time unchanged.
 pub(super) fn modified_at(time: Timestamp) -> Timestamps {
     Timestamps {
         last_access: Timespec { tv_sec: 0, tv_nsec: rustix::fs::UTIME_OMIT },

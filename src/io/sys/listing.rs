@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::util::{Growing, Result};
 
+/// One name in a [`Listing`].
 #[derive(Clone, Copy, Debug)]
 pub struct Listed<'a> {
     pub name: &'a [u8],
@@ -12,7 +13,7 @@ pub struct Listed<'a> {
 
 #[derive(Debug, Default)]
 pub struct Listing {
-    /// For each name: whether it is a directory's, its bytes, and a NUL.
+    /// Each name is stored as a byte that is 1 for a directory, the name itself, and a NUL.
     bytes: Vec<u8>,
     starts: Vec<usize>,
 }
@@ -27,7 +28,8 @@ impl Listing {
         Ok(())
     }
 
-    /// Into byte order. Names differ by their NULs at the latest, so what follows those never counts.
+    /// Sorts the names into byte order. Two names differ at the first NUL at the latest, so the bytes after
+    /// it never affect a comparison.
     pub(super) fn sort(&mut self) {
         self.starts.sort_unstable_by_key(|&start| &self.bytes[start + 1..]);
     }

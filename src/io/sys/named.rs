@@ -8,7 +8,7 @@ use super::{File, NodeKind, Stat};
 
 /// Opens a path that the user named.
 pub fn open_for_reading(path: &Path) -> io::Result<File> {
-    // Only a descriptor that cannot be opened again, such as a socket, is worth the search.
+    // Look for a descriptor only if opening fails, as it does for a socket.
     std::fs::File::open(path).map(File).or_else(|error| Descriptor::named_by(path).ok_or(error)?.open())
 }
 
@@ -36,6 +36,7 @@ pub enum OutputKind {
     /// A pipe, a device such as `/dev/null`, or a descriptor such as `/dev/stdout`, which is written to and
     /// never replaced.
     Stream,
+    /// A block device.
     Disk,
     Directory,
 }

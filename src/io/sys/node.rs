@@ -7,7 +7,7 @@ use rustix::fs::FileType;
 
 use crate::format::{Metadata, Timestamp};
 
-/// Tells one file from every other that exists at the same time: its device and inode.
+/// A file's device and inode numbers, which tell it from every other file that exists at the same time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct NodeId(pub u64, pub u64);
 
@@ -23,7 +23,7 @@ pub enum NodeKind {
 }
 
 impl NodeKind {
-    /// What to call it in a message.
+    /// Returns the words for this kind in a message.
     pub fn noun(self) -> &'static str {
         match self {
             NodeKind::File => "a file",
@@ -36,6 +36,7 @@ impl NodeKind {
     }
 }
 
+/// The status of a file, from `stat`.
 #[derive(Clone, Debug)]
 pub struct Stat {
     pub id: NodeId,
@@ -44,19 +45,19 @@ pub struct Stat {
     pub names: u64,
     /// When its content, metadata or names last changed. No program can set this.
     pub changed: Timestamp,
-    /// Whether it takes less room than its size, as a file with holes does.
+    /// Whether it takes less disk space than its size, as a file with holes does.
     pub is_thin: bool,
-    /// Without extended attributes.
+    /// The mode, owner and modification time. Extended attributes are not included.
     pub metadata: Metadata,
 }
 
 impl Stat {
-    /// Follows symbolic links.
+    /// Returns the status of `path`, following symbolic links.
     pub fn of(path: &Path) -> io::Result<Stat> {
         Ok(rustix::fs::stat(path)?.into())
     }
 
-    /// Does not follow a symbolic link that the path ends in.
+    /// Like [`of`](Self::of), but does not follow a symbolic link that the path ends in.
     pub fn of_name(path: &Path) -> io::Result<Stat> {
         Ok(rustix::fs::lstat(path)?.into())
     }

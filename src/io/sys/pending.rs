@@ -21,7 +21,7 @@ impl TemporaryName {
         Ok((TemporaryName { dir, name: Some(name) }, made))
     }
 
-    /// Takes a share in removing a name that another process made.
+    /// Takes on a temporary name that another process made, so that this process also removes it on drop.
     pub fn adopt(dir: Dir, name: &[u8]) -> TemporaryName {
         TemporaryName { dir, name: Some(name.to_vec()) }
     }
@@ -30,7 +30,7 @@ impl TemporaryName {
         self.name.as_deref().unwrap_or_default()
     }
 
-    /// Unless `replace`, fails if anything has that name.
+    /// Renames the file to `name`. Unless `replace` is set, fails if that name is taken.
     pub fn publish(mut self, name: &[u8], replace: bool) -> io::Result<()> {
         self.dir.rename(self.name(), name, replace)?;
         self.name = None;
@@ -51,12 +51,12 @@ impl Drop for TemporaryName {
 #[derive(Debug)]
 pub struct PendingFile {
     file: File,
-    /// `None` if it has no name at all, so that not even `kill -9` leaves it behind.
+    /// This is `None` if the file has no name at all. Then not even `kill -9` leaves it behind.
     temporary: Option<TemporaryName>,
 }
 
 impl PendingFile {
-    /// Without a name where the system allows it.
+    /// Creates the file without a name if the system allows that, and otherwise under a temporary name.
     pub fn create(dir: &Dir, mode: u32) -> io::Result<PendingFile> {
         match nameless::create(dir, mode) {
             Some(file) => Ok(PendingFile { file, temporary: None }),
@@ -64,7 +64,7 @@ impl PendingFile {
         }
     }
 
-    /// Under a temporary name, by which other processes can open it.
+    /// Creates the file under a temporary name, by which other processes can open it.
     pub fn named(dir: &Dir, mode: u32) -> io::Result<PendingFile> {
         let (temporary, file) = TemporaryName::make(dir, |name| dir.create_file(name, mode))?;
         Ok(PendingFile { file, temporary: Some(temporary) })
@@ -78,7 +78,7 @@ impl PendingFile {
         self.temporary.as_ref().map_or(b"", TemporaryName::name)
     }
 
-    /// Names it in `dir`, where it was created. Unless `replace`, fails if anything has the name.
+    /// Names the file in `dir`, where it was created. Unless `replace` is set, fails if the name is taken.
     pub fn publish(self, dir: &Dir, name: &[u8], replace: bool) -> io::Result<()> {
         let link = |name: &[u8]| nameless::link(&self.file, dir, name);
         match self.temporary {

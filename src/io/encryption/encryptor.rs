@@ -17,21 +17,22 @@ use super::unlocked::Unlocked;
 use crate::format::age::MAX_HEADER_LEN;
 use crate::util::{Error, Result, lock};
 
-/// How much is encrypted before it is written: few calls, and yet it stays in the processor's cache.
+/// How much is encrypted before it is written: enough for few calls, and little enough for the CPU's cache.
 const STEP: usize = 256 << 10;
 
-/// Encrypts to a writer that it is lent for each call.
-pub struct Sealer {
-    writer: StreamWriter<Outbox>,
-    outbox: Outbox,
+/// Encrypts one age file. It does not own its output, which is passed to each call.
+pub struct FileEncryptor {
+    writer: StreamWriter<CiphertextBuffer>,
+    ciphertext: CiphertextBuffer,
     unlocked: Unlocked,
 }
 
-/// What is encrypted and not yet written. The crate's writer keeps its own to itself, so the two share this.
+/// The bytes that are encrypted but not yet written. The crate's writer owns its output, so this is shared in
+/// order to be drained.
 #[derive(Clone, Default)]
-struct Outbox(Arc<Mutex<Vec<u8>>>);
+struct CiphertextBuffer(Arc<Mutex<Vec<u8>>>);
 
-impl Write for Outbox {
+impl Write for CiphertextBuffer {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         lock(&self.0).write(bytes)
     }
@@ -41,12 +42,12 @@ impl Write for Outbox {
     }
 }
 
-impl Outbox {
+impl CiphertextBuffer {
     fn len(&self) -> usize {
         lock(&self.0).len()
     }
 
-    /// What `out` does not take stays.
+    /// Writes the buffered bytes to `out`. After an error, the unwritten bytes stay in the buffer.
     fn send(&self, out: &mut dyn Write) -> io::Result<()> {
         let mut bytes = lock(&self.0);
         while !bytes.is_empty() {
@@ -61,38 +62,38 @@ impl Outbox {
     }
 }
 
-/// A recipient that notes the file's key, with which a draft can be read back.
-struct Noting<'a> {
+/// A recipient wrapper that captures the file key, so that the writer can read its own file back.
+struct KeyCapture<'a> {
     recipient: &'a PublicKey,
     key: &'a OnceLock<FileKey>,
 }
 
-impl age::Recipient for Noting<'_> {
+impl age::Recipient for KeyCapture<'_> {
     fn wrap_file_key(&self, key: &FileKey) -> Result<(Vec<Stanza>, HashSet<String>), EncryptError> {
         self.key.get_or_init(|| copy_of(key));
         self.recipient.wrap_file_key(key)
     }
 }
 
-impl Sealer {
-    /// With a new key.
-    pub fn new(recipients: &Recipients) -> Result<Sealer> {
-        let (key, outbox) = (OnceLock::new(), Outbox::default());
-        let noting: Vec<_> =
-            recipients.keys().iter().map(|recipient| Noting { recipient, key: &key }).collect();
-        let encryptor = Encryptor::with_recipients(noting.iter().map(|it| it as _)).map_err(refusal)?;
-        let writer = encryptor.wrap_output(outbox.clone()).map_err(|error| Error::io("encrypt", error))?;
-        if outbox.len() > MAX_HEADER_LEN {
+impl FileEncryptor {
+    /// Starts a file with a new random key.
+    pub fn new(recipients: &Recipients) -> Result<FileEncryptor> {
+        let (key, ciphertext) = (OnceLock::new(), CiphertextBuffer::default());
+        let capturing: Vec<_> =
+            recipients.keys().iter().map(|recipient| KeyCapture { recipient, key: &key }).collect();
+        let encryptor = Encryptor::with_recipients(capturing.iter().map(|it| it as _)).map_err(refusal)?;
+        let writer = encryptor.wrap_output(ciphertext.clone()).map_err(|error| Error::io("encrypt", error))?;
+        if ciphertext.len() > MAX_HEADER_LEN {
             return Err(invalid("the recipients take more than 1 MiB", "let some of them share a key"));
         }
-        let header = Header::of(&lock(&outbox.0))?;
+        let header = Header::of(&lock(&ciphertext.0))?;
         let unlocked = Unlocked::new(header, key.into_inner().expect("there is a recipient"))?;
-        Ok(Sealer { writer, outbox, unlocked })
+        Ok(FileEncryptor { writer, ciphertext, unlocked })
     }
 
-    /// As `write_vectored` does, it takes some of the bytes, and none if it fails.
+    /// Like `write_vectored`, it may take only some of the bytes, and takes none if it fails.
     pub fn write(&mut self, slices: &[IoSlice<'_>], out: &mut dyn Write) -> io::Result<usize> {
-        self.outbox.send(out)?;
+        self.ciphertext.send(out)?;
         let mut taken = 0;
         for slice in slices {
             let part = &slice[..slice.len().min(STEP - taken)];
@@ -102,9 +103,9 @@ impl Sealer {
         Ok(taken)
     }
 
-    /// Writes the chunks that are whole. The last must wait to be filled, or marked as the last.
+    /// Writes the complete chunks. The last one is held back until it is filled or marked as the last.
     pub fn flush(&mut self, out: &mut dyn Write) -> io::Result<()> {
-        self.outbox.send(out)
+        self.ciphertext.send(out)
     }
 
     pub fn finish(self, out: &mut dyn Write) -> io::Result<Unlocked> {
@@ -146,7 +147,7 @@ fn refusal(error: EncryptError) -> Error {
 /// # Ok::<(), phz::Error>(())
 /// ```
 pub struct EncryptingWriter<W> {
-    sealer: Sealer,
+    encryptor: FileEncryptor,
     out: W,
 }
 
@@ -162,7 +163,7 @@ impl<W: Write> EncryptingWriter<W> {
     /// # Errors
     /// If there are no recipients, or they cannot be mixed.
     pub fn new(out: W, recipients: &Recipients) -> Result<EncryptingWriter<W>> {
-        Ok(EncryptingWriter { sealer: Sealer::new(recipients)?, out })
+        Ok(EncryptingWriter { encryptor: FileEncryptor::new(recipients)?, out })
     }
 
     /// Writes the last chunk, flushes, and returns the output.
@@ -170,7 +171,7 @@ impl<W: Write> EncryptingWriter<W> {
     /// # Errors
     /// If writing fails.
     pub fn finish(mut self) -> Result<W> {
-        let written = self.sealer.finish(&mut self.out).and_then(|_| self.out.flush());
+        let written = self.encryptor.finish(&mut self.out).and_then(|_| self.out.flush());
         written.map_err(|error| Error::io("write", error))?;
         Ok(self.out)
     }
@@ -182,11 +183,11 @@ impl<W: Write> Write for EncryptingWriter<W> {
     }
 
     fn write_vectored(&mut self, slices: &[IoSlice<'_>]) -> io::Result<usize> {
-        self.sealer.write(slices, &mut self.out)
+        self.encryptor.write(slices, &mut self.out)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.sealer.flush(&mut self.out)?;
+        self.encryptor.flush(&mut self.out)?;
         self.out.flush()
     }
 }
