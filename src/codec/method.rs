@@ -34,7 +34,7 @@ impl Method {
     }
 
     /// Whether the two are the same method, whatever their levels.
-    pub(crate) fn is_like(self, other: Method) -> bool {
+    pub(crate) fn is_same_method(self, other: Method) -> bool {
         std::mem::discriminant(&self) == std::mem::discriminant(&other)
     }
 

@@ -112,7 +112,7 @@ impl Segment {
     }
 
     /// Whether `method` could have written this segment, judging by its block size and its blocks' methods.
-    pub fn could_be_of(&self, method: Method) -> bool {
+    pub fn could_be_written_by(&self, method: Method) -> bool {
         let makes = |block: &Block| match block.method {
             BlockMethod::Stored => true,
             BlockMethod::Runs => matches!(method, Method::Huffman | Method::Rle),

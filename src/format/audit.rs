@@ -147,7 +147,7 @@ impl Audit {
     }
 
     /// Whether the frames had this record of the index. Call it exactly once for each record.
-    pub fn was_framed(&mut self, record: RecordHash) -> bool {
+    pub fn is_in_frames(&mut self, record: RecordHash) -> bool {
         let is_next = self.framed.get(self.matched) == Some(&record);
         if !is_next && !std::mem::replace(&mut self.is_sorted, true) {
             self.framed.sort_unstable();

@@ -122,7 +122,7 @@ impl Record {
 
     /// Returns the path of an index record that hard links point to. That path identifies the file under all
     /// its names.
-    pub fn shared_as(&self) -> Option<&EntryPath> {
+    pub fn hard_linked_path(&self) -> Option<&EntryPath> {
         (self.hard_links > 0).then_some(&self.path)
     }
 
@@ -180,7 +180,7 @@ impl Record {
 
     /// Like [`to_entry`](Self::to_entry), but overwrites `last`, so as to reuse the allocation of its path.
     #[inline]
-    pub fn entry_over<'a>(&self, last: &'a mut Option<Entry>) -> Option<&'a Entry> {
+    pub fn to_entry_reusing<'a>(&self, last: &'a mut Option<Entry>) -> Option<&'a Entry> {
         let (kind, metadata) = self.head.clone()?;
         match last {
             Some(entry) => {

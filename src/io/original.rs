@@ -68,7 +68,7 @@ impl Original {
 
     /// Gives `successor` the owner, mode and attributes of this file, and makes its commit fail if this file
     /// has changed by then. Returns a warning for whatever is not carried over.
-    pub fn hand_over(&self, successor: &mut Sink<'_>) -> Result<Vec<Error>> {
+    pub fn prepare_replacement(&self, successor: &mut Sink<'_>) -> Result<Vec<Error>> {
         let (path, stat) = (self.path.clone(), self.stat.clone());
         successor.last_check = Some(Box::new(move || {
             let what = "was replaced or changed by another program meanwhile; nothing was written";
@@ -95,7 +95,7 @@ impl Original {
         if new.stat().context("write", &self.path)?.metadata.mode() != mode {
             warnings.extend(new.set_mode(mode).err().map(|error| Error::io("keep its mode", error)));
         }
-        if self.stat.names > 1 {
+        if self.stat.link_count > 1 {
             warnings
                 .push(Error::new(ErrorKind::Changed, "has other names, which still hold the old archive"));
         }

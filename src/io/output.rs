@@ -21,7 +21,7 @@ pub struct Output<'a> {
 #[derive(Clone, Default)]
 pub enum Encryption {
     #[default]
-    Unsaid,
+    Unspecified,
     None,
     To(Recipients),
 }
@@ -29,7 +29,7 @@ pub enum Encryption {
 impl Encryption {
     /// Fails if `input` is encrypted and the caller has not said whether the archive made from it should be.
     pub fn check_for(&self, input: &Input<'_>) -> Result<()> {
-        if !input.is_decrypted() || !matches!(self, Encryption::Unsaid) {
+        if !input.is_decrypted() || !matches!(self, Encryption::Unspecified) {
             return Ok(());
         }
         let hint = "name them with --recipient or --recipients-file, or use --passphrase; --no-encrypt writes a plain file";
@@ -55,7 +55,7 @@ impl fmt::Debug for Output<'_> {
 
 impl<'a> Output<'a> {
     fn to(target: Target<'a>) -> Output<'a> {
-        Output { target, settings: Settings::default(), encryption: Encryption::Unsaid }
+        Output { target, settings: Settings::default(), encryption: Encryption::Unspecified }
     }
 
     /// A new file, which gets its name only once it is whole.

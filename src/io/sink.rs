@@ -3,7 +3,7 @@
 use std::io::{self, IoSlice, Write};
 use std::path::{Path, PathBuf};
 
-use super::encryption::{Recipients, FileEncryptor};
+use super::encryption::{FileEncryptor, Recipients};
 use super::source::Source;
 use super::sys::{self, Attributes, Dir, NodeId, NodeKind, OutputKind, PendingFile};
 use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
@@ -231,8 +231,10 @@ impl<S: Write> SinkWith<S> {
 
     /// Turns on encryption. Call before anything is written.
     pub(super) fn encrypt(&mut self, recipients: &Recipients) -> Result<()> {
-        self.encryption =
-            Some(Box::new(EncryptionState { encryptor: FileEncryptor::new(recipients)?, recipients: recipients.clone() }));
+        self.encryption = Some(Box::new(EncryptionState {
+            encryptor: FileEncryptor::new(recipients)?,
+            recipients: recipients.clone(),
+        }));
         Ok(())
     }
 

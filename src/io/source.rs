@@ -109,8 +109,11 @@ impl Source {
         let stat = file.stat().context("read", &name)?;
         let modified = stat.metadata.mtime();
         let birth_time = file.birth_time().unwrap_or(modified);
-        let local =
-            LocalFile { id: stat.id, begun: birth_time.min(modified), holds_older_content: modified < birth_time };
+        let local = LocalFile {
+            id: stat.id,
+            begun: birth_time.min(modified),
+            holds_older_content: modified < birth_time,
+        };
         Ok(Source { file: Some(local), ..Source::new(file, name)? })
     }
 
@@ -119,7 +122,7 @@ impl Source {
     }
 
     /// Makes damaged age chunks read as noise instead of failing. Salvage then finds the damage by checksums.
-    pub fn forgiving(self) -> Source {
+    pub fn with_damage_as_noise(self) -> Source {
         Source { bytes: self.with_noise.clone().unwrap_or(self.bytes), ..self }
     }
 

@@ -105,7 +105,8 @@ impl Job<'_> {
                 skips_open: false,
                 skips_opendir: false,
             };
-            let session = fuser::spawn_mount(filesystem, directory, &config).context("mount on it", directory);
+            let session =
+                fuser::spawn_mount(filesystem, directory, &config).context("mount on it", directory);
             let session = session.map_err(|error| {
                 let needs = "mounting needs /dev/fuse, and root or the fusermount3 program (package fuse3)";
                 let more = if options.allow_other { " with user_allow_other in /etc/fuse.conf" } else { "" };

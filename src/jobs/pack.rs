@@ -34,7 +34,7 @@ impl Job<'_> {
             tree.leave_out(&out.own_files)?;
 
             if out.is_dry_run() {
-                tree.rehearse(run)?;
+                tree.dry_run(run)?;
             } else {
                 tree.pack(run, items(run, &tree), coders, &mut out)?;
             }

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use crate::format::EntryPath;
 use crate::io::Input;
-use crate::read::{Archive, Route, StreamFeed};
+use crate::read::{Archive, StreamFeed, UnpackOrder};
 use crate::run::{Job, Run};
-use crate::tree::{Extractor, NOTHING_IS_WRITTEN, Owners, Rehearsal, THE_REST_IS_UNPACKED, UnpackOptions};
+use crate::tree::{DryRun, Extractor, NOTHING_IS_WRITTEN, Owners, THE_REST_IS_UNPACKED, UnpackOptions};
 use crate::util::{ErrorKind, Report, Result};
 
 impl Job<'_> {
@@ -50,26 +50,26 @@ impl Job<'_> {
 
 fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &UnpackOptions) -> Result<()> {
     let picker = options.picking.picker(Some(run));
-    let route = Route::new(archive, &picker)?;
-    options.max_size.check(route.file_bytes())?;
-    run.progress.set_total(Some(route.file_bytes()));
+    let order = UnpackOrder::new(archive, &picker)?;
+    options.max_size.check(order.file_bytes())?;
+    run.progress.set_total(Some(order.file_bytes()));
     let mut owners = Owners::default();
     if options.dry_run {
-        let mut rehearsal = Rehearsal::new(run, directory, options)?;
-        route.follow(|records| rehearsal.submit_all(records.inspect(|record| owners.see(record))))?;
+        let mut dry_run = DryRun::new(run, directory, options)?;
+        order.with_records(|records| dry_run.submit_all(records.inspect(|record| owners.see(record))))?;
     } else {
         let mut extractor = Extractor::new(run, directory, archive.index.settings.top, options)?;
         extractor.limit_top(picker.stripped_mode());
         if !picker.selection.is_all() {
-            route.follow(|records| {
+            order.with_records(|records| {
                 for record in records {
                     extractor.limit_parents(&picker, &record, |parent| mode_in(archive, parent))?;
                 }
                 Ok(())
             })?;
         }
-        extractor.prepare_directories(route.directories())?;
-        route.follow(|records| {
+        extractor.prepare_directories(order.directories())?;
+        order.with_records(|records| {
             extractor.submit_all(archive.source(), records.inspect(|record| owners.see(record)))
         })?;
         extractor.finish(Some((archive, &picker)))?;
@@ -92,9 +92,9 @@ fn unpack_stream(run: &Run<'_>, input: Input<'_>, directory: &Path, options: &Un
     let name = input.name.clone();
     let (mut feed, mut owners) = (StreamFeed::new(run, input, &options.picking)?, Owners::default());
     if options.dry_run {
-        let mut rehearsal = Rehearsal::new(run, directory, options)?;
+        let mut dry_run = DryRun::new(run, directory, options)?;
         for batch in &mut feed {
-            rehearsal.submit_all(batch?.records.into_iter().inspect(|record| owners.see(record)))?;
+            dry_run.submit_all(batch?.records.into_iter().inspect(|record| owners.see(record)))?;
         }
     } else {
         let mut extractor = Extractor::new(run, directory, feed.settings.top, options)?;

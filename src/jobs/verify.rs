@@ -1,7 +1,7 @@
 //! Checking every byte of an archive.
 
 use crate::io::Input;
-use crate::read::{Share, THE_REST_IS_SOUND, check_archive};
+use crate::read::{CheckScope, THE_REST_IS_SOUND, check_archive};
 use crate::run::Job;
 use crate::util::{Report, Result};
 
@@ -14,7 +14,7 @@ impl Job<'_> {
     pub fn verify(&self, input: Input<'_>) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
             let name = input.name.clone();
-            check_archive(run, input, Share { checks_structure: true, takes_frame: |_: &_| true })?;
+            check_archive(run, input, CheckScope { checks_structure: true, takes_frame: |_: &_| true })?;
             run.finish(name, THE_REST_IS_SOUND)
         })
     }

@@ -20,7 +20,10 @@ pub fn list_entries(
     let (name, matcher) = (input.name.clone(), selection.matcher());
     let mut last = None;
     let mut visit = |record: &Record| {
-        record.entry_over(&mut last).map_or(Ok(()), &mut each).map_err(|error| Error::io("write", error))
+        record
+            .to_entry_reusing(&mut last)
+            .map_or(Ok(()), &mut each)
+            .map_err(|error| Error::io("write", error))
     };
     if input.source().is_some() {
         return Archive::new(input)?.select(selection, &matcher, visit);

@@ -24,14 +24,14 @@ pub use batch::{Batch, decode_in_order, write_pieces};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use indexed::Slot;
 pub use indexed::{
-    Archive, ArchiveOptions, BlockLayout, Entries, FileReader, LinkedFiles, Plan, ReadDir, Route,
-    SegmentCopier, SegmentLayout, SegmentLens, Symbol, Usage, batches, read_many, require_file, spool,
+    Archive, ArchiveOptions, BlockLayout, Entries, FileReader, LinkedFiles, Plan, ReadDir, SegmentCopier,
+    SegmentLayout, SegmentLens, Symbol, UnpackOrder, Usage, batches, read_many, require_file, spool,
 };
 pub use links::Carriers;
 pub use listing::list_entries;
 pub use piece::{Data, PieceReader};
-pub use select::{Exclusion, Picker, Picking, Renaming, Selection, Sighting, Sightings};
+pub use select::{Exclusion, PatternMatch, PatternMatches, Picker, Picking, Renaming, Selection};
 pub use stream::{
-    Part, Share, StreamEntry, StreamFeed, StreamReader, THE_REST_IS_SOUND, check_archive, ends_early,
+    CheckScope, Part, StreamEntry, StreamFeed, StreamReader, THE_REST_IS_SOUND, check_archive, ends_early,
     several_entries, write_one_file,
 };

@@ -7,8 +7,8 @@ use std::path::Path;
 use super::observer::Observer;
 use super::problems::Problems;
 use super::progress::Progress;
-use super::staffing::ThreadBudget;
 use super::state::Run;
+use super::thread_budget::ThreadBudget;
 use super::workers::Workers;
 use crate::codec::Kernel;
 use crate::io::sys;
@@ -83,12 +83,12 @@ impl<'a> Job<'a> {
     /// default number of threads is at least `REMOTE_THREADS`.
     pub(crate) fn run_reading<T>(&self, remote: bool, work: impl FnOnce(&Run<'a>) -> Result<T>) -> Result<T> {
         let min_threads = if remote { REMOTE_THREADS } else { 1 };
-        let staffing = match self.threads {
+        let budget = match self.threads {
             Some(threads) => ThreadBudget::fixed(sys::affordable_threads(threads.get())),
             None => ThreadBudget::growing(min_threads),
         };
         let run = Run {
-            workers: Workers::with_budget(staffing),
+            workers: Workers::with_budget(budget),
             kernel: selected_kernel()?,
             progress: Progress::new(self.observer),
             problems: Problems::new(self.observer),

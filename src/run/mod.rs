@@ -10,16 +10,16 @@ mod observer;
 mod pipeline;
 mod problems;
 mod progress;
-mod staffing;
 mod state;
+mod thread_budget;
 mod workers;
 
 pub use job::{Job, selected_kernel};
 pub use observer::Observer;
 pub use pipeline::Stage;
 pub use problems::{Damage, Failures};
-pub use staffing::default_threads;
 pub use state::Run;
+pub use thread_budget::default_threads;
 #[cfg(feature = "internals")]
 pub use workers::TASK_TIME;
-pub use workers::{Spawner, Ticket, Workers};
+pub use workers::{Spawner, TaskHandle, Workers};

@@ -5,13 +5,13 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::workers::{Spawner, Ticket, Workers};
+use super::workers::{Spawner, TaskHandle, Workers};
 
 /// Runs tasks in parallel and yields their results in order. Dropping it abandons the tasks that
 /// have not started and waits for the rest.
 pub struct Stage<T> {
     spawner: Spawner,
-    handles: VecDeque<Ticket<T>>,
+    handles: VecDeque<TaskHandle<T>>,
 }
 
 impl<T: Send + 'static> Stage<T> {
@@ -29,7 +29,7 @@ impl<T: Send + 'static> Stage<T> {
 
     /// Waits for the oldest result, if any task is in flight. A task's panic resumes here.
     pub fn pop(&mut self) -> Option<T> {
-        self.handles.pop_front().map(Ticket::wait)
+        self.handles.pop_front().map(TaskHandle::wait)
     }
 
     /// Runs `tasks` and yields their results in order. It takes tasks only one window ahead of the results.

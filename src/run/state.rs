@@ -45,7 +45,7 @@ impl Run<'_> {
         cancel::check()?;
         let report = self.report();
         if out.replaced_name().is_some() && report.file_bytes == 0 {
-            self.check_for_nothing(&out.name)?;
+            self.check_empty_replacement(&out.name)?;
             if report.entries == 0 && report.coded_bytes > 0 {
                 let warning = Error::new(ErrorKind::NotFound, "is replaced by an archive with nothing in it");
                 self.problems.warn(warning.about(&out.name));
@@ -55,7 +55,7 @@ impl Run<'_> {
     }
 
     /// Call when a run that produced no content is about to replace `old`. Fails if content was expected.
-    pub fn check_for_nothing(&self, old: impl Subject) -> Result<()> {
+    pub fn check_empty_replacement(&self, old: impl Subject) -> Result<()> {
         self.problems
             .missing_content_error()
             .map_or(Ok(()), |error| Err(error.so("the old file is kept as it was").about(old)))

@@ -13,14 +13,14 @@ use std::thread;
 
 use rayon::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
 
-use super::staffing::ThreadBudget;
+use super::thread_budget::ThreadBudget;
 use crate::util::{cancel, lock};
 
 type Queue = Mutex<VecDeque<Box<dyn FnOnce() + Send>>>;
 
 /// The threads that a job's stages share.
 pub struct Workers {
-    staffing: Mutex<ThreadBudget>,
+    budget: Mutex<ThreadBudget>,
     queue: Arc<Queue>,
     helpers: Mutex<Option<Helpers>>,
     /// Passes a cancellation on to the other threads. Only the calling thread polls the observer for it.
@@ -59,9 +59,9 @@ impl Workers {
         Workers::with_budget(ThreadBudget::fixed(threads))
     }
 
-    pub(super) fn with_budget(staffing: ThreadBudget) -> Arc<Workers> {
+    pub(super) fn with_budget(budget: ThreadBudget) -> Arc<Workers> {
         Arc::new(Workers {
-            staffing: Mutex::new(staffing),
+            budget: Mutex::new(budget),
             queue: Arc::default(),
             helpers: Mutex::default(),
             is_cancelled: Arc::default(),
@@ -70,27 +70,27 @@ impl Workers {
 
     /// Returns how many threads may run at present. The number never falls.
     pub fn threads(&self) -> usize {
-        lock(&self.staffing).threads()
+        lock(&self.budget).threads()
     }
 
     /// Returns the number of threads without those that were added for slow storage.
-    pub fn steady_threads(&self) -> usize {
-        lock(&self.staffing).steady_threads()
+    pub fn base_threads(&self) -> usize {
+        lock(&self.budget).base_threads()
     }
 
     /// How many tasks a stage keeps in flight: enough that no core idles while the caller writes a result.
     pub fn window(&self) -> usize {
-        if self.is_single_threaded() { 0 } else { lock(&self.staffing).window() }
+        if self.is_single_threaded() { 0 } else { lock(&self.budget).window() }
     }
 
     /// Says how much data a task may hold, so that added threads take a bounded amount of memory.
     pub fn expect_tasks_of(&self, len: usize) {
-        lock(&self.staffing).limit_to_tasks_of(len);
+        lock(&self.budget).limit_to_tasks_of(len);
     }
 
     /// Returns whether the job is limited to the calling thread for good.
     fn is_single_threaded(&self) -> bool {
-        lock(&self.staffing).max_threads() == 1
+        lock(&self.budget).max_threads() == 1
     }
 
     fn submit(&self, task: Box<dyn FnOnce() + Send>) {
@@ -99,11 +99,11 @@ impl Workers {
             queue.push_back(task);
             queue.len()
         };
-        let (mut staffing, mut helpers) = (lock(&self.staffing), lock(&self.helpers));
-        staffing.note_task(waiting > 1);
+        let (mut budget, mut helpers) = (lock(&self.budget), lock(&self.helpers));
+        budget.note_task(waiting > 1);
         let running = 1 + helpers.as_ref().map_or(0, |helpers| helpers.started);
-        if waiting > 1 && running < staffing.threads() {
-            helpers.get_or_insert_with(|| Helpers::new(staffing.max_threads() - 1)).start_one();
+        if waiting > 1 && running < budget.threads() {
+            helpers.get_or_insert_with(|| Helpers::new(budget.max_threads() - 1)).start_one();
         }
         if let Some(Helpers { pool: Some(pool), started: 1.., .. }) = &*helpers {
             let queue = self.queue.clone();
@@ -160,16 +160,16 @@ pub struct Spawner {
 
 impl Spawner {
     pub fn new(workers: &Arc<Workers>) -> Spawner {
-        lock(&workers.staffing).reset_sampling();
+        lock(&workers.budget).reset_sampling();
         Spawner { workers: workers.clone(), abandoned: Arc::default() }
     }
 
     /// Queues `task`, or runs it at once if there is no other thread.
-    pub fn spawn<T: Send + 'static>(&self, task: impl FnOnce() -> T + Send + 'static) -> Ticket<T> {
+    pub fn spawn<T: Send + 'static>(&self, task: impl FnOnce() -> T + Send + 'static) -> TaskHandle<T> {
         if self.workers.is_single_threaded() {
             #[cfg(feature = "internals")]
             let task = || timed(task);
-            return Ticket::ready(task());
+            return TaskHandle::ready(task());
         }
         let (sender, result) = sync_channel(1);
         let (abandoned, is_cancelled) = (self.abandoned.clone(), self.workers.is_cancelled.clone());
@@ -182,7 +182,7 @@ impl Spawner {
                 let _ = sender.send(result);
             }
         }));
-        Ticket { ready: None, queued: Some(Queued { workers: self.workers.clone(), result }) }
+        TaskHandle { ready: None, queued: Some(Queued { workers: self.workers.clone(), result }) }
     }
 }
 
@@ -194,7 +194,7 @@ impl Drop for Spawner {
 
 /// A handle to a task's result. Dropping it waits for the task, so drop its [`Spawner`] first. If the task
 /// panicked, the panic resumes where the result is taken.
-pub struct Ticket<T> {
+pub struct TaskHandle<T> {
     ready: Option<T>,
     queued: Option<Queued<T>>,
 }
@@ -204,9 +204,9 @@ struct Queued<T> {
     result: Receiver<thread::Result<T>>,
 }
 
-impl<T> Ticket<T> {
-    pub fn ready(result: T) -> Ticket<T> {
-        Ticket { ready: Some(result), queued: None }
+impl<T> TaskHandle<T> {
+    pub fn ready(result: T) -> TaskHandle<T> {
+        TaskHandle { ready: Some(result), queued: None }
     }
 
     /// Returns the result if the task has finished, without waiting.
@@ -227,7 +227,7 @@ impl<T> Ticket<T> {
     }
 }
 
-impl<T> Drop for Ticket<T> {
+impl<T> Drop for TaskHandle<T> {
     fn drop(&mut self) {
         if let Some(Queued { workers, result }) = &self.queued {
             workers.wait_for(result);

@@ -5,10 +5,10 @@ mod source;
 mod target;
 
 pub use source::{
-    Directory, Found, Item, Loader, LongInput, Navigator, Place, Root, Scan, Scouts, Sources, Span, Tally,
-    Task, Tasks, Trail, Tree, items, items_found_by,
+    Ancestry, Directory, Found, Item, Loader, LongInput, Navigator, PackReporter, Place, Root, Scan,
+    ScanRunner, Sources, Span, Task, Tasks, Tree, items, items_found_by,
 };
 pub use target::{
-    Destination, Existing, Extractor, Guide, NOTHING_IS_WRITTEN, Outcome, Owners, Rehearsal, SizeLimit,
-    THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,
+    Destination, DestinationCursor, DryRun, Existing, Extractor, NOTHING_IS_WRITTEN, Outcome, Owners,
+    SizeLimit, THE_REST_IS_UNPACKED, UnfinishedFile, UnpackOptions,
 };

@@ -13,7 +13,7 @@ use crate::util::{Buffer, ErrorKind, Result};
 const MAX_SAMPLES: usize = 128;
 
 /// The method, block size and top directory of an existing archive, as recorded or as inferred.
-pub struct Manner {
+pub struct ArchiveCoding {
     /// The methods that are not ruled out, the likeliest first.
     methods: Vec<Method>,
     /// `None` unless it is recorded or can be inferred from the segments. Small segments alone do not reveal
@@ -74,7 +74,7 @@ impl Sampler {
         source: &Source,
         mut methods: Vec<Method>,
         settings: Settings,
-    ) -> Result<Manner> {
+    ) -> Result<ArchiveCoding> {
         let mut reader = PieceReader::new(kernel);
         reader.attach(source.clone());
         for piece in self.shrunk.iter().chain(&self.samples) {
@@ -88,7 +88,7 @@ impl Sampler {
             }
         }
         let block_size = self.block_size(methods[0]);
-        Ok(Manner { methods, block_size, top: settings.top, is_recorded: false })
+        Ok(ArchiveCoding { methods, block_size, top: settings.top, is_recorded: false })
     }
 }
 
@@ -100,7 +100,8 @@ fn fitting(
     methods: &[Method],
 ) -> Result<Vec<Method>> {
     let head = reader.head(&piece.segment)?;
-    let mut fitting: Vec<_> = methods.iter().copied().filter(|&method| head.could_be_of(method)).collect();
+    let mut fitting: Vec<_> =
+        methods.iter().copied().filter(|&method| head.could_be_written_by(method)).collect();
     if fitting.len() > 1 && !fitting[0].shares_segments() {
         let (mut data, mut coded) = (Buffer::default(), Buffer::default());
         reader.read(piece, &mut data)?;
@@ -112,13 +113,13 @@ fn fitting(
     Ok(fitting)
 }
 
-impl Manner {
-    fn recorded(Settings { method, block_size, top }: Settings) -> Option<Manner> {
-        Some(Manner { methods: vec![method?], block_size, top, is_recorded: true })
+impl ArchiveCoding {
+    fn recorded(Settings { method, block_size, top }: Settings) -> Option<ArchiveCoding> {
+        Some(ArchiveCoding { methods: vec![method?], block_size, top, is_recorded: true })
     }
 
-    pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<Manner> {
-        if let Some(coding) = Manner::recorded(archive.index.settings) {
+    pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<ArchiveCoding> {
+        if let Some(coding) = ArchiveCoding::recorded(archive.index.settings) {
             return Ok(coding);
         }
         let (mut sampler, mut records) = (Sampler::default(), archive.index.records(None));
@@ -133,8 +134,13 @@ impl Manner {
     }
 
     /// Like [`of_archive`](Self::of_archive), for a damaged archive whose header and index may be lost.
-    pub fn of_remains(kernel: Kernel, source: &Source, plan: &Plan, settings: Settings) -> Result<Manner> {
-        if let Some(coding) = Manner::recorded(settings) {
+    pub fn of_remains(
+        kernel: Kernel,
+        source: &Source,
+        plan: &Plan,
+        settings: Settings,
+    ) -> Result<ArchiveCoding> {
+        if let Some(coding) = ArchiveCoding::recorded(settings) {
             return Ok(coding);
         }
         let mut sampler = Sampler::default();
@@ -149,7 +155,7 @@ impl Manner {
     }
 
     pub fn may_be(&self, method: Method) -> bool {
-        self.methods.iter().any(|own| own.is_like(method))
+        self.methods.iter().any(|own| own.is_same_method(method))
     }
 
     /// Whether the archive's segments can be copied unchanged into an archive that is coded by `scheme`.

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::written_records::WrittenRecords;
 use super::planner::{Cost, Planner};
+use super::written_records::WrittenRecords;
 use crate::codec::{Method, Scheme};
 use crate::format::{
     EntryKind, EntryPath, FrameTable, IndexBuilder, IndexRules, Metadata, PartHead, PartKind, Piece, Record,

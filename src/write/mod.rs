@@ -11,21 +11,21 @@
 //! When a tree is packed, the tasks read the files themselves; a [`Writer`] is given the bytes. `copy` feeds
 //! a writer from another archive, and `archive_coding` finds that archive's method so that it can be kept.
 
+mod archive_coding;
 mod assemble;
 mod copy;
 mod frame;
-mod written_records;
-mod archive_coding;
 mod options;
 mod ordered;
 mod planner;
 mod writer;
+mod written_records;
 
+pub use archive_coding::ArchiveCoding;
 pub use assemble::{Assembler, Totals};
 pub use copy::copy_entries;
 pub use frame::{Coders, FrameBuilder, Overrides};
-pub use archive_coding::Manner;
 pub use options::{PackOptions, WalkOptions, WriterOptions};
-pub use ordered::{FrameWriter, Packed, Trouble, Unread};
+pub use ordered::{EntryWarning, FrameWriter, Packed, Unread};
 pub use planner::{Cost, Planner};
 pub use writer::{FileWriter, Writer};

@@ -1,7 +1,7 @@
 //! The options for writing an archive.
 
+use super::archive_coding::ArchiveCoding;
 use super::frame::{Coders, Overrides, Times};
-use super::archive_coding::Manner;
 use crate::codec::{Method, Scheme};
 use crate::format::Timestamp;
 use crate::read::{Exclusion, Selection};
@@ -140,7 +140,7 @@ impl PackOptions {
     }
 
     /// Returns an error if `coding` is lz and these options ask for a level that only zstd has.
-    pub(crate) fn level_past_lz(&self, coding: &Manner) -> Option<Error> {
+    pub(crate) fn level_past_lz(&self, coding: &ArchiveCoding) -> Option<Error> {
         let level =
             self.level.filter(|_| self.method.is_none() && matches!(coding.method(), Method::Lz(_)))?;
         let what = format_args!("has the lz method, which has no level {level}");
@@ -149,10 +149,10 @@ impl PackOptions {
 
     /// Returns the coders for rewriting an archive that has `coding`. Whatever these options do not set is
     /// kept.
-    pub(crate) fn coders_like(&self, run: &Run<'_>, coding: &Manner) -> Result<Coders> {
+    pub(crate) fn coders_like(&self, run: &Run<'_>, coding: &ArchiveCoding) -> Result<Coders> {
         let own = coding.method();
         let method = match (self.method, self.level) {
-            (Some(named), _) if self.keeps_level && named.is_like(own) => own,
+            (Some(named), _) if self.keeps_level && named.is_same_method(own) => own,
             (Some(named), _) => named,
             (None, Some(level)) => match (own, self.level_past_lz(coding)) {
                 (Method::Lz(_), None) => Method::Lz(level),
@@ -164,7 +164,7 @@ impl PackOptions {
             },
             (None, None) => own,
         };
-        let block_size = self.block_size.or(coding.block_size.filter(|_| method.is_like(own)));
+        let block_size = self.block_size.or(coding.block_size.filter(|_| method.is_same_method(own)));
         Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top(coding.top))
     }
 

@@ -10,7 +10,7 @@ use crate::run::{Stage, Workers};
 use crate::util::{Error, Result};
 
 /// A warning that an entry was not stored completely.
-pub struct Trouble {
+pub struct EntryWarning {
     pub path: EntryPath,
     pub warning: Error,
     /// Whether every task of a long file may give this same warning, which is then reported only once.
@@ -31,16 +31,16 @@ pub enum Unread {
     Vanished,
 }
 
-impl Trouble {
-    pub fn new(path: &EntryPath, warning: Error) -> Trouble {
-        Trouble { path: path.clone(), warning, recurs: false, unread: Unread::Nothing }
+impl EntryWarning {
+    pub fn new(path: &EntryPath, warning: Error) -> EntryWarning {
+        EntryWarning { path: path.clone(), warning, recurs: false, unread: Unread::Nothing }
     }
 }
 
 /// The result of one task.
 pub struct Packed {
     pub frames: Vec<Frame>,
-    pub troubles: Vec<Trouble>,
+    pub warnings: Vec<EntryWarning>,
 }
 
 /// Runs encoding tasks in parallel, and writes their frames in order.

@@ -226,7 +226,7 @@ impl<W: Write> Writer<W> {
                 let own = rest.split_off(..record.piece.len as usize).expect("it was filled");
                 builder.add(record, own);
             }
-            Packed { frames: builder.finish(), troubles: Vec::new() }
+            Packed { frames: builder.finish(), warnings: Vec::new() }
         };
         self.frames.submit(encode, |_| Ok(()))
     }

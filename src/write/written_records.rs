@@ -41,7 +41,8 @@ impl WrittenRecords {
         data_offset: u64,
         mut each: impl FnMut(&Record) -> Result<()>,
     ) -> Result<()> {
-        let (mut records, mut last, mut is_unordered) = (table.records(data_offset), self.last.clone(), false);
+        let (mut records, mut last, mut is_unordered) =
+            (table.records(data_offset), self.last.clone(), false);
         while let Some(record) = records.advance() {
             // A hard link is written ahead of its place in the order. If it became `last`, all the records
             // that it has overtaken would count as unordered.

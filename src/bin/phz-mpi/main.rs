@@ -18,7 +18,7 @@ use shared::file_list::FileList;
 use shared::options::{Common, is_pipe, stem_of};
 use shared::packing::PackArgs;
 use shared::unpacking::UnpackArgs;
-use shared::{signals, mistakes};
+use shared::{mistakes, signals};
 use world::World;
 
 /// Pack, unpack and verify phz archives on many machines that share a file system

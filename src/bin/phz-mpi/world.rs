@@ -48,7 +48,11 @@ impl World {
                 return Err(io::ErrorKind::Interrupted.into());
             }
             barrier = pending;
-            if started.elapsed() > POLLING_TIME { std::thread::sleep(SLEEP_TIME) } else { std::thread::yield_now() }
+            if started.elapsed() > POLLING_TIME {
+                std::thread::sleep(SLEEP_TIME)
+            } else {
+                std::thread::yield_now()
+            }
         }
         Ok(())
     }

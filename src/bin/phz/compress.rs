@@ -5,15 +5,15 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{EntryPath, Metadata, Output, PackOptions, Report, Sources};
 
+use crate::encryption::EncryptionArgs;
 use crate::headers::HttpArgs;
 use crate::open_args::OpenArgs;
-use crate::encryption::EncryptionArgs;
 use crate::shared::compression::CompressionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
+use crate::shared::mistakes::{self, Format};
 use crate::shared::options::Common;
 use crate::shared::signals;
-use crate::shared::mistakes::{self, Format};
 use crate::shared::unpacking::ExistingArgs;
 use crate::streams;
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use phz::ArchiveFormat;
 
-use crate::foreign::ForeignArgs;
 use crate::encryption::EncryptionArgs;
+use crate::foreign::ForeignArgs;
 use crate::shared::compression::CompressionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
@@ -74,8 +74,11 @@ impl Convert {
         self.encryption.check(&self.output, [self.input.as_path()])?;
         self.encryption.check_replacing(console, common, &self.output)?;
         let input = self.encryption.open_args.archive(console, &self.input)?;
-        let output =
-            self.encryption.resolve(console)?.output(streams::output_like(&self.input, &self.output, common)?);
+        let output = self.encryption.resolve(console)?.output(streams::output_like(
+            &self.input,
+            &self.output,
+            common,
+        )?);
         if self.encryption.encrypts() && !is_called_age(&self.output) && !streams::is_stream(&self.output) {
             console.warn(
                 format_args!("{}: will be encrypted, whatever its name says", shown(&self.output)),

@@ -8,10 +8,10 @@ use phz::{Change, DiffOptions, PackOptions};
 
 use crate::changes::{self, Counts};
 use crate::open_args::OpenArgs;
-use crate::shared::source_args::SourceArgs;
 use crate::shared::console::{Console, totals};
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::metadata_args::MetadataArgs;
+use crate::shared::source_args::SourceArgs;
 use crate::streams;
 
 #[derive(Args, Debug)]

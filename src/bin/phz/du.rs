@@ -45,8 +45,9 @@ pub struct Du {
 
 impl Du {
     pub fn run(&self, console: &Console) -> Outcome {
-        let archive =
-            Archive::new(self.open_args.archive(console, &streams::archive_meant_by(console, &self.archive))?)?;
+        let archive = Archive::new(
+            self.open_args.archive(console, &streams::archive_meant_by(console, &self.archive))?,
+        )?;
         let path = self.path.as_ref().map_or(&b""[..], |path| path.as_encoded_bytes());
         let (usages, mut out) = (archive.usage(path, self.depth)?, streams::stdout());
         if self.json {
@@ -163,8 +164,11 @@ impl Chart {
         let filled = (share * self.bar_width as f64).round() as usize;
         let bar = self.marks[0].repeat(filled) + &self.marks[1].repeat(self.bar_width.saturating_sub(filled));
         let indent = (2 * row.depth).min(self.name_width - MIN_NAME_WIDTH);
-        let (size, stored, name) =
-            (short_size(row.size), short_size(row.stored_size), shorten_to_width(&row.name, self.name_width - indent));
+        let (size, stored, name) = (
+            short_size(row.size),
+            short_size(row.stored_size),
+            shorten_to_width(&row.name, self.name_width - indent),
+        );
         writeln!(out, "{size:>5} {stored:>6} {bar} {:>3.0}% {:indent$}{name}", 100.0 * share, "")
     }
 }

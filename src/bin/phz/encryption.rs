@@ -10,8 +10,8 @@ use crate::secrets;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
-use crate::shared::options::{Common, is_called_age, is_stream};
 use crate::shared::mistakes;
+use crate::shared::options::{Common, is_called_age, is_stream};
 
 // The flags for encrypting an output. A doc comment here would replace the command's own help.
 #[derive(Args, Debug)]

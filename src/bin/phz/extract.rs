@@ -13,7 +13,7 @@ use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
 use crate::shared::options::Common;
 use crate::shared::unpacking::UnpackArgs;
-use crate::shared::{exclude_args, signals, mistakes};
+use crate::shared::{exclude_args, mistakes, signals};
 use crate::streams;
 use crate::unpack::Unpack;
 
@@ -163,8 +163,10 @@ impl Extraction {
         let glob = if self.glob { " --glob" } else { "" };
         let (archive, others) = (mistakes::archive_quoted(&self.archive), mistakes::all_quoted(others));
         let directory = self.directory.as_deref().map_or(last.as_os_str(), Path::as_os_str);
-        let hint =
-            format!("did you mean `phz extract{glob} {archive} {others} -C {}`?", mistakes::quoted(directory));
+        let hint = format!(
+            "did you mean `phz extract{glob} {archive} {others} -C {}`?",
+            mistakes::quoted(directory)
+        );
         Some((Path::new(last), hint))
     }
 

@@ -56,16 +56,18 @@ impl List {
         let (mut out, zone) = (streams::stdout(), self.long.then(TimeZone::system));
         let input = self.open_args.archive(console, &streams::archive_meant_by(console, &self.archive))?;
         console.hide_bar();
-        let listed =
-            WithoutEntryNames(console).job().list_any(input, &selection, &self.foreign.options(None), |entry| {
-                match &zone {
-                    Some(zone) => write_long(&mut out, entry, zone),
-                    None if self.json => json::write_line(&mut out, json::entry(entry)),
-                    None if self.null => write_raw(&mut out, entry, b'\0'),
-                    None if is_plain(entry.path().as_bytes()) => write_raw(&mut out, entry, b'\n'),
-                    None => writeln!(out, "{}{}", entry.path(), slash(entry)),
-                }
-            });
+        let listed = WithoutEntryNames(console).job().list_any(
+            input,
+            &selection,
+            &self.foreign.options(None),
+            |entry| match &zone {
+                Some(zone) => write_long(&mut out, entry, zone),
+                None if self.json => json::write_line(&mut out, json::entry(entry)),
+                None if self.null => write_raw(&mut out, entry, b'\0'),
+                None if is_plain(entry.path().as_bytes()) => write_raw(&mut out, entry, b'\n'),
+                None => writeln!(out, "{}{}", entry.path(), slash(entry)),
+            },
+        );
         let flushed = out.flush();
         let import = Import::of(Some(&listed?));
         Ok(flushed.map(|()| import.status(Status::Done))?)

@@ -6,9 +6,9 @@ mod compress;
 mod convert;
 mod diff;
 mod du;
+mod encryption;
 mod extract;
 mod foreign;
-mod other_tools;
 mod headers;
 mod inspect;
 mod json;
@@ -16,10 +16,10 @@ mod list;
 mod manual;
 mod mount;
 mod open_args;
+mod other_tools;
 mod pack;
 mod rle;
 mod salvage;
-mod encryption;
 mod secrets;
 #[path = "../shared/mod.rs"]
 mod shared;
@@ -172,7 +172,9 @@ fn main() -> ExitCode {
             return refuse(failure);
         }
         Ok(cli) => cli,
-        Err(error) => return refuse(other_tools::explain(&error, &arguments).unwrap_or_else(|| error.exit())),
+        Err(error) => {
+            return refuse(other_tools::explain(&error, &arguments).unwrap_or_else(|| error.exit()));
+        }
     };
     let console = Console::new("phz", &common);
     // Unwinding has removed any partial output by the time a panic gets here.

@@ -13,8 +13,8 @@ use crate::secrets::{self, Passphrase};
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome};
 use crate::shared::file_list::FileList;
-use crate::shared::options::is_called_age;
 use crate::shared::mistakes;
+use crate::shared::options::is_called_age;
 use crate::streams;
 
 pub const HEADING: &str = "Encryption";

@@ -8,9 +8,9 @@ use phz::Output;
 use crate::encryption::EncryptionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
+use crate::shared::mistakes;
 use crate::shared::options::{Common, is_called_phz, without_age};
 use crate::shared::packing::{Naming, PackArgs};
-use crate::shared::mistakes;
 use crate::{compress, streams};
 
 #[derive(Args, Debug)]
@@ -78,7 +78,9 @@ impl Pack {
             mistakes::refuse_same_file(tar, archive)?;
         }
         self.packing.check_for_mistakes(console, common, &paths, |typed| match sources {
-            [tar] if self.from_tar => format!("phz pack --from-tar {} NEW.phz", mistakes::archive_quoted(tar)),
+            [tar] if self.from_tar => {
+                format!("phz pack --from-tar {} NEW.phz", mistakes::archive_quoted(tar))
+            }
             _ => format!("phz pack {} NEW.phz", mistakes::all_quoted(typed)),
         })?;
         if self.remove_files {
@@ -92,9 +94,11 @@ impl Pack {
             Ok(resolved.output(self.packing.prepare(output)))
         };
         let report = match sources {
-            [tar] if self.from_tar => {
-                console.job().pack_tar(self.encryption.open_args.archive(console, tar)?, output()?, &options)?
-            }
+            [tar] if self.from_tar => console.job().pack_tar(
+                self.encryption.open_args.archive(console, tar)?,
+                output()?,
+                &options,
+            )?,
             _ if self.from_tar => {
                 return Err(Failure::usage(
                     "--from-tar takes one tar file",
@@ -109,7 +113,9 @@ impl Pack {
                 output()?,
                 &options,
             )?,
-            _ => console.job().pack(&self.packing.source_args.sources(sources, true)?, output()?, &options)?,
+            _ => {
+                console.job().pack(&self.packing.source_args.sources(sources, true)?, output()?, &options)?
+            }
         };
         paths.announce(console);
         Ok(console.conclude(if self.remove_files { "packed and removed" } else { "packed" }, &report))

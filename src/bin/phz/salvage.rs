@@ -8,8 +8,8 @@ use crate::encryption::EncryptionArgs;
 use crate::shared::compression::CompressionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::Outcome;
-use crate::shared::options::Common;
 use crate::shared::mistakes::{self, Format};
+use crate::shared::options::Common;
 use crate::streams;
 
 #[derive(Args, Debug)]

@@ -9,9 +9,9 @@ use crate::foreign::{self, ForeignArgs};
 use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
+use crate::shared::mistakes::{self, Format};
 use crate::shared::options::{Common, stem_of};
 use crate::shared::signals;
-use crate::shared::mistakes::{self, Format};
 use crate::shared::unpacking::UnpackArgs;
 use crate::streams;
 
@@ -57,7 +57,9 @@ impl Unpack {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let named = self.dir.as_deref().or(self.directory.as_deref());
         named.map_or(Ok(()), streams::check_open)?;
-        self.unpacking.exclude_args.check_stdin(self.open_args.secret_files().chain([self.archive.as_path()]))?;
+        self.unpacking
+            .exclude_args
+            .check_stdin(self.open_args.secret_files().chain([self.archive.as_path()]))?;
         let (options, input) =
             (self.unpacking.options(console, common)?, self.open_args.archive(console, &self.archive)?);
         let (mut input, import) =

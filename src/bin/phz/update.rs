@@ -8,15 +8,15 @@ use clap::Args;
 use phz::{Change, Report, Revision, UpdateOptions};
 
 use crate::changes::{self, Counts};
-use crate::extract;
 use crate::encryption::EncryptionArgs;
-use crate::shared::source_args::SourceArgs;
+use crate::extract;
 use crate::shared::compression::CompressionArgs;
 use crate::shared::console::{Console, totals};
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-use crate::shared::options::Common;
-use crate::shared::mistakes::{self, Format};
 use crate::shared::metadata_args::MetadataArgs;
+use crate::shared::mistakes::{self, Format};
+use crate::shared::options::Common;
+use crate::shared::source_args::SourceArgs;
 use crate::shared::{packing, signals};
 use crate::streams;
 use crate::typed_flags::typed_flags;
@@ -108,7 +108,8 @@ impl Update {
 
         self.revision_args.check(&archive, self.source_args.lists())?;
         self.metadata_args.check_for_mistakes(console);
-        let packing = self.metadata_args.apply(self.source_args.apply(self.compression.options_for_rewriting()?)?)?;
+        let packing =
+            self.metadata_args.apply(self.source_args.apply(self.compression.options_for_rewriting()?)?)?;
         let options = UpdateOptions::new().packing(packing).checksum(self.checksum).delete(self.delete);
         let sources = self.source_args.sources(&located, true)?;
         let outcome = self.revision_args.run(console, common, &archive, |revision, each| {

@@ -8,8 +8,8 @@ use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status};
 use crate::shared::file_list::FileList;
-use crate::shared::options::Common;
 use crate::shared::mistakes;
+use crate::shared::options::Common;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -30,7 +30,9 @@ impl Verify {
         if let [archive] = &self.archives[..] {
             return self.verify(console, archive, "verified");
         }
-        FileList::check_stdin(self.archives.iter().map(PathBuf::as_path).chain(self.open_args.secret_files()))?;
+        FileList::check_stdin(
+            self.archives.iter().map(PathBuf::as_path).chain(self.open_args.secret_files()),
+        )?;
         let (mut failed, mut worst) = (0, Status::Done);
         for archive in &self.archives {
             // Each archive has its own progress bar, clock and count of messages.

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use phz::{Output, PackOptions};
 
-use super::source_args::SourceArgs;
 use super::compression::CompressionArgs;
 use super::console::Console;
 use super::failure::{Failure, Outcome, shown};
-use super::options::{Common, has_scheme, is_called_age, is_called_phz, is_pipe};
-use super::mistakes::{self, Format};
 use super::metadata_args::MetadataArgs;
+use super::mistakes::{self, Format};
+use super::options::{Common, has_scheme, is_called_age, is_called_phz, is_pipe};
+use super::source_args::SourceArgs;
 
 #[derive(Args, Debug)]
 pub struct PackArgs {
@@ -81,7 +81,9 @@ impl PackArgs {
             mistakes::refuse_same_file(list, &paths.archive)?;
         }
         if paths.naming == Naming::LastArgument {
-            return mistakes::check_output(console, common, &paths.archive, Format::Phz, || meant(&self.paths));
+            return mistakes::check_output(console, common, &paths.archive, Format::Phz, || {
+                meant(&self.paths)
+            });
         }
         mistakes::check_ending(console, common, &paths.archive, Format::Phz);
         Ok(())

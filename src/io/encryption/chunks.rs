@@ -11,8 +11,8 @@ use std::sync::{Arc, Mutex};
 
 use age_core::format::FileKey;
 
-use super::header::Header;
 use super::decryptor::ChunkDecryptor;
+use super::header::Header;
 use crate::format::age::{CHUNK_LEN, Payload, STORED_CHUNK_LEN};
 use crate::io::source::{ReadAt, Source};
 use crate::util::{Error, Pool, Result, lock};

@@ -82,7 +82,8 @@ impl FileEncryptor {
         let capturing: Vec<_> =
             recipients.keys().iter().map(|recipient| KeyCapture { recipient, key: &key }).collect();
         let encryptor = Encryptor::with_recipients(capturing.iter().map(|it| it as _)).map_err(refusal)?;
-        let writer = encryptor.wrap_output(ciphertext.clone()).map_err(|error| Error::io("encrypt", error))?;
+        let writer =
+            encryptor.wrap_output(ciphertext.clone()).map_err(|error| Error::io("encrypt", error))?;
         if ciphertext.len() > MAX_HEADER_LEN {
             return Err(invalid("the recipients take more than 1 MiB", "let some of them share a key"));
         }

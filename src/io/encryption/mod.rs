@@ -10,20 +10,20 @@
 //! No message quotes a key, or a line of a file of keys, since it may be a secret in the wrong place.
 
 mod chunks;
+mod decryptor;
+mod encryptor;
 mod header;
 mod identities;
 mod key_file;
 mod keys;
 mod locked;
-mod decryptor;
 mod pem;
 mod recipients;
-mod encryptor;
 mod ssh;
 mod unlocked;
 
+pub use encryptor::{EncryptingWriter, FileEncryptor};
 pub use identities::{DecryptingReader, Identities};
 pub use locked::Locked;
 pub use recipients::Recipients;
-pub use encryptor::{EncryptingWriter, FileEncryptor};
 pub use unlocked::Unlocked;

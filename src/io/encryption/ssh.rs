@@ -127,7 +127,9 @@ fn public_key(kind: &str, digits: &str) -> Result<Parsed<Recipient>> {
         Err(ParseRecipientKeyError::Invalid(_)) if kind.starts_with("ssh-") => Err(incomplete_key()),
         Err(ParseRecipientKeyError::Invalid(_)) => Err(not_public()),
         // To the crate, a key that is cut short is of an unknown kind.
-        Err(ParseRecipientKeyError::Unsupported(_)) if [ED25519, RSA].contains(&kind) => Err(incomplete_key()),
+        Err(ParseRecipientKeyError::Unsupported(_)) if [ED25519, RSA].contains(&kind) => {
+            Err(incomplete_key())
+        }
         Err(_) => Ok(unusable_recipient()),
     }
 }
@@ -178,13 +180,17 @@ pub fn secret_key(block: &Block<'_>) -> Result<Parsed<Identity>> {
     }
     let content = block.content.as_ref().ok_or_else(malformed_private_key)?;
     let text = match block.label {
-        OPENSSH_LABEL if open_section(content).is_some_and(has_zero_field) => return Err(malformed_private_key()),
+        OPENSSH_LABEL if open_section(content).is_some_and(has_zero_field) => {
+            return Err(malformed_private_key());
+        }
         OPENSSH_LABEL | PKCS1_LABEL => pem::encode(block.label, content),
         "PRIVATE KEY" => {
             let info = PrivateKeyInfoRef::from_der(content).map_err(|_| malformed_private_key())?;
             let key = info.private_key.as_bytes();
             match info.algorithm.oid {
-                ED25519_OID => pem::encode(OPENSSH_LABEL, &ed25519_secret_key(key).ok_or_else(malformed_private_key)?),
+                ED25519_OID => {
+                    pem::encode(OPENSSH_LABEL, &ed25519_secret_key(key).ok_or_else(malformed_private_key)?)
+                }
                 pkcs1::ALGORITHM_OID => pem::encode(PKCS1_LABEL, key),
                 _ => return Ok(unusable_secret()),
             }

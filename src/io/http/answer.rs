@@ -79,7 +79,10 @@ pub fn status_failure(status: StatusCode, headers: &HeaderMap) -> FailedAttempt 
     if matches!(status, StatusCode::NOT_FOUND | StatusCode::GONE) {
         error(ErrorKind::NotFound).with_hint("check the URL").into()
     } else if is_transient(status) {
-        FailedAttempt { error: error(ErrorKind::Io), retry_after: Some(retry_after(headers).unwrap_or_default()) }
+        FailedAttempt {
+            error: error(ErrorKind::Io),
+            retry_after: Some(retry_after(headers).unwrap_or_default()),
+        }
     } else {
         error(ErrorKind::Io)
             .with_hint("check the URL and its credentials; a presigned URL may have expired")

@@ -102,8 +102,9 @@ impl Remote {
         };
         let mut start = vec![0; FIRST_READ];
         let sent = client.fetch(&mut start, 0)?;
-        let len =
-            lock(&client.version).len.ok_or_else(|| unsupported_server("does not say how long the archive is"))?;
+        let len = lock(&client.version)
+            .len
+            .ok_or_else(|| unsupported_server("does not say how long the archive is"))?;
         start.truncate(len.min(FIRST_READ as u64) as usize);
         client.fill(&mut start[sent..], sent as u64)?;
         Ok(Remote { client, len, start })

@@ -76,7 +76,7 @@ impl Dir {
     }
 
     /// Opens for writing a temporary file that another process of the same job made.
-    pub fn join_file(&self, name: &[u8]) -> io::Result<File> {
+    pub fn open_shared_file(&self, name: &[u8]) -> io::Result<File> {
         self.open_name(name, OFlags::RDWR, 0).map(File::from)
     }
 

@@ -29,7 +29,8 @@ impl File {
 
     /// Returns when the file was created, if the system records that.
     pub fn birth_time(&self) -> Option<Timestamp> {
-        Some(Timestamp::from(self.0.metadata().ok()?.created().ok()?)).filter(|birth_time| birth_time.seconds > 0)
+        Some(Timestamp::from(self.0.metadata().ok()?.created().ok()?))
+            .filter(|birth_time| birth_time.seconds > 0)
     }
 
     /// Sets the modification time to just before the birth time, if that is known.

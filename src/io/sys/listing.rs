@@ -34,7 +34,7 @@ impl Listing {
         self.starts.sort_unstable_by_key(|&start| &self.bytes[start + 1..]);
     }
 
-    pub fn places(&self) -> Range<usize> {
+    pub fn indices(&self) -> Range<usize> {
         0..self.starts.len()
     }
 

@@ -42,11 +42,11 @@ pub struct Stat {
     pub id: NodeId,
     pub kind: NodeKind,
     pub size: u64,
-    pub names: u64,
+    pub link_count: u64,
     /// When its content, metadata or names last changed. No program can set this.
     pub changed: Timestamp,
     /// Whether it takes less disk space than its size, as a file with holes does.
-    pub is_thin: bool,
+    pub is_sparse: bool,
     /// The mode, owner and modification time. Extended attributes are not included.
     pub metadata: Metadata,
 }
@@ -84,9 +84,9 @@ impl From<rustix::fs::Stat> for Stat {
             id: NodeId(raw.st_dev as u64, raw.st_ino as u64),
             kind,
             size: raw.st_size as u64,
-            names: raw.st_nlink as u64,
+            link_count: raw.st_nlink as u64,
             changed: time(raw.st_ctime as i64, raw.st_ctime_nsec as u32),
-            is_thin: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
+            is_sparse: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
             metadata: Metadata::new(raw.st_mode as u32).with_owner(raw.st_uid, raw.st_gid).with_mtime(mtime),
         }
     }

@@ -12,8 +12,8 @@ use std::sync::Arc;
 use super::content::{Content, agree};
 use super::difference::{Change, ChangeKind, Differences};
 use super::pairs::{Pair, Sharing};
-use super::untouched::UntouchedFiles;
 use super::side::{Newer, Stored};
+use super::untouched::UntouchedFiles;
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, SegmentRef};
 use crate::read::{Archive, PieceReader};
 use crate::run::{Run, Stage};
@@ -87,10 +87,12 @@ struct LinkComparisons(HashMap<EntryPath, Comparison>);
 
 impl LinkComparisons {
     fn pass_on(&mut self, pair: &Pair, comparison: &mut Comparison) -> Result<()> {
-        let Some(file) = pair.old.as_ref().and_then(Stored::shared_as).filter(|_| pair.new.is_some()) else {
+        let Some(file) = pair.old.as_ref().and_then(Stored::hard_linked_path).filter(|_| pair.new.is_some())
+        else {
             return Ok(());
         };
-        let is_equal = !comparison.differences.content && comparison.damage.is_none() && comparison.metadata.is_some();
+        let is_equal =
+            !comparison.differences.content && comparison.damage.is_none() && comparison.metadata.is_some();
         match (pair.sharing, self.0.get(file)) {
             (Sharing::First, _) if !is_equal => {
                 _ = self.0.room_for_copy(file)?.insert(file.clone(), comparison.clone())
@@ -220,7 +222,8 @@ impl Comparer {
             check.range.as_ref().and(check.pair.old.as_ref()).map(|old| old.first.piece.segment.offset)
         });
         for check in ordered {
-            check.comparison = self.compare_one(check, navigator, reader, new_reader.as_deref_mut(), buffers)?;
+            check.comparison =
+                self.compare_one(check, navigator, reader, new_reader.as_deref_mut(), buffers)?;
         }
         Ok(checks)
     }

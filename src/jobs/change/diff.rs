@@ -7,7 +7,7 @@ use super::difference::Change;
 use super::pairs::{Pair, Pairs};
 use super::side::{self, Named, Newer};
 use crate::io::{Input, OwnFile, Source};
-use crate::read::{Archive, ArchiveOptions, PieceReader, Share, check_archive, spool};
+use crate::read::{Archive, ArchiveOptions, CheckScope, PieceReader, check_archive, spool};
 use crate::run::{Job, Run};
 use crate::tree::{Sources, Tree};
 use crate::util::{Error, Report, Result};
@@ -47,7 +47,7 @@ impl DiffOptions {
         if !self.checksum {
             return Ok(());
         }
-        check_archive(run, archive.into(), Share { checks_structure: true, takes_frame: |_: &_| false })
+        check_archive(run, archive.into(), CheckScope { checks_structure: true, takes_frame: |_: &_| false })
     }
 
     pub(super) fn comparer(&self, run: &Run<'_>, old: &Archive) -> Comparer {
@@ -155,7 +155,10 @@ fn report(
         if let Some(damage) = comparison.damage.take() {
             run.problems.lose(pair.path(), damage);
         }
-        comparison.change(pair).map_or(Ok(()), |change| each(&change)).map_err(|error| Error::io("write", error))
+        comparison
+            .change(pair)
+            .map_or(Ok(()), |change| each(&change))
+            .map_err(|error| Error::io("write", error))
     })?;
     run.finish(&comparer.old.source().name, REMAINS)
 }

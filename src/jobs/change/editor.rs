@@ -1,13 +1,13 @@
 //! Turns the comparisons of an update into edits.
 
 use super::compare::Comparison;
-use super::difference::Change;
-use super::edits::{Edits, ContentPlan};
 use super::delete_guard::DeleteGuard;
+use super::difference::Change;
+use super::edits::{ContentPlan, Edits};
 use super::pairs::Pair;
 use super::side::Newer;
 use crate::format::{EntryKind, EntryPath};
-use crate::read::{Archive, Exclusion, Selection, Sightings};
+use crate::read::{Archive, Exclusion, PatternMatches, Selection};
 use crate::run::Run;
 use crate::tree::Tree;
 use crate::util::{Error, ErrorKind, Growing, Result};
@@ -67,7 +67,8 @@ impl<'a> Editor<'a> {
 
     /// Records the edit that a pair needs, if any, and returns it as a change.
     pub fn consider(&mut self, pair: &Pair, mut comparison: Comparison) -> Result<Option<Change>> {
-        let is_dropped = pair.new.is_none() && self.delete_guard.is_some() && self.is_surely_gone(pair.path());
+        let is_dropped =
+            pair.new.is_none() && self.delete_guard.is_some() && self.is_surely_gone(pair.path());
         if let Some(delete_guard) = &mut self.delete_guard {
             delete_guard.see(pair, is_dropped)?;
         }
@@ -84,8 +85,10 @@ impl<'a> Editor<'a> {
         self.edits.keeps_uncompared |= pair.old.is_some() && comparison.metadata.is_none();
         if item.kind != EntryKind::Directory && pair.old.as_ref().is_some_and(|old| old.first.is_directory())
         {
-            self.former_directory =
-                Some(FormerDirectory { path: pair.path().clone(), is_replaced: comparison.metadata.is_some() });
+            self.former_directory = Some(FormerDirectory {
+                path: pair.path().clone(),
+                is_replaced: comparison.metadata.is_some(),
+            });
         }
         let Some(metadata) = comparison.metadata.take() else { return Ok(None) };
         self.has_content |= item.size > 0;
@@ -136,7 +139,7 @@ impl<'a> Editor<'a> {
             return Ok(change);
         }
         let is_excluded = |exclusion: &Exclusion| {
-            exclusion.applies_to(path, change.is_directory(), &mut Sightings::default())
+            exclusion.applies_to(path, change.is_directory(), &mut PatternMatches::default())
         };
         if self.exclusion.as_ref().is_some_and(is_excluded) {
             self.run
@@ -151,7 +154,7 @@ impl<'a> Editor<'a> {
         let name = &self.old.source().name;
         if !self.dropped.is_empty() {
             if !self.has_content {
-                self.run.check_for_nothing(name)?;
+                self.run.check_empty_replacement(name)?;
             }
             (self.edits.dropped, self.edits.is_empty) = (Selection::exactly(self.dropped)?, false);
         }

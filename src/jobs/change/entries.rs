@@ -25,7 +25,7 @@ pub fn for_each(old: &Archive, edits: Edits, mut each: impl FnMut(Planned) -> Re
         if is_replaced || is_gone(&entry.first) {
             continue;
         }
-        let Some(stored_name) = entry.first.link_target().or(entry.shared_as()) else {
+        let Some(stored_name) = entry.first.link_target().or(entry.hard_linked_path()) else {
             each(Planned::Kept { entry, links: Vec::new() })?;
             continue;
         };
@@ -46,7 +46,7 @@ fn linked_files(
 ) -> Result<HashMap<EntryPath, Vec<EntryPath>>> {
     let (mut files, mut records) = (HashMap::<EntryPath, Vec<EntryPath>>::new(), old.index.records(None));
     while let Some(record) = records.advance()? {
-        let stored_name = record.link_target().or(record.shared_as());
+        let stored_name = record.link_target().or(record.hard_linked_path());
         if let Some(stored_name) = stored_name.filter(|_| stays(record)) {
             let names = files.room_for_copy(stored_name)?.entry(stored_name.clone()).or_default();
             names.room_for_copy(&record.path)?.push(record.path.clone());

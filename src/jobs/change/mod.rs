@@ -20,23 +20,23 @@
 
 mod compare;
 mod content;
-mod task_planner;
+mod delete_guard;
 mod diff;
 mod difference;
 mod editor;
 mod edits;
-mod delete_guard;
+mod entries;
 mod pack_and_remove;
 mod pairs;
-mod entries;
 mod placement;
-mod untouched;
-mod repack;
 mod remove;
+mod repack;
 mod revision;
 mod rewrite;
 mod sample;
 mod side;
+mod task_planner;
+mod untouched;
 mod update;
 
 pub use diff::DiffOptions;

@@ -65,7 +65,7 @@ impl Job<'_> {
             let name = out.name.clone();
             tree.leave_out(&out.own_files)?;
             if out.is_dry_run() {
-                tree.rehearse(run)?;
+                tree.dry_run(run)?;
                 return run.finish(name, NOTHING_IS_REMOVED);
             } else if out.pending().is_none() {
                 return not_a_file();

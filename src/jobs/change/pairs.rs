@@ -78,7 +78,8 @@ where
         );
         Ok(Some(match (old, new) {
             (Some(old), Some(new)) => {
-                let sharing = self.sharing(old.path(), [old.file.shared_as(), new.file.shared_as()])?;
+                let sharing =
+                    self.sharing(old.path(), [old.file.hard_linked_path(), new.file.hard_linked_path()])?;
                 Pair { link: old.link, old: Some(old.file), new: Some(new.file), sharing }
             }
             (Some(Named { link, file }), None) => {

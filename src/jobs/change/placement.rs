@@ -212,7 +212,8 @@ impl Search<'_> {
             let margin =
                 (fit.score() + around_fit.score()).saturating_sub(given.score() + around_given.score());
             if margin > best_margin {
-                (best, best_margin) = (Some(ExpectedPlace { top: top.to_owned(), path, is_in_archive }), margin);
+                (best, best_margin) =
+                    (Some(ExpectedPlace { top: top.to_owned(), path, is_in_archive }), margin);
             }
         }
         Ok(best)
@@ -245,7 +246,7 @@ fn on_disk(top: &Path, entry: &EntryPath) -> PathBuf {
 fn names_in(directory: &Path) -> Vec<EntryPath> {
     let mut listing = Listing::default();
     let _ = Dir::open(directory).and_then(|dir| dir.list(b".", &mut ListBuffer::new(), &mut listing));
-    listing.places().filter_map(|nth| EntryPath::join(b"", listing.get(nth).name).ok()).collect()
+    listing.indices().filter_map(|nth| EntryPath::join(b"", listing.get(nth).name).ok()).collect()
 }
 
 /// Whether `top` has several names, and the archive has them all. If not, `top` may be a home directory of

@@ -48,7 +48,11 @@ impl Job<'_> {
                 count += u64::from(record.head.is_some());
                 Ok(())
             })?;
-            if count > 0 && count == revision.old.entry_count() && selection.spells_no_name() && !revision.force {
+            if count > 0
+                && count == revision.old.entry_count()
+                && selection.is_all_or_only_wildcards()
+                && !revision.force
+            {
                 let what = "that path or pattern stands for all of the archive; nothing was removed";
                 let error = Error::new(ErrorKind::InvalidInput, what).about(&revision.old.source().name);
                 return Err(error.with_hint("check for a variable that is not set; to empty it, add --force"));

@@ -12,7 +12,7 @@ use crate::read::{Archive, spool};
 use crate::run::Run;
 use crate::tree::{Loader, Navigator};
 use crate::util::{Name, Pool, Report, Result};
-use crate::write::{Coders, Manner, PackOptions};
+use crate::write::{ArchiveCoding, Coders, PackOptions};
 
 /// An archive to be changed, and where the result goes.
 pub struct Revision<'a> {
@@ -40,7 +40,13 @@ impl<'a> Revision<'a> {
     /// first, and readers are not disturbed.
     pub fn in_place(archive: impl AsRef<Path>) -> Revision<'a> {
         let place = Place::Same(archive.as_ref().to_owned());
-        Revision { place, dry_run: false, force: false, identities: None, encryption: Encryption::Unsaid }
+        Revision {
+            place,
+            dry_run: false,
+            force: false,
+            identities: None,
+            encryption: Encryption::Unspecified,
+        }
     }
 
     /// Writes the result to `new`, even if nothing changes. A stream is first copied to a temporary file.
@@ -160,7 +166,7 @@ impl OpenRevision<'_> {
 
     /// Returns the coding of the old archive, except where `options` ask for another.
     pub fn coding(&self, run: &Run<'_>, options: &PackOptions) -> Result<Coding> {
-        let old_coding = Manner::of_archive(run.kernel, &self.old)?;
+        let old_coding = ArchiveCoding::of_archive(run.kernel, &self.old)?;
         if let Some(error) = options.level_past_lz(&old_coding) {
             let hint = "the lz method has levels 1 and 2; for higher ones, use --method zstd";
             return Err(error.about(&self.old.source().name).with_hint(hint));
@@ -201,7 +207,10 @@ impl OpenRevision<'_> {
             rewrite(run, &self.old, edits, Loader::new(coders, navigators), can_copy, &mut out)?;
             last_check()?;
             if let Some(original) = &self.original {
-                original.hand_over(&mut out)?.into_iter().for_each(|warning| run.problems.warn(warning));
+                original
+                    .prepare_replacement(&mut out)?
+                    .into_iter()
+                    .for_each(|warning| run.problems.warn(warning));
             }
             run.commit(out)?;
         }

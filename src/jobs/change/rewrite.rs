@@ -3,18 +3,18 @@
 //! A file that could be opened when it was compared may be gone or unreadable when its turn comes. Its old
 //! version is then written after all the rest, since frames may hold entries in any order.
 
-use super::task_planner::{TaskPlanner, RepackTask};
 use super::edits::{Edits, Planned};
 use super::entries;
 use super::repack::Repacker;
 use super::side::Stored;
+use super::task_planner::{RepackTask, TaskPlanner};
 use crate::format::EntryPath;
 use crate::io::Sink;
 use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, ends_early};
 use crate::run::{Run, Stage};
-use crate::tree::{Loader, Tally};
+use crate::tree::{Loader, PackReporter};
 use crate::util::{Error, ErrorKind, Growing, Pool, Result};
-use crate::write::{FrameWriter, Packed, Trouble, Unread};
+use crate::write::{EntryWarning, FrameWriter, Packed, Unread};
 
 /// Writes the entries of `old` with `edits` applied. Unless `can_copy`, all data is coded again.
 pub fn rewrite(
@@ -35,7 +35,7 @@ pub fn rewrite(
         writer: FrameWriter::new(&mut *out, &loader.coders, &run.workers),
         repacker: Repacker { readers, contents: Pool::default(), loader, copiers },
         stage: Stage::new(&run.workers),
-        tally: Tally::new(run),
+        reporter: PackReporter::new(run),
         fallbacks: Fallbacks { old, drops_what_vanishes: edits.drops_what_vanishes, paths: Vec::new() },
     };
 
@@ -65,7 +65,7 @@ struct Rewriter<'a, W> {
     repacker: Repacker,
     stage: Stage<Result<Packed>>,
     writer: FrameWriter<W>,
-    tally: Tally<'a>,
+    reporter: PackReporter<'a>,
     fallbacks: Fallbacks<'a>,
 }
 
@@ -86,13 +86,13 @@ impl<W: std::io::Write> Rewriter<'_, W> {
     }
 
     fn write(&mut self, packed: Packed) -> Result<()> {
-        self.writer.write(packed, |Packed { frames, mut troubles }| {
-            troubles.iter().try_for_each(|trouble| self.fallbacks.consider(trouble))?;
-            for vanished in troubles.extract_if(.., |trouble| trouble.unread == Unread::Vanished) {
+        self.writer.write(packed, |Packed { frames, mut warnings }| {
+            warnings.iter().try_for_each(|warning| self.fallbacks.consider(warning))?;
+            for vanished in warnings.extract_if(.., |warning| warning.unread == Unread::Vanished) {
                 let note = Error::new(ErrorKind::NotFound, "has vanished meanwhile, and is taken as gone");
                 self.run.problems.note(note.about(&vanished.path));
             }
-            self.tally.troubles(troubles)?;
+            self.reporter.warnings(warnings)?;
             let bytes = frames.iter().fold(0u64, |sum, frame| sum.saturating_add(frame.table.file_bytes()));
             self.run.progress.advance(bytes)
         })
@@ -109,7 +109,7 @@ struct Fallbacks<'a> {
 impl Fallbacks<'_> {
     /// Notes an entry that has to keep its old version. Fails if it is too late for that, because part of the
     /// new version has been written or the old entries under it have been dropped.
-    fn consider(&mut self, Trouble { path, warning, unread, .. }: &Trouble) -> Result<()> {
+    fn consider(&mut self, EntryWarning { path, warning, unread, .. }: &EntryWarning) -> Result<()> {
         let is_dropped = *unread == Unread::Vanished && self.drops_what_vanishes;
         if *unread == Unread::Nothing || is_dropped || self.old.index.find(path.as_bytes())?.is_none() {
             return Ok(());

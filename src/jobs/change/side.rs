@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
-use crate::read::{Archive, Exclusion, Sightings, ends_early};
+use crate::read::{Archive, Exclusion, PatternMatches, ends_early};
 use crate::run::Run;
 use crate::tree::{Item, Tree, items};
 use crate::util::{Growing, Result};
@@ -64,8 +64,8 @@ impl Stored {
     }
 
     /// Returns the path that identifies the file, if it has several names.
-    pub fn shared_as(&self) -> Option<&EntryPath> {
-        self.first.shared_as()
+    pub fn hard_linked_path(&self) -> Option<&EntryPath> {
+        self.first.hard_linked_path()
     }
 
     /// Returns the piece that has the byte at `position`, or else the last piece.
@@ -104,10 +104,10 @@ impl Newer {
         }
     }
 
-    /// Like [`Stored::shared_as`].
-    pub fn shared_as(&self) -> Option<&EntryPath> {
+    /// Like [`Stored::hard_linked_path`].
+    pub fn hard_linked_path(&self) -> Option<&EntryPath> {
         match self {
-            Newer::Stored(stored) => stored.shared_as(),
+            Newer::Stored(stored) => stored.hard_linked_path(),
             Newer::Found(item) => (!item.links.is_empty()).then_some(&item.found.path),
         }
     }
@@ -117,7 +117,7 @@ pub fn of_archive<'a>(
     archive: &'a Archive,
     exclusion: Option<&'a Exclusion>,
 ) -> impl Iterator<Item = Result<Named<Stored>>> + 'a {
-    let (mut records, mut seen) = (archive.index.records(None), Sightings::default());
+    let (mut records, mut seen) = (archive.index.records(None), PatternMatches::default());
     let mut next = move || {
         while let Some(entry) = Stored::next_of(&mut records)? {
             if exclusion.is_some_and(|exclusion| {

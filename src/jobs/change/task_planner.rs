@@ -91,7 +91,8 @@ impl<F: FnMut(RepackTask) -> Result<()>> TaskPlanner<F> {
             return self.push_loose(Loose::Fresh(item), cost);
         }
         self.flush()?;
-        Tasks::new(std::iter::once(item), self.scheme).try_for_each(|task| (self.submit)(RepackTask::Long(task)))
+        Tasks::new(std::iter::once(item), self.scheme)
+            .try_for_each(|task| (self.submit)(RepackTask::Long(task)))
     }
 
     fn add_kept(&mut self, Stored { first, further }: Stored, links: Vec<EntryPath>) -> Result<()> {

@@ -3,10 +3,10 @@
 use std::io;
 
 use super::compare::Comparer;
+use super::delete_guard::DeleteGuard;
 use super::diff::DiffOptions;
 use super::difference::Change;
 use super::editor::Editor;
-use super::delete_guard::DeleteGuard;
 use super::pairs::Pairs;
 use super::placement::Placement;
 use super::revision::Revision;

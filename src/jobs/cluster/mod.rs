@@ -8,17 +8,17 @@
 // `comm` wraps the group with the exchanges that all three jobs make, and `wire` encodes their messages.
 // `loads` and `shares` divide the work, `scanning` shares the walk, and `stripes` keeps the ranks' writes
 // apart.
+mod comm;
 mod loads;
 mod pack;
 mod scanning;
 mod shares;
 mod stripes;
-mod comm;
 mod unpack;
 mod verify;
 mod wire;
 
-pub use pack::pack;
 pub use comm::{Group, Summary};
+pub use pack::pack;
 pub use unpack::unpack;
 pub use verify::verify;

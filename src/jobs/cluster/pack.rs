@@ -8,15 +8,17 @@
 
 use std::path::Path;
 
+use super::comm::{Communicator, Group, Summary, no_encryption};
 use super::loads::ENTRY_WEIGHT;
 use super::scanning::{ClusterScanner, SCAN, run_scans};
 use super::stripes::StripeWriter;
-use super::comm::{Group, Summary, Communicator, no_encryption};
 use super::wire::{Message, Reader};
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
 use crate::io::{Output, OwnFile, Sink};
 use crate::run::{Job, Run, Stage};
-use crate::tree::{Loader, NOTHING_IS_WRITTEN, Sources, Tally, Task, Tasks, Tree, items, items_found_by};
+use crate::tree::{
+    Loader, NOTHING_IS_WRITTEN, PackReporter, Sources, Task, Tasks, Tree, items, items_found_by,
+};
 use crate::util::{Context, Error, ErrorKind, Name, Result, cancel};
 use crate::write::{Assembler, PackOptions, Packed};
 
@@ -54,7 +56,7 @@ fn dry_run_as_rank(
     comm.broadcast(|_| {
         let (mut tree, out) = (Tree::new(run, sources, options)?, output.open()?);
         tree.leave_out(&out.own_files)?;
-        tree.rehearse(run)?;
+        tree.dry_run(run)?;
         run.commit(out)
     })?;
     comm.summarise(run, "the archive", NOTHING_IS_WRITTEN)
@@ -101,7 +103,7 @@ fn pack_as_rank(
         leading.as_ref().map(|(tree, out)| Leader::new(run, comm, tree, out, &loader)).transpose()?;
     let mut rank = Rank {
         run,
-        tally: Tally::new(run),
+        reporter: PackReporter::new(run),
         loader: &loader,
         out: StripeWriter::new(&file),
         name: &name,
@@ -165,7 +167,7 @@ impl SharedFile {
     /// Opens the leader's temporary file. `replaced` is the name of the file that it will replace, or empty.
     fn join(directory: &Path, name: &[u8], replaced: &[u8]) -> std::io::Result<SharedFile> {
         let dir = Dir::open(directory)?;
-        let file = dir.join_file(name)?;
+        let file = dir.open_shared_file(name)?;
         let mut own_files = vec![OwnFile::of(file.stat()?.id)];
         own_files.extend(dir.stat(replaced).map(|old| OwnFile::replaced(old.id, replaced)));
         Ok(SharedFile { file, own_files, _cleaner: TemporaryName::adopt(dir, name) })
@@ -211,11 +213,12 @@ impl<'a> Leader<'a> {
         out.write(&start, 0).context("write", &sink.name)?;
         // Loop detection and ignore rules depend on this machine's devices and its user's settings, so a walk
         // that needs them is not shared.
-        let tasks: Box<dyn Iterator<Item = Task>> = match tree.needs_trails() {
+        let tasks: Box<dyn Iterator<Item = Task>> = match tree.needs_ancestry() {
             true => Box::new(Tasks::new(items(run, tree), loader.coders.scheme)),
-            false => {
-                Box::new(Tasks::new(items_found_by(ClusterScanner { run, comm }, run, tree), loader.coders.scheme))
-            }
+            false => Box::new(Tasks::new(
+                items_found_by(ClusterScanner { run, comm }, run, tree),
+                loader.coders.scheme,
+            )),
         };
         Ok(Leader {
             run,
@@ -231,7 +234,7 @@ impl<'a> Leader<'a> {
     /// Plans a round. Returns each rank's orders, ending with the round's task count and that rank's tasks.
     fn assign_round(&mut self) -> Result<Vec<Message>> {
         let ranks = self.loads.len();
-        let (threads, mut tasks, mut total) = (self.run.workers.steady_threads() * ranks, Vec::new(), 0);
+        let (threads, mut tasks, mut total) = (self.run.workers.base_threads() * ranks, Vec::new(), 0);
         while total < ROUND_LEN_PER_THREAD * threads as u64
             && tasks.len() < (ROUND_TASKS_PER_THREAD * threads).min(MAX_ROUND_TASKS)
             && let Some(task) = self.tasks.next()
@@ -299,7 +302,7 @@ impl<'a> Leader<'a> {
 /// The state of every rank, the leader included, which encodes tasks and writes their frames.
 struct Rank<'a> {
     run: &'a Run<'a>,
-    tally: Tally<'a>,
+    reporter: PackReporter<'a>,
     loader: &'a Loader,
     out: StripeWriter<'a>,
     name: &'a Name,
@@ -359,7 +362,7 @@ impl Rank<'_> {
             self.out.write(head, offset).context("write", self.name)?;
             self.out.write(&frame.data, offset + head.len() as u64).context("write", self.name)?;
         }
-        self.tally.count(packed)
+        self.reporter.count(packed)
     }
 }
 

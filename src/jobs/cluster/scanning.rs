@@ -12,18 +12,18 @@ use std::sync::Arc;
 use super::comm::Communicator;
 use super::wire::{Message, Reader};
 use crate::format::{EntryKind, Timestamp};
-use crate::read::Sightings;
-use crate::run::{Run, Stage, Ticket};
-use crate::tree::{Item, Root, Scan, Scouts, Span, Tree};
+use crate::read::PatternMatches;
+use crate::run::{Run, Stage, TaskHandle};
+use crate::tree::{Item, Root, Scan, ScanRunner, Span, Tree};
 use crate::util::{Result, cancel};
 
 /// The tag that starts orders to scan. Orders for a round start with another number.
 pub const SCAN: u64 = 0;
 
 /// How many scans to start ahead for each thread. It is enough that each exchange is worth its latency.
-const LEAD_PER_THREAD: usize = 32;
+const LOOKAHEAD_PER_THREAD: usize = 32;
 /// Bounds the items that the leader holds, at some hundreds for each step.
-const MAX_LEAD: usize = 1024;
+const MAX_LOOKAHEAD: usize = 1024;
 
 /// Runs the scans of the leader's walk on all ranks.
 pub struct ClusterScanner<'a> {
@@ -31,25 +31,30 @@ pub struct ClusterScanner<'a> {
     pub comm: Communicator<'a>,
 }
 
-impl Scouts for ClusterScanner<'_> {
-    fn lead(&self, is_urgent: bool) -> usize {
-        let threads = self.run.workers.steady_threads() * self.comm.0.size();
-        if is_urgent { (LEAD_PER_THREAD * threads).min(MAX_LEAD) } else { 0 }
+impl ScanRunner for ClusterScanner<'_> {
+    fn lookahead(&self, is_urgent: bool) -> usize {
+        let threads = self.run.workers.base_threads() * self.comm.0.size();
+        if is_urgent { (LOOKAHEAD_PER_THREAD * threads).min(MAX_LOOKAHEAD) } else { 0 }
     }
 
-    fn start(&mut self, tree: &Tree, spans: Vec<Span>, sightings: &Sightings) -> Vec<Ticket<Scan>> {
-        let scans = self.scan(tree, &spans, sightings).unwrap_or_else(|error| {
+    fn start(
+        &mut self,
+        tree: &Tree,
+        spans: Vec<Span>,
+        pattern_matches: &PatternMatches,
+    ) -> Vec<TaskHandle<Scan>> {
+        let scans = self.scan(tree, &spans, pattern_matches).unwrap_or_else(|error| {
             self.run.problems.stop(error);
             spans.iter().map(|_| Scan::default()).collect()
         });
-        scans.into_iter().map(Ticket::ready).collect()
+        scans.into_iter().map(TaskHandle::ready).collect()
     }
 }
 
 impl ClusterScanner<'_> {
-    fn scan(&self, tree: &Tree, spans: &[Span], sightings: &Sightings) -> Result<Vec<Scan>> {
+    fn scan(&self, tree: &Tree, spans: &[Span], pattern_matches: &PatternMatches) -> Result<Vec<Scan>> {
         let (ranks, mut order) = (self.comm.0.size(), Message::default());
-        order.numbers([SCAN]).sightings(sightings);
+        order.numbers([SCAN]).pattern_matches(pattern_matches);
         let mut orders = vec![order; ranks];
         // Only the leader knows the top-level sources, which are the spans without a directory.
         let rank_of = |(nth, span): (usize, &Span)| if span.directory.is_some() { nth % ranks } else { 0 };
@@ -67,7 +72,7 @@ impl ClusterScanner<'_> {
             let (stamp, scan) = (results[rank].numbers()?, results[rank].scan()?);
             let scan =
                 scan.filter(|scan| stamp == stamp_of_span(tree, span) && has_same_directories(tree, scan));
-            scans.push(scan.unwrap_or_else(|| tree.scan_later(span.clone(), sightings.clone())()));
+            scans.push(scan.unwrap_or_else(|| tree.scan_later(span.clone(), pattern_matches.clone())()));
         }
         Ok(scans)
     }
@@ -103,11 +108,16 @@ fn has_same_directories(tree: &Tree, scan: &Scan) -> bool {
 }
 
 /// Runs the scans in the rest of `orders`. Every rank calls this, and the leader gets all the results.
-pub fn run_scans(run: &Run<'_>, comm: Communicator<'_>, tree: &Tree, mut orders: Reader<'_>) -> Result<Vec<Vec<u8>>> {
-    let (sightings, mut tasks) = (orders.sightings()?, Vec::new());
+pub fn run_scans(
+    run: &Run<'_>,
+    comm: Communicator<'_>,
+    tree: &Tree,
+    mut orders: Reader<'_>,
+) -> Result<Vec<Vec<u8>>> {
+    let (pattern_matches, mut tasks) = (orders.pattern_matches()?, Vec::new());
     while !orders.0.is_empty() {
         let span = orders.span()?;
-        let (stamp, scan) = (stamp_of_span(tree, &span), tree.scan_later(span, sightings.clone()));
+        let (stamp, scan) = (stamp_of_span(tree, &span), tree.scan_later(span, pattern_matches.clone()));
         tasks.push(move || (stamp, scan()));
     }
     let mut result = Message::default();
@@ -149,14 +159,16 @@ mod tests {
     }
 
     /// A job on a remote archive starts with the threads that slow storage would add.
-    fn lead(size: usize, has_added_threads: bool) -> usize {
-        let lead = |run: &Run<'_>| Ok(ClusterScanner { run, comm: Communicator(&Unconnected { size }) }.lead(true));
-        Job::new().run_reading(has_added_threads, lead).unwrap()
+    fn lookahead(size: usize, has_added_threads: bool) -> usize {
+        let lookahead = |run: &Run<'_>| {
+            Ok(ClusterScanner { run, comm: Communicator(&Unconnected { size }) }.lookahead(true))
+        };
+        Job::new().run_reading(has_added_threads, lookahead).unwrap()
     }
 
     #[test]
     fn the_lead_grows_neither_with_added_threads_nor_without_bound() {
-        assert_eq!(lead(2, true), lead(2, false));
-        assert_eq!(lead(10_000, false), MAX_LEAD);
+        assert_eq!(lookahead(2, true), lookahead(2, false));
+        assert_eq!(lookahead(10_000, false), MAX_LOOKAHEAD);
     }
 }

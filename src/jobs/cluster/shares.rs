@@ -6,9 +6,9 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use super::comm::Group;
 use super::loads::{ENTRY_WEIGHT, Loads};
 use super::stripes::STRIPE_LEN;
-use super::comm::Group;
 use crate::format::Record;
 use crate::read::{LinkedFiles, Plan};
 use crate::util::{Growing, Result, memory};

@@ -83,6 +83,8 @@ impl<'a> StripeWriter<'a> {
     /// Writes the last stripe, which ends with the file. Only the leader may call this, once it has all
     /// fragments.
     pub fn finish(mut self) -> io::Result<()> {
-        self.take_fragments().iter().try_for_each(|fragment| self.file.write_all_at(&fragment.bytes, fragment.offset))
+        self.take_fragments()
+            .iter()
+            .try_for_each(|fragment| self.file.write_all_at(&fragment.bytes, fragment.offset))
     }
 }

@@ -4,15 +4,15 @@
 use std::ops::Range;
 use std::path::Path;
 
+use super::comm::{Communicator, Group, Summary};
 use super::shares::Shares;
-use super::comm::{Group, Summary, Communicator};
 use super::wire::{Message, Reader};
 use crate::format::Record;
 use crate::io::sys::{Dir, TemporaryName};
 use crate::read::{Archive, Plan};
 use crate::run::{Job, Run};
 use crate::tree::{
-    Extractor, NOTHING_IS_WRITTEN, Owners, Rehearsal, THE_REST_IS_UNPACKED, Unfinished, UnpackOptions,
+    DryRun, Extractor, NOTHING_IS_WRITTEN, Owners, THE_REST_IS_UNPACKED, UnfinishedFile, UnpackOptions,
 };
 use crate::util::{Context, Result};
 
@@ -47,7 +47,7 @@ fn unpack_as_rank(
     }
     if options.dry_run {
         comm.broadcast(|_| {
-            Rehearsal::new(run, directory, options)?
+            DryRun::new(run, directory, options)?
                 .submit_all(plan.records())
                 .map_err(|error| error.about(&source.name))
         })?;
@@ -75,7 +75,7 @@ fn unpack_as_rank(
         }
         for file in &shares.spread {
             let file = extractor.begin_shared(plan.record(file.start))?;
-            message.bytes(file.as_ref().map_or(b"", Unfinished::temporary_name));
+            message.bytes(file.as_ref().map_or(b"", UnfinishedFile::temporary_name));
             begun.push(file);
         }
         leading = Some((extractor, marker));

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use super::comm::{Communicator, Group, Summary};
 use super::loads::Loads;
-use super::comm::{Group, Summary, Communicator};
 
 use crate::io::Input;
-use crate::read::{Part, Share, THE_REST_IS_SOUND, check_archive};
+use crate::read::{CheckScope, Part, THE_REST_IS_SOUND, check_archive};
 use crate::run::Job;
 use crate::util::Result;
 
@@ -22,7 +22,7 @@ pub fn verify(job: &Job<'_>, group: &dyn Group, archive: &Path) -> Result<Summar
         check_archive(
             run,
             Input::from_source(source),
-            Share { checks_structure: comm.is_leader(), takes_frame },
+            CheckScope { checks_structure: comm.is_leader(), takes_frame },
         )?;
         comm.summarise(run, archive, THE_REST_IS_SOUND)
     })

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use crate::format::{EntryPath, FrameTable, Piece, Place, Record, TableReader, TableWriter, Timestamp};
 use crate::io::sys::{self, Listed, Listing, NodeId};
-use crate::read::{Sighting, Sightings};
+use crate::read::{PatternMatch, PatternMatches};
 use crate::run::Failures;
-use crate::tree::{Directory, Found, Item, LongInput, Root, Scan, Span, Task, Trail};
+use crate::tree::{Ancestry, Directory, Found, Item, LongInput, Root, Scan, Span, Task};
 use crate::util::{Error, ErrorKind, Fault, Report, Result, varint};
 
 /// The place given to the records of items, which have no segments yet.
@@ -85,11 +85,11 @@ impl Message {
         }
     }
 
-    pub fn sightings(&mut self, sightings: &Sightings) {
-        self.numbers([sightings.0.len() as u64]);
-        for sighting in &sightings.0 {
-            let near = if let Sighting::Near(path) = sighting { path.as_bytes() } else { b"" };
-            self.numbers([matches!(sighting, Sighting::Match).into()]).bytes(near);
+    pub fn pattern_matches(&mut self, pattern_matches: &PatternMatches) {
+        self.numbers([pattern_matches.0.len() as u64]);
+        for pattern_match in &pattern_matches.0 {
+            let near = if let PatternMatch::Near(path) = pattern_match { path.as_bytes() } else { b"" };
+            self.numbers([matches!(pattern_match, PatternMatch::Match).into()]).bytes(near);
         }
     }
 
@@ -102,7 +102,7 @@ impl Message {
             return;
         }
         self.items(&scan.items);
-        self.sightings(&scan.sightings);
+        self.pattern_matches(&scan.pattern_matches);
         self.numbers([scan.rest.len() as u64]);
         scan.rest.iter().for_each(|span| self.span(span));
     }
@@ -205,19 +205,19 @@ impl<'a> Reader<'a> {
         for _ in 0..count {
             listing.push(Listed { name: self.bytes()?, is_directory: self.numbers()? == [1] })?;
         }
-        let directory = Directory { root, path, listing, trail: Trail::default() };
-        Ok(Span { names: directory.listing.places(), directory: Some(Arc::new(directory)) })
+        let directory = Directory { root, path, listing, ancestry: Ancestry::default() };
+        Ok(Span { names: directory.listing.indices(), directory: Some(Arc::new(directory)) })
     }
 
-    pub fn sightings(&mut self) -> Result<Sightings> {
-        let sighting = |reader: &mut Self| {
+    pub fn pattern_matches(&mut self) -> Result<PatternMatches> {
+        let pattern_match = |reader: &mut Self| {
             Ok(match (reader.numbers()?, reader.bytes()?) {
-                ([1], _) => Sighting::Match,
-                (_, []) => Sighting::Nothing,
-                (_, near) => Sighting::Near(EntryPath::new(near)?),
+                ([1], _) => PatternMatch::Match,
+                (_, []) => PatternMatch::Nothing,
+                (_, near) => PatternMatch::Near(EntryPath::new(near)?),
             })
         };
-        self.list(sighting).map(Sightings)
+        self.list(pattern_match).map(PatternMatches)
     }
 
     pub fn scan(&mut self) -> Result<Option<Scan>> {
@@ -230,7 +230,7 @@ impl<'a> Reader<'a> {
             unread: Vec::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
-            sightings: self.sightings()?,
+            pattern_matches: self.pattern_matches()?,
             rest: self.list(Reader::span)?,
         };
         scan.claim_memory().map(|()| Some(scan))

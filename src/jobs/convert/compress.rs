@@ -24,7 +24,7 @@ pub fn compressed(
     out: &mut dyn Write,
     fill: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
-    let threads = run.workers.steady_threads() as u32;
+    let threads = run.workers.base_threads() as u32;
     let write = || -> io::Result<()> {
         match compression {
             Compression::Gzip => {

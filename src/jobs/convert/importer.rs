@@ -9,7 +9,7 @@ use super::names::{Admission, Names};
 use super::options::{ConvertOptions, Wanted};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, TopDirectory};
 use crate::io::Sink;
-use crate::read::{Exclusion, Sightings};
+use crate::read::{Exclusion, PatternMatches};
 use crate::run::Run;
 use crate::tree::SizeLimit;
 use crate::util::{Error, ErrorKind, Growing, Result};
@@ -60,7 +60,7 @@ pub struct Importer<'a, 'o> {
     writer: Writer<&'a mut Sink<'o>>,
     pub names: Names,
     exclusion: Option<Exclusion>,
-    seen: Sightings,
+    seen: PatternMatches,
     limit: SizeLimit,
     wanted: Wanted,
     /// Whether a later member may be another name of an earlier one.
@@ -83,7 +83,7 @@ pub fn import<'o>(
         names: Names::new(out.pending().is_some() || is_dry_run),
         writer: Writer::on(&mut *out, coders, &run.workers),
         exclusion: options.packing.exclusion(),
-        seen: Sightings::default(),
+        seen: PatternMatches::default(),
         limit: options.max_size,
         wanted: options.wanted.clone(),
         has_hard_links: from != ArchiveFormat::Zip,

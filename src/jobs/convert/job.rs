@@ -12,7 +12,7 @@ use crate::read::{Archive, Picking, Plan, spool};
 use crate::run::{Job, Run};
 use crate::tree::{NOTHING_IS_WRITTEN, UnpackOptions};
 use crate::util::{ErrorKind, Report, Result};
-use crate::write::{Manner, PackOptions, Writer, copy_entries};
+use crate::write::{ArchiveCoding, PackOptions, Writer, copy_entries};
 
 pub const THE_REST_IS_CONVERTED: &str = "the rest was converted";
 
@@ -176,7 +176,8 @@ impl Export<'_> {
         run.finish(&source.name, NOTHING_IS_WRITTEN)?;
         if self.to == ArchiveFormat::Phz {
             plan.sort_links_first();
-            let coders = self.options.packing.coders_like(run, &Manner::of_archive(run.kernel, &archive)?)?;
+            let coders =
+                self.options.packing.coders_like(run, &ArchiveCoding::of_archive(run.kernel, &archive)?)?;
             return copy_entries(run, source, &plan, Writer::on(out, coders, &run.workers));
         }
         plan.sort_by_path()?;

@@ -10,11 +10,11 @@ use crate::io::sys::PendingFile;
 use crate::io::{Input, Output};
 use crate::run::{Job, Run, Stage, Workers};
 use crate::tree::{
-    Destination, Existing, Extractor, Guide, Item, Loader, Outcome, Tally, Task, Tasks, Tree, UnpackOptions,
-    items,
+    Destination, DestinationCursor, Existing, Extractor, Item, Loader, Outcome, PackReporter, Task, Tasks,
+    Tree, UnpackOptions, items,
 };
 use crate::util::{Report, Result, cancel};
-use crate::write::{FrameWriter, PackOptions, Packed, Totals, Trouble, Writer};
+use crate::write::{EntryWarning, FrameWriter, PackOptions, Packed, Totals, Writer};
 
 impl Job<'_> {
     /// Mirrors the directory `input` as `output`, each file becoming a one-entry archive `NAME.phz`.
@@ -121,13 +121,13 @@ struct Compressed {
     path: EntryPath,
     /// The outcome, or `None` if the file could not be read. The next field then has the reason.
     outcome: Option<Result<Outcome>>,
-    troubles: Vec<Trouble>,
+    warnings: Vec<EntryWarning>,
     totals: Totals,
 }
 
 fn report_all(run: &Run<'_>, extractor: &Extractor<'_>, files: Vec<Compressed>) -> Result<()> {
-    for Compressed { path, outcome, troubles, totals } in files {
-        Tally::new(run).troubles(troubles)?;
+    for Compressed { path, outcome, warnings, totals } in files {
+        PackReporter::new(run).warnings(warnings)?;
         let Some(outcome) = outcome else { continue };
         let is_made = matches!(outcome, Ok(Outcome::Made(_)));
         extractor.report(&path, outcome)?;
@@ -183,10 +183,10 @@ impl Compressor {
     fn if_wanted(
         &self,
         path: EntryPath,
-        make: impl FnOnce(&mut Guide, &mut Compressed) -> Result<Option<Outcome>>,
+        make: impl FnOnce(&mut DestinationCursor, &mut Compressed) -> Result<Option<Outcome>>,
     ) -> Compressed {
         let mut cursor = self.destination.cursor();
-        let mut file = Compressed { path, outcome: None, troubles: Vec::new(), totals: Totals::default() };
+        let mut file = Compressed { path, outcome: None, warnings: Vec::new(), totals: Totals::default() };
         file.outcome = match self.destination.wants(&mut cursor, &file.path) {
             Ok(true) => make(&mut cursor, &mut file).transpose(),
             Ok(false) => Some(Ok(Outcome::Kept)),
@@ -205,7 +205,7 @@ impl Compressor {
     ) -> Result<bool> {
         let mut writer = FrameWriter::new(out, &self.loader.coders, workers);
         let mut keep_problems = |packed: Packed| {
-            file.troubles.extend(packed.troubles);
+            file.warnings.extend(packed.warnings);
             cancel::check()
         };
         for task in tasks {

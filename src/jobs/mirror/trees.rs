@@ -7,7 +7,7 @@ use crate::io::OwnFile;
 use crate::io::sys::Stat;
 use crate::read::{Batch, Data};
 use crate::run::Run;
-use crate::tree::{Extractor, Item, Loader, Sources, Tally, Task, Tree, UnpackOptions};
+use crate::tree::{Extractor, Item, Loader, PackReporter, Sources, Task, Tree, UnpackOptions};
 use crate::util::{Context, Error, ErrorKind, Report, Result, cancel};
 use crate::write::{PackOptions, Packed};
 
@@ -57,8 +57,8 @@ impl<'a> Mirror<'a> {
     /// Mirrors what is not a file, and returns a file for the caller to make.
     pub fn route(&mut self, item: Item) -> Result<Option<Routed>> {
         if item.kind != EntryKind::File {
-            let Packed { frames, troubles } = self.loader.load(Task::Entries(vec![item]));
-            Tally::new(self.run).troubles(troubles)?;
+            let Packed { frames, warnings } = self.loader.load(Task::Entries(vec![item]));
+            PackReporter::new(self.run).warnings(warnings)?;
             for frame in frames {
                 self.extractor.submit(Batch {
                     records: frame.table.records(0).collect(),

@@ -9,10 +9,10 @@ use std::collections::HashSet;
 
 use crate::format::{EntryPath, IndexRules, Record, RecordLog};
 use crate::io::{Input, Output};
-use crate::read::{LinkedFiles, Plan, Sightings, batches, decode_in_order, spool};
+use crate::read::{LinkedFiles, PatternMatches, Plan, batches, decode_in_order, spool};
 use crate::run::Job;
 use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
-use crate::write::{Manner, PackOptions, Writer, copy_entries};
+use crate::write::{ArchiveCoding, PackOptions, Writer, copy_entries};
 
 impl Job<'_> {
     /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost its start,
@@ -30,7 +30,7 @@ impl Job<'_> {
             // Bad options are refused before the output is opened or the input read.
             options.check_for_rewriting()?;
             let mut out = output.open_for(&input)?;
-            let recovered = search::search(run, spool(run, input, Some(&out))?.forgiving())?;
+            let recovered = search::search(run, spool(run, input, Some(&out))?.with_damage_as_noise())?;
             let lose = |path: &EntryPath, why: &str| {
                 run.problems.skip(Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path))
             };
@@ -45,7 +45,7 @@ impl Job<'_> {
                 run.progress.advance(record.piece.span())
             })?;
 
-            let (exclusion, mut seen) = (options.exclusion(), Sightings::default());
+            let (exclusion, mut seen) = (options.exclusion(), PatternMatches::default());
             let is_kept = |record: &Record| {
                 !damaged.contains(&record.path)
                     && !exclusion.as_ref().is_some_and(|exclusion| {
@@ -57,8 +57,8 @@ impl Job<'_> {
                 run.problems.warn(warning);
             }
             recovered.unnamed_losses.into_iter().for_each(|loss| run.problems.skip(loss));
-            let manner = Manner::of_remains(run.kernel, &recovered.source, &plan, recovered.settings)?;
-            let coders = options.coders_like(run, &manner)?;
+            let coding = ArchiveCoding::of_remains(run.kernel, &recovered.source, &plan, recovered.settings)?;
+            let coders = options.coders_like(run, &coding)?;
             out.holds_older_content = true;
             copy_entries(run, &recovered.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
             run.commit(out)?;

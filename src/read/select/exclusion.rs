@@ -39,7 +39,7 @@ const VCS_NAMES: [&str; 21] = [
 
 /// The best match that an exclusion pattern has had so far.
 #[derive(Clone, Debug)]
-pub enum Sighting {
+pub enum PatternMatch {
     Nothing,
     /// It has matched nothing, but nearly matched this entry, the first such.
     Near(EntryPath),
@@ -49,19 +49,19 @@ pub enum Sighting {
 /// The best match of each exclusion pattern. It is empty until an entry has been tested. It is separate from
 /// the [`Exclusion`] because tasks share that.
 #[derive(Clone, Debug, Default)]
-pub struct Sightings(pub Vec<Sighting>);
+pub struct PatternMatches(pub Vec<PatternMatch>);
 
-impl Sightings {
+impl PatternMatches {
     /// Grows the list to hold at least this many patterns.
     fn cover(&mut self, patterns: usize) {
-        self.0.resize(patterns.max(self.0.len()), Sighting::Nothing);
+        self.0.resize(patterns.max(self.0.len()), PatternMatch::Nothing);
     }
 
     /// Merges in the matches from entries that came later.
-    pub fn merge(&mut self, later: Sightings) {
+    pub fn merge(&mut self, later: PatternMatches) {
         self.cover(later.0.len());
         for (own, later) in self.0.iter_mut().zip(later.0) {
-            if matches!((&*own, &later), (Sighting::Nothing, _) | (_, Sighting::Match)) {
+            if matches!((&*own, &later), (PatternMatch::Nothing, _) | (_, PatternMatch::Match)) {
                 *own = later;
             }
         }
@@ -104,22 +104,22 @@ impl Exclusion {
     }
 
     /// Returns whether the entry is excluded, and records matches and near misses in `seen`.
-    pub fn applies_to(&self, path: &EntryPath, is_directory: bool, seen: &mut Sightings) -> bool {
+    pub fn applies_to(&self, path: &EntryPath, is_directory: bool, seen: &mut PatternMatches) -> bool {
         seen.cover(self.selection.patterns().len());
-        if self.selection.includes(path, is_directory, |pattern| seen.0[pattern] = Sighting::Match) {
+        if self.selection.includes(path, is_directory, |pattern| seen.0[pattern] = PatternMatch::Match) {
             return true;
         }
         let is_vcs = |name: &[u8]| VCS_NAMES.iter().any(|known| known.as_bytes() == name);
         if self.with_vcs && path.as_bytes().split(|&byte| byte == b'/').any(is_vcs) {
             return true;
         }
-        if seen.0.iter().any(|sighting| matches!(sighting, Sighting::Nothing)) {
+        if seen.0.iter().any(|pattern_match| matches!(pattern_match, PatternMatch::Nothing)) {
             self.note_near_misses(path, seen);
         }
         false
     }
 
-    fn note_near_misses(&self, kept: &EntryPath, seen: &mut Sightings) {
+    fn note_near_misses(&self, kept: &EntryPath, seen: &mut PatternMatches) {
         let path = String::from_utf8_lossy(kept.as_bytes()).to_lowercase();
         let name = path.rsplit('/').next().unwrap_or_default().as_bytes();
         // Treating every entry as a directory also catches a pattern that wrongly ends in `/`.
@@ -128,33 +128,33 @@ impl Exclusion {
         for pattern in
             loose.into_iter().map(|reading| self.origins[reading]).chain(mistyped.map(|&(nth, _)| nth))
         {
-            if let unseen @ Sighting::Nothing = &mut seen.0[pattern] {
-                *unseen = Sighting::Near(kept.clone());
+            if let unseen @ PatternMatch::Nothing = &mut seen.0[pattern] {
+                *unseen = PatternMatch::Near(kept.clone());
             }
         }
     }
 
     /// Returns warnings about patterns that look mistaken. Call once every entry has been seen.
-    pub fn warnings(&self, mut seen: Sightings) -> Vec<Error> {
+    pub fn warnings(&self, mut seen: PatternMatches) -> Vec<Error> {
         seen.cover(self.selection.patterns().len());
         let mut warnings = Vec::new();
-        for (pattern, sighting) in self.selection.patterns().iter().zip(seen.0) {
+        for (pattern, pattern_match) in self.selection.patterns().iter().zip(seen.0) {
             // An unmatched pattern with a path in it was most likely written relative to the wrong directory.
             let has_path = pattern[..pattern.len() - 1].contains(&b'/') && !pattern.starts_with(b"**");
-            if pattern.starts_with(b"*/") && matches!(sighting, Sighting::Match) {
+            if pattern.starts_with(b"*/") && matches!(pattern_match, PatternMatch::Match) {
                 let what = "this exclusion matches just one level down, unlike tar's; start it with **/ for every level";
                 warnings.push(Error::new(ErrorKind::InvalidInput, what).about(Name::of_bytes(pattern)));
             }
-            let advice = match sighting {
-                Sighting::Match => continue,
-                Sighting::Near(near) => format!(
+            let advice = match pattern_match {
+                PatternMatch::Match => continue,
+                PatternMatch::Near(near) => format!(
                     "{near} nearly matches '{}' and is not left out; case, spaces and commas count",
                     escape(pattern)
                 ),
-                Sighting::Nothing if has_path => {
+                PatternMatch::Nothing if has_path => {
                     "patterns are matched against paths inside the archive".into()
                 }
-                Sighting::Nothing => continue,
+                PatternMatch::Nothing => continue,
             };
             let warning = Error::new(ErrorKind::NotFound, "this exclusion matched nothing");
             warnings.push(warning.so(advice).about(Name::of_bytes(pattern)));

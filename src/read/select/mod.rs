@@ -7,7 +7,7 @@ mod miss;
 mod picker;
 mod selection;
 
-pub use exclusion::{Exclusion, Sighting, Sightings};
+pub use exclusion::{Exclusion, PatternMatch, PatternMatches};
 pub use miss::Miss;
 pub use picker::{Picker, Picking, Renaming};
 pub use selection::{Matcher, Selection};

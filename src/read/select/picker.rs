@@ -8,7 +8,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::exclusion::{Exclusion, Sightings};
+use super::exclusion::{Exclusion, PatternMatches};
 use super::selection::{Matcher, Selection};
 use crate::format::{EntryKind, EntryPath, Record};
 use crate::run::Run;
@@ -59,7 +59,7 @@ pub struct Picker<'a> {
     pub selection: &'a Selection,
     pub matcher: Matcher<'a>,
     exclusion: Option<&'a Exclusion>,
-    seen: RefCell<Sightings>,
+    seen: RefCell<PatternMatches>,
     renaming: Option<Renaming>,
     /// Maps each top-level name of the result to the stored path that owns it. Only those names can collide.
     name_owners: RefCell<HashMap<EntryPath, EntryPath>>,
@@ -110,7 +110,9 @@ impl Picker<'_> {
                     run.problems.warn(warning);
                 }
             }
-            (Decision::Collides { first, second }, Some(run)) if !self.reported.borrow().contains(&second) => {
+            (Decision::Collides { first, second }, Some(run))
+                if !self.reported.borrow().contains(&second) =>
+            {
                 run.problems.fail(collision(&first, &second));
                 self.reported.borrow_mut().room_for_copy(&second)?.insert(second);
             }
@@ -144,7 +146,11 @@ impl Picker<'_> {
         let mut name_owners = self.name_owners.borrow_mut();
         let name_owners = name_owners.room_for(1, 64 + 2 * own.as_bytes().len())?;
         let owner = name_owners.entry(own.last_component()).or_insert_with(|| own.clone());
-        Ok(if *owner == own { Decision::Taken } else { Decision::Collides { first: owner.clone(), second: own } })
+        Ok(if *owner == own {
+            Decision::Taken
+        } else {
+            Decision::Collides { first: owner.clone(), second: own }
+        })
     }
 
     /// Returns the name under which a taken entry is extracted.
@@ -179,7 +185,7 @@ impl Picker<'_> {
     }
 
     /// Returns a picking of just these entries, for a second pass. `names` are their names after renaming.
-    pub fn again(&self, names: impl Iterator<Item = EntryPath>) -> Result<Picking> {
+    pub fn pick_again(&self, names: impl Iterator<Item = EntryPath>) -> Result<Picking> {
         let mut stored = Vec::new();
         for name in names {
             let path = self.stored_name(&name)?;

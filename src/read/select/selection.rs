@@ -177,7 +177,7 @@ impl Selection {
 
     /// Returns whether it selects everything, or has a pattern of nothing but wildcards, as `"$UNSET/"` and
     /// `"$UNSET/*"` give.
-    pub(crate) fn spells_no_name(&self) -> bool {
+    pub(crate) fn is_all_or_only_wildcards(&self) -> bool {
         self.is_all()
             || self.patterns().iter().any(|pattern| pattern.iter().all(|byte| b"*?./".contains(byte)))
     }

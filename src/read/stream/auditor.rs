@@ -110,7 +110,7 @@ impl Auditor {
     fn check_leaf(&mut self, page: Page, hashes: &[RecordHash]) -> Option<Vec<Record>> {
         let Page::Leaf(records) = page else { return None };
         for (record, &hash) in records.iter().zip(hashes) {
-            if !self.audit.was_framed(hash) {
+            if !self.audit.is_in_frames(hash) {
                 let error = Error::damaged("its record in the frames is damaged or differs from the index");
                 self.damage.push(Damage { entry: Some(record.path.clone()), error });
                 self.is_sound = false;

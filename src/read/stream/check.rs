@@ -4,8 +4,8 @@ use std::cell::RefCell;
 
 use super::auditor::{Auditor, Parsed};
 use super::feed::ends_early;
-use super::parts::{PartOrDamage, Part, Parts};
 use super::forward::ForwardReader;
+use super::parts::{Part, PartOrDamage, Parts};
 use crate::format::{Features, PartHead, PartKind, Piece, Record, RecordHasher};
 use crate::io::Input;
 
@@ -23,7 +23,7 @@ const SMALL_TABLE_LEN: usize = 16 << 10;
 const SMALL_TABLES_PER_TASK: usize = 2;
 
 /// The part of a check that one process performs.
-pub struct Share<F> {
+pub struct CheckScope<F> {
     /// Only one process checks how the parts fit together.
     pub checks_structure: bool,
     /// Decides whether this process decodes a given frame or extension.
@@ -34,12 +34,13 @@ pub struct Share<F> {
 pub fn check_archive(
     run: &Run<'_>,
     input: Input<'_>,
-    mut share: Share<impl FnMut(&Part) -> bool>,
+    mut scope: CheckScope<impl FnMut(&Part) -> bool>,
 ) -> Result<()> {
     if let (Some(source), true) = (input.source(), run.progress.wants_total()) {
         run.progress.set_total(Archive::on(source.clone()).ok().map(|archive| archive.file_bytes()));
     }
-    let (mut auditor, parts) = (Auditor::new(input.name.clone()), Parts::new(ForwardReader::of_input(input))?);
+    let (mut auditor, parts) =
+        (Auditor::new(input.name.clone()), Parts::new(ForwardReader::of_input(input))?);
     let checker = Checker {
         archive: parts.name().clone(),
         features: parts.features,
@@ -47,10 +48,10 @@ pub fn check_archive(
         readers: PieceReader::pool(run.kernel),
         buffers: Pool::default(),
     };
-    let mut takes = |part: &Part| part.head.kind < PartKind::Leaf && (share.takes_frame)(part);
+    let mut takes = |part: &Part| part.head.kind < PartKind::Leaf && (scope.takes_frame)(part);
     let items = parts.filter_map(|unparsed| {
         let decodes = matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if takes(part));
-        (decodes || share.checks_structure || unparsed.is_err()).then_some(CheckItem { unparsed, decodes })
+        (decodes || scope.checks_structure || unparsed.is_err()).then_some(CheckItem { unparsed, decodes })
     });
     // Freeing records would be a fifth of this thread's work, so the next task does it.
     let to_free = RefCell::new(Vec::new());
@@ -78,7 +79,7 @@ pub fn check_archive(
                         .for_each(|record| run.progress.entry(&record.path));
                     (damage, done) = (found, Record::total_span(records));
                 }
-                if share.checks_structure {
+                if scope.checks_structure {
                     to_free.borrow_mut().push(auditor.check_part(*parsed)?);
                 }
             }
@@ -86,7 +87,7 @@ pub fn check_archive(
         auditor.damage.drain(..).chain(damage).for_each(|damage| run.problems.damage(damage));
         run.progress.advance(done)?;
     }
-    if let (Some(path), true) = (unfinished, share.checks_structure) {
+    if let (Some(path), true) = (unfinished, scope.checks_structure) {
         run.problems.lose(&path, ends_early());
     }
     Ok(())
@@ -103,7 +104,8 @@ struct CheckItem {
 /// work for a task of its own, so it joins the previous one.
 fn grouped(items: impl Iterator<Item = CheckItem>) -> impl Iterator<Item = Vec<CheckItem>> {
     let is_small = |item: &CheckItem| {
-        !item.decodes && matches!(&item.unparsed, Ok(PartOrDamage::Part(part, _)) if part.bytes.len() < SMALL_TABLE_LEN)
+        !item.decodes
+            && matches!(&item.unparsed, Ok(PartOrDamage::Part(part, _)) if part.bytes.len() < SMALL_TABLE_LEN)
     };
     let mut items = items.peekable();
     std::iter::from_fn(move || {

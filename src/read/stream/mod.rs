@@ -8,13 +8,13 @@
 mod auditor;
 mod check;
 mod feed;
+mod forward;
 mod one_file;
 mod parts;
 mod reader;
 mod scan;
-mod forward;
 
-pub use check::{Share, THE_REST_IS_SOUND, check_archive};
+pub use check::{CheckScope, THE_REST_IS_SOUND, check_archive};
 pub use feed::{StreamFeed, StreamMisses, ends_early};
 pub use one_file::{several_entries, write_one_file};
 pub use parts::Part;

@@ -4,8 +4,8 @@ use std::fmt;
 use std::io::{self, BufRead, Read};
 
 use super::feed::ends_early;
-use super::scan::{Scanned, Scanner};
 use super::forward::ForwardReader;
+use super::scan::{Scanned, Scanner};
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
 use crate::io::NamedReader;
 use crate::read::piece::PieceReader;
@@ -63,7 +63,10 @@ impl<R: Read> StreamReader<R> {
     /// If reading fails, or the stream is not an archive or needs a newer phz.
     pub fn new(stream: R) -> Result<StreamReader<R>> {
         Ok(StreamReader {
-            scanner: Scanner::new(ForwardReader::of_stream(NamedReader { stream, name: "stream".to_name() }))?,
+            scanner: Scanner::new(ForwardReader::of_stream(NamedReader {
+                stream,
+                name: "stream".to_name(),
+            }))?,
             pieces: PieceReader::new(selected_kernel()?),
             records: Vec::new().into_iter().peekable(),
             data: Buffer::default(),

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::io::Read;
 
 use super::auditor::{Auditor, Parsed};
-use super::parts::{PartOrDamage, Parts};
 use super::forward::ForwardReader;
+use super::parts::{PartOrDamage, Parts};
 use crate::format::{PartKind, Record, Settings};
 use crate::io::Input;
 use crate::read::batch::Batch;

@@ -8,7 +8,7 @@ use crate::io::sys::NodeId;
 /// The inodes of a directory and its ancestors, and the git rules in it. It is empty unless an option needs
 /// it.
 #[derive(Clone, Debug, Default)]
-pub struct Trail {
+pub struct Ancestry {
     innermost: Option<Arc<Level>>,
     pub(super) ignores: Option<Ignores>,
 }
@@ -19,9 +19,9 @@ struct Level {
     above: Option<Arc<Level>>,
 }
 
-impl Trail {
-    pub(super) fn with_ignores(ignores: Option<Ignores>) -> Trail {
-        Trail { innermost: None, ignores }
+impl Ancestry {
+    pub(super) fn with_ignores(ignores: Option<Ignores>) -> Ancestry {
+        Ancestry { innermost: None, ignores }
     }
 
     pub(super) fn descend(&mut self, id: NodeId) {

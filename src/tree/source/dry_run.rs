@@ -8,7 +8,7 @@ use crate::util::{Result, cancel};
 
 impl Tree {
     /// Each file is opened, so that an unreadable one is reported as in a real run.
-    pub fn rehearse(&self, run: &Run<'_>) -> Result<()> {
+    pub fn dry_run(&self, run: &Run<'_>) -> Result<()> {
         for item in items(run, self) {
             if item.kind == EntryKind::File
                 && let Err(error) = self.navigators.take().open(&item.found)

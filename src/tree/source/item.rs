@@ -54,9 +54,9 @@ impl Item {
         let size = if kind == EntryKind::File { stat.size } else { 0 };
         // Few allocated blocks do not prove that there are holes, since the file system may compress.
         let has_holes = size > 0
-            && stat.is_thin
+            && stat.is_sparse
             && navigator.open(&found).is_ok_and(|file| file.next_data(0..size) != (0..size));
-        let has_other_names = stat.names > 1 && kind != EntryKind::Directory;
+        let has_other_names = stat.link_count > 1 && kind != EntryKind::Directory;
         Item {
             found,
             kind,

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::item::{Identity, Item};
 use super::tree::Tree;
-use super::walk::{Scouts, Walk};
+use super::walk::{ScanRunner, Walk};
 use crate::format::EntryPath;
 use crate::io::sys::NodeId;
 use crate::run::{Run, Spawner};
@@ -18,7 +18,7 @@ pub fn items<'a>(run: &'a Run<'_>, tree: &'a Tree) -> impl Iterator<Item = Item>
 
 /// Like [`items`], but the scans are done by `runner` and not by the run's threads.
 pub fn items_found_by<'a>(
-    runner: impl Scouts + 'a,
+    runner: impl ScanRunner + 'a,
     run: &'a Run<'_>,
     tree: &'a Tree,
 ) -> impl Iterator<Item = Item> + 'a {

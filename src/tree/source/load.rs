@@ -10,7 +10,7 @@ use super::tasks::{LongInput, Task};
 use crate::format::{EntryKind, Metadata, Piece, Record};
 use crate::io::sys::{self, NodeKind, Stat};
 use crate::util::{Buffer, Error, ErrorKind, Pool, memory};
-use crate::write::{Coders, FrameBuilder, Packed, Trouble, Unread};
+use crate::write::{Coders, EntryWarning, FrameBuilder, Packed, Unread};
 
 /// A file that is larger than its reported size, as in `/proc`, is held whole in memory, up to this limit.
 const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
@@ -53,10 +53,10 @@ impl Loader {
             segment_len: self.coders.scheme.segment_len(),
             navigator,
             content,
-            troubles: Vec::new(),
+            warnings: Vec::new(),
         };
         fill(&mut load)?;
-        Ok(Packed { frames: load.builder.finish(), troubles: load.troubles })
+        Ok(Packed { frames: load.builder.finish(), warnings: load.warnings })
     }
 }
 
@@ -66,16 +66,17 @@ pub struct Load<'a> {
     segment_len: usize,
     navigator: &'a mut Navigator,
     content: &'a mut Buffer,
-    troubles: Vec<Trouble>,
+    warnings: Vec<EntryWarning>,
 }
 
 impl Load<'_> {
     fn warn(&mut self, item: &Item, warning: Error) {
-        self.troubles.push(Trouble::new(&item.found.path, warning.about(&item.found)));
+        self.warnings.push(EntryWarning::new(&item.found.path, warning.about(&item.found)));
     }
 
     fn lose(&mut self, item: &Item, warning: Error, unread: Unread) {
-        self.troubles.push(Trouble { unread, ..Trouble::new(&item.found.path, warning.about(&item.found)) });
+        self.warnings
+            .push(EntryWarning { unread, ..EntryWarning::new(&item.found.path, warning.about(&item.found)) });
     }
 
     fn skip(&mut self, item: &Item, error: io::Error) {
@@ -84,8 +85,10 @@ impl Load<'_> {
         self.lose(item, warning.clone(), unread);
         // Its other names may still be there.
         for link in &item.links {
-            self.troubles
-                .push(Trouble { unread: Unread::All, ..Trouble::new(link, warning.clone().about(link)) });
+            self.warnings.push(EntryWarning {
+                unread: Unread::All,
+                ..EntryWarning::new(link, warning.clone().about(link))
+            });
         }
     }
 
@@ -93,7 +96,7 @@ impl Load<'_> {
         if !item.is(now) || !item.looks_like(now) {
             let what = "changed while it was being read; stored as it was read";
             let warning = Error::new(ErrorKind::Changed, what).about(&item.found);
-            self.troubles.push(Trouble { recurs: true, ..Trouble::new(&item.found.path, warning) });
+            self.warnings.push(EntryWarning { recurs: true, ..EntryWarning::new(&item.found.path, warning) });
         }
     }
 

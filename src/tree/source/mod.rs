@@ -14,32 +14,32 @@
 //! about file lists that name both a directory and things in it. `packing` joins all the steps, `dry_run`
 //! stops at the items, and `removal` deletes what has been packed.
 
+mod ancestry;
+mod dry_run;
 mod git;
 mod item;
 mod items;
 mod load;
 mod nested;
 mod packing;
-mod dry_run;
 mod removal;
+mod reporter;
 mod root;
 mod scan;
-mod sources;
 mod size_counter;
-mod reporter;
+mod sources;
 mod tasks;
-mod ancestry;
 mod tree;
 mod walk;
 
+pub use ancestry::Ancestry;
 pub use item::Item;
 pub use items::{items, items_found_by};
 pub use load::Loader;
+pub use reporter::PackReporter;
 pub use root::{Found, Navigator, Root};
 pub use scan::{Directory, Scan, Span};
 pub use sources::{Place, Sources};
-pub use reporter::Tally;
 pub use tasks::{LongInput, Task, Tasks};
-pub use ancestry::Trail;
 pub use tree::Tree;
-pub use walk::Scouts;
+pub use walk::ScanRunner;

@@ -2,8 +2,8 @@
 
 use super::item::Item;
 use super::load::Loader;
+use super::reporter::PackReporter;
 use super::size_counter::SizeCounter;
-use super::reporter::Tally;
 use super::tasks::Tasks;
 use super::tree::Tree;
 use crate::io::Sink;
@@ -21,14 +21,15 @@ impl Tree {
         out: &mut Sink<'_>,
     ) -> Result<()> {
         let loader = Loader::new(coders.with_top(self.top_directory), self.navigators.clone());
-        let (mut writer, mut tally) = (FrameWriter::new(out, &loader.coders, &run.workers), Tally::new(run));
+        let (mut writer, mut reporter) =
+            (FrameWriter::new(out, &loader.coders, &run.workers), PackReporter::new(run));
         let mut size_counter = run.progress.wants_total().then(|| SizeCounter::of(self));
         for task in Tasks::new(items, loader.coders.scheme) {
             run.progress.set_total(size_counter.as_mut().and_then(SizeCounter::total));
-            writer.submit(loader.later(task), |packed| tally.count(packed))?;
+            writer.submit(loader.later(task), |packed| reporter.count(packed))?;
         }
         cancel::check()?;
-        run.progress.add_coded(writer.finish(|packed| tally.count(packed))?.totals.len);
+        run.progress.add_coded(writer.finish(|packed| reporter.count(packed))?.totals.len);
         Ok(())
     }
 }

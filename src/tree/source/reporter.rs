@@ -3,24 +3,24 @@
 use crate::format::EntryPath;
 use crate::run::Run;
 use crate::util::{Result, cancel, memory};
-use crate::write::{Packed, Trouble};
+use crate::write::{EntryWarning, Packed};
 
 /// Tells a run what has been packed and what went wrong. An entry counts as incomplete once, however many
 /// warnings it has.
-pub struct Tally<'a> {
+pub struct PackReporter<'a> {
     run: &'a Run<'a>,
     last_warned: Option<EntryPath>,
     /// Whether that entry has already had a warning of the kind that `recurs`.
     has_recurred: bool,
 }
 
-impl<'a> Tally<'a> {
-    pub fn new(run: &'a Run<'a>) -> Tally<'a> {
-        Tally { run, last_warned: None, has_recurred: false }
+impl<'a> PackReporter<'a> {
+    pub fn new(run: &'a Run<'a>) -> PackReporter<'a> {
+        PackReporter { run, last_warned: None, has_recurred: false }
     }
 
-    pub fn troubles(&mut self, troubles: Vec<Trouble>) -> Result<()> {
-        for Trouble { path, warning, recurs, .. } in troubles {
+    pub fn warnings(&mut self, warnings: Vec<EntryWarning>) -> Result<()> {
+        for EntryWarning { path, warning, recurs, .. } in warnings {
             if memory::ran_out(&warning) {
                 return Err(warning);
             }
@@ -38,7 +38,7 @@ impl<'a> Tally<'a> {
 
     /// Reports the warnings and the progress of a task whose frames have been written.
     pub fn count(&mut self, packed: Packed) -> Result<()> {
-        self.troubles(packed.troubles)?;
+        self.warnings(packed.warnings)?;
         packed.frames.iter().try_for_each(|frame| self.run.progress.handled(&frame.table))
     }
 }

@@ -4,15 +4,15 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::ancestry::Ancestry;
 use super::git::RuleProblems;
 use super::item::Item;
 use super::root::{Found, Navigator, Root};
 use super::sources::Start;
-use super::ancestry::Trail;
 use super::tree::Tree;
 use crate::format::{EntryKind, EntryPath};
 use crate::io::sys::{ListBuffer, Listed, Listing, NodeId, NodeKind, Stat};
-use crate::read::Sightings;
+use crate::read::PatternMatches;
 use crate::util::{Error, ErrorKind, Result, memory};
 
 /// A scan stops after this many names, and leaves the rest to further scans.
@@ -30,7 +30,7 @@ pub struct Directory {
     /// Its path in the archive, which is empty for the top.
     pub path: Vec<u8>,
     pub listing: Listing,
-    pub trail: Trail,
+    pub ancestry: Ancestry,
 }
 
 /// A range of consecutive names in a directory, each with everything under it.
@@ -71,7 +71,7 @@ pub struct Scan {
     pub notes: Vec<Error>,
     /// Warnings that did not cause anything to be skipped.
     pub warnings: Vec<Error>,
-    pub sightings: Sightings,
+    pub pattern_matches: PatternMatches,
     /// The spans that the scan did not reach, in order.
     pub rest: Vec<Span>,
 }
@@ -88,10 +88,14 @@ impl Scan {
 impl Tree {
     /// Returns a closure that scans `span` on any thread. It starts from what the exclude patterns have
     /// matched so far.
-    pub fn scan_later(&self, span: Span, sightings: Sightings) -> impl FnOnce() -> Scan + Send + use<> {
+    pub fn scan_later(
+        &self,
+        span: Span,
+        pattern_matches: PatternMatches,
+    ) -> impl FnOnce() -> Scan + Send + use<> {
         let tree = self.clone();
         move || {
-            let scan = Scan { items: Vec::with_capacity(SPAN_WEIGHT), sightings, ..Scan::default() };
+            let scan = Scan { items: Vec::with_capacity(SPAN_WEIGHT), pattern_matches, ..Scan::default() };
             let (navigator, buffer) = (&mut tree.navigators.take(), ListBuffer::new());
             Scanner { tree: &tree, navigator, buffer, stack: vec![span], scan }.run()
         }
@@ -161,32 +165,32 @@ impl Scanner<'_> {
     /// Handles the `nth` name of `directory`, or the `nth` start. An error means that something was skipped.
     fn step(&mut self, directory: Option<&Directory>, nth: usize) -> Result<()> {
         let Some(directory) = directory else {
-            let trail = Trail::with_ignores(self.tree.ignores.get(nth).cloned());
+            let ancestry = Ancestry::with_ignores(self.tree.ignores.get(nth).cloned());
             return match &self.tree.starts[nth] {
-                Start::Contents(root) => self.enter_top(root, trail),
-                Start::Whole(found) => self.visit(found.clone(), Origin::Start, &trail),
-                Start::Ancestor(found) => self.visit(found.clone(), Origin::Ancestor, &trail),
+                Start::Contents(root) => self.enter_top(root, ancestry),
+                Start::Whole(found) => self.visit(found.clone(), Origin::Start, &ancestry),
+                Start::Ancestor(found) => self.visit(found.clone(), Origin::Ancestor, &ancestry),
             };
         };
         let Listed { name, is_directory } = directory.listing.get(nth);
         let path = EntryPath::join(&directory.path, name).map_err(|error| error.so("skipped"))?;
         let found = Found { root: directory.root.clone(), path };
         let is_ignored =
-            directory.trail.ignores.as_ref().is_some_and(|ignores| ignores.leaves_out(name, is_directory));
+            directory.ancestry.ignores.as_ref().is_some_and(|ignores| ignores.leaves_out(name, is_directory));
         if self.excludes(&found, is_directory) || is_ignored {
             return Ok(());
         }
-        self.visit(found, Origin::Listing { as_directory: is_directory }, &directory.trail)
+        self.visit(found, Origin::Listing { as_directory: is_directory }, &directory.ancestry)
     }
 
     fn excludes(&mut self, found: &Found, is_directory: bool) -> bool {
         let Some(exclusion) = &self.tree.exclusion else { return false };
-        exclusion.applies_to(&found.path, is_directory, &mut self.scan.sightings)
+        exclusion.applies_to(&found.path, is_directory, &mut self.scan.pattern_matches)
     }
 
     /// Examines one name. `ancestry` is that of its parent directory or, for a start, has the git rules
     /// inside it.
-    fn visit(&mut self, mut found: Found, origin: Origin, trail: &Trail) -> Result<()> {
+    fn visit(&mut self, mut found: Found, origin: Origin, ancestry: &Ancestry) -> Result<()> {
         let stat = self.navigator.stat(&found.root, found.path.as_bytes());
         let is_directory = stat.as_ref().is_ok_and(|stat| stat.kind == NodeKind::Directory);
         match origin {
@@ -200,7 +204,7 @@ impl Scanner<'_> {
         }
         let mut stat = stat.map_err(|error| found.skipped("read", error))?;
         if self.tree.walking.dereference {
-            let Some(target) = self.follow(found, stat, origin, trail)? else { return Ok(()) };
+            let Some(target) = self.follow(found, stat, origin, ancestry)? else { return Ok(()) };
             (found, stat) = target;
         }
         if self.tree.leaves_out(stat.id, found.path.name()) {
@@ -215,10 +219,10 @@ impl Scanner<'_> {
         let mut entered = Ok(());
         if item.kind == EntryKind::Directory
             && origin != Origin::Ancestor
-            && self.wants_contents(&item, trail)
+            && self.wants_contents(&item, ancestry)
         {
-            let trail = self.ancestry_of(&item, origin, trail);
-            entered = self.enter(&item.found.root, item.found.path.as_bytes(), trail);
+            let ancestry = self.ancestry_of(&item, origin, ancestry);
+            entered = self.enter(&item.found.root, item.found.path.as_bytes(), ancestry);
         }
         self.scan.items.push(item);
         entered
@@ -230,7 +234,7 @@ impl Scanner<'_> {
         found: Found,
         stat: Stat,
         origin: Origin,
-        trail: &Trail,
+        ancestry: &Ancestry,
     ) -> Result<Option<(Found, Stat)>> {
         let link_changed = stat.changed;
         let (target, mut stat) = match stat.kind {
@@ -239,30 +243,30 @@ impl Scanner<'_> {
         };
         // Pointing the link elsewhere changes what the name refers to, so the link's change time counts too.
         stat.changed = stat.changed.max(link_changed);
-        let ignores = trail.ignores.as_ref().filter(|_| matches!(origin, Origin::Listing { .. }));
+        let ignores = ancestry.ignores.as_ref().filter(|_| matches!(origin, Origin::Listing { .. }));
         let is_ignored = || ignores.is_some_and(|ignores| ignores.leaves_out(found.path.name(), true));
         if stat.kind == NodeKind::Directory && (self.excludes(&target, true) || is_ignored()) {
             return Ok(None);
         }
-        if trail.has_passed(stat.id) {
+        if ancestry.has_passed(stat.id) {
             let what = "leads back to a directory above it, which makes a loop; skipped";
             return Err(Error::new(ErrorKind::LimitExceeded, what).about(&found));
         }
         Ok(Some((target, stat)))
     }
 
-    fn wants_contents(&self, directory: &Item, trail: &Trail) -> bool {
+    fn wants_contents(&self, directory: &Item, ancestry: &Ancestry) -> bool {
         let is_on_other_device = self.tree.walking.one_file_system
-            && trail.ends_on_other_device_than(directory.id)
+            && ancestry.ends_on_other_device_than(directory.id)
             && !self.tree.nested.leads_to(&directory.found.path);
         !self.tree.walking.no_recursion && !is_on_other_device
     }
 
-    fn ancestry_of(&mut self, directory: &Item, origin: Origin, outside: &Trail) -> Trail {
-        let (Found { root, path }, mut trail) =
+    fn ancestry_of(&mut self, directory: &Item, origin: Origin, outside: &Ancestry) -> Ancestry {
+        let (Found { root, path }, mut ancestry) =
             (&directory.found, self.descend(outside.clone(), directory.id));
         // A directory that cannot be opened cannot be listed either, which is reported.
-        if let (Some(ignores), Origin::Listing { .. }) = (&mut trail.ignores, origin)
+        if let (Some(ignores), Origin::Listing { .. }) = (&mut ancestry.ignores, origin)
             && let Ok(dir) =
                 self.navigator.locate(root, path.as_bytes()).and_then(|(dir, name)| dir.child(name))
         {
@@ -271,37 +275,37 @@ impl Scanner<'_> {
             self.scan.skipped.extend(problems.skipped);
             self.scan.warnings.extend(problems.warnings);
         }
-        if trail.ignores.as_ref().is_some_and(|ignores| ignores.may_miss_tracked_files) {
+        if ancestry.ignores.as_ref().is_some_and(|ignores| ignores.may_miss_tracked_files) {
             self.scan.unread.push(path.as_bytes().into());
         }
-        trail
+        ancestry
     }
 
-    fn descend(&self, mut trail: Trail, id: NodeId) -> Trail {
-        if self.tree.needs_trails() {
-            trail.descend(id);
+    fn descend(&self, mut ancestry: Ancestry, id: NodeId) -> Ancestry {
+        if self.tree.needs_ancestry() {
+            ancestry.descend(id);
         }
-        trail
+        ancestry
     }
 
-    fn enter_top(&mut self, root: &Arc<Root>, trail: Trail) -> Result<()> {
+    fn enter_top(&mut self, root: &Arc<Root>, ancestry: Ancestry) -> Result<()> {
         match self.navigator.stat(root, b"") {
             Ok(stat) if self.tree.leaves_out(stat.id, b".") => Ok(()),
-            Ok(stat) => self.enter(root, b"", self.descend(trail, stat.id)),
-            Err(_) => self.enter(root, b"", trail),
+            Ok(stat) => self.enter(root, b"", self.descend(ancestry, stat.id)),
+            Err(_) => self.enter(root, b"", ancestry),
         }
     }
 
-    fn enter(&mut self, root: &Arc<Root>, path: &[u8], trail: Trail) -> Result<()> {
+    fn enter(&mut self, root: &Arc<Root>, path: &[u8], ancestry: Ancestry) -> Result<()> {
         let mut listing = Listing::default();
         let listed = self
             .navigator
             .locate(root, path)
             .and_then(|(dir, name)| dir.list(name, &mut self.buffer, &mut listing));
-        let names = listing.places();
+        let names = listing.indices();
         let consequence =
             if names.is_empty() { "its contents are skipped" } else { "a part of its contents is skipped" };
-        let directory = Directory { root: root.clone(), path: path.to_vec(), listing, trail };
+        let directory = Directory { root: root.clone(), path: path.to_vec(), listing, ancestry };
         self.stack.push(Span { directory: Some(Arc::new(directory)), names });
         listed.map_err(|error| Error::io("list", error).so(consequence).about(root.name_of(path)))
     }

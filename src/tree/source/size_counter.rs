@@ -24,7 +24,12 @@ pub struct SizeCounter {
 
 impl SizeCounter {
     pub fn of(tree: &Tree) -> SizeCounter {
-        SizeCounter { tree: Some(tree.clone()), total: tree.total.clone(), started: Instant::now(), stop: None }
+        SizeCounter {
+            tree: Some(tree.clone()),
+            total: tree.total.clone(),
+            started: Instant::now(),
+            stop: None,
+        }
     }
 
     /// Returns the total if it is known yet, and starts the thread when that is due.

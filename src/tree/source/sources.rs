@@ -274,8 +274,11 @@ fn listed(base: &Path, paths: &[PathBuf], walking: WalkOptions) -> Result<Starts
     };
     chosen.dedup();
     let paths = || chosen.iter().map(|(path, _)| path);
-    let nested =
-        if walking.no_recursion { NestedPaths::default() } else { NestedPaths::among(paths(), whole.is_some())? };
+    let nested = if walking.no_recursion {
+        NestedPaths::default()
+    } else {
+        NestedPaths::among(paths(), whole.is_some())?
+    };
     if let Some(whole) = whole.filter(|_| !walking.no_recursion) {
         if let Some((path, _)) = chosen.iter().find(|(_, top)| *top != whole) {
             return Err(clash(path, "lies outside the directory that is listed whole"));

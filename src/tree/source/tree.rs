@@ -98,8 +98,8 @@ impl Tree {
         }
     }
 
-    /// Whether a directory can be scanned only with the [`Trail`](super::Trail) that led to it.
-    pub fn needs_trails(&self) -> bool {
+    /// Whether a directory can be scanned only with the [`Ancestry`](super::Ancestry) that led to it.
+    pub fn needs_ancestry(&self) -> bool {
         self.walking.gitignore || self.walking.one_file_system || self.walking.dereference
     }
 

@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use super::scan::{Scan, Span};
 use super::tree::Tree;
-use crate::read::Sightings;
-use crate::run::{Spawner, Ticket, Workers};
+use crate::read::PatternMatches;
+use crate::run::{Spawner, TaskHandle, Workers};
 use crate::util::{Error, cancel};
 
 /// New spans push started steps further back in the queue, where their results wait. Once the started steps
@@ -18,28 +18,38 @@ use crate::util::{Error, cancel};
 const MAX_HELD_LOOKAHEADS: usize = 4;
 
 /// Runs scans, either on this process's threads or on the ranks of a cluster.
-pub trait Scouts {
+pub trait ScanRunner {
     /// Returns how many of the first steps should be started. `is_urgent` means that not even the first one
     /// is.
-    fn lead(&self, is_urgent: bool) -> usize;
+    fn lookahead(&self, is_urgent: bool) -> usize;
 
-    /// Starts a scan of each span, and returns their tickets in the same order.
-    fn start(&mut self, tree: &Tree, spans: Vec<Span>, sightings: &Sightings) -> Vec<Ticket<Scan>>;
+    /// Starts a scan of each span, and returns their handles in the same order.
+    fn start(
+        &mut self,
+        tree: &Tree,
+        spans: Vec<Span>,
+        pattern_matches: &PatternMatches,
+    ) -> Vec<TaskHandle<Scan>>;
 }
 
-impl Scouts for Spawner {
-    fn lead(&self, _: bool) -> usize {
+impl ScanRunner for Spawner {
+    fn lookahead(&self, _: bool) -> usize {
         2 * self.workers.threads()
     }
 
-    fn start(&mut self, tree: &Tree, spans: Vec<Span>, sightings: &Sightings) -> Vec<Ticket<Scan>> {
-        spans.into_iter().map(|span| self.spawn(tree.scan_later(span, sightings.clone()))).collect()
+    fn start(
+        &mut self,
+        tree: &Tree,
+        spans: Vec<Span>,
+        pattern_matches: &PatternMatches,
+    ) -> Vec<TaskHandle<Scan>> {
+        spans.into_iter().map(|span| self.spawn(tree.scan_later(span, pattern_matches.clone()))).collect()
     }
 }
 
 enum Step {
     Waiting(Span),
-    Started(Ticket<Scan>),
+    Started(TaskHandle<Scan>),
 }
 
 /// Yields scans in order. It ends early if the job is cancelled.
@@ -49,7 +59,7 @@ pub(super) struct Walk<'a, S> {
     steps: VecDeque<Step>,
     /// How many of the steps have been started.
     started: usize,
-    sightings: Sightings,
+    pattern_matches: PatternMatches,
 }
 
 impl<'a> Walk<'a, Spawner> {
@@ -58,7 +68,7 @@ impl<'a> Walk<'a, Spawner> {
     }
 }
 
-impl<'a, S: Scouts> Walk<'a, S> {
+impl<'a, S: ScanRunner> Walk<'a, S> {
     pub fn new(runner: S, tree: &'a Tree) -> Self {
         let starts = Span { directory: None, names: 0..tree.starts.len() };
 
@@ -67,7 +77,7 @@ impl<'a, S: Scouts> Walk<'a, S> {
             runner,
             steps: [Step::Waiting(starts)].into(),
             started: 0,
-            sightings: Sightings::default(),
+            pattern_matches: PatternMatches::default(),
         }
     }
 
@@ -76,7 +86,7 @@ impl<'a, S: Scouts> Walk<'a, S> {
         let Some(exclusion) = self.tree.exclusion.as_ref().filter(|_| self.steps.is_empty()) else {
             return Vec::new();
         };
-        exclusion.warnings(std::mem::take(&mut self.sightings))
+        exclusion.warnings(std::mem::take(&mut self.pattern_matches))
     }
 
     fn put_first(&mut self, spans: impl DoubleEndedIterator<Item = Span>) {
@@ -84,52 +94,55 @@ impl<'a, S: Scouts> Walk<'a, S> {
     }
 
     fn start_ahead(&mut self) {
-        let mut lead = self.runner.lead(matches!(self.steps.front(), Some(Step::Waiting(_))));
-        if self.started > MAX_HELD_LOOKAHEADS * lead {
-            lead = lead.div_ceil(MAX_HELD_LOOKAHEADS * MAX_HELD_LOOKAHEADS);
+        let mut lookahead = self.runner.lookahead(matches!(self.steps.front(), Some(Step::Waiting(_))));
+        if self.started > MAX_HELD_LOOKAHEADS * lookahead {
+            lookahead = lookahead.div_ceil(MAX_HELD_LOOKAHEADS * MAX_HELD_LOOKAHEADS);
         }
-        // The tickets of the first steps, with `None` for each span that is about to be started.
-        let (mut tickets, mut spans) = (Vec::new(), Vec::new());
-        while tickets.len() < lead
+        // The handles of the first steps, with `None` for each span that is about to be started.
+        let (mut handles, mut spans) = (Vec::new(), Vec::new());
+        while handles.len() < lookahead
             && let Some(step) = self.steps.pop_front()
         {
             match step {
                 Step::Waiting(mut span) => {
                     self.put_first(span.split().into_iter());
                     spans.push(span);
-                    tickets.push(None);
+                    handles.push(None);
                 }
-                Step::Started(mut ticket) => {
-                    if let Some(scan) = ticket.peek() {
+                Step::Started(mut handle) => {
+                    if let Some(scan) = handle.peek() {
                         self.put_first(scan.rest.drain(..));
                     }
-                    tickets.push(Some(ticket));
+                    handles.push(Some(handle));
                 }
             }
         }
         self.started += spans.len();
-        let mut started =
-            if spans.is_empty() { Vec::new() } else { self.runner.start(self.tree, spans, &self.sightings) };
-        for ticket in tickets.into_iter().rev() {
+        let mut started = if spans.is_empty() {
+            Vec::new()
+        } else {
+            self.runner.start(self.tree, spans, &self.pattern_matches)
+        };
+        for handle in handles.into_iter().rev() {
             self.steps
-                .push_front(Step::Started(ticket.or_else(|| started.pop()).expect("each span has a ticket")));
+                .push_front(Step::Started(handle.or_else(|| started.pop()).expect("each span has a ticket")));
         }
     }
 }
 
-impl<S: Scouts> Iterator for Walk<'_, S> {
+impl<S: ScanRunner> Iterator for Walk<'_, S> {
     type Item = Scan;
 
     fn next(&mut self) -> Option<Scan> {
         cancel::check().ok()?;
         self.start_ahead();
-        let Step::Started(ticket) = self.steps.pop_front()? else {
+        let Step::Started(handle) = self.steps.pop_front()? else {
             unreachable!("an urgent step is started")
         };
         self.started -= 1;
-        let mut scan = ticket.wait();
+        let mut scan = handle.wait();
         self.put_first(scan.rest.drain(..));
-        self.sightings.merge(std::mem::take(&mut scan.sightings));
+        self.pattern_matches.merge(std::mem::take(&mut scan.pattern_matches));
         Some(scan)
     }
 }
@@ -146,15 +159,15 @@ mod tests {
         scans_started: usize,
     }
 
-    impl Scouts for EndlessTree {
-        fn lead(&self, _: bool) -> usize {
+    impl ScanRunner for EndlessTree {
+        fn lookahead(&self, _: bool) -> usize {
             LOOKAHEAD
         }
 
-        fn start(&mut self, _: &Tree, spans: Vec<Span>, _: &Sightings) -> Vec<Ticket<Scan>> {
+        fn start(&mut self, _: &Tree, spans: Vec<Span>, _: &PatternMatches) -> Vec<TaskHandle<Scan>> {
             self.scans_started += spans.len();
             let scan = |span| Scan { rest: vec![span; 2 * LOOKAHEAD], ..Scan::default() };
-            spans.into_iter().map(scan).map(Ticket::ready).collect()
+            spans.into_iter().map(scan).map(TaskHandle::ready).collect()
         }
     }
 

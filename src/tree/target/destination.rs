@@ -4,9 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::symlinks::{FollowedSymlinks, Guide, SymlinkTarget};
-use super::options::{Existing, UnpackOptions};
 use super::inode_set::InodeSet;
+use super::options::{Existing, UnpackOptions};
+use super::symlinks::{DestinationCursor, FollowedSymlinks, SymlinkTarget};
 use crate::format::{EntryKind, EntryPath, Metadata};
 use crate::io::sys::{self, Dir, NodeKind, PendingFile, Restore, Stat, TemporaryName};
 use crate::util::Subject;
@@ -46,7 +46,7 @@ pub struct Destination {
     path: PathBuf,
     pub(super) existing: Existing,
     pub(super) restore: Restore,
-    cursors: Pool<Guide>,
+    cursors: Pool<DestinationCursor>,
     /// The symbolic links that are followed. `None` without `--keep-directory-symlink`.
     symlinks: Option<Arc<FollowedSymlinks>>,
     /// The inodes that this job has made or merged into. If one turns up under a new name, the file system
@@ -84,7 +84,7 @@ impl Destination {
             existing: options.existing,
             restore: Restore { privileged: options.same_owner, withheld_bits },
             symlinks: symlinks.clone(),
-            cursors: Pool::new(move || Guide::new(root.clone(), symlinks.clone())),
+            cursors: Pool::new(move || DestinationCursor::new(root.clone(), symlinks.clone())),
             own_inodes: InodeSet::default(),
             naming: Mutex::default(),
         }
@@ -94,7 +94,7 @@ impl Destination {
         &self.root
     }
 
-    pub fn cursor(&self) -> Pooled<Guide> {
+    pub fn cursor(&self) -> Pooled<DestinationCursor> {
         self.cursors.take()
     }
 
@@ -176,7 +176,12 @@ impl Destination {
     }
 
     /// Classifies `there`, which exists at a directory's path. Fails if it may be neither used nor replaced.
-    pub(super) fn directory_occupant(&self, path: &EntryPath, there: &Stat, existing: Existing) -> Result<DirectoryOccupant> {
+    pub(super) fn directory_occupant(
+        &self,
+        path: &EntryPath,
+        there: &Stat,
+        existing: Existing,
+    ) -> Result<DirectoryOccupant> {
         let is_directory = there.kind == NodeKind::Directory;
         // Through a followed link, two of the archive's directories can rightly be the same directory.
         let is_shared = is_directory && self.follows_symlinks();
@@ -205,11 +210,11 @@ impl Destination {
 
     /// Returns `false` if the entry would be skipped because its name is taken, so that the work can be
     /// saved.
-    pub fn wants(&self, cursor: &mut Guide, path: &EntryPath) -> Result<bool> {
+    pub fn wants(&self, cursor: &mut DestinationCursor, path: &EntryPath) -> Result<bool> {
         Ok(!matches!(self.occupant(self.parent(cursor, path)?, path)?, Occupant::Kept))
     }
 
-    fn parent<'c>(&self, cursor: &'c mut Guide, path: &EntryPath) -> Result<&'c Dir> {
+    fn parent<'c>(&self, cursor: &'c mut DestinationCursor, path: &EntryPath) -> Result<&'c Dir> {
         cursor.enter(path.parent()).map_err(self.failed("enter its directory", path))
     }
 
@@ -241,7 +246,7 @@ impl Destination {
     /// Makes a file whose whole content is in memory. `write` writes that content.
     pub fn file(
         &self,
-        cursor: &mut Guide,
+        cursor: &mut DestinationCursor,
         path: &EntryPath,
         metadata: &Metadata,
         write: impl FnOnce(&sys::File) -> io::Result<()>,
@@ -282,7 +287,7 @@ impl Destination {
     /// Starts a file that gets its name from [`complete`](Self::complete).
     pub fn begin(
         &self,
-        cursor: &mut Guide,
+        cursor: &mut DestinationCursor,
         path: &EntryPath,
         metadata: &Metadata,
         create: fn(&Dir, u32) -> io::Result<PendingFile>,
@@ -293,7 +298,7 @@ impl Destination {
 
     pub fn complete(
         &self,
-        cursor: &mut Guide,
+        cursor: &mut DestinationCursor,
         pending: PendingFile,
         path: &EntryPath,
         metadata: &Metadata,
@@ -309,7 +314,7 @@ impl Destination {
     /// temporary name, where no other entry can take its place.
     pub fn special(
         &self,
-        cursor: &mut Guide,
+        cursor: &mut DestinationCursor,
         path: &EntryPath,
         kind: &EntryKind,
         metadata: &Metadata,

@@ -5,10 +5,10 @@ use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
 
-use super::directory_groups::{GroupedDirectory, groups};
 use super::destination::{Destination, DirectoryOccupant, Outcome};
-use super::symlinks::Guide;
+use super::directory_groups::{GroupedDirectory, groups};
 use super::options::Existing;
+use super::symlinks::DestinationCursor;
 use crate::format::{EntryPath, Metadata, Record, RecordLog, Timestamp, parent_of};
 use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::run::{Stage, Workers};
@@ -221,8 +221,11 @@ impl Directories {
             made => made.map(|()| State::Made).map_err(&failed)?,
         };
         let mut there = dir.stat(name).map_err(&failed)?;
-        let occupant =
-            if state == State::Made { DirectoryOccupant::Directory } else { destination.directory_occupant(path, &there, existing)? };
+        let occupant = if state == State::Made {
+            DirectoryOccupant::Directory
+        } else {
+            destination.directory_occupant(path, &there, existing)?
+        };
         if occupant == DirectoryOccupant::FollowedSymlink {
             return Ok(State::Linked);
         }
@@ -326,7 +329,7 @@ fn restore_all(destination: &Destination, directories: Vec<GroupedDirectory>) ->
 }
 
 impl SavedMetadata {
-    fn put_back(&self, cursor: &mut Guide) -> io::Result<()> {
+    fn put_back(&self, cursor: &mut DestinationCursor) -> io::Result<()> {
         let (dir, now) = open(cursor, &self.path)?;
         if let Some(mode) = self.mode {
             dir.set_mode(mode)?;
@@ -338,7 +341,7 @@ impl SavedMetadata {
     }
 }
 
-fn open(cursor: &mut Guide, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
+fn open(cursor: &mut DestinationCursor, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
     let dir = cursor.enter(path.parent())?.open_directory(path.name())?;
     let stat = dir.stat()?;
     Ok((dir, stat))
@@ -348,5 +351,7 @@ fn open(cursor: &mut Guide, path: &EntryPath) -> io::Result<(sys::File, Stat)> {
 /// failure is not reported here, since each entry in the directory then fails with its own message.
 fn grant_owner_access(dir: &Dir, name: &[u8], now: &Stat) -> bool {
     let mode = now.metadata.mode();
-    now.kind == NodeKind::Directory && mode & OWNER_RWX != OWNER_RWX && dir.set_mode(name, mode | OWNER_RWX).is_ok()
+    now.kind == NodeKind::Directory
+        && mode & OWNER_RWX != OWNER_RWX
+        && dir.set_mode(name, mode | OWNER_RWX).is_ok()
 }

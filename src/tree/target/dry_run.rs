@@ -26,7 +26,7 @@ enum DirectoryState {
 }
 
 /// Takes records in place of an extractor, and reports what that would do with them.
-pub struct Rehearsal<'a> {
+pub struct DryRun<'a> {
     run: &'a Run<'a>,
     options: &'a UnpackOptions,
     /// `None` if the destination does not exist yet.
@@ -38,8 +38,8 @@ pub struct Rehearsal<'a> {
     bytes: u64,
 }
 
-impl<'a> Rehearsal<'a> {
-    pub fn new(run: &'a Run<'a>, directory: &Path, options: &'a UnpackOptions) -> Result<Rehearsal<'a>> {
+impl<'a> DryRun<'a> {
+    pub fn new(run: &'a Run<'a>, directory: &Path, options: &'a UnpackOptions) -> Result<DryRun<'a>> {
         let nearest = directory.ancestors().chain([Path::new(".")]).find_map(|above| Dir::open(above).ok());
         if let Some(Err(error)) = nearest.map(|nearest| nearest.check_writable()) {
             run.problems.fail(Error::io("write", error).about(directory));
@@ -49,7 +49,7 @@ impl<'a> Rehearsal<'a> {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             Err(error) => return Err(Destination::unusable(directory, error)),
         };
-        Ok(Rehearsal { run, options, destination, directories: HashMap::new(), is_writing: false, bytes: 0 })
+        Ok(DryRun { run, options, destination, directories: HashMap::new(), is_writing: false, bytes: 0 })
     }
 
     pub fn submit_all(&mut self, records: impl IntoIterator<Item = Record>) -> Result<()> {

@@ -11,7 +11,7 @@ use super::destination::{Destination, Outcome};
 use super::directories::Directories;
 use super::options::UnpackOptions;
 use super::top::Top;
-use super::worker::{Event, LongOutput, Failure, Step, Worker};
+use super::worker::{Event, Failure, LongOutput, Step, Worker};
 use crate::format::{EntryKind, EntryPath, Metadata, Record, TopDirectory, is_private};
 use crate::io::Source;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
@@ -23,13 +23,13 @@ use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel};
 pub const THE_REST_IS_UNPACKED: &str = "any other entry that could be read was unpacked";
 
 /// A file that spans several batches. It has been created, but does not have its final name yet.
-pub struct Unfinished {
+pub struct UnfinishedFile {
     long: Arc<LongOutput>,
     pending: PendingFile,
     metadata: Metadata,
 }
 
-impl Unfinished {
+impl UnfinishedFile {
     /// The name by which other processes can [join](Extractor::join_shared) in writing it.
     pub fn temporary_name(&self) -> &[u8] {
         self.pending.temporary_name()
@@ -70,9 +70,9 @@ pub struct Extractor<'a> {
     last_limited: Option<EntryPath>,
     workers: Pool<Worker>,
     /// The long file whose next piece is expected.
-    open: Option<Unfinished>,
+    open: Option<UnfinishedFile>,
     /// The long files whose last piece has been submitted, but not yet written.
-    ending: VecDeque<Unfinished>,
+    ending: VecDeque<UnfinishedFile>,
     links: Vec<Link>,
     /// The entries that failed. No hard link may be made to one, since another entry may have its name.
     failed: RefCell<HashSet<EntryPath>>,
@@ -240,7 +240,7 @@ impl<'a> Extractor<'a> {
         path: EntryPath,
         metadata: Metadata,
         create: fn(&Dir, u32) -> io::Result<PendingFile>,
-    ) -> Result<Option<Unfinished>> {
+    ) -> Result<Option<UnfinishedFile>> {
         let (destination, mut cursor) = (&self.destination, self.destination.cursor());
         let mut open = || {
             if !destination.wants(&mut cursor, &path)? {
@@ -251,7 +251,7 @@ impl<'a> Extractor<'a> {
             Ok(Some((pending, file)))
         };
         let Some((pending, file)) = self.report_if_failed(&path, open())?.flatten() else { return Ok(None) };
-        Ok(Some(Unfinished {
+        Ok(Some(UnfinishedFile {
             long: Arc::new(LongOutput { path, file, failed: false.into() }),
             pending,
             metadata,
@@ -259,7 +259,7 @@ impl<'a> Extractor<'a> {
     }
 
     /// Gives a long file its size, metadata and final name, unless one of its pieces failed.
-    pub fn end(&self, Unfinished { long, pending, metadata }: Unfinished, size: u64) -> Result<()> {
+    pub fn end(&self, UnfinishedFile { long, pending, metadata }: UnfinishedFile, size: u64) -> Result<()> {
         if long.failed.load(Ordering::Relaxed) {
             return Ok(());
         }
@@ -372,7 +372,7 @@ impl<'a> Extractor<'a> {
                 let warning = Error::new(ErrorKind::WrongKind, what).with_detail(target);
                 self.run.problems.warn(warning.about(self.destination.name_of(path)));
             }
-            let links = picker.again(unlinked.into_iter().map(|link| link.path))?;
+            let links = picker.pick_again(unlinked.into_iter().map(|link| link.path))?;
             self.submit_all(archive.source(), Plan::select(archive, &links.picker(None))?.records())?;
             unlinked = self.link()?;
         }
@@ -400,7 +400,7 @@ impl Extractor<'_> {
     }
 
     /// Begins a file for several processes to write. The caller must [end](Self::end) it.
-    pub fn begin_shared(&mut self, first: Record) -> Result<Option<Unfinished>> {
+    pub fn begin_shared(&mut self, first: Record) -> Result<Option<UnfinishedFile>> {
         match (self.admit(&first)?, first.head) {
             (true, Some((_, metadata))) => self.begin(first.path, metadata, PendingFile::named),
             _ => Ok(None),
@@ -412,7 +412,7 @@ impl Extractor<'_> {
         self.directories.make_parents(&self.destination, &path)?;
         let open = || {
             let dir = self.destination.cursor().enter(path.parent())?.try_clone()?;
-            Ok((dir.join_file(temporary_name)?, TemporaryName::adopt(dir, temporary_name)))
+            Ok((dir.open_shared_file(temporary_name)?, TemporaryName::adopt(dir, temporary_name)))
         };
         let (file, cleaner) = open().map_err(self.destination.failed("open", &path))?;
         Ok(JoinedFile { long: Arc::new(LongOutput { path, file, failed: false.into() }), _cleaner: cleaner })

@@ -12,21 +12,21 @@
 //! `symlinks` has the links that are followed as directories. `dry_run` applies the same rules but makes
 //! nothing. `top` sets the mode of the destination itself, and `owners` warns when owners are not restored.
 
-mod directory_groups;
 mod destination;
-mod symlinks;
 mod directories;
-mod extractor;
-mod options;
-mod inode_set;
-mod owners;
+mod directory_groups;
 mod dry_run;
+mod extractor;
+mod inode_set;
+mod options;
+mod owners;
+mod symlinks;
 mod top;
 mod worker;
 
 pub use destination::{Destination, Outcome};
-pub use symlinks::Guide;
-pub use extractor::{Extractor, THE_REST_IS_UNPACKED, Unfinished};
+pub use dry_run::{DryRun, NOTHING_IS_WRITTEN};
+pub use extractor::{Extractor, THE_REST_IS_UNPACKED, UnfinishedFile};
 pub use options::{Existing, SizeLimit, UnpackOptions};
 pub use owners::Owners;
-pub use dry_run::{NOTHING_IS_WRITTEN, Rehearsal};
+pub use symlinks::DestinationCursor;

@@ -29,7 +29,9 @@ impl FollowedSymlinks {
     pub fn add(&self, top: &Path, path: &EntryPath) -> SymlinkTarget {
         let target =
             sys::resolve(&top.join(sys::path_from(path.as_bytes()))).ok().filter(|target| target.is_dir());
-        let (Some(target), Ok(top)) = (target, sys::resolve(top)) else { return SymlinkTarget::NotADirectory };
+        let (Some(target), Ok(top)) = (target, sys::resolve(top)) else {
+            return SymlinkTarget::NotADirectory;
+        };
         let Ok(inside) = target.strip_prefix(top) else { return SymlinkTarget::Outside };
         lock(&self.0).insert(path.as_bytes().into(), sys::bytes_of(inside).into());
         SymlinkTarget::Inside
@@ -55,14 +57,14 @@ impl FollowedSymlinks {
 
 /// A [`Cursor`] in the destination that takes archive paths, and resolves the followed links in them.
 #[derive(Debug)]
-pub struct Guide {
+pub struct DestinationCursor {
     cursor: Cursor,
     symlinks: Option<Arc<FollowedSymlinks>>,
 }
 
-impl Guide {
-    pub(super) fn new(root: Arc<Dir>, symlinks: Option<Arc<FollowedSymlinks>>) -> Guide {
-        Guide { cursor: Cursor::new(root), symlinks }
+impl DestinationCursor {
+    pub(super) fn new(root: Arc<Dir>, symlinks: Option<Arc<FollowedSymlinks>>) -> DestinationCursor {
+        DestinationCursor { cursor: Cursor::new(root), symlinks }
     }
 
     /// Like [`Cursor::enter`].

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::destination::{Destination, Outcome};
-use super::symlinks::Guide;
 use super::options::Existing;
+use super::symlinks::DestinationCursor;
 use crate::codec::Kernel;
 use crate::format::{EntryKind, EntryPath, Piece, Record};
 use crate::io::sys::{self};
@@ -136,7 +136,7 @@ impl Worker {
         Ok(events)
     }
 
-    fn entry(&mut self, cursor: &mut Guide, records: &[Record]) -> Result<Outcome, Failure> {
+    fn entry(&mut self, cursor: &mut DestinationCursor, records: &[Record]) -> Result<Outcome, Failure> {
         let Record { path, head, .. } = &records[0];
         let (kind, metadata) = head.as_ref().expect("an entry starts with its head");
         let pieces = || records.iter().map(|record| &record.piece);

@@ -6,7 +6,7 @@ use super::header::{self, until_nul};
 use super::malformed;
 use super::pax::{self, Records};
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
-use crate::jobs::convert::importer::{SparseMap, Member, MemberKind, leading_slash};
+use crate::jobs::convert::importer::{Member, MemberKind, SparseMap, leading_slash};
 use crate::util::{Error, ErrorKind, Result};
 
 /// A member's own header, with what the headers before it add.

@@ -10,8 +10,8 @@ use super::pax::{self, Records};
 use super::sparse;
 use super::{BLOCK_LEN, cut_short, malformed, padding, read_block};
 use crate::format::foreign_format;
-use crate::jobs::convert::importer::SparseMap;
 use crate::jobs::convert::importer::Member;
+use crate::jobs::convert::importer::SparseMap;
 use crate::util::{Error, ErrorKind, Growing, Name, Result, escape, memory};
 
 /// The limit on an extension header. It has room for the longest path, the most attributes, and a sparse map

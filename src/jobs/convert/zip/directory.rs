@@ -9,7 +9,7 @@ use std::ops::Range;
 use memchr::memmem;
 
 use super::fields;
-use super::records::{CentralHeader, End, LocalHeader, SEE_ZIP64, HasSignature, Zip64End, Zip64Locator};
+use super::records::{CentralHeader, End, HasSignature, LocalHeader, SEE_ZIP64, Zip64End, Zip64Locator};
 use super::window::Window;
 use crate::io::Source;
 use crate::util::{Growing, Result};
@@ -117,7 +117,11 @@ pub struct Search {
 
 impl Search {
     pub fn new(source: &Source) -> Search {
-        Search { scan: Window::random(source), probe: Window::random(source), walk: Window::sequential(source) }
+        Search {
+            scan: Window::random(source),
+            probe: Window::random(source),
+            walk: Window::sequential(source),
+        }
     }
 
     /// Whether the search is past its limit. Without one, each of many false end records could have the whole
@@ -218,7 +222,8 @@ impl Search {
         let adjacent = end_info.position.checked_sub(end_info.directory_len);
         let guesses = [
             // The record is right, though the whole zip file may have been moved.
-            adjacent.map(|start| unconfirmed(start, i128::from(start) - i128::from(end_info.directory_offset))),
+            adjacent
+                .map(|start| unconfirmed(start, i128::from(start) - i128::from(end_info.directory_offset))),
             // The directory's length is wrong, or something follows the directory.
             Some(unconfirmed(end_info.directory_offset, 0)),
             // The directory's offset is wrong.
@@ -230,7 +235,9 @@ impl Search {
         // If no guess is confirmed, the first member may be damaged, and that is for the caller to find.
         let mut fallback = None;
         for place in guesses.into_iter().flatten() {
-            let Some(first) = CentralEntry::read(&mut self.probe, place.start..end_info.position)? else { continue };
+            let Some(first) = CentralEntry::read(&mut self.probe, place.start..end_info.position)? else {
+                continue;
+            };
             if let Some(position) = place.position_of(first.offset)
                 && self.probe.record::<LocalHeader>(position)?.is_some()
             {

@@ -8,17 +8,17 @@ use std::ops::Range;
 
 use jiff::tz::TimeZone;
 
-use super::directory::{Directory, CentralEntry, Place};
+use super::directory::{CentralEntry, Directory, Place};
 use super::encoding::Encoding;
 use super::locate::{Located, first_member_in, locate};
 use super::member::{Header, Local};
-use super::records::{DESCRIPTOR_SIGNATURE, LocalHeader, HasSignature};
+use super::records::{DESCRIPTOR_SIGNATURE, HasSignature, LocalHeader};
 use super::window::Window;
 use super::{malformed, several_parts};
 use crate::format::{EntryKind, EntryPath, limits};
 use crate::io::Source;
 use crate::jobs::convert::ConvertOptions;
-use crate::jobs::convert::importer::{Importer, SparseMap, Member, MemberKind, leading_slash};
+use crate::jobs::convert::importer::{Importer, Member, MemberKind, SparseMap, leading_slash};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Name, Result, cancel, escape};
 
@@ -168,10 +168,16 @@ impl MemberReader<'_> {
         Ok(local)
     }
 
-    fn add(&mut self, entry: &CentralEntry, header: &Header<'_>, importer: &mut Importer<'_, '_>) -> Result<()> {
+    fn add(
+        &mut self,
+        entry: &CentralEntry,
+        header: &Header<'_>,
+        importer: &mut Importer<'_, '_>,
+    ) -> Result<()> {
         let Local { metadata, data, .. } = self.read_local(entry, header)?;
         let is_directory = header.kind == EntryKind::Directory;
-        let path = EntryPath::new_or_root(&header.name.bytes).map_err(|error| error.with_hint(BAD_NAME_HINT))?;
+        let path =
+            EntryPath::new_or_root(&header.name.bytes).map_err(|error| error.with_hint(BAD_NAME_HINT))?;
         if path.is_none() && !is_directory && entry.size > 0 {
             return Err(malformed("a file has no name").with_hint(BAD_NAME_HINT));
         }
@@ -213,7 +219,8 @@ fn symlink(content: impl Read) -> Result<MemberKind> {
         .read_to_end(&mut target)
         .map_err(|error| Error::io("read", error))?;
     let kind = EntryKind::Symlink(target);
-    Ok(kind
-        .check()
-        .map_or_else(|fault| MemberKind::Unsupported(fault.to_string().into()), |()| MemberKind::Stored(kind)))
+    Ok(kind.check().map_or_else(
+        |fault| MemberKind::Unsupported(fault.to_string().into()),
+        |()| MemberKind::Stored(kind),
+    ))
 }

@@ -10,7 +10,7 @@ use memchr::memmem;
 
 use super::content::Method;
 use super::directory::{Directory, Search};
-use super::records::{HAS_DESCRIPTOR, LocalHeader, SEE_ZIP64, HasSignature};
+use super::records::{HAS_DESCRIPTOR, HasSignature, LocalHeader, SEE_ZIP64};
 use super::window::Window;
 use super::{malformed, several_parts};
 use crate::io::{Input, Source};
@@ -84,7 +84,9 @@ pub fn follows_other_bytes(source: &Source) -> Result<bool> {
     {
         return Ok(false);
     }
-    Ok(is_program || directory.place.origin == 0 || source.len - directory.end_info.comment.start <= UNZIP_SEARCH_LIMIT)
+    Ok(is_program
+        || directory.place.origin == 0
+        || source.len - directory.end_info.comment.start <= UNZIP_SEARCH_LIMIT)
 }
 
 fn last_directory(search: &mut Search, source: &Source) -> Result<Option<Directory>> {

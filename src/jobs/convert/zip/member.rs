@@ -9,7 +9,7 @@ use super::directory::CentralEntry;
 use super::encoding::Encoding;
 use super::fields::{self, Owner};
 use super::name::{self, DecodedName};
-use super::records::{DOS_DIRECTORY, DOS_READ_ONLY, IS_ENCRYPTED, LocalHeader, MACOS, HasSignature, UNIX};
+use super::records::{DOS_DIRECTORY, DOS_READ_ONLY, HasSignature, IS_ENCRYPTED, LocalHeader, MACOS, UNIX};
 use super::window::Window;
 use super::{DIRECTORY, KIND_BITS, SYMLINK, malformed};
 use crate::format::{EntryKind, Metadata};
@@ -48,9 +48,7 @@ impl Header<'_> {
         let is_marked_directory =
             unix_mode.map_or(attributes & DOS_DIRECTORY != 0, |mode| mode & KIND_BITS == DIRECTORY);
         let kind = match unix_mode.map(|mode| mode & KIND_BITS) {
-            _ if name.bytes.ends_with(b"/") || is_marked_directory && entry.size == 0 => {
-                EntryKind::Directory
-            }
+            _ if name.bytes.ends_with(b"/") || is_marked_directory && entry.size == 0 => EntryKind::Directory,
             Some(SYMLINK) if entry.size > 0 => EntryKind::Symlink(Vec::new()),
             // What Info-ZIP reads from a pipe has the mode of a FIFO.
             _ => EntryKind::File,

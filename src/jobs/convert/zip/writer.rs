@@ -11,8 +11,8 @@ use zerocopy::IntoBytes;
 use super::content::Method;
 use super::fields::{self, DOS_TIMES, Owner};
 use super::records::{
-    CentralHeader, Common, DESCRIPTOR_SIGNATURE, DOS_DIRECTORY, End, HAS_DESCRIPTOR, IS_UTF8, LocalHeader,
-    SEE_ZIP64, HasSignature, UNIX, Zip64End, Zip64Locator,
+    CentralHeader, Common, DESCRIPTOR_SIGNATURE, DOS_DIRECTORY, End, HAS_DESCRIPTOR, HasSignature, IS_UTF8,
+    LocalHeader, SEE_ZIP64, UNIX, Zip64End, Zip64Locator,
 };
 use super::{DIRECTORY, FILE, SYMLINK};
 use crate::format::{EntryKind, EntryPath, Metadata};

@@ -17,7 +17,8 @@ use crate::util::{Error, ErrorKind, Growing, Result, cancel};
 /// A single source is packed even if the directories above it ignore it. One of several sources is dropped
 /// with a warning. A path from a list is dropped without one, since the list is meant to be filtered.
 pub fn filter_starts(run: &Run<'_>, starts: &mut Vec<Start>, is_list: bool) -> Result<Vec<Ignores>> {
-    let (mut finder, mut insides, is_alone) = (RuleFinder::default(), Vec::new(), starts.len() == 1 && !is_list);
+    let (mut finder, mut insides, is_alone) =
+        (RuleFinder::default(), Vec::new(), starts.len() == 1 && !is_list);
     let mut last_dropped: Option<EntryPath> = None;
     for start in std::mem::take(starts) {
         cancel::check()?;

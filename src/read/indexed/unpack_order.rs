@@ -11,41 +11,41 @@ use crate::read::select::Picker;
 use crate::util::Result;
 
 /// The records to unpack, in the order in which to unpack them.
-pub struct Route<'a> {
+pub struct UnpackOrder<'a> {
     plan: Plan,
     /// If set, the plan has only the directories, and the other records come from this archive's index.
     rest_from: Option<&'a Archive>,
     file_bytes: u64,
 }
 
-impl<'a> Route<'a> {
-    pub fn new(archive: &'a Archive, picker: &Picker<'_>) -> Result<Route<'a>> {
+impl<'a> UnpackOrder<'a> {
+    pub fn new(archive: &'a Archive, picker: &Picker<'_>) -> Result<UnpackOrder<'a>> {
         // A remote archive always gets a plan, so that its index is not downloaded twice.
         if picker.is_plain()
             && !archive.source().is_remote
-            && let Some(route) = Route::in_index_order(archive)?
+            && let Some(order) = UnpackOrder::in_index_order(archive)?
         {
-            return Ok(route);
+            return Ok(order);
         }
         let plan = Plan::select(archive, picker)?;
-        Ok(Route { file_bytes: plan.file_bytes(), plan, rest_from: None })
+        Ok(UnpackOrder { file_bytes: plan.file_bytes(), plan, rest_from: None })
     }
 
     /// Returns `None` if the archive's data is not in the order of its index.
-    fn in_index_order(archive: &'a Archive) -> Result<Option<Route<'a>>> {
-        let mut route = Route { plan: Plan::default(), rest_from: Some(archive), file_bytes: 0 };
+    fn in_index_order(archive: &'a Archive) -> Result<Option<UnpackOrder<'a>>> {
+        let mut order = UnpackOrder { plan: Plan::default(), rest_from: Some(archive), file_bytes: 0 };
         let (mut records, mut last_place) = (archive.index.records(None), (0, 0));
         while let Some(record) = records.advance()? {
             if record.is_directory() {
-                route.plan.push(record)?;
+                order.plan.push(record)?;
             }
             let place = (record.piece.segment.offset, record.piece.segment.skip);
             if record.piece.len > 0 && place < std::mem::replace(&mut last_place, place) {
                 return Ok(None);
             }
-            route.file_bytes = route.file_bytes.saturating_add(record.piece.span());
+            order.file_bytes = order.file_bytes.saturating_add(record.piece.span());
         }
-        Ok(Some(route))
+        Ok(Some(order))
     }
 
     /// Returns the total size of the files.
@@ -60,7 +60,10 @@ impl<'a> Route<'a> {
 
     /// Calls `work` with an iterator over all the records. If the index can no longer be read, the iterator
     /// ends early and this fails.
-    pub fn follow(&self, work: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<()>) -> Result<()> {
+    pub fn with_records(
+        &self,
+        work: impl FnOnce(&mut dyn Iterator<Item = Record>) -> Result<()>,
+    ) -> Result<()> {
         let Some(archive) = self.rest_from else { return work(&mut self.plan.records()) };
         let mut reading = Ok(());
         let rest =

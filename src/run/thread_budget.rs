@@ -44,13 +44,24 @@ struct Sample {
 impl ThreadBudget {
     pub fn fixed(threads: usize) -> ThreadBudget {
         let threads = threads.max(1);
-        ThreadBudget { has_counted_cores: true, cores: threads, threads, max_threads: threads, tasks: 0, last_sample: None }
+        ThreadBudget {
+            has_counted_cores: true,
+            cores: threads,
+            threads,
+            max_threads: threads,
+            tasks: 0,
+            last_sample: None,
+        }
     }
 
     /// Starts with a thread for each core, and at least `min_threads`. The process's limits may allow fewer.
     pub fn growing(min_threads: usize) -> ThreadBudget {
         let max_threads = sys::affordable_threads(usize::MAX);
-        ThreadBudget { has_counted_cores: false, max_threads, ..ThreadBudget::fixed(min_threads.min(max_threads)) }
+        ThreadBudget {
+            has_counted_cores: false,
+            max_threads,
+            ..ThreadBudget::fixed(min_threads.min(max_threads))
+        }
     }
 
     fn count_cores(&mut self) {
@@ -66,7 +77,7 @@ impl ThreadBudget {
         self.threads
     }
 
-    pub fn steady_threads(&mut self) -> usize {
+    pub fn base_threads(&mut self) -> usize {
         self.threads().min(self.cores)
     }
 
@@ -123,14 +134,15 @@ mod tests {
 
     /// Returns the thread count on two cores after `seconds` seconds, each with 100 tasks and this usage.
     fn threads_after(seconds: u32, running_ms: u64, sleeps: u64) -> usize {
-        let (mut staffing, start) = (ThreadBudget { max_threads: 12, ..ThreadBudget::fixed(2) }, Instant::now());
+        let (mut budget, start) =
+            (ThreadBudget { max_threads: 12, ..ThreadBudget::fixed(2) }, Instant::now());
         for second in 0..=seconds {
             let running = Duration::from_millis(running_ms) * second;
             let usage = ProcessUsage { running, sleeps: sleeps * u64::from(second) };
-            staffing.tasks = 100;
-            staffing.adjust(Sample { time: start + Duration::from_secs(second.into()), usage });
+            budget.tasks = 100;
+            budget.adjust(Sample { time: start + Duration::from_secs(second.into()), usage });
         }
-        staffing.threads()
+        budget.threads()
     }
 
     #[test]
