@@ -65,6 +65,14 @@ pub use tree::{Existing, Sources, UnpackOptions};
 pub use util::{Error, ErrorKind, Report, Result, cancellable, escape};
 pub use write::{FileWriter, PackOptions, Writer, WriterOptions};
 
+/// For this project's command and Python package, which are released with the library. It may change in any
+/// release.
+#[doc(hidden)]
+pub mod front_end {
+    pub use crate::io::sys::Blocking;
+    pub use crate::util::{Hint, SuggestedUpdate, UpdateSource, hint_of, quoted};
+}
+
 /// For this project's benchmarks and fuzzers. It may change in any release.
 #[cfg(feature = "internals")]
 #[doc(hidden)]

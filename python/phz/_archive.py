@@ -269,7 +269,7 @@ class Archive:
         Raises:
             DamagedArchive: If there is damage that belongs to no entry.
         """
-        source = _native.Source.opened(self._native())
+        source = self._native().as_source()
         try:
             run(lambda running: _native.verify(source, running), threads=None, progress=None)
         except DamagedArchive as damage:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import os
-import re
 import sys
 import warnings
 from types import FrameType
@@ -44,43 +43,13 @@ _CLASSES: dict[str, type[Exception]] = {
     "Unsupported": NotImplementedError,
 }
 
-# The library's advice speaks of the command's flags.
-_PARAMETERS = {
-    "--dereference": "dereference=True",
-    "--encoding": "encoding",
-    "--force": "overwrite=True",
-    "--keep-root": "keep_root=True",
-    "--max-size": "max_size",
-    "--no-encrypt": "no_encrypt=True",
-    "--passphrase": "passphrase",
-    "--recipient": "recipients",
-    "--recipients-file": "recipients as a path object",
-    "--same-owner": "same_owner=True",
-    "--skip-existing": "skip_existing=True",
-}
-
-
-# Advice that holds for the command alone, as does any with a flag that is not a parameter too.
-_FOR_THE_COMMAND = re.compile(r"(?:^| )--[a-z]|`phz list|phz COMMAND|order of the arguments")
-
-
-def _with_parameters(text: str) -> str:
-    return re.sub(r"(?<!\S)--[a-z-]+", lambda flag: _PARAMETERS.get(flag[0], flag[0]), text)
-
 
 def _description(problem: Problem, message: str) -> str:
-    # What comes before the summary is a file's name.
-    subject, summary, detail = message.rpartition(problem.summary)
-    text = subject + _with_parameters(summary + detail)
-    if problem.outcome:
-        text += f" ({problem.outcome})"
+    text = f"{message} ({problem.outcome})" if problem.outcome else message
     if problem.kind == "NoKey":
         return text + "; check the arguments identity and passphrase"
     # To a program, an error number says all that its hint would.
-    hint = _with_parameters(problem.hint or "")
-    if hint and not problem.errno and not _FOR_THE_COMMAND.search(hint):
-        text += "; " + hint
-    return text
+    return f"{text}; {problem.hint}" if problem.hint and not problem.errno else text
 
 
 def _error_number(problem: Problem) -> int | None:

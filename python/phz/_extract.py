@@ -35,7 +35,7 @@ def _brought_along(archive: _native.Archive, entries: list[Entry]) -> list[bytes
 
 def extract(archive: _native.Archive, directory: LocalPath, entries: list[Entry] | None) -> None:
     """None stands for all entries."""
-    source, path = _native.Source.opened(archive), local_path(directory)
+    source, path = archive.as_source(), local_path(directory)
     unpacking: _native.Unpacking = {
         "members": None if entries is None else encode_all(entries),
         "exclude": [],

@@ -36,7 +36,7 @@ def _source(
         return _keys.with_keys(origin_of(archive, storage_options), identity, passphrase).source()
     if storage_options:
         raise ValueError("storage_options are only for a URL")
-    return _native.Source.opened(archive._native())
+    return archive._native().as_source()
 
 
 def pack(

@@ -104,7 +104,7 @@ fn list_of<'py, T: Send>(
 
 #[pyclass(frozen, module = "phz._native")]
 pub struct Archive {
-    pub inner: phz::Archive,
+    inner: phz::Archive,
     /// Keeps alive any callback that `inner` reads through.
     source: Py<Source>,
 }
@@ -133,6 +133,11 @@ impl Archive {
             cache_size.map_or_else(ArchiveOptions::new, |bytes| ArchiveOptions::new().cache_size(bytes));
         let inner = call(py, || Ok(phz::Archive::with_options(source.get().input()?, &options)?))?;
         Ok(Archive { inner, source })
+    }
+
+    /// Returns the archive as the input of a job.
+    fn as_source(this: Bound<'_, Self>) -> Source {
+        Source::opened(this.get().inner.clone(), this.into_any().unbind())
     }
 
     fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {

@@ -12,6 +12,7 @@ compile_error!("a panic must unwind, or it would end the interpreter");
 mod archive;
 mod call;
 mod callbacks;
+mod hints;
 mod invoke;
 mod jobs;
 mod keys;

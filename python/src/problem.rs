@@ -8,6 +8,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::call::call_back;
+use crate::hints::for_python;
 use crate::invoke::invoke;
 
 /// Why a call failed.
@@ -83,7 +84,7 @@ impl Problem {
             kind: format!("{:?}", error.kind()),
             message: error.to_string(),
             summary: error.summary().into(),
-            hint: error.hint().map(String::from),
+            hint: phz::front_end::hint_of(error).and_then(for_python),
             errno: error.raw_os_error(),
             path: error.path().map(bytes),
             outcome: None,

@@ -11,7 +11,6 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::{PyTraverseError, PyVisit};
 
-use crate::archive::Archive;
 use crate::callbacks::{Callback, Ranges};
 use crate::keys::SecretKeys;
 
@@ -27,7 +26,8 @@ enum Kind {
     Memory { memory: Arc<Memory>, name: Option<Vec<u8>> },
     Ranges { ranges: Ranges, name: Vec<u8>, is_remote: bool },
     Stream { read: Callback, name: Vec<u8> },
-    Opened(Py<Archive>),
+    /// `owner` is the Python object that `archive` came from, which holds its callbacks.
+    Opened { archive: phz::Archive, owner: Py<PyAny> },
     Decrypted { source: Py<Source>, keys: SecretKeys },
 }
 
@@ -81,11 +81,6 @@ impl Source {
     }
 
     #[staticmethod]
-    fn opened(archive: Py<Archive>) -> Source {
-        Source(Kind::Opened(archive))
-    }
-
-    #[staticmethod]
     fn decrypted(source: Py<Source>, keys: SecretKeys) -> Source {
         Source(Kind::Decrypted { source, keys })
     }
@@ -95,7 +90,7 @@ impl Source {
             Kind::Path(_) | Kind::Url { .. } | Kind::Memory { .. } => Ok(()),
             Kind::Ranges { ranges, .. } => ranges.read_at.traverse(&visit),
             Kind::Stream { read, .. } => read.traverse(&visit),
-            Kind::Opened(archive) => visit.call(archive),
+            Kind::Opened { owner, .. } => visit.call(owner),
             Kind::Decrypted { source, .. } => visit.call(source),
         }
     }
@@ -111,6 +106,10 @@ impl Source {
 }
 
 impl Source {
+    pub fn opened(archive: phz::Archive, owner: Py<PyAny>) -> Source {
+        Source(Kind::Opened { archive, owner })
+    }
+
     pub fn input(&self) -> phz::Result<Input<'static>> {
         Ok(match &self.0 {
             // The input gets a name in place of its path, so that only errors about an entry have a path.
@@ -125,7 +124,7 @@ impl Source {
             Kind::Stream { read, name } => {
                 Input::stream(BufReader::with_capacity(STREAM_BUFFER_LEN, read.clone())).named(name)
             }
-            Kind::Opened(archive) => Input::from(&archive.get().inner),
+            Kind::Opened { archive, .. } => Input::from(archive),
             Kind::Decrypted { source, keys } => keys.decrypt(source.get().input()?)?,
         })
     }

@@ -1,6 +1,6 @@
 //! The compression methods, with their levels and block sizes.
 
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::{Error, ErrorKind, Hint, Result};
 
 /// The most bytes that a segment decodes to.
 pub const MAX_SEGMENT_LEN: usize = 4 << 20;
@@ -61,7 +61,7 @@ impl Scheme {
             (_, None) => Ok(Scheme::usual(method)),
             _ if !method.shares_segments() => {
                 let refusal = invalid("only the lz and zstd methods take a block size");
-                refusal.map_err(|error: Error| error.with_hint("use -z, or drop --block-size"))
+                refusal.map_err(|error: Error| error.with_hint(Hint::BlockSizeNeedsMethod))
             }
             (_, Some(segment_len @ MIN_BLOCK_SIZE..=MAX_SEGMENT_LEN)) => Ok(Scheme { method, segment_len }),
             _ => invalid("the block size must be from 64 KiB to 4 MiB"),

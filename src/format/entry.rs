@@ -235,6 +235,9 @@ impl Metadata {
     }
 }
 
+/// The name of the attribute that holds a POSIX access list.
+pub const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
+
 fn is_attribute_name(name: &[u8]) -> bool {
     (1..=limits::ATTRIBUTE_NAME_LEN).contains(&name.len()) && !name.contains(&0)
 }

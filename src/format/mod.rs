@@ -8,6 +8,7 @@
 pub mod age;
 mod audit;
 mod entry;
+mod features;
 mod frame_table;
 mod index;
 mod leaf;
@@ -19,16 +20,17 @@ mod settings;
 mod table;
 
 pub use audit::{Audit, IndexRules, RecordHash, RecordHasher};
-pub use entry::{Entry, EntryKind, Metadata, Timestamp};
+pub use entry::{ACCESS_LIST, Entry, EntryKind, Metadata, Timestamp};
+pub use features::{Feature, Features};
 pub use frame_table::FrameTable;
 pub use index::{Child, IndexBuilder, Page};
 pub use leaf::{Cursor, Leaf};
 pub use log::RecordLog;
-pub use part::{Features, Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header};
+pub use part::{Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header};
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use record::{Piece, Record, SegmentRef};
-pub use settings::{Settings, TopDirectory, archive_start, is_private};
+pub use settings::{DirectoryAccess, Settings, archive_start};
 pub use table::{Place, TableReader, TableWriter};
 
 /// The limits of format version 1.

@@ -5,10 +5,11 @@ use std::ops::Range;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
+use super::features::Features;
 use super::table::read_table;
 use super::{Place, Record, age, limits};
 use crate::codec::Method;
-use crate::util::{Error, ErrorKind, Fault, Result, check_crc, require};
+use crate::util::{Error, ErrorKind, Fault, Hint, Result, check_crc, require};
 
 pub const VERSION: u32 = 1;
 /// An archive's first bytes. Like PNG's, they reveal damage by 7-bit channels or line-ending conversion.
@@ -32,22 +33,12 @@ fn own_crc(layout: &[u8]) -> u32 {
     crc32fast::hash(&layout[..layout.len() - 4])
 }
 
-/// Which of the required features that this version knows are set in a header.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Features {
-    pub lz: bool,
-}
-
-impl Features {
-    const LZ_BIT: u32 = 1 << 1;
-}
-
 /// Returns the header. It is written before any data, so it names every feature that `method` may use.
 pub fn header(method: Method) -> [u8; HEADER_LEN] {
     let mut raw = RawHeader {
         magic: MAGIC,
         version: VERSION.into(),
-        required_features: if matches!(method, Method::Lz(_)) { Features::LZ_BIT } else { 0 }.into(),
+        required_features: Features::for_method(method).bits().into(),
         optional_features: 0.into(),
         crc: 0.into(),
     };
@@ -70,12 +61,9 @@ pub fn check_header(start: &[u8]) -> Result<Features> {
             "the header, which gives format version {version}, is damaged: {fault}"
         )));
     }
-    let unknown = required & !Features::LZ_BIT;
-    let needs = match (version, unknown) {
-        (VERSION, 0) => return Ok(Features { lz: required & Features::LZ_BIT != 0 }),
-        (VERSION, _) => {
-            format!("needs format feature {}, which this phz does not know", unknown.trailing_zeros())
-        }
+    let needs = match (version, Features::from_bits(required)) {
+        (VERSION, Ok(features)) => return Ok(features),
+        (VERSION, Err(unknown)) => format!("needs format feature {unknown}, which this phz does not know"),
         _ => format!("has format version {version}, and this phz reads up to version {VERSION}"),
     };
     Err(Error::new(ErrorKind::Unsupported, format_args!("the archive {needs}")).with_hint("upgrade phz"))
@@ -111,19 +99,17 @@ fn unsupported_format_of(start: &[u8]) -> Option<&'static str> {
 
 /// If `start` begins another format's archive or compressed data, returns what it is and a hint on converting
 /// it.
-pub(crate) fn foreign_format(start: &[u8]) -> Option<(String, String)> {
-    let command = "`phz convert FILE NEW.phz`";
+pub(crate) fn foreign_format(start: &[u8]) -> Option<(String, Hint)> {
     if starts_like_zip(start) {
-        return Some(("it is a zip file".into(), format!("convert it with {command}")));
+        return Some(("it is a zip file".into(), Hint::Convert));
     }
     if let Some(format) = unsupported_format_of(start) {
-        let hint = "convert it with `bsdtar -cf - @FILE | phz convert - NEW.phz`";
-        return Some((format!("it is a {format} file"), hint.into()));
+        return Some((format!("it is a {format} file"), Hint::ConvertOutputOf("bsdtar -cf - @FILE".into())));
     }
     let compressor = compressor_of(start)?;
     let hint = match compressor {
-        "lz4" | "lzip" => format!("if it holds a tar file: `{compressor} -dc FILE | phz convert - NEW.phz`"),
-        _ => format!("if it holds a tar file, convert it with {command}"),
+        "lz4" | "lzip" => Hint::ConvertOutputOf(format!("{compressor} -dc FILE")),
+        _ => Hint::ConvertIfTar,
     };
     Some((format!("it is {compressor} data"), hint))
 }
@@ -132,14 +118,11 @@ fn not_an_archive(start: &[u8]) -> Error {
     let (what, hint) = if start.is_empty() {
         ("it is empty".into(), "check the command or download that made it".into())
     } else if start.get(257..262) == Some(b"ustar") {
-        ("it is a tar file".into(), "convert it with `phz convert FILE NEW.phz`".into())
+        ("it is a tar file".into(), Hint::Convert)
     } else if let Some(foreign) = foreign_format(start) {
         foreign
     } else {
-        (
-            "it does not start like one".into(),
-            "check the order of the arguments; if its start was lost, try `phz salvage DAMAGED NEW`".into(),
-        )
+        ("it does not start like one".into(), Hint::CheckArgumentsOrSalvage)
     };
     Error::new(ErrorKind::NotAnArchive, format_args!("not a phz archive: {what}")).with_hint(hint)
 }

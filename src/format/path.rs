@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::limits;
-use crate::util::{Error, ErrorKind, Fault, Name, Result, Subject, escape};
+use crate::util::{Error, ErrorKind, Fault, Hint, Name, Result, Subject, escape};
 
 /// A path inside an archive: raw bytes, relative, with `/` between components, none of them empty,
 /// `.` or `..`. It displays [escaped](crate::escape).
@@ -27,7 +27,7 @@ impl EntryPath {
         let root = || {
             Error::new(ErrorKind::InvalidInput, "the path names no entry")
                 .about(format_args!("'{}'", escape(path.as_ref())))
-                .with_hint("name a path that `phz list` shows")
+                .with_hint(Hint::ListPaths)
         };
         EntryPath::new_or_root(path.as_ref())?.ok_or_else(root)
     }

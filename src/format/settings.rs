@@ -1,5 +1,6 @@
 //! The start of an archive: its header, and the extension that records how it was made.
 
+use super::entry::ACCESS_LIST;
 use super::entry::Metadata;
 use super::part::{HEADER_LEN, PartHead, PartKind, header};
 use crate::codec::{Method, Scheme};
@@ -27,21 +28,36 @@ pub struct Settings {
     /// The block size, for a method that takes one.
     pub block_size: Option<usize>,
     /// The top directory, which is recorded only if it is private.
-    pub top: Option<TopDirectory>,
+    pub top: Option<DirectoryAccess>,
 }
 
-/// The mode and owner of the directory whose contents were packed. That directory has no entry.
+/// The mode and owner of a directory that is not unpacked as an entry, but must stay as private as it was.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TopDirectory {
+pub struct DirectoryAccess {
     /// The permission bits, without the set-id and sticky bits.
     pub mode: u32,
     pub uid: u32,
     pub gid: u32,
 }
 
-impl TopDirectory {
-    pub fn of(metadata: &Metadata) -> TopDirectory {
-        TopDirectory { mode: metadata.mode() & 0o777, uid: metadata.uid, gid: metadata.gid }
+impl DirectoryAccess {
+    pub const ROOT_ONLY: DirectoryAccess = DirectoryAccess { mode: 0o700, uid: 0, gid: 0 };
+
+    pub fn of(metadata: &Metadata) -> DirectoryAccess {
+        let mut mode = metadata.mode() & 0o777;
+        // With an access list, the group's bits are the most that anyone on the list has, and not the
+        // group's own.
+        if is_private(mode) && metadata.attributes().any(|(name, _)| name == ACCESS_LIST) {
+            mode &= !0o070;
+        }
+        DirectoryAccess { mode, uid: metadata.uid, gid: metadata.gid }
+    }
+
+    /// Returns the access for one directory that stands for both this and `inner`. It has the permissions that
+    /// they share, and the owner of the innermost that is private.
+    pub fn and(self, inner: DirectoryAccess) -> DirectoryAccess {
+        let owned = if inner.is_private() { inner } else { self };
+        DirectoryAccess { mode: self.mode & inner.mode, ..owned }
     }
 
     pub fn is_private(&self) -> bool {
@@ -50,13 +66,13 @@ impl TopDirectory {
 }
 
 /// Whether this mode keeps the group or others from listing or entering a directory.
-pub fn is_private(mode: u32) -> bool {
+fn is_private(mode: u32) -> bool {
     mode & READABLE_BY_ALL != READABLE_BY_ALL
 }
 
 /// Returns an archive's first bytes: the header, and then the settings unless they are all defaults.
-pub fn archive_start(scheme: Scheme, top: Option<TopDirectory>) -> Vec<u8> {
-    let (method, top) = (scheme.method(), top.filter(TopDirectory::is_private));
+pub fn archive_start(scheme: Scheme, top: Option<DirectoryAccess>) -> Vec<u8> {
+    let (method, top) = (scheme.method(), top.filter(DirectoryAccess::is_private));
     let mut start = header(method).to_vec();
     let is_default = [Method::Huffman, Method::Lz(1)].map(Scheme::usual).contains(&scheme);
     if is_default && top.is_none() {
@@ -127,7 +143,7 @@ impl Settings {
                 _ => {}
             }
         }
-        settings.top = top_mode.map(|mode| TopDirectory { mode, uid, gid });
+        settings.top = top_mode.map(|mode| DirectoryAccess { mode, uid, gid });
         let method = match number {
             Some(0) => Some(Method::Store),
             Some(1) => Some(Method::Rle),
@@ -158,7 +174,7 @@ mod tests {
     #[test]
     fn what_a_later_version_may_write_is_passed_over() {
         let private =
-            Settings { top: Some(TopDirectory { mode: 0o100, uid: 0, gid: 0 }), ..Settings::default() };
+            Settings { top: Some(DirectoryAccess { mode: 0o100, uid: 0, gid: 0 }), ..Settings::default() };
         assert_eq!(read(&[1, 0, 4, 0o100, 9, 9]), Settings { method: Some(Method::Store), ..private });
         assert_eq!(read(&[1, 77, 4, 0o100]), private);
         assert_eq!(read(&[1, 4, 2, 99, 4, 0o100]), private);

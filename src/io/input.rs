@@ -10,7 +10,7 @@ use super::stream::{self, NamedReader};
 use super::sys;
 use super::url_options::UrlOptions;
 use crate::format::age;
-use crate::io::sys::CancellableReader;
+use crate::io::sys::Blocking;
 use crate::util::Subject;
 use crate::util::{Buffer, Context, Error, ErrorKind, Name, Result, escape};
 
@@ -45,9 +45,7 @@ impl<'a> Input<'a> {
         let file = sys::open_for_reading(path.as_ref()).context("open", &name)?;
         match file.seekable_len().context("open", &name) {
             // Files in /proc and /sys have content but report no size, or a page.
-            Ok(Some(0)) | Ok(None) => {
-                Ok(Input { name, kind: InputKind::Stream(Box::new(CancellableReader(file))) })
-            }
+            Ok(Some(0)) | Ok(None) => Ok(Input { name, kind: InputKind::Stream(Box::new(Blocking(file))) }),
             Ok(Some(_)) => Source::of_file(file, name).map(Input::from_source),
             Err(error) => Err(error.with_hint("name a file; check the order of the arguments")),
         }
@@ -79,7 +77,7 @@ impl<'a> Input<'a> {
     /// If the process has no descriptor to spare.
     pub fn stdin() -> Result<Input<'a>> {
         let name = "standard input".to_name();
-        let stream = CancellableReader(sys::stdin().context("open", &name)?);
+        let stream = Blocking(sys::stdin().context("open", &name)?);
         Ok(Input { name, kind: InputKind::Stream(Box::new(stream)) })
     }
 

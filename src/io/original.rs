@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use super::sink::Sink;
 use super::source::Source;
 use super::sys::{self, NodeKind, OutputKind, Stat};
-use crate::util::{Context, Error, ErrorKind, Result, Subject, cancel};
+use crate::util::{Context, Error, ErrorKind, Hint, Result, Subject, cancel};
 
 /// An open file that a job is going to replace, with its status at the time of opening.
 pub struct Original {
@@ -23,15 +23,12 @@ impl Original {
     pub fn open(path: &Path, locks: bool, warn: impl FnOnce(Error)) -> Result<Original> {
         let mut warn = Some(warn);
         loop {
-            let stat = Stat::of(path)
-                .context("open", path)
-                .map_err(|error| error.with_hint("check the path; `phz pack` makes a new archive"))?;
+            let stat =
+                Stat::of(path).context("open", path).map_err(|error| error.with_hint(Hint::PackFirst))?;
             if stat.kind != NodeKind::File || matches!(OutputKind::at(path), Ok(OutputKind::Stream)) {
                 let error =
                     Error::new(ErrorKind::InvalidInput, "is not a file that could be replaced").about(path);
-                return Err(
-                    error.with_hint("check the order of the arguments, or name a new archive with -o")
-                );
+                return Err(error.with_hint(Hint::NameNewArchive));
             }
             let file = if locks { sys::open_for_locking(path) } else { sys::open_for_reading(path) }
                 .context("open", path)?;
@@ -59,7 +56,7 @@ impl Original {
             return Ok(());
         }
         let error = Error::new(ErrorKind::Io, "is write-protected; nothing was written").about(&self.path);
-        Err(error.with_hint("make it writable, name a new archive with -o, or add --force"))
+        Err(error.with_hint(Hint::ForceWriteProtected))
     }
 
     pub fn source(&self) -> Result<Source> {

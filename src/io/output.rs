@@ -8,7 +8,7 @@ use super::encryption::Recipients;
 use super::input::Input;
 use super::sink::{Settings, Sink, SinkWith};
 use super::sys::{self, Dir, OutputKind, PendingFile};
-use crate::util::{Error, ErrorKind, Result, Subject};
+use crate::util::{Error, ErrorKind, Hint, Result, Subject};
 
 /// Where a [`Job`](crate::Job) writes an archive or another single result.
 pub struct Output<'a> {
@@ -32,7 +32,7 @@ impl Encryption {
         if !input.is_decrypted() || !matches!(self, Encryption::Unspecified) {
             return Ok(());
         }
-        let hint = "name them with --recipient or --recipients-file, or use --passphrase; --no-encrypt writes a plain file";
+        let hint = Hint::NameRecipients;
         let what = "is encrypted, and does not record its recipients for the new file";
         Err(Error::new(ErrorKind::InvalidInput, what).about(&input.name).with_hint(hint))
     }

@@ -6,15 +6,13 @@ use std::path::{Path, PathBuf};
 use super::encryption::{FileEncryptor, Recipients};
 use super::source::Source;
 use super::sys::{self, Attributes, Dir, NodeId, NodeKind, OutputKind, PendingFile};
-use crate::util::{Context, Error, ErrorKind, Name, Result, Subject, cancel};
+use crate::util::{Context, Error, ErrorKind, Hint, Name, Result, Subject, cancel};
 
 /// The shortest write for which preallocation is worth its two extra system calls.
 const MIN_PREALLOCATED_LEN: usize = 128 << 10;
 
 fn already_exists(subject: impl Subject) -> Error {
-    Error::new(ErrorKind::AlreadyExists, "already exists")
-        .about(subject)
-        .with_hint("use --force to replace it, or choose another name")
+    Error::new(ErrorKind::AlreadyExists, "already exists").about(subject).with_hint(Hint::OverwriteOutput)
 }
 
 /// The options for opening an output path. The methods of [`Output`](crate::Output) explain each.
@@ -39,9 +37,7 @@ impl Settings {
     ) -> Result<SinkWith<S>> {
         let name = named.to_name();
         let is_directory = || {
-            Error::new(ErrorKind::WrongKind, "is a directory")
-                .about(&name)
-                .with_hint("the file to write comes last; check the order of the arguments")
+            Error::new(ErrorKind::WrongKind, "is a directory").about(&name).with_hint(Hint::OutputComesLast)
         };
         let (path, old) = match OutputKind::at(&named).context("create", &name)? {
             OutputKind::Directory => return Err(is_directory()),
@@ -254,6 +250,12 @@ impl<S: Write> SinkWith<S> {
         }
     }
 
+    /// Whether what is written is out of reach at once. A new file can be read back, or started again. So it is
+    /// taken to be in a dry run, where there is nothing to read.
+    pub fn is_stream(&self) -> bool {
+        !matches!(self.kind, Kind::New(_) | Kind::Nowhere)
+    }
+
     /// Returns the name of the file that [`commit`](Self::commit) will replace, if there is one.
     pub fn replaced_name(&self) -> Option<&[u8]> {
         self.own_files.iter().find_map(|own| own.replaced_name.as_deref())
@@ -293,10 +295,10 @@ impl<S: Write> SinkWith<S> {
     }
 
     /// Syncs and commits a new file, and returns it with its cache dropped, so that reads come from storage.
-    /// An encrypted file is decrypted with the key that it was written with.
-    pub fn commit_and_reopen(mut self) -> Result<Source> {
+    /// An encrypted file is decrypted with the key that it was written with. Returns `None` if there is no file.
+    pub fn commit_and_reopen(mut self) -> Result<Option<Source>> {
         let name = self.name.clone();
-        let (pending, _) = self.pending().expect("it is a new file");
+        let Some((pending, _)) = self.pending() else { return Ok(None) };
         let file = pending.file().try_clone().context("write", &name)?;
         let finished = self.encryption.take().map(|encryption| encryption.encryptor.finish(&mut self.kind));
         let unlocked = finished.transpose().context("write", &name)?;
@@ -305,8 +307,8 @@ impl<S: Write> SinkWith<S> {
         file.drop_cache();
         let source = Source::of_file(file, name)?;
         match unlocked {
-            Some(unlocked) => unlocked.source(source, Vec::new()),
-            None => Ok(source),
+            Some(unlocked) => unlocked.source(source, Vec::new()).map(Some),
+            None => Ok(Some(source)),
         }
     }
 

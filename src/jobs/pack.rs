@@ -32,12 +32,7 @@ impl Job<'_> {
             let (coders, mut tree) = (options.coders(run)?, Tree::new(run, sources, options)?);
             let mut out = output.open()?;
             tree.leave_out(&out.own_files)?;
-
-            if out.is_dry_run() {
-                tree.dry_run(run)?;
-            } else {
-                tree.pack(run, items(run, &tree), coders, &mut out)?;
-            }
+            tree.pack(run, items(run, &tree), coders, &mut out)?;
             let name = out.name.clone();
             run.commit(out)?;
             run.finish(name, "the rest was packed")

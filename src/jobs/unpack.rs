@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use crate::format::EntryPath;
+use crate::format::{DirectoryAccess, EntryPath};
 use crate::io::Input;
-use crate::read::{Archive, StreamFeed, UnpackOrder};
+use crate::read::{Archive, StreamFeed, UnpackOrder, batches};
 use crate::run::{Job, Run};
-use crate::tree::{DryRun, Extractor, NOTHING_IS_WRITTEN, Owners, THE_REST_IS_UNPACKED, UnpackOptions};
+use crate::tree::{Owners, UnpackOptions, Unpacker};
 use crate::util::{ErrorKind, Report, Result};
 
 impl Job<'_> {
@@ -43,7 +43,7 @@ impl Job<'_> {
                 None => unpack_stream(run, input, directory.as_ref(), options),
             };
             unpacked.map_err(|error| error.about(&name))?;
-            run.finish(name, if options.dry_run { NOTHING_IS_WRITTEN } else { THE_REST_IS_UNPACKED })
+            run.finish(name, options.remains())
         })
     }
 }
@@ -53,37 +53,36 @@ fn unpack_indexed(run: &Run<'_>, archive: &Archive, directory: &Path, options: &
     let order = UnpackOrder::new(archive, &picker)?;
     options.max_size.check(order.file_bytes())?;
     run.progress.set_total(Some(order.file_bytes()));
-    let mut owners = Owners::default();
-    if options.dry_run {
-        let mut dry_run = DryRun::new(run, directory, options)?;
-        order.with_records(|records| dry_run.submit_all(records.inspect(|record| owners.see(record))))?;
-    } else {
-        let mut extractor = Extractor::new(run, directory, archive.index.settings.top, options)?;
-        extractor.limit_top(picker.stripped_mode());
+    let mut unpacker = Unpacker::new(run, directory, archive.index.settings.top, options)?;
+    unpacker.if_real(|extractor| {
+        extractor.limit_top(picker.stripped_access());
         if !picker.selection.is_all() {
             order.with_records(|records| {
                 for record in records {
-                    extractor.limit_parents(&picker, &record, |parent| mode_in(archive, parent))?;
+                    extractor.limit_parents(&picker, &record, |parent| access_in(archive, parent))?;
                 }
                 Ok(())
             })?;
         }
-        extractor.prepare_directories(order.directories())?;
-        order.with_records(|records| {
-            extractor.submit_all(archive.source(), records.inspect(|record| owners.see(record)))
-        })?;
-        extractor.finish(Some((archive, &picker)))?;
-    }
+        extractor.prepare_directories(order.directories())
+    })?;
+    let mut owners = Owners::default();
+    order.with_records(|records| {
+        let records = records.inspect(|record| owners.see(record));
+        batches(archive.source(), records).try_for_each(|batch| unpacker.submit(batch))
+    })?;
+    unpacker.if_real(|extractor| extractor.finish(Some((archive, &picker))))?;
+    drop(unpacker);
     owners.report(run, options, &archive.source().name);
     Ok(())
 }
 
-/// Returns the stored mode of `directory`. Damage to a page without a chosen entry must not stop the job, so
-/// it gives a private mode.
-fn mode_in(archive: &Archive, directory: &EntryPath) -> Result<Option<u32>> {
+/// Returns the stored mode and owner of `directory`. Damage to a page without a chosen entry must not stop the
+/// job, so that makes the directory private to whoever unpacks it.
+fn access_in(archive: &Archive, directory: &EntryPath) -> Result<Option<DirectoryAccess>> {
     match archive.index.find(directory.as_bytes()) {
-        Ok(slot) => Ok(slot.and_then(|slot| Some(slot.record().head.as_ref()?.1.mode()))),
-        Err(error) if error.kind() == ErrorKind::Damaged => Ok(Some(0o700)),
+        Ok(slot) => Ok(slot.and_then(|slot| Some(DirectoryAccess::of(&slot.record().head.as_ref()?.1)))),
+        Err(error) if error.kind() == ErrorKind::Damaged => Ok(Some(DirectoryAccess::ROOT_ONLY)),
         Err(error) => Err(error),
     }
 }
@@ -91,24 +90,22 @@ fn mode_in(archive: &Archive, directory: &EntryPath) -> Result<Option<u32>> {
 fn unpack_stream(run: &Run<'_>, input: Input<'_>, directory: &Path, options: &UnpackOptions) -> Result<()> {
     let name = input.name.clone();
     let (mut feed, mut owners) = (StreamFeed::new(run, input, &options.picking)?, Owners::default());
-    if options.dry_run {
-        let mut dry_run = DryRun::new(run, directory, options)?;
-        for batch in &mut feed {
-            dry_run.submit_all(batch?.records.into_iter().inspect(|record| owners.see(record)))?;
-        }
-    } else {
-        let mut extractor = Extractor::new(run, directory, feed.settings.top, options)?;
-        while let Some(batch) = feed.next().transpose()? {
-            for record in &batch.records {
-                owners.see(record);
-                extractor.limit_parents(&feed.picker, record, |parent| Ok(feed.private_mode(parent)))?;
-            }
-            extractor.limit_top(feed.picker.stripped_mode());
-            extractor.submit(batch)?;
-        }
-        extractor.limit_top(feed.picker.stripped_mode());
-        extractor.finish(None)?;
+    let mut unpacker = Unpacker::new(run, directory, feed.settings.top, options)?;
+    while let Some(batch) = feed.next().transpose()? {
+        batch.records.iter().for_each(|record| owners.see(record));
+        unpacker.if_real(|extractor| {
+            extractor.limit_top(feed.picker.stripped_access());
+            batch.records.iter().try_for_each(|record| {
+                extractor.limit_parents(&feed.picker, record, |parent| Ok(feed.private_access(parent)))
+            })
+        })?;
+        unpacker.submit(batch)?;
     }
+    unpacker.if_real(|extractor| {
+        extractor.limit_top(feed.picker.stripped_access());
+        extractor.finish(None)
+    })?;
+    drop(unpacker);
     owners.report(run, options, name);
     feed.finish()
 }

@@ -36,7 +36,7 @@ impl Run<'_> {
     }
 
     /// Like [`commit`](Self::commit), for a new file. Returns the file, reopened to be read from storage.
-    pub fn commit_and_reopen(&self, out: Sink<'_>) -> Result<Source> {
+    pub fn commit_and_reopen(&self, out: Sink<'_>) -> Result<Option<Source>> {
         self.check_replacing(&out)?;
         out.commit_and_reopen()
     }

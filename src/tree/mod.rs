@@ -10,5 +10,5 @@ pub use source::{
 };
 pub use target::{
     Destination, DestinationCursor, DryRun, Existing, Extractor, NOTHING_IS_WRITTEN, Outcome, Owners,
-    SizeLimit, THE_REST_IS_UNPACKED, UnfinishedFile, UnpackOptions,
+    SizeLimit, THE_REST_IS_UNPACKED, UnfinishedFile, UnpackOptions, Unpacker,
 };

@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::fault::Fault;
+use super::hint::Hint;
 use super::name::{Name, Subject, escape};
 use super::report::Report;
 
@@ -71,9 +72,15 @@ struct Details {
     what: String,
     /// `what` without the names and numbers that differ from file to file, if it has any.
     summary: Option<String>,
-    hint: Option<Cow<'static, str>>,
+    hint: Option<WordedHint>,
     cause: Option<Cause>,
     report: Option<Report>,
+}
+
+#[derive(Clone, Debug)]
+struct WordedHint {
+    typed: Hint,
+    for_command: Cow<'static, str>,
 }
 
 #[derive(Clone, Debug)]
@@ -110,7 +117,7 @@ impl Error {
 
     /// What the user of a command can do about it.
     pub fn hint(&self) -> Option<&str> {
-        self.0.hint.as_deref()
+        self.0.hint.as_ref().map(|hint| &*hint.for_command)
     }
 
     /// What is wrong, in words that are the same for every file that it affects. Use it to count the warnings
@@ -178,7 +185,7 @@ impl Error {
     }
 
     pub(crate) fn damaged(what: impl Display) -> Error {
-        Error::new(ErrorKind::Damaged, what).with_hint("`phz salvage DAMAGED NEW` recovers what is intact")
+        Error::new(ErrorKind::Damaged, what).with_hint(Hint::Salvage)
     }
 
     /// Makes the error for a `fault` in the part or segment at byte `offset` of an archive.
@@ -190,8 +197,7 @@ impl Error {
     }
 
     pub(crate) fn no_key(what: impl Display) -> Error {
-        Error::new(ErrorKind::NoKey, what)
-            .with_hint("name the file that has its secret key with --identity, or in PHZ_IDENTITY")
+        Error::new(ErrorKind::NoKey, what).with_hint(Hint::GiveIdentity)
     }
 
     pub(crate) fn not_built(feature: &'static str) -> Error {
@@ -219,7 +225,9 @@ impl Error {
         let text = error.to_string();
         let reason = escape(text.split(" (os error").next().unwrap_or_default().as_bytes());
         let mut ours = Error::new(kind, format_args!("cannot {operation}: {reason}"));
-        ours.0.hint = hint.map(Cow::Borrowed);
+        if let Some(hint) = hint {
+            ours = ours.with_hint(hint);
+        }
         ours.0.cause = Some(Cause::Io(Arc::new(AssertUnwindSafe(error))));
         ours
     }
@@ -254,8 +262,9 @@ impl Error {
         self
     }
 
-    pub(crate) fn with_hint(mut self, hint: impl Into<Cow<'static, str>>) -> Error {
-        self.0.hint = Some(hint.into());
+    pub(crate) fn with_hint(mut self, hint: impl Into<Hint>) -> Error {
+        let typed = hint.into();
+        self.0.hint = Some(WordedHint { for_command: typed.for_command(), typed });
         self
     }
 
@@ -287,6 +296,11 @@ impl Error {
         self.0.summary = self.0.summary.map(|summary| format!("{summary}; {consequence}"));
         self
     }
+}
+
+/// Returns the remedy for `error` as a value, for a front end to word.
+pub fn hint_of(error: &Error) -> Option<&Hint> {
+    error.0.hint.as_ref().map(|hint| &hint.typed)
 }
 
 impl From<Error> for io::Error {

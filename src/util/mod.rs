@@ -5,6 +5,7 @@ mod buffer;
 pub mod cancel;
 mod error;
 mod fault;
+mod hint;
 pub mod memory;
 mod name;
 mod pool;
@@ -13,8 +14,9 @@ pub mod varint;
 
 pub use buffer::{Buffer, SLACK, aligned, zeroed};
 pub use cancel::cancellable;
-pub use error::{Context, Error, ErrorKind, Result};
+pub use error::{Context, Error, ErrorKind, Result, hint_of};
 pub use fault::{Fault, check_crc, require};
+pub use hint::{Hint, SuggestedUpdate, UpdateSource};
 pub use memory::Growing;
 pub use name::{Name, Subject, escape, quoted, shown};
 pub use pool::{Pool, Pooled, lock};

@@ -5,7 +5,8 @@
 //! Every method stores what it cannot shrink, so several methods may remain. The level cannot be detected.
 
 use crate::codec::{Encoder, Kernel, MAX_SEGMENT_LEN, MIN_BLOCK_SIZE, Method, Scheme};
-use crate::format::{Piece, Record, Settings, TopDirectory};
+use crate::format::Feature;
+use crate::format::{DirectoryAccess, Piece, Record, Settings};
 use crate::io::Source;
 use crate::read::{Archive, PieceReader, Plan};
 use crate::util::{Buffer, ErrorKind, Result};
@@ -19,7 +20,7 @@ pub struct ArchiveCoding {
     /// `None` unless it is recorded or can be inferred from the segments. Small segments alone do not reveal
     /// it.
     pub block_size: Option<usize>,
-    pub top: Option<TopDirectory>,
+    pub top: Option<DirectoryAccess>,
     is_recorded: bool,
 }
 
@@ -126,7 +127,7 @@ impl ArchiveCoding {
         while let Some(record) = records.advance()? {
             sampler.see(record);
         }
-        let methods = match archive.index.features.lz {
+        let methods = match archive.index.features.contains(Feature::Lz) {
             true => vec![Method::Lz(1)],
             false => vec![Method::Huffman, Method::Store, Method::Rle, Method::Zstd(3)],
         };

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use super::pieces::Extent;
 use super::writer::Writer;
 use crate::io::Source;
 use crate::read::{Plan, batches, decode_in_order};
@@ -22,7 +23,8 @@ pub fn copy_entries(
         if record.head.is_some() {
             run.progress.entry(&record.path);
         }
-        writer.add_stretch(record, data.len() as u64, &mut data)?;
+        let extent = Extent::of(&record.piece);
+        writer.add_extent(record, extent, &mut data, |_| Ok(()))?;
         run.progress.advance(span)
     })?;
     run.progress.add_coded(writer.finish_with_totals()?.len);

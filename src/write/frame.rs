@@ -2,7 +2,7 @@
 
 use super::planner::{Cost, Planner};
 use crate::codec::{Encoder, Kernel, Scheme};
-use crate::format::{FrameTable, Metadata, Record, SegmentRef, Timestamp, TopDirectory, archive_start};
+use crate::format::{DirectoryAccess, FrameTable, Metadata, Record, SegmentRef, Timestamp, archive_start};
 use crate::util::{Buffer, Pool, Pooled};
 
 /// Which modification times are stored.
@@ -51,7 +51,7 @@ impl Overrides {
 pub struct Coders {
     pub scheme: Scheme,
     /// The mode and owner of the packed directory, if the archive records them.
-    pub top: Option<TopDirectory>,
+    pub top: Option<DirectoryAccess>,
     overrides: Overrides,
     pub buffers: Pool<Buffer>,
     idle: Pool<Coder>,
@@ -73,9 +73,9 @@ impl Coders {
     }
 
     /// Sets the top directory. It is recorded only if it is private, and the owner overrides apply to it too.
-    pub fn with_top(self, top: Option<TopDirectory>) -> Coders {
+    pub fn with_top(self, top: Option<DirectoryAccess>) -> Coders {
         let Overrides { owner, group, .. } = self.overrides;
-        let top = top.filter(TopDirectory::is_private).map(|top| TopDirectory {
+        let top = top.filter(DirectoryAccess::is_private).map(|top| DirectoryAccess {
             uid: owner.unwrap_or(top.uid),
             gid: group.unwrap_or(top.gid),
             ..top

@@ -4,7 +4,8 @@
 //! entries -> Planner -> [FrameBuilder] -> FrameWriter -> Assembler -> bytes
 //! ```
 //!
-//! The `planner` groups entries into tasks of one frame each. Each task encodes a `frame` without knowing its
+//! Files are cut into `pieces`, and the `planner` groups those and other entries into tasks of one frame each.
+//! Each task encodes a `frame` without knowing its
 //! offset. The `ordered` writer runs the tasks and writes their frames in turn. `assemble` gives the frames
 //! their offsets, and builds the index from the `written_records`.
 //!
@@ -17,6 +18,7 @@ mod copy;
 mod frame;
 mod options;
 mod ordered;
+mod pieces;
 mod planner;
 mod writer;
 mod written_records;
@@ -27,5 +29,6 @@ pub use copy::copy_entries;
 pub use frame::{Coders, FrameBuilder, Overrides};
 pub use options::{PackOptions, WalkOptions, WriterOptions};
 pub use ordered::{EntryWarning, FrameWriter, Packed, Unread};
+pub use pieces::{Extent, Pieces};
 pub use planner::{Cost, Planner};
 pub use writer::{FileWriter, Writer};

@@ -8,9 +8,10 @@ use super::assemble::Totals;
 use super::frame::{Coders, Overrides};
 use super::options::WriterOptions;
 use super::ordered::{FrameWriter, Packed};
+use super::pieces::Extent;
 use super::planner::{Cost, Planner};
 use crate::codec::{Method, Scheme};
-use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, RecordLog, TopDirectory};
+use crate::format::{DirectoryAccess, EntryKind, EntryPath, Metadata, Piece, Record, RecordLog};
 use crate::io::{read_up_to, sys};
 use crate::run::{Workers, default_threads, selected_kernel};
 use crate::util::{Buffer, Error, ErrorKind, Pooled, Result};
@@ -150,30 +151,25 @@ impl<W: Write> Writer<W> {
         Ok(FileWriter { writer: self, next, chunk })
     }
 
-    /// Adds a record with the next `len` bytes of `content` as its data, in as many pieces as it takes.
-    pub(crate) fn add_stretch(
+    /// Adds `extent` of the file that `first` starts or continues. Its data is the next bytes of `content`, and
+    /// `each` hears of every piece that has been added.
+    pub(crate) fn add_extent(
         &mut self,
-        mut record: Record,
-        mut len: u64,
+        first: Record,
+        extent: Extent,
         content: &mut impl Read,
+        mut each: impl FnMut(&Piece) -> Result<()>,
     ) -> Result<()> {
-        let more = record.piece.more;
-        loop {
-            let own = len.min(self.coders.scheme.segment_len() as u64);
-            len -= own;
-            record.piece.len = own as u32;
-            record.piece.more = more || len > 0;
-            let position = record.piece.data().end;
-            let next = (len > 0)
-                .then(|| Record::continuation(record.path.clone(), Piece { position, ..Piece::default() }));
-            self.push(record, |data| match read_up_to(content, own as usize, data)? == own as usize {
+        for record in extent.records(self.coders.scheme, first) {
+            let (piece, len) = (record.piece, record.piece.len as usize);
+            self.push(record, |data| match read_up_to(content, len, data)? == len {
                 true => Ok(()),
                 false => Err(Error::new(ErrorKind::Damaged, "the input is cut short")
                     .with_hint("check the command or download that made it")),
             })?;
-            let Some(next) = next else { return Ok(()) };
-            record = next;
+            each(&piece)?;
         }
+        Ok(())
     }
 
     /// Adds a record whose data `fill` appends: as much as its piece says, and at most a segment.
@@ -194,7 +190,7 @@ impl<W: Write> Writer<W> {
     }
 
     /// Records the top directory. Call it before any entry is added.
-    pub(crate) fn set_top(&mut self, top: TopDirectory) {
+    pub(crate) fn set_top(&mut self, top: DirectoryAccess) {
         self.coders = self.coders.clone().with_top(Some(top));
         self.frames.start_again(&self.coders);
     }
@@ -283,12 +279,13 @@ impl<W: Write> FileWriter<'_, W> {
     }
 
     fn add_piece(&mut self, more: bool) -> Result<()> {
-        let len = self.chunk.len() as u64;
-        let following = Piece { position: self.next.piece.position + len, ..Piece::default() };
-        let following = Record::continuation(self.next.path.clone(), following);
-        let mut record = std::mem::replace(&mut self.next, following);
-        record.piece.more = more;
-        self.writer.add_stretch(record, len, &mut &self.chunk[..])?;
+        let position = self.next.piece.position;
+        let end = position + self.chunk.len() as u64;
+        let following =
+            Record::continuation(self.next.path.clone(), Piece { position: end, ..Piece::default() });
+        let record = std::mem::replace(&mut self.next, following);
+        let extent = Extent { position, data: position..end, more };
+        self.writer.add_extent(record, extent, &mut &self.chunk[..], |_| Ok(()))?;
         self.chunk.clear();
         Ok(())
     }

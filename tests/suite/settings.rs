@@ -164,7 +164,7 @@ fn a_private_destination_gets_its_owner_with_the_files() {
     scratch.sh("chown -R 5:6 t; chmod 750 t; phz pack t a.phz; mkdir there").ok();
     for (job, expected) in [
         ("phz unpack --same-owner a.phz out", "5:6"),
-        ("phz convert -z a.phz - | phz unpack --same-owner - out", "5:6"),
+        ("phz convert -z --to phz a.phz - | phz unpack --same-owner - out", "5:6"),
         ("phz pack --owner 7 t - | phz unpack --same-owner - out", "7:6"),
         ("phz unpack a.phz out", "0:0"),
         ("mkdir out; phz unpack --same-owner a.phz out", "0:0"),

@@ -83,7 +83,7 @@ fn a_tar_command_line_is_answered_with_one_that_works() {
     scratch.assert_same("top/dir", "dir");
     assert_eq!(answer("-x -f a.phz -C out dir/a"), "phz x a.phz -C out dir/a");
     assert_eq!(answer("-t a.phz"), "phz list a.phz");
-    assert_eq!(answer("xzf a.tgz"), "phz convert a.tgz NEW.phz && phz x NEW.phz -C .");
+    assert_eq!(answer("xzf a.tgz"), "phz x a.tgz -C .");
     assert_eq!(
         answer("-chf b.phz --exclude '*.o' top"),
         "phz pack --dereference --exclude '*.o' --keep-root top b.phz"

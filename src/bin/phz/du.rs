@@ -34,7 +34,7 @@ pub struct Du {
     /// A path in the archive [default: all of it]
     path: Option<OsString>,
     /// How many levels to show
-    #[arg(short_size, long, value_name = "N", default_value_t = 1, alias = "max-depth")]
+    #[arg(short, long, value_name = "N", default_value_t = 1, alias = "max-depth")]
     depth: usize,
     /// One JSON object a line, for every entry down to that depth
     #[arg(long)]

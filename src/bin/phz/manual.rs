@@ -6,8 +6,8 @@ use clap::{Args, CommandFactory};
 use clap_mangen::roff::{Roff, roman};
 
 use crate::Cli;
-use crate::shared::blocking::Blocking;
 use crate::shared::failure::{Outcome, Status};
+use phz::front_end::Blocking;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\

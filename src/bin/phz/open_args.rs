@@ -94,6 +94,14 @@ impl OpenArgs {
         self.identity.iter().chain(&self.passphrase_file).map(PathBuf::as_path)
     }
 
+    /// Returns the files that open the user's archives: those named by flags, and the default identity.
+    pub fn secrets_in_use(&self) -> Vec<PathBuf> {
+        self.secret_files()
+            .map(PathBuf::from)
+            .chain(std::env::var_os("PHZ_IDENTITY").map(PathBuf::from))
+            .collect()
+    }
+
     pub fn passphrase_in_file(&self) -> Outcome<Option<&Passphrase>> {
         if let (Some(file), None) = (&self.passphrase_file, self.cache.passphrase.get()) {
             _ = self.cache.passphrase.set(secrets::read_file(file)?);

@@ -88,7 +88,7 @@ impl Pack {
         }
         let output = || -> Outcome<Output<'static>> {
             let resolved = self.encryption.resolve(console)?;
-            let is_listing = self.packing.is_dry_run() && streams::is_pipe(archive);
+            let is_listing = console.is_listing() && streams::is_pipe(archive);
             let output =
                 if is_listing { Output::stdout() } else { streams::archive_output(archive, common)? };
             Ok(resolved.output(self.packing.prepare(output)))
@@ -109,7 +109,10 @@ impl Pack {
                 compress::stream(console, source, &self.encryption.open_args.http, output, &options)?
             }
             _ if self.remove_files => console.job().pack_and_remove(
-                &self.packing.source_args.sources(sources, true)?,
+                &self
+                    .packing
+                    .source_args
+                    .sources_to_remove(sources, &self.encryption.open_args.secrets_in_use())?,
                 output()?,
                 &options,
             )?,

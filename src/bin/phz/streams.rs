@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 
 use phz::{Input, Output, UrlOptions};
 
-use crate::shared::blocking::Blocking;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, stem_of};
 pub use crate::shared::options::{is_pipe, is_stream};
 use crate::shared::signals;
+use phz::front_end::Blocking;
 
 /// Whether the input can be read more than once, and at any offset.
 pub fn has_random_access(path: &Path) -> bool {

@@ -1,18 +1,19 @@
 //! `phz update` and `phz remove`
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use phz::front_end::{Hint, hint_of};
 use phz::{Change, Report, Revision, UpdateOptions};
 
 use crate::changes::{self, Counts};
 use crate::encryption::EncryptionArgs;
 use crate::extract;
 use crate::shared::compression::CompressionArgs;
-use crate::shared::console::{Console, totals};
-use crate::shared::failure::{Failure, Outcome, Status, shown};
+use crate::shared::console::{Console, DryRun, totals};
+use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::metadata_args::MetadataArgs;
 use crate::shared::mistakes::{self, Format};
 use crate::shared::options::Common;
@@ -26,7 +27,7 @@ use crate::typed_flags::typed_flags;
     override_usage = "phz update [OPTIONS] <SOURCE>... [ARCHIVE]",
     mut_arg("method", |method| method.help("How to compress [default: as the archive is]")),
     after_help = "\
-Give the sources that the archive was packed from, or some of its paths with --relative.
+Give the sources that the archive was packed from. With --relative, give only some of its paths.
 
 Examples:
   phz update dir a.phz
@@ -41,7 +42,7 @@ pub struct Update {
     /// Drop what is no longer among the sources
     #[arg(long)]
     delete: bool,
-    /// Compare the bytes, and not only sizes and times
+    /// Compare the bytes of every file, though it seems unchanged
     #[arg(long)]
     checksum: bool,
     #[command(flatten)]
@@ -112,20 +113,18 @@ impl Update {
             self.metadata_args.apply(self.source_args.apply(self.compression.options_for_rewriting()?)?)?;
         let options = UpdateOptions::new().packing(packing).checksum(self.checksum).delete(self.delete);
         let sources = self.source_args.sources(&located, true)?;
-        let outcome = self.revision_args.run(console, common, &archive, |revision, each| {
-            console.job().update(&sources, revision, &options, each)
-        });
-        outcome.map_err(|failure| Failure { hint: failure.hint.as_deref().map(with_typed_flags), ..failure })
+        self.revision_args.run(console, common, &archive, |revision, each| {
+            console.job().update(&sources, revision, &options, each).map_err(with_typed_flags)
+        })
     }
 }
 
-/// Adds the user's other flags to the command that the library's hint suggests. Without `--dry-run`,
-/// `--exclude` and the like, that command would do more than was asked.
-fn with_typed_flags(hint: &str) -> String {
-    const COMMAND: &str = "`phz update ";
+/// Puts the user's other flags into the command that a hint suggests. Without `--dry-run`, `--exclude` and the
+/// like, that command would do more than was asked.
+fn with_typed_flags(error: phz::Error) -> Failure {
     const SUGGESTED: [&str; 6] = ["directory", "keep_root", "relative", "files_from", "delete", "output"];
-    let flags: String = typed_flags(&SUGGESTED).iter().map(|flag| format!("{flag} ")).collect();
-    hint.replace(COMMAND, &format!("{COMMAND}{flags}"))
+    let Some(Hint::UpdateInPlace(update)) = hint_of(&error) else { return error.into() };
+    Failure { hint: Some(update.for_command(&typed_flags(&SUGGESTED))), ..error.into() }
 }
 
 impl Remove {
@@ -133,7 +132,7 @@ impl Remove {
         self.revision_args.check(&self.archive, [])?;
         let selection = extract::selection(&self.paths, self.glob)?;
         self.revision_args.run(console, common, &self.archive, |revision, each| {
-            console.job().remove(revision, &selection, each)
+            Ok(console.job().remove(revision, &selection, each)?)
         })
     }
 }
@@ -163,24 +162,17 @@ impl RevisionArgs {
         console: &Console,
         common: &Common,
         archive: &Path,
-        job: impl FnOnce(Revision<'_>, &mut dyn FnMut(&Change) -> io::Result<()>) -> phz::Result<Report>,
+        job: impl FnOnce(Revision<'_>, &mut dyn FnMut(&Change) -> io::Result<()>) -> Outcome<Report>,
     ) -> Outcome {
         let revision = self.revision(console, common, archive)?.dry_run(self.dry_run).force(common.force);
-        let (mut out, mut counts) = (streams::stdout(), Counts::default());
-        if self.dry_run {
-            console.hide_bar();
-        }
+        console.set_dry_run(self.dry_run.then_some(DryRun::ListChanges));
+        let mut counts = Counts::default();
         let report = job(revision, &mut |change| {
             counts.add(change);
-            if self.dry_run { changes::write_line(&mut out, change) } else { Ok(()) }
-        });
-        let flushed = out.flush().map_err(Failure::from);
-        let report = match report.map_err(Failure::from).and_then(|report| flushed.map(|()| report)) {
-            Err(failure) if failure.is_broken_pipe && self.dry_run => return Ok(Status::Done),
-            report => report?,
-        };
+            console.list(|out| changes::write_line(out, change));
+            Ok(())
+        })?;
         Ok(match report.coded_bytes() {
-            _ if self.dry_run => console.conclude_with(format_args!("dry run: {counts}; compared"), &report),
             0 => console.conclude_with(format_args!("{counts}; compared"), &report),
             _ => console.conclude_with(format_args!("{counts}; wrote {}", totals(&report)), &report),
         })

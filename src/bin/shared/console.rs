@@ -6,9 +6,9 @@ use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Stdout, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanBytes, HumanCount, HumanDuration, ProgressBar, ProgressStyle};
+use phz::front_end::{Blocking, Hint, hint_of};
 use phz::{EntryPath, Error, ErrorKind, Job, Observer, Report};
 
-use super::blocking::Blocking;
 use super::failure::{Failure, Outcome, Status};
 use super::options::Common;
 use super::repeats::Repeats;
@@ -18,12 +18,22 @@ use super::{signals, width};
 const BAR_DELAY: Duration = Duration::from_millis(150);
 
 /// The word that starts a message, and its colour.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Label(&'static str, &'static str);
 
 const ERROR: Label = Label("error:", "1;31");
 const WARNING: Label = Label("warning:", "1;33");
 const HINT: Label = Label("hint:", "36");
+
+/// What a dry run lists on standard output.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum DryRun {
+    /// Each entry that the job reports.
+    ListEntries,
+    /// What the command passes to [`Console::list`].
+    #[allow(dead_code)] // `phz-mpi` makes no changes.
+    ListChanges,
+}
 
 pub struct Console {
     common: Common,
@@ -36,6 +46,7 @@ pub struct Console {
     warnings: RefCell<Repeats>,
     failures: RefCell<Repeats>,
     may_ask: bool,
+    dry_run: Cell<Option<DryRun>>,
     /// The stream on which a dry run lists its entries, or the first error in writing to it.
     listing: RefCell<Option<io::Result<BufWriter<Blocking<Stdout>>>>>,
 }
@@ -56,6 +67,7 @@ impl Console {
             warnings: RefCell::default(),
             failures: RefCell::default(),
             may_ask: true,
+            dry_run: Cell::default(),
             listing: RefCell::default(),
         }
     }
@@ -67,11 +79,19 @@ impl Console {
         Console { may_ask: false, ..self }
     }
 
-    /// Switches to dry-run mode: each entry is named on standard output, and the summary says that nothing
-    /// was done.
-    pub fn start_dry_run(&self) {
-        self.hide_bar();
-        self.listing.replace(Some(Ok(BufWriter::new(Blocking(io::stdout())))));
+    /// In a dry run, there is a listing on standard output, and the summary says that nothing was done.
+    pub fn set_dry_run(&self, dry_run: Option<DryRun>) {
+        self.dry_run.set(dry_run);
+        if dry_run.is_some() {
+            self.hide_bar();
+            self.listing.replace(Some(Ok(BufWriter::new(Blocking(io::stdout())))));
+        }
+    }
+
+    /// Whether standard output is taken by a dry run's listing.
+    #[allow(dead_code)] // `phz-mpi` writes only to files.
+    pub fn is_listing(&self) -> bool {
+        self.listing.borrow().is_some()
     }
 
     pub fn job(&self) -> Job<'_> {
@@ -140,7 +160,7 @@ impl Console {
     /// name of each lost file.
     fn show(&self, label: Label, repeats: &RefCell<Repeats>, error: &Error) {
         if self.common.verbose || error.kind() == ErrorKind::Damaged || repeats.borrow_mut().admit(error) {
-            self.message(label, error, None);
+            self.message(label, with_remedy(error, label == WARNING), None);
         }
     }
 
@@ -159,7 +179,8 @@ impl Console {
         }
     }
 
-    fn list(&self, write: impl FnOnce(&mut BufWriter<Blocking<Stdout>>) -> io::Result<()>) {
+    /// In a dry run, has `write` add to the listing.
+    pub fn list(&self, write: impl FnOnce(&mut BufWriter<Blocking<Stdout>>) -> io::Result<()>) {
         let mut listing = self.listing.borrow_mut();
         if let Some(Ok(out)) = &mut *listing
             && let Err(error) = write(out)
@@ -184,6 +205,7 @@ impl Console {
         self.finish_messages();
         let prefix = match self.listing.take() {
             Some(Err(error)) if error.kind() != io::ErrorKind::BrokenPipe => return self.fail(&error.into()),
+            Some(_) if self.dry_run.get() == Some(DryRun::ListChanges) => "dry run: ",
             Some(_) => "dry run: would have ",
             None => "",
         };
@@ -195,6 +217,16 @@ impl Console {
             self.line(line);
         }
         if report.incomplete() > 0 { Status::Incomplete } else { Status::Done }
+    }
+}
+
+/// Words a problem that the job went on from. A failure's hint comes once, at the end, and so does that for
+/// damage. A warning has its hint on the same line, if that names a flag or a command.
+fn with_remedy(problem: &Error, is_warning: bool) -> String {
+    let names_a_flag = !matches!(hint_of(problem), Some(Hint::Text(_)));
+    match problem.hint().filter(|_| is_warning && names_a_flag && problem.kind() != ErrorKind::Damaged) {
+        Some(hint) => format!("{problem}; {hint}"),
+        None => problem.to_string(),
     }
 }
 
@@ -252,15 +284,16 @@ impl Observer for Console {
     }
 
     fn entry(&self, path: &EntryPath) {
-        self.list(|out| writeln!(out, "{path}"));
-        if self.common.verbose && self.listing.borrow().is_none() {
+        if self.dry_run.get() == Some(DryRun::ListEntries) {
+            self.list(|out| writeln!(out, "{path}"));
+        } else if self.common.verbose {
             self.line(path);
         }
     }
 
     fn note(&self, note: &Error) {
         if self.common.verbose || self.notes.borrow_mut().admit(note) {
-            Console::note(self, note);
+            Console::note(self, with_remedy(note, true));
         }
     }
 

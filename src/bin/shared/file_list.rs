@@ -8,10 +8,10 @@ use std::collections::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::blocking::Blocking;
 use super::console::Console;
 use super::failure::{Failure, Outcome, Status, shown};
 use super::options::Common;
+use phz::front_end::Blocking;
 
 /// The memory that a line takes here and in the library's copy, besides the copies of its bytes.
 const MEMORY_PER_LINE: usize = 200;

@@ -45,9 +45,7 @@ impl Format {
 
 /// Quotes a word as it would be typed in a shell.
 pub fn quoted(word: impl AsRef<OsStr>) -> String {
-    let text = shown(Path::new(&word)).to_string();
-    let is_plain = |character: char| character.is_alphanumeric() || "_-./+:@%,=".contains(character);
-    if text.chars().all(is_plain) { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    phz::front_end::quoted(shown(Path::new(&word)))
 }
 
 /// Quotes several words, or only the first and last of many.

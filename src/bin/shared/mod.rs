@@ -1,6 +1,5 @@
 //! What the `phz` and `phz-mpi` commands have in common.
 
-pub mod blocking;
 pub mod compression;
 pub mod console;
 pub mod exclude_args;

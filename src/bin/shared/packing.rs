@@ -6,7 +6,7 @@ use clap::Args;
 use phz::{Output, PackOptions};
 
 use super::compression::CompressionArgs;
-use super::console::Console;
+use super::console::{Console, DryRun};
 use super::failure::{Failure, Outcome, shown};
 use super::metadata_args::MetadataArgs;
 use super::mistakes::{self, Format};
@@ -91,14 +91,8 @@ impl PackArgs {
 
     /// Returns the options for the job. This reads any pattern files, so call it only once.
     pub fn options(&self, console: &Console) -> Outcome<PackOptions> {
-        if self.dry_run {
-            console.start_dry_run();
-        }
+        console.set_dry_run(self.dry_run.then_some(DryRun::ListEntries));
         self.metadata_args.apply(self.source_args.apply(self.compression.options()?)?)
-    }
-
-    pub fn is_dry_run(&self) -> bool {
-        self.dry_run
     }
 
     pub fn prepare<'a>(&self, output: Output<'a>) -> Output<'a> {

@@ -8,7 +8,7 @@ use clap::Args;
 use phz::{PackOptions, Sources};
 
 use super::exclude_args::{ExcludeArgs, HEADING};
-use super::failure::{Failure, Outcome};
+use super::failure::{Failure, Outcome, shown};
 use super::file_list::FileList;
 use super::options::{has_scheme, is_pipe};
 
@@ -76,6 +76,38 @@ impl SourceArgs {
     /// Builds `Sources` from the [`located`](Self::located) paths. With `read_list` unset, a list of paths is
     /// taken as empty.
     pub fn sources(&self, located: &[PathBuf], read_list: bool) -> Outcome<Sources> {
+        self.checked_sources(located, read_list, |_| Ok(()))
+    }
+
+    /// Like [`sources`](Self::sources), for sources that are deleted once they are packed. None may hold one of
+    /// the `secrets`, whose only copy would then be in the archive that it opens.
+    #[allow(dead_code)] // `phz-mpi` removes nothing.
+    pub fn sources_to_remove(&self, located: &[PathBuf], secrets: &[PathBuf]) -> Outcome<Sources> {
+        let secrets: Vec<_> = secrets.iter().filter_map(|secret| secret.canonicalize().ok()).collect();
+        self.checked_sources(located, true, |source| {
+            let is_inside =
+                |secret: &&PathBuf| source.canonicalize().is_ok_and(|top| secret.starts_with(top));
+            let Some(secret) = secrets.iter().find(is_inside) else { return Ok(()) };
+            Err(Failure::usage(
+                format_args!(
+                    "{}: opens encrypted archives, and would be removed with the sources",
+                    shown(secret)
+                ),
+                "move it out of the sources",
+            ))
+        })
+    }
+
+    /// Calls `check` with each path that is a source.
+    fn checked_sources(
+        &self,
+        located: &[PathBuf],
+        read_list: bool,
+        check: impl Fn(&Path) -> Outcome<()>,
+    ) -> Outcome<Sources> {
+        if self.files_from.is_none() {
+            located.iter().try_for_each(|source| check(source))?;
+        }
         Ok(match (located, &self.files_from) {
             (sources, None) if self.relative => {
                 let base = self.directory.first().map_or(Path::new("."), PathBuf::as_path);
@@ -89,6 +121,7 @@ impl SourceArgs {
             ([base], Some(list)) => {
                 let exists = |path: &[u8]| base.join(OsStr::from_bytes(path)).symlink_metadata().is_ok();
                 let paths = if read_list { FileList::read(list)?.paths(exists) } else { Vec::new() };
+                paths.iter().try_for_each(|path| check(&base.join(OsStr::from_bytes(path))))?;
                 Sources::listed(base, paths.iter().map(|path| OsStr::from_bytes(path)))
             }
             _ => {

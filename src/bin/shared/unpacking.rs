@@ -3,7 +3,7 @@
 use clap::Args;
 use phz::{Existing, UnpackOptions};
 
-use super::console::Console;
+use super::console::{Console, DryRun};
 use super::exclude_args::ExcludeArgs;
 use super::failure::{Failure, Outcome};
 use super::options::Common;
@@ -76,9 +76,7 @@ impl UnpackArgs {
         if let Some(excluded) = self.exclude_args.selection()? {
             options = options.exclude(excluded);
         }
-        if self.dry_run {
-            console.start_dry_run();
-        }
+        console.set_dry_run(self.dry_run.then_some(DryRun::ListEntries));
         Ok(options)
     }
 }

@@ -15,7 +15,7 @@ use super::locked::Locked;
 use super::unlocked::{Plaintext, Unlocked};
 use crate::format::age::{MAGIC, MAX_HEADER_LEN, header_len};
 use crate::io::stream::{NamedReader, read_up_to};
-use crate::util::{Buffer, Error, ErrorKind, Name, Result, Subject, lock, memory};
+use crate::util::{Buffer, Error, ErrorKind, Hint, Name, Result, Subject, lock, memory};
 
 /// The secret keys, or the passphrase, with which encrypted files are opened. Clones are cheap.
 ///
@@ -192,7 +192,7 @@ impl Identities {
             .or_else(|| self.ask_about(Locked::Archive(&name.to_string())))
             .ok_or_else(|| {
                 Error::no_key("is encrypted with a passphrase, and none was given")
-                    .with_hint("run this on a terminal to be asked for it, or use --passphrase-file")
+                    .with_hint(Hint::GivePassphrase)
             })?;
         memory::claim(keys::scrypt_memory(work_factor))?;
         let open = |passphrase| match keys::identity_of_passphrase(passphrase).unwrap_stanzas(stanzas) {
@@ -240,7 +240,7 @@ impl Identities {
             return Err(Error::no_key("is encrypted to a key, and none was given"));
         }
         let error = Error::no_key("is encrypted, and no key that was given opens it")
-            .with_hint("try another with --identity, or ask its maker to add yours to the recipients");
+            .with_hint(Hint::TryAnotherIdentity);
         Err(match &self.skipped {
             Some(why) => error.so(why),
             None => error,

@@ -6,12 +6,12 @@ use std::path::Path;
 use age::secrecy::zeroize::Zeroizing;
 
 use super::pem::Block;
-use crate::io::sys::{self, CancellableReader};
-use crate::util::{Context, Error, ErrorKind, Result};
+use crate::io::sys::{self, Blocking};
+use crate::util::{Context, Error, ErrorKind, Hint, Result};
 
 const MAX_LEN: u64 = 4 << 20;
 
-pub fn invalid(what: impl std::fmt::Display, hint: &'static str) -> Error {
+pub fn invalid(what: impl std::fmt::Display, hint: impl Into<Hint>) -> Error {
     Error::new(ErrorKind::InvalidInput, what).with_hint(hint)
 }
 
@@ -29,7 +29,7 @@ pub fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
             "keep it in a file, and name that",
         ));
     }
-    read_all(CancellableReader(file.context("open", path)?)).map_err(|error| error.about(path))
+    read_all(Blocking(file.context("open", path)?)).map_err(|error| error.about(path))
 }
 
 pub fn read_all(file: impl Read) -> Result<Zeroizing<Vec<u8>>> {

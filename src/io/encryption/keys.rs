@@ -10,7 +10,7 @@ use age::{pq, scrypt, x25519};
 
 use super::key_file::{self, Form, Found, Item, Parsed, invalid};
 use super::ssh;
-use crate::util::{Error, Result};
+use crate::util::{Error, Hint, Result};
 
 /// scrypt takes 2^this KiB of memory and about a second. It is the factor that the `age` command uses.
 const WORK_FACTOR: u8 = 18;
@@ -83,7 +83,7 @@ fn age_public_key(text: &str) -> Result<Parsed<PublicKey>> {
         return Ok(Parsed::Unusable(invalid("a recipient needs an age plugin", hint)));
     }
     if text.contains(|letter: char| letter.is_whitespace() || letter == ',') {
-        let hint = "give each key a line or a --recipient of its own, and start a comment with #";
+        let hint = Hint::SeparateRecipients;
         return Err(invalid("a recipient has something else after its key", hint));
     }
     let hint = "check that it was copied whole; for a plugin's key, pipe the archive through `age`";

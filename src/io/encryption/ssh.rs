@@ -17,7 +17,7 @@ use sha2::{Digest, Sha512};
 
 use super::key_file::{Parsed, invalid};
 use super::pem::{self, Block};
-use crate::util::{Error, Result};
+use crate::util::{Error, Hint, Result};
 
 const KINDS: &str = "use an age key, ssh-ed25519, or ssh-rsa of 2,048 to 8,192 bits";
 const ED25519: &str = "ssh-ed25519";
@@ -64,7 +64,7 @@ fn incomplete_key() -> Error {
 }
 
 fn not_public() -> Error {
-    let hint = "one starts with age1, ssh-ed25519 or ssh-rsa; a file of them goes to --recipients-file";
+    let hint = Hint::GivePublicKey;
     invalid("a recipient is not a public key", hint)
 }
 
@@ -175,7 +175,7 @@ fn unusable_secret() -> Parsed<Identity> {
 /// Parses a private key. A usable key may still need its passphrase.
 pub fn secret_key(block: &Block<'_>) -> Result<Parsed<Identity>> {
     if block.is_locked || block.label == "ENCRYPTED PRIVATE KEY" {
-        let hint = "unlock it on the way in, with `--identity <(openssl pkey -in FILE)`";
+        let hint = Hint::UnlockIdentity;
         return Ok(Parsed::Unusable(invalid("is a key that is locked in a way that age cannot undo", hint)));
     }
     let content = block.content.as_ref().ok_or_else(malformed_private_key)?;

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use ureq::http::{HeaderMap, HeaderName, StatusCode, header};
 
-use crate::util::{Error, ErrorKind, Result, escape};
+use crate::util::{Error, ErrorKind, Hint, Result, escape};
 
 /// A failed attempt. `retry_after` is how long to wait before retrying, or `None` if a retry cannot help.
 pub struct FailedAttempt {
@@ -101,8 +101,7 @@ fn retry_after(headers: &HeaderMap) -> Option<Duration> {
 }
 
 pub fn unsupported_server(what: &str) -> Error {
-    Error::new(ErrorKind::Unsupported, format_args!("the server {what}"))
-        .with_hint("read it as a stream instead: `curl -fsSL URL | phz COMMAND -`")
+    Error::new(ErrorKind::Unsupported, format_args!("the server {what}")).with_hint(Hint::ReadUrlAsStream)
 }
 
 /// What `Content-Encoding` says of the body.
@@ -213,6 +212,5 @@ impl Version {
 pub fn replaced(certainty: &str, evidence: &str) -> Error {
     let what =
         format_args!("the archive {certainty} replaced on the server while it was being read: {evidence}");
-    Error::new(ErrorKind::Changed, what)
-        .with_hint("run the command again; if this recurs, use `curl -fsSL URL | phz COMMAND -`")
+    Error::new(ErrorKind::Changed, what).with_hint(Hint::RetryUrl)
 }

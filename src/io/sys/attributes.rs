@@ -8,11 +8,10 @@ use rustix::io::Errno;
 
 use super::file::{mode_of, modified_at};
 use super::{Dir, File, NodeKind, Stat};
-use crate::format::{Metadata, limits};
+use crate::format::{ACCESS_LIST, Metadata, limits};
 use crate::util::{Error, Result, escape};
 
 const SET_GROUP_ID: u32 = 0o2000;
-const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
 /// These attributes vouch for a file's content, so they are not copied to a file that replaces it.
 const BOUND_TO_CONTENT: [&[u8]; 3] = [b"security.capability", b"security.evm", b"security.ima"];
 

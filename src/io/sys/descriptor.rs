@@ -1,10 +1,8 @@
 //! Descriptors that the process was given: the standard streams, and names such as `/dev/fd/3`.
 
-use std::io::{self, Read};
+use std::io;
 use std::os::fd::{AsFd, BorrowedFd, RawFd};
 use std::path::{Path, PathBuf};
-
-use rustix::event::PollFlags;
 
 use super::File;
 
@@ -69,20 +67,4 @@ fn lists_own_descriptors(directory: &Path) -> bool {
     ["/dev/fd", "/proc/self/fd", "/proc/thread-self/fd"]
         .iter()
         .any(|own| Path::new(own).canonicalize().is_ok_and(|own| own == directory))
-}
-
-/// Reads a pipe, blocking or not, in such a way that a job can be cancelled while it waits.
-#[derive(Debug)]
-pub struct CancellableReader(pub File);
-
-impl Read for CancellableReader {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            self.0.wait_until(PollFlags::IN)?;
-            match self.0.read(buffer) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                read => return read,
-            }
-        }
-    }
 }

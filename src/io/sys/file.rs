@@ -2,19 +2,24 @@
 
 use std::io;
 use std::ops::Range;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 
-use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{Mode, SeekFrom, Timespec, Timestamps};
 use rustix::io::Errno;
 
+use super::blocking::when_writable;
 use super::{NodeKind, Stat};
 use crate::format::Timestamp;
-use crate::util::cancel;
 
 #[derive(Debug)]
 pub struct File(pub(super) std::fs::File);
+
+impl AsFd for File {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
 
 impl From<OwnedFd> for File {
     fn from(handle: OwnedFd) -> File {
@@ -137,28 +142,6 @@ impl File {
         }
     }
 
-    /// Waits until the file is ready for the given events, or the job is cancelled.
-    pub(super) fn wait_until(&self, ready: PollFlags) -> io::Result<()> {
-        let moment = Timespec { tv_sec: 0, tv_nsec: cancel::POLL_INTERVAL.subsec_nanos() as _ };
-        loop {
-            match poll(&mut [PollFd::new(&self.0, ready)], Some(&moment)) {
-                Ok(0) | Err(Errno::INTR) => cancel::check()?,
-                Ok(_) => return Ok(()),
-                Err(errno) => return Err(errno.into()),
-            }
-        }
-    }
-
-    /// Calls `write`, and waits and retries if an inherited non-blocking pipe is full.
-    fn write_blocking(&self, write: impl Fn(&std::fs::File) -> io::Result<usize>) -> io::Result<usize> {
-        loop {
-            match write(&self.0) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.wait_until(PollFlags::OUT)?,
-                written => return written,
-            }
-        }
-    }
-
     pub fn set_mode(&self, mode: u32) -> io::Result<()> {
         Ok(rustix::fs::fchmod(&self.0, mode_of(mode))?)
     }
@@ -203,11 +186,11 @@ impl io::Read for File {
 
 impl io::Write for &File {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.write_blocking(|mut file| file.write(bytes))
+        when_writable(&self.0, || (&self.0).write(bytes))
     }
 
     fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
-        self.write_blocking(|mut file| file.write_vectored(slices))
+        when_writable(&self.0, || (&self.0).write_vectored(slices))
     }
 
     fn flush(&mut self) -> io::Result<()> {

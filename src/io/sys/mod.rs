@@ -5,6 +5,7 @@
 //! until it is complete.
 
 mod attributes;
+mod blocking;
 mod cursor;
 mod descriptor;
 mod dir;
@@ -16,8 +17,9 @@ mod pending;
 mod process;
 
 pub use attributes::{Attributes, Restore};
+pub use blocking::Blocking;
 pub use cursor::Cursor;
-pub use descriptor::{CancellableReader, stdin, stdout};
+pub use descriptor::{stdin, stdout};
 pub use dir::Dir;
 pub use file::File;
 pub use listing::{Listed, Listing};

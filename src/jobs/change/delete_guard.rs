@@ -6,7 +6,7 @@ use super::pairs::Pair;
 use crate::format::EntryKind;
 use crate::run::Run;
 use crate::tree::{Sources, Tree};
-use crate::util::{Error, ErrorKind, Growing, Name, Result, Subject};
+use crate::util::{Error, ErrorKind, Growing, Hint, Name, Result, Subject};
 
 /// A count of files and their bytes. Here a file is any entry but a directory.
 #[derive(Clone, Copy, Default)]
@@ -98,19 +98,17 @@ impl<'a> DeleteGuard<'a> {
     pub fn check(self, run: &Run<'_>, archive: &Name) -> Result<()> {
         let emptied = self.each.into_values().find(|(_, outcome)| outcome.empties()).map(|(name, _)| name);
         if !self.force && (emptied.is_some() || self.whole.empties()) {
-            let what = "has no file to take, so --delete would drop all that the archive has of it; nothing was written";
+            let what = "has no file to take, so the update would drop all that the archive has of it; nothing was written";
             let error =
                 Error::new(ErrorKind::NotFound, what).about(emptied.unwrap_or("the source".to_name()));
-            return Err(
-                error.with_hint("check the path, and that its disk is mounted; if it is meant, add --force")
-            );
+            return Err(error.with_hint(Hint::ForceEmptySource));
         }
         let (old, dropped) = (self.old, self.dropped);
         let what = if dropped.count > 0 && self.whole.has_file && !self.has_common_path {
             "has no path in common with the source, so all that it held is dropped".into()
         } else if dropped.count > old.count / 2 || dropped.bytes > old.bytes / 2 {
             format!(
-                "--delete drops most of it: {} of its {} files, and {} of their {} bytes",
+                "the update drops most of it: {} of its {} files, and {} of their {} bytes",
                 dropped.count, old.count, dropped.bytes, old.bytes
             )
         } else {

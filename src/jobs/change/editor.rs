@@ -10,7 +10,7 @@ use crate::format::{EntryKind, EntryPath};
 use crate::read::{Archive, Exclusion, PatternMatches, Selection};
 use crate::run::Run;
 use crate::tree::Tree;
-use crate::util::{Error, ErrorKind, Growing, Result};
+use crate::util::{Error, ErrorKind, Growing, Hint, Result};
 
 /// A directory of the archive that is something else in the source. Its contents are dropped only if it is
 /// replaced.
@@ -77,8 +77,7 @@ impl<'a> Editor<'a> {
                 return comparison.change(pair).map(|change| self.drop(change)).transpose();
             }
             self.kept_without_source += 1;
-            self.edits.keeps_uncompared |=
-                self.tree.source_of(pair.path()).is_none() || self.tree.could_not_read(pair.path());
+            self.edits.keeps_uncompared = self.edits.keeps_uncompared || self.tree.passes_over(pair.path());
             return Ok(None);
         };
         self.compared += u64::from(pair.old.is_some());
@@ -100,6 +99,12 @@ impl<'a> Editor<'a> {
         if change.in_kind() && self.old.index.next_child(pair.path().as_bytes(), None)?.is_some() {
             self.check_lost_directory(pair.path(), &item.kind)?;
         }
+        let had_data = pair.old.as_ref().is_some_and(|old| old.first.size() > 0);
+        if had_data && matches!(item.kind, EntryKind::Symlink(_)) {
+            let what = "is now a symbolic link, so its data leaves the archive";
+            let warning = Error::new(ErrorKind::WrongKind, what).with_hint(Hint::Dereference);
+            self.run.problems.warn(warning.about(pair.path()));
+        }
         let plan = match pair.old.as_ref().filter(|_| !change.in_kind() && !change.in_content()) {
             None if item.kind == EntryKind::File => ContentPlan::Read,
             content => ContentPlan::Keep { metadata, content },
@@ -116,12 +121,10 @@ impl<'a> Editor<'a> {
         let error = Error::new(ErrorKind::WrongKind, what).about(path);
         let is_link = matches!(now, EntryKind::Symlink(_));
         if self.delete_guard.is_none() {
-            let follow = if is_link { "; --dereference follows the link" } else { "" };
-            let hint = format!("add --delete, or take the directory out with `phz remove`{follow}");
-            return Err(error.so("nothing was written").with_hint(hint));
+            return Err(error.so("nothing was written").with_hint(Hint::DropDirectory { is_link }));
         }
         if is_link {
-            self.run.problems.warn(error.so("--dereference would follow the link"));
+            self.run.problems.warn(error.with_hint(Hint::Dereference));
         }
         Ok(())
     }
@@ -144,7 +147,7 @@ impl<'a> Editor<'a> {
         if self.exclusion.as_ref().is_some_and(is_excluded) {
             self.run
                 .problems
-                .warn(Error::new(ErrorKind::NotFound, "is excluded, so --delete drops it").about(path));
+                .warn(Error::new(ErrorKind::NotFound, "is excluded, so it is dropped").about(path));
         }
         self.dropped.room_for_copy(path)?.push(path.clone());
         Ok(change)

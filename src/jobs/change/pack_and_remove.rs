@@ -11,7 +11,7 @@ use crate::io::Output;
 use crate::read::Archive;
 use crate::run::{Job, Run};
 use crate::tree::{Item, Sources, Tree, items};
-use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
+use crate::util::{Error, ErrorKind, Growing, Hint, Report, Result, memory};
 use crate::write::PackOptions;
 
 const NOTHING_IS_REMOVED: &str = "no file was removed";
@@ -46,13 +46,14 @@ impl Job<'_> {
         options: &PackOptions,
     ) -> Result<Report> {
         self.run(|run| {
-            let refusal = |what, hint| Err(Error::new(ErrorKind::InvalidInput, what).with_hint(hint));
+            let refusal = |what, hint: Hint| Err(Error::new(ErrorKind::InvalidInput, what).with_hint(hint));
             if options.walking.dereference {
                 let what = "removing files while following links would delete what lies outside the sources";
-                return refusal(what, "drop --dereference or --remove-files");
+                return refusal(what, Hint::DereferenceOrRemove);
             }
-            let not_a_file =
-                || refusal("files are removed only if the archive can be read back", "write it to a file");
+            let not_a_file = || {
+                refusal("files are removed only if the archive can be read back", "write it to a file".into())
+            };
             if output.is_stream() {
                 return not_a_file();
             }
@@ -64,10 +65,7 @@ impl Job<'_> {
             })?;
             let name = out.name.clone();
             tree.leave_out(&out.own_files)?;
-            if out.is_dry_run() {
-                tree.dry_run(run)?;
-                return run.finish(name, NOTHING_IS_REMOVED);
-            } else if out.pending().is_none() {
+            if out.is_stream() {
                 return not_a_file();
             }
 
@@ -80,8 +78,10 @@ impl Job<'_> {
             };
             tree.pack(run, items(run, &tree).inspect(keep), coders, &mut out)?;
             let report = run.report();
-            let read_back = open_archive(run.commit_and_reopen(out)?);
-            let proven = read_back
+            let Some(read_back) = run.commit_and_reopen(out)? else {
+                return run.finish(name, NOTHING_IS_REMOVED);
+            };
+            let proven = open_archive(read_back)
                 .and_then(|archive| proven_by(run, &archive, &tree, &packed, options))
                 .map_err(|error| error.so(NOTHING_IS_REMOVED))?;
             run.finish(&name, NOTHING_IS_REMOVED)?;

@@ -15,7 +15,7 @@ use crate::io::sys::{self, Dir, ListBuffer, Listing, NodeId, NodeKind, Stat};
 use crate::read::Archive;
 use crate::run::Run;
 use crate::tree::{Place, Sources};
-use crate::util::{Context, Error, ErrorKind, Result, quoted, shown};
+use crate::util::{Context, Error, ErrorKind, Hint, Result, SuggestedUpdate, UpdateSource, shown};
 
 /// Where the sources of an update are on disk, and where they would be stored.
 pub struct Placement<'a> {
@@ -116,18 +116,17 @@ impl<'a> Placement<'a> {
                 }
             }
             let parent = expected.path.as_ref().map_or(&[][..], EntryPath::parent);
-            let joins_a_directory = !is_stored_there && revision.old.index.find(parent)?.is_some();
+            // A part of a tree is always meant for its own place, also if that is the top.
+            let has_place = self.sources.are_parts() || revision.old.index.find(parent)?.is_some();
+            let joins_a_directory = !is_stored_there && has_place;
             let what = misplaced(source, &expected);
             if self.delete || expected.is_in_archive || replaces_another || joins_a_directory {
-                let meant = self.command(revision, &expected.top, expected.path.as_ref());
-                let mut hint = format!("update it in its place with `{meant}`");
-                if expected.path.is_some() && is_all_packed(&revision.old, &expected.top)? {
-                    hint += &format!(", or all with `{}`", self.command(revision, &expected.top, None));
-                }
-                return Err(what.so("nothing was written").with_hint(hint + "; --force does as you typed"));
+                let or_all = expected.path.is_some() && is_all_packed(&revision.old, &expected.top)?;
+                let meant = update_source(&expected.top, expected.path.as_ref());
+                return Err(what.so("nothing was written").with_hint(self.suggest(revision, meant, or_all)));
             }
-            let meant = source_arguments(&expected.top, expected.path.as_ref());
-            run.problems.warn(what.so(format_args!("`{meant}` would keep its path")));
+            let hint = Hint::KeepPlace(update_source(&expected.top, expected.path.as_ref()));
+            run.problems.warn(if self.sources.is_list() { what } else { what.with_hint(hint) });
         }
         self.check_neighbours(run, revision, &search.sample)
     }
@@ -144,27 +143,33 @@ impl<'a> Placement<'a> {
                 continue;
             }
             let what =
-                Error::new(ErrorKind::InvalidInput, "is still there, but is no source, so --delete drops it");
+                Error::new(ErrorKind::InvalidInput, "is still there, but is no source, so it is dropped");
             if self.located.len() > 1 {
                 run.problems.warn(what.about(name));
                 continue;
             }
-            let meant = self.command(revision, &first.top, first.place.stored.as_ref());
+            let meant = update_source(&first.top, first.place.stored.as_ref());
             let what =
-                format_args!("is the only source, so --delete would drop {name}, which lies beside it");
+                format_args!("is the only source, so the update would drop {name}, which lies beside it");
             let error = Error::new(ErrorKind::InvalidInput, what).about(&first.place.on_disk);
-            let hint = format!("update it in its place with `{meant}`; --force does as you typed");
-            return Err(error.so("nothing was written").with_hint(hint));
+            return Err(error.so("nothing was written").with_hint(self.suggest(revision, meant, false)));
         }
         Ok(())
     }
 
-    /// Returns the command that updates `path` under `top`, or all of `top`.
-    fn command(&self, revision: &OpenRevision<'_>, top: &Path, path: Option<&EntryPath>) -> String {
-        let source = source_arguments(top, path);
-        let delete = if self.delete { "--delete " } else { "" };
-        let output = revision.other_output().map(|name| format!(" -o {}", quoted(name))).unwrap_or_default();
-        format!("phz update {delete}{source} {}{output}", quoted(&revision.old.source().name))
+    /// Suggests the same update with another `source`. That would take more than a list does, so the list
+    /// has to be changed by hand.
+    fn suggest(&self, revision: &OpenRevision<'_>, source: UpdateSource, or_all: bool) -> Hint {
+        if self.sources.is_list() {
+            return format!("list the paths from {}, and name that as the source", source.top).into();
+        }
+        Hint::UpdateInPlace(SuggestedUpdate {
+            source,
+            or_all,
+            delete: self.delete,
+            archive: revision.old.source().name.to_string(),
+            output: revision.other_output().map(|name| name.to_string()),
+        })
     }
 }
 
@@ -198,7 +203,7 @@ impl Search<'_> {
         }
         let (mut best, mut best_margin) = (None, 0);
         let given = self.fit(&source.top, Lookup::AsGiven);
-        let may_be_top = source.directory.is_some() && self.placement.sources.are_parts();
+        let may_be_top = source.directory.is_some() && source.place.stored.is_some();
         for top in source.path.ancestors().skip(usize::from(!may_be_top)).filter(|top| *top != source.top) {
             let rest = source.path.strip_prefix(top).expect("it is an ancestor");
             let Ok(path) = EntryPath::new_or_root(sys::bytes_of(rest)) else { continue };
@@ -261,14 +266,8 @@ fn is_all_packed(archive: &Archive, top: &Path) -> Result<bool> {
     Ok(names.len() > 1)
 }
 
-/// Returns the command-line arguments that name `path` under `top`, or all of `top`.
-fn source_arguments(top: &Path, path: Option<&EntryPath>) -> String {
-    let top = quoted(shown(&from_here(top)));
-    match path.map(|path| quoted(path)) {
-        None => top,
-        Some(path) if top == "." => format!("--relative {path}"),
-        Some(path) => format!("-C {top} --relative {path}"),
-    }
+fn update_source(top: &Path, path: Option<&EntryPath>) -> UpdateSource {
+    UpdateSource { top: shown(&from_here(top)).to_string(), path: path.map(EntryPath::to_string) }
 }
 
 fn misplaced(source: &Located, expected: &ExpectedPlace) -> Error {

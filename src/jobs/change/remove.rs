@@ -7,7 +7,7 @@ use super::edits::Edits;
 use super::revision::Revision;
 use crate::read::Selection;
 use crate::run::Job;
-use crate::util::{Error, ErrorKind, Pool, Report, Result};
+use crate::util::{Error, ErrorKind, Hint, Pool, Report, Result};
 use crate::write::PackOptions;
 
 impl Job<'_> {
@@ -55,7 +55,7 @@ impl Job<'_> {
             {
                 let what = "that path or pattern stands for all of the archive; nothing was removed";
                 let error = Error::new(ErrorKind::InvalidInput, what).about(&revision.old.source().name);
-                return Err(error.with_hint("check for a variable that is not set; to empty it, add --force"));
+                return Err(error.with_hint(Hint::ForceEmptying));
             }
             revision.old.select(selection, &selection.matcher(), |record| {
                 if record.head.is_none() {

@@ -7,7 +7,7 @@ use super::task_planner::{Loose, RepackTask};
 use crate::format::Record;
 use crate::read::{PieceReader, SegmentCopier};
 use crate::tree::Loader;
-use crate::util::{Buffer, Error, ErrorKind, Pool, Pooled, Result};
+use crate::util::{Buffer, Error, ErrorKind, Hint, Pool, Pooled, Result};
 use crate::write::{FrameBuilder, Packed};
 
 /// Turns a [`RepackTask`] into encoded frames. Its clones share their pools.
@@ -88,6 +88,6 @@ impl Recoder {
 }
 
 fn advise(error: Error) -> Error {
-    let hint = "`phz update --checksum` takes damaged files from the source again, and `phz salvage` leaves them out";
+    let hint = Hint::UpdateDamaged;
     if error.kind() == ErrorKind::Damaged { error.so("nothing was written").with_hint(hint) } else { error }
 }

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use super::diff::open_archive;
 use super::edits::Edits;
 use super::rewrite::rewrite;
-use crate::format::TopDirectory;
+use crate::format::DirectoryAccess;
 use crate::io::{Encryption, Identities, Input, Original, Output, OwnFile, Recipients, Sink};
 use crate::read::{Archive, spool};
 use crate::run::Run;
 use crate::tree::{Loader, Navigator};
-use crate::util::{Name, Pool, Report, Result};
+use crate::util::{Hint, Name, Pool, Report, Result};
 use crate::write::{ArchiveCoding, Coders, PackOptions};
 
 /// An archive to be changed, and where the result goes.
@@ -148,9 +148,11 @@ impl Coding {
     /// Records the mode and owner of the tree's top. Unless the archive is to be a `mirror` of the tree, it
     /// may still hold files from a more private tree, so it keeps its recorded owner and gains no
     /// permissions.
-    pub fn follow_top(&mut self, top: Option<TopDirectory>, mirror: bool) {
-        let top = match (self.coders.top.filter(|_| !mirror), top) {
-            (Some(recorded), Some(top)) => Some(TopDirectory { mode: recorded.mode & top.mode, ..recorded }),
+    pub fn follow_top(&mut self, top: Option<DirectoryAccess>, mirror: bool) {
+        let top = match (self.coders.top.filter(|_| !mirror || top.is_none()), top) {
+            (Some(recorded), Some(top)) => {
+                Some(DirectoryAccess { mode: recorded.mode & top.mode, ..recorded })
+            }
             (recorded, top) => recorded.or(top),
         };
         self.coders = self.coders.clone().with_top(top);
@@ -168,7 +170,7 @@ impl OpenRevision<'_> {
     pub fn coding(&self, run: &Run<'_>, options: &PackOptions) -> Result<Coding> {
         let old_coding = ArchiveCoding::of_archive(run.kernel, &self.old)?;
         if let Some(error) = options.level_past_lz(&old_coding) {
-            let hint = "the lz method has levels 1 and 2; for higher ones, use --method zstd";
+            let hint = Hint::LevelNeedsZstd;
             return Err(error.about(&self.old.source().name).with_hint(hint));
         }
         let coders = options.coders_like(run, &old_coding)?;

@@ -9,6 +9,10 @@ use crate::util::Result;
 
 /// How many entries are taken from one directory.
 const MAX_CHILDREN: usize = 128;
+/// How many levels are followed down in search of a file, whose size is better evidence than a name.
+const MAX_DEPTH: usize = 6;
+/// From this many on, entries that are all present are no coincidence, though every size has changed.
+const MIN_TELLING_NAMES: usize = 4;
 
 pub struct Sample(Vec<Record>);
 
@@ -30,11 +34,17 @@ impl Fit {
 }
 
 impl Sample {
-    /// Samples the first entries at the top, and the first entry in each directory among those.
+    /// Samples the first entries at the top. From each directory among those, it follows the first entries
+    /// down.
     pub fn of_top(archive: &Archive) -> Result<Sample> {
         let mut records = children(archive, b"", MAX_CHILDREN)?;
         for nth in 0..records.len() {
-            records.extend(children(archive, records[nth].path.as_bytes(), 1)?);
+            let mut above = nth;
+            for _ in 0..MAX_DEPTH {
+                let Some(child) = children(archive, records[above].path.as_bytes(), 1)?.pop() else { break };
+                above = records.len();
+                records.push(child);
+            }
         }
         Ok(Sample(records))
     }
@@ -68,10 +78,11 @@ impl Sample {
         fit
     }
 
-    /// Whether the tree has most of the sample. Some size must match too, since names like `README` are
-    /// everywhere.
+    /// Whether the tree has most of the sample. Names like `README` are everywhere, so some size must match
+    /// too, unless the tree has them all.
     pub fn is_mostly_in(&self, fit: Fit) -> bool {
-        2 * fit.present > self.0.len() && fit.same_size > 0
+        let has_every_name = fit.present == self.0.len() && fit.present >= MIN_TELLING_NAMES;
+        has_every_name || 2 * fit.present > self.0.len() && fit.same_size > 0
     }
 }
 

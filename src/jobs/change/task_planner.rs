@@ -11,7 +11,7 @@ use crate::format::{EntryKind, EntryPath, Piece, Record, limits};
 use crate::read::SegmentLens;
 use crate::tree::{Item, Task, Tasks};
 use crate::util::Result;
-use crate::write::{Cost, Planner};
+use crate::write::{Cost, Extent, Planner};
 
 /// A whole segment must leave room in its frame for the loose records without data that come before it.
 const MAX_SEGMENT_RECORDS: usize = limits::TABLE_RECORDS / 2;
@@ -168,20 +168,14 @@ impl<F: FnMut(RepackTask) -> Result<()>> TaskPlanner<F> {
     }
 
     /// Adds a record as a loose one. A piece that is longer than the new segment length is split.
-    fn add_loose(&mut self, mut kept: Kept) -> Result<()> {
-        loop {
-            let piece = kept.record.piece;
-            let cut = piece.data().start + self.scheme.segment_len() as u64;
-            let rest = (cut < piece.data().end)
-                .then(|| Record::continuation(kept.record.path.clone(), piece.clip(&(cut..u64::MAX))));
-            if rest.is_some() {
-                kept.record.piece = Piece { more: true, ..piece.clip(&(0..cut)) };
-            }
-            let cost = Cost::guessed(&kept.record.path, kept.record.piece.len.into());
-            self.push_loose(Loose::Kept(kept), cost)?;
-            let Some(record) = rest else { return Ok(()) };
-            kept = Kept { links: Vec::new(), record };
+    fn add_loose(&mut self, Kept { mut links, record }: Kept) -> Result<()> {
+        let whole = record.piece;
+        for mut record in Extent::of(&whole).records(self.scheme, record) {
+            record.piece.segment = whole.clip(&record.piece.data()).segment;
+            let cost = Cost::guessed(&record.path, record.piece.len.into());
+            self.push_loose(Loose::Kept(Kept { links: std::mem::take(&mut links), record }), cost)?;
         }
+        Ok(())
     }
 
     fn push_loose(&mut self, loose: Loose, cost: Cost) -> Result<()> {

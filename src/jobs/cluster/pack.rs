@@ -54,9 +54,9 @@ fn dry_run_as_rank(
     options: &PackOptions,
 ) -> Result<Summary> {
     comm.broadcast(|_| {
-        let (mut tree, out) = (Tree::new(run, sources, options)?, output.open()?);
+        let (mut tree, mut out) = (Tree::new(run, sources, options)?, output.open()?);
         tree.leave_out(&out.own_files)?;
-        tree.dry_run(run)?;
+        tree.pack(run, items(run, &tree), options.coders(run)?, &mut out)?;
         run.commit(out)
     })?;
     comm.summarise(run, "the archive", NOTHING_IS_WRITTEN)

@@ -59,7 +59,7 @@ fn unpack_as_rank(
     let setup = comm.broadcast(|message| {
         options.max_size.check(plan.file_bytes()).map_err(|error| error.about(&source.name))?;
         let mut extractor = Extractor::new(run, directory, archive.index.settings.top, options)?;
-        extractor.limit_top(picker.stripped_mode());
+        extractor.limit_top(picker.stripped_access());
         extractor.prepare_directories(records_of(&plan, &shares.directories))?;
         extractor.submit_all(source, records_of(&plan, &shares.directories))?;
         // Other ranks prove that they see this directory by finding this name in it.
@@ -92,7 +92,7 @@ fn unpack_as_rank(
         None => Extractor::new(run, directory, None, options)?,
     };
     for blocked in reader.list(Reader::bytes)? {
-        extractor.block(blocked);
+        extractor.block(blocked)?;
     }
 
     // `outcome` says, for each spread file, whether this rank wrote all of its part.

@@ -96,7 +96,7 @@ impl Message {
     /// Appends a scan. For one with skipped names or notes only their count is sent, and the leader repeats
     /// it.
     pub fn scan(&mut self, scan: &Scan) {
-        let messages = scan.skipped.len() + scan.notes.len();
+        let messages = scan.skipped.len() + scan.unread.len() + scan.notes.len() + scan.warnings.len();
         self.numbers([messages as u64]);
         if messages > 0 {
             return;

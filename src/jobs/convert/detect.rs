@@ -7,7 +7,7 @@ use crate::format::{MAGIC, age};
 use crate::io::{Input, Sink};
 use crate::read::spool;
 use crate::run::Run;
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::{Error, ErrorKind, Hint, Result};
 
 /// How many bytes are needed to tell a format. A tar header needs the most.
 const START_LEN: usize = 512;
@@ -32,7 +32,7 @@ pub fn format_of(
     };
     if options.encoding.is_some() && format != ArchiveFormat::Zip {
         let error = Error::new(ErrorKind::InvalidInput, "is not a zip file, and only those take an encoding");
-        return Err(error.with_hint("drop --encoding; the names in phz and tar files are kept byte for byte"));
+        return Err(error.with_hint(Hint::DropEncoding));
     }
     Ok(format)
 }

@@ -7,16 +7,13 @@ use std::ops::Range;
 use super::format::ArchiveFormat;
 use super::names::{Admission, Names};
 use super::options::{ConvertOptions, Wanted};
-use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record, TopDirectory};
+use crate::format::{DirectoryAccess, EntryKind, EntryPath, Metadata, Piece, Record};
 use crate::io::Sink;
 use crate::read::{Exclusion, PatternMatches};
 use crate::run::Run;
 use crate::tree::SizeLimit;
 use crate::util::{Error, ErrorKind, Growing, Result};
-use crate::write::{Writer, copy_entries};
-
-/// A huge file is read in steps, so that progress shows. Each is a whole number of any method's segments.
-const STEP: u64 = 20 << 20;
+use crate::write::{Extent, Writer, copy_entries};
 
 #[derive(PartialEq)]
 pub enum MemberKind {
@@ -77,10 +74,10 @@ pub fn import<'o>(
     options: &ConvertOptions,
     feed: impl FnOnce(&mut Importer<'_, 'o>) -> Result<()>,
 ) -> Result<()> {
-    let (coders, is_dry_run) = (options.packing.coders(run)?, out.is_dry_run());
+    let coders = options.packing.coders(run)?;
     let mut importer = Importer {
         run,
-        names: Names::new(out.pending().is_some() || is_dry_run),
+        names: Names::new(!out.is_stream()),
         writer: Writer::on(&mut *out, coders, &run.workers),
         exclusion: options.packing.exclusion(),
         seen: PatternMatches::default(),
@@ -167,8 +164,8 @@ impl Importer<'_, '_> {
     /// Records the top directory's mode. That is written before any entry, so only a first member can set it.
     fn take_top(&mut self, metadata: &Metadata, is_first: bool) {
         if is_first {
-            self.writer.set_top(TopDirectory::of(metadata));
-        } else if TopDirectory::of(metadata).is_private() {
+            self.writer.set_top(DirectoryAccess::of(metadata));
+        } else if DirectoryAccess::of(metadata).is_private() {
             let what = "is private, but comes after other members, so its mode is not kept";
             self.run.problems.warn(Error::new(ErrorKind::Unsupported, what).about("./"));
         }
@@ -185,16 +182,11 @@ impl Importer<'_, '_> {
             map.extents.room()?.push(map.size..map.size);
         }
         let (mut head, mut position) = (Some((EntryKind::File, metadata)), 0);
-        for extent in map.extents {
-            for start in (extent.start..extent.end.max(extent.start + 1)).step_by(STEP as usize) {
-                let end = extent.end.min(start + STEP);
-                let piece =
-                    Piece { position, hole: start - position, more: end < map.size, ..Piece::default() };
-                let record = Record { head: head.take(), ..Record::continuation(path.clone(), piece) };
-                self.writer.add_stretch(record, end - start, data)?;
-                self.run.progress.advance(end - position)?;
-                position = end;
-            }
+        for range in map.extents {
+            let record = Record { head: head.take(), ..Record::continuation(path.clone(), Piece::default()) };
+            let extent = Extent { position, more: range.end < map.size, data: range };
+            position = extent.data.end;
+            self.writer.add_extent(record, extent, data, |piece| self.run.progress.advance(piece.span()))?;
         }
         Ok(())
     }

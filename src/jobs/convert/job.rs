@@ -97,8 +97,7 @@ impl Job<'_> {
     /// If the archive is unreadable or damaged, or the output exists or cannot be written.
     pub fn unpack_tar(&self, input: Input<'_>, tar: Output<'_>, options: &UnpackOptions) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
-            let is_dry_run = options.dry_run || tar.is_dry_run();
-            let (name, mut out) = (input.name.clone(), tar.dry_run(is_dry_run).open()?);
+            let (name, mut out) = (input.name.clone(), options.apply_to(tar).open()?);
             let limited = ConvertOptions { max_size: options.max_size, ..ConvertOptions::new() };
             let export = Export { to: ArchiveFormat::Tar, level: 0, options: &limited };
             export.write(run, spool(run, input, Some(&out))?, &options.picking, &mut out)?;

@@ -7,7 +7,7 @@ use crate::codec::fill_run;
 use crate::io::{Input, Output, Sink, read_up_to};
 use crate::run::{Job, Run, Stage};
 use crate::util::Subject;
-use crate::util::{Buffer, Context, Error, ErrorKind, Name, Pool, Pooled, Report, Result};
+use crate::util::{Buffer, Context, Error, ErrorKind, Hint, Name, Pool, Pooled, Report, Result};
 
 const READ_LEN: usize = 256 << 10;
 const TASK_OUTPUT_LEN: usize = 1 << 20;
@@ -59,7 +59,7 @@ impl Expander<'_> {
         let malformed = |(name, offset): &(Name, u64), what: &str| {
             Error::new(ErrorKind::Damaged, format_args!("the record at offset {offset} {what}"))
                 .about(name)
-                .with_hint("check that --format is the one it was encoded with")
+                .with_hint(Hint::CheckRleFormat)
         };
         for input in inputs {
             let input = input?;

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use super::index::{Index, Slot};
 use super::walk::Records;
 use crate::codec::Method;
-use crate::format::{Entry, EntryKind, EntryPath, Piece, Record, VERSION};
+use crate::format::{Entry, EntryKind, EntryPath, Feature, Piece, Record, VERSION};
 use crate::io::{Input, Source};
 use crate::read::piece::PieceReader;
 use crate::read::select::{Matcher, Miss, Selection};
 use crate::run::selected_kernel;
-use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Result, cancel, escape};
+use crate::util::{Buffer, Error, ErrorKind, Fault, Hint, Pool, Result, cancel, escape};
 
 const DEFAULT_CACHE_LEN: usize = 64 << 20;
 /// How many records the search for a near path reads, so that a typo in a huge archive is quick.
@@ -160,7 +160,7 @@ impl Archive {
     /// The names of the format features that a reader must know to open the archive: `lz`, or none. Later
     /// versions may add others.
     pub fn required_features(&self) -> impl Iterator<Item = &'static str> + use<> {
-        self.index.features.lz.then_some("lz").into_iter()
+        self.index.features.iter().map(Feature::name)
     }
 
     /// The method and level that the archive was made with, if it records them. It does not if it has the
@@ -438,11 +438,9 @@ impl Iterator for Entries {
 pub fn require_file(path: &EntryPath, kind: Option<&EntryKind>) -> Result<()> {
     let hint = match kind {
         None | Some(EntryKind::File) => return Ok(()),
-        Some(EntryKind::Directory) => {
-            "`phz list` shows its contents and `phz extract` copies them out".into()
-        }
-        Some(EntryKind::Symlink(target)) => format!("it points to {}", escape(target)),
-        Some(_) => "it has no content; `phz extract` makes it".into(),
+        Some(EntryKind::Directory) => Hint::ListOrExtract,
+        Some(EntryKind::Symlink(target)) => format!("it points to {}", escape(target)).into(),
+        Some(_) => Hint::Extract,
     };
     let noun = kind.map_or("", EntryKind::noun);
     Err(Error::new(ErrorKind::WrongKind, format_args!("is {noun}, not a file")).about(path).with_hint(hint))

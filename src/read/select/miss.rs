@@ -1,7 +1,7 @@
 //! Guessing what was meant by a path or pattern that found nothing.
 
 use crate::format::{EntryPath, Record, common_prefix};
-use crate::util::{Error, ErrorKind, Name, escape};
+use crate::util::{Error, ErrorKind, Hint, Name, escape};
 
 /// A path or pattern that matched nothing, with the closest path seen so far to suggest instead.
 pub struct Miss<'a> {
@@ -68,17 +68,16 @@ impl<'a> Miss<'a> {
     }
 
     pub fn into_error(self, archive: &Name) -> Error {
-        let what = if self.is_pattern { "matches nothing in" } else { "is not in" };
-        let others = if self.others > 0 { format!(", nor are {} more", self.others) } else { String::new() };
+        let (what, verb) = if self.is_pattern { ("matches nothing in", "do") } else { ("is not in", "are") };
+        let others =
+            if self.others > 0 { format!(", nor {verb} {} more", self.others) } else { String::new() };
         let hint = match self.nearest {
-            Some((_, path)) => format!("did you mean {path}?"),
-            None if self.wanted.contains(&b'\\') => {
-                "`phz list` escapes odd names; `phz list -0` gives them raw".into()
-            }
+            Some((_, path)) => format!("did you mean {path}?").into(),
+            None if self.wanted.contains(&b'\\') => Hint::ListRawPaths,
             None if !self.is_pattern && self.wanted.iter().any(|byte| b"*?[".contains(byte)) => {
-                "paths are literal; add --glob for a pattern".into()
+                Hint::UsePattern
             }
-            None => "`phz list` shows what is there".into(),
+            None => Hint::ListPaths,
         };
         Error::new(ErrorKind::NotFound, format_args!("'{}' {what} the archive{others}", escape(self.wanted)))
             .about(archive)

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::exclusion::{Exclusion, PatternMatches};
 use super::selection::{Matcher, Selection};
-use crate::format::{EntryKind, EntryPath, Record};
+use crate::format::{DirectoryAccess, EntryKind, EntryPath, Record};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Growing, Result};
 
@@ -48,7 +48,7 @@ impl Picking {
             reported: RefCell::default(),
             has_taken_a_file: Cell::default(),
             has_stripped_a_file: Cell::default(),
-            stripped_mode: Cell::new(0o777),
+            stripped_access: Cell::default(),
             run,
         }
     }
@@ -67,7 +67,7 @@ pub struct Picker<'a> {
     reported: RefCell<HashSet<EntryPath>>,
     has_taken_a_file: Cell<bool>,
     has_stripped_a_file: Cell<bool>,
-    stripped_mode: Cell<u32>,
+    stripped_access: Cell<Option<DirectoryAccess>>,
     run: Option<&'a Run<'a>>,
 }
 
@@ -98,7 +98,8 @@ impl Picker<'_> {
                 return Ok(true);
             }
             (Decision::Nameless, _) if let Some((EntryKind::Directory, metadata)) = &record.head => {
-                self.stripped_mode.update(|mode| mode & metadata.mode());
+                let access = DirectoryAccess::of(metadata);
+                self.stripped_access.update(|above| Some(above.map_or(access, |above| above.and(access))));
             }
             (Decision::Nameless, Some(run)) if record.head.is_some() => {
                 let what = "has no components left once those are stripped; left out";
@@ -121,10 +122,10 @@ impl Picker<'_> {
         Ok(false)
     }
 
-    /// Returns the permission bits common to all directories whose names have been stripped so far. They
-    /// matter because the destination takes the place of those directories.
-    pub fn stripped_mode(&self) -> u32 {
-        self.stripped_mode.get()
+    /// Returns the access that all directories whose names have been stripped so far have in common. It
+    /// matters because the destination takes the place of those directories.
+    pub fn stripped_access(&self) -> Option<DirectoryAccess> {
+        self.stripped_access.get()
     }
 
     /// Returns whether the target of a hard link is taken too.

@@ -6,7 +6,7 @@ use super::auditor::{Auditor, Parsed};
 use super::feed::ends_early;
 use super::forward::ForwardReader;
 use super::parts::{Part, PartOrDamage, Parts};
-use crate::format::{Features, PartHead, PartKind, Piece, Record, RecordHasher};
+use crate::format::{Feature, Features, PartHead, PartKind, Piece, Record, RecordHasher};
 use crate::io::Input;
 
 use crate::read::indexed::Archive;
@@ -190,7 +190,7 @@ fn check_segment(reader: &mut PieceReader, piece: &Piece, features: Features) ->
     let head = reader.head(&piece.segment)?;
     require(head.decoded_len() == piece.in_segment().end, "a segment holds bytes of no file")
         .and(require(
-            features.lz || !head.uses_lz(),
+            features.contains(Feature::Lz) || !head.uses_lz(),
             "a block has the lz method, which the header does not name",
         ))
         .map_err(|fault| Error::fault(fault, piece.segment.offset))

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::Read;
 
 use super::scan::{Scanned, Scanner};
-use crate::format::{EntryKind, EntryPath, Piece, Record, Settings, is_private};
+use crate::format::{DirectoryAccess, EntryKind, EntryPath, Piece, Record, Settings};
 use crate::io::Input;
 use crate::read::batch::Batch;
 use crate::read::links::Carriers;
@@ -31,8 +31,8 @@ pub struct StreamFeed<'a> {
     /// The last chosen piece, if it announced another.
     open: Option<(EntryPath, Piece)>,
     misses: StreamMisses<'a>,
-    /// The modes of the private directories that were not chosen, but may be parents of chosen entries.
-    private_modes: HashMap<EntryPath, u32>,
+    /// The private directories that were not chosen, but may be parents of chosen entries.
+    private_directories: HashMap<EntryPath, DirectoryAccess>,
 }
 
 impl<'a> StreamFeed<'a> {
@@ -47,13 +47,13 @@ impl<'a> StreamFeed<'a> {
             arrived: HashSet::new(),
             open: None,
             misses: StreamMisses::default(),
-            private_modes: HashMap::new(),
+            private_directories: HashMap::new(),
         })
     }
 
-    /// Returns the mode of `directory`, if it is private and has gone by without being chosen.
-    pub fn private_mode(&self, directory: &EntryPath) -> Option<u32> {
-        self.private_modes.get(directory).copied()
+    /// Returns the mode and owner of `directory`, if it is private and has gone by without being chosen.
+    pub fn private_access(&self, directory: &EntryPath) -> Option<DirectoryAccess> {
+        self.private_directories.get(directory).copied()
     }
 
     fn choose(&mut self, mut record: Record) -> Result<Option<Record>> {
@@ -67,9 +67,10 @@ impl<'a> StreamFeed<'a> {
         };
         if !is_chosen {
             if let Some((EntryKind::Directory, metadata)) = &record.head
-                && is_private(metadata.mode())
+                && let access = DirectoryAccess::of(metadata)
+                && access.is_private()
             {
-                self.private_modes.room_for_copy(&record.path)?.insert(record.path, metadata.mode());
+                self.private_directories.room_for_copy(&record.path)?.insert(record.path, access);
             }
             return Ok(None);
         }

@@ -7,7 +7,7 @@ use crate::format::Record;
 use crate::io::Sink;
 use crate::read::batch::write_pieces;
 use crate::run::Run;
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::{Error, ErrorKind, Hint, Result};
 
 /// Writes `range` of the one file that `feed` yields. `check` sees each entry before its data.
 pub fn write_one_file(
@@ -41,5 +41,5 @@ pub fn write_one_file(
 }
 
 pub fn several_entries() -> Error {
-    Error::new(ErrorKind::WrongKind, "holds more than the one file").with_hint("use `phz unpack`")
+    Error::new(ErrorKind::WrongKind, "holds more than the one file").with_hint(Hint::Unpack)
 }

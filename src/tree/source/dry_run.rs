@@ -1,6 +1,6 @@
 //! A dry run of packing: reports what would be packed, without reading any data.
 
-use super::items::items;
+use super::item::Item;
 use super::tree::Tree;
 use crate::format::EntryKind;
 use crate::run::Run;
@@ -8,8 +8,8 @@ use crate::util::{Result, cancel};
 
 impl Tree {
     /// Each file is opened, so that an unreadable one is reported as in a real run.
-    pub fn dry_run(&self, run: &Run<'_>) -> Result<()> {
-        for item in items(run, self) {
+    pub(super) fn dry_run(&self, run: &Run<'_>, items: impl Iterator<Item = Item>) -> Result<()> {
+        for item in items {
             if item.kind == EntryKind::File
                 && let Err(error) = self.navigators.take().open(&item.found)
             {

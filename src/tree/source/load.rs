@@ -7,10 +7,11 @@ use super::item::Item;
 use super::root::Navigator;
 use super::tasks::{LongInput, Task};
 
+use crate::codec::Scheme;
 use crate::format::{EntryKind, Metadata, Piece, Record};
 use crate::io::sys::{self, NodeKind, Stat};
 use crate::util::{Buffer, Error, ErrorKind, Pool, memory};
-use crate::write::{Coders, EntryWarning, FrameBuilder, Packed, Unread};
+use crate::write::{Coders, EntryWarning, Extent, FrameBuilder, Packed, Unread};
 
 /// A file that is larger than its reported size, as in `/proc`, is held whole in memory, up to this limit.
 const MAX_UNANNOUNCED_LEN: usize = 256 << 20;
@@ -50,7 +51,7 @@ impl Loader {
         let (navigator, content) = (&mut self.navigators.take(), &mut self.contents.take());
         let mut load = Load {
             builder: self.coders.builder(),
-            segment_len: self.coders.scheme.segment_len(),
+            scheme: self.coders.scheme,
             navigator,
             content,
             warnings: Vec::new(),
@@ -63,7 +64,7 @@ impl Loader {
 /// The state of one task while its frames are being built.
 pub struct Load<'a> {
     pub builder: FrameBuilder<'a>,
-    segment_len: usize,
+    scheme: Scheme,
     navigator: &'a mut Navigator,
     content: &'a mut Buffer,
     warnings: Vec<EntryWarning>,
@@ -145,18 +146,13 @@ impl Load<'_> {
         }
         self.check_unchanged(item, &now);
 
-        let mut record = self.begin(item, now.metadata, file.attributes());
-        let mut rest = &self.content[..];
-        loop {
-            let data = rest.split_off(..rest.len().min(self.segment_len)).unwrap_or_default();
-            let position = record.piece.position + data.len() as u64;
-            record.piece.more = !rest.is_empty();
-            self.builder.add(record, data);
-            if rest.is_empty() {
-                return Ok(());
-            }
-            record = Record::continuation(item.found.path.clone(), Piece { position, ..Piece::default() });
+        let first = self.begin(item, now.metadata, file.attributes());
+        let whole = Extent { position: 0, data: 0..self.content.len() as u64, more: false };
+        for record in whole.records(self.scheme, first) {
+            let data = record.piece.data();
+            self.builder.add(record, &self.content[data.start as usize..data.end as usize]);
         }
+        Ok(())
     }
 
     /// Reads the rest of the file up to `size`, or to its end if more than `size` has already been read.
@@ -173,7 +169,8 @@ impl Load<'_> {
             }
             // The buffer doubles, and the frames hold the content once more.
             memory::claim(3 * start)?;
-            match file.read_at(&mut self.content.room(self.segment_len)[..self.segment_len], start as u64)? {
+            let step = self.scheme.segment_len();
+            match file.read_at(&mut self.content.room(step)[..step], start as u64)? {
                 0 => break,
                 len => self.content.advance(len),
             }

@@ -4,7 +4,7 @@
 //! deserves a warning.
 
 use crate::format::EntryPath;
-use crate::util::{Error, ErrorKind, Growing, Result};
+use crate::util::{Error, ErrorKind, Growing, Hint, Result};
 
 /// The listed paths that lie under another listed path, together with those outer paths.
 #[derive(Debug, Default)]
@@ -45,8 +45,8 @@ impl NestedPaths {
                 .last()
                 .is_some_and(|top| path.is_within(top.as_bytes()))
         });
-        let what = "is not in the list, but is packed with a directory that is; --no-recursion packs only what is listed";
+        let what = "is not in the list, but is packed with a directory that is";
         (!self.paths.is_empty() && is_covered && !self.leads_to(path))
-            .then(|| Error::new(ErrorKind::InvalidInput, what))
+            .then(|| Error::new(ErrorKind::InvalidInput, what).with_hint(Hint::NoRecursion))
     }
 }

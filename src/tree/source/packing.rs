@@ -20,6 +20,9 @@ impl Tree {
         coders: Coders,
         out: &mut Sink<'_>,
     ) -> Result<()> {
+        if out.is_dry_run() {
+            return self.dry_run(run, items);
+        }
         let loader = Loader::new(coders.with_top(self.top_directory), self.navigators.clone());
         let (mut writer, mut reporter) =
             (FrameWriter::new(out, &loader.coders, &run.workers), PackReporter::new(run));

@@ -8,7 +8,7 @@ use super::nested::NestedPaths;
 use super::root::{Found, Root};
 use crate::format::{EntryPath, shared_ancestor_len};
 use crate::io::sys::{self, Dir, NodeKind, Stat};
-use crate::util::{Context, Error, ErrorKind, Result, memory, shown};
+use crate::util::{Context, Error, ErrorKind, Hint, Result, memory, shown};
 use crate::write::WalkOptions;
 
 /// The memory that a listed path takes while the starts are worked out, besides a few copies of the path.
@@ -144,14 +144,15 @@ impl Sources {
     pub(super) fn warnings(&self, walking: WalkOptions) -> Vec<Error> {
         match &self.0 {
             Kind::Named(paths) => {
-                let without_data = paths.iter().filter_map(|path| brings_no_data(path, walking));
+                let without_data = paths.iter().filter_map(|path| brings_no_data(path, walking, true));
                 without_data.chain(packed_twice(paths).filter(|_| !walking.no_recursion)).collect()
             }
             Kind::Listed(_, paths) if paths.is_empty() => {
                 vec![Error::new(ErrorKind::NotFound, "the list of paths to pack is empty")]
             }
             Kind::Relative(base, paths) => {
-                paths.iter().filter_map(|path| brings_no_data(&base.join(path), walking)).collect()
+                let without_slash = |path| base.join(path).components().collect::<PathBuf>();
+                paths.iter().filter_map(|path| brings_no_data(&without_slash(path), walking, false)).collect()
             }
             Kind::Listed(..) | Kind::Contents(_) => Vec::new(),
         }
@@ -173,22 +174,25 @@ impl Sources {
     }
 }
 
-fn brings_no_data(source: &Path, walking: WalkOptions) -> Option<Error> {
+/// `follows_slash` says whether a link to a directory would be followed if it were named with a final slash.
+fn brings_no_data(source: &Path, walking: WalkOptions, follows_slash: bool) -> Option<Error> {
     let stat = if walking.dereference { Stat::of(source) } else { Stat::of_name(source) };
     let warning = match stat.ok()?.kind {
         NodeKind::Symlink => {
             let target = source.read_link().ok()?;
-            let remedy = if source.is_dir() {
-                format!("name {}/ to pack the directory", shown(source))
+            let what = "is a symbolic link, and is stored as one, without its data";
+            let warning = Error::new(ErrorKind::WrongKind, what);
+            if source.is_dir() && follows_slash {
+                warning.with_detail(format_args!("name {}/ to pack the directory", shown(source)))
             } else {
-                format!("it points to {}; --dereference packs that", shown(&target))
-            };
-            Error::new(ErrorKind::WrongKind, "is a symbolic link, and is stored as one, without its data")
-                .with_detail(remedy)
+                warning
+                    .with_detail(format_args!("it points to {}", shown(&target)))
+                    .with_hint(Hint::Dereference)
+            }
         }
         NodeKind::Fifo | NodeKind::CharDevice(..) | NodeKind::BlockDevice(..) => {
             Error::new(ErrorKind::WrongKind, "is a FIFO or device, and is stored as one, without its data")
-                .with_detail("`phz compress` reads it")
+                .with_hint(Hint::CompressStream)
         }
         _ => return None,
     };
@@ -236,7 +240,7 @@ fn last_name(on_disk: &Path) -> Result<EntryPath> {
     let nameless = || {
         Error::new(ErrorKind::InvalidInput, "has no name to store it under")
             .about(on_disk)
-            .with_hint("pack it alone, without --keep-root")
+            .with_hint(Hint::PackContents)
     };
     EntryPath::join(b"", sys::split_path(&resolved).ok_or_else(nameless)?.1)
 }
@@ -250,8 +254,7 @@ fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
     found.sort_by(|a, b| a.0.path.cmp(&b.0.path));
     if let Some([(first, a), (_, b)]) = found.windows(2).find(|pair| pair[0].0.path == pair[1].0.path) {
         let what = format_args!("{} and {} would both be stored as {}", shown(a), shown(b), first.path);
-        return Err(Error::new(ErrorKind::InvalidInput, what)
-            .with_hint("pack a directory that holds both, or use --relative to keep their paths"));
+        return Err(Error::new(ErrorKind::InvalidInput, what).with_hint(Hint::KeepPaths));
     }
     Ok(found.into_iter().map(|(found, _)| Start::Whole(found)).collect())
 }

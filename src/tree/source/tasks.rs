@@ -1,7 +1,6 @@
 //! Groups the entries into tasks of about one frame each. The grouping depends on the tree alone.
 
 use std::io;
-use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::item::Item;
@@ -9,7 +8,7 @@ use super::root::Navigator;
 use crate::codec::Scheme;
 use crate::format::Piece;
 use crate::io::sys;
-use crate::write::{Cost, Planner};
+use crate::write::{Cost, Extent, Pieces, Planner};
 
 /// The input of one parallel load.
 pub enum Task {
@@ -46,33 +45,38 @@ impl LongInput {
 }
 
 /// The pieces of a long file, in order.
-struct Pieces {
+struct FilePieces {
     file: Arc<LongInput>,
+    scheme: Scheme,
+    /// The rest of the current extent.
+    pieces: Option<Pieces>,
+    /// Where the next extent begins.
     position: u64,
-    /// The rest of the current range of data, which has no holes.
-    data: Range<u64>,
-    segment_len: u64,
 }
 
-impl Iterator for Pieces {
-    type Item = Piece;
-
-    fn next(&mut self) -> Option<Piece> {
+impl FilePieces {
+    fn next_extent(&mut self) -> Option<Extent> {
         let (position, size) = (self.position, self.file.item.size);
         if position >= size {
             return None;
         }
-        if self.data.is_empty() {
-            // A file that cannot be opened is reported by the task that tries to read it.
-            let file =
-                self.file.item.has_holes.then(|| self.file.open(&mut Navigator::default()).ok()).flatten();
-            self.data = file.map_or(position..size, |file| file.next_data(position..size));
+        // A file that cannot be opened is reported by the task that tries to read it.
+        let file = self.file.item.has_holes.then(|| self.file.open(&mut Navigator::default()).ok()).flatten();
+        let data = file.map_or(position..size, |file| file.next_data(position..size));
+        self.position = data.end;
+        Some(Extent { position, more: data.end < size, data })
+    }
+}
+
+impl Iterator for FilePieces {
+    type Item = Piece;
+
+    fn next(&mut self) -> Option<Piece> {
+        if let Some(piece) = self.pieces.as_mut().and_then(Pieces::next) {
+            return Some(piece);
         }
-        let (hole, len) =
-            (self.data.start - position, (self.data.end - self.data.start).min(self.segment_len));
-        self.data.start += len;
-        self.position = self.data.start;
-        Some(Piece { position, hole, len: len as u32, more: self.position < size, ..Piece::default() })
+        let pieces = self.next_extent()?.pieces(self.scheme);
+        self.pieces.insert(pieces).next()
     }
 }
 
@@ -82,7 +86,7 @@ pub struct Tasks<I> {
     scheme: Scheme,
     entries: Planner<Item>,
     /// The remaining pieces of the current long file.
-    long: Option<Pieces>,
+    long: Option<FilePieces>,
     pieces: Planner<Piece>,
 }
 
@@ -114,14 +118,18 @@ impl<I: Iterator<Item = Item>> Iterator for Tasks<I> {
     type Item = Task;
 
     fn next(&mut self) -> Option<Task> {
-        let segment_len = self.scheme.segment_len() as u64;
         loop {
             if let Some(task) = self.next_of_long_file() {
                 return Some(task);
             }
             let Some(item) = self.items.next() else { return self.entries.flush().map(Task::Entries) };
             let full = if item.is_long_for(self.scheme) {
-                self.long = Some(Pieces { file: LongInput::new(item), position: 0, data: 0..0, segment_len });
+                self.long = Some(FilePieces {
+                    file: LongInput::new(item),
+                    scheme: self.scheme,
+                    pieces: None,
+                    position: 0,
+                });
                 self.entries.flush()
             } else {
                 let cost = Cost::guessed(&item.found.path, item.size);

@@ -8,7 +8,7 @@ use super::git::{self, Ignores};
 use super::nested::NestedPaths;
 use super::root::{Navigator, Root};
 use super::sources::{Sources, Start, Starts};
-use crate::format::{EntryPath, TopDirectory, parent_of};
+use crate::format::{DirectoryAccess, EntryPath, parent_of};
 use crate::io::OwnFile;
 use crate::io::sys::{Dir, NodeId, Stat};
 use crate::read::Exclusion;
@@ -24,7 +24,7 @@ pub struct Tree {
     /// The directory that corresponds to the top of the archive, if there is one.
     pub top: Option<Arc<Stat>>,
     /// The mode and owner of that directory, which the archive may record.
-    pub top_directory: Option<TopDirectory>,
+    pub top_directory: Option<DirectoryAccess>,
     /// Whether the starts are only some parts of what an archive holds.
     has_only_parts: bool,
     /// Whether a name that is deleted between being listed and being read is skipped without a warning.
@@ -166,17 +166,23 @@ impl Tree {
         !unread.is_empty() && places.any(|place| unread.contains(place))
     }
 
+    /// Whether there may be a file at `path` that the walk has passed without yielding it, as it does one that
+    /// is excluded.
+    pub fn passes_over(&self, path: &EntryPath) -> bool {
+        let Some(Source { root, .. }) = self.source_of(path) else { return true };
+        self.could_not_read(path) || self.navigators.take().stat(root, path.as_bytes()).is_ok()
+    }
+
     pub(super) fn leaves_out(&self, id: NodeId, name: &[u8]) -> bool {
         self.left_out.iter().any(|own| own.is(id, name))
     }
 }
 
-fn top_directory(path: &Path) -> Option<TopDirectory> {
-    let mut top = TopDirectory::of(&Stat::of(path).ok()?.metadata);
-    // With an access list, the group's bits are the most that anyone on the list has, and not the group's
-    // own.
-    if top.is_private() && Dir::open(path).is_ok_and(|dir| dir.attributes(b".").has_access_list()) {
-        top.mode &= !0o070;
+fn top_directory(path: &Path) -> Option<DirectoryAccess> {
+    let mut metadata = Stat::of(path).ok()?.metadata;
+    if let Ok(dir) = Dir::open(path) {
+        // The top's attributes are not stored, so one that cannot be read is no loss.
+        dir.attributes(b".").store_in(&mut metadata).for_each(drop);
     }
-    Some(top)
+    Some(DirectoryAccess::of(&metadata))
 }

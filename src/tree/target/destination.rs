@@ -10,7 +10,7 @@ use super::symlinks::{DestinationCursor, FollowedSymlinks, SymlinkTarget};
 use crate::format::{EntryKind, EntryPath, Metadata};
 use crate::io::sys::{self, Dir, NodeKind, PendingFile, Restore, Stat, TemporaryName};
 use crate::util::Subject;
-use crate::util::{Error, ErrorKind, Name, Pool, Pooled, Result, escape, lock};
+use crate::util::{Error, ErrorKind, Hint, Name, Pool, Pooled, Result, escape, lock};
 
 /// The result of unpacking an entry that did not fail.
 #[derive(Debug)]
@@ -135,7 +135,7 @@ impl Destination {
     pub fn taken(&self, path: &EntryPath) -> Error {
         Error::new(ErrorKind::AlreadyExists, "already exists")
             .about(self.name_of(path))
-            .with_hint("use --force to replace what exists, or --skip-existing to keep it")
+            .with_hint(Hint::OverwriteOrSkip)
     }
 
     fn made(&self, path: &EntryPath, warnings: Vec<Error>) -> Outcome {
@@ -171,7 +171,7 @@ impl Destination {
             }
             Existing::Replace => Err(Error::new(ErrorKind::AlreadyExists, "a directory is in the way")
                 .about(self.name_of(path))
-                .with_hint("move the directory; --force removes one only if it is empty")),
+                .with_hint(Hint::MoveDirectory)),
         }
     }
 
@@ -188,7 +188,7 @@ impl Destination {
         if self.own_inodes.contains(there.id) && !is_shared {
             return Err(self.collision(path));
         }
-        let refusal = |what, hint| {
+        let refusal = |what, hint: Hint| {
             Err(Error::new(ErrorKind::AlreadyExists, what).about(self.name_of(path)).with_hint(hint))
         };
         let symlinks = self.symlinks.as_ref().filter(|_| there.kind == NodeKind::Symlink);
@@ -197,14 +197,13 @@ impl Destination {
             Some(SymlinkTarget::Inside) => Ok(DirectoryOccupant::FollowedSymlink),
             Some(SymlinkTarget::Outside) => refusal(
                 "is a symbolic link that leads out of the destination",
-                "move it away, or unpack into a directory that holds both ends",
+                "move it away, or unpack into a directory that holds both ends".into(),
             ),
             _ if existing == Existing::Replace => Ok(DirectoryOccupant::Replaceable),
-            None if there.kind == NodeKind::Symlink => refusal(
-                "already exists and is not a directory",
-                "move the link away, or follow it with --keep-directory-symlink",
-            ),
-            _ => refusal("already exists and is not a directory", "move it away"),
+            None if there.kind == NodeKind::Symlink => {
+                refusal("already exists and is not a directory", Hint::FollowExistingLink)
+            }
+            _ => refusal("already exists and is not a directory", "move it away".into()),
         }
     }
 

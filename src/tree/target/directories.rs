@@ -1,44 +1,21 @@
 //! Makes directories before their contents, and sets their metadata afterwards.
 
 use std::collections::HashMap;
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
 
-use super::destination::{Destination, DirectoryOccupant, Outcome};
+use super::destination::{Destination, Outcome};
 use super::directory_groups::{GroupedDirectory, groups};
-use super::options::Existing;
+use super::directory_rules::{Decision, DirectoryStates, Needed, Role, State, decide};
+use super::options::{Existing, UnpackOptions};
 use super::symlinks::DestinationCursor;
-use crate::format::{EntryPath, Metadata, Record, RecordLog, Timestamp, parent_of};
+use crate::format::{DirectoryAccess, EntryPath, Metadata, Record, RecordLog, Timestamp};
 use crate::io::sys::{self, Dir, NodeKind, Stat};
 use crate::run::{Stage, Workers};
 use crate::util::{Error, Growing, Result, cancel};
 
 /// The permissions that the owner needs to put things in a directory.
 const OWNER_RWX: u32 = 0o700;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum State {
-    Made,
-    /// It was made in advance by `prepare`, which has already queued it in `to_restore`.
-    Prepared,
-    /// It was there before, so its metadata changes only if replacing is allowed.
-    Found,
-    /// A followed symbolic link has its name. The directory that the link leads to keeps its metadata.
-    Linked,
-    /// Something else has its name, so nothing can go under it.
-    Blocked,
-}
-
-/// Why the job needs a directory.
-#[derive(Clone, Copy)]
-enum Role<'a> {
-    Entry(&'a Metadata),
-    /// An entry whose record has not come yet. It stays private until its mode is known.
-    Awaited,
-    /// It is only an ancestor of a chosen entry. If it exists, nothing about it may change.
-    Parent,
-}
 
 /// Metadata to put back on an existing directory, which must keep it although files are unpacked into it.
 #[derive(Debug)]
@@ -53,56 +30,47 @@ struct SavedMetadata {
 /// The directories that the job has made or found, and the metadata that is still to be set on them.
 #[derive(Debug)]
 pub struct Directories {
-    /// The key is a keyed hash of the path, so that memory does not grow with the length of paths.
-    states: HashMap<u64, State>,
-    /// The modes of private ancestors that are not themselves unpacked, by the same hash.
-    parent_modes: HashMap<u64, u32>,
-    hasher: RandomState,
-    /// The parent of the last entry, which is known to be usable. The next entry is likely in it too.
-    last_parent: Vec<u8>,
-    /// Whether every parent is an entry too, whose record may just not have come yet.
-    parents_are_entries: bool,
+    states: DirectoryStates,
+    maker: SerialMaker,
     to_restore: RecordLog,
+}
+
+/// Makes or finds directories one at a time, on the job's own thread.
+#[derive(Debug, Default)]
+struct SerialMaker {
+    /// The private ancestors that are not themselves unpacked, and have not been made yet.
+    private_parents: HashMap<EntryPath, DirectoryAccess>,
     /// A directory comes after its ancestors in this list.
     saved: Vec<SavedMetadata>,
-    /// Warnings about files that were replaced by directories.
-    pub warnings: Vec<Error>,
+    warnings: Vec<Error>,
 }
 
 impl Directories {
-    pub fn new(parents_are_entries: bool) -> Directories {
+    pub fn new(options: &UnpackOptions) -> Directories {
         Directories {
-            states: HashMap::new(),
-            parent_modes: HashMap::new(),
-            hasher: RandomState::new(),
-            last_parent: Vec::new(),
-            parents_are_entries,
+            states: DirectoryStates::new(State::Found, options),
+            maker: SerialMaker::default(),
             to_restore: RecordLog::default(),
-            saved: Vec::new(),
-            warnings: Vec::new(),
-        }
-    }
-
-    fn state(&self, path: &[u8]) -> Option<State> {
-        if path.is_empty() {
-            Some(State::Found)
-        } else {
-            self.states.get(&self.hasher.hash_one(path)).copied()
         }
     }
 
     pub fn is_blocked(&self, path: &EntryPath) -> bool {
-        self.state(path.as_bytes()) == Some(State::Blocked)
+        self.states.get(path.as_bytes()) == Some(State::Blocked)
     }
 
-    pub fn block(&mut self, path: &[u8]) {
-        self.last_parent.clear();
-        self.states.insert(self.hasher.hash_one(path), State::Blocked);
+    pub fn block(&mut self, path: &[u8]) -> Result<()> {
+        self.states.set(path, State::Blocked)
     }
 
-    pub fn limit_parent(&mut self, path: &EntryPath, mode: u32) -> Result<()> {
-        self.parent_modes.room()?.insert(self.hasher.hash_one(path.as_bytes()), mode);
+    /// Has `path` made with this `access`, if it is made only as an ancestor.
+    pub fn limit_parent(&mut self, path: EntryPath, access: DirectoryAccess) -> Result<()> {
+        self.maker.private_parents.room_for_copy(&path)?.insert(path, access);
         Ok(())
+    }
+
+    /// Returns the warnings since the last call, such as those about files that directories have replaced.
+    pub fn take_warnings(&mut self) -> Vec<Error> {
+        std::mem::take(&mut self.maker.warnings)
     }
 
     /// Makes, in parallel, the directories whose names are free. The others, and everything under them, are
@@ -114,10 +82,10 @@ impl Directories {
         workers: &Arc<Workers>,
         records: impl Iterator<Item = Record>,
     ) -> Result<()> {
-        if !self.parents_are_entries {
+        if !self.states.parents_are_entries {
             return Ok(());
         }
-        let (mut stage, mut spanning) = (Stage::new(workers), DirectoryMaker::default());
+        let (mut stage, mut spanning) = (Stage::new(workers), AdvanceMaker::default());
         // What the tasks have made must be restored even if the job is cancelled.
         for group in groups(records).take_while(|_| !cancel::is_requested()) {
             let mut own = Vec::new();
@@ -130,7 +98,7 @@ impl Directories {
             }
             let destination = destination.clone();
             let done = stage.push(move || {
-                let mut maker = DirectoryMaker::default();
+                let mut maker = AdvanceMaker::default();
                 own.into_iter().for_each(|record| maker.make(&destination, record));
                 maker
             });
@@ -145,35 +113,18 @@ impl Directories {
         cancel::check()
     }
 
-    fn absorb(&mut self, maker: &mut DirectoryMaker) -> Result<()> {
+    fn absorb(&mut self, maker: &mut AdvanceMaker) -> Result<()> {
         for record in maker.made.drain(..) {
             self.to_restore.push(&record)?;
-            self.states.room()?.insert(self.hasher.hash_one(record.path.as_bytes()), State::Prepared);
+            self.states.set(record.path.as_bytes(), State::Prepared)?;
         }
         Ok(())
     }
 
     /// Makes the ancestors of `path`. Returns `false` if one of them is already known to be blocked.
     pub fn make_parents(&mut self, destination: &Destination, path: &EntryPath) -> Result<bool> {
-        if path.parent() == self.last_parent {
-            return Ok(true);
-        }
-        let mut known = path.parent();
-        let state = loop {
-            match self.state(known) {
-                Some(state) => break state,
-                None => known = parent_of(known),
-            }
-        };
-        if state == State::Blocked {
-            return Ok(false);
-        }
-        let role = if self.parents_are_entries { Role::Awaited } else { Role::Parent };
-        for parent in path.ancestors_past(known.len()) {
-            self.make(destination, &parent, role)?;
-        }
-        path.parent().clone_into(&mut self.last_parent);
-        Ok(true)
+        Ok(self.states.settle_parents(path, |needed| self.maker.settle(destination, &needed))?
+            != State::Blocked)
     }
 
     /// Makes a directory that is an entry. Returns `None` if it is already known to be blocked.
@@ -183,72 +134,18 @@ impl Directories {
         record: &Record,
         metadata: &Metadata,
     ) -> Result<Option<Outcome>> {
-        let state = match self.state(record.path.as_bytes()) {
-            Some(State::Blocked) => return Ok(None),
-            Some(state) => state,
-            None => self.make(destination, &record.path, Role::Entry(metadata))?,
-        };
-        if state == State::Linked || state == State::Found && destination.existing != Existing::Replace {
+        let settle = |needed: Needed<'_>| self.maker.settle(destination, &needed);
+        let state = self.states.settle_entry(&record.path, metadata, settle)?;
+        if state == State::Blocked {
+            return Ok(None);
+        }
+        if !state.is_unpacked(destination.existing) {
             return Ok(Some(Outcome::Kept));
         }
         if state != State::Prepared {
             self.to_restore.push(record)?;
         }
         Ok(Some(Outcome::Made(Vec::new())))
-    }
-
-    fn make(&mut self, destination: &Destination, path: &EntryPath, role: Role<'_>) -> Result<State> {
-        let made = self.make_or_find(destination, path, role);
-        let state = *made.as_ref().unwrap_or(&State::Blocked);
-        self.states.room()?.insert(self.hasher.hash_one(path.as_bytes()), state);
-        made.map_err(|error| error.so("nothing under it is unpacked"))
-    }
-
-    fn make_or_find(&mut self, destination: &Destination, path: &EntryPath, role: Role<'_>) -> Result<State> {
-        let (mut cursor, name, failed) =
-            (destination.cursor(), path.name(), destination.failed("make the directory", path));
-        let dir = cursor.enter(path.parent()).map_err(&failed)?;
-        let (mode, existing) = match role {
-            Role::Entry(metadata) => (initial_mode(metadata), destination.existing),
-            Role::Awaited => (OWNER_RWX, destination.existing),
-            Role::Parent => {
-                let stored = self.parent_modes.get(&self.hasher.hash_one(path.as_bytes()));
-                (stored.map_or(0o777, |mode| mode & 0o777 | OWNER_RWX), Existing::Refuse)
-            }
-        };
-        let mut state = match dir.make_directory(name, mode) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => State::Found,
-            made => made.map(|()| State::Made).map_err(&failed)?,
-        };
-        let mut there = dir.stat(name).map_err(&failed)?;
-        let occupant = if state == State::Made {
-            DirectoryOccupant::Directory
-        } else {
-            destination.directory_occupant(path, &there, existing)?
-        };
-        if occupant == DirectoryOccupant::FollowedSymlink {
-            return Ok(State::Linked);
-        }
-        if occupant == DirectoryOccupant::Replaceable {
-            let warning = destination.change_of_kind(dir, path, there.kind, NodeKind::Directory);
-            dir.remove(name).and_then(|()| dir.make_directory(name, mode)).map_err(&failed)?;
-            self.warnings.extend(warning);
-            there = dir.stat(name).map_err(&failed)?;
-            state = State::Made;
-        }
-        destination.own_inodes.claim(there.id)?;
-        if state == State::Made || existing == Existing::Replace {
-            grant_owner_access(dir, name, &there);
-        } else if existing == Existing::Skip {
-            let mtime = there.metadata.mtime();
-            let has_its_time = matches!(role, Role::Entry(metadata) if metadata.mtime() == mtime);
-            let list = self.saved.room_for_copy(path)?;
-            let mode = grant_owner_access(dir, name, &there).then_some(there.metadata.mode());
-            if mode.is_some() || has_its_time {
-                list.push(SavedMetadata { path: path.clone(), mode, mtime: has_its_time.then_some(mtime) });
-            }
-        }
-        Ok(state)
     }
 
     /// Sets the directories' metadata, deepest first, since a parent's mode may deny access to its children.
@@ -270,7 +167,7 @@ impl Directories {
         restore_all(destination, spanning).into_iter().for_each(&mut warn);
         // These existed before, so none of them lies under a directory that this job made.
         let mut cursor = destination.cursor();
-        for saved in std::mem::take(&mut self.saved).into_iter().rev() {
+        for saved in std::mem::take(&mut self.maker.saved).into_iter().rev() {
             if let Err(error) = saved.put_back(&mut cursor) {
                 warn(destination.failed("keep its mode and time", &saved.path)(error));
             }
@@ -279,14 +176,99 @@ impl Directories {
     }
 }
 
+impl SerialMaker {
+    fn settle(&mut self, destination: &Destination, needed: &Needed<'_>) -> Result<State> {
+        self.make_or_find(destination, needed).map_err(|error| error.so("nothing under it is unpacked"))
+    }
+
+    fn make_or_find(&mut self, destination: &Destination, needed: &Needed<'_>) -> Result<State> {
+        let Needed { path, role, .. } = *needed;
+        let (mut cursor, name) = (destination.cursor(), path.name());
+        let failed = destination.failed("make the directory", path);
+        let dir = cursor.enter(path.parent()).map_err(&failed)?;
+        let private = self.private_parents.remove(path);
+        let mode = match role {
+            Role::Entry(metadata) => initial_mode(metadata),
+            Role::Awaited => OWNER_RWX,
+            Role::Parent => private.map_or(0o777, |access| access.mode | OWNER_RWX),
+        };
+        match create(destination, dir, name, mode) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+            created => {
+                created.map_err(&failed)?;
+                // If a private directory stayed root's, its owner could not reach their files.
+                if let Some(access) = private.filter(|_| destination.restore.privileged) {
+                    let owned =
+                        dir.open_directory(name).and_then(|new| new.set_owner(Some(access.uid), access.gid));
+                    self.warnings.extend(owned.map_err(destination.failed("set the owner", path)).err());
+                }
+                return Ok(State::Made);
+            }
+        }
+        let there = dir.stat(name).map_err(&failed)?;
+        match decide(destination, needed, dir, &there)? {
+            Decision::Replace(warning) => {
+                dir.remove(name).and_then(|()| create(destination, dir, name, mode)).map_err(&failed)?;
+                self.warnings.extend(warning);
+                Ok(State::Made)
+            }
+            Decision::Keep(State::Found) => {
+                self.adopt(destination, needed, dir, &there).map(|()| State::Found)
+            }
+            Decision::Keep(state) => Ok(state),
+        }
+    }
+
+    /// Readies a directory that was there before for the files that will go into it.
+    fn adopt(
+        &mut self,
+        destination: &Destination,
+        needed: &Needed<'_>,
+        dir: &Dir,
+        there: &Stat,
+    ) -> Result<()> {
+        let Needed { path, role, .. } = *needed;
+        destination.own_inodes.claim(there.id)?;
+        match role.existing(destination) {
+            Existing::Refuse => {}
+            Existing::Replace => _ = grant_owner_access(dir, path.name(), there),
+            Existing::Skip => {
+                let mtime = there.metadata.mtime();
+                let has_its_time = matches!(role, Role::Entry(metadata) if metadata.mtime() == mtime);
+                let list = self.saved.room_for_copy(path)?;
+                let mode = grant_owner_access(dir, path.name(), there).then_some(there.metadata.mode());
+                if mode.is_some() || has_its_time {
+                    list.push(SavedMetadata {
+                        path: path.clone(),
+                        mode,
+                        mtime: has_its_time.then_some(mtime),
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Makes a directory whose name is free, opens it to its owner, and claims it as this job's.
+fn create(destination: &Destination, parent: &Dir, name: &[u8], mode: u32) -> io::Result<()> {
+    parent.make_directory(name, mode)?;
+    let claimed = parent.stat(name).and_then(|there| {
+        grant_owner_access(parent, name, &there);
+        Ok(destination.own_inodes.claim(there.id)?)
+    });
+    // One that is not claimed would later pass for a directory that was there before.
+    claimed.inspect_err(|_| drop(parent.remove_directory(name)))
+}
+
 /// Makes new directories in path order. If it cannot make one, it skips everything under that one.
 #[derive(Default)]
-struct DirectoryMaker {
+struct AdvanceMaker {
     made: Vec<Record>,
     last_failed: Option<EntryPath>,
 }
 
-impl DirectoryMaker {
+impl AdvanceMaker {
     fn skips(&self, record: &Record) -> bool {
         self.last_failed.as_ref().is_some_and(|failed| record.path.is_within(failed.as_bytes()))
     }
@@ -294,15 +276,9 @@ impl DirectoryMaker {
     fn make(&mut self, destination: &Destination, record: Record) {
         let (Some((_, metadata)), false) = (&record.head, self.skips(&record)) else { return };
         let (mut cursor, name) = (destination.cursor(), record.path.name());
-        let made = cursor.enter(record.path.parent()).and_then(|dir| {
-            dir.make_directory(name, initial_mode(metadata))?;
-            let claimed = dir.stat(name).and_then(|there| {
-                grant_owner_access(dir, name, &there);
-                Ok(destination.own_inodes.claim(there.id)?)
-            });
-            // If it cannot be claimed, remove it, or `add` would later take it for one that existed before.
-            claimed.inspect_err(|_| drop(dir.remove_directory(name)))
-        });
+        let made = cursor
+            .enter(record.path.parent())
+            .and_then(|dir| create(destination, dir, name, initial_mode(metadata)));
         match made {
             Ok(()) => self.made.push(record),
             Err(_) => self.last_failed = Some(record.path),

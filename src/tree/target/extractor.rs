@@ -12,15 +12,12 @@ use super::directories::Directories;
 use super::options::UnpackOptions;
 use super::top::Top;
 use super::worker::{Event, Failure, LongOutput, Step, Worker};
-use crate::format::{EntryKind, EntryPath, Metadata, Record, TopDirectory, is_private};
+use crate::format::{DirectoryAccess, EntryKind, EntryPath, Metadata, Record};
 use crate::io::Source;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
 use crate::read::{Archive, Batch, Picker, Plan, batches, ends_early};
 use crate::run::{Run, Stage};
 use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel};
-
-/// The end of the error message of an unpack in which some entries failed.
-pub const THE_REST_IS_UNPACKED: &str = "any other entry that could be read was unpacked";
 
 /// A file that spans several batches. It has been created, but does not have its final name yet.
 pub struct UnfinishedFile {
@@ -85,7 +82,7 @@ impl<'a> Extractor<'a> {
     pub fn new(
         run: &'a Run<'a>,
         directory: &Path,
-        source: Option<TopDirectory>,
+        source: Option<DirectoryAccess>,
         options: &'a UnpackOptions,
     ) -> Result<Extractor<'a>> {
         let top = Top::make(directory, source)?;
@@ -96,7 +93,7 @@ impl<'a> Extractor<'a> {
             stage: Stage::new(&run.workers),
             workers: Worker::pool(destination.clone(), run.kernel),
             destination,
-            directories: Directories::new(options.picking.selection.is_all()),
+            directories: Directories::new(options),
             top,
             last_limited: None,
             open: None,
@@ -112,20 +109,27 @@ impl<'a> Extractor<'a> {
         &self.destination
     }
 
-    /// Removes the permissions that `mode` lacks from the destination, if this job made it.
-    pub fn limit_top(&mut self, mode: u32) {
+    /// Keeps the destination as private as a directory that it stands for, if this job made it.
+    pub fn limit_top(&mut self, access: Option<DirectoryAccess>) {
+        if let Some(access) = access {
+            self.top.add_source(access);
+            self.limit_top_mode(access.mode);
+        }
+    }
+
+    fn limit_top_mode(&mut self, mode: u32) {
         if let Some(refusal) = self.top.limit(self.destination.root(), mode) {
             self.run.problems.warn(refusal.about("the destination"));
         }
     }
 
     /// Keeps the ancestors of `record` that were not chosen themselves as private as they were when packed.
-    /// `mode_of` gives their stored modes. Call this before the record is submitted.
+    /// `access_of` looks them up. Call this before the record is submitted.
     pub fn limit_parents(
         &mut self,
         picker: &Picker<'_>,
         record: &Record,
-        mode_of: impl Fn(&EntryPath) -> Result<Option<u32>>,
+        access_of: impl Fn(&EntryPath) -> Result<Option<DirectoryAccess>>,
     ) -> Result<()> {
         if picker.selection.is_all() {
             return Ok(());
@@ -137,9 +141,9 @@ impl<'a> Extractor<'a> {
             if is_known || picker.matcher.matches(&parent, true) {
                 continue;
             }
-            match mode_of(&parent)?.filter(|&mode| is_private(mode)) {
-                Some(mode) if parent.as_bytes().len() < cut_len => self.limit_top(mode),
-                Some(mode) => self.directories.limit_parent(&parent.without_start(cut_len), mode)?,
+            match access_of(&parent)?.filter(DirectoryAccess::is_private) {
+                access if parent.as_bytes().len() < cut_len => self.limit_top(access),
+                Some(access) => self.directories.limit_parent(parent.without_start(cut_len), access)?,
                 None => {}
             }
         }
@@ -203,7 +207,7 @@ impl<'a> Extractor<'a> {
     pub fn admit(&mut self, record: &Record) -> Result<bool> {
         let Some((kind, metadata)) = &record.head else { return Ok(true) };
         if let Some(mode) = self.top.mode_implied_by(record) {
-            self.limit_top(mode);
+            self.limit_top_mode(mode);
         }
         let parents = self.directories.make_parents(&self.destination, &record.path);
         self.pass_on_warnings();
@@ -229,7 +233,7 @@ impl<'a> Extractor<'a> {
     }
 
     fn pass_on_warnings(&mut self) {
-        for warning in self.directories.warnings.drain(..) {
+        for warning in self.directories.take_warnings() {
             self.run.problems.warn(warning);
         }
     }
@@ -395,8 +399,8 @@ impl Extractor<'_> {
     }
 
     /// Skips everything under a directory that another process found blocked.
-    pub fn block(&mut self, directory: &[u8]) {
-        self.directories.block(directory);
+    pub fn block(&mut self, directory: &[u8]) -> Result<()> {
+        self.directories.block(directory)
     }
 
     /// Begins a file for several processes to write. The caller must [end](Self::end) it.

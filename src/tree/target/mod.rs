@@ -9,12 +9,14 @@
 //! keeps an `inode_set` of what the job has made. `directories` are made before their contents and get their
 //! metadata last, in parallel `directory_groups` where possible.
 //!
-//! `symlinks` has the links that are followed as directories. `dry_run` applies the same rules but makes
-//! nothing. `top` sets the mode of the destination itself, and `owners` warns when owners are not restored.
+//! A job starts an `unpacker`, which is an extractor or a `dry_run`. That follows the same `directory_rules` and
+//! asks the same destination, but makes nothing. `symlinks` has the links that are followed as directories.
+//! `top` sets the mode of the destination itself, and `owners` warns when owners are not restored.
 
 mod destination;
 mod directories;
 mod directory_groups;
+mod directory_rules;
 mod dry_run;
 mod extractor;
 mod inode_set;
@@ -22,11 +24,13 @@ mod options;
 mod owners;
 mod symlinks;
 mod top;
+mod unpacker;
 mod worker;
 
 pub use destination::{Destination, Outcome};
-pub use dry_run::{DryRun, NOTHING_IS_WRITTEN};
-pub use extractor::{Extractor, THE_REST_IS_UNPACKED, UnfinishedFile};
+pub use dry_run::DryRun;
+pub use extractor::{Extractor, UnfinishedFile};
 pub use options::{Existing, SizeLimit, UnpackOptions};
 pub use owners::Owners;
 pub use symlinks::DestinationCursor;
+pub use unpacker::{NOTHING_IS_WRITTEN, THE_REST_IS_UNPACKED, Unpacker};

@@ -3,7 +3,7 @@
 use crate::format::{EntryKind, EntryPath};
 use crate::read::{Exclusion, Picking, Renaming, Selection};
 use crate::run::Run;
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::{Error, ErrorKind, Hint, Result};
 
 /// What to do when a name is already taken. An existing directory is always merged into.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -113,8 +113,8 @@ impl UnpackOptions {
         let is_refused =
             matches!(kind, EntryKind::CharDevice(..) | EntryKind::BlockDevice(..)) && !self.same_owner;
         if is_refused {
-            let what = "is a device, which only --same-owner restores; skipped";
-            run.problems.skip(Error::new(ErrorKind::Unsupported, what).about(path));
+            let warning = Error::new(ErrorKind::Unsupported, "is a device; skipped");
+            run.problems.skip(warning.with_hint(Hint::RestoreDevices).about(path));
         }
         !is_refused
     }
@@ -128,6 +128,6 @@ impl SizeLimit {
     pub fn check(self, bytes: u64) -> Result<()> {
         let Some(limit) = self.0.filter(|&limit| bytes > limit) else { return Ok(()) };
         let what = format_args!("its files hold {bytes} bytes or more, which is past the limit of {limit}");
-        Err(Error::new(ErrorKind::LimitExceeded, what).with_hint("raise --max-size if you trust the archive"))
+        Err(Error::new(ErrorKind::LimitExceeded, what).with_hint(Hint::RaiseMaxSize))
     }
 }

@@ -4,7 +4,7 @@ use super::options::UnpackOptions;
 use crate::format::Record;
 use crate::io::sys;
 use crate::run::Run;
-use crate::util::{Error, ErrorKind, Subject};
+use crate::util::{Error, ErrorKind, Hint, Subject};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Owner {
@@ -36,9 +36,8 @@ impl Owners {
             return;
         };
         let message = |owners: &str| {
-            let what =
-                format_args!("its files had {owners}, but become root's; --same-owner restores owners");
-            Error::new(ErrorKind::Unsupported, what).about(archive)
+            let what = format_args!("its files had {owners}, but become root's");
+            Error::new(ErrorKind::Unsupported, what).with_hint(Hint::RestoreOwners).about(archive)
         };
         if self.are_several {
             run.problems.warn(message("several owners or groups"));

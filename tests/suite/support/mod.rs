@@ -252,8 +252,12 @@ impl Scratch {
     #[cfg(feature = "encryption")]
     pub fn answering(&self, command: &str, answers: &[&str]) -> Ran {
         self.write(".command", format!("tty > .tty; set -o pipefail; {command}"));
-        let mut script = self.command("script");
-        script.args(["-qec", ". ./.command", "/dev/null"]).env("SHELL", "/bin/bash").stdin(Stdio::piped());
+        // A shell's background job ignores Ctrl-C, and so would everything that it starts.
+        let mut script = self.command("env");
+        script
+            .args(["--default-signal=INT", "script", "-qec", ". ./.command", "/dev/null"])
+            .env("SHELL", "/bin/bash")
+            .stdin(Stdio::piped());
         let (mut child, mut shown) = (script.spawn().unwrap(), Vec::new());
         let mut keyboard = child.stdin.take().unwrap();
         for answer in answers {

@@ -2,6 +2,7 @@
 
 use std::io::{BufReader, Read};
 
+use super::BEFORE_THE_DAMAGE;
 use super::members::{Ending, Members, Next};
 use crate::jobs::convert::importer::Importer;
 use crate::run::Run;
@@ -11,7 +12,12 @@ pub fn import(run: &Run<'_>, tar: impl Read, name: &Name, importer: &mut Importe
     let (mut members, mut is_empty) = (Members::new(BufReader::with_capacity(64 << 10, tar)), true);
     let ending = loop {
         match members.next(|warning| run.problems.warn(warning.about(name)))? {
-            Next::Member(member) => importer.add(member, &mut members.data)?,
+            Next::Member(member) => {
+                importer.add(member, &mut members.data).map_err(|error| match error.kind() {
+                    ErrorKind::Damaged => error.with_hint(BEFORE_THE_DAMAGE),
+                    _ => error,
+                })?
+            }
             Next::End(ending) => break ending,
         }
         is_empty = false;

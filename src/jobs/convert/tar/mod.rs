@@ -38,8 +38,10 @@ fn padding(len: u64) -> u64 {
     len.wrapping_neg() % BLOCK_LEN as u64
 }
 
+const BEFORE_THE_DAMAGE: &str = "`tar -xf` unpacks what comes before the damage";
+
 fn malformed(what: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Damaged, what).with_hint("`tar -xf` unpacks what comes before the damage")
+    Error::new(ErrorKind::Damaged, what).with_hint(BEFORE_THE_DAMAGE)
 }
 
 fn cut_short() -> Error {

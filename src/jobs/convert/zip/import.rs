@@ -20,7 +20,7 @@ use crate::io::Source;
 use crate::jobs::convert::ConvertOptions;
 use crate::jobs::convert::importer::{Importer, Member, MemberKind, SparseMap, leading_slash};
 use crate::run::Run;
-use crate::util::{Error, ErrorKind, Name, Result, cancel, escape};
+use crate::util::{Error, ErrorKind, Hint, Name, Result, cancel, escape};
 
 /// How much of a comment a warning shows.
 const SHOWN_LEN: u64 = 200;
@@ -75,9 +75,9 @@ pub fn import(
         run.problems.warn(wrong_count(directory).so("all that it has were read").about(&source.name));
     }
     if has_doubtful_names {
-        let what = "its names do not look like code page 437; give their encoding with --encoding, such as \
-                    cp932 (Japanese), gbk or big5 (Chinese), cp949 (Korean), cp866 (Russian) or cp850";
-        run.problems.warn(Error::new(ErrorKind::Unsupported, what).about(&source.name));
+        let what = "its names do not look like code page 437";
+        run.problems
+            .warn(Error::new(ErrorKind::Unsupported, what).with_hint(Hint::NameEncoding).about(&source.name));
     }
     if members.has_unreadable && run.report().file_bytes == 0 {
         let error = Error::new(ErrorKind::Unsupported, "none of its files can be read");

@@ -14,7 +14,7 @@ use super::records::{HAS_DESCRIPTOR, HasSignature, LocalHeader, SEE_ZIP64};
 use super::window::Window;
 use super::{malformed, several_parts};
 use crate::io::{Input, Source};
-use crate::util::{Error, Result};
+use crate::util::{Error, Hint, Result};
 
 /// The most that is searched past: after a zip file, and before one that is in a stream.
 const SEARCH_LIMIT: u64 = 16 << 20;
@@ -178,9 +178,5 @@ fn only_inner(inner: &Directory) -> Error {
         "the zip file has no central directory: it is cut short or damaged, and the zip file at byte {start} \
          is only a part of it"
     );
-    malformed(what).with_hint(format!(
-        "fetch it again, or mend it with `zip -FF`; to convert just that part, use `tail -c +{} FILE | phz \
-         convert - NEW.phz`",
-        start + 1
-    ))
+    malformed(what).with_hint(Hint::ConvertInnerZip(start))
 }

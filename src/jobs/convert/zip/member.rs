@@ -13,7 +13,7 @@ use super::records::{DOS_DIRECTORY, DOS_READ_ONLY, HasSignature, IS_ENCRYPTED, L
 use super::window::Window;
 use super::{DIRECTORY, KIND_BITS, SYMLINK, malformed};
 use crate::format::{EntryKind, Metadata};
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::{Error, Result};
 
 /// 7-Zip's mark that the high half is a Unix mode, whatever the system.
 const HAS_UNIX_MODE: u32 = 0x8000;
@@ -100,12 +100,12 @@ impl Header<'_> {
         let has_comment = self.entry.header.comment_len.get() > 0;
         let has_ignored_data = self.kind == EntryKind::Directory && self.coding.size > 0;
         let is_empty_link = self.mode & KIND_BITS == SYMLINK && self.kind == EntryKind::File;
-        let notes = self.name.notes.iter().copied();
-        notes
-            .chain(has_comment.then_some("its comment is not kept"))
-            .chain(has_ignored_data.then_some("is a directory, so the data that it has is not kept"))
-            .chain(is_empty_link.then_some("is a symbolic link without a target; stored as an empty file"))
-            .map(|note| Error::new(ErrorKind::Unsupported, note))
+        let notes = [
+            has_comment.then_some("its comment is not kept"),
+            has_ignored_data.then_some("is a directory, so the data that it has is not kept"),
+            is_empty_link.then_some("is a symbolic link without a target; stored as an empty file"),
+        ];
+        self.name.notes.iter().cloned().chain(notes.into_iter().flatten().map(name::note))
     }
 }
 

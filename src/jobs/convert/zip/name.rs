@@ -6,14 +6,19 @@ use super::directory::CentralEntry;
 use super::encoding::Encoding;
 use super::fields;
 use super::records::IS_UTF8;
+use crate::util::{Error, ErrorKind, Hint};
 
 pub struct DecodedName {
     /// The name, with `/` between components.
     pub bytes: Vec<u8>,
     /// Warnings about what was guessed or changed.
-    pub notes: Vec<&'static str>,
+    pub notes: Vec<Error>,
     /// Whether it was read as code page 437, and does not look like a name in that.
     pub is_doubtful: bool,
+}
+
+pub fn note(what: &'static str) -> Error {
+    Error::new(ErrorKind::Unsupported, what)
 }
 
 /// Decodes a member's name. From Unix, a name is whatever bytes it had there, backslashes included, unless an
@@ -26,7 +31,10 @@ pub fn decode(entry: &CentralEntry, is_unix: bool, encoding: Option<Encoding>) -
         // Some writers set the flag whatever the name is in.
         let text = text.or_else(|| encoding?.decode(stored));
         if text.is_none() {
-            name.notes.push("its name is marked as UTF-8 but is not, so its bytes are kept; try --encoding");
+            name.notes.push(
+                note("its name is marked as UTF-8 but is not, so its bytes are kept")
+                    .with_hint(Hint::NameEncoding),
+            );
         }
         text
     } else if let Some(unicode) = fields::unicode_name(entry.extra(), stored) {
@@ -34,7 +42,8 @@ pub fn decode(entry: &CentralEntry, is_unix: bool, encoding: Option<Encoding>) -
     } else if let Some(encoding) = encoding {
         let text = encoding.decode(stored);
         if text.is_none() {
-            name.notes.push("its name is not valid in the encoding that was given, so its bytes are kept");
+            name.notes
+                .push(note("its name is not valid in the encoding that was given, so its bytes are kept"));
         }
         text
     } else {
@@ -45,16 +54,16 @@ pub fn decode(entry: &CentralEntry, is_unix: bool, encoding: Option<Encoding>) -
     name.bytes = text.map_or_else(|| stored.to_vec(), |text| text.into_owned().into_bytes());
     if let Some(nul) = memchr::memchr(0, &name.bytes) {
         name.bytes.truncate(nul);
-        name.notes.push("its name has a NUL byte, and is taken to end there");
+        name.notes.push(note("its name has a NUL byte, and is taken to end there"));
     }
     if is_unix {
         return name;
     }
     if replace_backslashes(&mut name.bytes) {
-        name.notes.push("the backslashes in its name are read as /");
+        name.notes.push(note("the backslashes in its name are read as /"));
     }
     if is_unknown {
-        name.notes.push("its name is not UTF-8, and is read as code page 437");
+        name.notes.push(note("its name is not UTF-8, and is read as code page 437"));
         name.is_doubtful = !looks_like_437(&name.bytes);
         name.bytes = yore::code_pages::CP437.decode(&name.bytes).into_owned().into_bytes();
     }
