@@ -96,6 +96,49 @@ fn a_directory_that_became_a_link_is_not_dropped_in_silence() {
 }
 
 #[test]
+fn a_new_source_is_placed_though_the_files_lie_deep_or_have_all_grown() {
+    let scratch = Scratch::new();
+    scratch.files("p/2023/01/a.jpg p/2024/01/b.jpg");
+    scratch.sh("phz pack p a.phz").ok();
+    scratch.files("p/2025/01/c.jpg p/2024/01/new.jpg");
+    refused(&scratch, "phz update --delete p/2025 a.phz", 2).says("--relative 2025");
+    refused(&scratch, "phz update p/2024/01/new.jpg a.phz", 2).says("--relative 2024/01/new.jpg");
+    scratch.sh("phz update --keep-root p a.phz").ok().says("has its contents at the top");
+
+    let scratch = with_backup();
+    scratch.sh("find d -type f -exec truncate -s +100 {} +").ok();
+    scratch.files("d/new/README.md d/top");
+    refused(&scratch, "phz update d/new/README.md a.phz", 2).says("--relative new/README.md");
+    refused(&scratch, "phz update --relative d/top a.phz", 2).says("-C d --relative top");
+}
+
+#[test]
+fn a_misplaced_list_is_not_answered_with_a_command_that_takes_more() {
+    let scratch = with_backup();
+    let ran = refused(&scratch, "cd d/docs; echo README.md | phz update -T - ../../a.phz", 2);
+    assert!(!ran.says("list the paths from ..").err.contains("phz update"));
+}
+
+#[test]
+fn an_update_that_excludes_a_file_does_not_hide_its_change_from_the_next() {
+    let scratch = with_backup();
+    let edit = |text: &str| format!("echo {text} > d/a; touch -d 2020-01-01 d/a");
+    scratch.sh(&format!("{}; phz update d a.phz; {}", edit("AAAA"), edit("BBBB"))).ok();
+    scratch.sh("sleep 0.1; echo n > d/n; phz update --exclude /a d a.phz; phz update d a.phz").ok();
+    assert_eq!(scratch.words("phz cat a.phz a"), "BBBB");
+}
+
+#[test]
+fn data_is_not_replaced_by_a_link_in_silence() {
+    let scratch = Scratch::new();
+    scratch.files("file d/other real/a");
+    scratch.sh("ln -s ../file d/link; ln -s ../real d/docs; phz pack --dereference d a.phz").ok();
+    scratch.sh("phz update d/link a.phz -f").ok().says("its data leaves the archive; --dereference");
+    let ran = scratch.sh("phz pack -C d --relative docs/ b.phz").ok().says("--dereference");
+    assert!(!ran.err.contains("to pack the directory"), "{}", ran.err);
+}
+
+#[test]
 fn sources_that_may_be_meant_are_taken() {
     let scratch = with_backup();
     scratch.files("other/README.md p/p/a p/p/p/a p/a logs/today one two");

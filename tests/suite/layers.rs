@@ -1,16 +1,12 @@
 //! Imports follow the layers of `docs/architecture.md`.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 /// From the top down.
 const LAYERS: [&str; 9] = ["jobs", "tree", "write", "read", "run", "io", "format", "codec", "util"];
 
-fn source_directory() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
-}
-
-/// A file of the library.
+/// A file of a library.
 struct Module {
     path: Vec<String>,
     /// Without comments and tests.
@@ -18,10 +14,10 @@ struct Module {
     is_folder: bool,
 }
 
-fn modules() -> Vec<Module> {
-    let mut modules = Vec::new();
-    for file in walkdir::WalkDir::new(source_directory()).into_iter().map(Result::unwrap) {
-        let stem = file.path().strip_prefix(source_directory()).unwrap().with_extension("");
+fn modules(directory: &str) -> Vec<Module> {
+    let (top, mut modules) = (Path::new(env!("CARGO_MANIFEST_DIR")).join(directory), Vec::new());
+    for file in walkdir::WalkDir::new(&top).into_iter().map(Result::unwrap) {
+        let stem = file.path().strip_prefix(&top).unwrap().with_extension("");
         let mut path: Vec<_> = stem.iter().map(|name| name.to_str().unwrap().to_owned()).collect();
         if !file.file_type().is_file() || path[0] == "bin" || path[0] == "lib" || stem.ends_with("tests") {
             continue;
@@ -32,7 +28,7 @@ fn modules() -> Vec<Module> {
         let code = lines.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n");
         modules.push(Module { path, code, is_folder });
     }
-    assert!(modules.len() > 100);
+    assert!(modules.len() > 10);
     modules
 }
 
@@ -86,7 +82,7 @@ fn exports(modules: &[Module]) -> BTreeMap<Vec<String>, Vec<String>> {
 fn imports_point_down_and_no_job_uses_another() {
     let depth =
         |path: &[String]| LAYERS.iter().position(|layer| path.first().is_some_and(|top| top == layer));
-    for module in modules() {
+    for module in modules("src") {
         let own = depth(&module.path).expect("every module is in a layer");
         for import in module.imports() {
             assert!(depth(&import).is_some_and(|it| it >= own), "{:?} uses {import:?}", module.path);
@@ -100,8 +96,12 @@ fn imports_point_down_and_no_job_uses_another() {
 /// A folder's `mod.rs` is left out, since it both names its files and may hold what they share.
 #[test]
 fn no_files_import_each_other_in_a_circle() {
-    let modules = modules();
-    let (exports, files) = (exports(&modules), modules.iter().filter(|module| !module.is_folder));
+    assert_no_circle(&modules("src"));
+    assert_no_circle(&modules("python/src"));
+}
+
+fn assert_no_circle(modules: &[Module]) {
+    let (exports, files) = (exports(modules), modules.iter().filter(|module| !module.is_folder));
     let mut needs = BTreeMap::new();
     for file in files.clone() {
         let mut others = BTreeSet::new();
@@ -119,4 +119,18 @@ fn no_files_import_each_other_in_a_circle() {
         needs.remove(*free);
     }
     assert!(needs.is_empty(), "these are in a circle, or lead to one: {:?}", needs.keys());
+}
+
+/// Python has no flags, so a remedy that names one is a `Hint`.
+#[test]
+fn only_the_hints_name_the_commands_flags() {
+    const OTHER_TOOLS: [&str; 2] = ["--features", "--out"];
+    for module in modules("src").iter().filter(|module| module.path != ["util", "hint"]) {
+        let words = module.code.split([' ', '`', '"', '\n']);
+        let is_flag =
+            |word: &&str| word.strip_prefix("--").is_some_and(|name| name.starts_with(char::is_lowercase));
+        let flags: Vec<_> = words.filter(is_flag).filter(|flag| !OTHER_TOOLS.contains(flag)).collect();
+        assert!(flags.is_empty(), "{:?} names {flags:?}", module.path);
+        assert!(!module.code.contains("`phz ") && !module.code.contains("| phz "), "{:?}", module.path);
+    }
 }

@@ -35,6 +35,7 @@ mod many;
 mod memory;
 mod messages;
 mod mirror;
+mod mistakes;
 #[cfg(all(feature = "mount", target_os = "linux"))]
 mod mount;
 #[cfg(feature = "mpi")]
@@ -48,7 +49,6 @@ mod rle;
 mod safety;
 mod settings;
 mod shorthand;
-mod slips;
 mod spec;
 mod support;
 mod tar;

@@ -17,6 +17,22 @@ fn what_the_archive_holds_is_removed() {
 }
 
 #[test]
+#[cfg(feature = "encryption")]
+fn the_secret_that_opens_the_archive_is_not_removed_into_it() {
+    let scratch = Scratch::new();
+    scratch.files("d/a d/secret");
+    for command in [
+        "phz pack --remove-files --passphrase-file d/secret d a.phz.age",
+        "echo d | phz pack --remove-files --passphrase-file d/secret -T - a.phz.age",
+        "ln -sf d/secret key; PHZ_IDENTITY=key phz pack --remove-files d a.phz",
+    ] {
+        scratch.sh(command).exits(2).says("move it out of the sources");
+        assert_eq!(scratch.names("d"), ["a", "secret"]);
+    }
+    scratch.sh("PHZ_IDENTITY=d/secret phz pack --remove-files d/a a.phz").ok();
+}
+
+#[test]
 fn only_that_is_removed() {
     for (command, left) in [
         ("d d/a.phz", "d d/a.phz"),

@@ -152,6 +152,8 @@ fn an_access_list_does_not_open_a_copy_to_the_group() {
     let copies =
         "phz pack t a.phz; chmod 600 a.phz; setfacl -m u:77:r a.phz; phz x a.phz; phz convert a.phz a.tar";
     assert_eq!(scratch.words(&format!("{copies}; stat -c %a a a.tar")), "700 600");
+    let parents = "phz pack --keep-root t b.phz; phz x b.phz t/a -d one; phz x --flat b.phz -d flat";
+    assert_eq!(scratch.words(&format!("{parents}; stat -c %a one/t flat")), "700 700");
 }
 
 #[test]
@@ -171,6 +173,22 @@ fn a_private_destination_gets_its_owner_with_the_files() {
     ] {
         assert_eq!(scratch.words(&format!("rm -rf out; {job}; stat -c %u:%g out")), expected, "{job}");
     }
+    scratch.sh("phz pack --keep-root t b.phz").ok();
+    for archive in ["b.phz", "- < b.phz"] {
+        for (choice, directory) in [("t/a", "out/t"), ("--strip-components 1", "out"), ("--flat t/a", "out")]
+        {
+            let job = format!("rm -rf out; phz x --same-owner {archive} {choice} -d out");
+            assert_eq!(scratch.words(&format!("{job}; stat -c %u:%g:%a {directory}")), "5:6:750", "{job}");
+        }
+    }
+}
+
+#[test]
+fn an_update_from_named_sources_keeps_a_private_top() {
+    let scratch = Scratch::new();
+    scratch.files("t/a t/b");
+    let job = "chmod 700 t; phz pack t a.phz; (cd t; phz update --delete * ../a.phz); phz x a.phz";
+    assert_eq!(scratch.words(&format!("{job}; stat -c %a a")), "700");
 }
 
 #[test]
