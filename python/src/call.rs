@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::problem::Failure;
+use crate::invoke::invoke;
+use crate::problem::{Failure, Problem};
 
 /// Taking the GIL can mean waiting 5 ms for another thread, so it is done no more often than this.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -55,6 +56,11 @@ pub fn call_back(work: impl FnOnce(Python<'_>) -> PyResult<()>) {
     {
         stop_with(error);
     }
+}
+
+/// Gives a Python warning in the midst of a call. If a filter makes that an exception, it ends the call.
+pub fn warn(warning: &phz::Error) {
+    call_back(|py| invoke(&py.import("phz._errors")?.getattr("warn")?, (Problem::of(warning),)).map(drop));
 }
 
 /// Runs `work` without the GIL. Signals are checked meanwhile, and a failure or panic becomes an exception.

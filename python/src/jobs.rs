@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use phz::{Job, Observer, Report, Sources};
 use pyo3::prelude::*;
 
-use crate::call::{Timer, call, call_back};
+use crate::call::{Timer, call, call_back, warn};
 use crate::invoke::invoke;
-use crate::problem::{Failure, Problem, warn};
+use crate::problem::{Failure, Problem};
 use crate::settings::{Converting, Packing, Unpacking};
 use crate::source::Source;
 use crate::target::Target;

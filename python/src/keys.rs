@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use phz::{Identities, Input, Recipients};
 use pyo3::prelude::*;
 
-use crate::problem::warn;
+use crate::call::warn;
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]

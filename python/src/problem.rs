@@ -7,7 +7,6 @@ use std::path::Path;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::call::call_back;
 use crate::hints::for_python;
 use crate::invoke::invoke;
 
@@ -48,11 +47,6 @@ impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Failure {
         error.downcast().map_or_else(|other| Failure::Python(other.into()), Failure::Library)
     }
-}
-
-/// Gives a Python warning in the midst of a call. If a filter makes that an exception, it ends the call.
-pub fn warn(warning: &phz::Error) {
-    call_back(|py| invoke(&py.import("phz._errors")?.getattr("warn")?, (Problem::of(warning),)).map(drop));
 }
 
 /// Returns the exception that a Python file raised, if that caused `error`.

@@ -67,6 +67,8 @@ pub enum Hint {
     Salvage,
     /// Check that the right file was named, and salvage it if so.
     CheckArgumentsOrSalvage,
+    /// Check that the right file was named, and have another program read it if so.
+    CheckArgumentsOrConvert,
     /// Convert a tar or zip file.
     Convert,
     /// Convert a compressed file, if it holds a tar file.
@@ -202,6 +204,10 @@ impl Hint {
             Hint::Salvage => "`phz salvage DAMAGED NEW` recovers what is intact",
             Hint::CheckArgumentsOrSalvage => {
                 "check the order of the arguments; if its start was lost, try `phz salvage DAMAGED NEW`"
+            }
+            Hint::CheckArgumentsOrConvert => {
+                "the file to read comes first; for another format, try `bsdtar -cf - @FILE | phz convert - \
+                 NEW.phz`"
             }
             Hint::Convert => "convert it with `phz convert FILE NEW.phz`",
             Hint::ConvertIfTar => "if it holds a tar file, convert it with `phz convert FILE NEW.phz`",

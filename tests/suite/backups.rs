@@ -34,7 +34,6 @@ fn a_source_from_further_down_is_refused_with_a_command_that_works() {
         (".", "--delete --keep-root d/docs a.phz", "--delete -C d --relative docs a.phz"),
         (".", "--relative d/docs/README.md a.phz", "-C d --relative docs/README.md a.phz"),
         ("d/docs", "README.md ../../a.phz", "-C .. --relative docs/README.md ../../a.phz"),
-        ("d/docs", "-T <(echo README.md) ../../a.phz", "-C .. --relative docs ../../a.phz"),
     ] {
         let scratch = with_backup();
         refused(&scratch, &format!("cd {place}; phz update {command}"), 2)

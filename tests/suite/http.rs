@@ -37,7 +37,7 @@ fn encryption_costs_at_most_one_more_request() {
 
 #[test]
 fn requests_are_few_and_small() {
-    let (scratch, server) = (Scratch::new(), Server::start(big_archive(), |_| {}));
+    let (scratch, server) = (Scratch::for_many_files(), Server::start(big_archive(), |_| {}));
     let (url, index) = (
         server.url(),
         phz::Archive::new(phz::Input::random_access(big_archive()).unwrap()).unwrap().index_bytes() as usize,

@@ -92,7 +92,7 @@ fn what_has_gone_is_kept_unless_it_is_to_be_deleted() {
         "a dir/ dir/b link log new t/a"
     );
     scratch.sh("touch t/dir; phz update t").exits(1).says("dir: is now a file").says("--delete");
-    scratch.sh("phz update --delete --exclude log t").ok().says("log: is excluded, so --delete drops it");
+    scratch.sh("phz update --delete --exclude log t").ok().says("log: is excluded, so it is dropped");
     assert_eq!(scratch.words("phz ls t"), "a dir");
     scratch.sh("phz update --delete --keep-root t").ok().says("no path in common");
     scratch.sh("phz update t.phz t").exits(2).says("comes last");

@@ -120,7 +120,13 @@ impl<'a> Placement<'a> {
             let has_place = self.sources.are_parts() || revision.old.index.find(parent)?.is_some();
             let joins_a_directory = !is_stored_there && has_place;
             let what = misplaced(source, &expected);
-            if self.delete || expected.is_in_archive || replaces_another || joins_a_directory {
+            // The whole tree under its own name is another layout, but nothing of it is lost.
+            let is_whole_tree = self.sources.is_named() && expected.path.is_none();
+            if self.delete && !is_whole_tree
+                || expected.is_in_archive
+                || replaces_another
+                || joins_a_directory
+            {
                 let or_all = expected.path.is_some() && is_all_packed(&revision.old, &expected.top)?;
                 let meant = update_source(&expected.top, expected.path.as_ref());
                 return Err(what.so("nothing was written").with_hint(self.suggest(revision, meant, or_all)));

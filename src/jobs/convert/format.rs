@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::tar::starts_like_tar;
 use crate::format::{age, check_header, compressor_of, foreign_format, starts_like_zip};
-use crate::util::{Error, ErrorKind, Result};
+use crate::util::{Error, ErrorKind, Hint, Result};
 
 /// A format that [`Job::convert`](crate::Job::convert) reads and writes. All but the first two need the
 /// `convert` cargo feature.
@@ -116,8 +116,10 @@ pub fn unknown_format(start: &[u8]) -> Error {
     }
     let (what, hint) = match foreign_format(start) {
         Some(foreign) => foreign,
-        None if start.is_empty() => ("it is empty".into(), "check the command or download that made it".into()),
-        None => ("it does not start like one".into(), "the file to read comes first; for another format, try `bsdtar -cf - @FILE | phz convert - NEW.phz`".into()),
+        None if start.is_empty() => {
+            ("it is empty".into(), "check the command or download that made it".into())
+        }
+        None => ("it does not start like one".into(), Hint::CheckArgumentsOrConvert),
     };
     Error::new(ErrorKind::NotAnArchive, format_args!("not a phz, tar or zip file: {what}")).with_hint(hint)
 }

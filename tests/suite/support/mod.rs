@@ -120,6 +120,16 @@ impl Scratch {
         Scratch { dir: tempfile::tempdir().unwrap(), unprivileged: false }
     }
 
+    /// For a test that makes files by the ten thousand, which is several times quicker in memory. On ext4 it
+    /// would also slow the tests that come after it, since inodes that were just freed are passed over.
+    pub fn for_many_files() -> Scratch {
+        let has_room = rustix::fs::statvfs("/dev/shm").is_ok_and(|it| it.f_bavail * it.f_frsize > 4 << 30);
+        match has_room.then(|| tempfile::tempdir_in("/dev/shm")) {
+            Some(Ok(dir)) => Scratch { dir, unprivileged: false },
+            _ => Scratch::new(),
+        }
+    }
+
     /// Commands run as an ordinary user even if the tests run as root.
     pub fn unprivileged() -> Scratch {
         let mut scratch = Scratch::new();
@@ -197,10 +207,12 @@ impl Scratch {
     pub fn command(&self, program: &str) -> Command {
         let bin =
             if self.unprivileged { self.path(".bin") } else { Path::new(PHZ).parent().unwrap().to_owned() };
-        let mut command = Command::new(if program == "phz" { bin.join(program) } else { program.into() });
-        command
-            .current_dir(self.dir.path())
-            .env("PATH", format!("{}:{}", bin.display(), std::env::var("PATH").unwrap()));
+        let path = format!("{}:{}", bin.display(), std::env::var("PATH").unwrap());
+        // Given a bare name and a new PATH, the standard library would fork this large process, which is slow.
+        let found =
+            std::env::split_paths(&path).map(|directory| directory.join(program)).find(|it| it.is_file());
+        let mut command = Command::new(found.unwrap_or_else(|| program.into()));
+        command.current_dir(self.dir.path()).env("PATH", path);
         command
             .env("TZ", "UTC")
             .env("LC_ALL", "C.UTF-8")
