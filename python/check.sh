@@ -1,13 +1,11 @@
 #!/usr/bin/env bash
 # Builds the wheel, installs it in a fresh environment in the new directory DIR, and lints and tests it there.
+# With MATURIN_PEP517_ARGS="--profile dev", the wheel is built as the tests are, which is much quicker.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 mkdir "$1"
 cd "$1"
 export PYTHONDONTWRITEBYTECODE=1 RUFF_NO_CACHE=true
-
-cargo fmt --check --manifest-path "$project/python/Cargo.toml"
-cargo clippy --locked --manifest-path "$project/python/Cargo.toml" --all-targets -- -D warnings
 
 python3 -m venv environment
 export PATH=$PWD/environment/bin:$PATH

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Uses phz as an outsider would, in the new directory DIR: installs the command from the output of
-# `cargo package`, runs the README's examples with it, and builds the README's program and those in
+# `cargo package`, runs the README's examples and the tutorial with it, and builds the README's program and those in
 # examples/ on the library with default features off.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
@@ -23,6 +23,7 @@ blocks sh | grep -v '^cargo ' > ../examples.sh
 [ -s ../examples.sh ]
 bash -exo pipefail ../examples.sh
 diff -r src restored
+python3 "$project/tools/check_tutorial.py"
 
 cargo new --quiet --vcs none ../outside
 blocks rust > ../outside/src/main.rs

@@ -121,7 +121,9 @@ impl Archive {
         entries: impl Iterator<Item = phz::Result<Entry>> + Send,
     ) -> PyResult<Bound<'py, PyList>> {
         let class = entry_class(py)?;
-        list_of(py, entries.map(|entry| ResolvedEntry::new(&self.inner, entry?)), |found| found.to_python(&class))
+        list_of(py, entries.map(|entry| ResolvedEntry::new(&self.inner, entry?)), |found| {
+            found.to_python(&class)
+        })
     }
 }
 
@@ -173,7 +175,8 @@ impl Archive {
     }
 
     fn entry<'py>(&self, py: Python<'py>, path: &[u8]) -> PyResult<Option<Bound<'py, PyAny>>> {
-        let found = call(py, || self.find(path)?.map(|entry| ResolvedEntry::new(&self.inner, entry)).transpose())?;
+        let found =
+            call(py, || self.find(path)?.map(|entry| ResolvedEntry::new(&self.inner, entry)).transpose())?;
         found.map(|found| found.to_python(&entry_class(py)?)).transpose()
     }
 

@@ -8,7 +8,9 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         Hint::Text(text) => text,
 
         Hint::OverwriteOutput => "use overwrite=True to replace it, or choose another name",
-        Hint::OverwriteOrSkip => "use overwrite=True to replace what exists, or skip_existing=True to keep it",
+        Hint::OverwriteOrSkip => {
+            "use overwrite=True to replace what exists, or skip_existing=True to keep it"
+        }
         Hint::MoveDirectory => "move the directory; overwrite=True removes one only if it is empty",
         Hint::FollowExistingLink => "move the link away",
         Hint::RaiseMaxSize => "raise max_size if you trust the archive",

@@ -22,13 +22,32 @@ pub struct Source(Kind);
 
 enum Kind {
     Path(PathBuf),
-    Url { url: String, options: UrlOptions },
-    Memory { memory: Arc<Memory>, name: Option<Vec<u8>> },
-    Ranges { ranges: Ranges, name: Vec<u8>, is_remote: bool },
-    Stream { read: Callback, name: Vec<u8> },
+    Url {
+        url: String,
+        options: UrlOptions,
+    },
+    Memory {
+        memory: Arc<Memory>,
+        name: Option<Vec<u8>>,
+    },
+    Ranges {
+        ranges: Ranges,
+        name: Vec<u8>,
+        is_remote: bool,
+    },
+    Stream {
+        read: Callback,
+        name: Vec<u8>,
+    },
     /// `owner` is the Python object that `archive` came from, which holds its callbacks.
-    Opened { archive: phz::Archive, owner: Py<PyAny> },
-    Decrypted { source: Py<Source>, keys: SecretKeys },
+    Opened {
+        archive: phz::Archive,
+        owner: Py<PyAny>,
+    },
+    Decrypted {
+        source: Py<Source>,
+        keys: SecretKeys,
+    },
 }
 
 struct Memory(PyBackedBytes);

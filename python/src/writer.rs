@@ -10,7 +10,7 @@ use self_cell::{MutBorrow, self_cell};
 
 use crate::call::call;
 use crate::callbacks::Callback;
-use crate::names::{Names, NameKind};
+use crate::names::{NameKind, Names};
 use crate::problem::Failure;
 use crate::settings::{Stamp, Writing};
 use crate::target::{OpenTarget, Target};
