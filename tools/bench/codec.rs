@@ -1,6 +1,6 @@
 //! The coder beside huff0: one thread, file by file, in memory.
 //!
-//!     cargo bench --bench codec -- DIR_OR_FILE [--json]
+//!     cargo bench --profile dist --bench codec -- DIR_OR_FILE [--json]
 //!
 //! Both sides pay for histogram, header, code building and validation, neither for checksums, and
 //! both outputs are compared with the input. The sides take turns on groups of files of about

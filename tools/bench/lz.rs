@@ -1,6 +1,6 @@
 //! The lz method beside zstd's level 3: one thread, on the same blocks, in memory.
 //!
-//!     cargo bench --bench lz -- DIR_OR_FILE [--json] [--level=2] [--block-kib=1024] [--each] [--hostile]
+//!     cargo bench --profile dist --bench lz -- DIR_OR_FILE [--json] [--level=2] [--block-kib=1024] [--each] [--hostile]
 //!
 //! The files are joined in name order and cut into blocks. The sides take turns on each block, and swap
 //! places, so that drift in machine speed hits both alike. Neither pays for checksums, and both outputs

@@ -1,6 +1,6 @@
 """Benchmarks of particular jobs, on the release binaries.
 
-    cargo build --release --features mpi
+    cargo build --profile dist --features mpi
     python3 tools/bench/scenarios.py SCENARIO DIR [--json] [--runs 3] [--work /dev/shm]
 
 The commands of a comparison take turns, and each figure is a median. Large inputs are made by
@@ -27,7 +27,7 @@ from itertools import cycle
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-BINARIES = HERE.parent.parent / "target" / "release"
+BINARIES = HERE.parent.parent / "target" / "dist"
 MIB = 1 << 20
 GIB = 1 << 30
 

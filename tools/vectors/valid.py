@@ -48,6 +48,7 @@ def containers() -> Vectors:
     yield "extensions", Archive([Part(b"X"), [first], extension, extension, [second], extension])
     for name, fields in (
         ("settings", "01 04  02 02  03 80 80 04  04 c0 03"),
+        ("settings-owner", "04 e8 03  05 e8 07  06 64"),
         ("settings-unknown", "01 63  04 e8 03  09 01"),
         ("settings-malformed", "01 00  04"),
     ):

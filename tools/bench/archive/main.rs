@@ -1,6 +1,6 @@
 //! Whole processes beside their peers: pack, unpack, list, one file, size and peak memory.
 //!
-//!     cargo bench --bench archive -- DIR [--json] [--runs=3] [--work=/dev/shm] [--cold]
+//!     cargo bench --profile dist --bench archive -- DIR [--json] [--runs=3] [--work=/dev/shm] [--cold]
 //!         [--only=phz,tar] [--chart=FILE.svg] [--serial]
 //!
 //! The tools take turns, and each figure is a median. `--work` is where archives and trees are

@@ -15,7 +15,7 @@ impl Arguments {
         let (options, paths): (Vec<_>, Vec<_>) =
             std::env::args().skip(1).partition(|word| word.starts_with("--"));
         let [path] = &paths[..] else {
-            eprintln!("NOT RUN: cargo bench --bench {}", usage.replacen(' ', " -- ", 1));
+            eprintln!("NOT RUN: cargo bench --profile dist --bench {}", usage.replacen(' ', " -- ", 1));
             return None;
         };
         let path = std::fs::canonicalize(path).unwrap_or_else(|error| panic!("{path}: {error}"));
