@@ -122,6 +122,7 @@ impl Scratch {
 
     /// For a test that makes files by the ten thousand, which is several times quicker in memory. On ext4 it
     /// would also slow the tests that come after it, since inodes that were just freed are passed over.
+    #[cfg(feature = "http")]
     pub fn for_many_files() -> Scratch {
         let has_room = rustix::fs::statvfs("/dev/shm").is_ok_and(|it| it.f_bavail * it.f_frsize > 4 << 30);
         match has_room.then(|| tempfile::tempdir_in("/dev/shm")) {
