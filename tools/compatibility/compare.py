@@ -2,7 +2,8 @@
 
     compare.py RELEASE_COMMAND COMMANDS BEFORE AFTER
 
-Files must be equal in kind, mode, links and bytes, but for the differences that `content_agrees` allows.
+Files must be equal in kind, mode, links and bytes, but for the differences that `content_agrees` and
+`PRIVATE_PARENTS` allow.
 """
 
 import io
@@ -19,6 +20,8 @@ PHZ_MAGIC = b"\x89PHZ\r\n\x1a\n"
 EXTENSION_MAGIC = b"\xf7PZX"
 ZIP_MAGIC = b"PK\x03\x04"
 AGE_MAGIC = b"age-encryption.org/v1\n"
+# These are made on the way to an extracted file. The releases opened them to all, though they were private.
+PRIVATE_PARENTS = {Path("files/some/sub"), Path("files/x-some/sub")}
 
 
 @dataclass
@@ -91,6 +94,8 @@ def main() -> int:
     command, commands, before, after = sys.argv[1], *map(Path, sys.argv[2:])
     lines = commands.read_text().splitlines()
     old, new = nodes_under(before), nodes_under(after)
+    for path in PRIVATE_PARENTS & old.keys():
+        old[path].mode = "drwxr-x---"
     differences = 0
     for path in sorted(old.keys() | new.keys()):
         if old.get(path) != new.get(path):
