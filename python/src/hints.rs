@@ -64,10 +64,10 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         | Hint::PackFirst
         | Hint::ReadUrlAsStream
         | Hint::RetryUrl
+        | Hint::RunOtherUpdate(_)
         | Hint::TryAnotherIdentity
         | Hint::Unpack
         | Hint::UpdateDamaged
-        | Hint::UpdateInPlace(_)
         | Hint::UsePattern => return None,
     };
     Some(words.to_owned())

@@ -43,7 +43,7 @@ impl Job<'_> {
                 None => unpack_stream(run, input, directory.as_ref(), options),
             };
             unpacked.map_err(|error| error.about(&name))?;
-            run.finish(name, options.remains())
+            run.finish(name, options.failure_ending())
         })
     }
 }

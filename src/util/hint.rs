@@ -120,8 +120,8 @@ pub enum Hint {
     UpdateDamaged,
     /// Name the source so that it keeps its path in the archive.
     KeepPlace(UpdateSource),
-    /// Run one of these updates in place of the one that was refused.
-    UpdateInPlace(SuggestedUpdate),
+    /// Run this update, which keeps the source where the archive has it.
+    RunOtherUpdate(SuggestedUpdate),
 }
 
 /// The source of an update, named so that it goes where the archive has it. The paths are escaped.
@@ -255,7 +255,7 @@ impl Hint {
                  them out"
             }
             Hint::KeepPlace(source) => return format!("`{}` would keep its path", source.arguments()).into(),
-            Hint::UpdateInPlace(update) => return update.for_command(&[]).into(),
+            Hint::RunOtherUpdate(update) => return update.for_command(&[]).into(),
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Cuts files into pieces. Every writer of file data uses this, so they all cut in the same places.
 //!
-//! A file is a series of extents. The data of each is cut every segment's length from its start, and the
-//! first piece takes the hole. An extent without data still makes one piece.
+//! A file is a series of extents. The data of each is cut into pieces of one segment's length, and a shorter
+//! last one. The first piece takes the hole. An extent without data still makes one piece.
 
 use std::ops::Range;
 

@@ -176,6 +176,18 @@ fn a_dry_run_tells_what_the_real_one_then_does() {
 }
 
 #[test]
+fn a_dry_run_agrees_about_a_dangling_link_and_a_closed_top() {
+    let scratch = Scratch::unprivileged();
+    scratch
+        .sh("mkdir -p t/sub ro/sub; echo > t/sub/f; phz pack t a.phz; ln -s nowhere link; chmod 555 ro")
+        .ok();
+    for (job, status) in [("a.phz -d link", 1), ("a.phz -d link/new", 1), ("a.phz sub/f -d ro", 0)] {
+        scratch.sh(&format!("phz x --dry-run {job}")).exits(status);
+        scratch.sh(&format!("phz x {job}")).exits(status);
+    }
+}
+
+#[test]
 fn a_dry_run_knows_a_destination_that_cannot_be_written() {
     let scratch = Scratch::unprivileged();
     scratch.sh("mkdir -p t/dir out; mkdir -m 555 closed; phz pack t a.phz; ln -s . out/dir").ok();

@@ -123,7 +123,7 @@ impl Update {
 /// like, that command would do more than was asked.
 fn with_typed_flags(error: phz::Error) -> Failure {
     const SUGGESTED: [&str; 6] = ["directory", "keep_root", "relative", "files_from", "delete", "output"];
-    let Some(Hint::UpdateInPlace(update)) = hint_of(&error) else { return error.into() };
+    let Some(Hint::RunOtherUpdate(update)) = hint_of(&error) else { return error.into() };
     Failure { hint: Some(update.for_command(&typed_flags(&SUGGESTED))), ..error.into() }
 }
 

@@ -16,8 +16,9 @@
 //!    shorter than [`MIN_LEN`], it tries no other: the next round starts two bytes on, or further if nothing
 //!    has matched for a while.
 //! 4. It extends the match backwards, which recovers `at` and any matching bytes that were skipped. This may
-//!    reach into earlier matches. Each of the last two is dropped if the new match starts before it, or at
-//!    most three bytes into it. The new match is then cut so as not to overlap a match that stays.
+//!    reach into earlier matches, by up to [`COMPARED_LEN`] bytes. Each of the last two is dropped if the new
+//!    match starts before it, or at most three bytes into it. The new match is then cut so as not to overlap
+//!    a match that stays.
 //! 5. It inserts [`INSERTED`] more positions from `at + 2` on, and as many just before the match's end. The
 //!    next round starts at that end.
 //!
@@ -74,6 +75,8 @@ use crate::util::zeroed;
 
 /// Log2 of the number of slots for a block so small that clearing a larger table would take noticeable time.
 const SMALL_BITS: u32 = 13;
+/// A shorter block has fewer positions than the small table has slots.
+const SMALL_BLOCK_LEN: usize = 1 << SMALL_BITS;
 /// Log2 of the number of slots that any other block starts with.
 const USUAL_BITS: u32 = 16;
 /// Log2 of the number of slots after one doubling.
@@ -104,7 +107,7 @@ impl Quick {
 
     /// Sizes and clears the table for a new block.
     pub fn begin(&mut self, block_len: usize, hasher: Hasher) {
-        self.slot_bits = if block_len < 1 << SMALL_BITS { SMALL_BITS } else { USUAL_BITS };
+        self.slot_bits = if block_len < SMALL_BLOCK_LEN { SMALL_BITS } else { USUAL_BITS };
         self.slots[..1 << self.slot_bits].fill(0);
         self.hasher = hasher;
     }
@@ -187,33 +190,35 @@ fn find<const BITS: u32>(
 ) -> Progress {
     let [mut last, mut before_last] = progress.recent_offsets(list);
     while progress.has_room() {
-        let (at, hit) = (progress.at, progress.at + 1);
+        let (at, next) = (progress.at, progress.at + 1);
         let Some(round) = block.get(at..at + ROUND_LEN) else {
             progress.at = block.len();
             break;
         };
-        let (first, second) = (table.insert(round, at), table.insert(&round[1..], hit));
-        let repeats = |offset: usize| round[1..1 + MIN_LEN] == block[hit - offset..hit - offset + MIN_LEN];
+        let (first_offset, second_offset) = (table.insert(round, at), table.insert(&round[1..], next));
+        let repeats = |offset: usize| round[1..1 + MIN_LEN] == block[next - offset..next - offset + MIN_LEN];
         let (is_last, is_before_last) = (repeats(last), repeats(before_last));
         let recent = select_unpredictable(is_last, last, before_last);
-        let looked_up = select_unpredictable(first <= MAX_OFFSET, first, second) as usize;
+        let looked_up =
+            select_unpredictable(first_offset <= MAX_OFFSET, first_offset, second_offset) as usize;
         let offset = select_unpredictable(is_last | is_before_last, recent, looked_up);
 
         let is_offset = (1..=MAX_OFFSET as usize).contains(&offset);
-        let len = if is_offset { ahead(kernel, block, hit, offset) } else { 0 };
+        let len = if is_offset { ahead(kernel, block, next, offset) } else { 0 };
         if len < MIN_LEN {
             if progress.skip(2, SKIP_SHIFT) {
                 continue;
             }
             break;
         }
-        let mut end = hit + len;
+        let mut end = next + len;
         if len == COMPARED_LEN {
             cold_path();
             end = end_of_match(kernel, block, end, offset);
         }
-        let start = start_of_match(kernel, block, hit, offset, progress.literals_start(list));
+        let start = start_of_match(kernel, block, next, offset, progress.literals_start(list));
         progress.add_match(list, start..end, offset);
+        // Adding the match may have dropped earlier ones, so the one before it need not be `last`.
         (last, before_last) = (offset, progress.recent_offsets(list)[1]);
 
         if let Some(tail) = block.get(end - INSERTED..end + WORD_LEN) {

@@ -169,7 +169,7 @@ impl<'a> Placement<'a> {
         if self.sources.is_list() {
             return format!("list the paths from {}, and name that as the source", source.top).into();
         }
-        Hint::UpdateInPlace(SuggestedUpdate {
+        Hint::RunOtherUpdate(SuggestedUpdate {
             source,
             or_all,
             delete: self.delete,

@@ -97,7 +97,7 @@ impl Job<'_> {
     /// If the archive is unreadable or damaged, or the output exists or cannot be written.
     pub fn unpack_tar(&self, input: Input<'_>, tar: Output<'_>, options: &UnpackOptions) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
-            let (name, mut out) = (input.name.clone(), options.apply_to(tar).open()?);
+            let (name, mut out) = (input.name.clone(), options.pass_dry_run_to(tar).open()?);
             let limited = ConvertOptions { max_size: options.max_size, ..ConvertOptions::new() };
             let export = Export { to: ArchiveFormat::Tar, level: 0, options: &limited };
             export.write(run, spool(run, input, Some(&out))?, &options.picking, &mut out)?;

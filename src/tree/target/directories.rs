@@ -62,7 +62,7 @@ impl Directories {
         self.states.set(path, State::Blocked)
     }
 
-    /// Has `path` made with this `access`, if it is made only as an ancestor.
+    /// Limits the permissions of `path` to `access`, if it has to be made as the ancestor of a chosen entry.
     pub fn limit_parent(&mut self, path: EntryPath, access: DirectoryAccess) -> Result<()> {
         self.maker.private_parents.room_for_copy(&path)?.insert(path, access);
         Ok(())
@@ -85,7 +85,7 @@ impl Directories {
         if !self.states.parents_are_entries {
             return Ok(());
         }
-        let (mut stage, mut spanning) = (Stage::new(workers), AdvanceMaker::default());
+        let (mut stage, mut spanning) = (Stage::new(workers), ParallelMaker::default());
         // What the tasks have made must be restored even if the job is cancelled.
         for group in groups(records).take_while(|_| !cancel::is_requested()) {
             let mut own = Vec::new();
@@ -98,7 +98,7 @@ impl Directories {
             }
             let destination = destination.clone();
             let done = stage.push(move || {
-                let mut maker = AdvanceMaker::default();
+                let mut maker = ParallelMaker::default();
                 own.into_iter().for_each(|record| maker.make(&destination, record));
                 maker
             });
@@ -113,7 +113,7 @@ impl Directories {
         cancel::check()
     }
 
-    fn absorb(&mut self, maker: &mut AdvanceMaker) -> Result<()> {
+    fn absorb(&mut self, maker: &mut ParallelMaker) -> Result<()> {
         for record in maker.made.drain(..) {
             self.to_restore.push(&record)?;
             self.states.set(record.path.as_bytes(), State::Prepared)?;
@@ -127,7 +127,8 @@ impl Directories {
             != State::Blocked)
     }
 
-    /// Makes a directory that is an entry. Returns `None` if it is already known to be blocked.
+    /// Makes a directory that is an entry. Returns `None` if it is already known to be blocked. One that was
+    /// there before counts as made if it gets the entry's metadata.
     pub fn add(
         &mut self,
         destination: &Destination,
@@ -261,14 +262,14 @@ fn create(destination: &Destination, parent: &Dir, name: &[u8], mode: u32) -> io
     claimed.inspect_err(|_| drop(parent.remove_directory(name)))
 }
 
-/// Makes new directories in path order. If it cannot make one, it skips everything under that one.
+/// Makes one task's new directories, in path order. If it cannot make one, it skips everything under that one.
 #[derive(Default)]
-struct AdvanceMaker {
+struct ParallelMaker {
     made: Vec<Record>,
     last_failed: Option<EntryPath>,
 }
 
-impl AdvanceMaker {
+impl ParallelMaker {
     fn skips(&self, record: &Record) -> bool {
         self.last_failed.as_ref().is_some_and(|failed| record.path.is_within(failed.as_bytes()))
     }

@@ -49,7 +49,8 @@ pub enum Role<'a> {
 }
 
 impl Role<'_> {
-    /// Returns the rule for what already has the directory's name. Nothing changes for a mere ancestor.
+    /// Returns the rule for what already has the directory's name. Nothing is replaced for a directory
+    /// that is only an ancestor, whatever the options say.
     pub fn existing(self, destination: &Destination) -> Existing {
         match self {
             Role::Entry(_) | Role::Awaited => destination.existing,
@@ -68,7 +69,8 @@ pub struct Needed<'a> {
 /// The state of every directory that has been settled.
 #[derive(Debug)]
 pub struct DirectoryStates {
-    /// The key is a keyed hash of the path, so that memory does not grow with the length of paths.
+    /// The key is a keyed hash of the path, so that memory does not grow with the length of paths. The key
+    /// is random, so no archive can aim for a collision, and one by chance is too unlikely to guard against.
     states: HashMap<u64, State>,
     hasher: RandomState,
     /// The state of the destination itself.

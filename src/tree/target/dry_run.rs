@@ -18,6 +18,8 @@ pub struct DryRun<'a> {
     /// `None` if the destination does not exist yet.
     destination: Option<Destination>,
     directories: DirectoryStates,
+    /// Why no name can be made in the destination itself. It is reported once one would be.
+    unwritable: Option<Error>,
     /// Whether the last entry would be written. That also applies to its further pieces.
     is_writing: bool,
     bytes: u64,
@@ -26,17 +28,22 @@ pub struct DryRun<'a> {
 impl<'a> DryRun<'a> {
     pub fn new(run: &'a Run<'a>, directory: &Path, options: &'a UnpackOptions) -> Result<DryRun<'a>> {
         let nearest = directory.ancestors().chain([Path::new(".")]).find_map(|above| Dir::open(above).ok());
-        if let Some(Err(error)) = nearest.map(|nearest| nearest.check_writable()) {
-            run.problems.fail(Error::io("write", error).about(directory));
-        }
+        let refusal = nearest.and_then(|nearest| nearest.check_writable().err());
+        let mut unwritable = refusal.map(|error| Error::io("write", error).about(directory));
         let destination = match Dir::open(directory) {
             Ok(root) => Some(Destination::on(root, directory, options)),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                if directory.ancestors().any(|above| above.is_symlink() && !above.exists()) {
+                    return Err(Destination::unusable(directory, io::ErrorKind::AlreadyExists.into()));
+                }
+                unwritable.take().into_iter().for_each(|error| run.problems.fail(error));
+                None
+            }
             Err(error) => return Err(Destination::unusable(directory, error)),
         };
         let directories =
             DirectoryStates::new(if destination.is_some() { State::Found } else { State::Made }, options);
-        Ok(DryRun { run, options, destination, directories, is_writing: false, bytes: 0 })
+        Ok(DryRun { run, options, destination, directories, unwritable, is_writing: false, bytes: 0 })
     }
 
     pub fn submit_all(&mut self, records: impl IntoIterator<Item = Record>) -> Result<()> {
@@ -49,6 +56,7 @@ impl<'a> DryRun<'a> {
                     predicted => predicted.map_err(|error| self.run.problems.fail(error)).unwrap_or(false),
                 };
                 if self.is_writing {
+                    self.check_top_for(&record.path);
                     self.run.progress.entry(&record.path);
                 }
             }
@@ -57,21 +65,29 @@ impl<'a> DryRun<'a> {
         Ok(())
     }
 
+    fn check_top_for(&mut self, path: &EntryPath) {
+        let outermost = path.as_bytes().split(|&byte| byte == b'/').next().unwrap_or_default();
+        let is_new = || !matches!(self.directories.get(outermost), Some(State::Found | State::Linked));
+        if let Some(error) = self.unwritable.take_if(|_| is_new()) {
+            self.run.problems.fail(error);
+        }
+    }
+
     /// Whether the entry would be written. Fails as writing it would.
     fn would_make(&mut self, path: &EntryPath, kind: &EntryKind, metadata: &Metadata) -> Result<bool> {
         let (run, destination) = (self.run, self.destination.as_ref());
-        let predict = |needed: Needed<'_>| match destination.filter(|_| needed.parent != State::Made) {
+        let settle = |needed: Needed<'_>| match destination.filter(|_| needed.parent != State::Made) {
             Some(destination) => predict(run, destination, &needed),
             None => Ok(State::Made),
         };
-        let parent = self.directories.settle_parents(path, predict)?;
+        let parent = self.directories.settle_parents(path, settle)?;
         if parent == State::Blocked || !self.options.admits(run, path, kind) {
             return Ok(false);
         }
         if *kind == EntryKind::Directory {
             return Ok(self
                 .directories
-                .settle_entry(path, metadata, predict)?
+                .settle_entry(path, metadata, settle)?
                 .is_unpacked(self.options.existing));
         }
         match destination.filter(|_| parent != State::Made) {

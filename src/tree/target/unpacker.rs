@@ -1,4 +1,4 @@
-//! What an unpacking job hands its batches to. This is the one place that tells a dry run from a real one.
+//! What an unpacking job hands its batches to. It is an extractor, or a dry run in place of one.
 
 use std::path::Path;
 
@@ -52,13 +52,13 @@ impl<'a> Unpacker<'a> {
 }
 
 impl UnpackOptions {
-    /// Returns what a job with these options has done in spite of its failures.
-    pub(crate) fn remains(&self) -> &'static str {
+    /// Returns the end of the error message of a job with these options that had failures.
+    pub(crate) fn failure_ending(&self) -> &'static str {
         if self.dry_run { NOTHING_IS_WRITTEN } else { THE_REST_IS_UNPACKED }
     }
 
     /// Returns `output`, made a dry run if these options ask for one.
-    pub(crate) fn apply_to<'a>(&self, output: Output<'a>) -> Output<'a> {
+    pub(crate) fn pass_dry_run_to<'a>(&self, output: Output<'a>) -> Output<'a> {
         if self.dry_run { output.dry_run(true) } else { output }
     }
 }
