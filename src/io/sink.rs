@@ -250,8 +250,8 @@ impl<S: Write> SinkWith<S> {
         }
     }
 
-    /// Whether what is written is out of reach at once. A new file can be read back, or started again. So it is
-    /// taken to be in a dry run, where there is nothing to read.
+    /// Whether this is a stream, which cannot be read back or started again as a new file can. A dry run
+    /// counts as a file.
     pub fn is_stream(&self) -> bool {
         !matches!(self.kind, Kind::New(_) | Kind::Nowhere)
     }
@@ -295,7 +295,8 @@ impl<S: Write> SinkWith<S> {
     }
 
     /// Syncs and commits a new file, and returns it with its cache dropped, so that reads come from storage.
-    /// An encrypted file is decrypted with the key that it was written with. Returns `None` if there is no file.
+    /// An encrypted file is decrypted with the key that it was written with. Returns `None` if there is no
+    /// file.
     pub fn commit_and_reopen(mut self) -> Result<Option<Source>> {
         let name = self.name.clone();
         let Some((pending, _)) = self.pending() else { return Ok(None) };

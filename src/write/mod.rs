@@ -4,10 +4,10 @@
 //! entries -> Planner -> [FrameBuilder] -> FrameWriter -> Assembler -> bytes
 //! ```
 //!
-//! Files are cut into `pieces`, and the `planner` groups those and other entries into tasks of one frame each.
-//! Each task encodes a `frame` without knowing its
-//! offset. The `ordered` writer runs the tasks and writes their frames in turn. `assemble` gives the frames
-//! their offsets, and builds the index from the `written_records`.
+//! Files are cut into `pieces`, and the `planner` groups those and other entries into tasks of one frame
+//! each. Each task encodes a `frame` without knowing its offset. The `ordered` writer runs the tasks and
+//! writes their frames in turn. `assemble` gives the frames their offsets, and builds the index from the
+//! `written_records`.
 //!
 //! When a tree is packed, the tasks read the files themselves; a [`Writer`] is given the bytes. `copy` feeds
 //! a writer from another archive, and `archive_coding` finds that archive's method so that it can be kept.

@@ -9,9 +9,10 @@
 //! keeps an `inode_set` of what the job has made. `directories` are made before their contents and get their
 //! metadata last, in parallel `directory_groups` where possible.
 //!
-//! A job starts an `unpacker`, which is an extractor or a `dry_run`. That follows the same `directory_rules` and
-//! asks the same destination, but makes nothing. `symlinks` has the links that are followed as directories.
-//! `top` sets the mode of the destination itself, and `owners` warns when owners are not restored.
+//! A job starts an `unpacker`, which is an extractor or a `dry_run`. That follows the same `directory_rules`
+//! and asks the same destination, but makes nothing. `symlinks` has the links that are followed as
+//! directories. `top` sets the mode of the destination itself, and `owners` warns when owners are not
+//! restored.
 
 mod destination;
 mod directories;
