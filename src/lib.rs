@@ -69,8 +69,10 @@ pub use write::{FileWriter, PackOptions, Writer, WriterOptions};
 /// release.
 #[doc(hidden)]
 pub mod front_end {
-    pub use crate::io::sys::Blocking;
-    pub use crate::util::{Hint, SuggestedUpdate, UpdateSource, hint_of, quoted};
+    pub use crate::io::sys::{Blocking, HAS_WINDOWS_RULES, with_slashes};
+    #[cfg(feature = "cli")]
+    pub use crate::io::sys::{accounts, signals, terminal};
+    pub use crate::util::{Hint, SuggestedUpdate, UpdateSource, bytes_of, hint_of, path_from, quoted, shown};
 }
 
 /// For this project's benchmarks and fuzzers. It may change in any release.

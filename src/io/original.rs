@@ -75,8 +75,7 @@ impl Original {
         }));
         let Some((pending, _)) = successor.pending() else { return Ok(Vec::new()) };
         let (new, metadata) = (pending.file(), self.file.stat().context("read", &self.path)?.metadata);
-        let attributes = self.file.attributes();
-        let mut warnings = new.copy_attributes(&attributes);
+        let mut warnings = new.copy_attributes(&self.file.attributes());
         let refusal = new
             .set_owner(Some(metadata.uid), metadata.gid)
             .inspect_err(|_| drop(new.set_owner(None, metadata.gid)));
@@ -85,7 +84,7 @@ impl Original {
         if let (Err(refusal), false) = (refusal, has_group && now.metadata.uid == metadata.uid) {
             warnings.push(Error::io("keep its owner or group", refusal));
         }
-        let listed = new.copy_access_list(&attributes);
+        let listed = new.set_access_list(&self.file.access_list());
         // Drop the group bits unless group and access list were both kept, or they would apply to others.
         let mode = metadata.mode() & if has_group && listed.is_ok() { 0o1777 } else { 0o1707 };
         warnings.extend(listed.err().map(|error| Error::io("keep its access list", error)));

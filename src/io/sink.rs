@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::encryption::{FileEncryptor, Recipients};
 use super::source::Source;
-use super::sys::{self, Attributes, Dir, NodeId, NodeKind, OutputKind, PendingFile};
+use super::sys::{self, AccessList, Dir, NodeId, NodeKind, OutputKind, PendingFile};
 use crate::util::{Context, Error, ErrorKind, Hint, Name, Result, Subject, cancel};
 
 /// The shortest write for which preallocation is worth its two extra system calls.
@@ -52,7 +52,7 @@ impl Settings {
             OutputKind::Absent => (named, None),
         };
         let (parent, file_name) = sys::split_path(&path)
-            .filter(|_| !sys::bytes_of(&path).ends_with(b"/"))
+            .filter(|_| !sys::with_slashes(sys::bytes_of(&path)).ends_with(b"/"))
             .ok_or_else(is_directory)?;
         let dir = Dir::open(parent).context("create", &name)?;
         let mut own_files: Vec<_> = old.iter().map(|old| OwnFile::replaced(old.id, file_name)).collect();
@@ -62,7 +62,7 @@ impl Settings {
         }
         let mode = old.as_ref().map_or(self.mode, |old| old.metadata.mode() & self.mode | 0o600);
         let replaced =
-            old.as_ref().map(|old| Access { gid: old.metadata.gid(), attributes: dir.attributes(file_name) });
+            old.as_ref().map(|old| Access { gid: old.metadata.gid(), list: dir.access_list(file_name) });
         let file = create(&dir, mode).context("create", &name)?;
         let new = file.file().stat().context("create", &name)?;
         if let Some(replaced) = &replaced {
@@ -87,10 +87,10 @@ impl Settings {
     }
 }
 
-/// The group and attributes of a file that is to be replaced. With its mode, they decide who may read it.
+/// The group and access list of a file that is to be replaced. With its mode, they decide who may read it.
 struct Access {
     gid: u32,
-    attributes: Attributes,
+    list: AccessList,
 }
 
 impl Access {
@@ -98,7 +98,7 @@ impl Access {
     /// bit that the old file lacks.
     fn apply_to(&self, new: &sys::File) -> io::Result<()> {
         let made = new.stat()?.metadata;
-        let has_same_readers = new.copy_access_list(&self.attributes).is_ok() && made.gid() == self.gid;
+        let has_same_readers = new.set_access_list(&self.list).is_ok() && made.gid() == self.gid;
         // Some file systems have no modes to set.
         let _ = new.set_mode(if has_same_readers { made.mode() } else { made.mode() & !0o070 });
         Ok(())

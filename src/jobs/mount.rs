@@ -408,7 +408,7 @@ impl Filesystem for ArchiveFs {
 
     fn readdir(&self, _: &Request, inode: INodeNo, _: FileHandle, offset: u64, mut reply: ReplyDirectory) {
         match self.list(inode, offset, |next, name, attributes| {
-            reply.add(attributes.ino, next, attributes.kind, sys::path_from(name))
+            reply.add(attributes.ino, next, attributes.kind, &*sys::path_from(name))
         }) {
             Ok(()) => reply.ok(),
             Err(errno) => reply.error(errno),
@@ -424,7 +424,7 @@ impl Filesystem for ArchiveFs {
         mut reply: ReplyDirectoryPlus,
     ) {
         match self.list(inode, offset, |next, name, attributes| {
-            reply.add(attributes.ino, next, sys::path_from(name), &FOREVER, attributes, Generation(0))
+            reply.add(attributes.ino, next, &*sys::path_from(name), &FOREVER, attributes, Generation(0))
         }) {
             Ok(()) => reply.ok(),
             Err(errno) => reply.error(errno),

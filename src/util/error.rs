@@ -223,7 +223,9 @@ impl Error {
             _ => (ErrorKind::Io, None),
         };
         let text = error.to_string();
-        let reason = escape(text.split(" (os error").next().unwrap_or_default().as_bytes());
+        let reason = text.split(" (os error").next().unwrap_or_default();
+        // Windows ends its messages with a full stop.
+        let reason = escape(reason.strip_suffix('.').unwrap_or(reason).as_bytes());
         let mut ours = Error::new(kind, format_args!("cannot {operation}: {reason}"));
         if let Some(hint) = hint {
             ours = ours.with_hint(hint);

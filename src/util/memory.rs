@@ -16,13 +16,16 @@ const CHECK_INTERVAL: usize = 1 << 20;
 /// What the allocator adds to a small allocation, at most.
 const OVERHEAD: usize = 32;
 
+/// The system's error number for lack of memory: `ERROR_OUTOFMEMORY` or `ENOMEM`.
+const NO_MEMORY: i32 = if cfg!(windows) { 14 } else { 12 };
+
 thread_local! {
     /// How many bytes this thread has accounted for since its last trial allocation.
     static UNCHECKED: Cell<usize> = const { Cell::new(0) };
 }
 
 fn exhausted() -> Error {
-    Error::io("go on", rustix::io::Errno::NOMEM.into())
+    Error::io("go on", std::io::Error::from_raw_os_error(NO_MEMORY))
         .with_hint("raise the limit on memory (`ulimit -v`, `ulimit -d`), or take fewer entries at a time")
 }
 

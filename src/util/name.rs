@@ -1,10 +1,10 @@
 //! The names of things in messages, escaped so that they cannot control a terminal.
 
-use std::ffi::OsStr;
 use std::fmt::{self, Display, Write};
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::sync::Arc;
+
+use super::os_text::{bytes_of, path_from};
 
 /// The name of a file, entry, URL or stream. Clones are cheap.
 #[derive(Clone)]
@@ -17,7 +17,10 @@ pub enum Name {
 
 impl Name {
     pub fn of_bytes(path: &[u8]) -> Name {
-        Name::Path(Path::new(OsStr::from_bytes(path)).into())
+        match path_from(path) {
+            local if bytes_of(&*local) == path => Name::Path(local.into()),
+            _ => escape(path).to_string().to_name(),
+        }
     }
 
     pub fn path(&self) -> Option<&Path> {
@@ -84,9 +87,9 @@ impl<T: Subject + ?Sized> Subject for &T {
     }
 }
 
-/// Displays a path, escaped as by [`escape`].
+/// Displays a path, escaped as by [`escape`]. A backslash that separates names is not doubled.
 pub fn shown(path: &Path) -> impl Display + '_ {
-    Escaped(path.as_os_str().as_bytes())
+    Escaped { bytes: bytes_of(path), doubles_backslash: MAIN_SEPARATOR != '\\' }
 }
 
 /// Displays any bytes as one line that cannot control a terminal.
@@ -98,31 +101,43 @@ pub fn shown(path: &Path) -> impl Display + '_ {
 /// assert_eq!(phz::escape(b"caf\xe9\n").to_string(), r"caf\xe9\n");
 /// ```
 pub fn escape(bytes: &[u8]) -> impl Display + '_ {
-    Escaped(bytes)
+    Escaped { bytes, doubles_backslash: true }
 }
 
 /// Quotes `word` for a shell if it needs that, for use in a command that a hint suggests.
 pub fn quoted(word: impl Display) -> String {
     let text = word.to_string();
     let is_plain = |character: char| character.is_alphanumeric() || "_-./+:@%,=".contains(character);
-    if text.chars().all(is_plain) { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
+    if text.chars().all(|character| is_plain(character) || character == MAIN_SEPARATOR) {
+        text
+    } else if cfg!(windows) {
+        format!("\"{text}\"")
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
 }
 
-struct Escaped<'a>(&'a [u8]);
+struct Escaped<'a> {
+    bytes: &'a [u8],
+    doubles_backslash: bool,
+}
 
 impl Display for Escaped<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let plain =
-            self.0.iter().fold(true, |plain, byte| plain & (b' '..=b'~').contains(byte) & (*byte != b'\\'));
-        if let (true, Ok(text)) = (plain, str::from_utf8(self.0)) {
+        let plain = self
+            .bytes
+            .iter()
+            .fold(true, |plain, byte| plain & (b' '..=b'~').contains(byte) & (*byte != b'\\'));
+        if let (true, Ok(text)) = (plain, str::from_utf8(self.bytes)) {
             return out.write_str(text);
         }
         let hex = |out: &mut fmt::Formatter<'_>, bytes: &[u8]| {
             bytes.iter().try_for_each(|byte| write!(out, "\\x{byte:02x}"))
         };
-        for chunk in self.0.utf8_chunks() {
+        for chunk in self.bytes.utf8_chunks() {
             for character in chunk.valid().chars() {
                 match character {
+                    '\\' if !self.doubles_backslash => out.write_char(character)?,
                     '\\' | '\n' | '\t' | '\r' => write!(out, "{}", character.escape_default())?,
                     '\0'..' '
                     | '\x7f'..='\u{9f}'

@@ -165,8 +165,8 @@ impl Compress {
                 // Packing would skip an unreadable file and leave an empty archive.
                 phz::Input::open(&self.input)?;
                 let file = if self.input.is_symlink() { &file } else { &self.input };
-                let mode = std::os::unix::fs::MetadataExt::mode(&metadata);
-                console.job().pack(&Sources::named([file]), output()?.mode(mode & 0o666), &options)?
+                let mode = phz::front_end::accounts::mode_like(file).unwrap_or(0o600);
+                console.job().pack(&Sources::named([file]), output()?.mode(mode), &options)?
             }
             _ => stream(console, &self.input, &self.encryption.open_args.http, output, &options)?,
         };

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use indicatif::HumanCount;
+use phz::front_end::terminal;
 use phz::{Archive, Usage, escape};
 use serde_json::{Map, json};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
@@ -100,20 +101,15 @@ struct Chart {
 
 impl Chart {
     fn new(total: u64) -> Chart {
-        let columns = width::columns(io::stdout());
+        let columns = width::of_output();
         let bar_width = (columns.unwrap_or(80).saturating_sub(FIGURES_WIDTH) / 4).clamp(1, 30);
         let name_width =
             columns.map_or(usize::MAX, |columns| columns.saturating_sub(FIGURES_WIDTH + bar_width));
-        let locale = ["LC_ALL", "LC_CTYPE", "LANG"]
-            .iter()
-            .find_map(|name| std::env::var(name).ok().filter(|it| !it.is_empty()));
-        let is_utf8 =
-            locale.is_some_and(|locale| locale.to_ascii_lowercase().replace('-', "").contains("utf8"));
         Chart {
             total,
             bar_width,
             name_width: name_width.max(MIN_NAME_WIDTH),
-            marks: if is_utf8 { ["█", "░"] } else { ["#", "."] },
+            marks: if terminal::shows_unicode() { ["█", "░"] } else { ["#", "."] },
         }
     }
 

@@ -1,11 +1,11 @@
 //! The values of `--header`. Any part of one may be a secret, so no message repeats it.
 
-use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
+use std::ffi::OsString;
 use std::path::Path;
 
 use clap::Args;
 use phz::UrlOptions;
+use phz::front_end::path_from;
 
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 
@@ -27,9 +27,9 @@ impl HttpArgs {
 fn url_options(arguments: &[OsString]) -> Outcome<UrlOptions> {
     let mut lines = Vec::new();
     for argument in arguments {
-        match argument.as_bytes().strip_prefix(b"@") {
-            Some(file) => lines.extend(read_lines(Path::new(OsStr::from_bytes(file)))?),
-            None => lines.push(argument.as_bytes().to_vec()),
+        match argument.as_encoded_bytes().strip_prefix(b"@") {
+            Some(file) => lines.extend(read_lines(&path_from(file))?),
+            None => lines.push(argument.as_encoded_bytes().to_vec()),
         }
     }
     let mut options = UrlOptions::new();

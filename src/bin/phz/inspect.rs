@@ -194,7 +194,7 @@ fn write_segment(out: &mut impl Write, nth: usize, segment: &SegmentLayout) -> i
     let (size, offset, stored) =
         (HumanCount(segment.size()), HumanCount(segment.file_offset()), HumanCount(segment.stored_size()));
     let is_shared = segment.blocks().iter().map(|block| block.size()).sum::<u64>() > segment.size();
-    let columns = width::columns(io::stdout()).unwrap_or(usize::MAX);
+    let columns = width::of_output().unwrap_or(usize::MAX);
     let (sharing, space) =
         (if is_shared { " with other data" } else { "" }, if columns < 60 { "\n" } else { " " });
     writeln!(

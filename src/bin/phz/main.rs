@@ -24,7 +24,6 @@ mod secrets;
 #[path = "../shared/mod.rs"]
 mod shared;
 mod streams;
-mod terminal;
 mod typed_flags;
 mod unpack;
 mod update;

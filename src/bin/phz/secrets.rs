@@ -5,11 +5,12 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::{fmt, fs};
 
+use phz::front_end::terminal;
+
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status};
 use crate::shared::file_list::{self, FileList};
 use crate::shared::options::{has_scheme, is_called_age, is_called_phz};
-use crate::terminal;
 
 const MAX_FILE_LEN: usize = 64 << 10;
 /// A length that is shorter than any secret key, and longer than a mere mention of one.

@@ -1,7 +1,6 @@
 //! Arguments that name a file, a pipe or a URL.
 
 use std::io::{BufWriter, IsTerminal, Write};
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use phz::{Input, Output, UrlOptions};
@@ -10,26 +9,11 @@ use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, stem_of};
 pub use crate::shared::options::{is_pipe, is_stream};
-use crate::shared::signals;
-use phz::front_end::Blocking;
+use phz::front_end::{Blocking, accounts, signals, terminal};
 
 /// Whether the input can be read more than once, and at any offset.
 pub fn has_random_access(path: &Path) -> bool {
     as_url(path).is_some() || (!is_pipe(path) && path.is_file())
-}
-
-/// Whether `path` is this process's terminal. Other terminals could be recognised only by opening them.
-fn is_own_terminal(path: &Path) -> bool {
-    let device =
-        |path: &Path| path.metadata().ok().filter(|it| it.file_type().is_char_device()).map(|it| it.rdev());
-    let own = [
-        ("/dev/stdin", std::io::stdin().is_terminal()),
-        ("/dev/stdout", std::io::stdout().is_terminal()),
-        ("/dev/tty", true),
-    ];
-    device(path).is_some_and(|named| {
-        own.iter().any(|&(name, is_terminal)| is_terminal && device(name.as_ref()) == Some(named))
-    })
 }
 
 pub fn as_url(path: &Path) -> Option<&str> {
@@ -39,7 +23,7 @@ pub fn as_url(path: &Path) -> Option<&str> {
 }
 
 pub fn archive_input(path: &Path, options: &UrlOptions) -> Outcome<Input<'static>> {
-    if is_pipe(path) && std::io::stdin().is_terminal() || is_own_terminal(path) {
+    if is_pipe(path) && std::io::stdin().is_terminal() || terminal::is_named_by(path) {
         return Err(Failure::usage(
             "an archive cannot be read from a terminal",
             "name a file, or pipe one in",
@@ -110,7 +94,7 @@ pub fn data_output(path: &Path, common: &Common) -> Outcome<Output<'static>> {
 }
 
 pub fn archive_output(path: &Path, common: &Common) -> Outcome<Output<'static>> {
-    if is_pipe(path) && std::io::stdout().is_terminal() || is_own_terminal(path) {
+    if is_pipe(path) && std::io::stdout().is_terminal() || terminal::is_named_by(path) {
         return Err(Failure::usage(
             "an archive is not written to a terminal",
             "name a file, or pipe or redirect the output",
@@ -121,12 +105,8 @@ pub fn archive_output(path: &Path, common: &Common) -> Outcome<Output<'static>> 
 
 /// Returns the output for an archive made from `input`. It is no more widely readable than that file.
 pub fn output_like(input: &Path, path: &Path, common: &Common) -> Outcome<Output<'static>> {
-    let file = input.metadata().ok().filter(|file| file.is_file() && !is_pipe(input));
-    // With an access list, the group's bits are the most that anyone on the list has, and not the group's
-    // own.
-    let has_access_list = rustix::fs::getxattr(input, "system.posix_acl_access", &mut [0u8; 0]).is_ok();
-    let copied_bits = if has_access_list { 0o606 } else { 0o666 };
-    Ok(archive_output(path, common)?.mode(file.map_or(0o666, |file| file.mode() & copied_bits | 0o600)))
+    let mode = accounts::mode_like(input).filter(|_| !is_pipe(input));
+    Ok(archive_output(path, common)?.mode(mode.map_or(0o666, |mode| mode | 0o600)))
 }
 
 pub fn stdout() -> impl Write {
@@ -136,7 +116,7 @@ pub fn stdout() -> impl Write {
 /// Hides the progress bar unless standard output is a file. It would mix with data on the terminal, or with a
 /// pager.
 pub fn hide_bar_unless_redirected(console: &Console) {
-    if !std::fs::metadata("/dev/stdout").is_ok_and(|target| target.is_file()) {
+    if !terminal::output_is_a_file() {
         console.hide_bar();
     }
 }

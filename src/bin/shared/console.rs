@@ -6,13 +6,13 @@ use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Stdout, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanBytes, HumanCount, HumanDuration, ProgressBar, ProgressStyle};
-use phz::front_end::{Blocking, Hint, hint_of};
+use phz::front_end::{Blocking, Hint, hint_of, signals, terminal};
 use phz::{EntryPath, Error, ErrorKind, Job, Observer, Report};
 
 use super::failure::{Failure, Outcome, Status};
 use super::options::Common;
 use super::repeats::Repeats;
-use super::{signals, width};
+use super::width;
 
 /// The progress bar appears only after a job has run this long.
 const BAR_DELAY: Duration = Duration::from_millis(150);
@@ -59,7 +59,9 @@ impl Console {
         Console {
             common: common.clone(),
             name: name.into(),
-            has_colour: is_terminal && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
+            has_colour: is_terminal
+                && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+                && terminal::enable_colour(),
             has_bar: Cell::new(is_terminal && !common.quiet),
             bar: OnceCell::new(),
             started: Cell::new(Instant::now()),
@@ -142,7 +144,7 @@ impl Console {
     /// go on. A script is only warned, so that it keeps working.
     pub fn confirm(&self, text: impl Display, hint: &str) -> Outcome<()> {
         self.warn(text, hint);
-        if !self.may_ask || !is_interactive() {
+        if !self.may_ask || !terminal::is_interactive() {
             return Ok(());
         }
         let mut answer = String::new();
@@ -243,16 +245,8 @@ pub fn totals(report: &Report) -> String {
     totals
 }
 
-/// Whether a question would be seen and could be answered. A job in the background would be stopped
-/// for reading the terminal.
-fn is_interactive() -> bool {
-    let is_in_background =
-        rustix::termios::tcgetpgrp(std::io::stdin()).is_ok_and(|group| group != rustix::process::getpgrp());
-    std::io::stdin().is_terminal() && std::io::stderr().is_terminal() && !is_in_background
-}
-
 fn bar_style(has_total: bool) -> ProgressStyle {
-    let template = match width::columns(io::stderr()) {
+    let template = match width::of_messages() {
         _ if !has_total => "{bytes}, {msg} ",
         Some(..70) => "[{wide_bar}] {percent}%, {msg} ",
         _ => "[{wide_bar}] {bytes} of {total_bytes}, {msg} ",

@@ -1,9 +1,9 @@
 //! Why a command failed, and its exit status.
 
 use std::fmt::Display;
-use std::path::Path;
 
 use phz::ErrorKind;
+pub use phz::front_end::shown;
 
 /// The exit statuses, which scripts depend on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,8 +62,4 @@ impl From<std::io::Error> for Failure {
             ..Failure::new(Status::Failed, format_args!("standard output: cannot write: {error}"), "")
         }
     }
-}
-
-pub fn shown(path: &Path) -> impl Display + '_ {
-    phz::escape(path.as_os_str().as_encoded_bytes())
 }

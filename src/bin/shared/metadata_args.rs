@@ -4,7 +4,7 @@ use std::path::Path;
 
 use clap::Args;
 use clap::builder::{OsStringValueParser, TypedValueParser};
-use nix::unistd::{Group, User};
+use phz::front_end::accounts;
 use phz::{PackOptions, Timestamp};
 
 use super::console::Console;
@@ -27,11 +27,11 @@ pub struct MetadataArgs {
 }
 
 fn user(text: &str) -> Result<u32, String> {
-    id(text, |name| Some(User::from_name(name).ok()??.uid.as_raw()))
+    id(text, accounts::user_id)
 }
 
 fn group(text: &str) -> Result<u32, String> {
-    id(text, |name| Some(Group::from_name(name).ok()??.gid.as_raw()))
+    id(text, accounts::group_id)
 }
 
 /// Parses an owner or group as tar does: `ID`, `+ID`, `NAME`, or `NAME:ID`. No name is stored.

@@ -11,7 +11,7 @@ pub mod mistakes;
 pub mod options;
 pub mod packing;
 mod repeats;
-pub mod signals;
+pub use phz::front_end::signals;
 pub mod source_args;
 pub mod time;
 pub mod unpacking;

@@ -1,10 +1,9 @@
 //! The flags that choose which files of a tree are read.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use phz::front_end::path_from;
 use phz::{PackOptions, Sources};
 
 use super::exclude_args::{ExcludeArgs, HEADING};
@@ -119,10 +118,10 @@ impl SourceArgs {
             ([directory], None) if directory.is_dir() && !self.keep_root => Sources::contents_of(directory),
             (sources, None) => Sources::named(sources),
             ([base], Some(list)) => {
-                let exists = |path: &[u8]| base.join(OsStr::from_bytes(path)).symlink_metadata().is_ok();
+                let exists = |path: &[u8]| base.join(path_from(path)).symlink_metadata().is_ok();
                 let paths = if read_list { FileList::read(list)?.paths(exists) } else { Vec::new() };
-                paths.iter().try_for_each(|path| check(&base.join(OsStr::from_bytes(path))))?;
-                Sources::listed(base, paths.iter().map(|path| OsStr::from_bytes(path)))
+                paths.iter().try_for_each(|path| check(&base.join(path_from(path))))?;
+                Sources::listed(base, paths.iter().map(|path| path_from(path)))
             }
             _ => {
                 let hint = "name the directory that the listed paths are relative to";

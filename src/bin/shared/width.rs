@@ -1,10 +1,18 @@
-//! How wide a line may be.
+//! How wide a line may be. `COLUMNS` says, or else the terminal. A pipe or a file has no width.
 
-use std::os::fd::AsFd;
+use std::io;
 
-/// Returns `COLUMNS`, or else the width of the terminal behind `stream`. A pipe or a file has no width.
-pub fn columns(stream: impl AsFd) -> Option<usize> {
-    let told = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
-    told.or_else(|| Some(rustix::termios::tcgetwinsize(stream).ok()?.ws_col.into()))
-        .filter(|&columns| columns > 0)
+use phz::front_end::terminal;
+
+#[allow(dead_code)] // `phz-mpi` draws no chart.
+pub fn of_output() -> Option<usize> {
+    told().or_else(|| terminal::columns(io::stdout())).filter(|&columns| columns > 0)
+}
+
+pub fn of_messages() -> Option<usize> {
+    told().or_else(|| terminal::columns(io::stderr())).filter(|&columns| columns > 0)
+}
+
+fn told() -> Option<usize> {
+    std::env::var("COLUMNS").ok()?.parse().ok()
 }

@@ -2,36 +2,22 @@
 
 use std::borrow::BorrowMut;
 use std::io;
-use std::os::fd::OwnedFd;
+#[cfg(unix)]
+use std::os::fd::OwnedFd as Handle;
+#[cfg(windows)]
+use std::os::windows::io::OwnedHandle as Handle;
 use std::path::Path;
 
-use rustix::fs::{self, AtFlags, Mode, OFlags};
-use rustix::io::Errno;
 use walkdir::cursor::{ReadDir, ReadDirBuffer};
 
-use super::file::mode_of;
-use super::{File, Listed, Listing, Stat, bytes_of};
-use crate::format::EntryKind;
-
-/// Passing through a directory needs no permission to read it.
-#[cfg(target_os = "linux")]
-const TRAVERSE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
-#[cfg(not(target_os = "linux"))]
-const TRAVERSE: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
-
-/// If a FIFO or terminal has replaced a file, opening it must not block or make it the controlling terminal.
-const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
+use super::listing::{Listed, Listing};
+use crate::util::bytes_of;
 
 /// A handle to a directory.
 #[derive(Debug)]
-pub struct Dir(pub(super) OwnedFd);
+pub struct Dir(pub(super) Handle);
 
 impl Dir {
-    /// Opens a directory that the user named, so links in the path are followed.
-    pub fn open(path: &Path) -> io::Result<Dir> {
-        Ok(Dir(fs::open(path, TRAVERSE, Mode::empty())?))
-    }
-
     /// Makes a directory that the user named, with `mode` less the umask. Missing parents get the default
     /// mode. Returns `false` if it exists already.
     pub fn create(path: &Path, mode: u32) -> io::Result<bool> {
@@ -42,9 +28,9 @@ impl Dir {
             opened => return opened.map(|_| false),
         }
         path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-        match fs::mkdir(path, mode_of(mode)) {
-            Err(Errno::EXIST) if path.is_dir() => Ok(false),
-            made => Ok(made.map(|()| true)?),
+        match Dir::make_at(path, mode) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists && path.is_dir() => Ok(false),
+            made => made.map(|()| true),
         }
     }
 
@@ -52,36 +38,8 @@ impl Dir {
         self.0.try_clone().map(Dir)
     }
 
-    fn open_name(&self, name: &[u8], flags: OFlags, mode: u32) -> io::Result<OwnedFd> {
-        let flags = flags | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        Ok(rustix::io::retry_on_intr(|| fs::openat(&self.0, name, flags, mode_of(mode)))?)
-    }
-
-    pub fn child(&self, name: &[u8]) -> io::Result<Dir> {
-        self.open_name(name, TRAVERSE, 0).map(Dir)
-    }
-
-    /// Opens a subdirectory so that its metadata can be read and changed.
-    pub fn open_directory(&self, name: &[u8]) -> io::Result<File> {
-        self.open_name(name, OFlags::RDONLY | OFlags::DIRECTORY, 0).map(File::from)
-    }
-
-    pub fn open_file(&self, name: &[u8]) -> io::Result<File> {
-        self.open_name(name, READ, 0).map(File::from)
-    }
-
-    /// Creates a file. Fails if the name is taken, so that no existing file is ever written to.
-    pub fn create_file(&self, name: &[u8], mode: u32) -> io::Result<File> {
-        self.open_name(name, OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, mode).map(File::from)
-    }
-
-    /// Opens for writing a temporary file that another process of the same job made.
-    pub fn open_shared_file(&self, name: &[u8]) -> io::Result<File> {
-        self.open_name(name, OFlags::RDWR, 0).map(File::from)
-    }
-
     fn read<B: BorrowMut<ReadDirBuffer>>(&self, name: &[u8], buffer: B) -> io::Result<ReadDir<B>> {
-        let handle = self.open_name(name, OFlags::RDONLY | OFlags::DIRECTORY, 0)?;
+        let handle = Handle::from(self.open_directory(name)?.0);
         walkdir::cursor::Dir::from(handle).read_dir(buffer)
     }
 
@@ -108,89 +66,5 @@ impl Dir {
 
     pub fn is_empty_directory(&self, name: &[u8]) -> bool {
         self.read(name, ReadDirBuffer::new()).is_ok_and(|mut reader| reader.next().is_none())
-    }
-
-    /// Fails unless the process may create entries in the directory.
-    pub fn check_writable(&self) -> io::Result<()> {
-        Ok(fs::accessat(&self.0, ".", fs::Access::WRITE_OK | fs::Access::EXEC_OK, AtFlags::empty())?)
-    }
-
-    pub fn own_stat(&self) -> io::Result<Stat> {
-        Ok(fs::fstat(&self.0)?.into())
-    }
-
-    pub fn stat(&self, name: &[u8]) -> io::Result<Stat> {
-        Ok(fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
-    }
-
-    pub fn read_link(&self, name: &[u8]) -> io::Result<Vec<u8>> {
-        Ok(fs::readlinkat(&self.0, name, Vec::new())?.into_bytes())
-    }
-
-    pub fn make_directory(&self, name: &[u8], mode: u32) -> io::Result<()> {
-        Ok(fs::mkdirat(&self.0, name, mode_of(mode))?)
-    }
-
-    /// Makes a symbolic link, FIFO or device, open to its owner only.
-    pub fn make_special(&self, name: &[u8], kind: &EntryKind) -> io::Result<()> {
-        #[cfg(target_os = "linux")]
-        let node = |kind, major, minor| {
-            Ok(fs::mknodat(&self.0, name, kind, mode_of(0o600), fs::makedev(major, minor))?)
-        };
-        // Other systems lack the call that makes a node relative to a handle.
-        #[cfg(not(target_os = "linux"))]
-        let node = |_, _, _| Err(io::ErrorKind::Unsupported.into());
-        match *kind {
-            EntryKind::Symlink(ref target) => Ok(fs::symlinkat(&target[..], &self.0, name)?),
-            EntryKind::CharDevice(major, minor) => node(fs::FileType::CharacterDevice, major, minor),
-            EntryKind::BlockDevice(major, minor) => node(fs::FileType::BlockDevice, major, minor),
-            _ => node(fs::FileType::Fifo, 0, 0),
-        }
-    }
-
-    /// Makes `name` a hard link to `target` in `from`. A symbolic link is linked, not followed.
-    pub fn link(&self, name: &[u8], from: &Dir, target: &[u8]) -> io::Result<()> {
-        Ok(fs::linkat(&from.0, target, &self.0, name, AtFlags::empty())?)
-    }
-
-    /// Removes anything but a directory.
-    pub fn remove(&self, name: &[u8]) -> io::Result<()> {
-        Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
-    }
-
-    /// Removes a directory, which must be empty.
-    pub fn remove_directory(&self, name: &[u8]) -> io::Result<()> {
-        Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
-    }
-
-    /// Changes the mode of something that is known not to be a symbolic link.
-    pub fn set_mode(&self, name: &[u8], mode: u32) -> io::Result<()> {
-        Ok(fs::chmodat(&self.0, name, mode_of(mode), AtFlags::empty())?)
-    }
-
-    /// Renames anything but a directory. Unless `replace` is set, fails if the new name is taken.
-    pub fn rename(&self, old: &[u8], new: &[u8], replace: bool) -> io::Result<()> {
-        if !replace {
-            match fs::renameat_with(&self.0, old, &self.0, new, fs::RenameFlags::NOREPLACE) {
-                Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
-                done => return Ok(done?),
-            }
-            // NFS and others lack the flag. Making a hard link, where possible, also fails if the name is
-            // taken.
-            match self.link(new, self, old) {
-                Ok(()) => return self.remove(old),
-                Err(_) if self.stat(new).is_ok() => return Err(Errno::EXIST.into()),
-                Err(_) => {}
-            }
-        }
-        Ok(fs::renameat(&self.0, old, &self.0, new)?)
-    }
-
-    /// Makes the directory's names durable, if it can be read and its file system does that.
-    pub fn sync(&self) -> io::Result<()> {
-        match self.open_directory(b".").map_or(Ok(()), |handle| fs::fsync(&handle.0)) {
-            Err(Errno::INVAL | Errno::NOTSUP) => Ok(()),
-            synced => Ok(synced?),
-        }
     }
 }

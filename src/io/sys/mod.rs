@@ -1,55 +1,50 @@
-//! All contact with the operating system's files and limits. A port replaces this module.
+//! All contact with the operating system: its files, its limits and its terminal.
 //!
 //! Inside a tree, everything goes through a `dir` handle, one name at a time, and a `cursor` moves such
-//! a handle about. Only a path that the user `named` is resolved whole. A `pending` file has no name
+//! a handle about. Only a `path` that the user named is resolved whole. A `pending` file has no name
 //! until it is complete.
+//!
+//! The files here have the types, and what is the same everywhere. `unix` and `windows` add the methods that
+//! differ, under the same names.
 
 mod attributes;
-mod blocking;
 mod cursor;
-mod descriptor;
 mod dir;
 mod file;
 mod listing;
-mod named;
 mod node;
+mod path;
 mod pending;
 mod process;
+#[cfg(unix)]
+mod unix;
+#[cfg(windows)]
+mod windows;
 
-pub use attributes::{Attributes, Restore};
-pub use blocking::Blocking;
+#[cfg(unix)]
+use unix as system;
+#[cfg(windows)]
+use windows as system;
+
+pub use attributes::{Attributes, DownloadMark, Restore};
 pub use cursor::Cursor;
-pub use descriptor::{stdin, stdout};
 pub use dir::Dir;
 pub use file::File;
 pub use listing::{Listed, Listing};
-pub use named::{OutputKind, is_write_protected, open_for_locking, open_for_reading};
-pub use node::{NodeId, NodeKind, Stat};
+pub use node::{NodeId, NodeKind, OutputKind, Stat};
+pub use path::{split_path, split_root, with_slashes};
 pub use pending::{PendingFile, TemporaryName};
-pub use process::{ProcessUsage, affordable_threads, is_general_failure, is_root, umask};
+pub use process::ProcessUsage;
+pub use system::{
+    AccessList, Blocking, affordable_threads, copy_unrecorded, is_general_failure, is_root,
+    is_write_protected, open_for_locking, open_for_reading, resolve, stdin, stdout, umask,
+};
+#[cfg(feature = "cli")]
+pub use system::{accounts, signals, terminal};
 pub use walkdir::cursor::ReadDirBuffer as ListBuffer;
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+pub use crate::util::{bytes_of, path_from};
 
-/// Converts a name in an archive to a path on this system.
-pub fn path_from(bytes: &[u8]) -> &Path {
-    Path::new(OsStr::from_bytes(bytes))
-}
-
-/// Converts a path on this system to the bytes that an archive stores.
-pub fn bytes_of(path: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
-    path.as_ref().as_bytes()
-}
-
-/// Splits `path` into its directory and its name. Returns `None` if it ends in `..` or is the root.
-pub fn split_path(path: &Path) -> Option<(&Path, &[u8])> {
-    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-    Some((parent.unwrap_or(Path::new(".")), bytes_of(path.file_name()?)))
-}
-
-/// Returns `path` as an absolute path without symbolic links.
-pub fn resolve(path: &Path) -> std::io::Result<std::path::PathBuf> {
-    path.canonicalize()
-}
+/// Whether files follow Windows' rules: some names are impossible, case is ignored, there are no special files,
+/// and making a symbolic link is a privilege.
+pub const HAS_WINDOWS_RULES: bool = cfg!(windows);

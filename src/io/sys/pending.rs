@@ -3,7 +3,8 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 
-use super::{Dir, File};
+use super::dir::Dir;
+use super::file::File;
 
 /// A name that is removed when this is dropped, unless it was published.
 #[derive(Debug)]
@@ -58,7 +59,7 @@ pub struct PendingFile {
 impl PendingFile {
     /// Creates the file without a name if the system allows that, and otherwise under a temporary name.
     pub fn create(dir: &Dir, mode: u32) -> io::Result<PendingFile> {
-        match nameless::create(dir, mode) {
+        match dir.create_nameless(mode) {
             Some(file) => Ok(PendingFile { file, temporary: None }),
             None => PendingFile::named(dir, mode),
         }
@@ -80,7 +81,7 @@ impl PendingFile {
 
     /// Names the file in `dir`, where it was created. Unless `replace` is set, fails if the name is taken.
     pub fn publish(self, dir: &Dir, name: &[u8], replace: bool) -> io::Result<()> {
-        let link = |name: &[u8]| nameless::link(&self.file, dir, name);
+        let link = |name: &[u8]| dir.link_nameless(&self.file, name);
         match self.temporary {
             // A network file system may report a failed write only when a descriptor is closed.
             Some(temporary) => flush(&self.file).and_then(|()| temporary.publish(name, replace)),
@@ -92,57 +93,4 @@ impl PendingFile {
 
 fn flush(file: &File) -> io::Result<()> {
     file.try_clone()?.close()
-}
-
-impl File {
-    /// Closes the file and reports the delayed write errors that dropping it would hide.
-    #[allow(unsafe_code)]
-    pub fn close(self) -> io::Result<()> {
-        use std::os::fd::IntoRawFd;
-        // SAFETY: the descriptor was owned by `self`, so it is open and is not used again.
-        match unsafe { rustix::io::try_close(self.0.into_raw_fd()) } {
-            Err(rustix::io::Errno::INTR) => Ok(()),
-            closed => Ok(closed?),
-        }
-    }
-}
-
-#[cfg(target_os = "linux")]
-mod nameless {
-    use std::io;
-    use std::os::fd::AsRawFd;
-
-    use rustix::fs::{self, AtFlags, OFlags};
-
-    use super::{Dir, File};
-
-    fn proc_path(file: &File) -> String {
-        format!("/proc/self/fd/{}", file.0.as_raw_fd())
-    }
-
-    pub fn create(dir: &Dir, mode: u32) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        let file = File::from(fs::openat(&dir.0, ".", flags, crate::io::sys::file::mode_of(mode)).ok()?);
-        // Without /proc, an unprivileged process could not name it later.
-        fs::stat(proc_path(&file)).is_ok().then_some(file)
-    }
-
-    pub fn link(file: &File, dir: &Dir, name: &[u8]) -> io::Result<()> {
-        Ok(fs::linkat(fs::CWD, proc_path(file), &dir.0, name, AtFlags::SYMLINK_FOLLOW)?)
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-mod nameless {
-    use std::io;
-
-    use super::{Dir, File};
-
-    pub fn create(_: &Dir, _: u32) -> Option<File> {
-        None
-    }
-
-    pub fn link(_: &File, _: &Dir, _: &[u8]) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
 }

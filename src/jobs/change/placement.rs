@@ -56,7 +56,7 @@ impl Located {
         };
         let path = path.context("read", on_disk)?;
         let depth = place.stored.as_ref().map_or(0, |stored| stored.ancestors_past(0).count() + 1);
-        let top = path.ancestors().nth(depth).unwrap_or(Path::new("/")).to_owned();
+        let top = path.ancestors().take(depth + 1).last().unwrap_or(&path).to_owned();
         Ok(Located { place, path, directory: directory.map(|stat| stat.id), top })
     }
 
@@ -212,7 +212,7 @@ impl Search<'_> {
         let may_be_top = source.directory.is_some() && source.place.stored.is_some();
         for top in source.path.ancestors().skip(usize::from(!may_be_top)).filter(|top| *top != source.top) {
             let rest = source.path.strip_prefix(top).expect("it is an ancestor");
-            let Ok(path) = EntryPath::new_or_root(sys::bytes_of(rest)) else { continue };
+            let Ok(path) = EntryPath::new_or_root(&sys::with_slashes(sys::bytes_of(rest))) else { continue };
             let (fit, around) = (self.fit(top, Lookup::AsTop), Sample::around(self.old, path.as_ref())?);
             let around_fit = around.fit(|entry| on_disk(top, entry));
             let is_in_archive = around_fit.present > 0;

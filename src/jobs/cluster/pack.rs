@@ -86,7 +86,7 @@ fn pack_as_rank(
     })?;
     let mut reader = Reader(&setup);
     let name = Name::of_bytes(reader.bytes()?);
-    let shared = SharedFile::join(sys::path_from(reader.bytes()?), reader.bytes()?, reader.bytes()?);
+    let shared = SharedFile::join(&sys::path_from(reader.bytes()?), reader.bytes()?, reader.bytes()?);
     let SharedFile { file, own_files, _cleaner } =
         shared.context("open", &name).map_err(|error| comm.unshared(error))?;
     let [sync] = reader.numbers()?;

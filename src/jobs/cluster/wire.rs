@@ -162,7 +162,7 @@ impl<'a> Reader<'a> {
     }
 
     fn root(&mut self) -> Result<Arc<Root>> {
-        let (dir, [prefix_len]) = (sys::path_from(self.bytes()?).to_owned(), self.numbers()?);
+        let (dir, [prefix_len]) = (sys::path_from(self.bytes()?).into_owned(), self.numbers()?);
         let file = Some(self.bytes()?).filter(|name| !name.is_empty()).map(Box::from);
         Ok(Arc::new(Root { dir, prefix_len: prefix_len as usize, file }))
     }

@@ -3,11 +3,10 @@
 use std::cell::Cell;
 use std::fmt;
 
-use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
+use globset::{Candidate, GlobBuilder, GlobSet, GlobSetBuilder};
 
 use super::miss::Miss;
 use crate::format::{EntryPath, Record};
-use crate::io::sys;
 use crate::util::{Error, ErrorKind, Growing, Name, Result, escape, memory};
 
 /// A set of entries. A directory that is chosen brings all that lies under it.
@@ -232,7 +231,11 @@ impl Choice {
 
     fn patterns_matching(&self, path: &[u8], is_directory: bool) -> Vec<usize> {
         let Choice::Globs { patterns, set, is_text } = self else { return Vec::new() };
-        let globs = if *is_text { set.matches(sys::path_from(path)) } else { set.matches(as_latin1(path)) };
+        let globs = if *is_text {
+            set.matches_candidate(&Candidate::from_bytes(path))
+        } else {
+            set.matches(as_latin1(path))
+        };
         // Each pattern is two globs: one for the entry and one for what lies under it.
         let applies = |&glob: &usize| glob % 2 == 1 || is_directory || !patterns[glob / 2].ends_with(b"/");
         globs.into_iter().filter(applies).map(|glob| glob / 2).collect()

@@ -83,7 +83,8 @@ fn remove_if_unchanged(dir: &Dir, name: &[u8], item: &Item, is_first_name: bool)
 /// Removes a directory that the user named, unless it was named as `.`, `..` or `dir/.`, or by a symbolic
 /// link.
 fn remove_named_directory(path: &Path) -> io::Result<()> {
-    let last = sys::bytes_of(path).rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
+    let typed = sys::with_slashes(sys::bytes_of(path));
+    let last = typed.rsplit(|&byte| byte == b'/').find(|name| !name.is_empty());
     let Some((parent, name)) = sys::split_path(path).filter(|(_, name)| last == Some(name)) else {
         return Ok(());
     };

@@ -97,9 +97,9 @@ impl Sources {
             Kind::Relative(base, paths) => {
                 let resolved = sys::resolve(base).context("read", base)?;
                 let place = |path: &PathBuf| {
-                    let stored = sys::bytes_of(path.strip_prefix(&resolved).unwrap_or(path));
+                    let (_, stored) = split_listed(path, &resolved)?;
                     let on_disk = if base == Path::new(".") { path.clone() } else { base.join(path) };
-                    Ok(Place { on_disk, stored: EntryPath::new_or_root(stored)? })
+                    Ok(Place { on_disk, stored })
                 };
                 paths.iter().map(place).collect()
             }
@@ -259,14 +259,21 @@ fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
     Ok(found.into_iter().map(|(found, _)| Start::Whole(found)).collect())
 }
 
+/// Returns the root of a listed path, unless it is relative to `base` or lies in it, and the path that it is
+/// stored under, unless that is the top.
+fn split_listed<'a>(path: &'a Path, base: &Path) -> Result<(Option<&'a Path>, Option<EntryPath>)> {
+    let (root, rest) = sys::split_root(path.strip_prefix(base).unwrap_or(path));
+    Ok((root, EntryPath::new_or_root(&sys::with_slashes(sys::bytes_of(rest)))?))
+}
+
 fn listed(base: &Path, paths: &[PathBuf], walking: WalkOptions) -> Result<Starts> {
     let resolved = sys::resolve(base).context("read", base)?;
     memory::claim(paths.iter().map(|path| MEMORY_PER_PATH + 3 * path.as_os_str().len()).sum())?;
     let (mut chosen, mut whole) = (Vec::new(), None);
     for path in paths {
-        let path = path.strip_prefix(&resolved).unwrap_or(path);
-        let top = if path.is_absolute() { Path::new("/") } else { base };
-        match EntryPath::new_or_root(sys::bytes_of(path))? {
+        let (root, stored) = split_listed(path, &resolved)?;
+        let top = root.unwrap_or(base);
+        match stored {
             Some(path) => chosen.push((path, top)),
             None => whole = Some(top),
         }

@@ -82,7 +82,7 @@ impl Destination {
             root: root.clone(),
             path: path.to_owned(),
             existing: options.existing,
-            restore: Restore { privileged: options.same_owner, withheld_bits },
+            restore: Restore { privileged: options.same_owner, withheld_bits, mark: None },
             symlinks: symlinks.clone(),
             cursors: Pool::new(move || DestinationCursor::new(root.clone(), symlinks.clone())),
             own_inodes: InodeSet::default(),

@@ -33,7 +33,7 @@ impl FollowedSymlinks {
             return SymlinkTarget::NotADirectory;
         };
         let Ok(inside) = target.strip_prefix(top) else { return SymlinkTarget::Outside };
-        lock(&self.0).insert(path.as_bytes().into(), sys::bytes_of(inside).into());
+        lock(&self.0).insert(path.as_bytes().into(), sys::with_slashes(sys::bytes_of(inside)).into());
         SymlinkTarget::Inside
     }
 

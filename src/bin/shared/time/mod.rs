@@ -5,7 +5,6 @@ mod relative;
 mod zone;
 
 use std::ffi::OsString;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use jiff::civil::DateTime;
@@ -27,9 +26,9 @@ pub struct TypedTime {
 /// Parses a time argument. As in tar, what starts with `.` or `/` is a file.
 pub fn parse(argument: OsString) -> Result<TypedTime, String> {
     let path = Path::new(&argument);
-    if let [b'.' | b'/', ..] = argument.as_encoded_bytes() {
-        let file = path.metadata().map_err(|error| format!("cannot read that file's time: {error}"))?;
-        let time = Timestamp::new(file.mtime(), file.mtime_nsec() as u32).ok_or(EXPECTED)?;
+    if argument.as_encoded_bytes().starts_with(b".") || path.has_root() {
+        let modified = path.metadata().and_then(|file| file.modified());
+        let time = modified.map_err(|error| format!("cannot read that file's time: {error}"))?.into();
         return Ok(TypedTime { time, warning: None, note: None });
     }
     let typed = match parse_text(argument.to_string_lossy().trim(), jiff::Timestamp::now()) {

@@ -199,13 +199,14 @@ impl<'a> ConfigPass<'a> {
         // git also tries the path by which the shell came to the working tree, which may have links in it.
         let typed = env::var_os("PWD").map(|directory| Path::new(&directory).join(".git"));
         let typed = typed.filter(|typed| sys::resolve(typed).is_ok_and(|typed| typed == real));
-        matches_any(&with_contents(&pattern), case, typed.iter().chain([&real]).map(sys::bytes_of))
+        let spellings = typed.iter().chain([&real]).map(|path| sys::with_slashes(sys::bytes_of(path)));
+        matches_any(&with_contents(&pattern), case, spellings)
     }
 
     /// Turns the pattern of a `gitdir` condition into one that matches an absolute path.
     fn directory_pattern(&self, pattern: &[u8]) -> Option<Vec<u8>> {
         let (directory, rest) = match pattern {
-            [b'/', ..] => return Some(pattern.to_vec()),
+            _ if sys::path_from(pattern).has_root() => return Some(pattern.to_vec()),
             [b'.', b'/', rest @ ..] => (sys::resolve(self.open_files.last()?).ok()?.with_file_name(""), rest),
             [b'~', ..] => {
                 let (user, rest) = split_user(pattern)?;
@@ -214,7 +215,7 @@ impl<'a> ConfigPass<'a> {
             _ => return Some([b"**/", pattern].concat()),
         };
         let mut whole = Vec::new();
-        for &byte in sys::bytes_of(&directory.join("")) {
+        for &byte in sys::with_slashes(sys::bytes_of(&directory.join(""))).iter() {
             if br"*?[\".contains(&byte) {
                 whole.push(b'\\');
             }
@@ -289,7 +290,7 @@ fn expanded(value: &[u8]) -> Result<PathBuf> {
     if let Some(rest) = value.strip_prefix(b"%(prefix)/") {
         return Ok(Path::new("/usr").join(sys::path_from(rest)));
     }
-    let Some((user, rest)) = split_user(value) else { return Ok(sys::path_from(value).to_owned()) };
+    let Some((user, rest)) = split_user(value) else { return Ok(sys::path_from(value).into_owned()) };
     let unknown = || malformed("names a home directory that is not known").with_detail(escape(value));
     Ok(home_of(user).ok_or_else(unknown)?.join(sys::path_from(rest)))
 }
@@ -313,5 +314,5 @@ fn home_of(user: &[u8]) -> Option<PathBuf> {
     }
     let users = files::read(Path::new("/etc/passwd"), MAX_LEN).ok()??;
     let line = users.split(|&byte| byte == b'\n').find(|line| line.starts_with(&[user, b":"].concat()))?;
-    Some(sys::path_from(line.split(|&byte| byte == b':').nth(5)?).to_owned())
+    Some(sys::path_from(line.split(|&byte| byte == b':').nth(5)?).into_owned())
 }

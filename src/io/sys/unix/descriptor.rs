@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd, RawFd};
 use std::path::{Path, PathBuf};
 
-use super::File;
+use crate::io::sys::{File, split_path};
 
 /// The most symbolic links that Linux follows in one path.
 const MAX_LINKS: usize = 40;
@@ -39,7 +39,7 @@ impl Descriptor {
     pub fn named_by(path: &Path) -> Option<Descriptor> {
         let mut path = path.to_owned();
         for _ in 0..MAX_LINKS {
-            let (parent, name) = super::split_path(&path)?;
+            let (parent, name) = split_path(&path)?;
             let number = str::from_utf8(name).ok().and_then(|name| name.parse().ok());
             if let Some(number @ 0..) = number
                 && lists_own_descriptors(parent)

@@ -1,9 +1,10 @@
-//! Reading a line from the process's terminal without showing it.
-//!
-//! The terminal does the editing, as it does for `age`, so that the same keys give the same passphrase.
+//! The process's terminal.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, IsTerminal, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::Path;
 
 use rustix::termios::{InputModes, LocalModes, OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr};
 use signal_hook::consts::SIGINT;
@@ -11,7 +12,54 @@ use signal_hook::consts::SIGINT;
 /// A terminal drops whatever is typed past the end of its line buffer, which holds this much.
 pub const MAX_LINE_LEN: usize = if cfg!(target_os = "linux") { 4095 } else { 1023 };
 
+/// Whether `path` is this process's terminal. Other terminals could be recognised only by opening them.
+pub fn is_named_by(path: &Path) -> bool {
+    let device =
+        |path: &Path| path.metadata().ok().filter(|it| it.file_type().is_char_device()).map(|it| it.rdev());
+    let own = [
+        ("/dev/stdin", io::stdin().is_terminal()),
+        ("/dev/stdout", io::stdout().is_terminal()),
+        ("/dev/tty", true),
+    ];
+    device(path).is_some_and(|named| {
+        own.iter().any(|&(name, is_terminal)| is_terminal && device(name.as_ref()) == Some(named))
+    })
+}
+
+/// Whether a question would be seen and could be answered. A job in the background would be stopped
+/// for reading the terminal.
+pub fn is_interactive() -> bool {
+    let is_in_background =
+        rustix::termios::tcgetpgrp(io::stdin()).is_ok_and(|group| group != rustix::process::getpgrp());
+    io::stdin().is_terminal() && io::stderr().is_terminal() && !is_in_background
+}
+
+/// Returns the width of the terminal behind `stream`. A pipe or a file has none.
+pub fn columns(stream: impl AsFd) -> Option<usize> {
+    Some(rustix::termios::tcgetwinsize(stream).ok()?.ws_col.into())
+}
+
+/// Readies the terminal on standard error for escape sequences, and returns whether it takes them.
+pub fn enable_colour() -> bool {
+    true
+}
+
+/// Whether standard output may have characters other than ASCII.
+pub fn shows_unicode() -> bool {
+    let locale = ["LC_ALL", "LC_CTYPE", "LANG"]
+        .iter()
+        .find_map(|name| std::env::var(name).ok().filter(|it| !it.is_empty()));
+    locale.is_some_and(|locale| locale.to_ascii_lowercase().replace('-', "").contains("utf8"))
+}
+
+/// Whether standard output is redirected to a regular file.
+pub fn output_is_a_file() -> bool {
+    std::fs::metadata("/dev/stdout").is_ok_and(|target| target.is_file())
+}
+
 /// Reads a line without echo, and drops its ending. Ctrl-C restores the echo and then ends the process.
+///
+/// The terminal does the editing, as it does for `age`, so that the same keys give the same passphrase.
 pub fn read_without_echo(prompt: &str) -> io::Result<Vec<u8>> {
     let mut terminal = File::options().read(true).write(true).open("/dev/tty")?;
     let usual = tcgetattr(&terminal)?;

@@ -4,7 +4,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::descriptor::Descriptor;
-use super::{File, NodeKind, Stat};
+use crate::io::sys::{File, NodeKind, OutputKind, Stat};
+
+/// Returns `path` as an absolute path without symbolic links.
+pub fn resolve(path: &Path) -> io::Result<PathBuf> {
+    path.canonicalize()
+}
 
 /// Opens a path that the user named.
 pub fn open_for_reading(path: &Path) -> io::Result<File> {
@@ -27,26 +32,12 @@ pub fn is_write_protected(path: &Path) -> bool {
     rustix::fs::access(path, rustix::fs::Access::WRITE_OK) == Err(rustix::io::Errno::ACCESS)
 }
 
-/// What is at a path that the user named for output.
-#[derive(Debug)]
-pub enum OutputKind {
-    Absent,
-    /// A regular file, and its path without symbolic links.
-    File(PathBuf, Stat),
-    /// A pipe, a device such as `/dev/null`, or a descriptor such as `/dev/stdout`, which is written to and
-    /// never replaced.
-    Stream,
-    /// A block device.
-    Disk,
-    Directory,
-}
-
 impl OutputKind {
     pub fn at(path: &Path) -> io::Result<OutputKind> {
         match Stat::of(path) {
             _ if Descriptor::named_by(path).is_some() => Ok(OutputKind::Stream),
             Ok(stat) => Ok(match stat.kind {
-                NodeKind::File => OutputKind::File(super::resolve(path)?, stat),
+                NodeKind::File => OutputKind::File(resolve(path)?, stat),
                 NodeKind::Directory => OutputKind::Directory,
                 NodeKind::BlockDevice(..) => OutputKind::Disk,
                 _ => OutputKind::Stream,

@@ -30,6 +30,7 @@ fn handles_hangup() -> bool {
     ignored.is_some_and(|mask| mask >> (SIGHUP - 1) & 1 == 0)
 }
 
+/// Whether a signal has asked the job to stop.
 pub fn was_caught() -> bool {
     CAUGHT.load(Ordering::Relaxed) != 0
 }
