@@ -15,9 +15,11 @@ mod leaf;
 mod log;
 mod part;
 mod path;
+mod portability;
 mod record;
 mod settings;
 mod table;
+mod windows_names;
 
 pub use audit::{Audit, IndexRules, RecordHash, RecordHasher};
 pub use entry::{ACCESS_LIST, Entry, EntryKind, Metadata, Timestamp};
@@ -29,9 +31,11 @@ pub use log::RecordLog;
 pub use part::{Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header};
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
+pub use portability::PortabilityCheck;
 pub use record::{Piece, Record, SegmentRef};
 pub use settings::{DirectoryAccess, Settings, archive_start};
 pub use table::{Place, TableReader, TableWriter};
+pub use windows_names::{AliasFamily, Flaw, could_be_alias, numbered, safe_name, windows_key};
 
 /// The limits of format version 1.
 pub mod limits {

@@ -114,9 +114,21 @@ pub(crate) fn foreign_format(start: &[u8]) -> Option<(String, Hint)> {
     Some((format!("it is {compressor} data"), hint))
 }
 
+/// Whether `start` is the magic after a trip through a text encoding. That turns its first byte into one to three
+/// others, may put a byte order mark before it, and in UTF-16 puts a zero after each letter.
+fn was_taken_for_text(start: &[u8]) -> bool {
+    let has =
+        |letters: &[u8], within: usize| memchr::memmem::find(&start[..start.len().min(within)], letters);
+    let is_utf16 = has(b"P\0H\0Z\0\r\0\n\0\x1a", 16).is_some();
+    is_utf16 || start.starts_with(b"?PHZ\r\n") || has(b"PHZ\r\n\x1a", 12).is_some_and(|at| at > 1)
+}
+
 fn not_an_archive(start: &[u8]) -> Error {
     let (what, hint) = if start.is_empty() {
         ("it is empty".into(), "check the command or download that made it".into())
+    } else if was_taken_for_text(start) {
+        let what = "it is one that was recoded as text, as PowerShell before 7.4 does with `>` and `|`";
+        (what.into(), "it cannot be repaired: make it again, and name the file in place of a pipe".into())
     } else if start.get(257..262) == Some(b"ustar") {
         ("it is a tar file".into(), Hint::Convert)
     } else if let Some(foreign) = foreign_format(start) {

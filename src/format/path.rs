@@ -100,6 +100,10 @@ impl EntryPath {
         &self.0[memchr::memrchr(b'/', &self.0).map_or(0, |slash| slash + 1)..]
     }
 
+    pub(crate) fn components(&self) -> impl Iterator<Item = &[u8]> {
+        self.0.split(|&byte| byte == b'/')
+    }
+
     pub(crate) fn last_component(&self) -> EntryPath {
         EntryPath(self.name().into())
     }

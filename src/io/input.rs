@@ -180,6 +180,10 @@ impl<'a> Input<'a> {
         self.source().map(|source| source.len)
     }
 
+    pub(crate) fn mark(&self) -> Option<sys::DownloadMark> {
+        self.source()?.mark
+    }
+
     pub(crate) fn is_remote(&self) -> bool {
         self.source().is_some_and(|source| source.is_remote)
     }

@@ -73,6 +73,7 @@ impl Original {
                 || Error::new(ErrorKind::Changed, what).about(&path).with_hint("run the command again");
             if is_unchanged(&path, &stat) { Ok(()) } else { Err(error()) }
         }));
+        successor.mark = self.file.download_mark();
         let Some((pending, _)) = successor.pending() else { return Ok(Vec::new()) };
         let (new, metadata) = (pending.file(), self.file.stat().context("read", &self.path)?.metadata);
         let mut warnings = new.copy_attributes(&self.file.attributes());

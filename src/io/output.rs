@@ -141,7 +141,9 @@ impl<'a> Output<'a> {
     /// Opens the output for a new archive made from `input`, after checking the choice of encryption.
     pub(crate) fn open_for(self, input: &Input<'_>) -> Result<Sink<'a>> {
         self.encryption.check_for(input)?;
-        self.open()
+        let mut sink = self.open()?;
+        sink.mark = input.mark();
+        Ok(sink)
     }
 
     pub(crate) fn open_with(self, create: fn(&Dir, u32) -> io::Result<PendingFile>) -> Result<Sink<'a>> {

@@ -139,6 +139,8 @@ pub struct SinkWith<S> {
     pub sync: bool,
     /// Whether it is an archive with entries that were taken from their tree before this job began.
     pub holds_older_content: bool,
+    /// The mark that a new file gets, since it is made from a download.
+    pub mark: Option<sys::DownloadMark>,
     /// A check that must pass after a new file is synced and just before it gets its name.
     pub(super) last_check: Option<Box<dyn FnOnce() -> Result<()> + Send + Sync>>,
     encryption: Option<Box<EncryptionState>>,
@@ -215,6 +217,7 @@ impl<S: Write> SinkWith<S> {
 
     pub(super) fn nowhere(name: Name, own_files: Vec<OwnFile>) -> Self {
         SinkWith {
+            mark: None,
             last_check: None,
             encryption: None,
             name,
@@ -326,6 +329,10 @@ impl<S: Write> SinkWith<S> {
             Kind::Direct(file) if sync => return file.sync_if_stored().context("write", &self.name),
             Kind::Direct(_) | Kind::Stream(_) | Kind::Nowhere => return Ok(()),
         };
+        if let Some(mark) = self.mark {
+            // FAT cannot hold it. Windows too drops it there without a word.
+            let _ = file.file().set_download_mark(mark);
+        }
         if self.holds_older_content {
             // If the time cannot be set, the content will pass for as new as the file.
             let _ = file.file().set_mtime_before_birth();

@@ -72,6 +72,8 @@ pub struct Source {
     pub serial: u64,
     pub is_remote: bool,
     pub file: Option<LocalFile>,
+    /// The mark of a downloaded file, which passes to whatever is made from it.
+    pub mark: Option<sys::DownloadMark>,
     /// Opens the same bytes with new connections and locks. It is set only for a source that has any.
     pub(super) reconnect: Option<Arc<dyn Fn() -> Result<Source> + Send + Sync>>,
     /// For the plaintext of an age file, a view in which damaged chunks read as noise instead of failing.
@@ -100,6 +102,7 @@ impl Source {
             serial: NEXT_SERIAL.fetch_add(1, Ordering::Relaxed),
             is_remote: false,
             file: None,
+            mark: None,
             reconnect: None,
             with_noise: None,
         })
@@ -114,7 +117,7 @@ impl Source {
             begun: birth_time.min(modified),
             holds_older_content: modified < birth_time,
         };
-        Ok(Source { file: Some(local), ..Source::new(file, name)? })
+        Ok(Source { file: Some(local), mark: file.download_mark(), ..Source::new(file, name)? })
     }
 
     pub fn is_decrypted(&self) -> bool {

@@ -37,7 +37,7 @@ impl Job<'_> {
         options: &UnpackOptions,
     ) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
-            let name = input.name.clone();
+            let (name, options) = (input.name.clone(), &options.clone().marked(input.mark()));
             let unpacked = match input.source() {
                 Some(_) => unpack_indexed(run, &Archive::new(input)?, directory.as_ref(), options),
                 None => unpack_stream(run, input, directory.as_ref(), options),

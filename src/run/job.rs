@@ -30,11 +30,12 @@ pub struct Job<'a> {
     threads: Option<NonZeroUsize>,
     observer: &'a dyn Observer,
     temporary_directory: Option<&'a Path>,
+    checks_portability: bool,
 }
 
 impl Default for Job<'_> {
     fn default() -> Self {
-        Job { threads: None, observer: &Unobserved, temporary_directory: None }
+        Job { threads: None, observer: &Unobserved, temporary_directory: None, checks_portability: false }
     }
 }
 
@@ -75,6 +76,13 @@ impl<'a> Job<'a> {
         Job { temporary_directory: Some(directory), ..self }
     }
 
+    /// Whether to warn of each name, among the entries that are packed or verified, that will not survive on
+    /// Windows or macOS. Such a name is one that they forbid, or take for another.
+    #[must_use]
+    pub fn check_portability(self, checks_portability: bool) -> Job<'a> {
+        Job { checks_portability, ..self }
+    }
+
     pub(crate) fn run<T>(&self, work: impl FnOnce(&Run<'a>) -> Result<T>) -> Result<T> {
         self.run_reading(false, work)
     }
@@ -90,7 +98,7 @@ impl<'a> Job<'a> {
         let run = Run {
             workers: Workers::with_budget(budget),
             kernel: selected_kernel()?,
-            progress: Progress::new(self.observer),
+            progress: Progress::new(self.observer, self.checks_portability),
             problems: Problems::new(self.observer),
             temporary_directory: self.temporary_directory,
         };

@@ -1,9 +1,9 @@
 //! Counting what a run has done.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
 use super::observer::Observer;
-use crate::format::{EntryPath, FrameTable};
+use crate::format::{EntryPath, FrameTable, PortabilityCheck};
 use crate::util::{Report, Result, cancel};
 
 /// Counts the entries and bytes that a run has handled, and reports them to the observer.
@@ -15,6 +15,8 @@ pub struct Progress<'a> {
     total: Cell<Option<u64>>,
     /// File bytes that count towards the total but were not written.
     passed_over: Cell<u64>,
+    /// It sees each entry, if the job asks for that.
+    portability: RefCell<Option<PortabilityCheck>>,
 }
 
 fn add(count: &Cell<u64>, more: u64) {
@@ -22,9 +24,10 @@ fn add(count: &Cell<u64>, more: u64) {
 }
 
 impl<'a> Progress<'a> {
-    pub(super) fn new(observer: &'a dyn Observer) -> Progress<'a> {
+    pub(super) fn new(observer: &'a dyn Observer, checks_portability: bool) -> Progress<'a> {
         let (entries, file_bytes, coded_bytes, total, passed_over) = Default::default();
-        Progress { observer, entries, file_bytes, coded_bytes, total, passed_over }
+        let portability = RefCell::new(checks_portability.then(PortabilityCheck::default));
+        Progress { observer, entries, file_bytes, coded_bytes, total, passed_over, portability }
     }
 
     pub fn done(&self) -> Report {
@@ -62,6 +65,15 @@ impl<'a> Progress<'a> {
     pub fn entry(&self, path: &EntryPath) {
         add(&self.entries, 1);
         self.observer.entry(path);
+        let seen = self.portability.borrow_mut().as_mut().map(|check| check.see(path));
+        match seen {
+            Some(Ok(Some(warning))) => self.observer.warning(&warning),
+            Some(Err(error)) => {
+                self.portability.take();
+                self.observer.warning(&error.so("the remaining names are not checked"));
+            }
+            Some(Ok(None)) | None => {}
+        }
     }
 
     /// Counts the entries and bytes of a frame as done, and fails if the job should stop.

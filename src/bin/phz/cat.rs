@@ -10,6 +10,7 @@ use crate::foreign::ForeignArgs;
 use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
+use crate::shared::options::in_archive;
 use crate::shared::values;
 use crate::streams;
 
@@ -39,7 +40,7 @@ impl Cat {
     pub fn run(&self, console: &Console) -> Outcome {
         streams::hide_bar_unless_redirected(console);
         let range = self.offset..self.offset.saturating_add(self.length.unwrap_or(u64::MAX));
-        let (input, path) = (self.open_args.archive(console, &self.archive)?, self.path.as_encoded_bytes());
+        let (input, path) = (self.open_args.archive(console, &self.archive)?, &*in_archive(&self.path));
         let (input, import) =
             self.foreign.import(console, input, &Selection::paths([EntryPath::new(path)?])?, None)?;
         console.job().cat(input, path, range, Output::stdout())?;

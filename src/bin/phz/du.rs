@@ -15,6 +15,7 @@ use crate::json;
 use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
+use crate::shared::options::in_archive;
 use crate::shared::width;
 use crate::streams;
 
@@ -49,7 +50,7 @@ impl Du {
         let archive = Archive::new(
             self.open_args.archive(console, &streams::archive_meant_by(console, &self.archive))?,
         )?;
-        let path = self.path.as_ref().map_or(&b""[..], |path| path.as_encoded_bytes());
+        let path = &*in_archive(self.path.as_deref().unwrap_or_default());
         let (usages, mut out) = (archive.usage(path, self.depth)?, streams::stdout());
         if self.json {
             usages.iter().try_for_each(|usage| write_json(&mut out, usage))?;

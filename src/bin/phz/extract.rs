@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use phz::front_end::with_slashes;
 use phz::{Archive, ErrorKind, Input, Job, Selection};
 
 use crate::foreign::ForeignArgs;
@@ -11,11 +12,12 @@ use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
 use crate::shared::file_list::FileList;
-use crate::shared::options::Common;
+use crate::shared::options::{Common, in_archive};
 use crate::shared::unpacking::UnpackArgs;
 use crate::shared::{exclude_args, mistakes, signals};
 use crate::streams;
 use crate::unpack::Unpack;
+use crate::wildcards;
 
 #[derive(Args, Debug)]
 #[command(mut_arg("paths", |paths| paths.required_unless_present("files_from")), after_help = "\
@@ -78,13 +80,24 @@ pub struct Extraction {
 }
 
 pub fn selection(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
-    let paths = paths.iter().map(|path| path.as_encoded_bytes());
+    let paths = paths.iter().map(|path| in_archive(path));
     if glob { Selection::globs(paths) } else { Selection::paths(paths) }
+}
+
+/// Like [`selection`], but on Windows a path with wildcards is a pattern even without `--glob`.
+pub fn selection_to_read(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
+    if glob || !paths.iter().any(|path| wildcards::has_wildcard(path)) {
+        return selection(paths, glob);
+    }
+    Selection::globs(paths.iter().map(|path| {
+        let anchor = if wildcards::has_wildcard(path) { "" } else { "/" };
+        format!("{anchor}{}", wildcards::as_glob(&String::from_utf8_lossy(&in_archive(path))))
+    }))
 }
 
 fn has_match(archive: &Archive, pattern: &[u8]) -> bool {
     let list = |selection| Job::new().list(Input::from(archive), &selection, |_| Ok(()));
-    Selection::globs([pattern]).and_then(list).is_ok()
+    Selection::globs([with_slashes(pattern)]).and_then(list).is_ok()
 }
 
 impl Extraction {
@@ -97,10 +110,11 @@ impl Extraction {
         let list = self.files_from.as_deref().map(|list| self.read_list(console, list)).transpose()?;
         // How a list is interpreted depends on the names in the archive, so with a list everything is
         // imported.
-        let wanted = if list.is_some() { Selection::all() } else { selection(&self.paths, self.glob)? };
+        let wanted =
+            if list.is_some() { Selection::all() } else { selection_to_read(&self.paths, self.glob)? };
         let input = self.open_args.archive(console, &self.archive)?;
         let (mut input, import) = self.foreign.import(console, input, &wanted, self.unpacking.max_size)?;
-        let named = self.paths.iter().map(|path| path.as_encoded_bytes());
+        let named = self.paths.iter().map(|path| in_archive(path));
         let has_stray_spaces = list.as_ref().is_some_and(FileList::may_have_stray_spaces);
         let has_random_access = import.was_converted || streams::has_random_access(&self.archive);
         let selection = match list {
@@ -108,14 +122,16 @@ impl Extraction {
             Some(list) if self.glob && has_stray_spaces && has_random_access => {
                 let archive = Archive::new(input)?;
                 input = Input::from(&archive);
-                Selection::globs(named.chain(list.inclusions(|pattern| has_match(&archive, pattern))))?
+                Selection::globs(named.chain(
+                    list.inclusions(|pattern| has_match(&archive, pattern)).into_iter().map(with_slashes),
+                ))?
             }
-            Some(list) if self.glob => Selection::globs(named.chain(list.patterns()))?,
+            Some(list) if self.glob => Selection::globs(named.chain(list.patterns().map(with_slashes)))?,
             Some(list) if has_random_access => {
                 let archive = Archive::new(input)?;
                 input = Input::from(&archive);
                 let listed = list.paths(|path| archive.entry(path).is_ok_and(|entry| entry.is_some()));
-                Selection::paths(named.chain(listed.iter().map(Vec::as_slice)))?
+                Selection::paths(named.chain(listed.into_iter().map(Into::into)))?
             }
             Some(list) => {
                 Selection::any_spelling(named.map(|path| vec![path.to_vec()]).chain(list.spellings()))?

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Outcome, Status};
+use crate::shared::options::in_archive;
 use crate::shared::width;
 use crate::{json, list, streams};
 
@@ -42,7 +43,7 @@ impl Inspect {
             (Archive::new(self.open_args.archive(console, &self.archive)?)?, streams::stdout());
         match &self.path {
             None => self.totals(&archive, &mut out)?,
-            Some(path) => self.entry(&archive, path.as_encoded_bytes(), &mut out)?,
+            Some(path) => self.entry(&archive, &in_archive(path), &mut out)?,
         }
         out.flush()?;
         Ok(Status::Done)

@@ -51,7 +51,7 @@ impl List {
         let selection = if self.paths.is_empty() {
             Selection::all()
         } else {
-            extract::selection(&self.paths, self.glob)?
+            extract::selection_to_read(&self.paths, self.glob)?
         };
         let (mut out, zone) = (streams::stdout(), self.long.then(TimeZone::system));
         let input = self.open_args.archive(console, &streams::archive_meant_by(console, &self.archive))?;

@@ -28,6 +28,7 @@ mod typed_flags;
 mod unpack;
 mod update;
 mod verify;
+mod wildcards;
 
 use std::process::ExitCode;
 
@@ -166,7 +167,11 @@ fn main() -> ExitCode {
     if let Err(failure) = secrets::check_arguments(&arguments) {
         return refuse(failure);
     }
-    let Cli { command, common } = match Cli::try_parse() {
+    let expanded = match wildcards::expand(Cli::command, std::env::args_os().collect()) {
+        Ok(expanded) => expanded,
+        Err(failure) => return refuse(failure),
+    };
+    let Cli { command, common } = match Cli::try_parse_from(expanded) {
         Err(error) if let Some(failure) = help::explain_short_help(Cli::command(), &error, &arguments) => {
             return refuse(failure);
         }

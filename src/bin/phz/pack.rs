@@ -36,6 +36,9 @@ pub struct Pack {
     /// Then delete what was packed, once it has been read back from the archive
     #[arg(long, conflicts_with_all = ["from_tar", "dereference"], help_heading = "Other")]
     remove_files: bool,
+    /// Warn of names that will not survive on Windows or macOS
+    #[arg(long, help_heading = "Other")]
+    portable: bool,
     #[command(flatten)]
     encryption: EncryptionArgs,
 }
@@ -93,12 +96,11 @@ impl Pack {
                 if is_listing { Output::stdout() } else { streams::archive_output(archive, common)? };
             Ok(resolved.output(self.packing.prepare(output)))
         };
+        let job = console.job().check_portability(self.portable);
         let report = match sources {
-            [tar] if self.from_tar => console.job().pack_tar(
-                self.encryption.open_args.archive(console, tar)?,
-                output()?,
-                &options,
-            )?,
+            [tar] if self.from_tar => {
+                job.pack_tar(self.encryption.open_args.archive(console, tar)?, output()?, &options)?
+            }
             _ if self.from_tar => {
                 return Err(Failure::usage(
                     "--from-tar takes one tar file",
@@ -108,7 +110,7 @@ impl Pack {
             [source] if streams::is_pipe(source) || names_a_descriptor(source) => {
                 compress::stream(console, source, &self.encryption.open_args.http, output, &options)?
             }
-            _ if self.remove_files => console.job().pack_and_remove(
+            _ if self.remove_files => job.pack_and_remove(
                 &self
                     .packing
                     .source_args
@@ -116,9 +118,7 @@ impl Pack {
                 output()?,
                 &options,
             )?,
-            _ => {
-                console.job().pack(&self.packing.source_args.sources(sources, true)?, output()?, &options)?
-            }
+            _ => job.pack(&self.packing.source_args.sources(sources, true)?, output()?, &options)?,
         };
         paths.announce(console);
         Ok(console.conclude(if self.remove_files { "packed and removed" } else { "packed" }, &report))

@@ -21,6 +21,9 @@ pub struct Verify {
     /// A file, a URL, or - for standard input
     #[arg(value_name = "ARCHIVE", required = true)]
     archives: Vec<PathBuf>,
+    /// Also warn of names that will not survive on Windows or macOS
+    #[arg(long)]
+    portable: bool,
     #[command(flatten)]
     open_args: OpenArgs,
 }
@@ -55,6 +58,7 @@ impl Verify {
     }
 
     fn verify(&self, console: &Console, archive: &Path, verb: &str) -> Outcome {
-        Ok(console.conclude(verb, &console.job().verify(self.open_args.archive(console, archive)?)?))
+        let job = console.job().check_portability(self.portable);
+        Ok(console.conclude(verb, &job.verify(self.open_args.archive(console, archive)?)?))
     }
 }

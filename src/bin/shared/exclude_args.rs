@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use phz::Selection;
+use phz::front_end::with_slashes;
 
 use super::failure::Outcome;
 use super::file_list::FileList;
+use super::options::in_archive;
 
 pub const HEADING: &str = "Choosing files";
 
@@ -35,8 +37,9 @@ impl ExcludeArgs {
     /// Returns the patterns to exclude. This reads the pattern files, so call it only once.
     pub fn selection(&self) -> Outcome<Option<Selection>> {
         let lists = self.files().map(FileList::read).collect::<Outcome<Vec<_>>>()?;
-        let typed = self.exclude.iter().map(|glob| glob.as_encoded_bytes());
-        let patterns: Vec<_> = typed.chain(lists.iter().flat_map(FileList::exclusions)).collect();
+        let typed = self.exclude.iter().map(|glob| in_archive(glob));
+        let patterns: Vec<_> =
+            typed.chain(lists.iter().flat_map(FileList::exclusions).map(with_slashes)).collect();
         Ok((!patterns.is_empty()).then(|| Selection::globs(patterns)).transpose()?)
     }
 }

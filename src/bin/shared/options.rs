@@ -1,9 +1,12 @@
 //! The flags of every command, and the names of outputs.
 
+use std::borrow::Cow;
+use std::ffi::OsStr;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use phz::front_end::{bytes_of, with_slashes};
 
 use super::failure::{Failure, Outcome};
 
@@ -73,4 +76,9 @@ pub fn is_called_phz(path: &Path) -> bool {
 /// Whether it was probably meant as a URL, of whatever scheme.
 pub fn has_scheme(path: &Path) -> bool {
     path.to_string_lossy().contains("://")
+}
+
+/// Returns a path in an archive, or a pattern for such paths, as it was meant. On Windows, `\` is a separator.
+pub fn in_archive(typed: &OsStr) -> Cow<'_, [u8]> {
+    with_slashes(bytes_of(typed))
 }

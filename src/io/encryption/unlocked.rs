@@ -43,6 +43,7 @@ impl Unlocked {
         }
         source.is_remote = file.is_remote;
         source.file = file.file;
+        source.mark = file.mark;
         source.with_noise = Some(Arc::new(chunks::WithNoise::new(chunks)));
         // A local file needs this too, since the chunk cache has a lock.
         let unlocked = self.clone();

@@ -40,7 +40,9 @@ pub struct Restore {
     /// Whether to restore owners, set-id bits and privileged attributes too.
     pub privileged: bool,
     /// The bits that are cleared from every mode.
+    #[cfg_attr(not(unix), allow(dead_code))]
     pub withheld_bits: u32,
     /// The mark of the archive, which every file from it gets.
+    #[cfg_attr(not(windows), allow(dead_code))]
     pub mark: Option<DownloadMark>,
 }

@@ -1,9 +1,9 @@
 //! Taking apart the paths that a user names.
 
 use std::borrow::Cow;
-use std::path::{MAIN_SEPARATOR, Path};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
-use crate::util::bytes_of;
+use crate::util::{bytes_of, path_from};
 
 /// Splits `path` into its directory and its name. Returns `None` if it ends in `..` or is the root.
 pub fn split_path(path: &Path) -> Option<(&Path, &[u8])> {
@@ -16,6 +16,13 @@ pub fn split_path(path: &Path) -> Option<(&Path, &[u8])> {
         }
     }
     (!name.is_empty()).then_some((parent.unwrap_or(Path::new(".")), name))
+}
+
+/// Returns where `path`, which is an entry's or is empty, lies under `top`.
+pub fn join(top: &Path, path: &[u8]) -> PathBuf {
+    let mut joined = top.to_owned();
+    joined.extend(path.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).map(path_from));
+    joined
 }
 
 /// Splits `path` into its root, such as `/` or `C:\`, if it has one, and the rest.

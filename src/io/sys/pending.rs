@@ -6,6 +6,10 @@ use std::io;
 use super::dir::Dir;
 use super::file::File;
 
+pub(super) fn random_name() -> Vec<u8> {
+    format!(".phz-{:016x}.tmp", RandomState::new().hash_one(0)).into_bytes()
+}
+
 /// A name that is removed when this is dropped, unless it was published.
 #[derive(Debug)]
 pub struct TemporaryName {
@@ -17,7 +21,7 @@ impl TemporaryName {
     /// Calls `make`, which must fail if the name is taken, with a random hidden name in `dir`.
     pub fn make<T>(dir: &Dir, make: impl FnOnce(&[u8]) -> io::Result<T>) -> io::Result<(TemporaryName, T)> {
         let dir = dir.try_clone()?;
-        let name = format!(".phz-{:016x}.tmp", RandomState::new().hash_one(0)).into_bytes();
+        let name = random_name();
         let made = make(&name)?;
         Ok((TemporaryName { dir, name: Some(name) }, made))
     }

@@ -15,6 +15,7 @@ use super::pairs::{Pair, Sharing};
 use super::side::{Newer, Stored};
 use super::untouched::UntouchedFiles;
 use crate::format::{EntryKind, EntryPath, Metadata, Piece, SegmentRef};
+use crate::io::sys;
 use crate::read::{Archive, PieceReader};
 use crate::run::{Run, Stage};
 use crate::tree::{Item, Navigator, Tree};
@@ -272,6 +273,11 @@ impl Comparer {
                 }
             },
         };
+        if let (Newer::Found(_), Some(old)) = (new, old)
+            && discriminant(&old.head().0) == discriminant(new.kind())
+        {
+            sys::copy_unrecorded(&old.head().1, &mut metadata);
+        }
         self.overrides.apply(&mut metadata);
         if let Some(old) = old.as_ref().filter(|old| discriminant(&old.head().0) == discriminant(new.kind()))
         {

@@ -90,8 +90,10 @@ fn import<'i>(
         return Ok(Imported { input, report: None });
     };
     let (options, is_secret) = (ConvertOptions { wanted, ..options.clone() }, input.is_decrypted());
-    let archive =
+    let mark = input.mark();
+    let mut archive =
         import_to_temporary(run, input, from, &options, is_secret).map_err(|error| error.about(&name))?;
+    archive.mark = mark;
     Ok(Imported {
         input: Input::from_source(archive),
         report: Some(run.finish(name, THE_REST_IS_CONVERTED)?),

@@ -52,6 +52,7 @@ impl Job<'_> {
     pub fn decompress_stream(&self, input: Input<'_>, output: Output<'_>) -> Result<Report> {
         self.run_reading(input.is_remote(), |run| {
             let (name, everything) = (input.name.clone(), Picking::default());
+            let restore = Restore { mark: input.mark(), ..Restore::default() };
             let feed = StreamFeed::new(run, input, &everything)?;
             let (mut out, metadata) = (output.open()?, std::cell::OnceCell::new());
             let check = |record: &Record| match &record.head {
@@ -67,7 +68,7 @@ impl Job<'_> {
             let metadata = metadata.get().ok_or_else(|| no_file().about(&name))?;
             if let Some((pending, _)) = out.pending() {
                 let now = pending.file().stat().context("write", &out.name)?;
-                for refusal in Restore::default().file(pending.file(), &now, metadata) {
+                for refusal in restore.file(pending.file(), &now, metadata) {
                     run.problems.warn(refusal.about(&out.name));
                 }
             }

@@ -133,10 +133,12 @@ impl Picker<'_> {
         Ok(self.matcher.matches(target, false) && matches!(self.decide(target, false)?, Decision::Taken))
     }
 
+    pub fn excludes(&self, path: &EntryPath, is_directory: bool) -> bool {
+        self.exclusion.is_some_and(|it| it.applies_to(path, is_directory, &mut self.seen.borrow_mut()))
+    }
+
     fn decide(&self, path: &EntryPath, is_directory: bool) -> Result<Decision> {
-        let is_excluded =
-            |exclusion: &Exclusion| exclusion.applies_to(path, is_directory, &mut self.seen.borrow_mut());
-        if self.exclusion.is_some_and(is_excluded) {
+        if self.excludes(path, is_directory) {
             return Ok(Decision::LeftOut);
         }
         let Some(renaming) = self.renaming else { return Ok(Decision::Taken) };
@@ -186,10 +188,10 @@ impl Picker<'_> {
     }
 
     /// Returns a picking of just these entries, for a second pass. `names` are their names after renaming.
-    pub fn pick_again(&self, names: impl Iterator<Item = EntryPath>) -> Result<Picking> {
+    pub fn pick_again(&self, names: impl Iterator<Item = Result<EntryPath>>) -> Result<Picking> {
         let mut stored = Vec::new();
         for name in names {
-            let path = self.stored_name(&name)?;
+            let path = self.stored_name(&name?)?;
             stored.room_for_copy(&path)?.push(path);
         }
         Ok(Picking { selection: Selection::exactly(stored)?, exclusion: None, renaming: self.renaming })

@@ -40,10 +40,7 @@ impl Root {
 
     /// Returns where `path` is on disk. The result may be too long to pass to a system call.
     pub(super) fn on_disk(&self, path: &[u8]) -> PathBuf {
-        match self.relative(path) {
-            b"" => self.dir.clone(),
-            relative => self.dir.join(sys::path_from(relative)),
-        }
+        sys::join(&self.dir, self.relative(path))
     }
 
     /// Returns `path` as the user would name it on disk.

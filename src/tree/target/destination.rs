@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use super::inode_set::InodeSet;
 use super::options::{Existing, UnpackOptions};
 use super::symlinks::{DestinationCursor, FollowedSymlinks, SymlinkTarget};
-use crate::format::{EntryKind, EntryPath, Metadata};
+use crate::format::{EntryPath, Metadata};
 use crate::io::sys::{self, Dir, NodeKind, PendingFile, Restore, Stat, TemporaryName};
 use crate::util::Subject;
 use crate::util::{Error, ErrorKind, Hint, Name, Pool, Pooled, Result, escape, lock};
@@ -82,7 +82,7 @@ impl Destination {
             root: root.clone(),
             path: path.to_owned(),
             existing: options.existing,
-            restore: Restore { privileged: options.same_owner, withheld_bits, mark: None },
+            restore: Restore { privileged: options.same_owner, withheld_bits, mark: options.mark },
             symlinks: symlinks.clone(),
             cursors: Pool::new(move || DestinationCursor::new(root.clone(), symlinks.clone())),
             own_inodes: InodeSet::default(),
@@ -100,11 +100,11 @@ impl Destination {
 
     /// Returns `path` as the user would name it on disk.
     pub fn name_of(&self, path: &EntryPath) -> Name {
-        if self.path == Path::new(".") {
-            path.to_name()
-        } else {
-            self.path.join(sys::path_from(path.as_bytes())).to_name()
-        }
+        if self.path == Path::new(".") { path.to_name() } else { self.on_disk(path.as_bytes()).to_name() }
+    }
+
+    pub(super) fn on_disk(&self, path: &[u8]) -> PathBuf {
+        sys::join(&self.path, path)
     }
 
     pub fn failed(&self, operation: &str, path: &EntryPath) -> impl Fn(io::Error) -> Error {
@@ -309,17 +309,17 @@ impl Destination {
         })
     }
 
-    /// Makes a symbolic link, FIFO or device. Its metadata can only be set by name, so that is done under a
+    /// Has `make` make a symbolic link, FIFO or device. Its metadata can only be set by name, so that is done under a
     /// temporary name, where no other entry can take its place.
     pub fn special(
         &self,
         cursor: &mut DestinationCursor,
         path: &EntryPath,
-        kind: &EntryKind,
         metadata: &Metadata,
+        make: impl FnOnce(&Dir, &[u8]) -> io::Result<()>,
     ) -> Result<Outcome> {
         let dir = self.parent(cursor, path)?;
-        let (temporary, stat) = TemporaryName::make(dir, |name| dir.make_special(name, kind))
+        let (temporary, stat) = TemporaryName::make(dir, |name| make(dir, name))
             .and_then(|(temporary, ())| dir.stat(temporary.name()).map(|stat| (temporary, stat)))
             .map_err(self.failed("create", path))?;
         self.own_inodes.claim(stat.id)?;

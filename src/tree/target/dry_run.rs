@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::destination::Destination;
 use super::directory_rules::{Decision, DirectoryStates, Needed, State, decide};
+use super::local_names::LocalNames;
 use super::options::UnpackOptions;
 use crate::format::{EntryKind, EntryPath, Metadata, Record};
 use crate::io::sys::Dir;
@@ -17,6 +18,7 @@ pub struct DryRun<'a> {
     options: &'a UnpackOptions,
     /// `None` if the destination does not exist yet.
     destination: Option<Destination>,
+    names: LocalNames,
     directories: DirectoryStates,
     /// Why no name can be made in the destination itself. It is reported once one would be.
     unwritable: Option<Error>,
@@ -43,11 +45,23 @@ impl<'a> DryRun<'a> {
         };
         let directories =
             DirectoryStates::new(if destination.is_some() { State::Found } else { State::Made }, options);
-        Ok(DryRun { run, options, destination, directories, unwritable, is_writing: false, bytes: 0 })
+        Ok(DryRun {
+            run,
+            options,
+            destination,
+            names: LocalNames::default(),
+            directories,
+            unwritable,
+            is_writing: false,
+            bytes: 0,
+        })
     }
 
     pub fn submit_all(&mut self, records: impl IntoIterator<Item = Record>) -> Result<()> {
-        for record in records {
+        for mut record in records {
+            if !self.names.rename(self.run, self.destination.as_ref(), &mut record) {
+                continue;
+            }
             self.bytes = self.bytes.saturating_add(record.piece.span());
             self.options.max_size.check(self.bytes)?;
             if let Some((kind, metadata)) = &record.head {
@@ -66,7 +80,7 @@ impl<'a> DryRun<'a> {
     }
 
     fn check_top_for(&mut self, path: &EntryPath) {
-        let outermost = path.as_bytes().split(|&byte| byte == b'/').next().unwrap_or_default();
+        let outermost = path.components().next().unwrap_or_default();
         let is_new = || !matches!(self.directories.get(outermost), Some(State::Found | State::Linked));
         if let Some(error) = self.unwritable.take_if(|_| is_new()) {
             self.run.problems.fail(error);

@@ -1,7 +1,7 @@
-//! The serial part of unpacking: directories, the start and end of long files, and links.
+//! The serial part of unpacking: directories, and the start and end of long files.
 
 use std::cell::RefCell;
-use std::collections::{HashSet, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -9,15 +9,16 @@ use std::sync::atomic::Ordering;
 
 use super::destination::{Destination, Outcome};
 use super::directories::Directories;
+use super::local_names::LocalNames;
 use super::options::UnpackOptions;
 use super::top::Top;
 use super::worker::{Event, Failure, LongOutput, Step, Worker};
 use crate::format::{DirectoryAccess, EntryKind, EntryPath, Metadata, Record};
 use crate::io::Source;
 use crate::io::sys::{self, Dir, PendingFile, TemporaryName};
-use crate::read::{Archive, Batch, Picker, Plan, batches, ends_early};
+use crate::read::{Batch, Picker, batches, ends_early};
 use crate::run::{Run, Stage};
-use crate::util::{Error, ErrorKind, Growing, Pool, Result, cancel};
+use crate::util::{ErrorKind, Growing, Pool, Result};
 
 /// A file that spans several batches. It has been created, but does not have its final name yet.
 pub struct UnfinishedFile {
@@ -48,19 +49,27 @@ struct TaskResult {
     covered: u64,
 }
 
-struct Link {
-    path: EntryPath,
-    target: EntryPath,
+pub(super) struct Link {
+    pub path: EntryPath,
+    pub target: EntryPath,
+}
+
+#[derive(Clone)]
+pub(super) struct Symlink {
+    pub target: Vec<u8>,
+    pub metadata: Metadata,
 }
 
 /// Unpacks batches into a directory. The pieces of each file must arrive in order, with nothing in between.
 ///
 /// If it is dropped unfinished, it removes the incomplete files and still restores the directories.
 pub struct Extractor<'a> {
-    run: &'a Run<'a>,
+    pub(super) run: &'a Run<'a>,
     options: &'a UnpackOptions,
     stage: Stage<Result<TaskResult>>,
-    destination: Arc<Destination>,
+    pub(super) destination: Arc<Destination>,
+    /// Past `submit`, every path is a local one.
+    pub(super) names: LocalNames,
     top: Top,
     directories: Directories,
     /// The archive path of the last record that `limit_parents` handled.
@@ -70,9 +79,11 @@ pub struct Extractor<'a> {
     open: Option<UnfinishedFile>,
     /// The long files whose last piece has been submitted, but not yet written.
     ending: VecDeque<UnfinishedFile>,
-    links: Vec<Link>,
+    pub(super) links: Vec<Link>,
+    /// The symbolic links that are made last, as they are on Windows.
+    pub(super) symlinks: BTreeMap<EntryPath, Symlink>,
     /// The entries that failed. No hard link may be made to one, since another entry may have its name.
-    failed: RefCell<HashSet<EntryPath>>,
+    pub(super) failed: RefCell<HashSet<EntryPath>>,
     submitted_bytes: u64,
 }
 
@@ -98,7 +109,9 @@ impl<'a> Extractor<'a> {
             last_limited: None,
             open: None,
             ending: VecDeque::new(),
+            names: LocalNames::default(),
             links: Vec::new(),
+            symlinks: BTreeMap::new(),
             failed: RefCell::default(),
             submitted_bytes: 0,
         })
@@ -154,10 +167,14 @@ impl<'a> Extractor<'a> {
     /// Makes an archive's missing directories in advance, in parallel. The records must be in path order, and
     /// must still be submitted afterwards.
     pub fn prepare_directories(&mut self, records: impl Iterator<Item = Record>) -> Result<()> {
-        self.directories.prepare(&self.destination, &self.run.workers, records)
+        let (run, destination) = (self.run, Some(&*self.destination));
+        let records = records
+            .filter_map(|mut record| self.names.rename(run, destination, &mut record).then_some(record));
+        self.directories.prepare(&self.destination, &run.workers, records)
     }
 
-    pub fn submit(&mut self, batch: Batch) -> Result<()> {
+    pub fn submit(&mut self, mut batch: Batch) -> Result<()> {
+        batch.records.retain_mut(|record| self.names.rename(self.run, Some(&self.destination), record));
         let bytes = Record::total_span(&batch.records);
         self.submitted_bytes = self.submitted_bytes.saturating_add(bytes);
         self.options.max_size.check(self.submitted_bytes)?;
@@ -180,6 +197,9 @@ impl<'a> Extractor<'a> {
                 }
             }
             if let Some(open) = &self.open {
+                if records.iter().any(|record| record.piece.hole > 0) {
+                    open.long.file.allow_holes();
+                }
                 steps.extend(numbers.map(|nth| Step::Piece(open.long.clone(), nth)));
                 self.ending.extend(self.open.take_if(|_| is_whole));
             }
@@ -202,7 +222,7 @@ impl<'a> Extractor<'a> {
         }
     }
 
-    /// Makes an entry's directories, and queues it if it is a hard link. Returns whether a worker should make
+    /// Makes an entry's directories, and queues it if it is a link that is made last. Returns whether a worker should make
     /// it.
     pub fn admit(&mut self, record: &Record) -> Result<bool> {
         let Some((kind, metadata)) = &record.head else { return Ok(true) };
@@ -226,6 +246,10 @@ impl<'a> Extractor<'a> {
                 self.links
                     .room_for(1, record.max_encoded_len())?
                     .push(Link { path: record.path.clone(), target: target.clone() });
+            }
+            EntryKind::Symlink(target) if sys::HAS_WINDOWS_RULES => {
+                let symlink = Symlink { target: target.clone(), metadata: metadata.clone() };
+                self.symlinks.room_for(1, record.max_encoded_len())?.insert(record.path.clone(), symlink);
             }
             _ => return Ok(self.options.admits(self.run, &record.path, kind)),
         }
@@ -282,7 +306,7 @@ impl<'a> Extractor<'a> {
 
     /// Reports an error that affects only the entry at `path`, and returns `None`. Any other error is
     /// returned.
-    fn report_if_failed<T>(&self, path: &EntryPath, outcome: Result<T>) -> Result<Option<T>> {
+    pub(super) fn report_if_failed<T>(&self, path: &EntryPath, outcome: Result<T>) -> Result<Option<T>> {
         match outcome.map_err(Failure::in_writing) {
             Ok(value) => return Ok(Some(value)),
             Err(Failure::EndsJob(error)) => return Err(error),
@@ -339,53 +363,6 @@ impl<'a> Extractor<'a> {
         self.lose_open_file();
         while let Some(worked) = self.stage.pop() {
             self.absorb(worked?)?;
-        }
-        Ok(())
-    }
-
-    /// Makes the hard links, and returns those that are wanted but whose target this job did not make.
-    fn link(&mut self) -> Result<Vec<Link>> {
-        self.drain()?;
-        let mut unlinked = Vec::new();
-        for link in std::mem::take(&mut self.links) {
-            cancel::check()?;
-            let has_failed = self.failed.borrow().contains(&link.target)
-                || link.target.ancestors_past(0).any(|above| self.is_blocked(&above));
-            if !has_failed && let Some(outcome) = self.destination.link(&link.path, &link.target).transpose()
-            {
-                self.report(&link.path, outcome)?;
-                continue;
-            }
-            let is_wanted = self.destination.wants(&mut self.destination.cursor(), &link.path);
-            if self.report_if_failed(&link.path, is_wanted)? == Some(true) {
-                unlinked.room()?.push(link);
-            }
-        }
-        Ok(unlinked)
-    }
-
-    /// Finishes everything but the directories' metadata, which is restored when the extractor is dropped.
-    ///
-    /// If `from` gives the archive and the picker, hard links whose target was not made are unpacked as if
-    /// they alone had been chosen.
-    pub fn finish(&mut self, from: Option<(&Archive, &Picker<'_>)>) -> Result<()> {
-        let mut unlinked = self.link()?;
-        if let (Some((archive, picker)), false) = (from, unlinked.is_empty()) {
-            for Link { path, target } in &unlinked {
-                let what = "is a copy and not a hard link, since this run did not make the other name";
-                let warning = Error::new(ErrorKind::WrongKind, what).with_detail(target);
-                self.run.problems.warn(warning.about(self.destination.name_of(path)));
-            }
-            let links = picker.pick_again(unlinked.into_iter().map(|link| link.path))?;
-            self.submit_all(archive.source(), Plan::select(archive, &links.picker(None))?.records())?;
-            unlinked = self.link()?;
-        }
-        for Link { path, target } in unlinked {
-            let what = format_args!("is a hard link to {target}, which was not unpacked; skipped");
-            let warning = Error::new(ErrorKind::NotFound, what).about(path);
-            self.run
-                .problems
-                .skip(warning.with_summary("is a hard link to a file that was not unpacked; skipped"));
         }
         Ok(())
     }

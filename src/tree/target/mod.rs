@@ -13,6 +13,9 @@
 //! and asks the same destination, but makes nothing. `symlinks` has the links that are followed as
 //! directories. `top` sets the mode of the destination itself, and `owners` warns when owners are not
 //! restored.
+//!
+//! `late_links` are made when their targets are there. On Windows, entries first get `local_names`, and most
+//! symbolic links become `symlink_copies`.
 
 mod destination;
 mod directories;
@@ -21,8 +24,11 @@ mod directory_rules;
 mod dry_run;
 mod extractor;
 mod inode_set;
+mod late_links;
+mod local_names;
 mod options;
 mod owners;
+mod symlink_copies;
 mod symlinks;
 mod top;
 mod unpacker;

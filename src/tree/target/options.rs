@@ -1,6 +1,7 @@
 //! The options for unpacking an archive.
 
 use crate::format::{EntryKind, EntryPath};
+use crate::io::sys::{self, DownloadMark};
 use crate::read::{Exclusion, Picking, Renaming, Selection};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Hint, Result};
@@ -26,6 +27,7 @@ pub struct UnpackOptions {
     pub(super) same_owner: bool,
     pub(super) applies_umask: bool,
     pub(super) keep_directory_symlink: bool,
+    pub(super) mark: Option<DownloadMark>,
     pub(crate) dry_run: bool,
     pub(crate) max_size: SizeLimit,
 }
@@ -108,15 +110,26 @@ impl UnpackOptions {
         UnpackOptions { max_size: SizeLimit(Some(bytes)), ..self }
     }
 
+    /// Gives every file the mark of the archive that it comes from.
+    pub(crate) fn marked(self, mark: Option<DownloadMark>) -> UnpackOptions {
+        UnpackOptions { mark, ..self }
+    }
+
     /// Whether an entry of this kind may be made. If not, reports it as skipped.
     pub(super) fn admits(&self, run: &Run<'_>, path: &EntryPath, kind: &EntryKind) -> bool {
-        let is_refused =
-            matches!(kind, EntryKind::CharDevice(..) | EntryKind::BlockDevice(..)) && !self.same_owner;
-        if is_refused {
-            let warning = Error::new(ErrorKind::Unsupported, "is a device; skipped");
-            run.problems.skip(warning.with_hint(Hint::RestoreDevices).about(path));
-        }
-        !is_refused
+        let is_device = matches!(kind, EntryKind::CharDevice(..) | EntryKind::BlockDevice(..));
+        let warning = if sys::HAS_WINDOWS_RULES && (is_device || *kind == EntryKind::Fifo) {
+            Error::new(
+                ErrorKind::Unsupported,
+                format_args!("is {}, which Windows cannot hold; skipped", kind.noun()),
+            )
+        } else if is_device && !self.same_owner {
+            Error::new(ErrorKind::Unsupported, "is a device; skipped").with_hint(Hint::RestoreDevices)
+        } else {
+            return true;
+        };
+        run.problems.skip(warning.about(path));
+        false
     }
 }
 

@@ -141,12 +141,16 @@ impl Worker {
         let (kind, metadata) = head.as_ref().expect("an entry starts with its head");
         let pieces = || records.iter().map(|record| &record.piece);
         if *kind != EntryKind::File {
-            return self.destination.special(cursor, path, kind, metadata).map_err(Failure::in_writing);
+            let make = |dir: &sys::Dir, name: &[u8]| dir.make_special(name, kind);
+            return self.destination.special(cursor, path, metadata, make).map_err(Failure::in_writing);
         }
         for piece in pieces() {
             self.reader.read(piece, &mut self.content).map_err(Failure::in_reading)?;
         }
         let write = |file: &sys::File| {
+            if pieces().any(|piece| piece.hole > 0) {
+                file.allow_holes();
+            }
             let mut rest = &self.content[..];
             for piece in pieces() {
                 file.write_all_at(
