@@ -73,10 +73,14 @@ impl Original {
                 || Error::new(ErrorKind::Changed, what).about(&path).with_hint("run the command again");
             if is_unchanged(&path, &stat) { Ok(()) } else { Err(error()) }
         }));
-        successor.mark = self.file.download_mark();
         let Some((pending, _)) = successor.pending() else { return Ok(Vec::new()) };
         let (new, metadata) = (pending.file(), self.file.stat().context("read", &self.path)?.metadata);
         let mut warnings = new.copy_attributes(&self.file.attributes());
+        if let Some(mark) = self.file.download_mark() {
+            warnings.extend(
+                new.set_download_mark(mark).err().map(|error| Error::io("mark it as downloaded", error)),
+            );
+        }
         let refusal = new
             .set_owner(Some(metadata.uid), metadata.gid)
             .inspect_err(|_| drop(new.set_owner(None, metadata.gid)));

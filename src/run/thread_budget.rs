@@ -130,7 +130,6 @@ impl ThreadBudget {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::run::{Spawner, Workers};
 
     /// Returns the thread count on two cores after `seconds` seconds, each with 100 tasks and this usage.
     fn threads_after(seconds: u32, running_ms: u64, sleeps: u64) -> usize {
@@ -153,6 +152,7 @@ mod tests {
     }
 
     /// Returns a budget of one thread, in a process that has only slept since the last sample.
+    #[cfg(unix)]
     fn after_a_wait() -> ThreadBudget {
         (0..20).for_each(|_| std::thread::sleep(Duration::from_millis(1)));
         let usage = ProcessUsage { running: Duration::MAX, sleeps: 0 };
@@ -160,8 +160,11 @@ mod tests {
         ThreadBudget { max_threads: 12, last_sample, ..ThreadBudget::fixed(1) }
     }
 
+    /// Windows counts no sleeps.
     #[test]
+    #[cfg(unix)]
     fn waiting_before_the_work_began_does_not_count_as_slow_storage() {
+        use crate::run::{Spawner, Workers};
         let mut within_work = after_a_wait();
         within_work.note_task(true);
         assert_eq!(within_work.threads(), 2);

@@ -9,7 +9,6 @@ use chacha20poly1305::{ChaCha20Poly1305, KeyInit};
 use phz::{DecryptingReader, ErrorKind, Identities, Input, Method};
 
 use crate::encryption::{payload_start, with_key};
-use crate::library::archive_of;
 use crate::support::*;
 
 const CHUNK: usize = 64 << 10;

@@ -8,7 +8,6 @@ use phz::{
     Archive, EntryKind, Error, ErrorKind, Input, Job, Metadata, Method, Observer, Output, PackOptions, Writer,
 };
 
-use crate::library::{archive_of, path};
 use crate::support::*;
 
 fn job() -> Job<'static> {
@@ -33,9 +32,7 @@ fn readable_files(bytes: &[u8]) -> BTreeMap<String, Vec<u8>> {
 #[test]
 fn every_changed_byte_cut_and_addition_is_noticed() {
     // Together these have every kind of part, of entry and of block.
-    let vectors = crate::spec::valid_vectors()
-        .map(|path| std::fs::read(path).unwrap())
-        .filter(|bytes| bytes.len() < 2500);
+    let vectors = valid_vectors().map(|path| std::fs::read(path).unwrap()).filter(|bytes| bytes.len() < 2500);
     let archives: Vec<_> =
         vectors.filter(|bytes| Archive::new(indexed(bytes)).unwrap().file_bytes() < 100_000).collect();
     for kind in *b"FXLBE" {

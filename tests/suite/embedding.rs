@@ -8,7 +8,6 @@ use phz::{
     Timestamp, UnpackOptions, Writer, WriterOptions,
 };
 
-use crate::library::{archive_of, big_archive, path, small_name};
 use crate::support::*;
 
 const LENGTHS: [usize; 7] = [0, 1, (1 << 20) - 1, 1 << 20, (1 << 20) + 1, 2 << 20, (4 << 20) + 5];

@@ -4,7 +4,6 @@ use std::io::{Read, Seek, SeekFrom};
 
 use phz::{Archive, DecryptingReader, ErrorKind, Identities, Input, Job, Method, StreamReader};
 
-use crate::library::archive_of;
 use crate::support::*;
 
 const CHUNK: usize = 64 << 10;

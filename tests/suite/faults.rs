@@ -269,7 +269,7 @@ fn a_full_disk_stops_packing_and_unpacking() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_signal_leaves_the_old_archive_or_nothing() {
-    let archive = crate::library::archive_of(phz::Method::Store, [("long", &vec![1; 16 << 20][..])]);
+    let archive = archive_of(phz::Method::Store, [("long", &vec![1; 16 << 20][..])]);
     // Where a file cannot be made without a name, `kill -9` does leave one behind.
     let flags = rustix::fs::OFlags::TMPFILE | rustix::fs::OFlags::RDWR;
     let mut kinds = vec![Signal::INT, Signal::TERM];

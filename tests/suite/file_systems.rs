@@ -2,7 +2,6 @@
 
 use phz::{Archive, Metadata, Method, Writer};
 
-use crate::library::{archive_of, path};
 use crate::support::model::{Quirks, mount};
 use crate::support::*;
 

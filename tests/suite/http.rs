@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, LazyLock, Mutex};
 
-use crate::library::{archive_of, big_archive, small_name};
 use crate::support::server::{Fault, Server};
 use crate::support::*;
 

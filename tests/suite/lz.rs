@@ -2,8 +2,6 @@
 
 use phz::{Archive, ErrorKind, Input, Metadata, Method, Writer, WriterOptions};
 
-use crate::library::{archive_of, path};
-use crate::spec::project;
 use crate::support::*;
 
 fn block_sizes(archive: &Archive, file: &str) -> Vec<u64> {

@@ -1,4 +1,5 @@
-//! The end-to-end tests, in one program so that they link once.
+//! The end-to-end tests that need a shell and the tools of Unix, in one program so that they link once.
+#![cfg(unix)]
 
 mod advice;
 #[cfg(feature = "encryption")]
@@ -6,6 +7,8 @@ mod age_chunks;
 mod backups;
 mod choosing;
 mod cluster;
+#[path = "../common/mod.rs"]
+mod common;
 #[cfg(feature = "convert")]
 mod convert;
 mod damage;
@@ -28,7 +31,6 @@ mod http;
 #[cfg(feature = "encryption")]
 mod keys;
 mod layers;
-mod library;
 mod lists;
 mod lz;
 mod many;

@@ -2,7 +2,6 @@
 
 use phz::{EntryKind, Metadata, Method, Writer};
 
-use crate::library::path;
 use crate::support::*;
 
 #[test]

@@ -3,7 +3,6 @@
 
 use phz::{EntryKind, Metadata, Method, Timestamp, Writer};
 
-use crate::library::path;
 use crate::support::*;
 
 const COMMANDS: [&str; 20] = [

@@ -70,7 +70,7 @@ fn a_cut_stream_is_status_3_and_leaves_only_whole_files() {
 #[test]
 fn a_reader_that_stops_early_is_no_error() {
     let scratch = Scratch::new();
-    scratch.write("a.phz", crate::library::big_archive());
+    scratch.write("a.phz", big_archive());
     for command in [
         "list a.phz",
         "list --json a.phz",
@@ -149,7 +149,7 @@ fn non_blocking_socket() -> (UnixStream, OwnedFd) {
 #[test]
 fn non_blocking_streams_are_waited_for() {
     let scratch = Scratch::new();
-    scratch.write("a.phz", crate::library::big_archive());
+    scratch.write("a.phz", big_archive());
     for command in [
         "cat a.phz long",
         "list a.phz",

@@ -127,8 +127,6 @@ fn links_to_directories_are_kept_only_inside_the_destination() {
 fn a_link_that_the_archive_makes_is_never_followed() {
     use phz::{EntryKind, Metadata, Method, Writer};
 
-    use crate::library::path;
-
     // No index allows this, so the stream ends without one.
     let (scratch, mut bytes) = (Scratch::new(), Vec::new());
     let mut writer = Writer::with_threads(&mut bytes, Method::Store, 1).unwrap();

@@ -2,7 +2,6 @@
 
 use phz::{EntryKind, Metadata, Method, Writer};
 
-use crate::library::{archive_of, path};
 use crate::support::*;
 
 /// The frames of an archive that the writer would refuse to finish, as a pipe would deliver them.
@@ -171,7 +170,7 @@ fn tight_limits_are_met_at_any_thread_count() {
 #[test]
 fn invalid_archives_are_refused_within_small_caps() {
     let scratch = Scratch::new();
-    for (vector, kind) in crate::spec::invalid_vectors() {
+    for (vector, kind) in invalid_vectors() {
         // The first two check everything. The others read only what they need, and so may succeed.
         let commands = r#"verify "$a"|verify -|unpack - o2|list "$a"|unpack "$a" o1|unpack --to-tar "$a" -|salvage "$a" -|inspect "$a""#;
         let each: Vec<_> = commands

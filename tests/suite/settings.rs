@@ -2,7 +2,6 @@
 
 use phz::{Archive, Method};
 
-use crate::spec::project;
 use crate::support::*;
 
 fn with_tree() -> Scratch {

@@ -64,9 +64,8 @@ fn both_tars_extract_what_to_tar_writes() {
 #[test]
 fn holes_at_odd_offsets_survive_the_way_out() {
     let scratch = Scratch::new();
-    for (nth, vector) in crate::spec::valid_vectors()
-        .enumerate()
-        .filter(|(_, vector)| vector.to_string_lossy().contains("hole"))
+    for (nth, vector) in
+        valid_vectors().enumerate().filter(|(_, vector)| vector.to_string_lossy().contains("hole"))
     {
         let vector = vector.display();
         scratch.sh(&format!("mkdir t{nth}; phz unpack --to-tar '{vector}' - | tar -xC t{nth}; phz unpack '{vector}' p{nth}; diff -r t{nth} p{nth}")).ok();

@@ -221,8 +221,8 @@ fn no_byte_of_a_removed_file_is_left() {
 fn every_valid_vector_can_be_rewritten() {
     let scratch = Scratch::new();
     scratch.files("added-by-the-test");
-    for vector in crate::spec::valid_vectors()
-        .filter(|vector| cfg!(feature = "zstd") || !vector.to_string_lossy().contains("zstd"))
+    for vector in
+        valid_vectors().filter(|vector| cfg!(feature = "zstd") || !vector.to_string_lossy().contains("zstd"))
     {
         let vector = vector.display();
         let there_and_back = format!(

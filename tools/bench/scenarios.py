@@ -399,6 +399,23 @@ def one_file_encrypted(bench: Bench) -> Iterator[Row]:
     yield row("cat -z, KB fetched", [(sum(plain) / 1000, sum(encrypted) / 1000) for plain, encrypted in both])
 
 
+def windows(bench: Bench) -> Iterator[Row]:
+    """Needs PHZ_EXE and BSDTAR_EXE, the paths of those programs for Windows."""
+    wine = HERE.parent / "wine.sh"
+    own, bsdtar = (f"{wine} {shlex.quote(os.environ[name])}" for name in ("PHZ_EXE", "BSDTAR_EXE"))
+    # All pack the tree as Windows holds it. Some names and links need a warning.
+    shell(f"phz pack -qz {shlex.quote(str(bench.source))} unix.phz; {own} unpack -q unix.phz tree 2> warnings")
+    commands = {
+        "bsdtar's zip, under Wine": f"{bsdtar} --format zip -cf out -C tree .",
+        "phz pack -z, under Wine": f"{own} pack -qz tree out",
+        "phz pack, under Wine": f"{own} pack -q tree out",
+        "phz pack -z, on Linux": "phz pack -qz tree out",
+    }
+    medians = bench.medians(list(commands.values()), "rm -f out")
+    for name, (seconds, _) in zip(commands, medians, strict=True):
+        yield {"tool": name, "pack s": seconds, "of bsdtar": seconds / medians[0][0]}
+
+
 def print_table(rows: list[Row]) -> None:
     columns = list(dict.fromkeys(column for row in rows for column in row))
     print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
@@ -409,7 +426,7 @@ def print_table(rows: list[Row]) -> None:
 
 def main() -> None:
     scenarios = {
-        scenario.__name__: scenario for scenario in (scale, rle, mount, cluster, update, convert, encrypt)
+        scenario.__name__: scenario for scenario in (scale, rle, mount, cluster, update, convert, encrypt, windows)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenario", choices=scenarios)

@@ -9,7 +9,7 @@ use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, Status, shown};
 use crate::shared::options::{Common, stem_of};
 pub use crate::shared::options::{is_pipe, is_stream};
-use phz::front_end::{Blocking, accounts, signals, terminal};
+use phz::front_end::{Blocking, HAS_WINDOWS_RULES, accounts, signals, terminal};
 
 /// Whether the input can be read more than once, and at any offset.
 pub fn has_random_access(path: &Path) -> bool {
@@ -65,9 +65,9 @@ pub fn data_input(path: &Path, options: &UrlOptions) -> phz::Result<Input<'stati
 }
 
 /// Fails if `output` names a descriptor that is not open. Call it before opening any input, which could be
-/// given that number.
+/// given that number. Windows has no such names.
 pub fn check_open(output: &Path) -> Outcome<()> {
-    if is_pipe(output) || output.exists() || !is_stream(output) {
+    if HAS_WINDOWS_RULES || is_pipe(output) || output.exists() || !is_stream(output) {
         return Ok(());
     }
     Err(Failure::new(

@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use phz::front_end::{bytes_of, with_slashes};
+use phz::front_end::{HAS_WINDOWS_RULES, bytes_of, with_slashes};
 
 use super::failure::{Failure, Outcome};
 
@@ -70,7 +70,9 @@ pub fn without_age(path: &Path) -> PathBuf {
 
 /// Whether it ends in `.phz` or `.phz.age`.
 pub fn is_called_phz(path: &Path) -> bool {
-    without_age(path).extension().is_some_and(|extension| extension == "phz")
+    let is_phz =
+        |extension: &OsStr| extension == "phz" || HAS_WINDOWS_RULES && extension.eq_ignore_ascii_case("phz");
+    without_age(path).extension().is_some_and(is_phz)
 }
 
 /// Whether it was probably meant as a URL, of whatever scheme.

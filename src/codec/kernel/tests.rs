@@ -3,7 +3,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use rustix::mm::{MapFlags, MprotectFlags, ProtFlags, mmap_anonymous, mprotect, munmap};
+use region::Protection;
 
 use super::{COMPARED_LEN, Isa, Kernel};
 use crate::codec::tests::{Random, kernels};
@@ -13,27 +13,22 @@ const PORTABLE: Kernel = Kernel(Isa::Portable);
 
 /// Bytes that lie against an inaccessible page.
 pub struct Guarded {
-    mapping: *mut u8,
-    mapping_len: usize,
+    mapping: region::Allocation,
     start: usize,
     len: usize,
 }
 
 impl Guarded {
     pub fn new(contents: &[u8], guard_after: bool) -> Guarded {
-        let page = rustix::param::page_size();
+        let page = region::page::size();
         let usable = contents.len().next_multiple_of(page).max(page);
-        let mapping_len = usable + 2 * page;
-        // SAFETY: a fresh private mapping, of which only the inside is made accessible.
-        let mapping = unsafe {
-            let mapping =
-                mmap_anonymous(std::ptr::null_mut(), mapping_len, ProtFlags::empty(), MapFlags::PRIVATE)
-                    .unwrap();
-            mprotect(mapping.byte_add(page), usable, MprotectFlags::READ | MprotectFlags::WRITE).unwrap();
-            mapping.cast()
-        };
+        let mapping = region::alloc(usable + 2 * page, Protection::READ_WRITE).unwrap();
+        for guard in [0, page + usable] {
+            // SAFETY: these are the first and last pages of a fresh mapping.
+            unsafe { region::protect(mapping.as_ptr::<u8>().add(guard), page, Protection::NONE).unwrap() };
+        }
         let start = if guard_after { page + usable - contents.len() } else { page };
-        let mut guarded = Guarded { mapping, mapping_len, start, len: contents.len() };
+        let mut guarded = Guarded { mapping, start, len: contents.len() };
         guarded.copy_from_slice(contents);
         guarded
     }
@@ -44,21 +39,14 @@ impl Deref for Guarded {
 
     fn deref(&self) -> &[u8] {
         // SAFETY: the range lies in the accessible part of the mapping, which `self` owns.
-        unsafe { std::slice::from_raw_parts(self.mapping.add(self.start), self.len) }
+        unsafe { std::slice::from_raw_parts(self.mapping.as_ptr::<u8>().add(self.start), self.len) }
     }
 }
 
 impl DerefMut for Guarded {
     fn deref_mut(&mut self) -> &mut [u8] {
         // SAFETY: as in `deref`, and the borrow is exclusive.
-        unsafe { std::slice::from_raw_parts_mut(self.mapping.add(self.start), self.len) }
-    }
-}
-
-impl Drop for Guarded {
-    fn drop(&mut self) {
-        // SAFETY: this is the whole mapping, and no borrow of it outlives `self`.
-        unsafe { munmap(self.mapping.cast(), self.mapping_len).unwrap() }
+        unsafe { std::slice::from_raw_parts_mut(self.mapping.as_mut_ptr::<u8>().add(self.start), self.len) }
     }
 }
 

@@ -85,16 +85,12 @@ impl PendingFile {
 
     /// Names the file in `dir`, where it was created. Unless `replace` is set, fails if the name is taken.
     pub fn publish(self, dir: &Dir, name: &[u8], replace: bool) -> io::Result<()> {
-        let link = |name: &[u8]| dir.link_nameless(&self.file, name);
-        match self.temporary {
-            // A network file system may report a failed write only when a descriptor is closed.
-            Some(temporary) => flush(&self.file).and_then(|()| temporary.publish(name, replace)),
-            None if replace => TemporaryName::make(dir, link)?.0.publish(name, true),
-            None => link(name),
+        if let Some(temporary) = self.temporary {
+            // A network file system may report a failed write only now, and may not rename an open file.
+            self.file.close()?;
+            return temporary.publish(name, replace);
         }
+        let link = |name: &[u8]| dir.link_nameless(&self.file, name);
+        if replace { TemporaryName::make(dir, link)?.0.publish(name, true) } else { link(name) }
     }
-}
-
-fn flush(file: &File) -> io::Result<()> {
-    file.try_clone()?.close()
 }

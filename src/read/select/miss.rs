@@ -72,9 +72,10 @@ impl<'a> Miss<'a> {
         let others =
             if self.others > 0 { format!(", nor {verb} {} more", self.others) } else { String::new() };
         let hint = match self.nearest {
+            _ if !self.is_pattern && self.wanted.contains(&b'*') => Hint::UsePattern,
             Some((_, path)) => format!("did you mean {path}?").into(),
             None if self.wanted.contains(&b'\\') => Hint::ListRawPaths,
-            None if !self.is_pattern && self.wanted.iter().any(|byte| b"*?[".contains(byte)) => {
+            None if !self.is_pattern && self.wanted.iter().any(|byte| b"?[".contains(byte)) => {
                 Hint::UsePattern
             }
             None => Hint::ListPaths,

@@ -75,6 +75,9 @@ fn remove_if_unchanged(dir: &Dir, name: &[u8], item: &Item, is_first_name: bool)
     let is_unchanged =
         now.id == item.id && has_same_content && (!is_first_name || now.changed == item.changed);
     if is_unchanged {
+        if dir.has_unstored_data(name)? {
+            return Err(io::Error::other("it has an alternate stream, which is not in the archive"));
+        }
         dir.remove(name)?;
     }
     Ok(is_unchanged)

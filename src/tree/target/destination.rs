@@ -239,6 +239,12 @@ impl Destination {
             }
         }
         publish(self.existing == Existing::Replace).map_err(self.failed("create", path))?;
+        // On FAT, a file's id changes with its name.
+        if sys::HAS_WINDOWS_RULES
+            && let Ok(named) = dir.stat(path.name())
+        {
+            self.own_inodes.claim(named.id)?;
+        }
         Ok(self.made(path, warnings))
     }
 

@@ -51,6 +51,7 @@ struct TaskResult {
 
 pub(super) struct Link {
     pub path: EntryPath,
+    /// This is not a local path, since the target may have yet to claim one.
     pub target: EntryPath,
 }
 
@@ -68,7 +69,7 @@ pub struct Extractor<'a> {
     options: &'a UnpackOptions,
     stage: Stage<Result<TaskResult>>,
     pub(super) destination: Arc<Destination>,
-    /// Past `submit`, every path is a local one.
+    /// Past `submit`, a record's path is a local one.
     pub(super) names: LocalNames,
     top: Top,
     directories: Directories,
@@ -80,6 +81,8 @@ pub struct Extractor<'a> {
     /// The long files whose last piece has been submitted, but not yet written.
     ending: VecDeque<UnfinishedFile>,
     pub(super) links: Vec<Link>,
+    /// The hard links that Windows refused, which become copies.
+    pub(super) refused_links: Vec<Link>,
     /// The symbolic links that are made last, as they are on Windows.
     pub(super) symlinks: BTreeMap<EntryPath, Symlink>,
     /// The entries that failed. No hard link may be made to one, since another entry may have its name.
@@ -111,6 +114,7 @@ impl<'a> Extractor<'a> {
             ending: VecDeque::new(),
             names: LocalNames::default(),
             links: Vec::new(),
+            refused_links: Vec::new(),
             symlinks: BTreeMap::new(),
             failed: RefCell::default(),
             submitted_bytes: 0,
@@ -291,11 +295,14 @@ impl<'a> Extractor<'a> {
         if long.failed.load(Ordering::Relaxed) {
             return Ok(());
         }
+        // The second handle is closed first, since some file systems do not rename an open file.
+        let path = long.path.clone();
+        drop(long);
         let complete = || {
-            pending.file().set_len(size).map_err(self.destination.failed("write", &long.path))?;
-            self.destination.complete(&mut self.destination.cursor(), pending, &long.path, &metadata)
+            pending.file().set_len(size).map_err(self.destination.failed("write", &path))?;
+            self.destination.complete(&mut self.destination.cursor(), pending, &path, &metadata)
         };
-        self.report(&long.path, complete())
+        self.report(&path, complete())
     }
 
     fn lose_open_file(&mut self) {

@@ -2,6 +2,8 @@
 
 use super::extractor::{Extractor, Link};
 use super::symlink_copies::Origin;
+use crate::format::EntryPath;
+use crate::io::sys;
 use crate::read::{Archive, Picker, Plan};
 use crate::util::{Error, ErrorKind, Growing, Result, cancel};
 
@@ -29,7 +31,7 @@ impl Extractor<'_> {
                 .problems
                 .skip(warning.with_summary("is a hard link to a file that was not unpacked; skipped"));
         }
-        self.make_symlinks(
+        self.make_remaining_links(
             from.map_or(Origin::Destination, |(archive, picker)| Origin::Archive(archive, picker)),
         )
     }
@@ -40,17 +42,31 @@ impl Extractor<'_> {
         let mut unlinked = Vec::new();
         for link in std::mem::take(&mut self.links) {
             cancel::check()?;
-            if let Some(symlink) = self.symlinks.get(&link.target).cloned() {
-                self.symlinks
-                    .room_for(1, link.path.as_bytes().len() + symlink.target.len())?
-                    .insert(link.path, symlink);
+            let target = if sys::HAS_WINDOWS_RULES {
+                self.names.known(&link.target)
+            } else {
+                Some(link.target.clone())
+            };
+            if let Some(symlink) = target.as_ref().and_then(|target| self.symlinks.get(target)).cloned() {
+                let len = link.path.as_bytes().len() + symlink.target.len();
+                self.symlinks.room_for(1, len)?.insert(link.path, symlink);
                 continue;
             }
-            let has_failed = self.failed.borrow().contains(&link.target)
-                || link.target.ancestors_past(0).any(|above| self.is_blocked(&above));
-            if !has_failed && let Some(outcome) = self.destination.link(&link.path, &link.target).transpose()
+            let has_failed = |target: &EntryPath| {
+                self.failed.borrow().contains(target)
+                    || target.ancestors_past(0).any(|above| self.is_blocked(&above))
+            };
+            let target = target.filter(|target| !has_failed(target));
+            if let Some(outcome) =
+                target.and_then(|target| self.destination.link(&link.path, &target).transpose())
             {
-                self.report(&link.path, outcome)?;
+                match outcome {
+                    // FAT has no hard links, and NTFS allows a file 1,024 names.
+                    Err(error) if sys::HAS_WINDOWS_RULES && error.kind() == ErrorKind::Io => {
+                        self.refused_links.room()?.push(link)
+                    }
+                    outcome => self.report(&link.path, outcome)?,
+                }
                 continue;
             }
             let is_wanted = self.destination.wants(&mut self.destination.cursor(), &link.path);

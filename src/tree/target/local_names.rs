@@ -7,9 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use super::destination::Destination;
-use crate::format::{
-    AliasFamily, EntryKind, EntryPath, Flaw, Record, could_be_alias, numbered, safe_name, windows_key,
-};
+use crate::format::{AliasFamily, EntryPath, Flaw, Record, could_be_alias, numbered, safe_name, windows_key};
 use crate::io::sys;
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Growing, Result, escape, memory};
@@ -47,7 +45,7 @@ impl LocalNames {
         Id(self.hasher.hash_one((directory, inside)))
     }
 
-    /// Gives `record` its local path, and a hard link that of its target. Returns `false` if it can have none.
+    /// Gives `record` its local path. Returns `false` if it can have none.
     /// Each new name, and each failure, is reported.
     pub fn rename(&mut self, run: &Run<'_>, destination: Option<&Destination>, record: &mut Record) -> bool {
         if !sys::HAS_WINDOWS_RULES {
@@ -57,15 +55,11 @@ impl LocalNames {
             destination
                 .is_some_and(|it| it.cursor().enter(directory).is_ok_and(|dir| dir.is_short_alias(name)))
         };
-        let mut rename = |path: &mut EntryPath| {
-            self.claim(path, is_alias, |warning| run.problems.warn(warning)).map(|local| *path = local)
-        };
-        let renamed = rename(&mut record.path).and_then(|()| match &mut record.head {
-            Some((EntryKind::HardLink(target), _)) => rename(target),
-            _ => Ok(()),
-        });
-        match renamed {
-            Ok(()) => return true,
+        match self.claim(&record.path, is_alias, |warning| run.problems.warn(warning)) {
+            Ok(local) => {
+                record.path = local;
+                return true;
+            }
             Err(error) if memory::ran_out(&error) => run.problems.stop(error),
             Err(error) if record.head.is_some() => run.problems.fail(error),
             Err(_) => {}

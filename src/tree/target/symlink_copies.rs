@@ -5,21 +5,37 @@
 
 use std::collections::BTreeMap;
 
-use super::extractor::{Extractor, Symlink};
+use super::extractor::{Extractor, Link, Symlink};
 use crate::codec::Method;
-use crate::format::{EntryKind, EntryPath, Flaw, Record, parent_of};
+use crate::format::{EntryKind, EntryPath, Flaw, Record, limits, parent_of};
 use crate::io::sys::{self, NodeKind};
 use crate::read::{Archive, Batch, Data, Picker, Picking, Plan, Selection};
 use crate::tree::source::{Item, Loader, PackReporter, Sources, Tasks, Tree, items};
 use crate::util::{Error, ErrorKind, Growing, Result, cancel, escape};
 use crate::write::PackOptions;
 
-/// The most names that are looked up in following one link. This also ends a loop of links.
-const MAX_LOOKUPS: usize = 1024;
-/// Links to directories that hold such links multiply. So the copies may have only this many entries, and this
-/// many more for each entry of the job.
-const SPARE_ENTRIES: u64 = 10_000;
-const COPIES_PER_ENTRY: u64 = 16;
+/// The most links, and the most names, that are looked up in following one link.
+const MAX_LINKS: usize = 40;
+const MAX_NAMES: usize = 1024;
+
+/// How much more may be copied. Links to directories that hold such links multiply without end.
+#[derive(Clone, Copy)]
+struct Allowance {
+    entries: u64,
+    bytes: u64,
+}
+
+impl Allowance {
+    fn for_job(entries: u64, bytes: u64) -> Allowance {
+        let allowed = |own: u64, spare| own.saturating_mul(16).saturating_add(spare);
+        Allowance { entries: allowed(entries, 1000), bytes: allowed(bytes, 1 << 30) }
+    }
+
+    fn spend(&mut self, record: &Record) {
+        self.entries = self.entries.saturating_sub(record.head.is_some().into());
+        self.bytes = self.bytes.saturating_sub(record.piece.span());
+    }
+}
 
 /// Where the targets are read from.
 #[derive(Clone, Copy)]
@@ -36,6 +52,8 @@ struct PendingCopy {
     target: EntryPath,
     /// The links that led here, by their paths in the origin. The last is the one that the copy stands for.
     links: Vec<EntryPath>,
+    /// Says which link could not be made.
+    warning: Error,
 }
 
 struct Copier<'a, 'e> {
@@ -44,45 +62,74 @@ struct Copier<'a, 'e> {
     /// The job's links, by their local paths. No copy of a directory takes in the copies that stand for them.
     symlinks: &'a BTreeMap<EntryPath, Symlink>,
     pending: Vec<PendingCopy>,
-    entries_left: u64,
+    allowance: Allowance,
 }
 
 impl Extractor<'_> {
-    pub(super) fn make_symlinks(&mut self, origin: Origin<'_>) -> Result<()> {
-        let symlinks = std::mem::take(&mut self.symlinks);
-        let entries = match origin {
-            Origin::Archive(archive, _) => archive.entry_count(),
-            Origin::Destination => self.run.progress.done().entries() + symlinks.len() as u64,
+    /// Makes the symbolic links, and copies in place of those links of either kind that may not be made.
+    pub(super) fn make_remaining_links(&mut self, origin: Origin<'_>) -> Result<()> {
+        let (symlinks, refused) =
+            (std::mem::take(&mut self.symlinks), std::mem::take(&mut self.refused_links));
+        let done = self.run.progress.done();
+        let allowance = match origin {
+            Origin::Archive(archive, _) => Allowance::for_job(archive.entry_count(), archive.file_bytes()),
+            Origin::Destination => Allowance::for_job(
+                done.entries() + (symlinks.len() + refused.len()) as u64,
+                done.file_bytes(),
+            ),
         };
-        let entries_left = entries.saturating_mul(COPIES_PER_ENTRY).saturating_add(SPARE_ENTRIES);
         let mut copier =
-            Copier { extractor: self, origin, symlinks: &symlinks, pending: Vec::new(), entries_left };
+            Copier { extractor: self, origin, symlinks: &symlinks, pending: Vec::new(), allowance };
+        for link in refused {
+            copier.plan_hard_link(link)?;
+            copier.copy_pending()?;
+        }
+        // A stream's links may lead to those copies.
+        copier.extractor.drain()?;
         for (local, symlink) in &symlinks {
             cancel::check()?;
-            copier.link_or_copy(local, symlink)?;
+            copier.link_or_plan(local, symlink)?;
+            copier.copy_pending()?;
         }
         self.drain()
     }
 }
 
 impl Copier<'_, '_> {
-    fn link_or_copy(&mut self, local: &EntryPath, symlink: &Symlink) -> Result<()> {
+    /// Returns the path in the origin of what the job knows as `path`.
+    fn in_origin(&self, path: &EntryPath) -> Result<EntryPath> {
+        match self.origin {
+            Origin::Archive(_, picker) => picker.stored_name(path),
+            Origin::Destination => Ok(path.clone()),
+        }
+    }
+
+    fn plan_hard_link(&mut self, link: Link) -> Result<()> {
+        let (path, target) = (self.extractor.names.original(&link.path)?, self.in_origin(&link.target)?);
+        let warning = Error::new(ErrorKind::Unsupported, "is a hard link, which could not be made")
+            .with_detail(&target);
+        self.plan(PendingCopy { path, target, links: Vec::new(), warning })
+    }
+
+    fn link_or_plan(&mut self, local: &EntryPath, symlink: &Symlink) -> Result<()> {
         let path = self.extractor.names.original(local)?;
-        let in_origin = match self.origin {
-            Origin::Archive(_, picker) => picker.stored_name(&path)?,
-            Origin::Destination => path.clone(),
-        };
+        let in_origin = self.in_origin(&path)?;
         let target = self.follow(&in_origin, &symlink.target)?;
         if self.link(local, symlink, target.as_ref().map(|target| target.is_directory))? {
             return Ok(());
         }
-        let destination = &self.extractor.destination;
-        if target.is_none() && !destination.wants(&mut destination.cursor(), local).unwrap_or(true) {
-            return Ok(());
-        }
-        self.plan_copy(path, vec![in_origin], &symlink.target, target)?;
+        self.plan_symlink(path, vec![in_origin], &symlink.target, target)
+    }
+
+    fn copy_pending(&mut self) -> Result<()> {
         while let Some(copy) = self.pending.pop() {
             cancel::check()?;
+            let (problems, Allowance { entries, bytes }) = (&self.extractor.run.problems, self.allowance);
+            if entries == 0 || bytes == 0 {
+                problems.skip(copy.warning.so("skipped, since there are too many copies").about(&copy.path));
+                continue;
+            }
+            problems.warn(copy.warning.clone().so("written as a copy of its target").about(&copy.path));
             match self.origin {
                 Origin::Archive(archive, picker) => self.copy_from_archive(archive, picker, &copy)?,
                 Origin::Destination => self.copy_from_destination(&copy)?,
@@ -118,26 +165,27 @@ impl Copier<'_, '_> {
 
     /// Returns the file or directory that the link at `link` leads to, if the origin has it. The top has no path.
     fn follow(&self, link: &EntryPath, target: &[u8]) -> Result<Option<Target>> {
-        let (mut at, mut is_directory, mut rest) = (link.parent().to_vec(), true, target.to_vec());
-        let mut is_absolute = rest.starts_with(b"/");
-        for _ in 0..MAX_LOOKUPS {
-            if is_absolute || !(rest.is_empty() || is_directory) {
-                break;
-            } else if rest.is_empty() {
+        let (mut at, mut is_directory) = (link.parent().to_vec(), true);
+        let (mut rest, mut start, mut links) = (target.to_vec(), 0, 0);
+        for _ in 0..MAX_NAMES {
+            let is_absolute = start == 0 && rest.starts_with(b"/");
+            if start >= rest.len() {
                 return Ok(Some(Target { path: EntryPath::new(at).ok(), is_directory }));
+            } else if is_absolute || !is_directory || links > MAX_LINKS || rest.len() > limits::PATH_LEN {
+                break;
             }
-            let name: Vec<u8> =
-                rest.drain(..memchr::memchr(b'/', &rest).map_or(rest.len(), |slash| slash + 1)).collect();
-            match name.strip_suffix(b"/").unwrap_or(&name) {
+            let name = rest[start..].split(|&byte| byte == b'/').next().unwrap_or_default();
+            start += name.len();
+            match name {
                 b"" | b"." => {}
                 b".." if at.is_empty() => break,
                 b".." => at.truncate(parent_of(&at).len()),
-                name => {
+                _ => {
                     let Ok(path) = EntryPath::join(&at, name) else { break };
                     match self.kind_at(&path)? {
                         Some(EntryKind::Symlink(further)) => {
-                            is_absolute = further.starts_with(b"/");
-                            rest = [&further[..], if rest.is_empty() { b"" } else { b"/" }, &rest].concat();
+                            (rest, start, links) = ([&further, &rest[start..]].concat(), 0, links + 1);
+                            continue;
                         }
                         Some(kind @ (EntryKind::File | EntryKind::Directory)) => {
                             (at, is_directory) = (path.as_bytes().into(), kind == EntryKind::Directory);
@@ -146,6 +194,7 @@ impl Copier<'_, '_> {
                     }
                 }
             }
+            start += 1;
         }
         Ok(None)
     }
@@ -173,41 +222,46 @@ impl Copier<'_, '_> {
     }
 
     /// Queues the copy that stands for the last of `links`, or reports why there can be none.
-    fn plan_copy(
+    fn plan_symlink(
         &mut self,
         path: EntryPath,
         links: Vec<EntryPath>,
         text: &[u8],
         target: Option<Target>,
     ) -> Result<()> {
-        let problems = &self.extractor.run.problems;
-        let warning = |consequence| {
-            let what = "is a symbolic link, which could not be made";
-            Error::new(ErrorKind::Unsupported, what).so(consequence).with_detail(escape(text)).about(&path)
-        };
+        let warning = Error::new(ErrorKind::Unsupported, "is a symbolic link, which could not be made")
+            .with_detail(escape(text));
         let holds_a_link = |target: &EntryPath| links.iter().any(|link| link.is_within(target.as_bytes()));
-        match target.map(|target| target.path.filter(|path| !holds_a_link(path))) {
-            None if matches!(self.origin, Origin::Destination) => {
-                problems.skip(warning("skipped, since its target was not unpacked"))
-            }
-            None => problems.skip(warning("skipped, since its target is not in the archive, or is left out")),
-            Some(None) => problems.skip(warning("skipped, since a copy of its target would hold itself")),
-            Some(_) if self.entries_left == 0 => {
-                problems.skip(warning("skipped, since there are too many copies"))
-            }
-            Some(Some(target)) => {
-                problems.warn(warning("written as a copy of its target"));
-                let len = links.iter().chain([&path, &target]).map(|path| path.as_bytes().len()).sum();
-                self.pending.room_for(1, len)?.push(PendingCopy { path, target, links });
-            }
-        }
+        let why_not = match (target.map(|target| target.path.filter(|path| !holds_a_link(path))), self.origin)
+        {
+            (Some(Some(target)), _) => return self.plan(PendingCopy { path, target, links, warning }),
+            (Some(None), _) => "a copy of its target would hold itself",
+            (None, Origin::Archive(..)) => "its target is not in the archive, or is left out",
+            (None, Origin::Destination) if self.is_kept(&path) => return Ok(()),
+            (None, Origin::Destination) => "its target was not unpacked",
+        };
+        self.extractor.run.problems.skip(warning.so(format_args!("skipped, since {why_not}")).about(path));
+        Ok(())
+    }
+
+    /// Whether `path` exists and is to be skipped. An earlier run then made the copy, and its target too.
+    fn is_kept(&mut self, path: &EntryPath) -> bool {
+        let Extractor { run, destination, names, .. } = &mut *self.extractor;
+        let mut record = Record::continuation(path.clone(), Default::default());
+        names.rename(run, Some(destination), &mut record)
+            && !destination.wants(&mut destination.cursor(), &record.path).unwrap_or(true)
+    }
+
+    fn plan(&mut self, copy: PendingCopy) -> Result<()> {
+        let paths = copy.links.iter().chain([&copy.path, &copy.target]);
+        self.pending.room_for(1, paths.map(|path| path.as_bytes().len()).sum())?.push(copy);
         Ok(())
     }
 
     /// Handles a link that lies at `link` in the target of `copy`.
     fn plan_inner_copy(&mut self, copy: &PendingCopy, link: EntryPath, text: &[u8]) -> Result<()> {
         let (path, target) = (copy.path_for(&link)?, self.follow(&link, text)?);
-        self.plan_copy(path, copy.links.iter().cloned().chain([link]).collect(), text, target)
+        self.plan_symlink(path, copy.links.iter().cloned().chain([link]).collect(), text, target)
     }
 
     fn copy_from_archive(
@@ -219,18 +273,22 @@ impl Copier<'_, '_> {
         let whole = Picking::of(Selection::exactly(vec![copy.target.clone()])?);
         let mut plan = Plan::default();
         for record in Plan::select(archive, &whole.picker(None))?.records() {
-            self.entries_left = self.entries_left.saturating_sub(record.head.is_some().into());
+            self.allowance.spend(&record);
             match record.kind() {
                 _ if picker.excludes(&record.path, record.is_directory()) => {}
                 Some(EntryKind::Symlink(text)) => self.plan_inner_copy(copy, record.path.clone(), text)?,
                 Some(EntryKind::HardLink(target)) => {
-                    let (path, target, links) =
-                        (copy.path_for(&record.path)?, target.clone(), copy.links.clone());
-                    self.pending.room_for(1, record.max_encoded_len())?.push(PendingCopy {
-                        path,
-                        target,
-                        links,
-                    });
+                    let path = copy.path_for(&record.path)?;
+                    for piece in archive.index.records_of(&archive.link_target(target)?, false) {
+                        let piece = Record { path: path.clone(), ..piece? };
+                        self.allowance.spend(&piece);
+                        match piece.kind() {
+                            Some(EntryKind::Symlink(text)) => {
+                                self.plan_inner_copy(copy, record.path.clone(), text)?
+                            }
+                            _ => plan.push(&piece)?,
+                        }
+                    }
                 }
                 _ => plan.push(&Record { path: copy.path_for(&record.path)?, ..record })?,
             }
@@ -261,7 +319,7 @@ impl Copier<'_, '_> {
                     (frame.table.records(0).collect(), Data::Read { offset: 0, bytes: frame.data });
                 let mut batch = Batch { records, data };
                 for record in &mut batch.records {
-                    self.entries_left = self.entries_left.saturating_sub(record.head.is_some().into());
+                    self.allowance.spend(record);
                     record.path = copy.path_for(&self.extractor.names.original(&local(&record.path)?)?)?;
                 }
                 self.extractor.submit(batch)?;

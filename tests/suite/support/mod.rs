@@ -1,4 +1,4 @@
-//! Scratch directories, running commands, and test data.
+//! Running shell scripts in scratch directories, with `phz` on their path.
 
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub mod model;
@@ -7,29 +7,16 @@ pub mod server;
 mod tree;
 
 use std::ffi::OsStr;
+#[cfg(feature = "encryption")]
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 
+pub use crate::common::*;
 pub use tree::{ODD_NAMES, Snapshot, assert_same, odd_tree, snapshot, wide_tree};
 
-pub const PHZ: &str = env!("CARGO_BIN_EXE_phz");
-pub const METHODS: &[&str] = if cfg!(feature = "zstd") {
-    &["huffman", "rle", "store", "lz", "zstd"]
-} else {
-    &["huffman", "rle", "store", "lz"]
-};
 const NOBODY: u32 = 65_534;
-
-/// Says, past the harness's capture of output, that a test cannot run here.
-/// With `PHZ_TEST_STRICT` set, as in CI, that is a failure.
-pub fn not_tested(why: &str) {
-    assert!(std::env::var_os("PHZ_TEST_STRICT").is_none(), "cannot be tested: {why}");
-    let test = std::thread::current().name().unwrap_or_default().to_owned();
-    std::io::stderr().write_all(format!("NOT TESTED: {test}: {why}\n").as_bytes()).unwrap();
-}
 
 pub fn has_program(name: &str) -> bool {
     let found = Command::new("sh").args(["-c", "command -v \"$0\"", name]).output().unwrap().status.success();
@@ -43,83 +30,7 @@ pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
 
-/// The same bytes for the same seed, with no pattern.
-pub fn noise(len: usize, seed: u64) -> Vec<u8> {
-    let mut state = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1;
-    let mut next = || {
-        state ^= state << 13;
-        state ^= state >> 7;
-        state ^= state << 17;
-        state.to_le_bytes()
-    };
-    std::iter::repeat_with(&mut next).flatten().take(len).collect()
-}
-
-/// Letters of uneven frequency, which Huffman coding shrinks.
-pub fn text(len: usize, seed: u64) -> Vec<u8> {
-    let letters = b"  eeeetttaaooiinnsshrdlcumwfgyp\n";
-    noise(len, seed).into_iter().map(|byte| letters[usize::from(byte) % letters.len()]).collect()
-}
-
-pub struct Ran {
-    /// Minus the signal, if one ended it.
-    pub status: i32,
-    pub out: Vec<u8>,
-    pub err: String,
-}
-
-impl Ran {
-    pub fn of(output: std::process::Output) -> Ran {
-        use std::os::unix::process::ExitStatusExt;
-        let status = output.status.code().unwrap_or_else(|| -output.status.signal().unwrap());
-        Ran { status, out: output.stdout, err: String::from_utf8(output.stderr).expect("messages are text") }
-    }
-
-    #[track_caller]
-    pub fn exits(self, status: i32) -> Ran {
-        assert_eq!(
-            self.status,
-            status,
-            "stderr: {}\nstdout: {:.500}",
-            self.err,
-            String::from_utf8_lossy(&self.out)
-        );
-        self
-    }
-
-    #[track_caller]
-    pub fn ok(self) -> Ran {
-        self.exits(0)
-    }
-
-    #[track_caller]
-    pub fn says(self, words: &str) -> Ran {
-        assert!(self.err.contains(words), "no {words:?} in: {}", self.err);
-        self
-    }
-
-    #[track_caller]
-    pub fn has_no_warning(self) -> Ran {
-        assert!(!self.err.contains("warning"), "{}", self.err);
-        self
-    }
-
-    pub fn text(&self) -> &str {
-        str::from_utf8(&self.out).unwrap()
-    }
-}
-
-/// A directory that commands run in, with `phz` on their path.
-pub struct Scratch {
-    dir: tempfile::TempDir,
-    unprivileged: bool,
-}
-
 impl Scratch {
-    pub fn new() -> Scratch {
-        Scratch { dir: tempfile::tempdir().unwrap(), unprivileged: false }
-    }
-
     /// For a test that makes files by the ten thousand, which is several times quicker in memory. On ext4 it
     /// would also slow the tests that come after it, since inodes that were just freed are passed over.
     #[cfg(feature = "http")]
@@ -141,53 +52,6 @@ impl Scratch {
             scratch.unprivileged = true;
         }
         scratch
-    }
-
-    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.dir.path().join(name)
-    }
-
-    pub fn write(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
-        let path = self.path(name);
-        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        std::fs::write(&path, bytes).unwrap();
-        std::fs::set_permissions(path, PermissionsExt::from_mode(0o644)).unwrap();
-    }
-
-    #[track_caller]
-    pub fn read(&self, name: impl AsRef<Path>) -> Vec<u8> {
-        std::fs::read(self.path(name)).unwrap()
-    }
-
-    /// Flips the bits of one byte of a file.
-    pub fn damage(&self, name: &str, offset: u64) {
-        let mut bytes = self.read(name);
-        bytes[offset as usize] ^= 0xff;
-        self.write(name, bytes);
-    }
-
-    /// Where the `nth` block of `file` starts in `archive`.
-    pub fn block_offset(&self, archive: &str, file: &str, nth: usize) -> u64 {
-        let archive = phz::Archive::open(self.path(archive)).unwrap();
-        let mut blocks = archive.layout(file).unwrap().flat_map(|segment| segment.unwrap().blocks().to_vec());
-        blocks.nth(nth).unwrap().archive_offset()
-    }
-
-    /// The names in a directory, hidden ones too.
-    pub fn names(&self, directory: &str) -> Vec<String> {
-        let mut names: Vec<_> = self
-            .path(directory)
-            .read_dir()
-            .unwrap()
-            .map(|entry| entry.unwrap().file_name().display().to_string())
-            .collect();
-        names.sort();
-        names
-    }
-
-    /// Makes each of these files, with its own path as its content.
-    pub fn files(&self, paths: &str) {
-        paths.split_whitespace().for_each(|path| self.write(path, path));
     }
 
     /// What a command prints, on one line.

@@ -125,6 +125,11 @@ impl Dir {
         )
     }
 
+    /// Whether `name` has data that no archive stores. On Unix a file has only its content and attributes.
+    pub fn has_unstored_data(&self, _name: &[u8]) -> io::Result<bool> {
+        Ok(false)
+    }
+
     pub fn access_list(&self, name: &[u8]) -> AccessList {
         AccessList::among(self.attributes(name))
     }

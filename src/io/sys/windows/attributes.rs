@@ -9,7 +9,7 @@ use windows_sys::Win32::Security::{
 };
 use windows_sys::Win32::Storage::FileSystem::{FILE_WRITE_ATTRIBUTES, READ_CONTROL, WRITE_DAC};
 
-use super::handle::{check, path_of, reopen};
+use super::handle::{check, path_of, reopen, stream_names};
 use super::node::ticks_of;
 use crate::format::Metadata;
 use crate::io::sys::{Attributes, Dir, DownloadMark, File, NodeKind, Restore, Stat};
@@ -103,6 +103,12 @@ fn parse_mark(mut text: Vec<u8>) -> Option<DownloadMark> {
 impl Dir {
     pub fn attributes(&self, _name: &[u8]) -> Attributes {
         Attributes::default()
+    }
+
+    /// Whether `name` has data that no archive stores, in an alternate stream other than its mark.
+    pub fn has_unstored_data(&self, name: &[u8]) -> io::Result<bool> {
+        let streams = stream_names(self.open_name(name, 0)?.as_handle())?;
+        Ok(streams.iter().any(|stream| !matches!(&**stream, "" | "::$DATA" | ":Zone.Identifier:$DATA")))
     }
 
     pub fn access_list(&self, name: &[u8]) -> AccessList {

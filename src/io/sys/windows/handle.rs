@@ -11,8 +11,8 @@ use std::ptr::{null, null_mut};
 use windows_sys::Wdk::Foundation::OBJECT_ATTRIBUTES;
 use windows_sys::Wdk::Storage::FileSystem as nt;
 use windows_sys::Win32::Foundation::{
-    ERROR_INVALID_NAME, NTSTATUS, OBJ_CASE_INSENSITIVE, RtlNtStatusToDosError, STATUS_FILE_IS_A_DIRECTORY,
-    UNICODE_STRING,
+    ERROR_INVALID_NAME, ERROR_MORE_DATA, NTSTATUS, OBJ_CASE_INSENSITIVE, RtlNtStatusToDosError,
+    STATUS_FILE_IS_A_DIRECTORY, UNICODE_STRING,
 };
 use windows_sys::Win32::Storage::FileSystem as win32;
 use windows_sys::Win32::System::IO::{DeviceIoControl, IO_STATUS_BLOCK};
@@ -247,6 +247,37 @@ pub fn long_name(dir: BorrowedHandle<'_>, name: &FileName) -> io::Result<Vec<u16
     Ok(found.name.into_iter().take(found.name_len as usize / 2).collect())
 }
 
+/// Returns the names of a file's streams, such as `::$DATA` for its content. There are none on FAT.
+pub fn stream_names(file: BorrowedHandle<'_>) -> io::Result<Vec<String>> {
+    let mut words = vec![0u64; 8 << 10];
+    let (file, len) = (file.as_raw_handle(), size_of_val(&words[..]) as u32);
+    // SAFETY: the call writes at most `len` bytes, to memory that is aligned as it requires.
+    let listed = check(unsafe {
+        win32::GetFileInformationByHandleEx(file, win32::FileStreamInfo, words.as_mut_ptr().cast(), len)
+    });
+    match listed {
+        Err(error) if is_code(&error, &[ERROR_MORE_DATA]) => Err(error),
+        Err(_) => Ok(Vec::new()),
+        Ok(()) => Ok(names_in_stream_list(&words)),
+    }
+}
+
+/// Each `FILE_STREAM_INFO` has the offset of the next and the length of its name, two sizes, and then the name.
+fn names_in_stream_list(mut words: &[u64]) -> Vec<String> {
+    let mut names = Vec::new();
+    while let [lengths, _, _, name @ ..] = words {
+        let (next, name_len) = (*lengths as u32 as usize, (lengths >> 32) as usize);
+        let units: Vec<u16> = name
+            .iter()
+            .flat_map(|word| [0, 16, 32, 48].map(|shift| (word >> shift) as u16))
+            .take(name_len / 2)
+            .collect();
+        names.push(String::from_utf16_lossy(&units));
+        words = words.get(next / 8..).filter(|_| next >= 8).unwrap_or_default();
+    }
+    names
+}
+
 /// Sends a request to the file system, with integers both ways. Returns how many bytes of `answer` it filled.
 pub fn control(
     file: BorrowedHandle<'_>,
@@ -277,6 +308,13 @@ mod tests {
             assert!(FileName::new(name).is_err(), "{name:?}");
         }
         assert_eq!(FileName::new(b"NUL.").unwrap(), FileName("NUL.".encode_utf16().collect()));
+    }
+
+    #[test]
+    fn a_list_of_streams_is_read() {
+        assert_eq!(std::mem::offset_of!(win32::FILE_STREAM_INFO, StreamName), 24);
+        let list = [4 << 32 | 32, 9, 9, 0x003a_003a, 10 << 32, 9, 9, 0x0063_0062_0061_003a, 0x0064, 0];
+        assert_eq!(names_in_stream_list(&list), ["::", ":abcd"]);
     }
 
     #[test]

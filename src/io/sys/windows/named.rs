@@ -9,7 +9,11 @@ use crate::util::{bytes_of, path_from};
 
 /// Returns `path` as an absolute path without symbolic links.
 pub fn resolve(path: &Path) -> io::Result<PathBuf> {
-    path.canonicalize().map(without_verbatim_prefix)
+    match path.canonicalize() {
+        // Some virtual drives cannot tell a file's path.
+        Err(_) if path.exists() && !path.is_symlink() => std::path::absolute(path),
+        resolved => resolved.map(without_verbatim_prefix),
+    }
 }
 
 /// Turns `\\?\C:\a` into `C:\a`, as a user would write it, if Windows takes both for the same.
@@ -23,7 +27,7 @@ pub(super) fn without_verbatim_prefix(path: PathBuf) -> PathBuf {
     same.unwrap_or(path)
 }
 
-/// Whether `path` names a device or a pipe, such as `NUL` or `\\.\pipe\name`.
+/// Returns the device that `path` names, if any: `NUL` for `nul`, or `PIPE` for `\\.\pipe\name`.
 pub(super) fn device_named_by(path: &Path) -> Option<String> {
     let absolute = std::path::absolute(path).ok()?;
     let mut components = absolute.components();

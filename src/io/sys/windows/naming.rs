@@ -15,12 +15,12 @@ use windows_sys::Win32::Foundation::{
     ERROR_ACCESS_DENIED, ERROR_DIRECTORY, ERROR_INVALID_PARAMETER, ERROR_SHARING_VIOLATION,
 };
 use windows_sys::Win32::Storage::FileSystem::{
-    DELETE, FILE_DISPOSITION_FLAG_DELETE, FILE_DISPOSITION_FLAG_IGNORE_READONLY_ATTRIBUTE,
+    DELETE, FILE_BASIC_INFO, FILE_DISPOSITION_FLAG_DELETE, FILE_DISPOSITION_FLAG_IGNORE_READONLY_ATTRIBUTE,
     FILE_DISPOSITION_FLAG_POSIX_SEMANTICS, FILE_DISPOSITION_INFO, FILE_DISPOSITION_INFO_EX,
     FILE_WRITE_ATTRIBUTES,
 };
 
-use super::handle::{FileName, error_of, give_name, is_code, reopen, set};
+use super::handle::{FileName, error_of, give_name, is_code, query, reopen, set};
 use crate::io::sys::pending::random_name;
 use crate::io::sys::{Dir, File, NodeKind, Stat};
 
@@ -74,20 +74,25 @@ impl Dir {
         if !replace {
             return self.rename_open(file, &new_name, 0);
         }
+        let born = query::<FILE_BASIC_INFO>(file)?.CreationTime;
+        self.replace(file, new, &new_name)?;
+        // NTFS gives the file the creation time of the one that it replaced, but `update` needs the true one.
+        let _ = reopen(file, FILE_WRITE_ATTRIBUTES).and_then(|file| {
+            set(file.as_handle(), FILE_BASIC_INFO { CreationTime: born, ..Default::default() })
+        });
+        Ok(())
+    }
+
+    fn replace(&self, file: BorrowedHandle<'_>, new: &[u8], new_name: &FileName) -> io::Result<()> {
         let like_unix = FILE_RENAME_REPLACE_IF_EXISTS
             | FILE_RENAME_POSIX_SEMANTICS
             | FILE_RENAME_IGNORE_READONLY_ATTRIBUTE;
-        let renamed =
-            give_name(file, FileRenameInformationEx, like_unix, Some(self.0.as_handle()), &new_name)
-                .or_else(|_| self.rename_open(file, &new_name, FILE_RENAME_REPLACE_IF_EXISTS));
+        let renamed = give_name(file, FileRenameInformationEx, like_unix, Some(self.0.as_handle()), new_name)
+            .or_else(|_| self.rename_open(file, new_name, FILE_RENAME_REPLACE_IF_EXISTS));
         match renamed {
             Err(error) if is_code(&error, &[ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION]) => {
                 let in_the_way = self.open_to_unname(new, false);
-                self.replace_in_steps(
-                    file,
-                    in_the_way.map_err(|other| prefer_known(error, other))?,
-                    &new_name,
-                )
+                self.replace_in_steps(file, in_the_way.map_err(|other| prefer_known(error, other))?, new_name)
             }
             renamed => renamed,
         }

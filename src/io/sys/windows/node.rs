@@ -7,7 +7,8 @@ use std::os::windows::io::{AsHandle, BorrowedHandle};
 use std::path::Path;
 
 use windows_sys::Win32::Storage::FileSystem::{
-    FILE_ATTRIBUTE_READONLY, FILE_ATTRIBUTE_SPARSE_FILE, FILE_BASIC_INFO, FILE_FLAG_BACKUP_SEMANTICS,
+    FILE_ATTRIBUTE_OFFLINE, FILE_ATTRIBUTE_READONLY, FILE_ATTRIBUTE_RECALL_ON_DATA_ACCESS,
+    FILE_ATTRIBUTE_REPARSE_POINT, FILE_ATTRIBUTE_SPARSE_FILE, FILE_BASIC_INFO, FILE_FLAG_BACKUP_SEMANTICS,
     FILE_FLAG_OPEN_REPARSE_POINT, FILE_ID_INFO, FILE_READ_ATTRIBUTES, FILE_STANDARD_INFO,
 };
 
@@ -19,6 +20,10 @@ use crate::io::sys::{NodeId, NodeKind, Stat};
 /// Windows counts time in ticks of 100 ns, from the start of 1601.
 const TICKS_PER_SECOND: i64 = 10_000_000;
 const SECONDS_TO_1970: i64 = 11_644_473_600;
+
+/// A cloud or deduplicated file is sparse too, but its driver has the data that seems to be missing.
+const KEPT_ELSEWHERE: u32 =
+    FILE_ATTRIBUTE_REPARSE_POINT | FILE_ATTRIBUTE_OFFLINE | FILE_ATTRIBUTE_RECALL_ON_DATA_ACCESS;
 
 fn time_of(ticks: i64) -> Timestamp {
     let nanoseconds = ticks.rem_euclid(TICKS_PER_SECOND) as u32 * 100;
@@ -69,7 +74,8 @@ impl Stat {
             link_count: standard.NumberOfLinks.into(),
             // FAT records no change time.
             changed: time_of(if basic.ChangeTime == 0 { basic.LastWriteTime } else { basic.ChangeTime }),
-            is_sparse: basic.FileAttributes & FILE_ATTRIBUTE_SPARSE_FILE != 0,
+            is_sparse: basic.FileAttributes & (FILE_ATTRIBUTE_SPARSE_FILE | KEPT_ELSEWHERE)
+                == FILE_ATTRIBUTE_SPARSE_FILE,
             metadata: Metadata::new(mode).with_mtime(time_of(basic.LastWriteTime)),
         })
     }

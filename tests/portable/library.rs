@@ -9,19 +9,7 @@ use phz::{
     Writer,
 };
 
-use crate::support::*;
-
-pub fn path(text: &str) -> EntryPath {
-    EntryPath::new(text).unwrap()
-}
-
-pub fn archive_of<'a>(method: Method, files: impl IntoIterator<Item = (&'a str, &'a [u8])>) -> Vec<u8> {
-    let mut writer = Writer::new(Vec::new(), method).unwrap();
-    files
-        .into_iter()
-        .for_each(|(name, bytes)| writer.add_file(path(name), Metadata::new(0o644), bytes).unwrap());
-    writer.finish().unwrap()
-}
+use crate::common::*;
 
 struct Counting(Vec<u8>, AtomicUsize);
 
@@ -34,23 +22,6 @@ impl ReadAt for Counting {
         self.1.fetch_add(buffer.len(), Ordering::Relaxed);
         self.0.read_exact_at(buffer, offset)
     }
-}
-
-/// 100,000 small files in a three-level index, and a file of 24 MiB.
-pub fn big_archive() -> &'static [u8] {
-    static BYTES: std::sync::LazyLock<Vec<u8>> = std::sync::LazyLock::new(|| {
-        let mut writer = Writer::new(Vec::new(), Method::Huffman).unwrap();
-        for nth in 0..100_000 {
-            writer.add_file(path(&small_name(nth)), Metadata::new(0o644), &text(60, nth)[..]).unwrap();
-        }
-        writer.add_file(path("long"), Metadata::new(0o644), &text(24 << 20, 0)[..]).unwrap();
-        writer.finish().unwrap()
-    });
-    &BYTES
-}
-
-pub fn small_name(nth: u64) -> String {
-    format!("d{:02}/{}", nth / 1000, String::from_utf8(text(70, nth)).unwrap().replace('\n', "_"))
 }
 
 #[test]
@@ -293,7 +264,7 @@ fn an_output_file_has_its_name_only_once_it_is_committed() {
     written(phz::OutputFile::create(&name), old).commit().unwrap();
     assert_eq!(late.commit().unwrap_err().kind(), ErrorKind::AlreadyExists);
     drop(written(phz::OutputFile::replace(&name), b"dropped"));
-    assert_eq!((scratch.read("a"), scratch.sh("ls -A").ok().text().trim()), (old.to_vec(), "a"));
+    assert_eq!((scratch.read("a"), scratch.names(".")), (old.to_vec(), vec!["a".into()]));
     written(phz::OutputFile::replace(&name), b"new").commit().unwrap();
     assert_eq!(scratch.read("a"), b"new");
 }
