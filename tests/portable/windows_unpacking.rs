@@ -117,7 +117,7 @@ fn a_link_that_may_not_be_made_becomes_a_copy_of_its_target() {
         "z/d -> ../d",
     ];
     scratch.archive("a.phz", &entries);
-    unpack_both_ways(&scratch, 0).says("l: is a symbolic link, which could not be made; written as a copy");
+    unpack_both_ways(&scratch, 0).says("l: is a symbolic link, which could not be made (m/x:y); written as a copy");
     let mut expected = files(&[("again", "d/x:y"), ("f", "f"), ("l", "d/x:y")]);
     for directory in ["d", "m", "z/d"] {
         for (name, content) in [("twin", "d/x:y"), ("up", "f"), ("x%3Ay", "d/x:y")] {
