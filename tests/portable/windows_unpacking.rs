@@ -117,7 +117,8 @@ fn a_link_that_may_not_be_made_becomes_a_copy_of_its_target() {
         "z/d -> ../d",
     ];
     scratch.archive("a.phz", &entries);
-    unpack_both_ways(&scratch, 0).says("l: is a symbolic link, which could not be made (m/x:y); written as a copy");
+    unpack_both_ways(&scratch, 0)
+        .says("l: is a symbolic link, which could not be made (m/x:y); written as a copy");
     let mut expected = files(&[("again", "d/x:y"), ("f", "f"), ("l", "d/x:y")]);
     for directory in ["d", "m", "z/d"] {
         for (name, content) in [("twin", "d/x:y"), ("up", "f"), ("x%3Ay", "d/x:y")] {
@@ -183,4 +184,18 @@ fn an_unpacked_tree_does_not_differ_by_what_windows_cannot_record() {
     scratch.phz("unpack a.phz out").ok().has_no_warning();
     assert_eq!(scratch.phz("diff a.phz out").ok().text(), "");
     scratch.phz("update out a.phz").ok().says("no change");
+    scratch.write("out/d/f", "edited");
+    scratch.phz("update out a.phz").ok().has_no_warning();
+    assert!(scratch.phz("list -l a.phz d/f").ok().text().starts_with("-rwxr-xr-x 7/8"));
+}
+
+#[test]
+fn an_update_warns_of_what_unpacking_had_to_change() {
+    let scratch = Scratch::new();
+    scratch.archive("a.phz", &["F", "a:b", "f", "l -> F"]);
+    scratch.phz("unpack a.phz out").ok();
+    let ran = scratch.phz("update out a.phz").ok().says("a renamed copy").says("the archive keeps both");
+    if makes_copies(&scratch) {
+        ran.says("l: was a symbolic link");
+    }
 }

@@ -17,7 +17,7 @@ use crate::shared::unpacking::UnpackArgs;
 use crate::shared::{exclude_args, mistakes, signals};
 use crate::streams;
 use crate::unpack::Unpack;
-use crate::wildcards;
+use crate::windows_habits;
 
 #[derive(Args, Debug)]
 #[command(mut_arg("paths", |paths| paths.required_unless_present("files_from")), after_help = "\
@@ -86,12 +86,12 @@ pub fn selection(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
 
 /// Like [`selection`], but on Windows a path with wildcards is a pattern even without `--glob`.
 pub fn selection_to_read(paths: &[OsString], glob: bool) -> phz::Result<Selection> {
-    if glob || !paths.iter().any(|path| wildcards::has_wildcard(path)) {
+    if glob || !paths.iter().any(|path| windows_habits::has_wildcard(path)) {
         return selection(paths, glob);
     }
     Selection::globs(paths.iter().map(|path| {
-        let anchor = if wildcards::has_wildcard(path) { "" } else { "/" };
-        format!("{anchor}{}", wildcards::as_glob(&String::from_utf8_lossy(&in_archive(path))))
+        let anchor = if windows_habits::has_wildcard(path) { "" } else { "/" };
+        format!("{anchor}{}", windows_habits::as_glob(&String::from_utf8_lossy(&in_archive(path))))
     }))
 }
 

@@ -28,7 +28,7 @@ mod typed_flags;
 mod unpack;
 mod update;
 mod verify;
-mod wildcards;
+mod windows_habits;
 
 use std::process::ExitCode;
 
@@ -162,12 +162,16 @@ impl Command {
 }
 
 fn main() -> ExitCode {
-    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let mut line: Vec<_> = std::env::args_os().collect();
     let refuse = |failure| ExitCode::from(Console::new("phz", &Common::default()).fail(&failure) as u8);
+    if let Err(failure) = windows_habits::follow_habits(&mut line) {
+        return refuse(failure);
+    }
+    let arguments = line.get(1..).unwrap_or_default().to_vec();
     if let Err(failure) = secrets::check_arguments(&arguments) {
         return refuse(failure);
     }
-    let expanded = match wildcards::expand(Cli::command, std::env::args_os().collect()) {
+    let expanded = match windows_habits::expand(Cli::command, line) {
         Ok(expanded) => expanded,
         Err(failure) => return refuse(failure),
     };

@@ -1,7 +1,7 @@
 //! Lists of paths, as `find`, `git`, `phz list`, editors and Windows write them.
 //!
 //! A line has several *readings*: as it stands, without the carriage return that may belong to its ending,
-//! with its quotes and escapes undone, and on Windows with `/` for `\`. The first that names something counts. If none does, any spaces
+//! with its quotes and escapes undone, and on Windows with `/` for `\` and in the console's code page. The first that names something counts. If none does, any spaces
 //! around the line are taken as stray and dropped.
 
 use std::collections::HashSet;
@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use super::console::Console;
 use super::failure::{Failure, Outcome, Status, shown};
 use super::options::Common;
-use phz::front_end::{Blocking, with_slashes};
+use phz::front_end::{Blocking, terminal, with_slashes};
 
 /// The memory that a line takes here and in the library's copy, besides the copies of its bytes.
 const MEMORY_PER_LINE: usize = 200;
@@ -179,7 +179,10 @@ impl FileList {
         if self.separator != 0 {
             readings.extend(unescaped(trimmed).filter(|name| is_another_name(name, trimmed)));
         }
-        readings.extend(Some(with_slashes(trimmed).into_owned()).filter(|name| name != trimmed));
+        let recoded = if str::from_utf8(trimmed).is_err() { terminal::recoded(trimmed) } else { Vec::new() };
+        for text in [trimmed].into_iter().chain(recoded.iter().map(Vec::as_slice)) {
+            readings.extend(Some(with_slashes(text).into_owned()).filter(|name| name != trimmed));
+        }
         readings.retain(|reading| !reading.is_empty());
         readings
     }

@@ -82,5 +82,9 @@ pub fn has_scheme(path: &Path) -> bool {
 
 /// Returns a path in an archive, or a pattern for such paths, as it was meant. On Windows, `\` is a separator.
 pub fn in_archive(typed: &OsStr) -> Cow<'_, [u8]> {
-    with_slashes(bytes_of(typed))
+    match bytes_of(typed) {
+        // cmd leaves single quotes in, and no name there has a `*`.
+        [b'\'', pattern @ .., b'\''] if HAS_WINDOWS_RULES && pattern.contains(&b'*') => with_slashes(pattern),
+        path => with_slashes(path),
+    }
 }

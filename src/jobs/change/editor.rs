@@ -6,6 +6,7 @@ use super::difference::Change;
 use super::edits::{ContentPlan, Edits};
 use super::pairs::Pair;
 use super::side::Newer;
+use super::windows_hazards::WindowsHazards;
 use crate::format::{EntryKind, EntryPath};
 use crate::read::{Archive, Exclusion, PatternMatches, Selection};
 use crate::run::Run;
@@ -39,6 +40,7 @@ pub struct Editor<'a> {
     kept_without_source: u64,
     /// Whether at least one non-empty file of the source could be opened.
     has_content: bool,
+    hazards: WindowsHazards,
 }
 
 impl<'a> Editor<'a> {
@@ -62,6 +64,7 @@ impl<'a> Editor<'a> {
             compared: 0,
             kept_without_source: 0,
             has_content: false,
+            hazards: WindowsHazards::default(),
         }
     }
 
@@ -72,6 +75,7 @@ impl<'a> Editor<'a> {
         if let Some(delete_guard) = &mut self.delete_guard {
             delete_guard.see(pair, is_dropped)?;
         }
+        self.hazards.see(self.run, pair, is_dropped)?;
         let Some(Newer::Found(item)) = &pair.new else {
             if is_dropped {
                 return comparison.change(pair).map(|change| self.drop(change)).transpose();
@@ -106,7 +110,7 @@ impl<'a> Editor<'a> {
             self.run.problems.warn(warning.about(pair.path()));
         }
         let plan = match pair.old.as_ref().filter(|_| !change.in_kind() && !change.in_content()) {
-            None if item.kind == EntryKind::File => ContentPlan::Read,
+            None if item.kind == EntryKind::File => ContentPlan::Read(metadata),
             content => ContentPlan::Keep { metadata, content },
         };
         self.edits.put(item, plan)?;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::side::Stored;
 use crate::format::{EntryPath, Metadata, Record};
+use crate::io::sys;
 use crate::read::Selection;
 use crate::tree::Item;
 use crate::util::{Growing, Result};
@@ -18,12 +19,10 @@ pub enum Planned {
 
 /// Where an item's content is to come from.
 pub enum ContentPlan<'a> {
-    Read,
+    /// The file is read, with its metadata. This is what the comparison found that to be.
+    Read(Metadata),
     /// The item has no content, or keeps that of an old entry.
-    Keep {
-        metadata: Metadata,
-        content: Option<&'a Stored>,
-    },
+    Keep { metadata: Metadata, content: Option<&'a Stored> },
 }
 
 pub struct Edits {
@@ -57,7 +56,7 @@ impl Edits {
     /// file, it is read.
     pub fn put(&mut self, item: &Item, plan: ContentPlan<'_>) -> Result<()> {
         match (self.put.get(&item.found.path), &plan) {
-            (Some(Planned::Kept { .. }), ContentPlan::Read) => {}
+            (Some(Planned::Kept { .. }), ContentPlan::Read(_)) => {}
             (Some(_), _) => return Ok(()),
             (None, _) => {
                 for link in &item.links {
@@ -66,7 +65,11 @@ impl Edits {
             }
         }
         let planned = match plan {
-            ContentPlan::Read => Planned::Fresh(item.clone()),
+            // The comparison has filled in what Windows does not record. The real time shows later changes.
+            ContentPlan::Read(compared) if sys::HAS_WINDOWS_RULES => {
+                Planned::Fresh(Item { metadata: compared.with_mtime(item.metadata.mtime()), ..item.clone() })
+            }
+            ContentPlan::Read(_) => Planned::Fresh(item.clone()),
             ContentPlan::Keep { metadata, content } => {
                 let mut first = Record::entry(item.found.path.clone(), item.kind.clone(), metadata);
                 first.piece = content.map(|old| old.first.piece).unwrap_or_default();

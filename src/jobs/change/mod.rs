@@ -38,6 +38,7 @@ mod side;
 mod task_planner;
 mod untouched;
 mod update;
+mod windows_hazards;
 
 pub use diff::DiffOptions;
 pub use difference::{Change, ChangeKind};

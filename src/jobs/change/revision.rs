@@ -116,10 +116,13 @@ impl<'a> Revision<'a> {
         self.encryption.check_for(&input)?;
         let stays_plain = !input.is_decrypted() && !matches!(self.encryption, Encryption::To(_));
         output.encryption = self.encryption;
-        let out = match output.dry_run(self.dry_run).open() {
+        let mut out = match output.dry_run(self.dry_run).open() {
             Err(error) if original.is_none() => return Err(error),
             out => out,
         };
+        if let (Ok(out), None) = (&mut out, &original) {
+            out.mark = input.mark();
+        }
         let old = open_archive(spool(run, input, out.as_ref().ok())?)?;
         Ok(OpenRevision { old, force: self.force, original, out, stays_plain })
     }

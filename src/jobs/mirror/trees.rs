@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::format::{EntryKind, EntryPath, Record};
 use crate::io::OwnFile;
-use crate::io::sys::Stat;
+use crate::io::sys::{self, Stat};
 use crate::read::{Batch, Data};
 use crate::run::Run;
 use crate::tree::{Extractor, Item, Loader, PackReporter, Sources, Task, Tree, UnpackOptions};
@@ -13,13 +13,18 @@ use crate::write::{PackOptions, Packed};
 
 const SUFFIX: &[u8] = b".phz";
 
+fn without_suffix(name: &[u8]) -> Option<Vec<u8>> {
+    let (stem, suffix) = name.split_at(name.len().checked_sub(SUFFIX.len())?);
+    (suffix == SUFFIX || sys::HAS_WINDOWS_RULES && suffix.eq_ignore_ascii_case(SUFFIX)).then(|| stem.to_vec())
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
     Compress,
     Decompress,
 }
 
-/// A file whose directory exists in the output tree, and its path there.
+/// A file, and its path in the output tree. For compressing, its directory there has been made.
 pub struct Routed {
     pub item: Item,
     pub path: EntryPath,
@@ -70,9 +75,7 @@ impl<'a> Mirror<'a> {
         let old = &item.found.path;
         let (name, why_not) = match self.direction {
             Direction::Compress => (Some([old.name(), SUFFIX].concat()), "its path is too long to take .phz"),
-            Direction::Decompress => {
-                (old.name().strip_suffix(SUFFIX).map(<[u8]>::to_vec), "its name is not NAME.phz")
-            }
+            Direction::Decompress => (without_suffix(old.name()), "its name is not NAME.phz"),
         };
         let Some(path) = name.and_then(|name| EntryPath::join(old.parent(), &name).ok()) else {
             self.run
@@ -80,9 +83,11 @@ impl<'a> Mirror<'a> {
                 .skip(Error::new(ErrorKind::WrongKind, why_not).so("skipped").about(&item.found));
             return Ok(None);
         };
-        let is_admitted =
-            self.extractor.admit(&Record::entry(path.clone(), EntryKind::File, item.metadata.clone()))?;
-        Ok(is_admitted.then_some(Routed { item, path }))
+        if self.direction == Direction::Decompress {
+            return Ok(Some(Routed { item, path }));
+        }
+        let local = self.extractor.admit_file(Record::entry(path, EntryKind::File, item.metadata.clone()))?;
+        Ok(local.map(|path| Routed { item, path }))
     }
 
     pub fn finish(mut self, input: &Path, remains: &str) -> Result<Report> {

@@ -106,6 +106,7 @@ impl Load<'_> {
         for failure in attributes.store_in(&mut metadata) {
             self.warn(item, failure);
         }
+        sys::copy_unrecorded(&item.metadata, &mut metadata);
         for link in &item.links {
             self.builder.add(
                 Record::entry(

@@ -242,7 +242,22 @@ fn last_name(on_disk: &Path) -> Result<EntryPath> {
             .about(on_disk)
             .with_hint(Hint::PackContents)
     };
-    EntryPath::join(b"", sys::split_path(&resolved).ok_or_else(nameless)?.1)
+    let (parent, name) = sys::split_path(&resolved).ok_or_else(nameless)?;
+    Ok(as_spelt_on_disk(parent, EntryPath::join(b"", name)?))
+}
+
+/// Returns `path`, which lies under `top`, with each name as the disk has it. Windows finds a file by any case, but
+/// an archive must have one name for it.
+fn as_spelt_on_disk(top: &Path, path: EntryPath) -> EntryPath {
+    if !sys::HAS_WINDOWS_RULES {
+        return path;
+    }
+    let (mut dir, mut names) = (Dir::open(top).ok(), Vec::new());
+    for name in path.components() {
+        names.push(dir.as_ref().and_then(|dir| dir.other_spelling(name)).unwrap_or_else(|| name.to_vec()));
+        dir = dir.and_then(|dir| dir.child(name).ok());
+    }
+    EntryPath::new(names.join(&b'/')).unwrap_or(path)
 }
 
 fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
@@ -263,7 +278,8 @@ fn named(paths: &[PathBuf]) -> Result<Vec<Start>> {
 /// stored under, unless that is the top.
 fn split_listed<'a>(path: &'a Path, base: &Path) -> Result<(Option<&'a Path>, Option<EntryPath>)> {
     let (root, rest) = sys::split_root(path.strip_prefix(base).unwrap_or(path));
-    Ok((root, EntryPath::new_or_root(&sys::with_slashes(sys::bytes_of(rest)))?))
+    let stored = EntryPath::new_or_root(&sys::with_slashes(sys::bytes_of(rest)))?;
+    Ok((root, stored.map(|stored| as_spelt_on_disk(root.unwrap_or(base), stored))))
 }
 
 fn listed(base: &Path, paths: &[PathBuf], walking: WalkOptions) -> Result<Starts> {

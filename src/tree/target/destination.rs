@@ -233,6 +233,10 @@ impl Destination {
             Occupant::Kept => return Ok(Outcome::Kept),
             Occupant::Replaceable(old) => {
                 warnings.extend(self.change_of_kind(dir, path, old, kind));
+                warnings.extend(dir.other_spelling(path.name()).map(|other| {
+                    let what = "replaces a file whose name differs in case";
+                    Error::new(ErrorKind::AlreadyExists, what).with_detail(escape(&other))
+                }));
                 if old == NodeKind::Directory {
                     dir.remove_directory(path.name()).map_err(self.failed("replace", path))?;
                 }

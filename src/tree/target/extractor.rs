@@ -226,9 +226,15 @@ impl<'a> Extractor<'a> {
         }
     }
 
+    /// Makes the directories of a file that the caller will make itself, and returns its local path.
+    pub fn admit_file(&mut self, mut record: Record) -> Result<Option<EntryPath>> {
+        let has_name = self.names.rename(self.run, Some(&self.destination), &mut record);
+        Ok((has_name && self.admit(&record)?).then_some(record.path))
+    }
+
     /// Makes an entry's directories, and queues it if it is a link that is made last. Returns whether a worker should make
     /// it.
-    pub fn admit(&mut self, record: &Record) -> Result<bool> {
+    fn admit(&mut self, record: &Record) -> Result<bool> {
         let Some((kind, metadata)) = &record.head else { return Ok(true) };
         if let Some(mode) = self.top.mode_implied_by(record) {
             self.limit_top_mode(mode);

@@ -52,8 +52,8 @@ impl LocalNames {
             return true;
         }
         let is_alias = |directory: &[u8], name: &[u8]| {
-            destination
-                .is_some_and(|it| it.cursor().enter(directory).is_ok_and(|dir| dir.is_short_alias(name)))
+            let long = destination.and_then(|it| it.cursor().enter(directory).ok()?.other_spelling(name));
+            long.is_some_and(|long| windows_key(&long) != windows_key(name))
         };
         match self.claim(&record.path, is_alias, |warning| run.problems.warn(warning)) {
             Ok(local) => {

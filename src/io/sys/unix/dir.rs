@@ -71,9 +71,9 @@ impl Dir {
         Ok(fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW)?.into())
     }
 
-    /// Whether `name` is only the short alias of a file with a longer name. Unix has no such aliases.
-    pub fn is_short_alias(&self, _name: &[u8]) -> bool {
-        false
+    /// Returns the name of the file that answers to `name`, if that is another. Only Windows is asked.
+    pub fn other_spelling(&self, _name: &[u8]) -> Option<Vec<u8>> {
+        None
     }
 
     pub fn read_link(&self, name: &[u8]) -> io::Result<Vec<u8>> {

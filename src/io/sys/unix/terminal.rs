@@ -52,6 +52,11 @@ pub fn shows_unicode() -> bool {
     locale.is_some_and(|locale| locale.to_ascii_lowercase().replace('-', "").contains("utf8"))
 }
 
+/// Returns what `text` may be in UTF-8, if it is in a code page. Only Windows has those.
+pub fn recoded(_text: &[u8]) -> Vec<Vec<u8>> {
+    Vec::new()
+}
+
 /// Whether standard output is redirected to a regular file.
 pub fn output_is_a_file() -> bool {
     std::fs::metadata("/dev/stdout").is_ok_and(|target| target.is_file())

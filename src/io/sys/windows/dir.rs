@@ -1,6 +1,8 @@
 //! Opening and making things in a directory.
 
+use std::ffi::OsString;
 use std::io;
+use std::os::windows::ffi::OsStringExt;
 use std::os::windows::io::{AsHandle, OwnedHandle};
 use std::path::{Path, PathBuf};
 
@@ -14,7 +16,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 use super::handle::{FileName, Opening, error_of, long_name, path_of, reopen};
 use super::node::open_path;
 use super::reparse::open_content;
-use crate::format::{EntryKind, windows_key};
+use crate::format::EntryKind;
 use crate::io::sys::{Dir, File, NodeKind, Stat, with_slashes};
 use crate::util::{bytes_of, path_from};
 
@@ -100,10 +102,12 @@ impl Dir {
         Stat::of_handle(self.open_name(name, FILE_READ_ATTRIBUTES)?.as_handle())
     }
 
-    /// Whether `name` is only the short alias of a file with a longer name, as `PROGRA~1` often is.
-    pub fn is_short_alias(&self, name: &[u8]) -> bool {
-        let found = FileName::new(name).and_then(|name| long_name(self.0.as_handle(), &name));
-        found.is_ok_and(|long| windows_key(String::from_utf16_lossy(&long).as_bytes()) != windows_key(name))
+    /// Returns the name of the file that answers to `name`, if that is another. It may differ in case, or `name`
+    /// may be its short alias, as `PROGRA~1` often is.
+    pub fn other_spelling(&self, name: &[u8]) -> Option<Vec<u8>> {
+        let wanted = FileName::new(name).ok().filter(|wanted| *wanted != FileName::ITSELF)?;
+        let found = OsString::from_wide(&long_name(self.0.as_handle(), &wanted).ok()?);
+        Some(found.into_encoded_bytes()).filter(|found| found != name)
     }
 
     /// Returns where a symbolic link or a junction leads, with `/` as the separator.

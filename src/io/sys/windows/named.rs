@@ -69,6 +69,9 @@ impl OutputKind {
             {
                 return Ok(OutputKind::Disk);
             }
+            Some(device) if device != "PIPE" && path.extension().is_some() => {
+                return Err(io::Error::other(format!("Windows takes the name for the device {device}")));
+            }
             Some(_) => return Ok(OutputKind::Stream),
             None if path.as_os_str() == "/dev/stdout" => return Ok(OutputKind::Stream),
             None => {}

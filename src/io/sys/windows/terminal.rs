@@ -7,9 +7,10 @@ use std::os::windows::io::{AsHandle, AsRawHandle};
 use std::path::Path;
 
 use windows_sys::Win32::Foundation::STATUS_CONTROL_C_EXIT;
+use windows_sys::Win32::Globalization::{CP_ACP, MB_ERR_INVALID_CHARS, MultiByteToWideChar};
 use windows_sys::Win32::System::Console::{
     CONSOLE_SCREEN_BUFFER_INFO, ENABLE_ECHO_INPUT, ENABLE_LINE_INPUT, ENABLE_PROCESSED_INPUT,
-    ENABLE_VIRTUAL_TERMINAL_INPUT, ENABLE_VIRTUAL_TERMINAL_PROCESSING, GetConsoleMode,
+    ENABLE_VIRTUAL_TERMINAL_INPUT, ENABLE_VIRTUAL_TERMINAL_PROCESSING, GetConsoleMode, GetConsoleOutputCP,
     GetConsoleScreenBufferInfo, ReadConsoleW, SetConsoleMode, WriteConsoleW,
 };
 
@@ -34,7 +35,9 @@ fn set_mode(console: impl AsHandle, mode: u32) -> io::Result<()> {
 
 /// Whether `path` is this process's console.
 pub fn is_named_by(path: &Path) -> bool {
-    device_named_by(path).is_some_and(|device| matches!(&*device, "CON" | "CONIN$" | "CONOUT$"))
+    // Otherwise `con.phz` would count, even at the end of a URL.
+    path.extension().is_none()
+        && device_named_by(path).is_some_and(|device| matches!(&*device, "CON" | "CONIN$" | "CONOUT$"))
 }
 
 /// Whether a question would be seen and could be answered.
@@ -62,6 +65,22 @@ pub fn enable_colour() -> bool {
 /// Whether standard output may have characters other than ASCII. A pipe's reader may expect any code page.
 pub fn shows_unicode() -> bool {
     io::stdout().is_terminal()
+}
+
+/// Returns what `text` may be in UTF-8, if it is in a code page. `dir` writes in the console's, and old editors
+/// in the system's.
+pub fn recoded(text: &[u8]) -> Vec<Vec<u8>> {
+    let decode = |page| {
+        let (mut units, len) = (vec![0; text.len()], i32::try_from(text.len()).ok()?);
+        // SAFETY: the call reads `len` bytes and writes at most `len` units.
+        let written = unsafe {
+            MultiByteToWideChar(page, MB_ERR_INVALID_CHARS, text.as_ptr(), len, units.as_mut_ptr(), len)
+        };
+        String::from_utf16(&units[..written as usize]).ok().filter(|text| !text.is_empty())
+    };
+    // SAFETY: the call has no arguments.
+    let console = unsafe { GetConsoleOutputCP() };
+    [console, CP_ACP].into_iter().filter_map(decode).map(String::into_bytes).collect()
 }
 
 /// Whether standard output is redirected to a regular file.

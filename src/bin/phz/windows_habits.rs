@@ -1,6 +1,7 @@
-//! `*` and `?` in arguments on Windows, whose shells leave them to the program.
+//! Command lines as they are typed on Windows, whose shells leave `*` and `?` to the program.
 //!
-//! Only the arguments that name files are expanded, so a pattern for `--exclude` needs no quotes.
+//! Only the arguments that name files are expanded, so a pattern for `--exclude` needs no quotes. On other systems
+//! nothing here has any effect.
 
 use std::any::TypeId;
 use std::ffi::{OsStr, OsString};
@@ -10,7 +11,7 @@ use clap::Command;
 use phz::front_end::{HAS_WINDOWS_RULES, bytes_of};
 
 use crate::shared::failure::{Failure, Outcome, Status, shown};
-use crate::shared::options::has_scheme;
+use crate::shared::options::{has_scheme, is_called_phz};
 
 /// No name on Windows has either character, so they are always meant as wildcards.
 pub fn has_wildcard(text: &OsStr) -> bool {
@@ -27,6 +28,19 @@ pub fn as_glob(text: &str) -> String {
     text.chars().map(|it| if "[]{}!".contains(it) { format!("\\{it}") } else { it.to_string() }).collect()
 }
 
+/// Takes `/?` as a request for help, and refuses an argument whose closing quote was escaped by mistake.
+pub fn follow_habits(arguments: &mut [OsString]) -> Outcome<()> {
+    for argument in arguments.iter_mut().filter(|_| HAS_WINDOWS_RULES) {
+        if argument == "/?" {
+            *argument = "--help".into();
+        } else if argument.to_string_lossy().matches('"').count() == 1 {
+            let hint = r#"a backslash before a closing quote makes that a plain character: write "a dir", not "a dir\""#;
+            return Err(Failure::usage("an argument has a stray quote in it", hint));
+        }
+    }
+    Ok(())
+}
+
 /// Replaces each argument that has wildcards, and stands for files, with those files. The first of `arguments` is
 /// the program's name.
 pub fn expand(command: impl FnOnce() -> Command, mut arguments: Vec<OsString>) -> Outcome<Vec<OsString>> {
@@ -41,13 +55,26 @@ pub fn expand(command: impl FnOnce() -> Command, mut arguments: Vec<OsString>) -
         if positional.get_value_parser().type_id() != TypeId::of::<PathBuf>() {
             continue;
         }
+        let id = positional.get_id().as_str();
+        let values: Vec<&Path> = parsed.get_raw(id).into_iter().flatten().map(Path::new).collect();
         let takes_many = positional.get_num_args().is_some_and(|count| count.max_values() > 1);
-        for typed in parsed.get_raw(positional.get_id().as_str()).into_iter().flatten().map(Path::new) {
+        let has_sources = matches!((name, id), ("pack" | "update", "paths") | ("diff", "newer"));
+        let ends_in_archive = name == "update" || name == "pack" && !parsed.contains_id("output");
+        for (nth, &typed) in values.iter().enumerate() {
             if has_scheme(typed) || !typed.components().any(is_pattern) {
                 continue;
             }
-            let files = matching(typed)?;
-            if files.len() > 1 && !takes_many {
+            let is_last = ends_in_archive && nth + 1 == values.len();
+            let is_archive = is_last && is_called_phz(typed);
+            let base = (has_sources && !is_archive).then(|| parsed.get_one::<PathBuf>("directory")).flatten();
+            let files = matching(base.map_or(Path::new("."), PathBuf::as_path), typed)?;
+            if is_last && !is_archive && (values.len() > 1 || files.len() > 1) {
+                let what = format_args!(
+                    "{}: is the last argument, which would make a match the archive",
+                    shown(typed)
+                );
+                return Err(Failure::usage(what, "name the archive after it"));
+            } else if files.len() > 1 && (is_archive || !takes_many) {
                 let what =
                     format_args!("{}: matches {} files, where one is needed", shown(typed), files.len());
                 return Err(Failure::usage(what, "name one, or run the command once for each"));
@@ -65,17 +92,17 @@ fn not_a_flag(file: PathBuf) -> OsString {
     if bytes_of(&file).starts_with(b"-") { Path::new(".").join(file).into() } else { file.into() }
 }
 
-/// Returns the files that `pattern` matches, in order. Fails if there are none.
-fn matching(pattern: &Path) -> Outcome<Vec<PathBuf>> {
+/// Returns the files that `pattern` matches in `base`, in order and relative to it. Fails if there are none.
+fn matching(base: &Path, pattern: &Path) -> Outcome<Vec<PathBuf>> {
     let mut found = vec![PathBuf::new()];
     for part in pattern.components() {
         if is_pattern(part) {
-            found = matching_in(&found, part.as_os_str())?;
+            found = matching_in(base, &found, part.as_os_str())?;
         } else {
             found.iter_mut().for_each(|path| path.push(part));
         }
     }
-    found.retain(|path| path.symlink_metadata().is_ok());
+    found.retain(|path| base.join(path).symlink_metadata().is_ok());
     found.sort();
     if found.is_empty() {
         return Err(Failure::new(
@@ -87,11 +114,11 @@ fn matching(pattern: &Path) -> Outcome<Vec<PathBuf>> {
     Ok(found)
 }
 
-fn matching_in(directories: &[PathBuf], pattern: &OsStr) -> Outcome<Vec<PathBuf>> {
+fn matching_in(base: &Path, directories: &[PathBuf], pattern: &OsStr) -> Outcome<Vec<PathBuf>> {
     let folded = |text: &OsStr| -> Vec<char> { text.to_string_lossy().to_lowercase().chars().collect() };
     let (pattern, mut found) = (folded(pattern), Vec::new());
     for directory in directories {
-        let listed = if directory.as_os_str().is_empty() { Path::new(".") } else { directory };
+        let listed = &base.join(directory);
         let unlisted =
             |error| Failure::new(Status::Failed, format_args!("{}: cannot list: {error}", shown(listed)), "");
         if !listed.is_dir() {
