@@ -7,6 +7,8 @@ shift
 
 # This allows -Zbuild-std.
 export RUSTC_BOOTSTRAP=1
+# Nothing that is compiled has a date in it, but the C would be compiled again for each new value.
+unset SOURCE_DATE_EPOCH
 # The module is for Python's stable ABI, so building it needs no interpreter.
 export PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1
 

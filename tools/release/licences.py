@@ -20,9 +20,8 @@ STANDARD_LIBRARY = Path("/usr/lib/rustlib/src/rust")
 DEBIAN_DOCS = Path("/usr/share/doc")
 ZIG = Path(sysconfig.get_path("purelib"), "ziglang")
 
-LICENCE_FILE = re.compile(
-    r"(licen[cs]e|unlicense|copying|copyright|notice)(?!.*\.(rs|c|h|py)$)", re.IGNORECASE
-)
+LICENCE_FILE = re.compile(r"(un)?licen[cs]e|copying|copyright|notice", re.IGNORECASE)
+SOURCE_SUFFIXES = {".c", ".h", ".py", ".rs", ".sh"}
 
 INTRODUCTION = """\
 phz for {target} contains the software below. Where a part offers a choice of
@@ -31,12 +30,16 @@ too. Those may also speak of tools that are not in phz.
 """
 
 
-@dataclass(frozen=True, order=True)
+@dataclass
 class Component:
     name: str
     licence: str
-    directory: Path
-    files: list[Path]
+    texts: dict[str, str]
+    """The licence's texts, by the names of their files."""
+
+
+def read_all(directory: Path, files: Iterable[Path | str]) -> dict[str, str]:
+    return {str(file): (directory / file).read_text(encoding="utf-8", errors="replace") for file in files}
 
 
 def compiled_manifests(messages: Iterable[str], target: str) -> set[Path]:
@@ -48,20 +51,35 @@ def compiled_manifests(messages: Iterable[str], target: str) -> set[Path]:
     }
 
 
-def crate(manifest: Path) -> Component:
-    package = tomllib.loads(manifest.read_text(encoding="utf-8"))["package"]
-    name, licence = f"{package['name']} {package['version']}", package.get("license", "see its files")
-    files = [path for path in manifest.parent.rglob("*") if LICENCE_FILE.match(path.name) and path.is_file()]
-    if files:
-        return Component(name, licence, manifest.parent, sorted(files))
-    # The Apache licence names no holder, so one copy serves every crate that offers it.
-    if "Apache-2.0" in re.split(r" OR |/", licence):
-        return Component(name, licence, PROJECT, [PROJECT / "LICENSE-APACHE"])
+def licence_files(directory: Path) -> list[Path]:
+    return sorted(
+        path.relative_to(directory)
+        for path in directory.rglob("*")
+        if LICENCE_FILE.match(path.name) and path.suffix not in SOURCE_SUFFIXES and path.is_file()
+    )
+
+
+def standard_text(name: str, licence: str, authors: list[str]) -> dict[str, str]:
+    """For a crate that names its licence and comes without the text."""
+    choices = re.split(r" OR |/", licence)
+    if "Apache-2.0" in choices:
+        return read_all(PROJECT, ["LICENSE-APACHE"])
+    if "MIT" in choices:
+        holders = ", ".join(author.partition(" <")[0] for author in authors) or f"The authors of {name}"
+        own = (PROJECT / "LICENSE-MIT").read_text(encoding="utf-8")
+        return {"MIT": f"Copyright (c) {holders}\n\n{own[own.index('Permission') :]}"}
     sys.exit(f"{name} comes without the text of its licence, {licence}")
 
 
+def crate(manifest: Path) -> Component:
+    package = tomllib.loads(manifest.read_text(encoding="utf-8"))["package"]
+    name, licence = f"{package['name']} {package['version']}", package.get("license", "see its files")
+    texts = read_all(manifest.parent, licence_files(manifest.parent))
+    return Component(name, licence, texts or standard_text(name, licence, package.get("authors", [])))
+
+
 def from_debian(name: str, package: str) -> Component:
-    return Component(name, "as Debian lists them", DEBIAN_DOCS, [DEBIAN_DOCS / package / "copyright"])
+    return Component(name, "see Debian's copyright file", read_all(DEBIAN_DOCS, [f"{package}/copyright"]))
 
 
 def runtimes(target: str) -> list[Component]:
@@ -75,13 +93,14 @@ def runtimes(target: str) -> list[Component]:
         ]
     return [
         rust,
-        Component("Zig's compiler_rt", "MIT", ZIG, [ZIG / "LICENSE"]),
-        Component("libunwind", "Apache-2.0 WITH LLVM-exception", ZIG, [ZIG / "lib/libunwind/LICENSE.TXT"]),
+        Component("Zig's compiler_rt", "MIT", read_all(ZIG, ["LICENSE"])),
+        Component(
+            "libunwind", "Apache-2.0 WITH LLVM-exception", read_all(ZIG, ["lib/libunwind/LICENSE.TXT"])
+        ),
         Component(
             "glibc's start-up code",
             "LGPL-2.1-or-later, with unlimited permission to link it into programs",
-            ZIG,
-            [ZIG / "lib/libc/glibc/LICENSES"],
+            read_all(ZIG, ["lib/libc/glibc/LICENSES"]),
         ),
     ]
 
@@ -91,9 +110,8 @@ def print_licences(components: list[Component]) -> None:
     users: dict[str, list[str]] = {}
     for component in components:
         print(f"- {component.name}: {component.licence}")
-        for file in component.files:
-            text = file.read_text(encoding="utf-8", errors="replace").strip("\n")
-            users.setdefault(text, []).append(f"{component.name}: {file.relative_to(component.directory)}")
+        for file, text in component.texts.items():
+            users.setdefault(text.strip("\n"), []).append(f"{component.name}: {file}")
     for text, names in users.items():
         print("", "=" * 80, *names, "=" * 80, "", text, sep="\n")
 
@@ -102,7 +120,7 @@ def main() -> None:
     [target] = sys.argv[1:]
     own = {PROJECT / "Cargo.toml", PROJECT / "python/Cargo.toml"}
     manifests = compiled_manifests(sys.stdin, target) - own
-    crates = sorted(crate(path) for path in manifests if not path.is_relative_to(STANDARD_LIBRARY))
+    crates = [crate(path) for path in sorted(manifests) if not path.is_relative_to(STANDARD_LIBRARY)]
     if not crates:
         sys.exit(f"cargo's messages name no crate that was compiled for {target}")
     print(INTRODUCTION.format(target=target))
