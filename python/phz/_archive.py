@@ -5,8 +5,6 @@ from __future__ import annotations
 import copy
 import errno
 import os
-import stat
-import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TextIO
 
@@ -238,11 +236,7 @@ class Archive:
         contents can follow.
         """
         entry, directory = self.getinfo(member), os.getcwd() if path is None else os.fsdecode(path)
-        self.extractall(directory, [entry])
-        made = os.path.join(directory, os.fsdecode(encode(entry)))
-        if entry.is_dir() and entry.mode & stat.S_IRWXU != stat.S_IRWXU:
-            os.chmod(made, os.stat(made).st_mode | stat.S_IRWXU)
-        return os.path.normpath(made)
+        return _extract.extract_one(self._native(), directory or os.curdir, entry)
 
     def extractall(
         self,
@@ -285,5 +279,5 @@ class Archive:
         for entry in entries:
             # A name must neither fail to encode nor send controls to a terminal.
             name = entry.filename if entry.filename.isprintable() else repr(entry.filename)
-            modified = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry.mtime_ns // 10**9))
+            modified = "{}-{:02}-{:02} {:02}:{:02}:{:02}".format(*entry.date_time)
             print(f"{name:46} {modified} {entry.size:12}", file=file)

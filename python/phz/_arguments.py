@@ -25,6 +25,7 @@ Method: TypeAlias = Literal["huffman", "lz", "zstd", "rle", "store"]
 Time: TypeAlias = float | datetime
 
 _URL = re.compile(r"(?:[a-z][a-z0-9+.-]*::)*[a-z][a-z0-9+.-]*://", re.IGNORECASE)
+_SEPARATOR = os.sep.encode()
 
 
 class Writable(Protocol):
@@ -32,13 +33,31 @@ class Writable(Protocol):
 
 
 def is_url(text: str) -> bool:
-    return _URL.match(text) is not None
+    """On Windows, `C://a.phz` is a path."""
+    return _URL.match(text) is not None and not os.path.splitdrive(text)[0]
 
 
 def encode(name: Name) -> bytes:
-    """Names in an archive are UTF-8 whatever the locale."""
-    path = name.name if isinstance(name, Entry) else os.fspath(name)
-    return path if isinstance(path, bytes) else path.encode("utf-8", "surrogateescape")
+    """Names in an archive are UTF-8 whatever the locale, and have slashes whatever the system.
+
+    A backslash in a string is kept, since a name that was packed on Unix may have one.
+    """
+    if isinstance(name, Entry):
+        return encode(name.name)
+    if isinstance(name, os.PathLike):
+        return encode(os.fspath(name)).replace(_SEPARATOR, b"/")
+    text = os.fspath(name)
+    return text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")
+
+
+def encode_new(name: Name) -> bytes:
+    """A name to be stored. As in zipfile, a string may have the system's separator."""
+    return encode(name).replace(_SEPARATOR, b"/") if isinstance(name, str) else encode(name)
+
+
+def name_for_path(path: LocalPath) -> bytes:
+    """The name under which a file is stored if it is given no other."""
+    return os.path.splitdrive(os.fsencode(path))[1].replace(_SEPARATOR, b"/")
 
 
 def decode(name: bytes) -> str:

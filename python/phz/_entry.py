@@ -1,8 +1,13 @@
 """What an archive says about one name."""
 
+import sys
 import time
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Literal
+
+# Windows gives local times only from 1970 to this one, which starts the year 3000.
+_END_OF_LOCAL_TIME = 32_503_680_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +50,11 @@ class Entry:
     @property
     def date_time(self) -> tuple[int, int, int, int, int, int]:
         """The modification time as zipfile gives it: the local year, month, day, hour, minute and second."""
-        return time.localtime(self.mtime_ns // 10**9)[:6]
+        seconds = self.mtime_ns // 10**9
+        if sys.platform == "win32" and not 0 <= seconds < _END_OF_LOCAL_TIME:
+            standard_time = datetime(1970, 1, 1) + timedelta(seconds=seconds - time.timezone)
+            return standard_time.timetuple()[:6]
+        return time.localtime(seconds)[:6]
 
     def is_file(self) -> bool:
         """Whether it is a regular file."""

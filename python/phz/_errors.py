@@ -49,12 +49,14 @@ def _description(problem: Problem, message: str) -> str:
     if problem.kind == "NoKey":
         return text + "; check the arguments identity and passphrase"
     # To a program, an error number says all that its hint would.
-    return f"{text}; {problem.hint}" if problem.hint and not problem.errno else text
+    return f"{text}; {problem.hint}" if problem.hint and not problem.system_code else text
 
 
 def _error_number(problem: Problem) -> int | None:
-    if problem.errno:
-        return problem.errno
+    if problem.system_code and sys.platform == "win32":
+        return OSError(None, None, None, problem.system_code).errno
+    if problem.system_code:
+        return problem.system_code
     if problem.kind == "WrongKind" and problem.summary.startswith("is a directory"):
         return errno.EISDIR
     return {"AlreadyExists": errno.EEXIST, "NotFound": errno.ENOENT}.get(problem.kind)
@@ -68,10 +70,14 @@ def exception(problem: Problem) -> Exception:
     if number is None:
         return _CLASSES.get(problem.kind, OSError)(text)
     if problem.path is None:
-        return OSError(number, text)
-    if problem.kind == "NotFound" and not problem.errno:
+        error = OSError(number, text)
+    elif problem.kind == "NotFound" and not problem.system_code:
         return KeyError(decode(problem.path))
-    return OSError(number, _description(problem, problem.summary), os.fsdecode(problem.path))
+    else:
+        error = OSError(number, _description(problem, problem.summary), os.fsdecode(problem.path))
+    if problem.system_code and sys.platform == "win32":
+        error.winerror = problem.system_code
+    return error
 
 
 def warn(problem: Problem) -> None:

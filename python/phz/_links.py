@@ -44,7 +44,7 @@ def follow(archive: _native.Archive, name: bytes) -> Entry:
             continue
         links += 1
         if links > _MOST_LINKS:
-            raise os_error(errno.ELOOP, decode(name))
+            raise os_error(errno.ELOOP, decode(name), "Too many levels of symbolic links")
         if entry.target.startswith("/"):
             raise dead_end()
         pending += encode(entry.target).split(b"/")[::-1]

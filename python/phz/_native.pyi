@@ -80,6 +80,7 @@ class Unpacking(TypedDict):
 class Running(TypedDict):
     threads: int
     progress: Callable[[int, int | None], object] | None
+    entry: Callable[[bytes], None] | None
     failure: Callable[[Problem], None]
 
 @type_check_only
@@ -100,7 +101,7 @@ class Problem:
     @property
     def hint(self) -> str | None: ...
     @property
-    def errno(self) -> int | None: ...
+    def system_code(self) -> int | None: ...
     @property
     def path(self) -> bytes | None: ...
     @property

@@ -6,6 +6,8 @@ import io
 import os
 import pickle
 import re
+import stat
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -47,7 +49,9 @@ class Origin(ABC):
 
 
 def absolute(path: str) -> str:
-    """Not abspath, which takes `link/..` for `.`."""
+    if sys.platform == "win32":
+        return os.path.abspath(path)
+    # abspath takes `link/..` for `.`, as only Windows does.
     return path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
 
 
@@ -65,7 +69,8 @@ class PathOrigin(Origin):
 
     def version(self) -> Version | None:
         now, status = time.time_ns(), os.stat(self._absolute)
-        if now - status.st_ctime_ns < _TIME_RESOLUTION_NS:
+        # On Windows, st_ctime is when the file was made, so a file can be rewritten and keep all of these.
+        if sys.platform == "win32" or now - status.st_ctime_ns < _TIME_RESOLUTION_NS:
             return None
         return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
@@ -150,6 +155,13 @@ def _descriptor(file: Readable) -> io.FileIO | None:
     return raw if type(raw) is io.FileIO else None
 
 
+def _can_seek(file: Readable) -> bool:
+    # On Windows, a pipe claims that it can.
+    if (raw := _descriptor(file)) is not None and stat.S_ISFIFO(os.fstat(raw.fileno()).st_mode):
+        return False
+    return bool(file.seekable()) if hasattr(file, "seekable") else hasattr(file, "seek")
+
+
 @dataclass(repr=False)
 class FileOrigin(Origin):
     file: Readable
@@ -165,12 +177,16 @@ class FileOrigin(Origin):
 
     def source(self) -> Source:
         name, raw = encode(self.label), _descriptor(self.file)
-        if not getattr(self.file, "seekable", lambda: hasattr(self.file, "seek"))():
+        if not _can_seek(self.file):
             return Source.stream(self.file.read, name)
         file = cast(Seekable, self.file)
         reader = SeekingReader(file)
-        if raw is None:
-            read_at: ReadAt = _PerProcess(reader, lambda: SeekingReader(_own_copy(file)))
+        read_at: ReadAt
+        if sys.platform == "win32":
+            # Windows has no pread, and no fork to share the position with.
+            read_at = reader
+        elif raw is None:
+            read_at = _PerProcess(reader, lambda: SeekingReader(_own_copy(file)))
         else:
             # This has no position to share.
             def read_at(offset: int, count: int) -> bytes:

@@ -28,7 +28,10 @@ class Report:
 
 
 def run(
-    job: Callable[[_native.Running], _native.Totals], threads: int | None, progress: Progress | None
+    job: Callable[[_native.Running], _native.Totals],
+    threads: int | None,
+    progress: Progress | None,
+    each_entry: Callable[[bytes], None] | None = None,
 ) -> Report:
     if progress is not None and not callable(progress):
         raise TypeError("progress must be a function of (done, total)")
@@ -46,6 +49,7 @@ def run(
             {
                 "threads": _arguments.thread_count(threads),
                 "progress": progress,
+                "entry": each_entry,
                 "failure": fail,
             }
         )

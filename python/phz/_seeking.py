@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import sys
 import threading
 from typing import Protocol
 from weakref import WeakValueDictionary
@@ -49,8 +50,9 @@ class _Positions:
 
 
 _POSITIONS = _Positions()
-# After a fork, a lock may be held by a thread that is gone.
-os.register_at_fork(after_in_child=_POSITIONS.forget)
+if sys.platform != "win32":
+    # After a fork, a lock may be held by a thread that is gone.
+    os.register_at_fork(after_in_child=_POSITIONS.forget)
 
 
 class SeekingReader:

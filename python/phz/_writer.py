@@ -13,7 +13,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, BinaryIO, Literal, cast
 
 from . import _arguments, _keys, _native
-from ._arguments import LocalPath, Method, Name, StrPath, Time, Writable, byte_view, decode, encode
+from ._arguments import LocalPath, Method, Name, StrPath, Time, Writable, byte_view, decode, encode_new
 from ._errors import ArchiveWarning
 from ._keys import Recipients
 
@@ -28,6 +28,15 @@ _PART_SIZE = 1 << 20
 def _stamp(mode: int, mtime: Time) -> _native.Stamp:
     permissions = stat.S_IMODE(_arguments.count("mode", mode))
     return {"mode": permissions, "uid": 0, "gid": 0, "mtime_ns": _arguments.nanoseconds(mtime)}
+
+
+def _permissions(status: os.stat_result) -> int:
+    """Those that `pack` stores. Windows has none, and the ones that Python makes up let everyone write."""
+    if sys.platform != "win32":
+        return stat.S_IMODE(status.st_mode)
+    if stat.S_ISDIR(status.st_mode):
+        return 0o755
+    return 0o644 if status.st_mode & stat.S_IWUSR else 0o444
 
 
 class _EntryFile(io.BufferedIOBase):
@@ -232,9 +241,9 @@ class Writer:
         view, stamp = byte_view(data.encode() if isinstance(data, str) else data), _stamp(mode, mtime)
         with self._turn():
             if len(view) <= _PART_SIZE:
-                self._native.add_bytes(encode(name), stamp, bytes(view))
+                self._native.add_bytes(encode_new(name), stamp, bytes(view))
             else:
-                self._native.add_stream(encode(name), stamp, _reader_of(view))
+                self._native.add_stream(encode_new(name), stamp, _reader_of(view))
 
     def write(self, path: LocalPath, arcname: Name | None = None) -> None:
         """Adds a file from disk, with its mode, owner and time, under `arcname` or else under `path`.
@@ -245,9 +254,10 @@ class Writer:
         """
         self._require_open()
         latest = _arguments.latest_time()
-        name, status = os.fsencode(path) if arcname is None else encode(arcname), os.stat(path)
+        name = _arguments.name_for_path(path) if arcname is None else encode_new(arcname)
+        status = os.stat(path)
         stamp: _native.Stamp = {
-            "mode": stat.S_IMODE(status.st_mode),
+            "mode": _permissions(status),
             "uid": status.st_uid,
             "gid": status.st_gid,
             "mtime_ns": status.st_mtime_ns if latest is None else min(status.st_mtime_ns, latest),
@@ -272,17 +282,17 @@ class Writer:
         if mode not in ("w", "wb"):
             raise ValueError(f"mode must be 'w' or 'wb', which are both binary, not {mode!r}")
         with self._turn():
-            self._native.start_file(encode(name), _stamp(0o644, mtime))
-        return cast(BinaryIO, _EntryFile(self, decode(encode(name))))
+            self._native.start_file(encode_new(name), _stamp(0o644, mtime))
+        return cast(BinaryIO, _EntryFile(self, decode(encode_new(name))))
 
     def mkdir(self, name: Name, mode: int = 0o755, *, mtime: Time = 0) -> None:
         """Adds a directory. That is needed only if it is empty, or for its mode and time."""
         self._require_open()
         with self._turn():
-            self._native.add_directory(encode(name), _stamp(mode, mtime))
+            self._native.add_directory(encode_new(name), _stamp(mode, mtime))
 
     def symlink(self, name: Name, target: Name, *, mtime: Time = 0) -> None:
         """Adds a symbolic link called `name` that points to `target`."""
         self._require_open()
         with self._turn():
-            self._native.add_symlink(encode(name), _stamp(0o777, mtime), encode(target))
+            self._native.add_symlink(encode_new(name), _stamp(0o777, mtime), encode_new(target))

@@ -6,7 +6,7 @@ import errno
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from datetime import datetime, timezone
+from datetime import datetime, timedelta, timezone
 from typing import Any, NoReturn, TypeAlias
 
 import fsspec
@@ -235,7 +235,8 @@ class PhzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def modified(self, path: str) -> datetime:
         """The modification time, in UTC."""
-        return datetime.fromtimestamp(self.info(path)["mtime"], timezone.utc)
+        # On Windows, fromtimestamp refuses a time before 1970.
+        return datetime(1970, 1, 1, tzinfo=timezone.utc) + timedelta(seconds=self.info(path)["mtime"])
 
     def invalidate_cache(self, path: str | None = None) -> None:
         """Opens the archive again if another may have taken its name. Files that are open keep the old one."""

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::path::PathBuf;
 
-use phz::{Job, Observer, Report, Sources};
+use phz::{EntryPath, Job, Observer, Report, Sources};
 use pyo3::prelude::*;
 
 use crate::call::{Timer, call, call_back, warn};
@@ -19,6 +19,8 @@ use crate::target::Target;
 pub struct Running {
     threads: usize,
     progress: Option<Py<PyAny>>,
+    /// It is given the name of each entry that is done.
+    entry: Option<Py<PyAny>>,
     failure: Py<PyAny>,
 }
 
@@ -55,6 +57,12 @@ impl Observer for PythonObserver<'_> {
 
     fn wants_total(&self) -> bool {
         self.running.progress.is_some()
+    }
+
+    fn entry(&self, path: &EntryPath) {
+        if let Some(entry) = &self.running.entry {
+            call_back(|py| invoke(entry.bind(py), (path.as_bytes(),)).map(drop));
+        }
     }
 
     fn warning(&self, warning: &phz::Error) {

@@ -2,14 +2,14 @@
 //! whole archive.
 
 use std::collections::HashMap;
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 
 use phz::EntryPath;
+use phz::front_end::path_from;
 use pyo3::exceptions::{PyFileExistsError, PyNotADirectoryError};
 
 use crate::problem::Failure;
 
+// These have the same numbers on every system.
 const EEXIST: i32 = 17;
 const ENOTDIR: i32 = 20;
 
@@ -39,7 +39,7 @@ impl Names {
         add: impl FnOnce(EntryPath) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         let path = EntryPath::new(name)?;
-        let refusal = |number, why| (number, why, OsStr::from_bytes(name).to_owned());
+        let refusal = |number, why| (number, why, path_from(name).as_os_str().to_owned());
         if purpose != NameKind::Directory && name.ends_with(b"/") {
             return Err(Failure::misuse("the name ends in a slash; to add a directory, use mkdir"));
         }

@@ -2,8 +2,8 @@
 
 use std::error::Error as _;
 use std::io;
-use std::path::Path;
 
+use phz::front_end::{bytes_of, hint_of};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -62,7 +62,8 @@ pub struct Problem {
     message: String,
     summary: String,
     hint: Option<String>,
-    errno: Option<i32>,
+    /// An `errno` on Unix, and a code from `GetLastError` on Windows.
+    system_code: Option<i32>,
     path: Option<Vec<u8>>,
     /// If a job carried on after this error, the summary of how it ended.
     outcome: Option<String>,
@@ -73,14 +74,13 @@ impl Problem {
         if let Some(worst) = error.source().and_then(|source| source.downcast_ref()) {
             return Problem { outcome: Some(error.summary().into()), ..Problem::of(worst) };
         }
-        let bytes = |path: &Path| path.as_os_str().as_encoded_bytes().to_vec();
         Problem {
             kind: format!("{:?}", error.kind()),
             message: error.to_string(),
             summary: error.summary().into(),
-            hint: phz::front_end::hint_of(error).and_then(for_python),
-            errno: error.raw_os_error(),
-            path: error.path().map(bytes),
+            hint: hint_of(error).and_then(for_python),
+            system_code: error.raw_os_error(),
+            path: error.path().map(|path| bytes_of(path).to_vec()),
             outcome: None,
         }
     }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use phz::front_end::bytes_of;
 use phz::{Input, ReadAt, UrlOptions};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -132,7 +133,7 @@ impl Source {
     pub fn input(&self) -> phz::Result<Input<'static>> {
         Ok(match &self.0 {
             // The input gets a name in place of its path, so that only errors about an entry have a path.
-            Kind::Path(path) => Input::open(path)?.named(path.as_os_str().as_encoded_bytes()),
+            Kind::Path(path) => Input::open(path)?.named(bytes_of(path)),
             Kind::Url { url, options } => Input::url_with(url, options)?,
             Kind::Memory { memory, name: None } => Input::random_access(memory.clone())?,
             Kind::Memory { memory, name: Some(name) } => Input::random_access(memory.clone())?.named(name),

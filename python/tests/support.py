@@ -2,16 +2,60 @@
 
 import io
 import multiprocessing
+import os
 import random
 import re
+import shutil
+import signal
+import sys
+import tempfile
 import threading
 import zlib
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+
+import pyrage
+import pytest
 
 import phz
 
 PROJECT = Path(__file__).resolve().parents[2]
+WINDOWS = sys.platform == "win32"
+
+
+def unix_only(what):
+    return pytest.mark.skipif(WINDOWS, reason=f"NOT TESTED: Windows has no {what}")
+
+
+def makes_symlinks():
+    """On Windows that is a privilege. Wine reports success and makes nothing."""
+    with tempfile.TemporaryDirectory() as directory:
+        link = os.path.join(directory, "link")
+        with suppress(OSError):
+            os.symlink("target", link)
+        return os.path.islink(link)
+
+
+def needs_program(name):
+    """Only on Windows may it be missing."""
+    return pytest.mark.skipif(WINDOWS and not shutil.which(name), reason=f"NOT TESTED: there is no {name}")
+
+
+needs_fork = unix_only("fork")
+needs_fifos = unix_only("FIFOs")
+needs_modes = unix_only("permission bits")
+needs_symlinks = pytest.mark.skipif(
+    WINDOWS and not makes_symlinks(), reason="NOT TESTED: symbolic links cannot be made"
+)
+
+
+def press_ctrl_c():
+    # On Windows, os.kill would end the process.
+    if WINDOWS:
+        signal.raise_signal(signal.SIGINT)
+    else:
+        os.kill(os.getpid(), signal.SIGINT)
 
 
 def text(size, seed=0):
@@ -31,6 +75,13 @@ FILES = {
 MANY = {f"d{nth // 500}/{nth:05}": text(20 + nth % 300, nth) for nth in range(4000)}
 
 
+def new_key(path):
+    """Writes a file as age-keygen does, and returns the public key."""
+    key = pyrage.x25519.Identity.generate()
+    Path(path).write_text(f"# public key: {key.to_public()}\n{key}\n")
+    return str(key.to_public())
+
+
 def archive_of(files, **options):
     out = io.BytesIO()
     with phz.Writer(out, **options) as writer:
@@ -48,7 +99,9 @@ class Seeking(io.BytesIO):
 
 def files_under(directory):
     return {
-        str(path.relative_to(directory)): path.read_bytes() for path in directory.rglob("*") if path.is_file()
+        path.relative_to(directory).as_posix(): path.read_bytes()
+        for path in directory.rglob("*")
+        if path.is_file()
     }
 
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 import pytest
-from support import BIG, FILES, MANY, PROJECT, archive_of, flipped
+from support import BIG, FILES, MANY, PROJECT, archive_of, flipped, needs_fifos, unix_only
 
 import phz
 
@@ -86,6 +86,7 @@ def test_the_invalid_vectors_raise_only_their_errors():
             )
 
 
+@unix_only("names that are not Unicode")
 def test_names_that_are_not_utf_8_come_and_go():
     Path("tree").mkdir()
     with open(b"tree/caf\xe9", "wb") as file:
@@ -98,6 +99,7 @@ def test_names_that_are_not_utf_8_come_and_go():
     assert os.listdir(b"out") == [b"caf\xe9"]
 
 
+@needs_fifos
 def test_links_are_followed_within_the_archive_only(tree):
     links = {"near": "t.csv", "cats/up": "../near", "pets": "cats/old/..", "loop": "loop"}
     leaving = {"dangling": "absent", "out": "../tree/t.csv", "root": "/t.csv"}
@@ -156,6 +158,7 @@ def test_an_open_file_does_what_one_in_memory_does(method):
         file.read()
 
 
+@unix_only("files that are sparse unasked")
 def test_a_huge_file_can_be_entered_anywhere_but_not_read_whole():
     with open("sparse", "wb") as file:
         file.seek(2**42)

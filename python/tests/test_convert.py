@@ -3,14 +3,13 @@
 import io
 import os
 import shutil
-import subprocess
 import tarfile
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from support import FILES, archive_of
+from support import FILES, archive_of, needs_fifos, needs_modes, new_key
 
 import phz
 
@@ -89,6 +88,7 @@ def test_a_bad_argument_is_explained_and_writes_nothing(packed, arguments, error
     assert sorted(os.listdir()) == ["a.phz", "tree"]
 
 
+@needs_modes
 def test_a_private_source_gives_a_private_target():
     Path("a.phz").write_bytes(archive_of(SMALL))
     os.chmod("a.phz", 0o600)
@@ -99,6 +99,7 @@ def test_a_private_source_gives_a_private_target():
             os.remove("a.tar")
 
 
+@needs_fifos
 def test_what_the_target_cannot_hold_is_a_warning():
     Path("tree").mkdir()
     os.mkfifo("tree/fifo")
@@ -109,8 +110,7 @@ def test_what_the_target_cannot_hold_is_a_warning():
 
 
 def test_an_encrypted_source_is_made_plain_only_when_told():
-    subprocess.run(["age-keygen", "-o", "key"], check=True, capture_output=True)
-    public = subprocess.check_output(["age-keygen", "-y", "key"], text=True).strip()
+    public = new_key("key")
     phz.convert(archive_of(SMALL), "a.zip.age", recipients=public)
     with pytest.raises(ValueError, match="no_encrypt=True") as refusal:
         phz.convert("a.zip.age", "a.phz", identity="key")

@@ -1,16 +1,18 @@
-"""Encrypted archives, with keys and files of the `age` command's making."""
+"""Encrypted archives, with keys and files that other programs make."""
 
 import io
 import os
 import pickle
 import subprocess
+import sys
 import warnings
 from pathlib import Path
 
 import fsspec
 import pandas
+import pyrage
 import pytest
-from support import BIG, FILES, archive_of, files_under, flipped, in_children
+from support import BIG, FILES, WINDOWS, archive_of, files_under, flipped, in_children, needs_program, new_key
 
 import phz
 
@@ -22,16 +24,18 @@ def run(*command, given=None):
 @pytest.fixture
 def public():
     """Of the secret key in `key`."""
-    run("age-keygen", "-o", "key")
-    return run("age-keygen", "-y", "key").decode().strip()
+    return new_key("key")
 
 
 @pytest.fixture
 def encrypted(public):
-    Path("a.phz.age").write_bytes(run("age", "-r", public, given=archive_of(FILES)))
+    Path("a.phz.age").write_bytes(
+        pyrage.encrypt(archive_of(FILES), [pyrage.x25519.Recipient.from_str(public)])
+    )
     return Path("a.phz.age")
 
 
+@needs_program("age")
 def test_age_reads_what_pack_and_a_writer_encrypt(public, tree, packed):
     Path("team").write_text(f"# all of us\n{public}\n")
     for recipients in (public, [public], Path("team")):
@@ -42,6 +46,7 @@ def test_age_reads_what_pack_and_a_writer_encrypt(public, tree, packed):
         )
 
 
+@needs_program("ssh-keygen")
 def test_a_recipient_that_cannot_be_used_is_a_warning_that_can_be_made_to_stop_the_job(public, tree):
     run("ssh-keygen", "-qt", "ecdsa", "-N", "", "-f", "ec")
     Path("team").write_text(Path("ec.pub").read_text() + public)
@@ -63,7 +68,7 @@ def test_a_recipient_that_cannot_be_used_is_a_warning_that_can_be_made_to_stop_t
 
 def test_every_source_is_read_with_the_key_and_none_without(encrypted, server):
     server.content = encrypted.read_bytes()
-    run("age-keygen", "-o", "other")
+    new_key("other")
     with encrypted.open("rb") as file:
         for source in (encrypted, server.content, file, server.url):
             for identity in ("key", Path("key").read_bytes(), ["other", Path("key")]):
@@ -72,7 +77,8 @@ def test_every_source_is_read_with_the_key_and_none_without(encrypted, server):
                 with pytest.raises(phz.LockedArchive, match="check the arguments identity"):
                     phz.Archive(source, identity=identity)
     assert phz.verify(encrypted, identity="key").file_bytes == sum(map(len, FILES.values()))
-    with subprocess.Popen(["cat", encrypted], stdout=subprocess.PIPE) as cat:
+    program = f"import sys; sys.stdout.buffer.write(open({encrypted.name!r}, 'rb').read())"
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as cat:
         phz.unpack(cat.stdout, "out", identity="key")
     assert files_under(Path("out")) == FILES
 
@@ -92,14 +98,21 @@ def test_it_follows_its_user_into_other_processes(encrypted, server):
     assert b"AGE-SECRET" not in pickled
     os.chdir("/")
     assert [archive.read("big.bin") for archive in pickle.loads(pickled)] == [BIG, BIG]
-    assert in_children(lambda: all(archive.read("big.bin") == BIG for archive in archives), 2) == [True, True]
+    if not WINDOWS:
+        assert (
+            in_children(lambda: all(archive.read("big.bin") == BIG for archive in archives), 2) == [True] * 2
+        )
 
 
-def test_a_passphrase_opens_the_archive_or_a_locked_key():
+def test_a_passphrase_opens_the_archive():
     content = archive_of(FILES, passphrase="correct horse")
     assert phz.Archive(content, passphrase="correct horse").read("big.bin") == BIG
     with pytest.raises(phz.LockedArchive, match="does not open it"):
         phz.Archive(content, passphrase="battery")
+
+
+@needs_program("ssh-keygen")
+def test_a_passphrase_opens_a_locked_key():
     run("ssh-keygen", "-qt", "ed25519", "-a", "1", "-N", "sesame", "-f", "ed")
     content = archive_of(FILES, recipients=Path("ed.pub"))
     assert phz.Archive(content, identity="ed", passphrase="sesame").read("big.bin") == BIG

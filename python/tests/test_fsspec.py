@@ -165,4 +165,4 @@ def test_nothing_can_be_written(fs):
     ],
 )
 def test_neither_package_needs_the_other_imported(packed, program):
-    assert subprocess.check_output([sys.executable, "-c", program]) == b"b'n,square\\n'\n"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "b'n,square\\n'\n"

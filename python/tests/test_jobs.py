@@ -2,7 +2,6 @@
 
 import io
 import os
-import signal
 import socket
 import threading
 import warnings
@@ -11,7 +10,17 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from support import BIG, FILES, archive_of, files_under, flipped
+from support import (
+    BIG,
+    FILES,
+    archive_of,
+    files_under,
+    flipped,
+    needs_fifos,
+    needs_symlinks,
+    press_ctrl_c,
+    unix_only,
+)
 
 import phz
 from phz import _native
@@ -62,10 +71,16 @@ def test_sources_are_chosen_and_named(tree):
     assert list(entries("tree/cats", exclude="*.jpg")) == ["old"]
     (tree / "cats/.gitignore").write_text("old\n")
     assert list(entries("tree/cats", gitignore=True)) == [".gitignore", "1.jpg", "2.jpg"]
-    (tree / "link").symlink_to("t.csv")
-    assert [entries(tree, dereference=way)["link"].kind for way in (False, True)] == ["symlink", "file"]
     for mtime in [-1.5, datetime(1969, 12, 31, 23, 59, 58, 500_000, timezone.utc)]:
         assert {entry.mtime_ns for entry in entries(tree, mtime=mtime).values()} == {-1_500_000_000}
+
+
+@needs_symlinks
+def test_a_link_is_followed_only_when_told(tree):
+    (tree / "link").symlink_to("t.csv")
+    for dereference, kind in [(False, "symlink"), (True, "file")]:
+        phz.pack(tree, "a.phz", overwrite=True, dereference=dereference)
+        assert phz.Archive("a.phz").getinfo("link").kind == kind
 
 
 def test_no_time_from_a_file_is_later_than_source_date_epoch(tree, monkeypatch):
@@ -156,6 +171,7 @@ def test_a_stream_gives_what_is_intact_of_an_archive_cut_short():
         assert files_under(Path("out")) == files
 
 
+@needs_symlinks
 def test_advice_names_parameters_and_leaves_names_alone(tree):
     Path("a --force").symlink_to("tree/t.csv")
     with pytest.warns(phz.ArchiveWarning, match="^a --force: .*dereference=True packs"):
@@ -164,6 +180,7 @@ def test_advice_names_parameters_and_leaves_names_alone(tree):
         phz.pack(["tree/t.csv", "tree/t.csv"], "b.phz")
 
 
+@needs_symlinks
 def test_a_skipped_file_is_a_warning_that_can_be_made_to_stop_the_job(tree):
     (tree / "dangling").symlink_to("absent")
     with pytest.warns(phz.ArchiveWarning, match="dangling") as caught:
@@ -177,6 +194,7 @@ def test_a_skipped_file_is_a_warning_that_can_be_made_to_stop_the_job(tree):
     assert sorted(os.listdir()) == ["a.phz", "tree"]
 
 
+@unix_only("sockets among its files")
 def test_a_socket_is_named_and_leaves_the_report_complete(tree):
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind("tree/socket")
@@ -204,6 +222,7 @@ def test_an_exception_from_the_callback_leaves_no_archive(tree):
 
 
 @pytest.mark.parametrize("by_path", [True, False])
+@needs_fifos
 def test_two_jobs_on_one_pipe_run_at_once(tree, by_path):
     """If either held the GIL while it waited, neither would end."""
     os.mkfifo("pipe")
@@ -220,6 +239,7 @@ def test_two_jobs_on_one_pipe_run_at_once(tree, by_path):
     assert files_under(Path("out")) == FILES
 
 
+@needs_fifos
 def test_ctrl_c_stops_a_job_that_would_never_end_and_leaves_no_partial_file():
     os.mkfifo("pipe")
     stopped = threading.Event()
@@ -228,7 +248,7 @@ def test_ctrl_c_stops_a_job_that_would_never_end_and_leaves_no_partial_file():
         with open("pipe", "wb") as pipe:
             pipe.write(archive_of({"f": BIG}, method="store")[:2_500_000])
             pipe.flush()
-            os.kill(os.getpid(), signal.SIGINT)
+            press_ctrl_c()
             stopped.wait()
 
     threading.Thread(target=send_half_and_interrupt, daemon=True).start()
@@ -245,7 +265,7 @@ def test_ctrl_c_ends_a_wait_for_a_server(server):
     stopped = threading.Event()
 
     def interrupt_and_stall():
-        os.kill(os.getpid(), signal.SIGINT)
+        press_ctrl_c()
         stopped.wait()
 
     server.before_answering = interrupt_and_stall

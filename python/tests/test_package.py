@@ -2,18 +2,17 @@
 
 import inspect
 import re
-import subprocess
 from pathlib import Path
 
 import pytest
-from support import PROJECT
+from support import PROJECT, new_key
 
 import phz
 from phz.fsspec import PhzFileSystem
 
 
 def test_the_version_is_the_librarys():
-    assert f'\nversion = "{phz.__version__}"\n' in (PROJECT / "Cargo.toml").read_text()
+    assert f'\nversion = "{phz.__version__}"\n' in (PROJECT / "Cargo.toml").read_text("utf-8")
 
 
 def test_all_that_is_public_has_a_docstring():
@@ -26,12 +25,14 @@ def test_all_that_is_public_has_a_docstring():
 
 def run_examples(page):
     Path("images/cats").mkdir(parents=True)
-    Path("images/labels.csv").write_text("name,label\n")
+    Path("images/labels.csv").write_bytes(b"name,label\n")
     for number in "12":
         Path(f"images/cats/{number}.jpg").write_text(f"picture {number}")
-    subprocess.run("age-keygen -o key.txt && age-keygen -y key.txt > team.txt", shell=True, check=True)
+    Path("team.txt").write_text(new_key("key.txt"))
     scope = {"__name__": "example"}
-    for block in re.findall(r"^```python\n(.*?)^```", (PROJECT / page).read_text(), re.MULTILINE | re.DOTALL):
+    for block in re.findall(
+        r"^```python\n(.*?)^```", (PROJECT / page).read_text("utf-8"), re.MULTILINE | re.DOTALL
+    ):
         exec(compile(block, page, "exec"), scope)  # noqa: S102
     return scope
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import fsspec
 import pytest
-from support import BIG, MANY, Seeking, archive_of, in_children
+from support import BIG, MANY, WINDOWS, Seeking, archive_of, in_children, needs_fork
 
 import phz
 
@@ -50,6 +50,7 @@ def reads_right(archive):
     )
 
 
+@needs_fork
 def test_children_read_while_the_parents_threads_do(archive):
     file = archive.open("big")
     assert file.read(50_000) == BIG[:50_000]
@@ -91,13 +92,14 @@ def test_a_replaced_file_is_kept_by_a_fork_and_noticed_by_a_pickle():
     Path("a.phz").write_bytes(CONTENT)
     archive = phz.Archive("a.phz")
     phz.Writer("a.phz", overwrite=True).close()
-    assert in_children(lambda: reads_right(archive)) == [True]
+    assert reads_right(archive) if WINDOWS else in_children(lambda: reads_right(archive)) == [True]
     copy = pickle.loads(pickle.dumps(archive))
     with pytest.raises(OSError, match="a.phz.*replaced"):
         len(copy)
 
 
 @pytest.mark.parametrize("opened", [phz.Archive, lambda url: fsspec.filesystem("phz", fo=url).archive])
+@needs_fork
 def test_a_child_notices_that_the_server_has_another_archive(server, opened):
     server.content = archive_of({"f": b"one"})
     archive = opened(server.url)
@@ -106,6 +108,7 @@ def test_a_child_notices_that_the_server_has_another_archive(server, opened):
     assert isinstance(error, OSError) and "replaced" in str(error)
 
 
+@needs_fork
 def test_a_position_that_a_child_would_share_is_refused():
     with zipfile.ZipFile("a.zip", "w") as outer:
         outer.writestr("a.phz", CONTENT)
@@ -117,7 +120,9 @@ def test_a_position_that_a_child_would_share_is_refused():
 
 
 def test_damage_pickles_with_its_names():
-    [error] = in_children(lambda: phz.verify(CONTENT[:-1_000_000]))
+    with pytest.raises(phz.DamagedArchive) as caught:
+        phz.verify(CONTENT[:-1_000_000])
+    error = pickle.loads(pickle.dumps(caught.value))
     assert (type(error), error.names) == (phz.DamagedArchive, ("big",))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import fsspec
 import pytest
-from support import MANY, archive_of
+from support import MANY, archive_of, needs_symlinks
 
 import phz
 from phz import _origins
@@ -62,6 +62,7 @@ def test_a_key_covers_every_piece_and_a_files_place_in_a_shared_block(method):
     assert key({"e": b"ab", "f": b"cd", "g": b"e"}) != key({"e": b"a", "f": b"bc", "g": b"de"})
 
 
+@needs_symlinks
 def test_the_key_of_a_link_changes_with_its_target():
     keys = []
     for content in (b"one", b"two"):

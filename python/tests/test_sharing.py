@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import fsspec
 import pytest
-from support import MANY, Seeking, archive_of, in_children
+from support import MANY, Seeking, archive_of, in_children, needs_fork
 
 import phz
 
@@ -84,6 +84,7 @@ def test_the_memory_file_systems_one_position_is_not_used(memory, opened):
     assert all_read_right(lambda: opened(memory))
 
 
+@needs_fork
 def test_a_child_keeps_the_archive_that_was_in_memory(memory):
     archive = phz.Archive("memory://shared.phz")
     memory.pipe("/shared.phz", bytes(len(CONTENT)))

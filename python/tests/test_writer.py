@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from support import BIG, FILES, MANY, archive_of, in_children
+from support import BIG, FILES, MANY, WINDOWS, archive_of, in_children, needs_fork
 
 import phz
 
@@ -39,7 +39,7 @@ def test_every_kind_of_entry_and_content_is_stored(tree):
     assert [archive.getinfo(name).mode for name in ("deep", "deep/text", "tree/big.bin")] == [
         0o700,
         0o600,
-        0o640,
+        0o644 if WINDOWS else 0o640,
     ]
     assert archive.getinfo("deep/text").mtime == 1.25
     assert archive.getinfo("tree/big.bin").mtime_ns == os.stat("tree/big.bin").st_mtime_ns
@@ -137,6 +137,7 @@ def test_threads_share_a_writer():
     assert phz.Archive("a.phz").read_many(files) == list(files.values())
 
 
+@needs_fork
 def test_a_child_can_neither_use_nor_harm_a_writer():
     def use_and_drop():
         with writer:

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support import BIG, FILES, MANY, archive_of, files_under, flipped
+from support import BIG, FILES, MANY, archive_of, files_under, flipped, needs_modes, needs_symlinks
 
 import phz
 
@@ -153,6 +153,7 @@ def test_a_warning_points_at_the_line_that_extracts():
     assert [each.filename for each in caught] == [__file__]
 
 
+@needs_modes
 def test_a_read_only_directory_that_is_extracted_alone_can_get_its_contents():
     with phz.Writer("a.phz") as writer:
         writer.mkdir("d", 0o555)
@@ -161,6 +162,7 @@ def test_a_read_only_directory_that_is_extracted_alone_can_get_its_contents():
     assert [os.stat(path).st_mode & 0o777 for path in (archive.extract("d"), "whole/d")] == [0o755, 0o555]
 
 
+@needs_symlinks
 def test_a_link_to_a_directory_is_followed_only_within_the_destination():
     archive = phz.Archive(archive_of({"d/f": b"text"}))
     for directory, target in {"in": "real", "out": "../elsewhere"}.items():
