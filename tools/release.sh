@@ -37,9 +37,8 @@ step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
 # The scripts in tools/release/ read these.
 CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-target}")/shipped
-VERSION=$(sed -n 's/^version = "\(.*\)"$/\1/p' Cargo.toml)
 SOURCE_DATE_EPOCH=$(git log -1 --format=%ct)
-export CARGO_TARGET_DIR VERSION SOURCE_DATE_EPOCH
+export CARGO_TARGET_DIR SOURCE_DATE_EPOCH
 # This is the oldest that Rust supports. It is from 2012.
 export OLDEST_GLIBC=2.17
 # Debian's toolchain has the standard library's source, from which every target can be built.
@@ -48,6 +47,8 @@ export PATH=$CARGO_TARGET_DIR/tools/bin:$PATH
 
 step "Tools"
 tools/release/install_tools.sh "$CARGO_TARGET_DIR/tools" "${targets[@]}"
+VERSION=$("$CARGO" pkgid | sed 's/.*[#@]//')
+export VERSION
 
 # Nothing reaches dist/ until everything has been made and checked.
 scratch=$(mktemp -d)
