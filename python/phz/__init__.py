@@ -4,6 +4,8 @@
 them one by one. With fsspec installed, ``phz://inner/path::archive.phz`` is a URL.
 """
 
+import atexit
+
 from . import _native
 from ._archive import Archive
 from ._entry import Entry
@@ -28,6 +30,8 @@ __all__ = [
     "verify",
 ]
 __version__ = _native.VERSION
+
+atexit.register(_native.note_exit)
 
 # Tracebacks and pickles then have the public names.
 for _name in __all__:

@@ -42,6 +42,7 @@ _CLASSES: dict[str, type[Exception]] = {
     "NotAnArchive": DamagedArchive,
     "Unsupported": NotImplementedError,
 }
+_NUMBERS_OF_IO_KINDS = {"IsADirectory": errno.EISDIR, "NotADirectory": errno.ENOTDIR}
 
 
 def _description(problem: Problem, message: str) -> str:
@@ -59,6 +60,8 @@ def _error_number(problem: Problem) -> int | None:
         return problem.system_code
     if problem.kind == "WrongKind" and problem.summary.startswith("is a directory"):
         return errno.EISDIR
+    if problem.io_kind in _NUMBERS_OF_IO_KINDS:
+        return _NUMBERS_OF_IO_KINDS[problem.io_kind]
     return {"AlreadyExists": errno.EEXIST, "NotFound": errno.ENOENT}.get(problem.kind)
 
 

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::invoke::invoke;
+use crate::invoke::{attach, invoke};
 use crate::problem::{Failure, Problem};
 
 /// Taking the GIL can mean waiting 5 ms for another thread, so it is done no more often than this.
@@ -52,7 +52,7 @@ pub fn stop_with(error: PyErr) {
 /// Runs Python code during a call, unless the call is already ending. An exception ends the call.
 pub fn call_back(work: impl FnOnce(Python<'_>) -> PyResult<()>) {
     if !has_raised()
-        && let Err(error) = Python::attach(work)
+        && let Err(error) = attach(work)
     {
         stop_with(error);
     }

@@ -8,7 +8,7 @@ use pyo3::types::PyBytes;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::call::stop_with;
-use crate::invoke::invoke;
+use crate::invoke::{attach, invoke};
 
 /// A Python function that any thread may call. Clones share one reference to the function, so just one Python
 /// object may show it to the garbage collector. Any other object that has a clone must keep that one alive.
@@ -40,7 +40,7 @@ impl Callback {
     }
 
     fn with<T>(&self, work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T>) -> io::Result<T> {
-        Python::attach(|py| {
+        attach(|py| {
             let function = self.function().as_ref().map(|function| function.bind(py).clone());
             let function = function.ok_or_else(|| io::Error::other("the file has been garbage collected"))?;
             work(&function).map_err(|raised| {

@@ -30,6 +30,8 @@ mod native {
     #[pymodule_export]
     use crate::call::provoke_panic;
     #[pymodule_export]
+    use crate::invoke::note_exit;
+    #[pymodule_export]
     use crate::jobs::{Totals, convert, pack, unpack, verify};
     #[pymodule_export]
     use crate::problem::Problem;

@@ -49,9 +49,13 @@ impl From<io::Error> for Failure {
     }
 }
 
+fn io_cause(error: &phz::Error) -> Option<&io::Error> {
+    error.source()?.downcast_ref()
+}
+
 /// Returns the exception that a Python file raised, if that caused `error`.
 fn python_cause(error: &phz::Error) -> Option<&PyErr> {
-    error.source()?.downcast_ref::<io::Error>()?.get_ref()?.downcast_ref()
+    io_cause(error)?.get_ref()?.downcast_ref()
 }
 
 /// An error or a warning.
@@ -64,6 +68,8 @@ pub struct Problem {
     hint: Option<String>,
     /// An `errno` on Unix, and a code from `GetLastError` on Windows.
     system_code: Option<i32>,
+    /// The kind of the I/O error behind it. Where Windows has no code for a kind, there is only this.
+    io_kind: Option<String>,
     path: Option<Vec<u8>>,
     /// If a job carried on after this error, the summary of how it ended.
     outcome: Option<String>,
@@ -80,6 +86,7 @@ impl Problem {
             summary: error.summary().into(),
             hint: hint_of(error).and_then(for_python),
             system_code: error.raw_os_error(),
+            io_kind: io_cause(error).map(|cause| format!("{:?}", cause.kind())),
             path: error.path().map(|path| bytes_of(path).to_vec()),
             outcome: None,
         }

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import fsspec
 import pytest
-from support import BIG, MANY, WINDOWS, Seeking, archive_of, in_children, needs_fork
+from support import BIG, MANY, WINDOWS, Seeking, archive_of, in_children, needs_fifos, needs_fork
 
 import phz
 
@@ -165,3 +165,36 @@ io.lingering = Lingering()
     assert [subprocess.run([sys.executable, "-c", program], check=False).returncode for _ in range(4)] == [
         0
     ] * 4
+
+
+@needs_fifos
+def test_a_daemon_thread_that_wakes_after_the_interpreter_has_ended_does_not_crash():
+    os.mkfifo("pipe")
+    program = """
+import ctypes, os, threading, time, phz
+
+writing = os.open("pipe", os.O_RDWR)
+# While it waits, it takes the GIL ten times a second to look for Ctrl-C.
+threading.Thread(target=phz.verify, args=["pipe"], daemon=True).start()
+time.sleep(0.11)
+# The C library runs this after the interpreter has ended.
+libc = ctypes.CDLL(None)
+libc.__cxa_atexit(libc.usleep, ctypes.c_void_p(300_000), None)
+"""
+    assert [subprocess.run([sys.executable, "-c", program], check=False).returncode for _ in range(4)] == [
+        0
+    ] * 4
+
+
+def test_a_file_object_can_be_read_while_the_interpreter_ends():
+    Path("a.phz").write_bytes(CONTENT)
+    program = """
+import sys, phz
+
+class Last:
+    def __del__(self, sys=sys, read=phz.Archive(open("a.phz", "rb")).read):
+        print(sys.is_finalizing(), len(read("d0/00001")))
+
+last = Last()
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True, timeout=120) == "True 21\n"

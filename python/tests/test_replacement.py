@@ -3,11 +3,12 @@
 import gc
 import os
 import pickle
+import uuid
 from pathlib import Path
 
 import fsspec
 import pytest
-from support import MANY, archive_of, needs_symlinks
+from support import MANY, WINDOWS, archive_of, needs_symlinks
 
 import phz
 from phz import _origins
@@ -28,6 +29,9 @@ def place(request, server, monkeypatch):
             archive_of({"a.phz": content}, method="store") if kind == "nested" else content
         )
         os.utime(written, (5, 5))
+        if WINDOWS and written != "a.phz" and os.path.exists("a.phz"):
+            # There a file that is open can be moved, but os.replace cannot replace it.
+            os.rename("a.phz", f"{uuid.uuid4()}.old")
         os.replace(written, "a.phz")
 
     local = os.path.abspath("a.phz")
