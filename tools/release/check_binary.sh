@@ -17,19 +17,22 @@ refuse() {
 except() { grep --invert-match --line-regexp --ignore-case "${@/#/--regexp=}" || [ $? -eq 1 ]; }
 
 check_linux() {
+    local allowed=(libc.so.6 libdl.so.2 libm.so.6 libpthread.so.0 'ld-linux-.*')
+    # Python's module also needs the system's unwinder, as manylinux allows.
+    [[ $file != *.so ]] || allowed+=(libgcc_s.so.1)
     local libraries undefined versions others
     libraries=$(readelf --dynamic "$file" | sed -n 's/.*(NEEDED).*\[\(.*\)\]/\1/p')
-    others=$(except libc.so.6 libdl.so.2 libm.so.6 libpthread.so.0 'ld-linux-.*' <<< "$libraries")
-    refuse "needs libraries that are not glibc's" "$others"
+    others=$(except "${allowed[@]}" <<< "$libraries")
+    refuse "needs libraries that a system may lack" "$others"
 
-    versions=$(readelf --version-info "$file" | sed -n 's/.* Name: \([^ ]*\) .*/\1/p')
+    versions=$(readelf --version-info "$file" | sed -n 's/.* Name: \(GLIBC_[^ ]*\) .*/\1/p')
     others=$(sort --version-sort --unique <<< "$versions"$'\n'"GLIBC_$OLDEST_GLIBC" | sed "1,/^GLIBC_$OLDEST_GLIBC\$/d")
     refuse "needs a glibc newer than $OLDEST_GLIBC" "$others"
 
     # The linker lets a library use a function that the old glibc lacks, and leaves it without a version.
     undefined=$(nm --dynamic --undefined-only "$file" | sed -n 's/^ *U //p')
-    others=$(except '.*@GLIBC_.*' '_\?Py.*' <<< "$undefined")
-    refuse "uses symbols that are neither glibc's nor Python's" "$others"
+    others=$(except '.*@GLIBC_.*' '_Unwind_.*@GCC_[34]\..*' '_\?Py.*' <<< "$undefined")
+    refuse "uses symbols that an old system may lack" "$others"
 }
 
 check_windows() {

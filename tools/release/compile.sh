@@ -32,7 +32,12 @@ case $target in
     *-linux-gnu)
         # Zig only links, as it has the symbols of every glibc. gcc compiles the C, so that zstd and xz are the
         # same code as in any other build.
-        export "CC_${target//-/_}=${target/-unknown/}-gcc"
+        gcc=${target/-unknown/}-gcc
+        export "CC_${target//-/_}=$gcc"
+        # Zig links in an unwinder of its own. But Python ends a daemon thread by unwinding it with libgcc's, and
+        # the module crashes unless it uses that one too. Every manylinux system has it.
+        unwinder=$("$gcc" -print-file-name=libgcc_s.so.1)
+        options+=(-Zprofile-rustflags "--config=profile.dist.package.phz-python.rustflags=['-Clink-arg=$unwinder']")
         cargo-zigbuild zigbuild --target "$target.$OLDEST_GLIBC" "${options[@]}"
         ;;
 esac

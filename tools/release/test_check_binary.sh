@@ -32,8 +32,8 @@ build sound.exe 'int main() { return puts(""); }'
 
 build new.so 'int f() { return gettid(); }'
 refused new.so GLIBC_2.30
-build needy.so 'int f() { return puts(""); }' -Wl,--no-as-needed -lgcc_s
-refused needy.so libgcc_s.so.1
+build needy.so 'int f() { return puts(""); }' -Wl,--no-as-needed -lresolv
+refused needy.so libresolv.so.2
 build unresolved.so 'int f() { return puts("") + absent(); }'
 refused unresolved.so absent
 build path.so 'int f() { return puts("/some/target/out.rs"); }'
