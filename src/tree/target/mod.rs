@@ -15,7 +15,7 @@
 //! restored.
 //!
 //! `late_links` are made when their targets are there. On Windows, entries first get `local_names`, and most
-//! symbolic links become `symlink_copies`.
+//! symbolic links become `symlink_copies` of their `link_target`.
 
 mod destination;
 mod directories;
@@ -25,6 +25,7 @@ mod dry_run;
 mod extractor;
 mod inode_set;
 mod late_links;
+mod link_target;
 mod local_names;
 mod options;
 mod owners;

@@ -6,17 +6,14 @@
 use std::collections::BTreeMap;
 
 use super::extractor::{Extractor, Link, Symlink};
+use super::link_target::{Target, follow};
 use crate::codec::Method;
-use crate::format::{EntryKind, EntryPath, Flaw, Record, limits, parent_of};
+use crate::format::{EntryKind, EntryPath, Flaw, Record};
 use crate::io::sys::{self, NodeKind};
 use crate::read::{Archive, Batch, Data, Picker, Picking, Plan, Selection};
 use crate::tree::source::{Item, Loader, PackReporter, Sources, Tasks, Tree, items};
 use crate::util::{Error, ErrorKind, Growing, Result, cancel, escape};
 use crate::write::PackOptions;
-
-/// The most links, and the most names, that are looked up in following one link.
-const MAX_LINKS: usize = 40;
-const MAX_NAMES: usize = 1024;
 
 /// How much more may be copied. Links to directories that hold such links multiply without end.
 #[derive(Clone, Copy)]
@@ -163,40 +160,8 @@ impl Copier<'_, '_> {
         Ok(!is_refused)
     }
 
-    /// Returns the file or directory that the link at `link` leads to, if the origin has it. The top has no path.
     fn follow(&self, link: &EntryPath, target: &[u8]) -> Result<Option<Target>> {
-        let (mut at, mut is_directory) = (link.parent().to_vec(), true);
-        let (mut rest, mut start, mut links) = (target.to_vec(), 0, 0);
-        for _ in 0..MAX_NAMES {
-            let is_absolute = start == 0 && rest.starts_with(b"/");
-            if start >= rest.len() {
-                return Ok(Some(Target { path: EntryPath::new(at).ok(), is_directory }));
-            } else if is_absolute || !is_directory || links > MAX_LINKS || rest.len() > limits::PATH_LEN {
-                break;
-            }
-            let name = rest[start..].split(|&byte| byte == b'/').next().unwrap_or_default();
-            start += name.len();
-            match name {
-                b"" | b"." => {}
-                b".." if at.is_empty() => break,
-                b".." => at.truncate(parent_of(&at).len()),
-                _ => {
-                    let Ok(path) = EntryPath::join(&at, name) else { break };
-                    match self.kind_at(&path)? {
-                        Some(EntryKind::Symlink(further)) => {
-                            (rest, start, links) = ([&further, &rest[start..]].concat(), 0, links + 1);
-                            continue;
-                        }
-                        Some(kind @ (EntryKind::File | EntryKind::Directory)) => {
-                            (at, is_directory) = (path.as_bytes().into(), kind == EntryKind::Directory);
-                        }
-                        _ => break,
-                    }
-                }
-            }
-            start += 1;
-        }
-        Ok(None)
+        follow(link, target, |path| self.kind_at(path))
     }
 
     fn kind_at(&self, path: &EntryPath) -> Result<Option<EntryKind>> {
@@ -211,14 +176,12 @@ impl Copier<'_, '_> {
             return Ok(Some(EntryKind::Symlink(symlink.target.clone())));
         }
         let there = destination.cursor().enter(local.parent()).and_then(|dir| dir.stat(local.name()));
-        Ok(
-            match there.ok().filter(|there| destination.own_inodes.contains(there.id)).map(|there| there.kind)
-            {
-                Some(NodeKind::File) => Some(EntryKind::File),
-                Some(NodeKind::Directory) => Some(EntryKind::Directory),
-                _ => None,
-            },
-        )
+        let own = there.ok().filter(|there| destination.own_inodes.contains(there.id));
+        Ok(match own.map(|there| there.kind) {
+            Some(NodeKind::File) => Some(EntryKind::File),
+            Some(NodeKind::Directory) => Some(EntryKind::Directory),
+            _ => None,
+        })
     }
 
     /// Queues the copy that stands for the last of `links`, or reports why there can be none.
@@ -332,12 +295,6 @@ impl Copier<'_, '_> {
         }
         Ok(())
     }
-}
-
-/// What a link leads to.
-struct Target {
-    path: Option<EntryPath>,
-    is_directory: bool,
 }
 
 impl PendingCopy {
