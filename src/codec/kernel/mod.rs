@@ -13,8 +13,14 @@ mod avx512;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod portable;
-#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little"),
+    all(target_arch = "wasm32", target_feature = "simd128")
+))]
 mod shuffle;
+#[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+mod simd128;
 #[cfg(target_arch = "x86_64")]
 mod ssse3;
 #[cfg(test)]
@@ -55,11 +61,17 @@ enum Isa {
     Avx512,
     #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
     Neon,
+    #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+    Simd128,
 }
 
 /// Prefetches the coded bytes about one block further on. A block's regions are read out of order, which
 /// defeats the hardware's own prefetching.
-#[cfg(any(target_arch = "x86_64", all(target_arch = "aarch64", target_endian = "little")))]
+#[cfg(any(
+    target_arch = "x86_64",
+    all(target_arch = "aarch64", target_endian = "little"),
+    all(target_arch = "wasm32", target_feature = "simd128")
+))]
 #[inline(always)]
 fn prefetch_ahead(_coded: *const u8) {
     #[cfg(target_arch = "x86_64")]
@@ -90,13 +102,17 @@ macro_rules! dispatch {
             #[allow(unused_unsafe)]
             // SAFETY: as above.
             Isa::Neon => unsafe { neon::$name($($argument),*) },
+            #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+            #[allow(unused_unsafe)]
+            // SAFETY: an engine without these instructions refuses the whole module.
+            Isa::Simd128 => unsafe { simd128::$name($($argument),*) },
         }
     };
 }
 
 impl Kernel {
     /// Every kernel's name, fastest first.
-    pub const NAMES: [&str; 5] = ["avx512", "avx2", "ssse3", "neon", "portable"];
+    pub const NAMES: [&str; 6] = ["avx512", "avx2", "ssse3", "neon", "simd128", "portable"];
 
     /// The kernel of that name, if this CPU can run it.
     pub fn named(name: &str) -> Option<Kernel> {
@@ -110,6 +126,8 @@ impl Kernel {
             "avx512" if avx512::is_supported() => Isa::Avx512,
             #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
             "neon" if neon::is_supported() => Isa::Neon,
+            #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+            "simd128" => Isa::Simd128,
             _ => return None,
         }))
     }

@@ -1,5 +1,5 @@
 //! The primitives in 16-byte parts, with shuffle tables indexed by map bytes.
-//! AVX2, SSSE3 and NEON share them and supply only [`Vector`].
+//! AVX2, SSSE3, NEON and WebAssembly share them and supply only [`Vector`].
 //!
 //! Each function needs the vector type's CPU features and the slice lengths that its namesake on
 //! `Kernel` asserts. Those leave slack, so loops run to a whole number of vectors.
