@@ -65,13 +65,14 @@ pub use tree::{Existing, Sources, UnpackOptions};
 pub use util::{Error, ErrorKind, Report, Result, cancellable, escape};
 pub use write::{FileWriter, PackOptions, Writer, WriterOptions};
 
-/// For this project's command and Python package, which are released with the library. It may change in any
-/// release.
+/// For this project's command, Python package and page, which are released with the library. It may change in
+/// any release.
 #[doc(hidden)]
 pub mod front_end {
     pub use crate::io::sys::{Blocking, HAS_WINDOWS_RULES, with_slashes};
     #[cfg(feature = "cli")]
     pub use crate::io::sys::{accounts, signals, terminal};
+    pub use crate::jobs::{make_patch, open_patched};
     pub use crate::util::{Hint, SuggestedUpdate, UpdateSource, bytes_of, hint_of, path_from, quoted, shown};
 }
 

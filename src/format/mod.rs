@@ -28,7 +28,7 @@ pub use frame_table::FrameTable;
 pub use index::{Child, IndexBuilder, Page};
 pub use leaf::{Cursor, Leaf};
 pub use log::RecordLog;
-pub use part::{Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header};
+pub use part::{Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header, header};
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use portability::PortabilityCheck;

@@ -23,3 +23,4 @@ pub use convert::{ArchiveFormat, ConvertOptions, Imported};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use mount::MountOptions;
 pub use rle::RleFormat;
+pub use salvage::{make_patch, open_patched};

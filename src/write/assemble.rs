@@ -32,6 +32,12 @@ pub struct Totals {
 pub struct Assembler {
     offset: u64,
     written: WrittenRecords,
+    tally: Tally,
+}
+
+/// What the index needs to know of the records so far, beyond each record itself.
+#[derive(Debug, Default)]
+struct Tally {
     /// An upper bound on the size that the entries so far would have in a `RecordLog`.
     entry_bytes: usize,
     /// The last piece placed, if its file has more pieces to come.
@@ -42,17 +48,36 @@ pub struct Assembler {
     link_targets: HashMap<EntryPath, u64>,
 }
 
+impl Tally {
+    fn add(&mut self, record: &Record) -> Result<()> {
+        let Record { path, piece, .. } = record;
+        if record.head.is_some() {
+            self.entry_bytes += record.max_encoded_len();
+        } else if !piece.more {
+            self.long_files.room_for_copy(path)?.insert(path.clone(), piece.data().end);
+        }
+        if let Some(target) = record.link_target() {
+            *self.link_targets.room_for_copy(target)?.entry(target.clone()).or_default() += 1;
+        }
+        self.open = piece.more.then(|| (path.clone(), *piece));
+        Ok(())
+    }
+}
+
 impl Assembler {
     /// `start` is the bytes that go before the first frame.
     pub fn new(start: &[u8]) -> Assembler {
-        Assembler {
-            offset: start.len() as u64,
-            written: WrittenRecords::new(),
-            entry_bytes: 0,
-            open: None,
-            long_files: HashMap::new(),
-            link_targets: HashMap::new(),
+        Assembler { offset: start.len() as u64, written: WrittenRecords::new(), tally: Tally::default() }
+    }
+
+    /// Takes over an archive of `len` bytes, whose frames hold `records`.
+    pub fn resume(len: u64, records: impl Iterator<Item = Record>) -> Result<Assembler> {
+        let mut assembler = Assembler { offset: len, ..Assembler::new(&[]) };
+        for record in records {
+            assembler.tally.add(&record)?;
+            assembler.written.push_unordered(&record)?;
         }
+        Ok(assembler)
     }
 
     /// Returns the offset of the next part.
@@ -69,7 +94,7 @@ impl Assembler {
     /// a file that an earlier frame found to be unreadable or shorter than planned.
     pub fn admits(&self, table: &FrameTable) -> bool {
         let Some(first) = table.records(0).next() else { return false };
-        first.head.is_some() || self.open.as_ref().is_some_and(|open| first.continues(open))
+        first.head.is_some() || self.tally.open.as_ref().is_some_and(|open| first.continues(open))
     }
 
     /// Places the next frame, and returns the head and table that go before its data.
@@ -77,19 +102,7 @@ impl Assembler {
         let head = PartHead::encode(PartKind::Frame, self.offset, table.bytes(), (data_len, data_crc));
         let data_offset = self.offset + head.len() as u64;
         self.offset = data_offset + data_len as u64;
-        self.written.push(table, data_offset, |record| {
-            let Record { path, piece, .. } = record;
-            if record.head.is_some() {
-                self.entry_bytes += record.max_encoded_len();
-            } else if !piece.more {
-                self.long_files.room_for_copy(path)?.insert(path.clone(), piece.data().end);
-            }
-            if let Some(target) = record.link_target() {
-                *self.link_targets.room_for_copy(target)?.entry(target.clone()).or_default() += 1;
-            }
-            self.open = piece.more.then(|| (path.clone(), *piece));
-            Ok(())
-        })?;
+        self.written.push(table, data_offset, |record| self.tally.add(record))?;
         Ok(head)
     }
 
@@ -110,11 +123,11 @@ impl Assembler {
             (IndexBuilder::new(self.offset), IndexRules::default(), Vec::new());
         self.written.in_order(|record| {
             if record.head.is_some() && record.piece.more {
-                record.file_size = self.long_files.remove(&record.path).unwrap_or(0);
+                record.file_size = self.tally.long_files.remove(&record.path).unwrap_or(0);
             }
-            let may_be_linked = !self.link_targets.is_empty() && record.can_be_link_target();
+            let may_be_linked = !self.tally.link_targets.is_empty() && record.can_be_link_target();
             record.hard_links =
-                may_be_linked.then(|| self.link_targets.remove(&record.path)).flatten().unwrap_or(0);
+                may_be_linked.then(|| self.tally.link_targets.remove(&record.path)).flatten().unwrap_or(0);
             if rules.check(record).is_err() {
                 return Err(Error::new(
                     ErrorKind::InvalidInput,
@@ -129,7 +142,7 @@ impl Assembler {
             }
             Ok(())
         })?;
-        if let Some(target) = self.link_targets.keys().min() {
+        if let Some(target) = self.tally.link_targets.keys().min() {
             return Err(Error::new(
                 ErrorKind::InvalidInput,
                 "a hard link names it, but it is missing, a directory or a hard link",
@@ -158,7 +171,7 @@ impl Assembler {
                         Metadata { mode: 0o755, ..metadata.clone() },
                     ))?;
                 }
-                if missing.byte_len() > MAX_MISSING_DIRECTORIES_LEN + self.entry_bytes {
+                if missing.byte_len() > MAX_MISSING_DIRECTORIES_LEN + self.tally.entry_bytes {
                     let error = Error::new(
                         ErrorKind::LimitExceeded,
                         "the paths of the directories that are missing are past the limit of 160 MiB",
@@ -188,6 +201,6 @@ mod tests {
         assembler.place(FrameTable::of(&(0..1000).map(file).collect::<Vec<_>>()), 0, 0).unwrap();
         let missing = assembler.missing_directories().unwrap();
         assert_eq!(missing.iter().count(), 1000);
-        assert!(missing.byte_len() <= assembler.entry_bytes);
+        assert!(missing.byte_len() <= assembler.tally.entry_bytes);
     }
 }

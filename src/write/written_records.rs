@@ -59,6 +59,12 @@ impl WrittenRecords {
         Ok(())
     }
 
+    /// Adds a record without its frame. Only [`in_order`](Self::in_order) yields it.
+    pub fn push_unordered(&mut self, record: &Record) -> Result<()> {
+        self.may_lack_directories = true;
+        self.unordered.push(record)
+    }
+
     /// Returns the records in the order written. Do not call this after [`in_order`](Self::in_order), which
     /// removes the unordered frames.
     pub fn into_log(self) -> Result<RecordLog> {

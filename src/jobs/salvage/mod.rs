@@ -1,16 +1,20 @@
 //! Rebuilding a sound archive from what is left of a damaged one.
 //!
 //! The `search` finds the records of every sound frame and leaf. The entries whose pieces are all there
-//! are decoded once to find those whose data is damaged, and the rest are then copied.
+//! are decoded once to find those whose data is damaged, and the rest are then copied. A `patch`
+//! lets them be read where they lie instead.
 
+mod patch;
 mod search;
 
 use std::collections::HashSet;
 
+pub use patch::{make_patch, open_patched};
+
 use crate::format::{EntryPath, IndexRules, Record, RecordLog};
-use crate::io::{Input, Output};
+use crate::io::{Input, Output, Source};
 use crate::read::{LinkedFiles, PatternMatches, Plan, batches, decode_in_order, spool};
-use crate::run::Job;
+use crate::run::{Job, Run};
 use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
 use crate::write::{ArchiveCoding, PackOptions, Writer, copy_entries};
 
@@ -31,19 +35,10 @@ impl Job<'_> {
             options.check_for_rewriting()?;
             let mut out = output.open_for(&input)?;
             let recovered = search::search(run, spool(run, input, Some(&out))?.with_damage_as_noise())?;
-            let lose = |path: &EntryPath, why: &str| {
-                run.problems.skip(Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path))
-            };
+            let lose = |path: &EntryPath, why: &str| report_loss(run, path, why);
 
             let whole = whole_entries(recovered.records, &lose)?;
-            let mut damaged = HashSet::new();
-            run.progress.start_pass(whole.file_bytes());
-            decode_in_order(run, batches(&recovered.source, whole.records()).map(Ok), |record, data| {
-                if data.is_err() && damaged.room_for_copy(&record.path)?.insert(record.path.clone()) {
-                    lose(&record.path, "its data is damaged");
-                }
-                run.progress.advance(record.piece.span())
-            })?;
+            let damaged = with_damaged_data(run, &recovered.source, &whole)?;
 
             let (exclusion, mut seen) = (options.exclusion(), PatternMatches::default());
             let is_kept = |record: &Record| {
@@ -65,6 +60,23 @@ impl Job<'_> {
             run.finish(&recovered.source.name, "the rest was salvaged")
         })
     }
+}
+
+fn report_loss(run: &Run<'_>, path: &EntryPath, why: &str) {
+    run.problems.skip(Error::new(ErrorKind::Damaged, format_args!("lost: {why}")).about(path));
+}
+
+/// Decodes the entries, and returns the paths of those whose data is damaged.
+fn with_damaged_data(run: &Run<'_>, source: &Source, whole: &Plan) -> Result<HashSet<EntryPath>> {
+    let mut damaged = HashSet::new();
+    run.progress.start_pass(whole.file_bytes());
+    decode_in_order(run, batches(source, whole.records()).map(Ok), |record, data| {
+        if data.is_err() && damaged.room_for_copy(&record.path)?.insert(record.path.clone()) {
+            report_loss(run, &record.path, "its data is damaged");
+        }
+        run.progress.advance(record.piece.span())
+    })?;
+    Ok(damaged)
 }
 
 /// Returns the entries whose pieces are all known, and that lie under no file.

@@ -18,6 +18,8 @@ const SECTOR_LEN: usize = 4096;
 pub struct Recovered {
     /// The archive at its true offsets.
     pub source: Source,
+    /// How many bytes are missing from its start.
+    pub shift: u64,
     pub settings: Settings,
     /// The records of every sound frame, then those of every sound leaf.
     pub records: RecordLog,
@@ -53,7 +55,7 @@ impl ReadAt for Shifted {
     }
 }
 
-fn shifted(source: &Source, shift: u64) -> Result<Source> {
+pub fn shifted(source: &Source, shift: u64) -> Result<Source> {
     Source::new(Shifted(source.clone(), shift), source.name.clone())
 }
 
@@ -159,6 +161,7 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Recovered> {
     });
     Ok(Recovered {
         source,
+        shift,
         settings,
         records,
         unnamed_losses: unnamed_loss.into_iter().chain(second_archive).collect(),
