@@ -9,7 +9,9 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
-
+#[cfg(test)]
+#[cfg_attr(target_family = "wasm", path = "guarded_in_wasm.rs")]
+mod guarded;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod portable;
