@@ -2,10 +2,12 @@
 //!
 //! `segment` cuts data into blocks, and gives each the smallest coding that the `method` allows: `runs`,
 //! `lz`, `zstd` or Huffman coding. For the last, `counts` is the frequency header, `code` turns it into a
-//! tree, and `pivot` lays a block out along that tree. `kernel` holds the only SIMD.
+//! tree, and `pivot` lays a block out along that tree. `crc` checks what is decoded, and `kernel` holds the
+//! only SIMD.
 
 mod code;
 mod counts;
+mod crc;
 mod kernel;
 mod lz;
 mod method;
@@ -16,6 +18,7 @@ mod segment;
 mod tests;
 mod zstd;
 
+pub use crc::crc32;
 pub use kernel::Kernel;
 #[cfg(feature = "internals")]
 pub use lz::{Compressor as LzCompressor, Decompressor as LzDecompressor, HASH_FACTOR as LZ_HASH_FACTOR};

@@ -8,6 +8,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::code::{Code, Ranks};
 use super::counts::{Counts, MAX_HEADER_LEN};
+use super::crc::crc32;
 use super::method::MAX_SEGMENT_LEN;
 use super::{Kernel, Method, RunFinder, lz, pivot, runs, zstd};
 use crate::util::{Buffer, Fault, check_crc, require, varint};
@@ -171,7 +172,7 @@ impl Decoder {
     /// A decoder that runs on `kernel`.
     pub fn new(kernel: Kernel) -> Self {
         let (pivot, lz, zstd) = Default::default();
-        Decoder { kernel, checksum: crc32fast::hash, pivot, lz, zstd }
+        Decoder { kernel, checksum: crc32, pivot, lz, zstd }
     }
 
     /// Replaces CRC-32, to time the coder alone.

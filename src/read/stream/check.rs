@@ -6,6 +6,7 @@ use super::auditor::{Auditor, Parsed};
 use super::feed::ends_early;
 use super::forward::ForwardReader;
 use super::parts::{Part, PartOrDamage, Parts};
+use crate::codec::crc32;
 use crate::format::{Feature, Features, PartHead, PartKind, Piece, Record, RecordHasher};
 use crate::io::Input;
 
@@ -148,7 +149,7 @@ impl Checker {
 
     fn frame(&self, head: &PartHead, records: &[Record], data: Data) -> Result<Vec<Damage>> {
         let (reader, scratch) = (&mut self.readers.take(), &mut self.buffers.buffer());
-        let (data_crc, mut damage) = (crc32fast::hash(reader.load(data)?), Vec::new());
+        let (data_crc, mut damage) = (crc32(reader.load(data)?), Vec::new());
         let mut with_data = records.iter().filter(|record| record.piece.len > 0).peekable();
         while let Some(Record { path, piece, .. }) = with_data.next() {
             let ends_segment = with_data.peek().is_none_or(|next| !next.piece.follows(piece));
