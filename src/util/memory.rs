@@ -25,7 +25,12 @@ thread_local! {
 }
 
 fn exhausted() -> Error {
-    Error::io("go on", std::io::Error::from_raw_os_error(NO_MEMORY))
+    let cause = if cfg!(target_family = "wasm") {
+        std::io::ErrorKind::OutOfMemory.into()
+    } else {
+        std::io::Error::from_raw_os_error(NO_MEMORY)
+    };
+    Error::io("go on", cause)
         .with_hint("raise the limit on memory (`ulimit -v`, `ulimit -d`), or take fewer entries at a time")
 }
 

@@ -1,6 +1,7 @@
 //! Directory handles. Every operation takes one name and never follows a symbolic link.
 
-use std::borrow::BorrowMut;
+#[cfg(target_family = "wasm")]
+use std::fs::File as Handle;
 use std::io;
 #[cfg(unix)]
 use std::os::fd::OwnedFd as Handle;
@@ -8,7 +9,7 @@ use std::os::fd::OwnedFd as Handle;
 use std::os::windows::io::OwnedHandle as Handle;
 use std::path::Path;
 
-use walkdir::cursor::{ReadDir, ReadDirBuffer};
+use walkdir::cursor::ReadDirBuffer;
 
 use super::listing::{Listed, Listing};
 use crate::util::bytes_of;
@@ -38,7 +39,12 @@ impl Dir {
         self.0.try_clone().map(Dir)
     }
 
-    fn read<B: BorrowMut<ReadDirBuffer>>(&self, name: &[u8], buffer: B) -> io::Result<ReadDir<B>> {
+    #[cfg(not(target_family = "wasm"))]
+    fn read<B: std::borrow::BorrowMut<ReadDirBuffer>>(
+        &self,
+        name: &[u8],
+        buffer: B,
+    ) -> io::Result<walkdir::cursor::ReadDir<B>> {
         let handle = Handle::from(self.open_directory(name)?.0);
         walkdir::cursor::Dir::from(handle).read_dir(buffer)
     }

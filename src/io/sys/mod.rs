@@ -5,7 +5,8 @@
 //! until it is complete.
 //!
 //! The files here have the types, and what is the same everywhere. `unix` and `windows` add the methods that
-//! differ, under the same names.
+//! differ, under the same names. So does `wasm`, which has no files and refuses them all.
+#![cfg_attr(target_family = "wasm", allow(dead_code))]
 
 mod attributes;
 mod cursor;
@@ -18,11 +19,15 @@ mod pending;
 mod process;
 #[cfg(unix)]
 mod unix;
+#[cfg(target_family = "wasm")]
+mod wasm;
 #[cfg(windows)]
 mod windows;
 
 #[cfg(unix)]
 use unix as system;
+#[cfg(target_family = "wasm")]
+use wasm as system;
 #[cfg(windows)]
 use windows as system;
 
