@@ -56,7 +56,8 @@ function readUrl(remote: Remote, start: number, end: number): Uint8Array {
   const { etag, lastModified } = remote.version;
   const isSame = etag ? headers.get("etag") === etag : headers.get("last-modified") === lastModified;
   const replaced = Failure.of("The archive was replaced on the server", "reload the page");
-  if (answer.status === 416) throw replaced;
+  // The browser's cache may have added If-Range, to which a server answers with all of a new archive.
+  if (answer.status === 416 || (answer.status === 200 && !isSame)) throw replaced;
   if (answer.status !== 206) throw statusFailure(answer.status);
   const total = headers.get("content-range")?.split("/")[1];
   if (!isSame || (total && total !== "*" && Number(total) !== remote.len)) throw replaced;
