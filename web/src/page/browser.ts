@@ -209,32 +209,33 @@ export class Browser {
     byId("list").hidden = !isList;
     byId("treemap").hidden = isList;
     if (isList) return this.listing.show(archive, this.folder, this.filter.value, takesFocus);
+    return this.showSpace(archive, takesFocus);
+  }
 
+  private async showSpace(archive: Archive, takesFocus: boolean): Promise<void> {
     this.listing.clear();
     this.treemap.show(undefined);
     if (this.isMeasuring) return;
+    let top: Tile | undefined;
     this.isMeasuring = true;
-    try {
-      await runTask(archive, "Measuring the space", ({ reader }) => this.measure(reader, takesFocus));
-    } finally {
-      this.isMeasuring = false;
-      // It was cancelled or has failed, or other work is under way.
-      const isBlank = this.archive === archive && this.view === "space" && !this.treemap.isShown;
-      if (isBlank) await this.switchTo(archive, "list");
-    }
+    await runTask(archive, "Measuring the space", async ({ reader }) => {
+      top = await this.measure(reader);
+      return undefined;
+    }).catch(showFailure);
+    this.isMeasuring = false;
+    if (this.archive !== archive || this.view !== "space") return;
+    // It was cancelled or has failed, or other work is under way.
+    if (!top) return this.switchTo(archive, "list");
+    byId("count").textContent = `${formatSize(top.storedSize)} in the archive, ${formatSize(top.size)} unpacked`;
+    this.treemap.show(top);
+    if (takesFocus) byId("treemap").querySelector("button")?.focus();
   }
 
-  private async measure(reader: Reader, takesFocus: boolean): Promise<undefined> {
-    let top: Tile | undefined;
-    // The user may move on meanwhile.
-    for (let key: Key | undefined; !top || key !== this.folder; ) {
-      key = this.folder;
-      top = await reader.ask("space", { key });
-    }
-    if (this.view !== "space") return;
-    this.treemap.show(top);
-    byId("count").textContent = `${formatSize(top.storedSize)} in the archive, ${formatSize(top.size)} unpacked`;
-    if (takesFocus) byId("treemap").querySelector("button")?.focus();
+  /** Measures again if the user has moved on meanwhile. */
+  private async measure(reader: Reader): Promise<Tile> {
+    const key = this.folder;
+    const top = await reader.ask("space", { key });
+    return key === this.folder ? top : this.measure(reader);
   }
 
   private async countSizes(archive: Archive): Promise<void> {

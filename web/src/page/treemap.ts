@@ -17,16 +17,17 @@ type Placed = HierarchyRectangularNode<Tile>;
 
 export class Treemap {
   private top: Tile | undefined;
+  private drawnSize = "";
 
   constructor(
     private readonly area: HTMLElement,
     private readonly onChoose: (key: Key) => void,
   ) {
-    new ResizeObserver(() => this.draw()).observe(area);
+    new ResizeObserver(() => this.size !== this.drawnSize && this.draw()).observe(area);
   }
 
-  get isShown(): boolean {
-    return this.top !== undefined;
+  private get size(): string {
+    return `${this.area.clientWidth} by ${this.area.clientHeight}`;
   }
 
   show(top: Tile | undefined): void {
@@ -35,6 +36,7 @@ export class Treemap {
   }
 
   private draw(): void {
+    this.drawnSize = this.size;
     if (!this.top?.storedSize) {
       this.area.replaceChildren(this.top ? element("p", "note", "Nothing in this folder takes any space.") : "");
       return;
