@@ -7,22 +7,24 @@ umask 022
 
 usage() {
     cat << END
-usage: tools/release.sh [--only linux|windows] [--unoptimised]
+usage: tools/release.sh [--only linux|windows|web] [--unoptimised]
 
-  --only SYSTEM   Make only the files for that system.
+  --only SYSTEM   Make only the files for that system, or only the page.
   --unoptimised   Try these scripts on a quick build of phz. The files go in dist/unoptimised/.
 END
 }
 
 linux_targets=(x86_64-unknown-linux-gnu aarch64-unknown-linux-gnu)
 windows_targets=(x86_64-pc-windows-gnu)
-targets=("${linux_targets[@]}" "${windows_targets[@]}")
+page_target=wasm32-unknown-unknown
+targets=("${linux_targets[@]}" "${windows_targets[@]}" "$page_target")
 destination=dist
 cargo_options=()
 while [ $# -gt 0 ]; do
     case "$1 ${2-}" in
         "--only linux") targets=("${linux_targets[@]}") && shift ;;
         "--only windows") targets=("${windows_targets[@]}") && shift ;;
+        "--only web") targets=("$page_target") && shift ;;
         "--unoptimised "*)
             destination=dist/unoptimised
             cargo_options=(--config=profile.dist.package.{phz,phz-python}.opt-level=0)
@@ -56,7 +58,18 @@ trap 'rm -rf "$scratch"' EXIT
 made=$scratch/made
 mkdir "$made"
 
+make_page() {
+    step "The page"
+    PAGE=$made/phz.html web/build.sh
+    web/cargo.sh "$page_target" build --package phz-web --profile web --message-format json |
+        python3 tools/release/licences.py "$page_target" > "$made/phz.html-LICENSES.txt"
+}
+
 for target in "${targets[@]}"; do
+    if [ "$target" = "$page_target" ]; then
+        make_page
+        continue
+    fi
     built=$CARGO_TARGET_DIR/$target/dist
     architecture=${target%%-*}
     case $target in
@@ -91,8 +104,6 @@ for target in "${targets[@]}"; do
     esac
     tools/release/make_wheel.sh "$target" "$folder" "$module" "$made"
 done
-
-# Files that are the same for every system are added to $made here.
 
 step "Checksums"
 mkdir -p "$destination"

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Builds dist/phz.html. docs/browser.md lists the tools that it needs. Any arguments go to cargo.
+# Builds dist/phz.html, or the absolute path in PAGE.
+# docs/browser.md lists the tools that it needs. Any arguments go to cargo.
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -11,4 +12,4 @@ cd ..
 module=$(cd "${CARGO_TARGET_DIR:-target}" && pwd)/wasm32-unknown-unknown/web/phz_web.wasm
 mkdir -p dist
 cd web
-node build/tools/bundle.js "$module" ../dist/phz.html
+node build/tools/bundle.js "$module" "${PAGE:-../dist/phz.html}"

@@ -404,7 +404,9 @@ def windows(bench: Bench) -> Iterator[Row]:
     wine = HERE.parent / "wine.sh"
     own, bsdtar = (f"{wine} {shlex.quote(os.environ[name])}" for name in ("PHZ_EXE", "BSDTAR_EXE"))
     # All pack the tree as Windows holds it. Some names and links need a warning.
-    shell(f"phz pack -qz {shlex.quote(str(bench.source))} unix.phz; {own} unpack -q unix.phz tree 2> warnings")
+    shell(
+        f"phz pack -qz {shlex.quote(str(bench.source))} unix.phz; {own} unpack -q unix.phz tree 2> warnings"
+    )
     commands = {
         "bsdtar's zip, under Wine": f"{bsdtar} --format zip -cf out -C tree .",
         "phz pack -z, under Wine": f"{own} pack -qz tree out",
@@ -426,7 +428,8 @@ def print_table(rows: list[Row]) -> None:
 
 def main() -> None:
     scenarios = {
-        scenario.__name__: scenario for scenario in (scale, rle, mount, cluster, update, convert, encrypt, windows)
+        scenario.__name__: scenario
+        for scenario in (scale, rle, mount, cluster, update, convert, encrypt, windows)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenario", choices=scenarios)

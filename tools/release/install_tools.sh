@@ -10,6 +10,10 @@ for target in "$@"; do
     case $target in
         aarch64-*) packages+=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user) ;;
         *-windows-gnu) packages+=(gcc-mingw-w64-x86-64 nasm wine wine64 zip) ;;
+        wasm32-*)
+            packages+=(clang lld llvm)
+            command -v npm > /dev/null || { echo "The page needs Node 20 or later, with npm." >&2 && exit 1; }
+            ;;
     esac
 done
 

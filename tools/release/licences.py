@@ -85,6 +85,8 @@ def from_debian(name: str, package: str) -> Component:
 def runtimes(target: str) -> list[Component]:
     """What the compiler and the linker add."""
     rust = from_debian("Rust's standard library and its dependencies", "rust-web-src")
+    if "wasm" in target:
+        return [rust]
     if "windows" in target:
         return [
             rust,
@@ -118,7 +120,7 @@ def print_licences(components: list[Component]) -> None:
 
 def main() -> None:
     [target] = sys.argv[1:]
-    own = {PROJECT / "Cargo.toml", PROJECT / "python/Cargo.toml"}
+    own = {PROJECT / "Cargo.toml", PROJECT / "python/Cargo.toml", PROJECT / "web/wasm/Cargo.toml"}
     manifests = compiled_manifests(sys.stdin, target) - own
     crates = [crate(path) for path in sorted(manifests) if not path.is_relative_to(STANDARD_LIBRARY)]
     if not crates:
