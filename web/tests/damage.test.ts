@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { readFileSync, writeFileSync } from "node:fs";
+import { linkSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { assertFiles, noise, pack, scratch, visit } from "./support";
+import { assertFiles, makeTree, noise, pack, scratch, visit } from "./support";
 
 const FILES = { "a.bin": noise(2 << 20), "b.bin": noise(9 << 20, 1), "sub/c.bin": noise(2 << 20, 2) };
 const sound = readFileSync(pack("sound.phz", FILES, "--method=store"));
@@ -38,6 +38,19 @@ test("a damaged file is named, never saved, and left out of a zip", async (t) =>
   await user.sees(".headline", "a.bin: damaged at byte");
 });
 
+test("a hard link to a damaged file is named as lost, and not as saved", async (t) => {
+  const tree = makeTree({ "a.bin": FILES["a.bin"], other: "sound" });
+  linkSync(join(tree, "a.bin"), join(tree, "twin"));
+  const bytes = readFileSync(pack("linked.phz", tree, "--method=store"));
+  bytes.fill(0, 100_000, 100_100);
+  const user = await visit(t);
+  await user.choose(write("linked.phz", bytes));
+  assertFiles(await user.saveZip(), { other: "sound" });
+  await user.sees("#report", "but without 2 entries");
+  await user.sees(".problems li", "twin: is damaged; left out");
+  assert.equal(await user.page.locator(".problems li").count(), 2);
+});
+
 test("damage deep in a long file stops a zip, and the next one leaves the file out", async (t) => {
   const user = await visit(t);
   await user.choose(write("deep.phz", flipped(placeOf(FILES["b.bin"], 8 << 20))));
@@ -53,6 +66,7 @@ test("an archive that is cut short shows what came before the cut", async (t) =>
   await user.sees(".problems li", "b.bin: lost");
   await user.sees(".problems li", "may be lost without a name");
   assertFiles(await user.saveZip(), { "a.bin": FILES["a.bin"] });
+  await user.sees("#report", "only the entries that were found intact");
 });
 
 test("a damaged index is rebuilt from the frames", async (t) => {

@@ -57,9 +57,9 @@ test("a zip keeps modes, times and symbolic links, and the rest is said", async 
   assert.equal(readlinkSync(join(folder, "link")), "script");
   const { mode, mtimeMs } = statSync(join(folder, "script"));
   assert.deepEqual([mode & 0o777, mtimeMs], [0o750, 1_600_000_001_000]);
-  await user.sees("#report", "with 4 warnings");
+  await user.sees("#report", "but without 1 entry");
   await user.sees(".problems li", "is a hard link; saved as a copy");
-  await user.sees(".problems li", "pipe: is a FIFO or a device; left out");
+  await user.sees(".problems li:first-child", "pipe: is a FIFO or a device; left out");
   await user.sees(".problems li", "caf\\xe9: has a name that not every system allows; saved as caf%E9");
 });
 

@@ -74,7 +74,7 @@ export class Browser {
     const { entries = 0, fileBytes = 0, indexBytes = 0 } = archive.summary ?? {};
     const facts = [formatCount(entries, "entry", "entries"), `${formatSize(fileBytes)} in ${formatSize(archive.len)}`];
     if (archive.isEncrypted) facts.push("encrypted");
-    if (archive.isPatched) facts.push("damaged");
+    if (archive.isPatched) facts.unshift("Damaged");
     byId("archive-name").textContent = archive.name;
     byId("archive-facts").textContent = facts.join(" · ");
     byId("archive-bar").hidden = false;
@@ -193,7 +193,6 @@ export class Browser {
     crumbs.at(-1)?.setAttribute("aria-current", "location");
     byId("breadcrumbs").replaceChildren(...crumbs.map((crumb) => element("li", "", crumb)));
     byId("breadcrumbs").scrollLeft = byId("breadcrumbs").scrollWidth;
-    byId("save-zip-label").textContent = folders.length > 0 ? "Save folder as zip" : "Save all as zip";
   }
 
   private switchTo(archive: Archive, view: View): Promise<void> {
@@ -204,6 +203,9 @@ export class Browser {
 
   private async showFolder(archive: Archive, takesFocus: boolean): Promise<void> {
     const isList = this.view === "list";
+    // The filter does not limit what is saved, and "all" could be taken to mean its matches.
+    const saved = this.filter.value ? "whole folder" : this.folder ? "folder" : "all";
+    byId("save-zip-label").textContent = `Save ${saved} as zip`;
     byId("view-list").ariaPressed = String(isList);
     byId("view-space").ariaPressed = String(!isList);
     byId("list").hidden = !isList;

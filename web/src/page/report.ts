@@ -23,14 +23,29 @@ export interface Report {
   action?: Action;
 }
 
-/** The problems that one piece of work met. */
+/** The problems that one piece of work met. Losses are kept apart, so that remarks cannot hide them. */
 export class Problems {
-  readonly listed: string[] = [];
+  private readonly losses: Problem[] = [];
+  private remarks: Problem[] = [];
   count = 0;
+  lossCount = 0;
+
+  get listed(): string[] {
+    return [...this.losses, ...this.remarks].map((problem) => problem.message);
+  }
 
   add(problem: Problem): void {
+    const isLoss = problem.class === "damaged" || problem.class === "leftOut";
+    if (isLoss) {
+      // What was said of how it would be saved no longer holds.
+      const others = this.remarks.filter((remark) => !remark.key || remark.key !== problem.key);
+      this.count -= this.remarks.length - others.length;
+      this.remarks = others;
+      this.lossCount += 1;
+    }
     this.count += 1;
-    if (this.listed.length < MAX_LISTED) this.listed.push(problem.message);
+    const list = isLoss ? this.losses : this.remarks;
+    if (list.length < MAX_LISTED) list.push(problem);
   }
 }
 
@@ -40,7 +55,7 @@ export function showReport({ tone, headline, hint, problems, action }: Report): 
   if (problems?.count) text.append(listOf(problems));
   const buttons = element("div", "buttons");
   if (action) buttons.append(button("primary", action.run, action.label));
-  buttons.append(button("", clearReport, "Dismiss"));
+  buttons.append(button("", dismiss, "Dismiss"));
   byId("report").replaceChildren(element("div", `report ${tone}`, text, buttons));
 }
 
@@ -52,6 +67,12 @@ export function showFailure(error: unknown, action?: Action): void {
 
 export function clearReport(): void {
   byId("report").replaceChildren();
+}
+
+function dismiss(): void {
+  clearReport();
+  // The button that had the focus is gone.
+  (document.querySelector<HTMLElement>('#rows [tabindex="0"]') ?? byId("choose")).focus();
 }
 
 function listOf({ listed, count }: Problems): HTMLElement {

@@ -42,7 +42,7 @@ export async function saveZip(archive: Archive, folder: Named, size: number): Pr
         isComplete = value.isComplete;
       }
     });
-    return savedReport(name, problems);
+    return savedReport(name, problems, archive.isPatched);
   });
 }
 
@@ -61,17 +61,20 @@ export async function saveIntoFolder(archive: Archive, folder: Named): Promise<v
       for (const entry of entries) await writer.add(entry);
     }
     const hint = "a page cannot set the times and permissions of files; a zip file keeps them";
-    return { ...savedReport(`the folder ${top.name}`, task.problems), hint };
+    const report = savedReport(`the folder ${top.name}`, task.problems, archive.isPatched);
+    return { ...report, hint: report.hint ?? hint };
   });
 }
 
-function savedReport(name: string, problems: Problems): Report {
-  if (problems.count === 0) return { tone: "good", headline: `Saved ${name}.` };
-  return {
-    tone: "warning",
-    headline: `Saved ${name}, with ${formatCount(problems.count, "warning", "warnings")}.`,
-    problems,
-  };
+function savedReport(name: string, problems: Problems, mayLackMore = false): Report {
+  const hint = mayLackMore ? "the archive is damaged, so this has only the entries that were found intact" : null;
+  if (problems.lossCount > 0) {
+    const headline = `Saved ${name}, but without ${formatCount(problems.lossCount, "entry", "entries")}.`;
+    return { tone: "warning", headline, hint, problems };
+  }
+  if (problems.count === 0) return { tone: mayLackMore ? "warning" : "good", headline: `Saved ${name}.`, hint };
+  const headline = `Saved ${name}, with ${formatCount(problems.count, "warning", "warnings")}.`;
+  return { tone: "warning", headline, hint, problems };
 }
 
 /** Returns a function that adds to the task's progress. */
@@ -141,7 +144,9 @@ class FolderWriter {
       else await this.addFile(parent, name, entry);
     } catch (error) {
       if (error instanceof Failure && error.problem.class === "damaged") {
-        this.task.note({ ...error.problem, message: `${error.message}; left out` });
+        // For a hard link, the error names the file that it leads to.
+        const what = error.problem.key === entry.key ? error.message : `${entry.shown}: is damaged`;
+        this.task.note({ ...error.problem, key: entry.key, message: `${what}; left out` });
       } else if (error instanceof Error && REFUSALS.includes(error.name)) {
         this.leaveOut(entry, "the browser or the disk does not allow it");
       } else {
@@ -163,7 +168,7 @@ class FolderWriter {
   }
 
   private leaveOut({ key, shown }: EntryToMake, why: string): void {
-    const problem: Problem = { class: "other", message: `${shown}: ${why}; left out`, hint: null, key };
+    const problem: Problem = { class: "leftOut", message: `${shown}: ${why}; left out`, hint: null, key };
     this.task.note(problem);
   }
 }

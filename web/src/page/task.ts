@@ -54,7 +54,7 @@ export async function runTask(archive: Archive, label: string, work: Work): Prom
     if (report) showReport(report);
   } catch (error) {
     if (error instanceof Cancelled) {
-      if (!archive.browser.isStopped) showReport({ tone: "warning", headline: `Cancelled: ${label}`, problems });
+      showReport({ tone: "warning", headline: `Cancelled: ${label}`, problems });
     } else {
       const problem = problemOf(error);
       markIfDamaged(problem);

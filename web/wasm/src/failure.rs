@@ -18,6 +18,8 @@ pub type Result<T> = std::result::Result<T, Failure>;
 #[serde(rename_all = "camelCase")]
 pub enum Class {
     Damaged,
+    /// A sound entry is missing from what was saved.
+    LeftOut,
     /// It is no archive, or one that has lost its start.
     Unrecognised,
     NeedsPassphrase,
@@ -46,6 +48,10 @@ impl Failure {
 
     pub fn damage(path: &[u8], what: impl Display) -> Failure {
         Failure { class: Class::Damaged, ..Failure::about(path, what) }
+    }
+
+    pub fn left_out(path: &[u8], why: &str) -> Failure {
+        Failure { class: Class::LeftOut, ..Failure::about(path, format_args!("{why}; left out")) }
     }
 
     /// Shows it to the user, for work that goes on.

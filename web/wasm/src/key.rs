@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 const ESCAPED_IN_KEYS: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
 
 /// A path, percent-encoded, so that any bytes survive JSON and fit in a URL. The top of the archive is `""`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Key(String);
 
 impl Key {

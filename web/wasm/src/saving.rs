@@ -64,7 +64,7 @@ impl Saving {
                     return Ok(Some(self.named(&entry, content)));
                 }
                 Ok(_) => {}
-                Err(failure) => leave_out_if_damaged(failure)?,
+                Err(failure) => leave_out_if_damaged(entry.path().as_bytes(), failure)?,
             }
         }
         Ok(None)
@@ -77,7 +77,7 @@ impl Saving {
             return false;
         }
         if Kind::of(content) == Kind::Special {
-            Failure::about(path, "is a FIFO or a device; left out").report();
+            Failure::left_out(path, "is a FIFO or a device").report();
             return false;
         }
         true
@@ -112,7 +112,7 @@ impl Saving {
         {
             match Kind::of(&content) {
                 Kind::Symlink => {
-                    Failure::about(&path, "is a symbolic link, which a page cannot make; left out").report();
+                    Failure::left_out(&path, "is a symbolic link, which a page cannot make").report();
                 }
                 kind => entries.push(EntryToMake {
                     key: Key::of(&path),
@@ -128,11 +128,16 @@ impl Saving {
 }
 
 /// Reports damage to one entry, so that the others can still be saved. Any other failure is passed on.
-pub fn leave_out_if_damaged(failure: Failure) -> Result<()> {
+pub fn leave_out_if_damaged(path: &[u8], failure: Failure) -> Result<()> {
     if failure.class != Class::Damaged {
         return Err(failure);
     }
-    Failure { message: format!("{}; left out", failure.message), ..failure }.report();
+    if failure.key == Some(Key::of(path)) {
+        Failure { message: format!("{}; left out", failure.message), ..failure }.report();
+    } else {
+        // The failure names the file that a hard link leads to.
+        Failure::damage(path, "is damaged; left out").report();
+    }
     Ok(())
 }
 

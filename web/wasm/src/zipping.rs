@@ -76,7 +76,8 @@ impl Zipping {
                     .map_err(|failure| too_late_to_leave_out(failure, &self.content_path))?;
                 writer.write_all(&bytes)?;
             } else if let Some(saved) = saving.next()? {
-                self.start_member(&mut writer, &saved).or_else(leave_out_if_damaged)?;
+                self.start_member(&mut writer, &saved)
+                    .or_else(|failure| leave_out_if_damaged(&saved.path, failure))?;
             } else {
                 writer.finish()?;
                 break;
@@ -105,13 +106,13 @@ impl Zipping {
         let mut first_bytes = Vec::new();
         let started = match content.kind() {
             _ if name.len() >= usize::from(u16::MAX) => {
-                Failure::about(path, "its path is too long for zip; left out").report();
+                Failure::left_out(path, "its path is too long for zip").report();
                 return Ok(());
             }
             EntryKind::Directory => writer.add_directory(name, options),
             EntryKind::Symlink(target) => {
                 let Ok(target) = str::from_utf8(target) else {
-                    Failure::about(path, "is a symbolic link whose target is not UTF-8; left out").report();
+                    Failure::left_out(path, "is a symbolic link whose target is not UTF-8").report();
                     return Ok(());
                 };
                 writer.add_symlink(name, target, options)
