@@ -5,7 +5,8 @@ export type Key = string;
 
 export type Kind = "file" | "folder" | "symlink" | "hardLink" | "special";
 
-export type FailureClass = "damaged" | "leftOut" | "unrecognised" | "needsPassphrase" | "needsKey" | "needsKeyPassphrase" | "other";
+export type FailureClass =
+  "damaged" | "leftOut" | "unrecognised" | "needsPassphrase" | "needsKey" | "needsKeyPassphrase" | "other";
 
 /** Something that went wrong, or that was left out or changed. */
 export interface Problem {
