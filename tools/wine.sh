@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Runs a Windows program under Wine: tools/wine.sh PROGRAM [ARGUMENT...]
 # The first run sets Wine up in WINEPREFIX, which is target/wine unless you set it.
+# Install wine64-preloader too. Without it, Linux now and then puts the heap where Wine must map a page, and the
+# program fails to start.
 set -euo pipefail
 top=$(cd "$(dirname "$0")/.." && pwd)
 export WINEPREFIX=${WINEPREFIX:-$top/target/wine} WINEDEBUG=${WINEDEBUG:--all}

@@ -9,11 +9,10 @@ pub struct Ran {
 
 impl Ran {
     pub fn of(output: std::process::Output) -> Ran {
+        let status = output.status.code();
         #[cfg(unix)]
-        let signal = std::os::unix::process::ExitStatusExt::signal(&output.status);
-        #[cfg(not(unix))]
-        let signal = None::<i32>;
-        let status = output.status.code().unwrap_or_else(|| -signal.unwrap());
+        let status = status.or_else(|| Some(-std::os::unix::process::ExitStatusExt::signal(&output.status)?));
+        let status = status.expect("it exited, or a signal ended it");
         Ran { status, out: output.stdout, err: String::from_utf8(output.stderr).expect("messages are text") }
     }
 

@@ -9,7 +9,7 @@ packages=(binutils ca-certificates cargo-web gcc libc6-dev python3-venv rust-web
 for target in "$@"; do
     case $target in
         aarch64-*) packages+=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user) ;;
-        *-windows-gnu) packages+=(gcc-mingw-w64-x86-64 nasm wine wine64 zip) ;;
+        *-windows-gnu) packages+=(gcc-mingw-w64-x86-64 nasm wine wine64 wine64-preloader zip) ;;
         wasm32-*)
             packages+=(clang lld llvm)
             command -v npm > /dev/null || { echo "The page needs Node 20 or later, with npm." >&2 && exit 1; }
