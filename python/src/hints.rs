@@ -28,6 +28,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         }
         Hint::SeparateRecipients => "give each key a line or a string of its own, and start a comment with #",
 
+        Hint::Upgrade => "upgrade phz",
         Hint::Salvage => "`phz salvage DAMAGED NEW` recovers what is intact",
         Hint::CheckArgumentsOrConvert => "`bsdtar -cf - @FILE` turns many other formats into tar",
         Hint::Convert => "convert it with phz.convert",

@@ -66,7 +66,7 @@ pub fn check_header(start: &[u8]) -> Result<Features> {
         (VERSION, Err(unknown)) => format!("needs format feature {unknown}, which this phz does not know"),
         _ => format!("has format version {version}, and this phz reads up to version {VERSION}"),
     };
-    Err(Error::new(ErrorKind::Unsupported, format_args!("the archive {needs}")).with_hint("upgrade phz"))
+    Err(Error::new(ErrorKind::Unsupported, format_args!("the archive {needs}")).with_hint(Hint::Upgrade))
 }
 
 /// Returns the name of the compression command whose magic number `start` begins with.

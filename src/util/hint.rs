@@ -63,6 +63,8 @@ pub enum Hint {
     /// Give each public key separately.
     SeparateRecipients,
 
+    /// Get a later release of phz.
+    Upgrade,
     /// Salvage a damaged archive.
     Salvage,
     /// Check that the right file was named, and salvage it if so.
@@ -201,6 +203,7 @@ impl Hint {
                 "give each key a line or a --recipient of its own, and start a comment with #"
             }
 
+            Hint::Upgrade => "upgrade phz",
             Hint::Salvage => "`phz salvage DAMAGED NEW` recovers what is intact",
             Hint::CheckArgumentsOrSalvage => {
                 "check the order of the arguments; if its start was lost, try `phz salvage DAMAGED NEW`"

@@ -1,8 +1,8 @@
 //! Lists of paths, as `find`, `git`, `phz list`, editors and Windows write them.
 //!
 //! A line has several *readings*: as it stands, without the carriage return that may belong to its ending,
-//! with its quotes and escapes undone, and on Windows with `/` for `\` and in the console's code page. The first that names something counts. If none does, any spaces
-//! around the line are taken as stray and dropped.
+//! with its quotes and escapes undone, and on Windows with `/` for `\` and in the console's code page. The first
+//! that names something counts. If none does, any spaces around the line are taken as stray and dropped.
 
 use std::collections::HashSet;
 use std::io::Read;

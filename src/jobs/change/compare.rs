@@ -273,14 +273,12 @@ impl Comparer {
                 }
             },
         };
-        if let (Newer::Found(_), Some(old)) = (new, old)
-            && discriminant(&old.head().0) == discriminant(new.kind())
-        {
+        let of_same_kind = old.as_ref().filter(|old| discriminant(&old.head().0) == discriminant(new.kind()));
+        if let (Newer::Found(_), Some(old)) = (new, of_same_kind) {
             sys::copy_unrecorded(&old.head().1, &mut metadata);
         }
         self.overrides.apply(&mut metadata);
-        if let Some(old) = old.as_ref().filter(|old| discriminant(&old.head().0) == discriminant(new.kind()))
-        {
+        if let Some(old) = of_same_kind {
             let mut stored = Cow::Borrowed(&old.head().1);
             if matches!(new, Newer::Stored(_)) {
                 self.overrides.apply(stored.to_mut());

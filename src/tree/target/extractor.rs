@@ -232,8 +232,8 @@ impl<'a> Extractor<'a> {
         Ok((has_name && self.admit(&record)?).then_some(record.path))
     }
 
-    /// Makes an entry's directories, and queues it if it is a link that is made last. Returns whether a worker should make
-    /// it.
+    /// Makes an entry's directories, and queues it if it is a link that is made last. Returns whether a
+    /// worker should make it.
     fn admit(&mut self, record: &Record) -> Result<bool> {
         let Some((kind, metadata)) = &record.head else { return Ok(true) };
         if let Some(mode) = self.top.mode_implied_by(record) {

@@ -99,8 +99,8 @@ impl From<zip::result::ZipError> for Failure {
 /// Returns `None` for a remedy that the page offers as a button or a form, or does not have.
 fn for_page(hint: &Hint) -> Option<String> {
     let words = match hint {
-        Hint::Text(text) if text == "upgrade phz" => "get this page from a newer release of phz",
         Hint::Text(text) => text,
+        Hint::Upgrade => "get this page from a newer release of phz",
         Hint::CheckArgumentsOrSalvage => "check that this is the right file",
         Hint::Convert | Hint::ConvertIfTar | Hint::ConvertOutputOf(_) => "this page opens only phz archives",
         Hint::TryAnotherIdentity => "choose another key file",
