@@ -80,7 +80,9 @@ pub mod front_end {
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::codec::{Decoder, Encoder, Kernel, LZ_HASH_FACTOR, LzCompressor, LzDecompressor, Segment};
+    pub use crate::codec::{
+        Decoder, Encoder, Kernel, LZ_HASH_FACTOR, LzCompressor, LzDecompressor, Scheme, Segment,
+    };
     pub use crate::run::TASK_TIME;
     pub use crate::util::Buffer;
 

@@ -1,7 +1,7 @@
 //! Any bytes as a segment: every kernel gives the same data or the same fault.
 #![no_main]
 
-use phz::internals::{Buffer, Decoder, Encoder, Kernel, Segment};
+use phz::internals::{Buffer, Decoder, Encoder, Kernel, Scheme, Segment};
 
 fn agree(coded: &[u8]) {
     let decode = |(_, kernel)| {
@@ -20,7 +20,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // and then swap two of the coded bytes.
     let Some((&[a, b, c, d], data @ [_, ..])) = bytes.split_first_chunk() else { return };
     let mut coded = Buffer::default();
-    Encoder::new(Kernel::selected().unwrap(), phz::Method::Huffman).segment(data, &mut coded);
+    Encoder::new(Kernel::selected().unwrap(), Scheme::usual(phz::Method::Huffman)).segment(data, &mut coded);
     let [first, second] = [[a, b], [c, d]].map(|at| usize::from(u16::from_le_bytes(at)) % coded.len());
     coded.swap(first, second);
     agree(&coded);

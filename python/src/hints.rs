@@ -18,6 +18,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         Hint::RestoreDevices => "only same_owner=True restores devices",
         Hint::Dereference => "dereference=True packs what the link leads to",
         Hint::PackContents => "pack it alone, without keep_root=True",
+        Hint::SmallBlocksNeedLz => "use method=\"lz\", or a block_size of 65536 or more",
         Hint::BlockSizeNeedsMethod => "use method=\"lz\", or give no block_size",
         Hint::LevelNeedsZstd => "the lz method has levels 1 and 2; for higher ones, use method=\"zstd\"",
 

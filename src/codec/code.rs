@@ -8,7 +8,7 @@ use crate::util::SLACK;
 
 /// The longest code word. One of n bits needs Fibonacci(n + 2) bytes of data, and a segment has fewer than
 /// Fibonacci(34).
-const MAX_CODE_LEN: usize = 31;
+pub(super) const MAX_CODE_LEN: usize = 31;
 
 /// Room for the byte values, and after the last for kernels to load or store all 256 from there on.
 const VALUES_LEN: usize = 2 * 256 + SLACK;
@@ -177,10 +177,12 @@ impl Node {
     }
 }
 
-/// Returns the word lengths of an optimal code. `counts` must be as [`Code::build`] needs them.
-pub(super) fn word_lengths(kernel: Kernel, counts: &Counts) -> WordLengths {
+/// Returns the word lengths of a code that is optimal, or nearly so if that has words longer than `max_len`,
+/// which is at least 8. `counts` must be as [`Code::build`] needs them.
+pub(super) fn word_lengths(kernel: Kernel, counts: &Counts, max_len: usize) -> WordLengths {
     let (mut values, mut word_lengths) = ([0; 256], [0; 256]);
-    let (lengths, _) = huffman(kernel, counts, &mut values);
+    let (mut lengths, _) = huffman(kernel, counts, &mut values);
+    limit(&mut lengths, max_len);
     let mut rarest_first = values.into_iter();
     for (len, &count) in lengths.iter().enumerate().rev() {
         rarest_first
@@ -189,6 +191,21 @@ pub(super) fn word_lengths(kernel: Kernel, counts: &Counts) -> WordLengths {
             .for_each(|value| word_lengths[usize::from(value)] = len as u8);
     }
     word_lengths
+}
+
+/// Shortens the longest words to `max_len` bits, by the adjustment of JPEG's annex K, and keeps the code
+/// complete.
+fn limit(lengths: &mut LengthCounts, max_len: usize) {
+    for longest in (max_len + 1..=MAX_CODE_LEN).rev() {
+        while lengths[longest] > 0 {
+            // Of two siblings, one takes their parent's place. The other joins a shorter word, one level down.
+            let shorter = (1..longest - 1).rfind(|&len| lengths[len] > 0).expect("256 words fit 8 bits");
+            lengths[longest] -= 2;
+            lengths[longest - 1] += 1;
+            lengths[shorter] -= 1;
+            lengths[shorter + 1] += 2;
+        }
+    }
 }
 
 /// Puts the values in `values` from rarest to commonest, and returns what [`huffman_lengths`] does.

@@ -1,11 +1,15 @@
 //! The compression methods, with their levels and block sizes.
 
+use std::ops::Range;
+
 use crate::util::{Error, ErrorKind, Hint, Result};
 
 /// The most bytes that a segment decodes to.
 pub const MAX_SEGMENT_LEN: usize = 4 << 20;
-/// The smallest block size that a user may choose.
-pub const MIN_BLOCK_SIZE: usize = 64 << 10;
+/// From this block size on, an lz or zstd block is a segment of its own.
+pub const MIN_LARGE_BLOCK_LEN: usize = 64 << 10;
+/// The sizes of lz blocks that share a dictionary.
+pub(super) const SMALL_BLOCK_LENS: Range<usize> = 4 << 10..MIN_LARGE_BLOCK_LEN;
 
 /// How a writer compresses. Each block is stored as it is when the method does not shrink it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -23,7 +27,7 @@ pub enum Method {
     Zstd(u8),
     /// Matches and then Huffman coding, over blocks that small files share: about the size of zstd's
     /// level 3, and much faster. Level 1 is the usual one, and level 2 searches harder.
-    /// phz 1.0 cannot read it.
+    /// phz 1.0 cannot read it, nor can 1.1 if its blocks are under 64 KiB.
     Lz(u8),
 }
 
@@ -44,11 +48,12 @@ impl Method {
     }
 }
 
-/// A method and a segment length, checked: this build has the method, and the settings are in range.
+/// A method and a block size, checked: this build has the method, and the settings are in range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scheme {
     method: Method,
     segment_len: usize,
+    small_block_len: Option<usize>,
 }
 
 impl Scheme {
@@ -63,8 +68,18 @@ impl Scheme {
                 let refusal = invalid("only the lz and zstd methods take a block size");
                 refusal.map_err(|error: Error| error.with_hint(Hint::BlockSizeNeedsMethod))
             }
-            (_, Some(segment_len @ MIN_BLOCK_SIZE..=MAX_SEGMENT_LEN)) => Ok(Scheme { method, segment_len }),
-            _ => invalid("the block size must be from 64 KiB to 4 MiB"),
+            (_, Some(segment_len @ MIN_LARGE_BLOCK_LEN..=MAX_SEGMENT_LEN)) => {
+                Ok(Scheme { segment_len, ..Scheme::usual(method) })
+            }
+            // The frames are those of the usual block size, so damage to a dictionary costs no more files.
+            (Method::Lz(_), Some(len)) if SMALL_BLOCK_LENS.contains(&len) => {
+                Ok(Scheme { small_block_len: block_size, ..Scheme::usual(method) })
+            }
+            (_, Some(len)) if SMALL_BLOCK_LENS.contains(&len) => {
+                let refusal = invalid("the zstd method has no blocks under 64 KiB");
+                refusal.map_err(|error: Error| error.with_hint(Hint::SmallBlocksNeedLz))
+            }
+            _ => invalid("the block size must be from 4 KiB to 4 MiB, and for zstd at least 64 KiB"),
         }
     }
 
@@ -73,7 +88,8 @@ impl Scheme {
     /// For zstd, 1.25 MiB is about the least that comes within 4% of one long stream on source code. Lz comes
     /// within 2% at 1 MiB. More would slow the reading of one file.
     pub const fn usual(method: Method) -> Scheme {
-        Scheme { method, segment_len: if matches!(method, Method::Zstd(_)) { 5 << 18 } else { 1 << 20 } }
+        let segment_len = if matches!(method, Method::Zstd(_)) { 5 << 18 } else { 1 << 20 };
+        Scheme { method, segment_len, small_block_len: None }
     }
 
     pub fn method(self) -> Method {
@@ -83,5 +99,15 @@ impl Scheme {
     /// The most file bytes in one segment, and so in one frame.
     pub const fn segment_len(self) -> usize {
         self.segment_len
+    }
+
+    /// The size of the blocks, if they are small ones that share a dictionary.
+    pub fn small_block_len(self) -> Option<usize> {
+        self.small_block_len
+    }
+
+    /// The block size as the user gives it, for a method that takes one.
+    pub fn block_size(self) -> Option<usize> {
+        self.method.shares_segments().then(|| self.small_block_len.unwrap_or(self.segment_len))
     }
 }

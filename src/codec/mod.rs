@@ -1,13 +1,15 @@
 //! Compression from slices to slices: segments, and the block methods inside them.
 //!
-//! `segment` cuts data into blocks, and gives each the smallest coding that the `method` allows: `runs`,
-//! `lz`, `zstd` or Huffman coding. For the last, `counts` is the frequency header, `code` turns it into a
-//! tree, and `pivot` lays a block out along that tree. `crc` checks what is decoded, and `kernel` holds the
-//! only SIMD.
+//! The `encoder` cuts data into the blocks of a `segment`, and gives each the smallest coding that the `method`
+//! allows: `runs`, `lz`, `zstd` or Huffman coding. For the last, `counts` is the frequency header, `code` turns
+//! it into a tree, and `pivot` lays a block out along that tree. The `decoder` checks each block by its `crc`,
+//! and `kernel` holds the only SIMD.
 
 mod code;
 mod counts;
 mod crc;
+mod decoder;
+mod encoder;
 mod kernel;
 mod lz;
 mod method;
@@ -19,9 +21,11 @@ mod tests;
 mod zstd;
 
 pub use crc::crc32;
+pub use decoder::Decoder;
+pub use encoder::Encoder;
 pub use kernel::Kernel;
 #[cfg(feature = "internals")]
 pub use lz::{Compressor as LzCompressor, Decompressor as LzDecompressor, HASH_FACTOR as LZ_HASH_FACTOR};
-pub use method::{MAX_SEGMENT_LEN, MIN_BLOCK_SIZE, Method, Scheme};
+pub use method::{MAX_SEGMENT_LEN, MIN_LARGE_BLOCK_LEN, Method, Scheme};
 pub use runs::{RunFinder, fill_run};
-pub use segment::{Decoder, Encoder, MAX_HEAD_LEN, MAX_STORED_LEN, Segment};
+pub use segment::{Block, MAX_HEAD_LEN, MAX_STORED_LEN, Segment};

@@ -44,7 +44,7 @@ pub fn kernels() -> &'static [(&'static str, Kernel)] {
     &KERNELS
 }
 
-fn decode(kernel: Kernel, coded: &[u8]) -> Result<(Segment, Vec<u8>), Fault> {
+pub fn decode(kernel: Kernel, coded: &[u8]) -> Result<(Segment, Vec<u8>), Fault> {
     let (mut segment, mut out) = Default::default();
     Decoder::new(kernel).segment(&mut segment, coded, coded.len(), &mut out)?;
     Ok((segment, out.to_vec()))
@@ -52,10 +52,14 @@ fn decode(kernel: Kernel, coded: &[u8]) -> Result<(Segment, Vec<u8>), Fault> {
 
 /// Checks that all kernels agree and round-trip, and returns the segment and its bytes.
 fn round_trip(data: &[u8], method: Method) -> (Segment, Vec<u8>) {
+    round_trip_by(data, Scheme::usual(method))
+}
+
+pub fn round_trip_by(data: &[u8], scheme: Scheme) -> (Segment, Vec<u8>) {
     let mut first: Option<(Segment, Vec<u8>)> = None;
     for &(name, kernel) in kernels() {
         let mut coded = Buffer::default();
-        Encoder::new(kernel, method).segment(data, &mut coded);
+        Encoder::new(kernel, scheme).segment(data, &mut coded);
         let (segment, decoded) = decode(kernel, &coded).unwrap();
         assert!(decoded == data, "{name} changed {} bytes of data", data.len());
         let (_, expected) = first.get_or_insert((segment, coded.to_vec()));
@@ -79,8 +83,8 @@ fn shuffled(counts: &[usize]) -> Vec<u8> {
     data
 }
 
-fn methods_used(segment: &Segment) -> Vec<&'static str> {
-    segment.blocks(0..segment.decoded_len()).unwrap().iter().map(|block| block.method_name()).collect()
+pub fn methods_used(segment: &Segment) -> Vec<&'static str> {
+    segment.blocks(0..segment.decoded_len()).unwrap().map(|block| block.method_name()).collect()
 }
 
 #[test]

@@ -1,19 +1,21 @@
 //! The required features: what a reader must know, beyond the format's version, to open an archive.
 
-use crate::codec::Method;
+use crate::codec::{Method, Scheme, Segment};
 
 /// A required feature. Its value is the number of its bit in the header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Feature {
     Lz = 1,
+    Dictionary = 2,
 }
 
 impl Feature {
-    const ALL: [Feature; 1] = [Feature::Lz];
+    const ALL: [Feature; 2] = [Feature::Lz, Feature::Dictionary];
 
     pub fn name(self) -> &'static str {
         match self {
             Feature::Lz => "lz",
+            Feature::Dictionary => "dictionary",
         }
     }
 
@@ -27,14 +29,25 @@ impl Feature {
 pub struct Features(u32);
 
 impl Features {
-    /// Returns every feature that an archive written with `method` may use.
-    pub fn for_method(method: Method) -> Features {
-        matches!(method, Method::Lz(_)).then_some(Feature::Lz).into_iter().collect()
+    pub fn all() -> Features {
+        Features::from_iter(Feature::ALL)
+    }
+
+    /// Returns every feature that an archive written with `scheme` may use.
+    pub fn for_scheme(scheme: Scheme) -> Features {
+        let lz = matches!(scheme.method(), Method::Lz(_)).then_some(Feature::Lz);
+        lz.into_iter().chain(scheme.small_block_len().map(|_| Feature::Dictionary)).collect()
+    }
+
+    /// Returns the features that `segment` uses.
+    pub fn for_segment(segment: &Segment) -> Features {
+        let lz = segment.uses_lz().then_some(Feature::Lz);
+        lz.into_iter().chain(segment.small_block_len().map(|_| Feature::Dictionary)).collect()
     }
 
     /// Fails with the number of the lowest bit that this version does not know.
     pub fn from_bits(bits: u32) -> Result<Features, u32> {
-        match bits & !Features::from_iter(Feature::ALL).0 {
+        match bits & !Features::all().0 {
             0 => Ok(Features(bits)),
             unknown => Err(unknown.trailing_zeros()),
         }
@@ -46,6 +59,11 @@ impl Features {
 
     pub fn contains(self, feature: Feature) -> bool {
         self.0 & feature.bit() != 0
+    }
+
+    /// Whether it has every feature that `others` has.
+    pub fn include(self, others: Features) -> bool {
+        others.0 & !self.0 == 0
     }
 
     pub fn iter(self) -> impl Iterator<Item = Feature> {

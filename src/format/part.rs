@@ -8,7 +8,6 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 use super::features::Features;
 use super::table::read_table;
 use super::{Place, Record, age, limits};
-use crate::codec::Method;
 use crate::util::{Error, ErrorKind, Fault, Hint, Result, check_crc, require};
 
 pub const VERSION: u32 = 1;
@@ -33,12 +32,12 @@ fn own_crc(layout: &[u8]) -> u32 {
     crc32fast::hash(&layout[..layout.len() - 4])
 }
 
-/// Returns the header. It is written before any data, so it names every feature that `method` may use.
-pub fn header(method: Method) -> [u8; HEADER_LEN] {
+/// Returns the header. It is written before any data, so `features` must be all that may be used.
+pub fn header(features: Features) -> [u8; HEADER_LEN] {
     let mut raw = RawHeader {
         magic: MAGIC,
         version: VERSION.into(),
-        required_features: Features::for_method(method).bits().into(),
+        required_features: features.bits().into(),
         optional_features: 0.into(),
         crc: 0.into(),
     };

@@ -2,6 +2,7 @@
 
 use super::entry::ACCESS_LIST;
 use super::entry::Metadata;
+use super::features::Features;
 use super::part::{HEADER_LEN, PartHead, PartKind, header};
 use crate::codec::{Method, Scheme};
 use crate::util::{ErrorKind, varint};
@@ -73,7 +74,7 @@ fn is_private(mode: u32) -> bool {
 /// Returns an archive's first bytes: the header, and then the settings unless they are all defaults.
 pub fn archive_start(scheme: Scheme, top: Option<DirectoryAccess>) -> Vec<u8> {
     let (method, top) = (scheme.method(), top.filter(DirectoryAccess::is_private));
-    let mut start = header(method).to_vec();
+    let mut start = header(Features::for_scheme(scheme)).to_vec();
     let is_default = [Method::Huffman, Method::Lz(1)].map(Scheme::usual).contains(&scheme);
     if is_default && top.is_none() {
         return start;
@@ -88,7 +89,7 @@ pub fn archive_start(scheme: Scheme, top: Option<DirectoryAccess>) -> Vec<u8> {
     let fields = [
         (METHOD, Some(number)),
         (LEVEL, level.map(u64::from)),
-        (BLOCK_SIZE, method.shares_segments().then_some(scheme.segment_len() as u64)),
+        (BLOCK_SIZE, scheme.block_size().map(|size| size as u64)),
         (TOP_MODE, top.map(|top| top.mode.into())),
         (TOP_UID, top.map(|top| top.uid.into()).filter(|&uid| uid != 0)),
         (TOP_GID, top.map(|top| top.gid.into()).filter(|&gid| gid != 0)),

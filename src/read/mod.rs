@@ -7,9 +7,9 @@
 //! ```
 //!
 //! A `batch` is one task's records, with their data or its location. A `piece` reader decodes the blocks that
-//! hold a record's data, and [`decode_in_order`] does that in parallel. Both ways choose entries by a
-//! [`Selection`] from `select/`, and ask `links` which name of a hard-linked file is to carry its data. A
-//! `listing` needs only the records.
+//! hold a record's data, and [`decode_in_order`] does that in parallel. It has coded bytes in a `window`, and
+//! decoded ones in the `segment_cache`. Both ways choose entries by a [`Selection`] from `select/`, and ask
+//! `links` which name of a hard-linked file is to carry its data. A `listing` needs only the records.
 
 mod batch;
 mod cache;
@@ -17,8 +17,10 @@ mod indexed;
 mod links;
 mod listing;
 mod piece;
+mod segment_cache;
 mod select;
 mod stream;
+mod window;
 
 pub use batch::{Batch, decode_in_order, write_pieces};
 #[cfg(all(feature = "mount", target_os = "linux"))]

@@ -2,22 +2,24 @@
 //!
 //! A piece is a range of one segment's decoded bytes. To get it:
 //!
-//! 1. Take what the *cache* has. It holds the blocks that were decoded for only a part of their
-//!    bytes, since the rest is usually wanted next: by the following small file, or the following read.
-//! 2. Parse the segment's head, unless it is the last one's, and check it against the record.
+//! 1. Take what the reader's last block or the *cache* has. They hold blocks that were decoded for only a part
+//!    of their bytes, since the rest is usually wanted next: by the following small file, or the following read.
+//! 2. Get the segment's head, unless it is the last one's. It is checked against the record. A head that has a
+//!    dictionary is cached with it.
 //! 3. Decode the blocks that the range touches. One that is wanted whole goes straight to the output.
 //!
 //! Coded bytes come from the *window*. A job loads a whole batch into it with one read, or hands it the
 //! bytes that came from a stream. What it lacks is fetched from the source, if there is one.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::cache::Cache;
+use super::segment_cache::{DecodedBlock, Kept, SegmentCache, SegmentKey};
+use super::window::Window;
 use crate::codec::{Decoder, Kernel, MAX_HEAD_LEN, Segment};
 use crate::format::{Piece, SegmentRef};
 use crate::io::Source;
-use crate::util::{Buffer, Error, ErrorKind, Fault, Pool, Pooled, Result, check_crc, lock};
+use crate::util::{Buffer, Error, Pool, Pooled, Result, check_crc};
 
 /// Up to this size, one read of a whole segment beats one for its head and one for a block.
 const SMALL_SEGMENT: u32 = 64 << 10;
@@ -30,105 +32,23 @@ pub enum Data {
     Read { offset: u64, bytes: Pooled<Buffer> },
 }
 
-/// A buffer of the archive's bytes from `start` on. If it has a source, it refills itself from that.
-#[derive(Default)]
-struct Window {
-    source: Option<Source>,
-    start: u64,
-    bytes: Buffer,
-}
-
-impl Window {
-    fn fetch(&mut self, range: Range<u64>) -> Result<()> {
-        let Some(source) = &self.source else { return Ok(()) };
-        if range.start < self.start || range.end.min(source.len) > self.start + self.bytes.len() as u64 {
-            self.start = range.start;
-            self.bytes.clear();
-            // The caller will name the entry that is lost, so the archive's name is dropped from damage.
-            source.read(range, &mut self.bytes).map_err(|error| match error.kind() {
-                ErrorKind::Damaged => error.without_subject(),
-                _ => error,
-            })?;
-        }
-        Ok(())
-    }
-
-    /// Returns the bytes of `range` and perhaps more, or fewer if the archive is cut short.
-    fn get(&mut self, range: Range<u64>) -> Result<&[u8]> {
-        self.fetch(range.clone())?;
-        let is_whole = range.end <= self.start + self.bytes.len() as u64;
-        let bytes = if is_whole { self.bytes.with_slack() } else { &self.bytes };
-        Ok(range.start.checked_sub(self.start).and_then(|at| bytes.get(at as usize..)).unwrap_or_default())
-    }
-}
-
-/// Identifies a segment among all that a reader may meet, even across archives.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct SegmentKey {
-    source: Option<u64>,
-    offset: u64,
-    stored_len: u32,
-    head_crc: u32,
-}
-
-struct CachedBlock {
-    /// The block's range in its decoded segment.
-    place: Range<usize>,
-    /// A failure is cached too. Otherwise each file in a damaged shared block would decode it again.
-    bytes: Result<Pooled<Buffer>, Fault>,
-}
-
-impl CachedBlock {
-    /// Appends the start of `wanted` to `out`, as far as this block has it, and removes that from `wanted`.
-    fn copy_to(&self, wanted: &mut Range<usize>, out: &mut Buffer) -> Result<(), Fault> {
-        let (bytes, end) = (self.bytes.as_ref().map_err(|fault| *fault)?, wanted.end.min(self.place.end));
-        out.append(&bytes[wanted.start - self.place.start..end - self.place.start]);
-        wanted.start = end;
-        Ok(())
-    }
-}
-
-struct BlockCache {
-    /// The key is the segment and the block's decoded offset in it.
-    blocks: Mutex<Cache<(SegmentKey, usize), Arc<CachedBlock>>>,
-    buffers: Pool<Buffer>,
-}
-
-impl BlockCache {
-    fn new(capacity: usize) -> Arc<BlockCache> {
-        Arc::new(BlockCache { blocks: Mutex::new(Cache::new(capacity)), buffers: Pool::default() })
-    }
-
-    fn find_block(&self, segment: SegmentKey, at: usize) -> Option<Arc<CachedBlock>> {
-        let holds = |(found, _), block: &Arc<CachedBlock>| found == segment && block.place.contains(&at);
-        lock(&self.blocks).find((segment, at), holds).map(|(_, block)| block)
-    }
-
-    fn insert(&self, segment: SegmentKey, block: CachedBlock) -> Arc<CachedBlock> {
-        // A reused buffer may be far larger than the block, and it is the buffer that is held.
-        let cost = block.bytes.as_ref().map_or(block.place.len(), |bytes| bytes.with_slack().len()) + 256;
-        let block = Arc::new(block);
-        lock(&self.blocks).insert((segment, block.place.start), block.clone(), cost);
-        block
-    }
-}
-
 /// Decodes pieces. An [`ErrorKind::Damaged`](crate::ErrorKind::Damaged) error affects only the piece being
 /// read. Any other error means that the archive cannot be read at all.
 pub struct PieceReader {
     kernel: Kernel,
     decoder: Decoder,
-    cache: Arc<BlockCache>,
+    cache: Arc<SegmentCache>,
     window: Window,
-    head: Segment,
+    head: Arc<Segment>,
     /// The segment that `head` was parsed from, if `head` is valid.
     head_key: Option<SegmentKey>,
+    last_block: Option<Arc<DecodedBlock>>,
 }
 
 impl PieceReader {
     /// Creates a reader for sequential use, which caches only the last block.
     pub fn new(kernel: Kernel) -> PieceReader {
-        PieceReader::with_cache(kernel, BlockCache::new(0))
+        PieceReader::with_cache(kernel, SegmentCache::new(0))
     }
 
     /// Creates a pool of sequential readers for the tasks of a job.
@@ -148,7 +68,7 @@ impl PieceReader {
 
     /// Creates a pool for random access from many threads. Its readers share a cache of `cache_len` bytes.
     pub fn pool_with_shared_cache(source: Source, kernel: Kernel, cache_len: usize) -> Pool<PieceReader> {
-        let cache = BlockCache::new(cache_len);
+        let cache = SegmentCache::new(cache_len);
         Pool::new(move || {
             let mut reader = PieceReader::with_cache(kernel, cache.clone());
             reader.attach(source.clone());
@@ -156,9 +76,17 @@ impl PieceReader {
         })
     }
 
-    fn with_cache(kernel: Kernel, cache: Arc<BlockCache>) -> PieceReader {
+    fn with_cache(kernel: Kernel, cache: Arc<SegmentCache>) -> PieceReader {
         let (window, head) = Default::default();
-        PieceReader { kernel, decoder: Decoder::new(kernel), cache, window, head, head_key: None }
+        PieceReader {
+            kernel,
+            decoder: Decoder::new(kernel),
+            cache,
+            window,
+            head,
+            head_key: None,
+            last_block: None,
+        }
     }
 
     /// From now on, each piece fetches its own blocks from `source`.
@@ -173,12 +101,7 @@ impl PieceReader {
         match data {
             Data::Unread { source, range } => {
                 self.attach(source);
-                match self.window.fetch(range) {
-                    // A chunk of an age file is damaged. Each piece will now fetch its own bytes, so that
-                    // only the pieces in that chunk are lost.
-                    Err(error) if error.kind() == ErrorKind::Damaged => {}
-                    outcome => outcome?,
-                }
+                self.window.prefetch(range)?;
             }
             Data::Read { offset, mut bytes } => {
                 self.window.source = None;
@@ -212,20 +135,43 @@ impl PieceReader {
         }
     }
 
-    /// Returns the head of a segment, checked against its CRC.
+    /// Returns the head of a segment, checked against its CRC, and with its dictionary.
     pub fn head(&mut self, segment: &SegmentRef) -> Result<&Segment> {
-        let key = self.key(segment);
-        if self.head_key != Some(key) {
-            self.head_key = None;
-            let damaged = |fault| Error::fault(fault, segment.offset);
-            let bytes = self
-                .window
-                .get(segment.offset..segment.stored().end.min(segment.offset + MAX_HEAD_LEN as u64))?;
-            self.head.read(self.kernel, bytes, segment.stored_len as usize).map_err(damaged)?;
-            check_crc(segment.head_crc, crc32fast::hash(&bytes[..self.head.head_len()])).map_err(damaged)?;
-            self.head_key = Some(key);
-        }
+        self.open(segment, None)?;
         Ok(&self.head)
+    }
+
+    /// Makes `head` that of `segment`. `wanted` is the decoded range that will be read next, if that is known.
+    fn open(&mut self, segment: &SegmentRef, wanted: Option<Range<usize>>) -> Result<()> {
+        let key = self.key(segment);
+        if self.head_key == Some(key) {
+            return Ok(());
+        }
+        self.head_key = None;
+        if Arc::get_mut(&mut self.head).is_none() {
+            self.head = Arc::default();
+        }
+        let head = Arc::get_mut(&mut self.head).expect("no cache has it");
+        let damaged = |fault| Error::fault(fault, segment.offset);
+        let bytes = self.window.get(in_archive(segment, 0..MAX_HEAD_LEN.min(segment.stored_len as usize)))?;
+        head.read(self.kernel, bytes, segment.stored_len as usize).map_err(damaged)?;
+        check_crc(segment.head_crc, crc32fast::hash(&bytes[..head.head_len()])).map_err(damaged)?;
+
+        if let Some(dictionary) = head.dictionary_block() {
+            // One request for all that lies from the dictionary to the blocks is quicker than two.
+            if self.window.source.as_ref().is_some_and(|source| source.is_remote)
+                && let Some(Ok(blocks)) = wanted.map(|wanted| head.coded_range(wanted))
+            {
+                self.window.prefetch(in_archive(segment, dictionary.coded.start..blocks.end))?;
+            }
+            let coded = self.window.get(in_archive(segment, dictionary.coded))?;
+            self.decoder.dictionary(head, coded);
+        }
+        if head.small_block_len().is_some() {
+            self.cache.insert_head(key, self.head.clone());
+        }
+        self.head_key = Some(key);
+        Ok(())
     }
 
     /// Like [`read`](Self::read), but first appends zeros for the hole. The caller must bound the hole's
@@ -239,9 +185,18 @@ impl PieceReader {
     /// Appends the piece's data to `out`. Only bytes that passed their checksum are appended.
     pub fn read(&mut self, piece: &Piece, out: &mut Buffer) -> Result<()> {
         let (segment, mut wanted) = (&piece.segment, piece.in_segment());
+        let key = self.key(segment);
         while !wanted.is_empty() {
-            let Some(block) = self.cache.find_block(self.key(segment), wanted.start) else {
-                return self.decode(segment, wanted, out);
+            let block = match &self.last_block {
+                Some(last) if last.holds(key, wanted.start) => last,
+                _ => match self.cache.find(key, wanted.start) {
+                    Some(Kept::Block(block)) => self.last_block.insert(block),
+                    Some(Kept::Head(head)) => {
+                        (self.head, self.head_key) = (head, Some(key));
+                        return self.decode(segment, wanted, out);
+                    }
+                    None => return self.decode(segment, wanted, out),
+                },
             };
             block.copy_to(&mut wanted, out).map_err(|fault| Error::fault(fault, segment.offset))?;
         }
@@ -249,27 +204,41 @@ impl PieceReader {
     }
 
     fn decode(&mut self, segment: &SegmentRef, mut wanted: Range<usize>, out: &mut Buffer) -> Result<()> {
-        if segment.stored_len <= SMALL_SEGMENT || wanted.len() >= segment.stored_len as usize / 2 {
-            self.window.fetch(segment.stored())?;
-        }
-        self.head(segment)?;
         let key = self.key(segment);
-        let blocks = self.head.blocks(wanted.clone()).map_err(|fault| Error::fault(fault, segment.offset))?;
-        let (first, last) = (blocks[0].coded.start, blocks[blocks.len() - 1].coded.end);
-        let coded = self.window.get(segment.offset + first as u64..segment.offset + last as u64)?;
-        for block in blocks {
+        let is_mostly_wanted = wanted.len() >= segment.stored_len as usize / 2;
+        if self.head_key != Some(key) && (segment.stored_len <= SMALL_SEGMENT || is_mostly_wanted) {
+            self.window.prefetch(segment.stored())?;
+        }
+        self.open(segment, Some(wanted.clone()))?;
+        // A small block decodes in a few microseconds. In the cache it would push out dictionaries, each of
+        // which serves a hundred blocks.
+        let caches_blocks = self.head.small_block_len().is_none() || self.window.has_slow_reads();
+        let out_of_range = |fault| Error::fault(fault, segment.offset);
+        let all_coded = self.head.coded_range(wanted.clone()).map_err(out_of_range)?;
+        let coded = self.window.get(in_archive(segment, all_coded.clone()))?;
+        for block in self.head.blocks(wanted.clone()).map_err(out_of_range)? {
             let damaged = |fault| Error::fault(fault, segment.offset + block.coded.start as u64);
-            let coded = coded.get(block.coded.start - first..).unwrap_or_default();
+            let coded = coded.get(block.coded.start - all_coded.start..).unwrap_or_default();
             if wanted.start == block.decoded.start && wanted.end >= block.decoded.end {
-                self.decoder.block(&self.head, block, coded, out).map_err(damaged)?;
+                self.decoder.block(&self.head, &block, coded, out).map_err(damaged)?;
                 wanted.start = block.decoded.end;
-            } else {
-                let mut bytes = self.cache.buffers.buffer();
-                let bytes = self.decoder.block(&self.head, block, coded, &mut bytes).map(|()| bytes);
-                let cached = self.cache.insert(key, CachedBlock { place: block.decoded.clone(), bytes });
-                cached.copy_to(&mut wanted, out).map_err(damaged)?;
+                continue;
             }
+            // The last block's buffer is free to be used again, unless the cache has it.
+            self.last_block = None;
+            let mut bytes = self.cache.buffers.buffer();
+            let bytes = self.decoder.block(&self.head, &block, coded, &mut bytes).map(|()| bytes);
+            let decoded = Arc::new(DecodedBlock { segment: key, place: block.decoded.clone(), bytes });
+            if caches_blocks {
+                self.cache.insert_block(decoded.clone());
+            }
+            self.last_block.insert(decoded).copy_to(&mut wanted, out).map_err(damaged)?;
         }
         Ok(())
     }
+}
+
+/// Returns where in the archive a range of a segment's stored bytes lies.
+fn in_archive(segment: &SegmentRef, range: Range<usize>) -> Range<u64> {
+    segment.offset + range.start as u64..segment.offset + range.end as u64
 }

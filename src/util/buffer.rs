@@ -67,8 +67,14 @@ impl Buffer {
     /// Returns the contents and `padding` more bytes, whose values are arbitrary.
     #[inline]
     pub fn padded(&mut self, padding: usize) -> &[u8] {
+        self.padded_mut(padding)
+    }
+
+    /// Like [`padded`](Self::padded), for writing.
+    #[inline]
+    pub fn padded_mut(&mut self, padding: usize) -> &mut [u8] {
         self.room(padding);
-        &self.bytes[..self.len + padding]
+        &mut self.bytes[..self.len + padding]
     }
 
     /// Keeps at most the first `len` bytes.

@@ -4,9 +4,8 @@
 //! some segments are sampled, and each method that would have coded one of them differently is ruled out.
 //! Every method stores what it cannot shrink, so several methods may remain. The level cannot be detected.
 
-use crate::codec::{Encoder, Kernel, MAX_SEGMENT_LEN, MIN_BLOCK_SIZE, Method, Scheme};
-use crate::format::Feature;
-use crate::format::{DirectoryAccess, Piece, Record, Settings};
+use crate::codec::{Encoder, Kernel, MAX_SEGMENT_LEN, MIN_LARGE_BLOCK_LEN, Method, Scheme};
+use crate::format::{DirectoryAccess, Feature, Features, Piece, Record, Settings};
 use crate::io::Source;
 use crate::read::{Archive, PieceReader, Plan};
 use crate::util::{Buffer, ErrorKind, Result};
@@ -22,6 +21,8 @@ pub struct ArchiveCoding {
     pub block_size: Option<usize>,
     pub top: Option<DirectoryAccess>,
     is_recorded: bool,
+    /// The features that its segments may use.
+    features: Features,
 }
 
 /// Keeps the first piece of each of some evenly spread segments.
@@ -66,7 +67,7 @@ impl Sampler {
             true => Some(self.longest),
             false => is_large.then(|| self.longest.next_power_of_two()),
         };
-        size.filter(|_| method.shares_segments()).map(|size| size.clamp(MIN_BLOCK_SIZE, MAX_SEGMENT_LEN))
+        size.filter(|_| method.shares_segments()).map(|size| size.clamp(MIN_LARGE_BLOCK_LEN, MAX_SEGMENT_LEN))
     }
 
     fn narrow(
@@ -75,21 +76,26 @@ impl Sampler {
         source: &Source,
         mut methods: Vec<Method>,
         settings: Settings,
+        features: Features,
     ) -> Result<ArchiveCoding> {
         let mut reader = PieceReader::new(kernel);
         reader.attach(source.clone());
+        let mut small_block_len = None;
         for piece in self.shrunk.iter().chain(&self.samples) {
-            if methods.len() == 1 {
+            let lacks_block_len = features.contains(Feature::Dictionary) && small_block_len.is_none();
+            if methods.len() == 1 && !lacks_block_len {
                 break;
             }
+            small_block_len = small_block_len.or_else(|| reader.head(&piece.segment).ok()?.small_block_len());
             match fitting(kernel, &mut reader, piece, &methods) {
                 Ok(fitting) if !fitting.is_empty() => methods = fitting,
                 Err(error) if error.kind() != ErrorKind::Damaged => return Err(error),
                 _ => {}
             }
         }
-        let block_size = self.block_size(methods[0]);
-        Ok(ArchiveCoding { methods, block_size, top: settings.top, is_recorded: false })
+        let is_lz = matches!(methods[0], Method::Lz(_));
+        let block_size = small_block_len.filter(|_| is_lz).or(self.block_size(methods[0]));
+        Ok(ArchiveCoding { methods, block_size, top: settings.top, is_recorded: false, features })
     }
 }
 
@@ -108,30 +114,31 @@ fn fitting(
         reader.read(piece, &mut data)?;
         fitting.retain(|&method| {
             coded.clear();
-            Encoder::new(kernel, method).segment(&data, &mut coded) == piece.segment.head_crc
+            Encoder::new(kernel, Scheme::usual(method)).segment(&data, &mut coded) == piece.segment.head_crc
         });
     }
     Ok(fitting)
 }
 
 impl ArchiveCoding {
-    fn recorded(Settings { method, block_size, top }: Settings) -> Option<ArchiveCoding> {
-        Some(ArchiveCoding { methods: vec![method?], block_size, top, is_recorded: true })
+    fn recorded(Settings { method, block_size, top }: Settings, features: Features) -> Option<ArchiveCoding> {
+        Some(ArchiveCoding { methods: vec![method?], block_size, top, is_recorded: true, features })
     }
 
     pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<ArchiveCoding> {
-        if let Some(coding) = ArchiveCoding::recorded(archive.index.settings) {
+        let features = archive.index.features;
+        if let Some(coding) = ArchiveCoding::recorded(archive.index.settings, features) {
             return Ok(coding);
         }
         let (mut sampler, mut records) = (Sampler::default(), archive.index.records(None));
         while let Some(record) = records.advance()? {
             sampler.see(record);
         }
-        let methods = match archive.index.features.contains(Feature::Lz) {
+        let methods = match features.contains(Feature::Lz) || features.contains(Feature::Dictionary) {
             true => vec![Method::Lz(1)],
             false => vec![Method::Huffman, Method::Store, Method::Rle, Method::Zstd(3)],
         };
-        sampler.narrow(kernel, archive.source(), methods, archive.index.settings)
+        sampler.narrow(kernel, archive.source(), methods, archive.index.settings, features)
     }
 
     /// Like [`of_archive`](Self::of_archive), for a damaged archive whose header and index may be lost.
@@ -141,13 +148,13 @@ impl ArchiveCoding {
         plan: &Plan,
         settings: Settings,
     ) -> Result<ArchiveCoding> {
-        if let Some(coding) = ArchiveCoding::recorded(settings) {
+        if let Some(coding) = ArchiveCoding::recorded(settings, Features::all()) {
             return Ok(coding);
         }
         let mut sampler = Sampler::default();
         plan.records().for_each(|record| sampler.see(&record));
         let methods = vec![Method::Huffman, Method::Store, Method::Rle, Method::Lz(1), Method::Zstd(3)];
-        sampler.narrow(kernel, source, methods, settings)
+        sampler.narrow(kernel, source, methods, settings, Features::all())
     }
 
     /// Returns the likeliest method. It has its default level, unless another is recorded.
@@ -161,6 +168,10 @@ impl ArchiveCoding {
 
     /// Whether the archive's segments can be copied unchanged into an archive that is coded by `scheme`.
     pub fn suits(&self, scheme: Scheme) -> bool {
+        // The settings are only advice, and the new header must name whatever the copied segments use.
+        if !Features::for_scheme(scheme).include(self.features) {
+            return false;
+        }
         // Lz without settings is assumed to have the default level and block size. Zstd is accepted at any
         // level, since coding it again at a level that it may already have can take hours.
         if self.is_recorded || matches!(self.method(), Method::Lz(_)) {

@@ -65,10 +65,8 @@ struct Coder {
 
 impl Coders {
     pub fn new(kernel: Kernel, scheme: Scheme, overrides: Overrides) -> Coders {
-        let idle = Pool::new(move || Coder {
-            encoder: Encoder::new(kernel, scheme.method()),
-            shared: Buffer::default(),
-        });
+        let idle =
+            Pool::new(move || Coder { encoder: Encoder::new(kernel, scheme), shared: Buffer::default() });
         Coders { scheme, top: None, overrides, buffers: Pool::default(), idle }
     }
 
@@ -182,7 +180,8 @@ impl FrameBuilder<'_> {
         let mut data = self.data.take().unwrap_or_else(|| self.coders.buffers.buffer());
         let Coder { encoder, shared } = &mut *self.coder;
         if !shared.is_empty() {
-            let head_crc = encoder.segment(shared, &mut data);
+            let files = records.iter().filter(|record| record.piece.len > 0).count();
+            let head_crc = encoder.shared_segment(shared, files, &mut data);
             shared.clear();
             for record in records.iter_mut().filter(|record| record.piece.len > 0) {
                 record.piece.segment =

@@ -56,9 +56,11 @@ impl PackOptions {
         PackOptions { level: Some(level), ..self }
     }
 
-    /// Sets how many bytes are compressed together, from 64 KiB to 4 MiB: few for fast random reads,
-    /// and many for a small archive. It is only for [`Method::Lz`], which has 1 MiB without it, and
-    /// [`Method::Zstd`], which has 1.25 MiB.
+    /// Sets how many bytes are compressed together: few for fast random reads, and many for a small archive.
+    /// It is only for [`Method::Lz`], which takes 4 KiB to 4 MiB and has 1 MiB without it, and
+    /// [`Method::Zstd`], which takes 64 KiB to 4 MiB and has 1.25 MiB.
+    ///
+    /// Lz blocks under 64 KiB share dictionaries, which phz 1.1 cannot read. Use 8 KiB for random reads.
     #[must_use]
     pub fn block_size(self, bytes: usize) -> PackOptions {
         PackOptions { block_size: Some(bytes), ..self }

@@ -13,7 +13,7 @@ use std::ffi::{c_int, c_uint, c_void};
 use std::time::Instant;
 
 use phz::Method;
-use phz::internals::{Buffer, Decoder, Encoder, Kernel, SEGMENT_LEN, Segment};
+use phz::internals::{Buffer, Decoder, Encoder, Kernel, SEGMENT_LEN, Scheme, Segment};
 use serde_json::json;
 
 const GROUP_LEN: usize = 16 << 20;
@@ -188,7 +188,7 @@ fn main() {
     }
     assert!(bytes > 0, "there is no data under {}", arguments.path.display());
 
-    let encoder = Encoder::new(kernel, Method::Huffman).with_checksum(|_| 0);
+    let encoder = Encoder::new(kernel, Scheme::usual(Method::Huffman)).with_checksum(|_| 0);
     let mut phz = Phz(encoder, Decoder::new(kernel).with_checksum(|_| 0), Segment::default());
     #[cfg(target_arch = "x86_64")]
     let flags = if is_x86_feature_detected!("bmi2") { HUFF0_FLAGS } else { 0 };

@@ -13,7 +13,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use phz::Method;
-use phz::internals::{Buffer, Decoder, Encoder, Kernel, LZ_HASH_FACTOR, Segment};
+use phz::internals::{Buffer, Decoder, Encoder, Kernel, LZ_HASH_FACTOR, Scheme, Segment};
 use serde_json::json;
 
 struct Side {
@@ -153,7 +153,7 @@ fn main() {
     let (level, block_len) = (number("level", 1) as u8, number("block-kib", 1024) << 10);
     let kernel = Kernel::selected().expect("PHZ_KERNEL names a kernel that this CPU runs");
     let sides = [Method::Lz(level), Method::Zstd(3)].map(|method| Side {
-        encoder: Encoder::new(kernel, method).with_checksum(|_| 0),
+        encoder: Encoder::new(kernel, Scheme::usual(method)).with_checksum(|_| 0),
         decoder: Decoder::new(kernel).with_checksum(|_| 0),
         head: Segment::default(),
     });

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use indicatif::{HumanBytes, HumanCount};
-use phz::{Archive, EntryKind, Method, SegmentLayout, Symbol};
+use phz::{Archive, BlockLayout, EntryKind, Method, SegmentLayout, Symbol};
 use serde_json::{Value, json};
 
 use crate::open_args::OpenArgs;
@@ -19,6 +19,8 @@ use crate::{json, list, streams};
 const MAX_BAR_WIDTH: usize = 32;
 /// The width of the columns other than the bar, when the code is at its longest.
 const BESIDE_BAR: usize = 33;
+/// A block's method and size share this width, since the longest name has the smallest blocks.
+const METHOD_AND_SIZE_WIDTH: usize = 15;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
@@ -174,21 +176,27 @@ fn code(symbol: &Symbol) -> String {
     format!("{:0width$b}", symbol.code(), width = symbol.code_bits().into())
 }
 
+fn block_json(block: &BlockLayout) -> Value {
+    json!({"method": block.method(), "size": block.size(), "archive_offset": block.archive_offset(), "stored_size": block.stored_size(), "crc32": block.crc32()})
+}
+
 fn segment_json(segment: &SegmentLayout) -> Value {
     let symbols = segment
         .symbols()
         .iter()
         .map(|symbol| json!({"byte": symbol.value(), "count": symbol.count(), "code": code(symbol)}));
-    let blocks = segment.blocks().iter().map(|block| {
-        json!({"method": block.method(), "size": block.size(), "archive_offset": block.archive_offset(), "stored_size": block.stored_size(), "crc32": block.crc32()})
-    });
+    let blocks = segment.blocks().iter().map(block_json);
     let bits = bits_per_byte(segment.symbols());
-    json!({
+    let mut described = json!({
         "file_offset": segment.file_offset(), "size": segment.size(),
         "archive_offset": segment.archive_offset(), "stored_size": segment.stored_size(),
         "entropy_bits": bits.map(|bits| bits.0), "code_bits": bits.map(|bits| bits.1),
         "symbols": symbols.collect::<Value>(), "blocks": blocks.collect::<Value>(),
-    })
+    });
+    if let Some(dictionary) = segment.dictionary() {
+        described["dictionary"] = block_json(&dictionary);
+    }
+    described
 }
 
 fn write_segment(out: &mut impl Write, nth: usize, segment: &SegmentLayout) -> io::Result<()> {
@@ -210,6 +218,10 @@ fn write_segment(out: &mut impl Write, nth: usize, segment: &SegmentLayout) -> i
             "entropy {entropy:.3} bits per byte, code {coded:.3}\n\n  byte      count  {:width$}  code",
             ""
         )?,
+    }
+    if let Some(dictionary) = segment.dictionary() {
+        let (size, stored) = (HumanCount(dictionary.size()), HumanCount(dictionary.stored_size()));
+        writeln!(out, "dictionary of {size} bytes,{space}stored in {stored}")?;
     }
     let mut symbols: Vec<&Symbol> = segment.symbols().iter().collect();
     symbols.sort_by_key(|symbol| std::cmp::Reverse(symbol.count()));
@@ -233,9 +245,10 @@ fn write_segment(out: &mut impl Write, nth: usize, segment: &SegmentLayout) -> i
     writeln!(out, "\n{indent}block{gap}method      size   stored{gap}crc32")?;
     let mut blocks = segment.blocks().iter().enumerate();
     blocks.try_for_each(|(nth, block)| {
+        let size_width = METHOD_AND_SIZE_WIDTH.saturating_sub(block.method().len());
         writeln!(
             out,
-            "{indent}{nth:>5}{gap}{:<7} {:>8} {:>8}{gap}{:08x}",
+            "{indent}{nth:>5}{gap}{} {:>size_width$} {:>8}{gap}{:08x}",
             block.method(),
             block.size(),
             block.stored_size(),

@@ -35,7 +35,7 @@ pub struct CompressionArgs {
     level: Option<u8>,
     #[command(flatten)]
     digits: Digits,
-    /// For lz and zstd, 64K to 4M: small for random reads, large for size
+    /// For lz, 4K to 4M: 8K for random reads, large for size. For zstd, from 64K
     #[arg(long, value_name = "SIZE", value_parser = values::block_size, help_heading = HEADING)]
     block_size: Option<usize>,
 }

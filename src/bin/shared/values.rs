@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-const BLOCK_SIZES: RangeInclusive<u64> = 64 << 10..=4 << 20;
+const BLOCK_SIZES: RangeInclusive<u64> = 4 << 10..=4 << 20;
 
 /// Parses a size such as `4096`, `0x1000`, `64K`, `1.5GiB` or `10MB`. A unit ending in just `B` is decimal.
 pub fn size(text: &str) -> Result<u64, String> {
@@ -35,14 +35,15 @@ fn with_unit(text: &str) -> Option<u64> {
     (power > 0 && (0.0..u64::MAX as f64).contains(&bytes)).then_some(bytes as u64)
 }
 
-/// Parses a block size. `64KB` falls just short of the minimum, and is rounded up since it can only mean
-/// that.
+/// Parses a block size. `4KB` falls just short of the least, and `64KB` of the least that zstd has and that
+/// needs no dictionary. They are rounded up, since they can only mean those.
 pub fn block_size(text: &str) -> Result<usize, String> {
     let is_in_kilobytes = text.trim().to_ascii_lowercase().ends_with("kb");
     match size(text)? {
+        4_000..4_096 if is_in_kilobytes => Ok(4 << 10),
+        64_000..65_536 if is_in_kilobytes => Ok(64 << 10),
         bytes if BLOCK_SIZES.contains(&bytes) => Ok(bytes as usize),
-        64_000..=65_535 if is_in_kilobytes => Ok(*BLOCK_SIZES.start() as usize),
-        bytes => Err(format!("that is {bytes} bytes; expected a size from 64K to 4M")),
+        bytes => Err(format!("that is {bytes} bytes; expected a size from 4K to 4M")),
     }
 }
 
@@ -72,11 +73,19 @@ mod tests {
     }
 
     #[test]
-    fn only_a_decimal_size_that_falls_short_of_the_least_block_is_rounded() {
-        for (text, bytes) in [("64KB", 65_536), ("64 kb", 65_536), ("128KB", 128_000), ("1MB", 1_000_000)] {
+    fn only_a_decimal_size_that_falls_short_of_a_least_block_is_rounded() {
+        for (text, bytes) in [
+            ("64KB", 65_536),
+            ("64 kb", 65_536),
+            ("4KB", 4096),
+            ("8KB", 8000),
+            ("64000", 64_000),
+            ("128KB", 128_000),
+            ("1MB", 1_000_000),
+        ] {
             assert_eq!(super::block_size(text), Ok(bytes), "{text}");
         }
-        for text in ["63KB", "64000", "64", "5MB"] {
+        for text in ["3KB", "4000", "64", "5MB"] {
             assert!(super::block_size(text).is_err(), "{text}");
         }
     }

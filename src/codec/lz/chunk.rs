@@ -14,7 +14,7 @@ pub const GROUP_LEN: usize = 256;
 /// A byte for each match of a group, and the slack that kernels need.
 pub type GroupBytes = [u8; GROUP_LEN + SLACK];
 
-const CUT: Fault = Fault::Damaged("an lz block is cut short");
+pub const CUT: Fault = Fault::Damaged("an lz block is cut short");
 
 /// The decoded streams of one chunk. Its buffers are reused for the next.
 #[derive(Default)]
@@ -37,9 +37,14 @@ pub struct Chunk {
 }
 
 impl Chunk {
+    /// Its streams, in the order in which they are stored.
+    pub fn streams(&self) -> [&[u8]; 6] {
+        [&self.literals, &self.tokens, &self.lengths, &self.runs, &self.lows, &self.middles]
+    }
+
     pub fn write(&self, streams: &mut StreamEncoder, out: &mut Buffer) {
         out.append(&[self.has_differences.into()]);
-        for stream in [&self.literals, &self.tokens, &self.lengths, &self.runs, &self.lows, &self.middles] {
+        for stream in self.streams() {
             streams.write(stream, out);
         }
         out.append_counted(&self.excesses);
@@ -60,9 +65,14 @@ impl Chunk {
         {
             streams.read(input, MAX_MATCHES, stream)?;
         }
-        self.excesses.clear();
-        self.excesses.append(varint::take_bytes(input).map_err(|_| CUT)?);
+        self.read_excesses(input)?;
         require(self.lengths.len() == self.tokens.len(), "an lz chunk has not one length for each match")?;
         require(self.literals.len() + self.tokens.len() > 0, "an lz chunk is empty")
+    }
+
+    pub fn read_excesses(&mut self, input: &mut &[u8]) -> Result<(), Fault> {
+        self.excesses.clear();
+        self.excesses.append(varint::take_bytes(input).map_err(|_| CUT)?);
+        Ok(())
     }
 }

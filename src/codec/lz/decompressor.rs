@@ -28,7 +28,7 @@ impl Decompressor {
 
     /// Decodes a block into `out`, which must be [`OUTPUT_MARGIN`] bytes longer than the block.
     pub(super) fn decode_into(&mut self, mut coded: &[u8], out: &mut [u8]) -> Result<(), Fault> {
-        let mut expander = Expander::new(out);
+        let mut expander = Expander::new(out, 0);
         while expander.missing() > 0 {
             self.chunk.read(&mut self.streams, &mut coded, expander.missing())?;
             expander.expand(self.kernel, &mut self.chunk)?;

@@ -34,7 +34,7 @@ const TOO_FAR: Fault = Fault::Damaged("an lz match reaches back past the start o
 
 /// The output of one block, which is filled a chunk at a time.
 pub struct Expander<'a> {
-    /// The block and then its margin.
+    /// The dictionary if there is one, the block, and then its margin.
     out: &'a mut [u8],
     /// How much of `out` is filled. Between chunks, this is never past the end of the block.
     at: usize,
@@ -42,8 +42,9 @@ pub struct Expander<'a> {
 }
 
 impl<'a> Expander<'a> {
-    pub fn new(out: &'a mut [u8]) -> Expander<'a> {
-        Expander { out, at: 0, group: MatchGroup::new() }
+    /// The block starts at `start` in `out`. What lies before is its dictionary.
+    pub fn new(out: &'a mut [u8], start: usize) -> Expander<'a> {
+        Expander { out, at: start, group: MatchGroup::new() }
     }
 
     /// Returns how many bytes the block still lacks.

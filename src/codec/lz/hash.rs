@@ -37,7 +37,15 @@ pub struct Hashed {
 impl Hasher {
     /// Hashes fewer bytes in binary data: a literal costs more there than in text, so shorter matches pay.
     pub fn new(is_binary: bool) -> Hasher {
-        let hashed_len = if is_binary { 5 } else { 6 };
+        Hasher::of_len(if is_binary { 5 } else { 6 })
+    }
+
+    /// In a small block every offset is short, so shorter matches pay in text too.
+    pub fn for_small_blocks() -> Hasher {
+        Hasher::of_len(5)
+    }
+
+    fn of_len(hashed_len: usize) -> Hasher {
         Hasher { factor: FACTOR << (8 * (WORD_LEN - hashed_len)) }
     }
 

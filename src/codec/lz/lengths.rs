@@ -8,6 +8,14 @@ use crate::util::{Buffer, Fault, require};
 /// The longest code word, since a length is stored in four bits.
 pub const MAX_WORD_LEN: u8 = 15;
 
+/// The most bytes that a code takes: a bit for each row, and 8 bytes for each.
+pub const MAX_STORED_LEN: usize = 2 + 16 * 8;
+
+/// How many bytes [`write`] appends.
+pub fn stored_len(lengths: &WordLengths) -> usize {
+    2 + 8 * lengths.as_chunks::<16>().0.iter().filter(|row| **row != [0; 16]).count()
+}
+
 pub fn write(lengths: &WordLengths, out: &mut Buffer) {
     let rows = lengths.as_chunks::<16>().0;
     let present = rows.iter().rev().fold(0u16, |present, row| present << 1 | u16::from(*row != [0; 16]));

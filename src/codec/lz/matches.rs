@@ -50,10 +50,10 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// Returns the state at the start of a block. The search begins at 1, since no match can start at 0.
-    pub fn begin(list: &mut MatchList) -> Progress {
+    /// Returns the state for a block that starts at `start`, after its dictionary. No match can start at 0.
+    pub fn begin(list: &mut MatchList, start: usize) -> Progress {
         list.offsets[..CARRIED].fill(1);
-        Progress { at: 1, count: CARRIED, ..Progress::default() }
+        Progress { at: start.max(1), count: CARRIED, skipped: 0, matched_to: start }
     }
 
     /// Empties the list, but for the carried matches, for a chunk that begins at `start`.

@@ -4,8 +4,8 @@
 //!
 //! The finder goes through a block from front to back and lists *matches*: stretches that repeat the bytes
 //! *offset* bytes earlier. The bytes between matches are *literals*. A hash table maps the next 6 bytes (5 in
-//! binary data) to the latest inserted position at which they hashed to the same slot. The table starts empty
-//! for each block. Each *round* of the loop starts at a position `at`, and does this:
+//! binary data) to the latest inserted position at which they hashed to the same slot. Each block starts with a
+//! table that is empty, or has only its dictionary. Each *round* of the loop starts at a position `at`, and does this:
 //!
 //! 1. It inserts `at` and `at + 1` into the table. The two positions that they evict are candidates.
 //! 2. It picks one offset, the first of these that qualifies: the last match's offset, the offset of the
@@ -79,8 +79,6 @@ const SMALL_BITS: u32 = 13;
 const SMALL_BLOCK_LEN: usize = 1 << SMALL_BITS;
 /// Log2 of the number of slots that any other block starts with.
 const USUAL_BITS: u32 = 16;
-/// Log2 of the number of slots after one doubling.
-const LARGE_BITS: u32 = 17;
 /// The table doubles if its block is expected to code to more than this many bytes for each slot.
 const CODED_BYTES_PER_SLOT: usize = 4;
 
@@ -108,8 +106,26 @@ impl Quick {
     /// Sizes and clears the table for a new block.
     pub fn begin(&mut self, block_len: usize, hasher: Hasher) {
         self.slot_bits = if block_len < SMALL_BLOCK_LEN { SMALL_BITS } else { USUAL_BITS };
-        self.slots[..1 << self.slot_bits].fill(0);
+        self.table().fill(0);
         self.hasher = hasher;
+    }
+
+    /// Like [`begin`](Self::begin), and inserts every position of a dictionary. Returns the table. That is
+    /// copied for each block, so it has only about one slot for every two positions.
+    pub fn prime(&mut self, dictionary: &[u8], block_len: usize, hasher: Hasher) -> &[u32] {
+        self.slot_bits = (dictionary.len() + block_len).ilog2().clamp(SMALL_BITS, USUAL_BITS - 1);
+        self.hasher = hasher;
+        self.table().fill(0);
+        for (position, bytes) in dictionary.windows(WORD_LEN).enumerate() {
+            let hashed = hasher.hash(bytes, position, self.slot_bits);
+            self.slots[hashed.slot % (1 << MAX_SLOT_BITS)] = hashed.tagged;
+        }
+        self.table()
+    }
+
+    /// The slots that are in use.
+    pub fn table(&mut self) -> &mut [u32] {
+        &mut self.slots[..1 << self.slot_bits]
     }
 
     /// Grows the table to suit a block that is expected to code to `coded_len` bytes, keeping its contents.
@@ -135,8 +151,10 @@ impl Quick {
         // Each size gets its own copy of the loop, in which the size is a constant.
         match self.slot_bits {
             SMALL_BITS => self.find_with::<SMALL_BITS>(kernel, block, list, progress),
+            14 => self.find_with::<14>(kernel, block, list, progress),
+            15 => self.find_with::<15>(kernel, block, list, progress),
             USUAL_BITS => self.find_with::<USUAL_BITS>(kernel, block, list, progress),
-            LARGE_BITS => self.find_with::<LARGE_BITS>(kernel, block, list, progress),
+            17 => self.find_with::<17>(kernel, block, list, progress),
             _ => self.find_with::<MAX_SLOT_BITS>(kernel, block, list, progress),
         }
     }

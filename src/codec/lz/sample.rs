@@ -20,7 +20,8 @@ pub fn is_binary(bytes: &[u8]) -> bool {
 }
 
 /// The [`collision_rate`] of random bytes.
-pub const RANDOM_COLLISION_RATE: u64 = 256;
+const RANDOM_COLLISION_RATE: u64 = 256;
+const LONG_ENOUGH_TO_SAMPLE: usize = 4 << 10;
 
 /// Estimates the chance that two of the bytes are equal, in 65,536ths. The higher it is, the better they
 /// compress.
@@ -35,4 +36,13 @@ pub fn collision_rate(bytes: &[u8]) -> u64 {
     }
     let pairs = sampled * sampled.saturating_sub(1) / 2;
     (equal_pairs << 16) / pairs.max(1)
+}
+
+/// Whether a long stream samples as random, which spares compressed data the cost of a histogram. A code
+/// could save about 1% of such a stream.
+pub fn looks_random(stream: &[u8]) -> bool {
+    // The first 128 bytes are enough to rule out most streams.
+    stream.len() >= LONG_ENOUGH_TO_SAMPLE
+        && collision_rate(&stream[..128]) < RANDOM_COLLISION_RATE * 3 / 2
+        && collision_rate(stream) < RANDOM_COLLISION_RATE * 11 / 10
 }

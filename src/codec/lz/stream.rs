@@ -1,8 +1,8 @@
 //! Codes one of a chunk's byte streams: stored, as run lengths, or under a Huffman code of its own.
 
 use super::lengths::{self, MAX_WORD_LEN};
-use super::sample::{RANDOM_COLLISION_RATE, collision_rate};
-use crate::codec::code::{Code, Ranks, WordLengths, word_lengths};
+use super::sample::looks_random;
+use crate::codec::code::{Code, MAX_CODE_LEN, Ranks, WordLengths, word_lengths};
 use crate::codec::counts::Counts;
 use crate::codec::{Kernel, RunFinder, pivot, runs};
 use crate::util::{Buffer, Fault, require, varint};
@@ -15,7 +15,6 @@ const HUFFMAN: u8 = 2;
 const SLICE_LEN: usize = 32 << 10;
 /// In a stream of up to this many bytes, a Huffman code cannot save the room that its word lengths take.
 const TOO_SHORT_FOR_A_CODE: usize = 24;
-const LONG_ENOUGH_TO_SAMPLE: usize = 4 << 10;
 
 /// Encodes streams, reusing its scratch memory between them.
 pub struct StreamEncoder {
@@ -87,22 +86,13 @@ impl StreamEncoder {
             if self.counts.keys().len() < 2 {
                 return None;
             }
-            let word_lengths = word_lengths(self.kernel, &self.counts);
+            let word_lengths = word_lengths(self.kernel, &self.counts, MAX_CODE_LEN);
             if word_lengths.iter().fold(0, |longest, &len| len.max(longest)) <= MAX_WORD_LEN {
                 return Some(word_lengths);
             }
             least_count *= 2;
         }
     }
-}
-
-/// Whether a long stream samples as random, which spares compressed data the cost of a histogram. A code
-/// could save about 1% of such a stream.
-fn looks_random(stream: &[u8]) -> bool {
-    // The first 128 bytes are enough to rule out most streams.
-    stream.len() >= LONG_ENOUGH_TO_SAMPLE
-        && collision_rate(&stream[..128]) < RANDOM_COLLISION_RATE * 3 / 2
-        && collision_rate(stream) < RANDOM_COLLISION_RATE * 11 / 10
 }
 
 /// Decodes streams, reusing its scratch memory between them.

@@ -3,8 +3,8 @@
 //! # Algorithm
 //!
 //! The hash table maps the next 6 bytes (5 in binary data) to a *row*: the last [`WAYS`] inserted positions
-//! that hashed to it, newest first. The table starts empty for each block. At each position that it tries,
-//! the finder does this:
+//! that hashed to it, newest first. Each block starts with a table that is empty, or has only its dictionary.
+//! At each position that it tries, the finder does this:
 //!
 //! 1. It inserts the position at the front of its row, which evicts the oldest.
 //! 2. It measures the match at each candidate offset. The candidates are the offsets of the last two matches,
@@ -47,6 +47,8 @@
 //! - [`SKIP_SHIFT`] makes the step grow by one for each 2^8 bytes since the last match, half as fast as in
 //!   level 1. Lowering it crosses incompressible data sooner, but skips more matches.
 
+use zerocopy::{FromBytes, IntoBytes};
+
 use super::compare::{ahead, end_of_match, start_of_match};
 use super::hash::{Hasher, WORD_LEN};
 use super::matches::{MatchList, Progress};
@@ -67,8 +69,8 @@ const SKIP_SHIFT: u32 = 8;
 const BITS_PER_BYTE: u32 = 4;
 
 /// The latest tagged positions that hashed to one slot, newest first.
-#[derive(Clone, Copy, zerocopy::FromZeros)]
-#[repr(align(32))]
+#[derive(Clone, Copy, FromBytes, IntoBytes)]
+#[repr(C, align(32))]
 struct Row([u32; WAYS]);
 
 /// A possible match, with its score in the high half and its offset in the low, so that the greatest is the
@@ -115,6 +117,20 @@ impl Thorough {
         self.slot_bits = (block_bits.clamp(8, 18) - 3).max(block_bits.saturating_sub(5));
         self.rows[..1 << self.slot_bits].fill(Row([0; WAYS]));
         self.hasher = hasher;
+    }
+
+    /// Like [`begin`](Self::begin), and inserts every position of a dictionary. Returns the table.
+    pub fn prime(&mut self, dictionary: &[u8], block_len: usize, hasher: Hasher) -> &[u32] {
+        self.begin(dictionary.len() + block_len, hasher);
+        for at in 0..dictionary.len().saturating_sub(WORD_LEN) {
+            self.insert(dictionary, at);
+        }
+        self.table()
+    }
+
+    /// The positions in the rows that are in use.
+    pub fn table(&mut self) -> &mut [u32] {
+        <[u32]>::mut_from_bytes(self.rows[..1 << self.slot_bits].as_mut_bytes()).expect("rows are aligned")
     }
 
     /// Inserts `at`, and returns its distance from each position that its row held before. A distance is

@@ -6,8 +6,7 @@
 use std::io;
 
 use super::{report_loss, search, whole_entries, with_damaged_data, with_link_targets};
-use crate::codec::Method;
-use crate::format::{EntryPath, HEADER_LEN, check_header, header};
+use crate::format::{EntryPath, Features, HEADER_LEN, check_header, header};
 use crate::io::{Input, ReadAt, Source};
 use crate::read::Archive;
 use crate::run::Job;
@@ -41,7 +40,7 @@ pub fn make_patch(job: &Job<'_>, input: Input<'_>) -> Result<Vec<u8>> {
 fn sound_header(source: &Source) -> Result<Vec<u8>> {
     let mut own = Buffer::default();
     source.read(0..HEADER_LEN as u64, &mut own)?;
-    Ok(if check_header(&own).is_ok() { own.into() } else { header(Method::Lz(1)).into() })
+    Ok(if check_header(&own).is_ok() { own.into() } else { header(Features::all()).into() })
 }
 
 /// Opens the damaged archive for which [`make_patch`] returned `patch`.

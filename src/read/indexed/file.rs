@@ -7,8 +7,8 @@ use super::index::Slot;
 use crate::format::EntryPath;
 use crate::util::{Buffer, Result};
 
-/// Reads start at multiples of this, which are block boundaries in most files.
-const ALIGNMENT: u64 = 32 << 10;
+/// Reads start at multiples of this or of a smaller block size, which are block boundaries in most files.
+const ALIGNMENT: usize = 32 << 10;
 const MAX_READ_AHEAD: usize = 1 << 20;
 
 impl Archive {
@@ -91,10 +91,12 @@ impl FileReader {
         if self.buffered().is_empty() && self.position < self.size() && wanted > 0 {
             let in_sequence = self.position == self.buffer_start + self.buffer.len() as u64;
             let ahead = if in_sequence { 2 * self.buffer.len() } else { 0 };
-            self.buffer_start = self.position - self.position % ALIGNMENT;
-            let len = ((self.position % ALIGNMENT) as usize + wanted).max(ahead).min(MAX_READ_AHEAD);
+            let alignment = self.archive.block_size().map_or(ALIGNMENT, |size| size.min(ALIGNMENT));
+            let skipped = self.position % alignment as u64;
+            self.buffer_start = self.position - skipped;
+            let len = (skipped as usize + wanted).max(ahead).min(MAX_READ_AHEAD);
             self.buffer.clear();
-            let len = len.next_multiple_of(ALIGNMENT as usize);
+            let len = len.next_multiple_of(alignment);
             let outcome = self.archive.read_range(&self.file, self.buffer_start, len, &mut self.buffer);
             // Damage further on is reported by the read that reaches it.
             if self.buffered().is_empty() {

@@ -1,7 +1,7 @@
 //! How a file is stored, for inspection.
 
 use super::archive::Archive;
-use crate::codec::Segment;
+use crate::codec::{Block, Segment};
 use crate::format::{EntryPath, Piece, Record};
 use crate::util::{Error, Fault, Result};
 
@@ -16,7 +16,7 @@ macro_rules! struct_with_getters {
         }
 
         impl $name {
-            $($(#[$field_doc])* pub fn $field(&self) -> $type { self.$field })*
+            $($(#[$field_doc])* pub fn $field(&self) -> $type { self.$field.clone() })*
             $($(#[$list_doc])* pub fn $list(&self) -> &[$item] { &self.$list })*
         }
     };
@@ -33,6 +33,8 @@ struct_with_getters! {
         archive_offset: u64,
         /// The segment's length in the archive.
         stored_size: u64,
+        /// The dictionary that the segment's small lz blocks share, if there is one. It is stored like a block.
+        dictionary: Option<BlockLayout>,
     }
     /// The segment's frequency header and code, in order of value. Empty if it has none.
     symbols: [Symbol],
@@ -55,9 +57,9 @@ struct_with_getters! {
 }
 
 struct_with_getters! {
-    /// A block, which decodes with its segment's header and nothing else.
+    /// A block, which decodes with its segment's header and dictionary, and nothing else.
     BlockLayout {
-        /// `store`, `rle`, `huffman`, `zstd` or `lz`. Later versions may add others.
+        /// `store`, `rle`, `huffman`, `zstd`, `lz` or `small-lz`. Later versions may add others.
         method: &'static str,
         /// The length that it decodes to.
         size: u64,
@@ -96,13 +98,14 @@ impl SegmentLayout {
             code: code.into(),
             code_bits,
         });
-        let blocks = segment.blocks(piece.in_segment())?.iter().map(|block| BlockLayout {
+        let describe = |block: Block| BlockLayout {
             method: block.method_name(),
             size: block.decoded.len() as u64,
             archive_offset: archive_offset + block.coded.start as u64,
             stored_size: block.coded.len() as u64,
             crc32: block.crc,
-        });
+        };
+        let blocks = segment.blocks(piece.in_segment())?.map(describe);
         let (file_offset, size, stored_size) =
             (piece.data().start, piece.len.into(), piece.segment.stored_len.into());
         Ok(SegmentLayout {
@@ -110,6 +113,7 @@ impl SegmentLayout {
             size,
             archive_offset,
             stored_size,
+            dictionary: segment.dictionary_block().map(describe),
             symbols: symbols.collect(),
             blocks: blocks.collect(),
         })

@@ -6,8 +6,8 @@ use super::auditor::{Auditor, Parsed};
 use super::feed::ends_early;
 use super::forward::ForwardReader;
 use super::parts::{Part, PartOrDamage, Parts};
-use crate::codec::crc32;
-use crate::format::{Feature, Features, PartHead, PartKind, Piece, Record, RecordHasher};
+use crate::codec::{Segment, crc32};
+use crate::format::{Features, PartHead, PartKind, Piece, Record, RecordHasher};
 use crate::io::Input;
 
 use crate::read::indexed::Archive;
@@ -150,12 +150,18 @@ impl Checker {
     fn frame(&self, head: &PartHead, records: &[Record], data: Data) -> Result<Vec<Damage>> {
         let (reader, scratch) = (&mut self.readers.take(), &mut self.buffers.buffer());
         let (data_crc, mut damage) = (crc32(reader.load(data)?), Vec::new());
+        // Damage to a dictionary shows in the files that need it, but there may be none.
+        let mut dictionaries = Ok(());
         let mut with_data = records.iter().filter(|record| record.piece.len > 0).peekable();
         while let Some(Record { path, piece, .. }) = with_data.next() {
             let ends_segment = with_data.peek().is_none_or(|next| !next.piece.follows(piece));
             let mut outcome = check_piece(reader, scratch, piece);
             if ends_segment {
-                outcome = outcome.and_then(|()| check_segment(reader, piece, self.features));
+                outcome = outcome.and_then(|()| {
+                    let head = reader.head(&piece.segment)?;
+                    dictionaries = dictionaries.and(head.check_dictionary());
+                    check_segment(head, piece, self.features)
+                });
             }
             match outcome {
                 Err(error) if error.kind() == ErrorKind::Damaged => {
@@ -164,7 +170,8 @@ impl Checker {
                 outcome => outcome?,
             }
         }
-        if let (Err(fault), true) = (check_crc(head.data_crc, data_crc), damage.is_empty()) {
+        if let (Err(fault), true) = (check_crc(head.data_crc, data_crc).and(dictionaries), damage.is_empty())
+        {
             let consequence = records.first().map_or("no file is affected".into(), |first| {
                 format!("the files in that frame, from {} on, still decode correctly", first.path)
             });
@@ -187,12 +194,11 @@ fn check_piece(reader: &mut PieceReader, scratch: &mut Buffer, piece: &Piece) ->
 }
 
 /// Checks a segment as a whole. `piece` must be the last piece that uses it.
-fn check_segment(reader: &mut PieceReader, piece: &Piece, features: Features) -> Result<()> {
-    let head = reader.head(&piece.segment)?;
+fn check_segment(head: &Segment, piece: &Piece, features: Features) -> Result<()> {
     require(head.decoded_len() == piece.in_segment().end, "a segment holds bytes of no file")
         .and(require(
-            features.contains(Feature::Lz) || !head.uses_lz(),
-            "a block has the lz method, which the header does not name",
+            features.include(Features::for_segment(head)),
+            "a segment needs a feature that the header does not name",
         ))
         .map_err(|fault| Error::fault(fault, piece.segment.offset))
 }

@@ -1,0 +1,91 @@
+//! What readers keep of the segments that they have met: decoded blocks, and heads with their dictionaries.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use super::cache::Cache;
+use crate::codec::Segment;
+use crate::util::{Buffer, Fault, Pool, Pooled, lock};
+
+/// About what the cache's own bookkeeping takes for each value.
+const ENTRY_COST: usize = 256;
+
+/// Identifies a segment among all that a reader may meet, even across archives.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SegmentKey {
+    pub offset: u64,
+    pub source: Option<u64>,
+    pub stored_len: u32,
+    pub head_crc: u32,
+}
+
+/// A block that was decoded for only a part of its bytes.
+pub struct DecodedBlock {
+    pub segment: SegmentKey,
+    /// The block's range in its decoded segment.
+    pub place: Range<usize>,
+    /// A failure is kept too. Otherwise each file in a damaged shared block would decode it again.
+    pub bytes: Result<Pooled<Buffer>, Fault>,
+}
+
+impl DecodedBlock {
+    pub fn holds(&self, segment: SegmentKey, at: usize) -> bool {
+        self.segment == segment && self.place.contains(&at)
+    }
+
+    /// Appends the start of `wanted` to `out`, as far as this block has it, and removes that from `wanted`.
+    pub fn copy_to(&self, wanted: &mut Range<usize>, out: &mut Buffer) -> Result<(), Fault> {
+        let (bytes, end) = (self.bytes.as_ref().map_err(|fault| *fault)?, wanted.end.min(self.place.end));
+        out.append(&bytes[wanted.start - self.place.start..end - self.place.start]);
+        wanted.start = end;
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Key {
+    segment: SegmentKey,
+    /// A block's decoded offset in the segment, or `None` for the head.
+    block: Option<u32>,
+}
+
+#[derive(Clone)]
+pub enum Kept {
+    Head(Arc<Segment>),
+    Block(Arc<DecodedBlock>),
+}
+
+pub struct SegmentCache {
+    kept: Mutex<Cache<Key, Kept>>,
+    pub buffers: Pool<Buffer>,
+}
+
+impl SegmentCache {
+    pub fn new(capacity: usize) -> Arc<SegmentCache> {
+        Arc::new(SegmentCache { kept: Mutex::new(Cache::new(capacity)), buffers: Pool::default() })
+    }
+
+    /// Returns the block that holds the segment's decoded byte `at`, or else the segment's head.
+    pub fn find(&self, segment: SegmentKey, at: usize) -> Option<Kept> {
+        let serves = |key: Key, kept: &Kept| match kept {
+            Kept::Head(_) => key.segment == segment,
+            Kept::Block(block) => block.holds(segment, at),
+        };
+        let mut kept = lock(&self.kept);
+        // The head sorts before the blocks, so the first search finds it unless an earlier block is kept.
+        let found = kept.find(Key { segment, block: Some(at as u32) }, serves);
+        found.or_else(|| kept.find(Key { segment, block: None }, serves)).map(|(_, kept)| kept)
+    }
+
+    pub fn insert_head(&self, segment: SegmentKey, head: Arc<Segment>) {
+        let cost = head.memory() + ENTRY_COST;
+        lock(&self.kept).insert(Key { segment, block: None }, Kept::Head(head), cost);
+    }
+
+    pub fn insert_block(&self, block: Arc<DecodedBlock>) {
+        // A reused buffer may be far larger than the block, and it is the buffer that is held.
+        let len = block.bytes.as_ref().map_or(block.place.len(), |bytes| bytes.with_slack().len());
+        let key = Key { segment: block.segment, block: Some(block.place.start as u32) };
+        lock(&self.kept).insert(key, Kept::Block(block), len + ENTRY_COST);
+    }
+}
