@@ -1,7 +1,7 @@
 """phz's Python package beside zipfile: opening an archive, and reading its files in random order.
 
     pip install .
-    python3 tools/bench/random_access.py DIR [--files 100000] [--size 2048] [--exact] [--json]
+    python3 tools/bench/random_access.py DIR [--files 100000] [--size 2048] [--exact] [--only lz-8K] [--json]
 
 The files are cut from those under DIR. The readers take turns in one process, each on a newly opened
 archive, and each figure is a median. Every reader must give the same bytes.
@@ -74,19 +74,24 @@ def contents(source: Path, sizes: list[int]) -> Iterator[bytes]:
         del pending[:size]
 
 
-def write_archives(source: Path, sizes: dict[str, int], work: Path) -> dict[str, bytes]:
-    """Returns some of the files."""
+def write_archives(source: Path, sizes: dict[str, int], work: Path, only: list[str] | None) -> dict[str, bytes]:
+    """Returns some of the files. The zips are always written, and of the others those in `only`."""
     makers: dict[str, Callable[[Path], zipfile.ZipFile | phz.Writer]] = {
         "deflated.zip": lambda path: zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED),
         "stored.zip": lambda path: zipfile.ZipFile(path, "w"),
         "huffman.phz": phz.Writer,
         "store.phz": partial(phz.Writer, method="store"),
+        "lz-8K.phz": partial(phz.Writer, method="lz", block_size=8 << 10),
         "lz-64K.phz": partial(phz.Writer, method="lz", block_size=64 << 10),
         "lz.phz": partial(phz.Writer, method="lz"),
     }
+
+    def is_wanted(name: str) -> bool:
+        return only is None or name.endswith(".zip") or name.removesuffix(".phz") in only
+
     sample = {}
     with ExitStack() as stack:
-        writers = [make(work / name) for name, make in makers.items()]
+        writers = [make(work / name) for name, make in makers.items() if is_wanted(name)]
         for writer in writers:
             stack.callback(writer.close)
         for nth, (name, content) in enumerate(
@@ -122,6 +127,7 @@ def main() -> None:
     parser.add_argument("--files", type=int, default=100_000)
     parser.add_argument("--size", type=int, default=2048, help="the most bytes in a file")
     parser.add_argument("--exact", action="store_true", help="give every file that size")
+    parser.add_argument("--only", nargs="+", metavar="ARCHIVE", help="such as lz-8K or huffman")
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--work", default="/dev/shm")
     parser.add_argument("--json", action="store_true")
@@ -132,7 +138,7 @@ def main() -> None:
     names = [f"class{nth // 1000:04}/sample{nth:07}.txt" for nth in range(arguments.files)]
     sizes = {name: chance.randint(least, arguments.size) for name in names}
     with tempfile.TemporaryDirectory(dir=arguments.work) as work:
-        sample = write_archives(arguments.dir, sizes, Path(work))
+        sample = write_archives(arguments.dir, sizes, Path(work), arguments.only)
         paths = sorted(Path(work).iterdir(), key=lambda path: (path.suffix == ".phz", path.name))
         contenders = {path.name: Contender(path) for path in paths}
         for _ in range(arguments.runs):
