@@ -16,7 +16,9 @@ import struct
 import sys
 import zlib
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -30,10 +32,16 @@ HEAD_LENGTH = 32
 CONTINUATION, FILE, DIRECTORY, SYMLINK, HARDLINK, FIFO, CHAR_DEVICE, BLOCK_DEVICE = range(8)
 KIND_NAMES = ("", "file", "directory", "symlink", "hardlink", "fifo", "char_device", "block_device")
 MORE, SHARES, ACCESS, TIME, EXTRAS = (1 << bit for bit in range(3, 8))
-STORED, RUN_LENGTH, HUFFMAN, ZSTD, LZ = range(5)
+STORED, RUN_LENGTH, HUFFMAN, ZSTD, LZ, SMALL_LZ = range(6)
 PLAIN, DIFFERENCES = range(2)
 LZ_FEATURE = 1 << 1
+DICTIONARY_FEATURE = 1 << 2
+DICTIONARY_SEGMENT_START = b"\x40"
 SLICE_LENGTH = 32_768
+LANE_COUNT = 4
+# The shared codes before these five are those of the literal modes.
+TOKENS_CODE, LENGTHS_CODE, RUNS_CODE, LOWS_CODE, MIDDLES_CODE = range(4, 9)
+SHARED_CODE_COUNT = 9
 
 MAX_PATH_BYTES = 65_535
 MAX_PATH_COMPONENTS = 4_096
@@ -45,6 +53,9 @@ MAX_DECODED_BYTES = 4_194_304
 MAX_SIZE = 2**63 - 1
 MAX_HEIGHT = 64
 MAX_CHUNK_TOKENS = 16_384
+MAX_DICTIONARY_SEGMENT_BYTES = 1_048_576
+MAX_DICTIONARY_BYTES = 131_072
+MAX_SHARED_WORD_BITS = 10
 
 # Tuples of components compare in the format's path order.
 Key = tuple[tuple[bytes, ...], int]
@@ -149,7 +160,7 @@ def read_header(archive: bytes) -> int:
     if version > 1:
         raise Unsupported(f"format version {version}")
     for bit in range(32):
-        if (required_features & ~LZ_FEATURE) >> bit & 1:
+        if (required_features & ~(LZ_FEATURE | DICTIONARY_FEATURE)) >> bit & 1:
             raise Unsupported(f"required feature bit {bit}")
     return int(required_features)
 
@@ -534,11 +545,49 @@ def decode_block(
         return decode_zstd(coded, decoded_length)
     if method == LZ:
         require(bool(features & LZ_FEATURE), "an lz block is in an archive without the lz feature")
-        return decode_lz(cursor, decoded_length)
+        return decode_lz(cursor, decoded_length, read_chunk)
+    require(method != SMALL_LZ, "a small lz block is in a segment without a dictionary")
     raise Damaged(f"a block has the unknown method {method}")
 
 
+@dataclass(frozen=True)
+class Block:
+    """A row of a block index, and the bytes that it describes. Messages call it `name`."""
+
+    name: str
+    method: int
+    coded: bytes
+    decoded_length: int
+    crc: int
+
+    def checked(self, decoded: bytes) -> bytes:
+        require(len(decoded) == self.decoded_length, f"{self.name} does not give its decoded length")
+        require(zlib.crc32(decoded) == self.crc, f"{self.name}'s CRC is wrong")
+        return decoded
+
+
+def read_blocks(
+    segment: Cursor, head_crc: int, decoded_length: int, block_size: int, dictionary_length: int = 0
+) -> list[Block]:
+    """Reads from the block index to the end of the segment. A dictionary, if any, comes first."""
+    expected = [("a dictionary", dictionary_length)] if dictionary_length > 0 else []
+    for at in range(0, decoded_length, block_size):
+        expected.append(("a block", min(block_size, decoded_length - at)))
+    block_index = [(segment.unsigned(3), segment.unsigned(1), segment.unsigned(4)) for _ in expected]
+    head = segment.data[: segment.offset]
+    require(zlib.crc32(head) == head_crc, "a segment does not have its record's head CRC")
+    blocks = []
+    for (name, length), (coded_length, method, crc) in zip(expected, block_index, strict=True):
+        require(coded_length <= length, f"{name}'s coded length is above its decoded length")
+        blocks.append(Block(name, method, segment.take(coded_length), length, crc))
+    segment.require_end()
+    return blocks
+
+
 def decode_segment(stored: bytes, head_crc: int, features: int) -> bytes:
+    if stored.startswith(DICTIONARY_SEGMENT_START):
+        require(bool(features & DICTIONARY_FEATURE), "a segment with a dictionary lacks its feature")
+        return decode_dictionary_segment(stored, head_crc)
     segment = Cursor(stored, "a segment")
     rule, block_size_log = divmod(segment.unsigned(1), 32)
     require(14 <= block_size_log <= 22, "a block size is out of range")
@@ -550,25 +599,17 @@ def decode_segment(stored: bytes, head_crc: int, features: int) -> bytes:
         counts = read_counts(segment)
         require(sum(counts.values()) == decoded_length, "the counts do not add up to the decoded length")
         code = build_code(counts)
-    block_size = 1 << block_size_log
-    block_lengths = [min(block_size, decoded_length - at) for at in range(0, decoded_length, block_size)]
-    block_index = [(segment.unsigned(3), segment.unsigned(1), segment.unsigned(4)) for _ in block_lengths]
-    require(zlib.crc32(stored[: segment.offset]) == head_crc, "a segment does not have its record's head CRC")
-    blocks = []
-    for block_length, (coded_length, method, crc) in zip(block_lengths, block_index, strict=True):
-        require(coded_length <= block_length, "a block's coded length is above its decoded length")
-        block = decode_block(method, segment.take(coded_length), block_length, code, features)
-        require(len(block) == block_length, "a block does not give its decoded length")
-        require(zlib.crc32(block) == crc, "a block's CRC is wrong")
-        blocks.append(block)
-    segment.require_end()
-    return b"".join(blocks)
+    return b"".join(
+        block.checked(decode_block(block.method, block.coded, block.decoded_length, code, features))
+        for block in read_blocks(segment, head_crc, decoded_length, 1 << block_size_log)
+    )
 
 
 # Lz blocks
 
 
-def read_stream_code(coded: Cursor) -> CodeNode:
+def read_word_lengths(coded: Cursor) -> dict[int, int]:
+    """Gives the length of each value that has a word."""
     rows = coded.unsigned(2)
     word_lengths: dict[int, int] = {}
     for row in range(16):
@@ -576,8 +617,16 @@ def read_stream_code(coded: Cursor) -> CodeNode:
             columns = coded.bit_string([4] * 16)
             require(any(columns), "a listed row of word lengths is all 0")
             word_lengths |= {16 * row + column: length for column, length in enumerate(columns) if length}
-    code_space = sum(1 << (15 - length) for length in word_lengths.values())
-    require(code_space == 1 << 15, "a stream's code is not complete")
+    return word_lengths
+
+
+def is_complete(word_lengths: dict[int, int]) -> bool:
+    return sum(1 << (15 - length) for length in word_lengths.values()) == 1 << 15
+
+
+def read_stream_code(coded: Cursor) -> CodeNode:
+    word_lengths = read_word_lengths(coded)
+    require(is_complete(word_lengths), "a stream's code is not complete")
     order = sorted(word_lengths, key=lambda value: (-word_lengths[value], value))
     return build_code_tree(order, Counter(word_lengths.values()))
 
@@ -652,27 +701,28 @@ def read_chunk(coded: Cursor, room: int) -> Chunk:
 class LzOutput:
     """What carries on from chunk to chunk. The recent offsets are the specification's A and B."""
 
-    decoded_length: int
-    data: bytearray = field(default_factory=bytearray)
+    # The output starts as the dictionary, if there is one, and both of these include it.
+    final_length: int
+    data: bytearray
     last_offset: int = 1
     offset_before_last: int = 1
 
     @property
     def room(self) -> int:
-        return self.decoded_length - len(self.data)
+        return self.final_length - len(self.data)
 
     def append_literals(self, literals: bytes, mode: int) -> None:
         require(len(literals) <= self.room, "literals pass the end of their block")
-        if mode == PLAIN:
+        if mode != DIFFERENCES:
             self.data += literals
             return
         for literal in literals:
-            # The last offset is 1 or was checked by its match, so only the first byte has no base.
+            # The last offset is 1 or was checked by its match, so only an empty output has no base.
             base = self.data[-self.last_offset] if self.data else 0
             self.data.append((literal + base) % 256)
 
     def append_match(self, offset: int, length: int) -> None:
-        require(offset <= len(self.data), "a match starts before its block")
+        require(offset <= len(self.data), "a match starts before the output")
         require(length <= self.room, "a match passes the end of its block")
         for _ in range(length):
             self.data.append(self.data[-offset])
@@ -703,12 +753,116 @@ def append_chunk(chunk: Chunk, output: LzOutput) -> None:
     chunk.require_used_up()
 
 
-def decode_lz(coded: Cursor, decoded_length: int) -> bytes:
-    output = LzOutput(decoded_length)
+def decode_lz(
+    coded: Cursor, decoded_length: int, next_chunk: Callable[[Cursor, int], Chunk], dictionary: bytes = b""
+) -> bytes:
+    output = LzOutput(len(dictionary) + decoded_length, bytearray(dictionary))
     while output.room > 0:
-        append_chunk(read_chunk(coded, output.room), output)
+        append_chunk(next_chunk(coded, output.room), output)
     coded.require_end()
-    return bytes(output.data)
+    return bytes(output.data[len(dictionary) :])
+
+
+# Segments with a dictionary
+
+# Maps each word, as binary digits in the order in which they are read, to its value.
+SharedCode = dict[str, int]
+
+
+def bits_lowest_first(byte: int) -> str:
+    return f"{byte:08b}"[::-1]
+
+
+def read_shared_code(segment: Cursor) -> SharedCode:
+    word_lengths = read_word_lengths(segment)
+    # A listed row has a word, so only two zero bytes give none.
+    if not word_lengths:
+        return {bits_lowest_first(value): value for value in range(256)}
+    require(is_complete(word_lengths), "a shared code is not complete")
+    require(max(word_lengths.values()) <= MAX_SHARED_WORD_BITS, "a shared code has a word of over 10 bits")
+    order = sorted(word_lengths, key=lambda value: (word_lengths[value], value))
+    word = 0
+    code = {"0" * word_lengths[order[0]]: order[0]}
+    for previous, value in pairwise(order):
+        word = (word + 1) << (word_lengths[value] - word_lengths[previous])
+        code[f"{word:0{word_lengths[value]}b}"] = value
+    return code
+
+
+class Lane:
+    def __init__(self, packed: bytes) -> None:
+        self.bits = "".join(map(bits_lowest_first, packed))
+        self.offset = 0
+
+    def take_value(self, code: SharedCode) -> int:
+        for end in range(self.offset + 1, len(self.bits) + 1):
+            if (word := self.bits[self.offset : end]) in code:
+                self.offset = end
+                return code[word]
+        raise Damaged("a lane ends too soon")
+
+    def require_end(self) -> None:
+        padding = self.bits[self.offset :]
+        require(len(padding) < 8, "a lane has bytes left over")
+        require("1" not in padding, "a lane's padding is not 0")
+
+
+def read_lanes(coded: Cursor) -> list[Lane]:
+    lengths = [coded.varint()]
+    while len(lengths) < LANE_COUNT:
+        lengths.append(lengths[-1] + coded.svarint())
+    require(min(lengths) >= 0, "a lane's length is negative")
+    return [Lane(coded.take(length)) for length in lengths]
+
+
+def read_small_chunk(coded: Cursor, room: int, codes: list[SharedCode]) -> Chunk:
+    """`room` is how many bytes the block's output still lacks."""
+    literal_mode = coded.unsigned(1)
+    require(literal_mode <= 3, f"a chunk has the unknown literal mode {literal_mode}")
+    literal_count, match_count = coded.varint(), coded.varint()
+    require(literal_count <= room, "a chunk has more literals than its block lacks")
+    require(match_count <= MAX_CHUNK_TOKENS, "a chunk has too many matches")
+    require(literal_count + match_count > 0, "a chunk has neither a literal nor a match")
+    lanes = read_lanes(coded)
+
+    def take_stream(contents: str, code_number: int, length: int) -> Cursor:
+        values = bytes(lanes[index % LANE_COUNT].take_value(codes[code_number]) for index in range(length))
+        return Cursor(values, f"a chunk's stream of {contents}")
+
+    literals = take_stream("literals", literal_mode, literal_count)
+    tokens = take_stream("tokens", TOKENS_CODE, match_count).data
+    lengths = take_stream("lengths", LENGTHS_CODE, match_count)
+    runs = take_stream("runs", RUNS_CODE, sum(token % 4 == 3 for token in tokens))
+    lows = take_stream("lows", LOWS_CODE, sum(token // 4 >= 2 for token in tokens))
+    middles = take_stream("middles", MIDDLES_CODE, sum(token // 4 >= 18 for token in tokens))
+    for lane in lanes:
+        lane.require_end()
+    excesses = Cursor(coded.counted_bytes(), "a chunk's excesses field")
+    return Chunk(literal_mode, literals, tokens, lengths, runs, lows, middles, excesses)
+
+
+def decode_small_block(block: Block, codes: list[SharedCode], dictionary: bytes) -> bytes:
+    if block.method == STORED:
+        return block.checked(block.coded)
+    require(block.method == SMALL_LZ, f"{block.name} has the method {block.method}, and not 0 or 5")
+    next_chunk = partial(read_small_chunk, codes=codes)
+    return block.checked(
+        decode_lz(Cursor(block.coded, block.name), block.decoded_length, next_chunk, dictionary)
+    )
+
+
+def decode_dictionary_segment(stored: bytes, head_crc: int) -> bytes:
+    segment = Cursor(stored, "a segment")
+    segment.take(len(DICTIONARY_SEGMENT_START))
+    decoded_length, block_size, dictionary_length = segment.varint(), segment.varint(), segment.varint()
+    require(1 <= decoded_length <= MAX_DICTIONARY_SEGMENT_BYTES, "a segment's decoded length is out of range")
+    require(4_096 <= block_size <= 65_535, "a block size is out of range")
+    require(dictionary_length <= MAX_DICTIONARY_BYTES, "a dictionary is too long")
+    require(dictionary_length <= decoded_length, "a dictionary is longer than its segment")
+    codes = [read_shared_code(segment) for _ in range(SHARED_CODE_COUNT)]
+    blocks = read_blocks(segment, head_crc, decoded_length, block_size, dictionary_length)
+    dictionary = decode_small_block(blocks.pop(0), codes, b"") if dictionary_length > 0 else b""
+    return b"".join(decode_small_block(block, codes, dictionary) for block in blocks)
 
 
 # Frames

@@ -110,9 +110,9 @@ class Chunk:
         return bytes([self.mode]) + b"".join({**fields, **self.overrides}.values())
 
 
-def output(chunks: Iterable[Chunk]) -> bytes:
+def output(chunks: Iterable[Chunk], dictionary: bytes = b"") -> bytes:
     """Bytes before the start count as 0, so that an invalid block too has an output to be checksummed."""
-    out = bytearray()
+    out = bytearray(dictionary)
     recent = {"A": 1, "B": 1}
 
     def before(offset: int) -> int:
@@ -130,7 +130,7 @@ def output(chunks: Iterable[Chunk]) -> bytes:
                 out.append(before(offset))
             recent["A"], recent["B"] = offset, recent["A"]
         put_literals(chunk.last_literals, chunk.mode)
-    return bytes(out)
+    return bytes(out[len(dictionary) :])
 
 
 def block(chunks: Iterable[Chunk]) -> bytes:

@@ -1,4 +1,4 @@
-"""Segments and the block methods, of which lz has a module of its own."""
+"""Segments and the block methods, of which lz and small lz have modules of their own."""
 
 import heapq
 import zlib
@@ -9,7 +9,7 @@ from itertools import cycle, groupby
 
 from .encoding import bit_string, unsigned, varint
 
-STORED, RUN_LENGTH, HUFFMAN, ZSTD, LZ = range(5)
+STORED, RUN_LENGTH, HUFFMAN, ZSTD, LZ, SMALL_LZ = range(6)
 
 # Maps the way to each leaf, such as "10" for right and then left, to the leaf's values.
 Code = dict[str, list[int]]

@@ -31,6 +31,7 @@ from .samples import (
     skewed,
 )
 from .segment import HUFFMAN, RUN_LENGTH, STORED, ZSTD, zstd, zstd_run
+from .valid_dictionary import dictionary_segments
 from .valid_lz import lz_blocks
 
 Vectors = Iterator[tuple[str, Archive]]
@@ -325,5 +326,6 @@ def valid_vectors() -> Vectors:
         trees,
         zstd_blocks,
         lz_blocks,
+        dictionary_segments,
     ):
         yield from group()

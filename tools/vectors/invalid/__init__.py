@@ -2,6 +2,7 @@
 
 from .container import footers, headers, parts
 from .data import frames, huffman_codes, segments, zstd_blocks
+from .dictionary import dictionary_segments
 from .entries import file_pieces, hard_links, metadata, paths, records
 from .index import index_differences, index_records, trees
 from .lz import lz_blocks
@@ -22,6 +23,7 @@ def invalid_vectors() -> Vectors:
         huffman_codes,
         zstd_blocks,
         lz_blocks,
+        dictionary_segments,
         index_records,
         index_differences,
         trees,
