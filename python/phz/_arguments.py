@@ -42,6 +42,9 @@ def encode(name: Name) -> bytes:
 
     A backslash in a string is kept, since a name that was packed on Unix may have one.
     """
+    # The usual case comes first, since the test for an abstract class takes a tenth of a small read.
+    if type(name) is str:
+        return name.encode("utf-8", "surrogateescape")
     if isinstance(name, Entry):
         return encode(name.name)
     if isinstance(name, os.PathLike):

@@ -11,7 +11,7 @@ use crate::util::SLACK;
 pub(super) const MAX_CODE_LEN: usize = 31;
 
 /// Room for the byte values, and after the last for kernels to load or store all 256 from there on.
-const VALUES_LEN: usize = 2 * 256 + SLACK;
+pub(super) const VALUES_LEN: usize = 2 * 256 + SLACK;
 
 /// How many byte values have each code length. The tail is zeros, so scans may run past the end.
 type LengthCounts = [u16; MAX_CODE_LEN + 10];
@@ -87,11 +87,9 @@ impl Code {
     /// [`MAX_CODE_LEN`].
     pub fn build_from_lengths(&mut self, kernel: Kernel, word_lengths: &WordLengths) {
         let (mut lengths, mut distinct): (LengthCounts, _) = ([0; _], 0);
-        let mut padded = [0; 256 + SLACK];
         let longest = word_lengths.iter().fold(0, |longest, &len| len.max(longest));
         for len in (1..=longest).rev() {
-            padded[..256].copy_from_slice(&word_lengths.map(|own| u8::from(own == len)));
-            let count = kernel.keep(&padded, 256, 1, &EVERY_BYTE, &mut self.values[distinct..]);
+            let count = values_of_length(kernel, word_lengths, len, &mut self.values[distinct..]);
             lengths[usize::from(len)] = count as u16;
             distinct += count;
         }
@@ -175,6 +173,17 @@ impl Node {
             Node::Leaf { bits, .. } => 1 << bits,
         }
     }
+}
+
+/// Puts the values whose words have `len` bits in the front of `out`, in order, and returns how many there are.
+/// `out` must have room for all 256, and slack.
+#[inline]
+pub(super) fn values_of_length(kernel: Kernel, lengths: &WordLengths, len: u8, out: &mut [u8]) -> usize {
+    let mut has_it = [0; 256 + SLACK];
+    for (has_it, &own) in has_it.iter_mut().zip(lengths) {
+        *has_it = u8::from(own == len);
+    }
+    kernel.keep(&has_it, 256, 1, &EVERY_BYTE, out)
 }
 
 /// Returns the word lengths of a code that is optimal, or nearly so if that has words longer than `max_len`,

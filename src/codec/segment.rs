@@ -119,7 +119,7 @@ impl Segment {
             self.block_len = take_len(&mut rest, SMALL_BLOCK_LENS, BLOCK_OUT_OF_RANGE)?;
             let allowed = 0..MAX_DICTIONARY_LEN.min(self.decoded_len) + 1;
             self.dictionary_len = take_len(&mut rest, allowed, "a dictionary is too long")?;
-            self.shared = Some(Shared::read(&mut rest)?);
+            self.shared = Some(Shared::read(kernel, &mut rest)?);
         } else {
             require(rule <= HUFFMAN_RULE, "a segment names an unknown code rule")?;
             require((MIN_BLOCK_SHIFT..=MAX_BLOCK_SHIFT).contains(&shift), BLOCK_OUT_OF_RANGE)?;

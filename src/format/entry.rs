@@ -73,10 +73,13 @@ impl EntryKind {
 
     /// Checks that a symbolic link's target is one that the format allows.
     pub(crate) fn check(&self) -> Result<(), Fault> {
-        let EntryKind::Symlink(target) = self else { return Ok(()) };
-        let valid = (1..=limits::PATH_LEN).contains(&target.len()) && !target.contains(&0);
-        require(valid, "a link's target is empty, has a NUL byte or is past the limit of 65,535 bytes")
+        if let EntryKind::Symlink(target) = self { check_symlink_target(target) } else { Ok(()) }
     }
+}
+
+pub(super) fn check_symlink_target(target: &[u8]) -> Result<(), Fault> {
+    let valid = (1..=limits::PATH_LEN).contains(&target.len()) && !target.contains(&0);
+    require(valid, "a link's target is empty, has a NUL byte or is past the limit of 65,535 bytes")
 }
 
 /// A moment, as seconds from the start of 1970 UTC and nanoseconds after that second.

@@ -1,7 +1,7 @@
 //! Index pages: leaves of sorted records under a tree of branches.
 
-use super::leaf::check_leaf;
-use super::table::{PathReader, PathWriter};
+use super::leaf::OUT_OF_ORDER;
+use super::table::{PathReader, PathWriter, read_table};
 use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits};
 use crate::util::{Fault, require, varint};
 
@@ -34,8 +34,8 @@ impl Page {
         if head.kind != PartKind::Leaf {
             return Child::all_of(head, table).map(Page::Branch);
         }
-        let mut records = Vec::with_capacity((table.len() / 16).min(limits::TABLE_RECORDS));
-        check_leaf(table, |cursor| records.push(cursor.record().clone()))?;
+        let records = read_table(table, Place::Index)?;
+        require(records.is_sorted_by(|one, next| one.key() < next.key()), OUT_OF_ORDER)?;
         Ok(Page::Leaf(records))
     }
 

@@ -1,6 +1,6 @@
 //! A compact in-memory list of records.
 
-use super::table::Context;
+use super::fields::Context;
 use super::{EntryPath, Place, Record, compare_paths};
 use crate::util::varint::{put_bytes, take_bytes};
 use crate::util::{Growing, Result, memory, varint};
@@ -51,10 +51,7 @@ impl RecordLog {
 
     pub fn get(&self, nth: usize) -> Record {
         let (path, mut rest) = split(&self.bytes, self.starts[nth]);
-        let mut record = Record::continuation(
-            EntryPath::exact(path.to_vec(), path.len()).expect(VALID),
-            Default::default(),
-        );
+        let mut record = Record::continuation(EntryPath::already_checked(path), Default::default());
         Context::default().take(&mut rest, Place::Index, &mut record).expect(VALID);
         record
     }

@@ -1,14 +1,16 @@
 //! Turns bytes into checked structs and back, as `spec/format.md` defines them. It does no I/O.
 //!
-//! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes a list of records, a
-//! `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has the rules that span
-//! parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little memory. The `settings`
-//! say how an archive was made. `age` has the layout of the file around an encrypted archive.
+//! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes the paths and `fields`
+//! of a list of records, a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has
+//! the rules that span parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little
+//! memory. The `settings` say how an archive was made. `age` has the layout of the file around an encrypted
+//! archive.
 
 pub mod age;
 mod audit;
 mod entry;
 mod features;
+mod fields;
 mod frame_table;
 mod index;
 mod leaf;
@@ -24,6 +26,7 @@ mod windows_names;
 pub use audit::{Audit, IndexRules, RecordHash, RecordHasher};
 pub use entry::{ACCESS_LIST, Entry, EntryKind, Metadata, Timestamp};
 pub use features::{Feature, Features};
+pub use fields::Place;
 pub use frame_table::FrameTable;
 pub use index::{Child, IndexBuilder, Page};
 pub use leaf::{Cursor, Leaf};
@@ -34,7 +37,7 @@ pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancest
 pub use portability::PortabilityCheck;
 pub use record::{Piece, Record, SegmentRef};
 pub use settings::{DirectoryAccess, Settings, archive_start};
-pub use table::{Place, TableReader, TableWriter};
+pub use table::{TableReader, TableWriter};
 pub use windows_names::{AliasFamily, Flaw, could_be_alias, numbered, safe_name, windows_key};
 
 /// The limits of format version 1.

@@ -62,6 +62,11 @@ impl EntryPath {
         check(&bytes, trusted).map(|()| EntryPath(bytes))
     }
 
+    /// Copies bytes that have passed [`check`].
+    pub(super) fn already_checked(bytes: &[u8]) -> EntryPath {
+        EntryPath(bytes.to_vec())
+    }
+
     /// Returns an empty placeholder, which is not a valid path until [`replace_suffix`](Self::replace_suffix)
     /// fills it.
     pub(super) fn blank() -> EntryPath {
@@ -150,7 +155,7 @@ impl From<PathError> for Fault {
 /// Checks a path. The first `trusted` bytes are known to start a valid path, so only the components that end
 /// after them are checked.
 #[inline]
-fn check(path: &[u8], trusted: usize) -> Result<(), PathError> {
+pub(super) fn check(path: &[u8], trusted: usize) -> Result<(), PathError> {
     if path.len() > limits::PATH_LEN {
         return Err(PathError::PastLimit("a path is longer than the limit of 65,535 bytes"));
     }
@@ -214,6 +219,7 @@ pub fn shared_ancestor_len(path: &[u8], other: &[u8]) -> usize {
 }
 
 /// Byte order, except that `/` comes before every other byte.
+#[inline]
 pub fn compare_paths(a: &[u8], b: &[u8]) -> Ordering {
     compare_from(a, b, common_prefix(a, b))
 }

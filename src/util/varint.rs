@@ -25,19 +25,29 @@ pub fn take(input: &mut &[u8]) -> Result<u64, Fault> {
             *input = rest;
             Ok(u64::from(low & 0x7f) | u64::from(high) << 7)
         }
-        _ => take_long(input),
+        _ => {
+            let Long { value, len } = read_long(input)?;
+            *input = &input[len..];
+            Ok(value)
+        }
     }
 }
 
-fn take_long(input: &mut &[u8]) -> Result<u64, Fault> {
+/// A number, and how many bytes it takes.
+struct Long {
+    value: u64,
+    len: usize,
+}
+
+/// This is not inlined, so it does not move its input on: that would keep the caller's out of registers.
+fn read_long(input: &[u8]) -> Result<Long, Fault> {
     let mut value = 0;
     for (index, &byte) in input.iter().enumerate().take(10) {
         value |= u64::from(byte & 0x7f) << (7 * index);
         if byte < 0x80 {
             require(byte != 0 || index == 0, "a number is not in its shortest form")?;
             require(index < 9 || byte == 1, "a number overflows 64 bits")?;
-            *input = &input[index + 1..];
-            return Ok(value);
+            return Ok(Long { value, len: index + 1 });
         }
     }
     Err(Fault::Damaged("a number is cut short or too long"))

@@ -74,7 +74,9 @@ def contents(source: Path, sizes: list[int]) -> Iterator[bytes]:
         del pending[:size]
 
 
-def write_archives(source: Path, sizes: dict[str, int], work: Path, only: list[str] | None) -> dict[str, bytes]:
+def write_archives(
+    source: Path, sizes: dict[str, int], work: Path, only: list[str] | None
+) -> dict[str, bytes]:
     """Returns some of the files. The zips are always written, and of the others those in `only`."""
     makers: dict[str, Callable[[Path], zipfile.ZipFile | phz.Writer]] = {
         "deflated.zip": lambda path: zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED),

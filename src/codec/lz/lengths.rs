@@ -29,15 +29,18 @@ pub fn write(lengths: &WordLengths, out: &mut Buffer) {
 pub fn read(input: &mut &[u8]) -> Result<WordLengths, Fault> {
     let mut take = |len| input.split_off(..len).ok_or(Fault::Damaged("an lz stream's code is cut short"));
     let present = take(2)?;
-    let mut lengths = [0; 256];
+    // The part of all bit strings that a word starts, out of 2^15. A length of 0 is masked to none.
+    let share = |len: u8| (1u32 << (MAX_WORD_LEN - len)) % (1 << MAX_WORD_LEN);
+    let (mut lengths, mut share_used) = ([0; 256], 0);
     for (nth, row) in lengths.as_chunks_mut::<16>().0.iter_mut().enumerate() {
         if present[nth / 8] >> (nth % 8) & 1 == 1 {
-            let pairs = take(8)?;
-            *row = std::array::from_fn(|column| pairs[column / 2] >> (column % 2 * 4) & 15);
-            require(*row != [0; 16], "an lz stream's code lists an empty row")?;
+            let pairs: [u8; 8] = take(8)?.try_into().expect("that is its length");
+            for (lengths, pair) in row.as_chunks_mut::<2>().0.iter_mut().zip(pairs) {
+                *lengths = [pair & 15, pair >> 4];
+            }
+            share_used += pairs.iter().map(|&pair| share(pair & 15) + share(pair >> 4)).sum::<u32>();
+            require(pairs != [0; 8], "an lz stream's code lists an empty row")?;
         }
     }
-    let share = |&len: &u8| if len == 0 { 0 } else { 1u32 << (MAX_WORD_LEN - len) };
-    let is_complete = lengths.iter().map(share).sum::<u32>() == 1 << MAX_WORD_LEN;
-    require(is_complete, "an lz stream's code is not complete").map(|()| lengths)
+    require(share_used == 1 << MAX_WORD_LEN, "an lz stream's code is not complete").map(|()| lengths)
 }

@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use crate::format::{
-    Child, Cursor, EntryPath, Features, Footer, HEADER_LEN, Leaf, PartHead, PartKind, Record, Settings,
-    check_header, compare_paths, limits,
+    Child, Cursor, Features, Footer, HEADER_LEN, Leaf, PartHead, PartKind, Record, Settings, check_header,
+    compare_paths, limits,
 };
 use crate::io::Source;
 use crate::read::cache::Cache;
@@ -66,10 +66,10 @@ impl Node {
         }
     }
 
-    fn first_key(&self) -> Option<(&EntryPath, u64)> {
+    fn first_key(&self) -> Option<(&[u8], u64)> {
         match self {
-            Node::Leaf(leaf) => leaf.first().map(|cursor| cursor.record().key()),
-            Node::Branch(children) => children.first().map(Child::key),
+            Node::Leaf(leaf) => leaf.first_key(),
+            Node::Branch(children) => children.first().map(key_of),
         }
     }
 }
@@ -87,15 +87,16 @@ impl PlacedLeaf {
     }
 
     fn floor(self, path: &[u8], position: u64) -> Option<Slot> {
-        Some(Slot {
-            cursor: self.leaf.floor(|record| compare_keys(record.key(), path, position))?,
-            page: self,
-        })
+        Some(Slot { cursor: self.leaf.floor(path, position)?, page: self })
     }
 }
 
-fn compare_keys(key: (&EntryPath, u64), path: &[u8], position: u64) -> Ordering {
-    compare_paths(key.0.as_bytes(), path).then(key.1.cmp(&position))
+fn key_of(child: &Child) -> (&[u8], u64) {
+    (child.first.0.as_bytes(), child.first.1)
+}
+
+fn compare_keys(key: (&[u8], u64), path: &[u8], position: u64) -> Ordering {
+    compare_paths(key.0, path).then(key.1.cmp(&position))
 }
 
 /// One record, and its place in the index.
@@ -212,11 +213,12 @@ impl Index {
                 Node::Leaf(leaf) => return Ok(PlacedLeaf { leaf: leaf.clone(), place: here.place }),
                 Node::Branch(children) => children,
             };
-            let before = children.partition_point(|child| compare_keys(child.key(), path, position).is_le());
+            let before =
+                children.partition_point(|child| compare_keys(key_of(child), path, position).is_le());
             let child = &children[before.saturating_sub(1)];
             let below = self.page(child.offset, child.len)?;
             let agrees =
-                child.offset >= self.footer.index_offset && below.node.first_key() == Some(child.key());
+                child.offset >= self.footer.index_offset && below.node.first_key() == Some(key_of(child));
             require(agrees, "a branch disagrees with the pages below it")
                 .map_err(|fault| self.damaged(fault, here.place.start))?;
             here = below;

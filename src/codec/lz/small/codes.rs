@@ -5,7 +5,7 @@
 //! hold each word with its bits reversed.
 
 use crate::codec::Kernel;
-use crate::codec::code::{WordLengths, word_lengths};
+use crate::codec::code::{VALUES_LEN, WordLengths, values_of_length, word_lengths};
 use crate::codec::counts::Counts;
 use crate::codec::lz::lengths;
 use crate::util::{Buffer, Fault, require};
@@ -67,7 +67,7 @@ pub struct Code<'a> {
 
 impl SharedCodes {
     /// Takes the codes off the front of `input`.
-    pub fn read(input: &mut &[u8]) -> Result<SharedCodes, Fault> {
+    pub fn read(kernel: Kernel, input: &mut &[u8]) -> Result<SharedCodes, Fault> {
         let mut codes = SharedCodes::default();
         for nth in 0..CODES {
             if let Some(rest) = input.strip_prefix(&PLAIN) {
@@ -77,7 +77,7 @@ impl SharedCodes {
             let lengths = lengths::read(input)?;
             let longest = lengths.iter().fold(0, |longest, &len| len.max(longest));
             require(usize::from(longest) <= MAX_WORD_LEN, "a shared code has a word of over 10 bits")?;
-            codes.push(nth, &lengths);
+            codes.push(kernel, nth, &lengths);
         }
         Ok(codes)
     }
@@ -89,7 +89,7 @@ impl SharedCodes {
             match worthwhile_code(kernel, stream, scratch) {
                 Some(lengths) => {
                     lengths::write(&lengths, out);
-                    codes.push(nth, &lengths);
+                    codes.push(kernel, nth, &lengths);
                 }
                 None => out.append(&PLAIN),
             }
@@ -97,25 +97,15 @@ impl SharedCodes {
         codes
     }
 
-    /// Adds the `nth` code, after those before it. This is a counting sort of its values by length.
-    fn push(&mut self, nth: usize, lengths: &WordLengths) {
-        let (counts, mut present, mut distinct) = (&mut self.counts[nth], [0; 256], 0);
-        for (value, &len) in lengths.iter().enumerate() {
-            present[distinct % 256] = value as u8;
-            distinct += usize::from(len > 0);
+    /// Adds the `nth` code, after those before it.
+    fn push(&mut self, kernel: Kernel, nth: usize, lengths: &WordLengths) {
+        let (mut values, mut distinct) = ([0; VALUES_LEN], 0);
+        for (len, count) in (1..).zip(&mut self.counts[nth]) {
+            let found = values_of_length(kernel, lengths, len, &mut values[distinct..]);
+            *count = found as u16;
+            distinct += found;
         }
-        let len_index = |value: u8| usize::from(lengths[usize::from(value)]) - 1;
-        present[..distinct].iter().for_each(|&value| counts[len_index(value)] += 1);
-        let mut end = self.values.len();
-        let mut next = counts.map(|count| {
-            end += usize::from(count);
-            end - usize::from(count)
-        });
-        self.values.resize(end, 0);
-        for &value in &present[..distinct] {
-            self.values[next[len_index(value)]] = value;
-            next[len_index(value)] += 1;
-        }
+        self.values.extend_from_slice(&values[..distinct]);
     }
 
     /// Yields each code in turn, or `None` for a plain one.

@@ -21,10 +21,10 @@ pub struct Shared {
 
 impl Shared {
     /// Takes the codes off the front of `input`.
-    pub fn read(input: &mut &[u8]) -> Result<Shared, Fault> {
+    pub fn read(kernel: Kernel, input: &mut &[u8]) -> Result<Shared, Fault> {
         static NEXT_SERIAL: AtomicU64 = AtomicU64::new(0);
         let serial = NEXT_SERIAL.fetch_add(1, Ordering::Relaxed);
-        Ok(Shared { serial, codes: SharedCodes::read(input)?, dictionary: Ok(Box::default()) })
+        Ok(Shared { serial, codes: SharedCodes::read(kernel, input)?, dictionary: Ok(Box::default()) })
     }
 
     pub fn set_dictionary(&mut self, dictionary: Result<&[u8], Fault>) {
