@@ -10,8 +10,7 @@ fn agree(coded: &[u8]) {
             .segment(&mut Segment::default(), coded, coded.len(), &mut out)
             .map(|()| out.to_vec())
     };
-    let outcomes: Vec<_> = Kernel::available().map(decode).collect();
-    assert!(outcomes.windows(2).all(|pair| pair[0] == pair[1]), "the kernels disagree");
+    _ = phz_fuzz::agreed(Kernel::available().map(decode));
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -20,9 +20,7 @@ thread_local! {
 }
 
 fn agreed<T: PartialEq>(run: impl FnMut(&mut Coders) -> T) -> T {
-    let mut outcomes: Vec<T> = CODERS.with_borrow_mut(|all| all.iter_mut().map(run).collect());
-    assert!(outcomes.windows(2).all(|pair| pair[0] == pair[1]), "the kernels disagree");
-    outcomes.remove(0)
+    CODERS.with_borrow_mut(|all| phz_fuzz::agreed(all.iter_mut().map(run)))
 }
 
 fn decode(coded: &[u8], len: usize) -> Option<Vec<u8>> {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use libfuzzer_sys::arbitrary::Unstructured;
-use phz::{EntryKind, EntryPath, Metadata, Method, Timestamp, Writer};
+use phz::{EntryKind, EntryPath, Metadata, Method, Timestamp, Writer, WriterOptions};
 
 /// A path, a mode, a time, an attribute, and a link's target or a content and how often it repeats.
 type Wish<'a> = (&'a [u8], u16, (i64, u32), Option<(&'a [u8], &'a [u8])>, Result<(&'a [u8], u8), &'a [u8]>);
@@ -17,8 +17,13 @@ pub fn build(input: &[u8]) -> (Vec<u8>, Written) {
     let (method, wishes): (u8, Vec<Wish<'_>>) = Unstructured::new(input).arbitrary().unwrap_or_default();
     let methods =
         [Method::Huffman, Method::Rle, Method::Store, Method::Zstd(1), Method::Lz(1), Method::Lz(2)];
-    let method = methods[usize::from(method) % methods.len()];
-    let (mut writer, mut written) = (Writer::with_threads(Vec::new(), method, 1).unwrap(), BTreeMap::new());
+    let choice = usize::from(method) % (methods.len() + 2);
+    let options = match methods.get(choice) {
+        Some(&method) => WriterOptions::new().method(method),
+        None => WriterOptions::new().method(Method::Lz(1 + method % 2)).block_size(4 << 10),
+    };
+    let (mut writer, mut written) =
+        (Writer::with_options(Vec::new(), &options.threads(1)).unwrap(), BTreeMap::new());
     for (nth, (path, mode, (seconds, nanoseconds), attribute, content)) in
         wishes.into_iter().enumerate().take(40)
     {

@@ -10,6 +10,13 @@ use phz::{Archive, Entry, EntryKind, Input, Job, Output, Result, Selection};
 /// A few bytes can describe an enormous file, so only this much of each is read.
 pub const READ_LIMIT: u64 = 80 << 10;
 
+/// Returns the outcome that all kernels must have had.
+pub fn agreed<T: PartialEq>(mut outcomes: impl Iterator<Item = T>) -> T {
+    let first = outcomes.next().expect("the portable kernel runs anywhere");
+    assert!(outcomes.all(|other| other == first), "the kernels disagree");
+    first
+}
+
 pub fn job() -> Job<'static> {
     Job::new().threads(1)
 }

@@ -58,7 +58,7 @@ class Archive:
         storage_options: For HTTP, ``headers`` (a mapping) and ``timeout`` (seconds). For another URL,
             whatever its fsspec file system takes.
         cache_size: About how many bytes each process may keep, half for the index and half for decoded
-            blocks. The default is 64 MiB.
+            blocks and dictionaries. The default is 64 MiB.
         identity: If it is encrypted: the path of a file of age or SSH secret keys, that file's content as
             ``bytes``, or a list of those. The default is the path in ``PHZ_IDENTITY``.
         passphrase: That of the archive, or of a locked key.

@@ -67,7 +67,7 @@ def pack(
             tar.zst. ``"zstd"`` is the smallest at high levels. ``"store"`` suits what is compressed already,
             and ``"rle"`` long runs of one byte.
         level: 1 or 2 for lz, and 1 to 22 for zstd.
-        block_size: For lz and zstd, 64 KiB to 4 MiB: small for random reads, and large for size.
+        block_size: For lz, 4 KiB to 4 MiB: 8192 for random reads, and large for size. For zstd, from 64 KiB.
         keep_root: Store one directory under its name too.
         exclude: Patterns to leave out, as in ``.gitignore``.
         gitignore: Leave out ``.git`` and what git ignores.

@@ -31,6 +31,7 @@ from phz import _native
     [
         {},
         {"method": "lz", "level": 2, "block_size": 65536},
+        {"method": "lz", "block_size": 8192},
         {"method": "zstd"},
         {"method": "rle"},
         {"method": "store"},
@@ -119,7 +120,8 @@ def test_no_time_from_a_file_is_later_than_source_date_epoch(tree, monkeypatch):
         ({"method": "gzip"}, ValueError, "'lz'"),
         ({"level": 3}, ValueError, "have levels"),
         ({"method": "zstd", "level": 259}, ValueError, "1 to 22"),
-        ({"method": "lz", "block_size": 10}, ValueError, "64 KiB"),
+        ({"method": "lz", "block_size": 10}, ValueError, "from 4 KiB"),
+        ({"method": "zstd", "block_size": 8192}, ValueError, 'method="lz"'),
         ({"threads": -1}, ValueError, "threads"),
         ({"exclude": "[a"}, ValueError, "malformed"),
         ({"progress": True}, TypeError, "progress"),

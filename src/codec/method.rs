@@ -57,6 +57,7 @@ pub struct Scheme {
 }
 
 impl Scheme {
+    /// Checks `method` and `block_size`. Without a block size, the method has its usual one.
     pub fn new(method: Method, block_size: Option<usize>) -> Result<Scheme> {
         let invalid = |what| Err(Error::new(ErrorKind::InvalidInput, what));
         match (method, block_size) {
@@ -92,6 +93,7 @@ impl Scheme {
         Scheme { method, segment_len, small_block_len: None }
     }
 
+    /// The method, with its level.
     pub fn method(self) -> Method {
         self.method
     }

@@ -59,7 +59,7 @@ fn the_library_refuses_settings_that_are_out_of_range() {
     for options in [
         options(Method::Lz(0)),
         options(Method::Lz(3)),
-        options(Method::Lz(1)).block_size((64 << 10) - 1),
+        options(Method::Lz(1)).block_size((4 << 10) - 1),
         options(Method::Lz(1)).block_size((4 << 20) + 1),
         options(Method::Huffman).block_size(1 << 20),
     ] {

@@ -51,6 +51,7 @@ mod rle;
 mod safety;
 mod settings;
 mod shorthand;
+mod small_blocks;
 mod spec;
 mod support;
 mod tar;

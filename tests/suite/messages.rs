@@ -118,7 +118,7 @@ fn errors() {
         pack -z --level 3 dir b.phz
         pack -z --method zstd dir b.phz
         pack --block-size 1M dir b.phz
-        pack -z --block-size 32KB dir b.phz
+        pack -z --block-size 3KB dir b.phz
         pack --exclude '[' dir b.phz
         pack --mtime 05/01/2024 dir b.phz
         unpack dir a.phz

@@ -54,7 +54,8 @@ fn the_mounted_tree_is_the_source() {
     scratch
         .sh("cd t/vacant; seq -f 'a name long enough to fill several pages %g' 3000 | xargs -d '\n' touch")
         .ok();
-    for (method, by_signal) in [(METHODS[0], true), ("lz", true), (METHODS[METHODS.len() - 1], false)] {
+    let methods = [METHODS[0], "lz --block-size 8K", METHODS[METHODS.len() - 1]];
+    for (method, by_signal) in methods.into_iter().zip([true, true, false]) {
         scratch.sh(&format!("phz pack -f --method {method} t a.phz")).ok();
         let Some(mounted) = Mounted::start(&scratch, "a.phz") else { return };
         scratch.sh("for i in 1 2 3; do diff -r --no-dereference -x fifo t mnt & jobs+=($!); done; for job in ${jobs[@]}; do wait $job; done").ok();

@@ -17,9 +17,10 @@ fn one_two_and_five_ranks_agree_with_phz() {
     scratch.write("one/file", "fewer files than ranks");
     for ranks in [1, 2, 5] {
         let phz_mpi = format!("{mpirun} -n {ranks} phz-mpi");
-        for arguments in ["one".into(), "--keep-root --exclude '*.txt' --mtime 5 t".into()]
-            .into_iter()
-            .chain(METHODS.iter().map(|method| format!("--method {method} t")))
+        for arguments in
+            ["one".into(), "-z --block-size 8K t".into(), "--keep-root --exclude '*.txt' --mtime 5 t".into()]
+                .into_iter()
+                .chain(METHODS.iter().map(|method| format!("--method {method} t")))
         {
             scratch
                 .sh(&format!("{phz_mpi} pack -f {arguments} a.phz; phz pack -q {arguments} - | cmp - a.phz"))

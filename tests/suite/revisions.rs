@@ -231,14 +231,15 @@ impl World {
 
 #[test]
 fn the_archive_follows_the_model() {
-    let mut methods = vec![Method::Huffman, Method::Rle, Method::Store, Method::Lz(1)];
-    methods.extend(cfg!(feature = "zstd").then_some(Method::Zstd(1)));
+    let mut codings = [Method::Huffman, Method::Rle, Method::Store].map(|method| (method, None)).to_vec();
+    codings.extend([(Method::Lz(1), Some(64 << 10)), (Method::Lz(1), Some(4 << 10))]);
+    codings.extend(cfg!(feature = "zstd").then_some((Method::Zstd(1), Some(64 << 10))));
     let config = Config { cases: 12, failure_persistence: None, ..Config::default() };
     let mut random = TestRng::deterministic_rng(RngAlgorithm::default());
-    for method in methods {
-        let shares_blocks = matches!(method, Method::Lz(_) | Method::Zstd(_));
+    for (method, block_size) in codings {
+        let shares_blocks = block_size.is_some();
         let options = PackOptions::new().method(method);
-        let options = if shares_blocks { options.block_size(64 << 10) } else { options };
+        let options = if let Some(size) = block_size { options.block_size(size) } else { options };
         let follow = |steps: Vec<Step>| {
             let scratch = Scratch::new();
             let (tree, archive) = (scratch.path("t"), scratch.path("a.phz"));

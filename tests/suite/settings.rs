@@ -14,7 +14,8 @@ fn with_tree() -> Scratch {
 
 #[test]
 fn every_job_that_rewrites_an_archive_keeps_them() {
-    let mut codings = vec!["--method store", "--method rle", "-z2", "-z --block-size 64K", "-z"];
+    let mut codings =
+        vec!["--method store", "--method rle", "-z2", "-z --block-size 64K", "-z --block-size 8K", "-z"];
     codings.extend(cfg!(feature = "zstd").then_some("-7 --block-size 100K"));
     for coding in codings {
         let scratch = with_tree();

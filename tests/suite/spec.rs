@@ -1,6 +1,6 @@
 //! The Python reader, which follows the specification, and builds that lack a feature.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use phz::ErrorKind;
 
@@ -15,7 +15,7 @@ fn the_python_reader_decodes_what_phz_writes() {
     odd_tree(&scratch, "t");
     scratch.sh("truncate -s 1100000 t/long; rm t/segment; for n in $(seq 400); do : > t/many/$n-$RANDOM$RANDOM$RANDOM$RANDOM; done").ok();
     let has_zstandard = scratch.sh("python3 -c 'import zstandard'").status == 0;
-    for method in METHODS {
+    for method in ["lz --block-size 8K"].iter().chain(METHODS) {
         if *method == "zstd" && !has_zstandard {
             return not_tested("the zstd method needs Python's zstandard");
         }
@@ -27,21 +27,43 @@ fn the_python_reader_decodes_what_phz_writes() {
     }
 }
 
+/// Runs the reader's command on each archive that is named, in one process, and ends each answer with a form feed.
+const READ_EACH: &str = "
+import contextlib, sys, phz_reader
+for archive in sys.argv[1:]:
+    sys.argv[1:] = ['manifest', archive]
+    with contextlib.redirect_stderr(sys.stdout):
+        phz_reader.main()
+    print(end='\\f')
+";
+
 #[test]
-fn the_python_reader_agrees_with_the_lz_vectors() {
+fn the_python_reader_agrees_with_the_vectors_of_the_features() {
     if !has_program("python3") {
         return;
     }
-    let (scratch, reader) = (Scratch::new(), project("tools/phz_reader.py"));
-    let read = |vector: &Path| {
-        scratch.sh(&format!("python3 -B '{}' manifest '{}'", reader.display(), vector.display()))
+    let answers = |vectors: &[&PathBuf]| {
+        let scratch = Scratch::new();
+        let mut python = scratch.command("python3");
+        python.env("PYTHONPATH", project("tools")).args(["-B", "-c", READ_EACH]).args(vectors);
+        let ran = Ran::of(python.output().unwrap()).ok();
+        let answers: Vec<_> = ran.text().split_terminator('\x0c').map(String::from).collect();
+        assert_eq!(answers.len(), vectors.len());
+        answers
     };
-    let is_lz = |vector: &Path| vector.file_name().unwrap().to_string_lossy().starts_with("lz-");
-    for vector in valid_vectors().filter(|vector| is_lz(vector)) {
-        assert_eq!(json_lines(read(&vector).ok().text()), manifest(&vector), "{vector:?}");
+    let has_feature = |vector: &Path| {
+        let name = vector.file_name().unwrap().to_string_lossy();
+        name.starts_with("lz-") || name.starts_with("dictionary-")
+    };
+    let valid: Vec<_> = valid_vectors().filter(|vector| has_feature(vector)).collect();
+    for (vector, answer) in valid.iter().zip(answers(&Vec::from_iter(&valid))) {
+        assert_eq!(json_lines(&answer), manifest(vector), "{vector:?}");
     }
-    for (vector, kind) in invalid_vectors().into_iter().filter(|(vector, _)| is_lz(vector)) {
-        read(&vector).says(if kind == ErrorKind::Damaged { "damaged:" } else { "unsupported:" });
+    let invalid: Vec<_> = invalid_vectors().into_iter().filter(|(vector, _)| has_feature(vector)).collect();
+    let paths: Vec<_> = invalid.iter().map(|(vector, _)| vector).collect();
+    for ((vector, kind), answer) in invalid.iter().zip(answers(&paths)) {
+        let class = if *kind == ErrorKind::Damaged { "damaged:" } else { "unsupported:" };
+        assert!(answer.contains(class), "{vector:?}: {answer}");
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::support::*;
 
 #[test]
-fn a_block_of_64kb_is_the_least_and_other_decimal_sizes_are_exact() {
+fn a_block_of_64kb_is_64k_and_other_decimal_sizes_are_exact() {
     let scratch = Scratch::new();
     scratch.write("t/f", text(1_100_000, 0));
     let packed = |size: &str| scratch.sh(&format!("phz pack -z --block-size {size} t -")).ok().out;

@@ -165,10 +165,11 @@ def mounted(command: str) -> Iterator[None]:
 
 
 def mount(bench: Bench) -> Iterator[Row]:
-    """`phz mount` beside squashfuse, both with zstd 3. Each task gets a fresh mount."""
+    """`phz mount` beside squashfuse with zstd 3. Each task gets a fresh mount."""
     source = shlex.quote(str(bench.source))
     shell(f"mkdir mnt; phz pack -q {source} huffman.phz; phz pack -q --level 3 {source} zstd.phz")
-    servers = {"phz zstd": "phz mount zstd.phz mnt", "phz huffman": "phz mount huffman.phz mnt"}
+    shell(f"phz pack -qz --block-size 8K {source} lz-8K.phz")
+    servers = {f"phz {name}": f"phz mount {name}.phz mnt" for name in ("lz-8K", "zstd", "huffman")}
     for block in ("128K", "1M"):
         shell(
             f"mksquashfs {source} {block}.img -quiet -no-progress -comp zstd -Xcompression-level 3 -b {block}"

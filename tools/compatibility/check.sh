@@ -135,12 +135,16 @@ for release in "${releases[@]}"; do
     echo "$(wc -l < "commands-$release") commands answer as in $release"
 done
 
-# 1.0.0 refuses by name what it does not know.
-now/bin/phz pack -qz private lz.phz
-status=0
-1.0.0/bin/phz verify lz.phz 2> refusal || status=$?
-[ "$status" = 1 ]
-grep -q "needs format feature 1" refusal
+# refuses RELEASE FEATURE FLAG...: the release names the feature that it lacks.
+refuses() {
+    local status=0
+    now/bin/phz pack -qf "${@:3}" private newer.phz
+    "$1/bin/phz" verify newer.phz 2> refusal || status=$?
+    [ "$status" = 1 ]
+    grep -q "needs format feature $2" refusal
+}
+refuses 1.0.0 1 -z
+refuses 1.1.0 2 -z --block-size 8K
 
 cross 1.1.0 odd -z
 cross 1.1.0 private -z --level 2

@@ -54,7 +54,7 @@ fn chunks(mut coded: &[u8]) -> Vec<Chunk> {
     std::iter::from_fn(next).collect()
 }
 
-fn noise(len: usize, seed: u64) -> Vec<u8> {
+pub fn noise(len: usize, seed: u64) -> Vec<u8> {
     let mut random = Random::new(seed);
     (0..len).map(|_| random.byte()).collect()
 }
@@ -66,7 +66,7 @@ fn edge_case(random: &mut Random) -> usize {
 }
 
 /// Returns a mix of literals, drawn from `alphabet` values, and copies of earlier bytes.
-fn repetitive(len: usize, alphabet: usize, seed: u64) -> Vec<u8> {
+pub fn repetitive(len: usize, alphabet: usize, seed: u64) -> Vec<u8> {
     let (mut random, mut data, mut offset) = (Random::new(seed), vec![b'a'], 1);
     while data.len() < len {
         for _ in 0..edge_case(&mut random) % 400 {
