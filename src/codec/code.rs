@@ -176,14 +176,14 @@ impl Node {
 }
 
 /// Puts the values whose words have `len` bits in the front of `out`, in order, and returns how many there are.
-/// `out` must have room for all 256, and slack.
+/// `lengths` has those of the values from 0 up, and `out` must have room for as many, and slack.
 #[inline]
-pub(super) fn values_of_length(kernel: Kernel, lengths: &WordLengths, len: u8, out: &mut [u8]) -> usize {
+pub(super) fn values_of_length(kernel: Kernel, lengths: &[u8], len: u8, out: &mut [u8]) -> usize {
     let mut has_it = [0; 256 + SLACK];
     for (has_it, &own) in has_it.iter_mut().zip(lengths) {
         *has_it = u8::from(own == len);
     }
-    kernel.keep(&has_it, 256, 1, &EVERY_BYTE, out)
+    kernel.keep(&has_it, lengths.len(), 1, &EVERY_BYTE, out)
 }
 
 /// Returns the word lengths of a code that is optimal, or nearly so if that has words longer than `max_len`,

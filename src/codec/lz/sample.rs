@@ -14,7 +14,8 @@ pub fn is_binary(bytes: &[u8]) -> bool {
     let (mut sampled, mut controls) = (0, 0);
     for place in sample(bytes, 128) {
         sampled += place.len();
-        controls += place.iter().filter(|&&byte| byte < b'\t').count();
+        // A narrow sum lets the loop use vectors.
+        controls += usize::from(place.iter().map(|&byte| u8::from(byte < b'\t')).sum::<u8>());
     }
     controls * 64 > sampled
 }

@@ -21,11 +21,18 @@ pub const CODES: usize = LITERAL_CODES + 5;
 /// The most bytes that a segment's codes take.
 pub const MAX_CODES_LEN: usize = CODES * lengths::MAX_STORED_LEN;
 
+/// About how many words the codes for text have in all.
+const LIKELY_VALUES: usize = 640;
+
 /// What stands in place of a code whose streams are *plain*: each byte is its own word, of 8 bits.
 const PLAIN: [u8; 2] = [0; 2];
 
-/// For each byte value, its word in the high bits and the word's length in the low 8.
-pub type Words = [u32; 256];
+/// Each byte value's word, and its length.
+#[derive(zerocopy::FromZeros)]
+pub struct Words {
+    pub bits: [u16; 256],
+    pub lens: [u32; 256],
+}
 
 /// For each string of [`MAX_WORD_LEN`] bits, the value whose word starts it in the high byte, and the length of
 /// that word in the low.
@@ -68,7 +75,7 @@ pub struct Code<'a> {
 impl SharedCodes {
     /// Takes the codes off the front of `input`.
     pub fn read(kernel: Kernel, input: &mut &[u8]) -> Result<SharedCodes, Fault> {
-        let mut codes = SharedCodes::default();
+        let mut codes = SharedCodes { values: Vec::with_capacity(LIKELY_VALUES), ..SharedCodes::default() };
         for nth in 0..CODES {
             if let Some(rest) = input.strip_prefix(&PLAIN) {
                 *input = rest;
@@ -99,6 +106,9 @@ impl SharedCodes {
 
     /// Adds the `nth` code, after those before it.
     fn push(&mut self, kernel: Kernel, nth: usize, lengths: &WordLengths) {
+        // Most codes have no word for the upper half of the values.
+        let rows = lengths.as_chunks::<16>().0.iter().rposition(|row| *row != [0; 16]);
+        let lengths = &lengths[..rows.map_or(0, |last| 16 * (last + 1))];
         let (mut values, mut distinct) = ([0; VALUES_LEN], 0);
         for (len, count) in (1..).zip(&mut self.counts[nth]) {
             let found = values_of_length(kernel, lengths, len, &mut values[distinct..]);
@@ -158,11 +168,11 @@ impl Code<'_> {
     }
 
     pub fn words(self) -> Words {
-        let mut words = [0; 256];
+        let mut words = Words { bits: [0; 256], lens: [0; 256] };
         self.by_length(|len, values, first| {
             for (nth, &value) in values.iter().enumerate() {
-                let word = REVERSED[first + (nth << (MAX_WORD_LEN - len))];
-                words[usize::from(value)] = u32::from(word) << 8 | len as u32;
+                words.bits[usize::from(value)] = REVERSED[first + (nth << (MAX_WORD_LEN - len))];
+                words.lens[usize::from(value)] = len as u32;
             }
         });
         words
@@ -182,5 +192,5 @@ impl Code<'_> {
 }
 
 pub fn plain_words() -> Words {
-    std::array::from_fn(|value| (value as u32) << 8 | 8)
+    Words { bits: std::array::from_fn(|value| value as u16), lens: [8; 256] }
 }

@@ -31,7 +31,7 @@ struct ParsedSegment {
     streams: [Buffer; CODES],
     excesses: Buffer,
     chunks: Vec<ChunkPlaces>,
-    /// Which of the chunks each block has. The dictionary comes first, unless it is empty.
+    /// Which of the chunks each block has. The dictionary comes first.
     blocks: Vec<Range<usize>>,
 }
 
@@ -57,10 +57,8 @@ impl SmallCompressor {
         self.window.clear();
         dictionary::make(data, files, &mut self.window);
         let dictionary_len = self.window.len();
-        if dictionary_len > 0 {
-            self.parser.begin(dictionary_len, hasher);
-            self.parse_block(is_binary);
-        }
+        self.parser.begin(dictionary_len, hasher);
+        self.parse_block(is_binary);
         self.parser.prime(&self.window, block_len, hasher);
         for block in data.chunks(block_len) {
             self.window.append(block);
@@ -78,7 +76,7 @@ impl SmallCompressor {
         self.parsed.blocks.push(first..self.parsed.chunks.len());
     }
 
-    /// The dictionary of the segment that was parsed. It may be empty.
+    /// The dictionary of the segment that was parsed.
     pub fn dictionary(&self) -> &[u8] {
         &self.window
     }
@@ -92,7 +90,7 @@ impl SmallCompressor {
         }
     }
 
-    /// Appends the `nth` block under those codes. A dictionary that is not empty counts as the first.
+    /// Appends the `nth` block under those codes. The dictionary counts as the first.
     pub fn write_block(&mut self, nth: usize, out: &mut Buffer) {
         for places in &self.parsed.chunks[self.parsed.blocks[nth].clone()] {
             let chunk = self.parsed.get(places);

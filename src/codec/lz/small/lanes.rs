@@ -49,13 +49,14 @@ fn write_lane(streams: &[Coded<'_>], lane: usize, out: &mut [u8]) -> usize {
         let (rounds, rest) = bytes.as_chunks::<ROUND_LEN>();
         for round in rounds {
             for nth in 0..WORDS_IN_A_ROUND {
-                writer.put(words[usize::from(round[nth * LANES + lane % LANES])]);
+                writer.put(words, round[nth * LANES + lane % LANES]);
             }
             writer.flush();
         }
-        // A fixed number of steps spares a branch that could not be predicted.
-        for nth in 0..WORDS_IN_A_ROUND {
-            writer.put(rest.get(nth * LANES + lane).map_or(0, |&byte| words[usize::from(byte)]));
+        let mut at = lane;
+        while let Some(&byte) = rest.get(at) {
+            writer.put(words, byte);
+            at += LANES;
         }
         writer.flush();
     }
@@ -72,9 +73,9 @@ struct BitWriter<'a> {
 
 impl BitWriter<'_> {
     #[inline(always)]
-    fn put(&mut self, word: u32) {
-        self.pending |= u64::from(word >> 8) << self.pending_len;
-        self.pending_len += word & 255;
+    fn put(&mut self, words: &Words, byte: u8) {
+        self.pending |= u64::from(words.bits[usize::from(byte)]) << self.pending_len;
+        self.pending_len += words.lens[usize::from(byte)];
     }
 
     #[inline(always)]
