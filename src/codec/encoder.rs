@@ -187,8 +187,7 @@ fn append_small_blocks(
         varint::put(out, field as u64);
     }
     small.write_codes(out);
-    let blocks =
-        [&dictionary[..]].into_iter().filter(|bytes| !bytes.is_empty()).chain(data.chunks(block_len));
+    let blocks = std::iter::once(&dictionary[..]).chain(data.chunks(block_len));
     let index = BlockIndex::reserve(blocks.clone().count(), out);
     for (nth, block) in blocks.enumerate() {
         let (block_start, mut method) = (out.len(), BlockMethod::SmallLz);

@@ -14,6 +14,12 @@ fn is_readable_here(vector: &Path) -> bool {
     cfg!(feature = "zstd") || !vector.file_name().unwrap().to_string_lossy().starts_with("zstd")
 }
 
+/// Whether it is about a required feature, and so about how data is coded.
+pub fn is_about_a_feature(vector: &Path) -> bool {
+    let name = vector.file_name().unwrap().to_string_lossy();
+    name.starts_with("lz-") || name.starts_with("dictionary-")
+}
+
 pub fn valid_vectors() -> impl Iterator<Item = PathBuf> {
     let mut paths: Vec<_> =
         project("spec/vectors/valid").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();

@@ -44,10 +44,10 @@ fn the_worked_example_is_what_phz_writes() {
     assert_eq!(writer.finish().unwrap(), expected);
 }
 
-/// Many have names, kinds or times that only some systems can hold.
+/// Many have names, kinds or times that only some systems can hold. Those about features have none.
 #[test]
 fn every_file_of_a_valid_vector_is_unpacked_or_reported() {
-    for vector in valid_vectors() {
+    for vector in valid_vectors().filter(|vector| !is_about_a_feature(vector)) {
         let (scratch, entries) = (Scratch::new(), manifest(&vector));
         let ran = scratch.run(&["unpack", vector.to_str().unwrap(), "out"]);
         assert!(ran.status == 0 || ran.err.contains("phz: "), "{vector:?}");

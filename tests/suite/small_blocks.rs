@@ -86,11 +86,11 @@ fn inspect_shows_the_feature_and_the_dictionary() {
     let scratch = Scratch::new();
     scratch.write("a.phz", sound());
     let shown = scratch.words("phz inspect a.phz; phz inspect a.phz long");
-    for part in ["with lz and dictionary", "blocks of 8K", "dictionary of 65,536 bytes", "small-lz 8192"] {
+    for part in ["with lz and dictionary", "blocks of 8K", "dictionary of 87,360 bytes", "small-lz 8192"] {
         assert!(shown.contains(part), "{shown}");
     }
     let described = &json_lines(scratch.sh("phz inspect --json a.phz long").ok().text())[0];
-    assert_eq!(described["segments"][0]["dictionary"]["size"], 65_536);
+    assert_eq!(described["segments"][0]["dictionary"]["size"], 87_360);
 }
 
 #[test]

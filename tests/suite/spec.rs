@@ -1,6 +1,6 @@
 //! The Python reader, which follows the specification, and builds that lack a feature.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use phz::ErrorKind;
 
@@ -51,15 +51,12 @@ fn the_python_reader_agrees_with_the_vectors_of_the_features() {
         assert_eq!(answers.len(), vectors.len());
         answers
     };
-    let has_feature = |vector: &Path| {
-        let name = vector.file_name().unwrap().to_string_lossy();
-        name.starts_with("lz-") || name.starts_with("dictionary-")
-    };
-    let valid: Vec<_> = valid_vectors().filter(|vector| has_feature(vector)).collect();
+    let valid: Vec<_> = valid_vectors().filter(|vector| is_about_a_feature(vector)).collect();
     for (vector, answer) in valid.iter().zip(answers(&Vec::from_iter(&valid))) {
         assert_eq!(json_lines(&answer), manifest(vector), "{vector:?}");
     }
-    let invalid: Vec<_> = invalid_vectors().into_iter().filter(|(vector, _)| has_feature(vector)).collect();
+    let invalid: Vec<_> =
+        invalid_vectors().into_iter().filter(|(vector, _)| is_about_a_feature(vector)).collect();
     let paths: Vec<_> = invalid.iter().map(|(vector, _)| vector).collect();
     for ((vector, kind), answer) in invalid.iter().zip(answers(&paths)) {
         let class = if *kind == ErrorKind::Damaged { "damaged:" } else { "unsupported:" };

@@ -73,7 +73,7 @@ macro_rules! phz {
 }
 
 /// `-b 512` gives tar 256 KiB records in place of 10 KiB, for fewer and larger reads and writes.
-pub const ALL: [Tool; 14] = [
+pub const ALL: [Tool; 15] = [
     Tool {
         name: "floor",
         programs: &[],
@@ -83,6 +83,7 @@ pub const ALL: [Tool; 14] = [
         one_file: &[],
     },
     phz!("phz-lz", "lz"),
+    phz!("phz-lz-8K", "lz --block-size 8K"),
     phz!("phz", "huffman"),
     phz!("phz-store", "store"),
     Tool {

@@ -10,7 +10,7 @@ use crate::codec::counts::Counts;
 use crate::codec::lz::lengths;
 use crate::util::{Buffer, Fault, require};
 
-/// The longest word. One bit more would save 0.3% of the output, and double the tables that a random read
+/// The longest word. One bit more would save 0.2% of the output, and double the tables that a random read
 /// has to fill.
 pub const MAX_WORD_LEN: usize = 10;
 

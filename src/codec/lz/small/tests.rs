@@ -17,12 +17,12 @@ fn coded_len(data: &[u8]) -> usize {
 }
 
 #[test]
-fn lengths_around_the_blocks_and_the_first_dictionary() {
+fn lengths_around_the_blocks() {
     for (level, block_len) in [(1, 4096), (2, 4097), (1, 65_535)] {
-        for len in [1, block_len, block_len + 1, 8191, 8192, 2 * block_len + 11, 2 * block_len + 13] {
+        for len in [1, block_len, block_len + 1, 2 * block_len + 11, 2 * block_len + 13] {
             let (segment, _) = round_trip_by(&repetitive(len, 20, len as u64), scheme(level, block_len));
             assert_eq!(segment.small_block_len(), (len > block_len).then_some(block_len));
-            assert_eq!(segment.dictionary_block().is_some(), len > block_len && len >= 8192);
+            assert_eq!(segment.dictionary_block().is_some(), len > block_len);
         }
     }
 }
@@ -64,7 +64,7 @@ fn very_uneven_counts_get_words_of_ten_bits_at_most() {
 #[test]
 fn the_dictionary_follows_the_size_of_the_files() {
     let (data, kernel) = (repetitive(1 << 20, 20, 1), kernels()[0].1);
-    for (files, dictionary_len) in [(1, 64 << 10), (256, 32 << 10), (1024, 16 << 10)] {
+    for (files, dictionary_len) in [(1, 87_360), (256, 40 << 10), (2048, 10 << 10)] {
         let mut coded = Buffer::default();
         Encoder::new(kernel, scheme(1, 8192)).shared_segment(&data, files, &mut coded);
         let (segment, decoded) = decode(kernel, &coded).unwrap();
