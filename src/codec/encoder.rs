@@ -69,8 +69,8 @@ impl Encoder {
         Encoder { checksum, ..self }
     }
 
-    /// Appends `data`, which has 1 to [`MAX_SEGMENT_LEN`] bytes, to `out` as one segment.
-    /// Returns the checksum of its head.
+    /// Appends `data`, which has 1 to [`MAX_SEGMENT_LEN`] bytes, to `out` as one segment. With small blocks, it
+    /// must not be longer than the scheme's segments. Returns the checksum of its head.
     pub fn segment(&mut self, data: &[u8], out: &mut Buffer) -> u32 {
         self.shared_segment(data, 1, out)
     }
@@ -82,6 +82,7 @@ impl Encoder {
         if let (Method::Lz(level), Some(block_len)) = (self.scheme.method(), self.scheme.small_block_len())
             && data.len() > block_len
         {
+            assert!(data.len() <= self.scheme.segment_len());
             let small =
                 self.small.get_or_insert_with(|| Box::new(lz::SmallCompressor::new(self.kernel, level)));
             small.parse(data, files, block_len);

@@ -59,9 +59,15 @@ pub struct Scheme {
 impl Scheme {
     /// Checks `method` and `block_size`. Without a block size, the method has its usual one.
     pub fn new(method: Method, block_size: Option<usize>) -> Result<Scheme> {
+        // Ranges come first, so that every build takes the same settings of an archive for valid.
+        let scheme = Scheme::in_range(method, block_size)?;
+        let is_built = cfg!(feature = "zstd") || !matches!(method, Method::Zstd(_));
+        if is_built { Ok(scheme) } else { Err(Error::not_built("zstd")) }
+    }
+
+    fn in_range(method: Method, block_size: Option<usize>) -> Result<Scheme> {
         let invalid = |what| Err(Error::new(ErrorKind::InvalidInput, what));
         match (method, block_size) {
-            (Method::Zstd(_), _) if !cfg!(feature = "zstd") => Err(Error::not_built("zstd")),
             (Method::Zstd(0 | 23..), _) => invalid("the zstd level must be from 1 to 22"),
             (Method::Lz(0 | 3..), _) => invalid("the lz level must be 1 or 2"),
             (_, None) => Ok(Scheme::usual(method)),

@@ -13,7 +13,7 @@ use crate::util::{Fault, require};
 
 pub(super) const OUT_OF_ORDER: &str = "the index is out of order or repeats a name";
 
-/// A search decodes no more than this many records, and this many bytes, past its checkpoint.
+/// A new checkpoint follows after this many records, or as soon as they have taken more than this many bytes.
 const CHECKPOINT_RECORDS: usize = 32;
 const CHECKPOINT_LEN: usize = 2 << 10;
 

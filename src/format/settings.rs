@@ -180,6 +180,7 @@ mod tests {
         assert_eq!(read(&[1, 77, 4, 0o100]), private);
         assert_eq!(read(&[1, 4, 2, 99, 4, 0o100]), private);
         assert_eq!(read(&[1, 4, 2, 1, 3, 1, 4, 0o100]), private);
+        assert_eq!(read(&[1, 3, 2, 3, 3, 0, 4, 0o100]), private);
         assert_eq!(read(&[1, 0, 4]), Settings::default());
     }
 }

@@ -19,7 +19,7 @@ use super::window::Window;
 use crate::codec::{Decoder, Kernel, MAX_HEAD_LEN, Segment};
 use crate::format::{Piece, SegmentRef};
 use crate::io::Source;
-use crate::util::{Buffer, Error, Pool, Pooled, Result, check_crc};
+use crate::util::{Buffer, Error, ErrorKind, Pool, Pooled, Result, check_crc};
 
 /// Up to this size, one read of a whole segment beats one for its head and one for a block.
 const SMALL_SEGMENT: u32 = 64 << 10;
@@ -32,7 +32,7 @@ pub enum Data {
     Read { offset: u64, bytes: Pooled<Buffer> },
 }
 
-/// Decodes pieces. An [`ErrorKind::Damaged`](crate::ErrorKind::Damaged) error affects only the piece being
+/// Decodes pieces. An [`ErrorKind::Damaged`] error affects only the piece being
 /// read. Any other error means that the archive cannot be read at all.
 pub struct PieceReader {
     kernel: Kernel,
@@ -42,11 +42,12 @@ pub struct PieceReader {
     head: Arc<Segment>,
     /// The segment that `head` was parsed from, if `head` is valid.
     head_key: Option<SegmentKey>,
+    /// The last block that was decoded in part, if it is a small one that the cache does not get.
     last_block: Option<Arc<DecodedBlock>>,
 }
 
 impl PieceReader {
-    /// Creates a reader for sequential use, which caches only the last block.
+    /// Creates a reader for sequential use, which caches only the last block and dictionary.
     pub fn new(kernel: Kernel) -> PieceReader {
         PieceReader::with_cache(kernel, SegmentCache::new(0))
     }
@@ -164,7 +165,11 @@ impl PieceReader {
             {
                 self.window.prefetch(in_archive(segment, dictionary.coded.start..blocks.end))?;
             }
-            let coded = self.window.get(in_archive(segment, dictionary.coded))?;
+            let coded = match self.window.get(in_archive(segment, dictionary.coded)) {
+                // A chunk of an age file is damaged. That costs the dictionary, but not the stored blocks.
+                Err(error) if error.kind() == ErrorKind::Damaged => &[],
+                coded => coded?,
+            };
             self.decoder.dictionary(head, coded);
         }
         if head.small_block_len().is_some() {
@@ -187,16 +192,14 @@ impl PieceReader {
         let (segment, mut wanted) = (&piece.segment, piece.in_segment());
         let key = self.key(segment);
         while !wanted.is_empty() {
-            let block = match &self.last_block {
-                Some(last) if last.holds(key, wanted.start) => last,
-                _ => match self.cache.find(key, wanted.start) {
-                    Some(Kept::Block(block)) => self.last_block.insert(block),
-                    Some(Kept::Head(head)) => {
-                        (self.head, self.head_key) = (head, Some(key));
-                        return self.decode(segment, wanted, out);
-                    }
-                    None => return self.decode(segment, wanted, out),
-                },
+            let last = self.last_block.clone().filter(|last| last.holds(key, wanted.start));
+            let block = match last.map(Kept::Block).or_else(|| self.cache.find(key, wanted.start)) {
+                Some(Kept::Block(block)) => block,
+                Some(Kept::Head(head)) => {
+                    (self.head, self.head_key) = (head, Some(key));
+                    return self.decode(segment, wanted, out);
+                }
+                None => return self.decode(segment, wanted, out),
             };
             block.copy_to(&mut wanted, out).map_err(|fault| Error::fault(fault, segment.offset))?;
         }
@@ -206,33 +209,47 @@ impl PieceReader {
     fn decode(&mut self, segment: &SegmentRef, mut wanted: Range<usize>, out: &mut Buffer) -> Result<()> {
         let key = self.key(segment);
         let is_mostly_wanted = wanted.len() >= segment.stored_len as usize / 2;
-        if self.head_key != Some(key) && (segment.stored_len <= SMALL_SEGMENT || is_mostly_wanted) {
+        let needs_only_blocks = self.head_key == Some(key) && self.head.small_block_len().is_some();
+        if !needs_only_blocks && (segment.stored_len <= SMALL_SEGMENT || is_mostly_wanted) {
             self.window.prefetch(segment.stored())?;
         }
         self.open(segment, Some(wanted.clone()))?;
         // A small block decodes in a few microseconds. In the cache it would push out dictionaries, each of
         // which serves a hundred blocks.
-        let caches_blocks = self.head.small_block_len().is_none() || self.window.has_slow_reads();
+        let (has_small_blocks, has_slow_reads) =
+            (self.head.small_block_len().is_some(), self.window.has_slow_reads());
+        let caches_blocks = !has_small_blocks || has_slow_reads;
         let out_of_range = |fault| Error::fault(fault, segment.offset);
         let all_coded = self.head.coded_range(wanted.clone()).map_err(out_of_range)?;
-        let coded = self.window.get(in_archive(segment, all_coded.clone()))?;
+        let place = in_archive(segment, all_coded.clone());
+        // Whoever reads small files in order would otherwise wait for each block.
+        if has_small_blocks && has_slow_reads && self.window.is_continued_by(&place) {
+            self.window.prefetch(place.start..segment.stored().end)?;
+        }
+        let coded = self.window.get(place)?;
         for block in self.head.blocks(wanted.clone()).map_err(out_of_range)? {
-            let damaged = |fault| Error::fault(fault, segment.offset + block.coded.start as u64);
+            let damaged = |fault| {
+                let is_in_dictionary = self.head.check_dictionary() == Err(fault);
+                let start = if is_in_dictionary { self.head.head_len() } else { block.coded.start };
+                Error::fault(fault, segment.offset + start as u64)
+            };
             let coded = coded.get(block.coded.start - all_coded.start..).unwrap_or_default();
             if wanted.start == block.decoded.start && wanted.end >= block.decoded.end {
                 self.decoder.block(&self.head, &block, coded, out).map_err(damaged)?;
                 wanted.start = block.decoded.end;
                 continue;
             }
-            // The last block's buffer is free to be used again, unless the cache has it.
+            // This frees the last block's buffer, which is still in the processor's cache.
             self.last_block = None;
             let mut bytes = self.cache.buffers.buffer();
             let bytes = self.decoder.block(&self.head, &block, coded, &mut bytes).map(|()| bytes);
             let decoded = Arc::new(DecodedBlock { segment: key, place: block.decoded.clone(), bytes });
             if caches_blocks {
                 self.cache.insert_block(decoded.clone());
+            } else {
+                self.last_block = Some(decoded.clone());
             }
-            self.last_block.insert(decoded).copy_to(&mut wanted, out).map_err(damaged)?;
+            decoded.copy_to(&mut wanted, out).map_err(damaged)?;
         }
         Ok(())
     }

@@ -37,6 +37,12 @@ impl Window {
         }
     }
 
+    /// Whether `range` starts within the bytes at hand, or just after them, and goes on past them.
+    pub fn is_continued_by(&self, range: &Range<u64>) -> bool {
+        let end = self.start + self.bytes.len() as u64;
+        (self.start..=end).contains(&range.start) && range.end > end
+    }
+
     /// Whether even a short read is slow, since it waits for a server or decrypts a whole chunk.
     pub fn has_slow_reads(&self) -> bool {
         self.source.as_ref().is_some_and(|source| source.is_remote || source.is_decrypted())

@@ -21,8 +21,6 @@ pub struct ArchiveCoding {
     pub block_size: Option<usize>,
     pub top: Option<DirectoryAccess>,
     is_recorded: bool,
-    /// The features that its segments may use.
-    features: Features,
 }
 
 /// Keeps the first piece of each of some evenly spread segments.
@@ -80,13 +78,19 @@ impl Sampler {
     ) -> Result<ArchiveCoding> {
         let mut reader = PieceReader::new(kernel);
         reader.attach(source.clone());
-        let mut small_block_len = None;
+        let (mut small_block_len, mut may_have_small_blocks) = (None, features.contains(Feature::Dictionary));
         for piece in self.shrunk.iter().chain(&self.samples) {
-            let lacks_block_len = features.contains(Feature::Dictionary) && small_block_len.is_none();
-            if methods.len() == 1 && !lacks_block_len {
+            if may_have_small_blocks && let Ok(head) = reader.head(&piece.segment) {
+                // A short segment has one block whatever the block size, and so shows nothing.
+                small_block_len = head.small_block_len();
+                may_have_small_blocks = small_block_len.is_none() && head.decoded_len() < MIN_LARGE_BLOCK_LEN;
+            }
+            if methods.len() == 1 {
+                if may_have_small_blocks && matches!(methods[0], Method::Lz(_)) {
+                    continue;
+                }
                 break;
             }
-            small_block_len = small_block_len.or_else(|| reader.head(&piece.segment).ok()?.small_block_len());
             match fitting(kernel, &mut reader, piece, &methods) {
                 Ok(fitting) if !fitting.is_empty() => methods = fitting,
                 Err(error) if error.kind() != ErrorKind::Damaged => return Err(error),
@@ -95,7 +99,7 @@ impl Sampler {
         }
         let is_lz = matches!(methods[0], Method::Lz(_));
         let block_size = small_block_len.filter(|_| is_lz).or(self.block_size(methods[0]));
-        Ok(ArchiveCoding { methods, block_size, top: settings.top, is_recorded: false, features })
+        Ok(ArchiveCoding { methods, block_size, top: settings.top, is_recorded: false })
     }
 }
 
@@ -121,13 +125,13 @@ fn fitting(
 }
 
 impl ArchiveCoding {
-    fn recorded(Settings { method, block_size, top }: Settings, features: Features) -> Option<ArchiveCoding> {
-        Some(ArchiveCoding { methods: vec![method?], block_size, top, is_recorded: true, features })
+    fn recorded(Settings { method, block_size, top }: Settings) -> Option<ArchiveCoding> {
+        Some(ArchiveCoding { methods: vec![method?], block_size, top, is_recorded: true })
     }
 
     pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<ArchiveCoding> {
         let features = archive.index.features;
-        if let Some(coding) = ArchiveCoding::recorded(archive.index.settings, features) {
+        if let Some(coding) = ArchiveCoding::recorded(archive.index.settings) {
             return Ok(coding);
         }
         let (mut sampler, mut records) = (Sampler::default(), archive.index.records(None));
@@ -148,7 +152,7 @@ impl ArchiveCoding {
         plan: &Plan,
         settings: Settings,
     ) -> Result<ArchiveCoding> {
-        if let Some(coding) = ArchiveCoding::recorded(settings, Features::all()) {
+        if let Some(coding) = ArchiveCoding::recorded(settings) {
             return Ok(coding);
         }
         let mut sampler = Sampler::default();
@@ -168,10 +172,6 @@ impl ArchiveCoding {
 
     /// Whether the archive's segments can be copied unchanged into an archive that is coded by `scheme`.
     pub fn suits(&self, scheme: Scheme) -> bool {
-        // The settings are only advice, and the new header must name whatever the copied segments use.
-        if !Features::for_scheme(scheme).include(self.features) {
-            return false;
-        }
         // Lz without settings is assumed to have the default level and block size. Zstd is accepted at any
         // level, since coding it again at a level that it may already have can take hours.
         if self.is_recorded || matches!(self.method(), Method::Lz(_)) {

@@ -159,7 +159,11 @@ impl PackOptions {
             (None, Some(level)) => match (own, self.level_past_lz(coding)) {
                 (Method::Lz(_), None) => Method::Lz(level),
                 (_, Some(warning)) => {
-                    run.problems.warn(warning.about("the input").so("the new archive has zstd"));
+                    let drops_size = self.block_size.is_none()
+                        && coding.block_size.is_some_and(|size| size != Scheme::usual(own).segment_len());
+                    let blocks = if drops_size { ", with its default block size" } else { "" };
+                    let consequence = format_args!("the new archive has zstd{blocks}");
+                    run.problems.warn(warning.about("the input").so(consequence));
                     Method::Zstd(level)
                 }
                 (_, None) => Method::Zstd(level),
@@ -172,7 +176,12 @@ impl PackOptions {
 
     /// Fails if these options are invalid whichever archive they rewrite.
     pub(crate) fn check_for_rewriting(&self) -> Result<()> {
-        let method = self.method.or(self.level.map(Method::Zstd)).unwrap_or(Method::Lz(1));
+        let method = match (self.method, self.level.unwrap_or(1)) {
+            (Some(named), _) => named,
+            // Lz takes every block size that zstd does.
+            (None, level) if Scheme::new(Method::Lz(level), None).is_ok() => Method::Lz(level),
+            (None, level) => Method::Zstd(level),
+        };
         Scheme::new(method, self.block_size).map(drop)
     }
 

@@ -101,7 +101,10 @@ fn only_lz_has_small_blocks() {
     if cfg!(feature = "zstd") {
         scratch.sh("phz pack --method zstd --block-size 8K t a.phz").exits(2).says("use -z");
         scratch.sh("phz pack -3 t a.phz; phz update --block-size 8K t a.phz").exits(2).says("use -z");
-        scratch.sh("phz pack -z --block-size 8K t b.phz; phz update --method zstd t b.phz").ok();
+        scratch
+            .sh("phz pack -z --block-size 8K t b.phz; phz salvage -9 b.phz c.phz")
+            .says("default block size");
+        scratch.sh("phz update --method zstd t b.phz").ok();
         assert_eq!(Archive::open(scratch.path("b.phz")).unwrap().required_features().count(), 0);
     }
 }
@@ -120,7 +123,8 @@ fn damage_costs_one_block_or_what_it_would_with_large_blocks() {
 
     let scratch = Scratch::new();
     scratch.write("a.phz", damaged);
-    scratch.sh("phz cat a.phz 0600").exits(3).says("dictionary");
+    let place = format!("at byte {} ", own.dictionary().unwrap().archive_offset());
+    scratch.sh("phz cat a.phz 0600").exits(3).says("dictionary").says(&place);
     scratch.sh("phz verify a.phz").exits(3);
     scratch.sh("phz salvage a.phz new.phz").exits(4).says("0512: lost");
     assert!(lost(&scratch.read("new.phz")) == expected);
@@ -132,6 +136,9 @@ fn salvage_finds_the_block_size_when_the_settings_are_lost() {
     scratch.write("a.phz", &sound()[50..]);
     scratch.sh("phz salvage a.phz new.phz").ok();
     assert!(scratch.read("new.phz") == sound());
+    scratch.sh("phz salvage -f -2 --block-size 4K a.phz new.phz").ok();
+    let salvaged = open(&scratch.read("new.phz"));
+    assert_eq!((salvaged.method(), salvaged.block_size()), (Some(Method::Lz(2)), Some(4096)));
 }
 
 #[test]
@@ -171,6 +178,14 @@ fn an_update_copies_the_other_segments_and_can_leave_the_feature_behind() {
 
     scratch.sh("phz update --block-size 64K t a.phz; phz verify a.phz; phz diff --checksum a.phz t").ok();
     assert!(open(&scratch.read("a.phz")).required_features().eq(["lz"]));
+}
+
+#[test]
+fn an_update_does_not_copy_a_segment_that_the_new_header_would_not_allow() {
+    let scratch = Scratch::new();
+    scratch.files("added");
+    let vector = project("spec/vectors/invalid/dictionary-lz-feature-only.phz");
+    scratch.sh(&format!("phz update -f added '{}' -o a.phz; phz verify a.phz", vector.display())).ok();
 }
 
 /// An archive in memory that counts how much of it is read.
@@ -218,6 +233,16 @@ fn a_file_from_a_server_takes_no_more_requests_than_with_large_blocks() {
     };
     let (small, large) = (traffic(sound()), traffic(write(WriterOptions::new()).leak()));
     assert!(small.0 <= large.0 && small.1 < large.1 / 2, "{small:?} against {large:?}");
+}
+
+#[test]
+#[cfg(feature = "http")]
+fn files_that_are_read_in_order_from_a_server_take_a_few_requests_for_each_dictionary() {
+    let server = crate::support::server::Server::start(sound(), |_| {});
+    let archive = Archive::new(Input::url(&format!("http://{}/a.phz", server.address)).unwrap()).unwrap();
+    (0..FILES).for_each(|nth| assert!(archive.read(name(nth)).unwrap() == content(nth)));
+    let (requests, bytes) = server.traffic();
+    assert!(requests <= 15 && bytes < sound().len() / 2, "{requests} requests for {bytes} bytes");
 }
 
 #[test]

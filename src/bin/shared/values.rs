@@ -40,8 +40,8 @@ fn with_unit(text: &str) -> Option<u64> {
 pub fn block_size(text: &str) -> Result<usize, String> {
     let is_in_kilobytes = text.trim().to_ascii_lowercase().ends_with("kb");
     match size(text)? {
-        4_000..4_096 if is_in_kilobytes => Ok(4 << 10),
-        64_000..65_536 if is_in_kilobytes => Ok(64 << 10),
+        4_000 if is_in_kilobytes => Ok(4 << 10),
+        64_000 if is_in_kilobytes => Ok(64 << 10),
         bytes if BLOCK_SIZES.contains(&bytes) => Ok(bytes as usize),
         bytes => Err(format!("that is {bytes} bytes; expected a size from 4K to 4M")),
     }
@@ -79,6 +79,7 @@ mod tests {
             ("64 kb", 65_536),
             ("4KB", 4096),
             ("8KB", 8000),
+            ("65KB", 65_000),
             ("64000", 64_000),
             ("128KB", 128_000),
             ("1MB", 1_000_000),

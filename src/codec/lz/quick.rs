@@ -4,8 +4,9 @@
 //!
 //! The finder goes through a block from front to back and lists *matches*: stretches that repeat the bytes
 //! *offset* bytes earlier. The bytes between matches are *literals*. A hash table maps the next 6 bytes (5 in
-//! binary data) to the latest inserted position at which they hashed to the same slot. Each block starts with a
-//! table that is empty, or has only its dictionary. Each *round* of the loop starts at a position `at`, and does this:
+//! binary data and small blocks) to the latest inserted position at which they hashed to the same slot. Each
+//! block starts with a table that is empty, or has only its dictionary. Each *round* of the loop starts at a
+//! position `at`, and does this:
 //!
 //! 1. It inserts `at` and `at + 1` into the table. The two positions that they evict are candidates.
 //! 2. It picks one offset, the first of these that qualifies: the last match's offset, the offset of the

@@ -2,9 +2,9 @@
 //!
 //! # Algorithm
 //!
-//! The hash table maps the next 6 bytes (5 in binary data) to a *row*: the last [`WAYS`] inserted positions
-//! that hashed to it, newest first. Each block starts with a table that is empty, or has only its dictionary.
-//! At each position that it tries, the finder does this:
+//! The hash table maps the next 6 bytes (5 in binary data and small blocks) to a *row*: the last [`WAYS`]
+//! inserted positions that hashed to it, newest first. Each block starts with a table that is empty, or has only
+//! its dictionary. At each position that it tries, the finder does this:
 //!
 //! 1. It inserts the position at the front of its row, which evicts the oldest.
 //! 2. It measures the match at each candidate offset. The candidates are the offsets of the last two matches,

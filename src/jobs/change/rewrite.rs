@@ -8,7 +8,7 @@ use super::entries;
 use super::repack::Repacker;
 use super::side::Stored;
 use super::task_planner::{RepackTask, TaskPlanner};
-use crate::format::EntryPath;
+use crate::format::{EntryPath, Features};
 use crate::io::Sink;
 use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, ends_early};
 use crate::run::{Run, Stage};
@@ -27,7 +27,8 @@ pub fn rewrite(
 ) -> Result<()> {
     let scheme = loader.coders.scheme;
     let lens = (can_copy && scheme.method().shares_segments()).then(|| SegmentLens::new(old)).transpose()?;
-    let copiers = can_copy.then(|| SegmentCopier::pool(old, run.kernel)).transpose()?;
+    let copiers =
+        can_copy.then(|| SegmentCopier::pool(old, run.kernel, Features::for_scheme(scheme))).transpose()?;
     let readers = PieceReader::pool_attached(old.source(), run.kernel);
     let keeps_uncompared = edits.keeps_uncompared;
     let mut rewriter = Rewriter {

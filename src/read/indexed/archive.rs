@@ -49,7 +49,7 @@ impl ArchiveOptions {
     }
 
     /// Sets roughly how much memory the archive and its clones may keep: half for decoded blocks and
-    /// dictionaries, and half for index pages. The most recent block and page are always kept.
+    /// dictionaries, and half for index pages. The most recent block, dictionary and page are always kept.
     #[must_use]
     pub fn cache_size(self, bytes: usize) -> ArchiveOptions {
         ArchiveOptions { cache_len: bytes }
@@ -157,8 +157,8 @@ impl Archive {
         VERSION
     }
 
-    /// The names of the format features that a reader must know to open the archive: `lz` and
-    /// `dictionary`, or none. Later versions may add others.
+    /// The names of the format features that a reader must know to open the archive: any of `lz`
+    /// and `dictionary`. Later versions may add others.
     pub fn required_features(&self) -> impl Iterator<Item = &'static str> + use<> {
         self.index.features.iter().map(Feature::name)
     }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::archive::Archive;
 use crate::codec::{Kernel, Segment};
-use crate::format::{HEADER_LEN, PartHead, PartKind, Piece, Record, SegmentRef};
+use crate::format::{Features, HEADER_LEN, PartHead, PartKind, Piece, Record, SegmentRef};
 use crate::io::Source;
 use crate::util::{Buffer, ErrorKind, Growing, Pool, Result, cancel};
 
@@ -48,6 +48,8 @@ struct Frame {
 pub struct SegmentCopier {
     source: Source,
     kernel: Kernel,
+    /// Those of the new archive. Neither the old header nor its settings prove what a segment uses.
+    features: Features,
     /// The frames in order, up to the first whose head is damaged.
     frames: Arc<[Frame]>,
     /// The index of the frame in `data`, if that passed its checksum.
@@ -57,13 +59,14 @@ pub struct SegmentCopier {
 }
 
 impl SegmentCopier {
-    pub fn pool(archive: &Archive, kernel: Kernel) -> Result<Pool<SegmentCopier>> {
+    pub fn pool(archive: &Archive, kernel: Kernel, features: Features) -> Result<Pool<SegmentCopier>> {
         let (source, frames): (_, Arc<[Frame]>) = (archive.source().clone(), frames_of(archive)?.into());
         Ok(Pool::new(move || {
             let (source, frames) = (source.clone(), frames.clone());
             SegmentCopier {
                 source,
                 kernel,
+                features,
                 frames,
                 held: None,
                 data: Buffer::default(),
@@ -72,8 +75,8 @@ impl SegmentCopier {
         }))
     }
 
-    /// Returns the segment's coded bytes, or `None` unless they are verified and decode to exactly
-    /// `decoded_len` bytes.
+    /// Returns the segment's coded bytes, or `None` unless they are verified, decode to exactly
+    /// `decoded_len` bytes, and need no other features.
     pub fn checked(&mut self, segment: &SegmentRef, decoded_len: usize) -> Result<Option<&[u8]>> {
         let stored = segment.stored();
         let nth = self.frames.partition_point(|frame| frame.data.end < stored.end);
@@ -95,6 +98,7 @@ impl SegmentCopier {
         let bytes = &self.data[(stored.start - frame.data.start) as usize..][..segment.stored_len as usize];
         let is_the_one = self.head.read(self.kernel, bytes, bytes.len()).is_ok()
             && self.head.decoded_len() == decoded_len
+            && self.features.include(Features::for_segment(&self.head))
             && crc32fast::hash(&bytes[..self.head.head_len()]) == segment.head_crc;
         Ok(is_the_one.then_some(bytes))
     }

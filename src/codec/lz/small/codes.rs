@@ -21,7 +21,7 @@ pub const CODES: usize = LITERAL_CODES + 5;
 /// The most bytes that a segment's codes take.
 pub const MAX_CODES_LEN: usize = CODES * lengths::MAX_STORED_LEN;
 
-/// About how many words the codes for text have in all.
+/// Room for this many values is reserved at first. That is enough for the codes of most text.
 const LIKELY_VALUES: usize = 640;
 
 /// What stands in place of a code whose streams are *plain*: each byte is its own word, of 8 bits.

@@ -89,7 +89,7 @@ impl BitWriter<'_> {
 
 /// The lanes of one chunk, as they are read.
 pub struct Lanes<'a> {
-    /// All the lanes, and then at least 8 bytes of padding.
+    /// All the lanes, and then 8 zeros.
     padded: &'a [u8],
     /// The place of each lane's next word, in bits. On damaged data it may run into the next lane.
     places: [usize; LANES],
@@ -115,7 +115,8 @@ impl<'a> Lanes<'a> {
         }
         scratch.clear();
         scratch.append(input.split_off(..end).ok_or(CUT)?);
-        Ok(Lanes { padded: scratch.padded(8), places, ends })
+        scratch.append(&[0; 8]);
+        Ok(Lanes { padded: scratch, places, ends })
     }
 
     /// Returns at least 57 bits from `place` on.
