@@ -30,6 +30,7 @@ impl Cursor {
     }
 
     /// How many records come before it.
+    #[cfg(any(test, all(feature = "mount", target_os = "linux")))]
     pub fn nth(&self) -> usize {
         self.reader.count() - 1
     }

@@ -32,8 +32,8 @@ pub enum Data {
     Read { offset: u64, bytes: Pooled<Buffer> },
 }
 
-/// Decodes pieces. An [`ErrorKind::Damaged`] error affects only the piece being
-/// read. Any other error means that the archive cannot be read at all.
+/// Decodes pieces. An [`ErrorKind::Damaged`] error affects only the piece being read. Any other error means
+/// that the archive cannot be read at all.
 pub struct PieceReader {
     kernel: Kernel,
     decoder: Decoder,
