@@ -7,6 +7,7 @@ use std::cell::RefCell;
 use phz::Method;
 use phz::internals::{Buffer, Decoder, Encoder, Kernel, Scheme, Segment};
 
+const DICTIONARY_SEGMENT: u8 = 0x40;
 const BLOCK_LEN: usize = 4 << 10;
 
 struct Coders {
@@ -37,7 +38,11 @@ fn decode(coded: &[u8]) -> Option<Vec<u8>> {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    decode(bytes);
+    // An input is a segment if it starts like one. Decoding alone is much quicker.
+    if bytes.first() == Some(&DICTIONARY_SEGMENT) {
+        decode(bytes);
+        return;
+    }
     let Some((&[mode, low, high, flip], unit @ [_, ..])) = bytes.split_first_chunk() else { return };
     // Short inputs fill several blocks, and each round of them differs a little from the one before.
     let rounds = unit.iter().cycle().enumerate();

@@ -12,9 +12,9 @@
 //! The match finders are `quick` for level 1 and `thorough` for level 2. Both use `hash` for their tables and
 //! `compare` to measure candidates, and both fill the list in `matches`. `split` turns that list into the
 //! byte streams of a `chunk`, with a `token` for each match, and `stream` codes each of those. To decode,
-//! `rebuild` turns the streams back into matches, and `expand` copies the bytes. The `parser` drives the finder and
-//! `split`, and `compressor` and `decompressor` the whole. `small` codes the same chunks for blocks of a few
-//! kilobytes, which share a dictionary.
+//! `rebuild` turns the streams back into matches, and `expand` copies the bytes. The `parser` drives the
+//! finder and `split`, and `compressor` and `decompressor` the whole. `small` codes the same chunks for blocks
+//! of a few kilobytes, which share a dictionary.
 //!
 //! All of it is safe Rust. Its loops get their speed from being compiled once for each kernel.
 
