@@ -5,6 +5,8 @@ use super::segment::{Block, BlockMethod, Segment};
 use super::{Kernel, lz, pivot, runs, zstd};
 use crate::util::{Buffer, Fault, check_crc};
 
+const CUT: Fault = Fault::Damaged("a block is cut short");
+
 /// Decodes blocks, keeping its scratch memory between them.
 pub struct Decoder {
     kernel: Kernel,
@@ -13,15 +15,13 @@ pub struct Decoder {
     lz: Option<Box<lz::Decompressor>>,
     small: Option<Box<lz::SmallDecompressor>>,
     zstd: zstd::Decompressor,
-    /// Room in which to decode a dictionary.
-    dictionary: Buffer,
 }
 
 impl Decoder {
     /// A decoder that runs on `kernel`.
     pub fn new(kernel: Kernel) -> Self {
-        let (pivot, lz, small, zstd, dictionary) = Default::default();
-        Decoder { kernel, checksum: crc32, pivot, lz, small, zstd, dictionary }
+        let (pivot, lz, small, zstd) = Default::default();
+        Decoder { kernel, checksum: crc32, pivot, lz, small, zstd }
     }
 
     /// Replaces CRC-32, to time the coder alone.
@@ -42,7 +42,7 @@ impl Decoder {
         out: &mut Buffer,
     ) -> Result<(), Fault> {
         let (start, len) = (out.len(), block.decoded.len());
-        let exact = coded.get(..block.coded.len()).ok_or(Fault::Damaged("a block is cut short"))?;
+        let exact = coded.get(..block.coded.len()).ok_or(CUT)?;
         match block.method {
             BlockMethod::Stored => out.append(exact),
             BlockMethod::Runs => runs::decode(exact, len, out)?,
@@ -54,11 +54,7 @@ impl Decoder {
                 .lz
                 .get_or_insert_with(|| Box::new(lz::Decompressor::new(self.kernel)))
                 .decode(exact, len, out)?,
-            BlockMethod::SmallLz => {
-                let small =
-                    self.small.get_or_insert_with(|| Box::new(lz::SmallDecompressor::new(self.kernel)));
-                out.append(small.decode(segment.shared(), exact, len)?);
-            }
+            BlockMethod::SmallLz => out.append(self.small().decode(segment.shared(), exact, len)?),
         }
         check_crc(block.crc, (self.checksum)(&out[start..])).inspect_err(|_| out.truncate(start))
     }
@@ -66,14 +62,30 @@ impl Decoder {
     /// Decodes the segment's dictionary, if it has one, and leaves it or its damage in the segment. `coded`
     /// starts at the dictionary.
     pub fn dictionary(&mut self, segment: &mut Segment, coded: &[u8]) {
-        if let Some(block) = segment.dictionary_block() {
-            let mut bytes = std::mem::take(&mut self.dictionary);
-            bytes.clear();
-            let outcome = self.block(segment, &block, coded, &mut bytes);
-            let damage = Fault::Damaged("the dictionary that its blocks share is damaged");
-            segment.set_dictionary(outcome.map(|()| &bytes[..]).or(Err(damage)));
-            self.dictionary = bytes;
-        }
+        let Some(block) = segment.dictionary_block() else { return };
+        let outcome = self.decode_dictionary(segment, &block, coded);
+        segment.set_dictionary(
+            outcome.or(Err(Fault::Damaged("the dictionary that its blocks share is damaged"))),
+        );
+    }
+
+    fn decode_dictionary(
+        &mut self,
+        segment: &Segment,
+        block: &Block,
+        coded: &[u8],
+    ) -> Result<Box<[u8]>, Fault> {
+        let checksum = self.checksum;
+        let exact = coded.get(..block.coded.len()).ok_or(CUT)?;
+        let bytes = match block.method {
+            BlockMethod::Stored => exact,
+            _ => self.small().decode_dictionary(segment.shared(), exact, block.decoded.len())?,
+        };
+        check_crc(block.crc, checksum(bytes)).map(|()| bytes.into())
+    }
+
+    fn small(&mut self) -> &mut lz::SmallDecompressor {
+        self.small.get_or_insert_with(|| Box::new(lz::SmallDecompressor::new(self.kernel)))
     }
 
     /// Reads the head of the segment at the start of `bytes` and appends all that it decodes to.

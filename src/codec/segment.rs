@@ -237,7 +237,7 @@ impl Segment {
         (self.dictionary_len > 0).then(|| self.block_at(0))
     }
 
-    pub(super) fn set_dictionary(&mut self, dictionary: Result<&[u8], Fault>) {
+    pub(super) fn set_dictionary(&mut self, dictionary: Result<Box<[u8]>, Fault>) {
         self.shared.as_mut().expect("it has a dictionary").set_dictionary(dictionary);
     }
 

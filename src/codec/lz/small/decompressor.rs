@@ -27,8 +27,8 @@ impl Shared {
         Ok(Shared { serial, codes: SharedCodes::read(kernel, input)?, dictionary: Ok(Box::default()) })
     }
 
-    pub fn set_dictionary(&mut self, dictionary: Result<&[u8], Fault>) {
-        self.dictionary = dictionary.map(Box::from);
+    pub fn set_dictionary(&mut self, dictionary: Result<Box<[u8]>, Fault>) {
+        self.dictionary = dictionary;
     }
 
     pub fn dictionary(&self) -> Result<&[u8], Fault> {
@@ -72,13 +72,17 @@ impl SmallDecompressor {
             }
             self.loaded = Some(shared.serial);
             self.window.clear();
-        }
-        // The dictionary is missing from a window that was loaded in order to decode the dictionary itself.
-        if self.window.len() != dictionary.len() {
-            self.window.clear();
             self.window.append(dictionary);
         }
         Ok(())
+    }
+
+    /// Like [`decode`](Self::decode), for the dictionary that `shared` does not have yet. That stays in the
+    /// window, ready for the blocks.
+    pub fn decode_dictionary(&mut self, shared: &Shared, coded: &[u8], len: usize) -> Result<&[u8], Fault> {
+        self.decode(shared, coded, len)?;
+        self.window.advance(len);
+        Ok(&self.window)
     }
 
     /// Returns the `len` bytes that `coded` stands for.

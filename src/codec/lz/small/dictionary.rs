@@ -15,7 +15,7 @@ use crate::util::Buffer;
 /// table, which has to be copied for each block.
 const DATA_FOR_A_BYTE: usize = 12;
 /// A dictionary is as long as this many of the segment's files.
-const FILES_IN_A_DICTIONARY: usize = 10;
+const FILES_IN_A_DICTIONARY: usize = 7;
 /// The length for the smallest files. The default cache then holds most dictionaries of two million of them.
 const LEN_FOR_SMALL_FILES: usize = 10 << 10;
 
