@@ -86,6 +86,7 @@ impl SharedCodes {
             require(usize::from(longest) <= MAX_WORD_LEN, "a shared code has a word of over 10 bits")?;
             codes.push(kernel, nth, &lengths);
         }
+        codes.values.shrink_to_fit();
         Ok(codes)
     }
 

@@ -17,7 +17,7 @@ const DATA_FOR_A_BYTE: usize = 12;
 /// A dictionary is as long as this many of the segment's files.
 const FILES_IN_A_DICTIONARY: usize = 7;
 /// The length for the smallest files. The default cache then holds most dictionaries of two million of them.
-const LEN_FOR_SMALL_FILES: usize = 10 << 10;
+const LEN_FOR_SMALL_FILES: usize = 7 << 10;
 
 const FRAGMENTS: usize = 32;
 /// A short dictionary has fewer fragments, since each must be long enough to hold whole matches.

@@ -64,7 +64,7 @@ fn very_uneven_counts_get_words_of_ten_bits_at_most() {
 #[test]
 fn the_dictionary_follows_the_size_of_the_files() {
     let (data, kernel) = (repetitive(1 << 20, 20, 1), kernels()[0].1);
-    for (files, dictionary_len) in [(1, 87_360), (256, 28 << 10), (2048, 10 << 10)] {
+    for (files, dictionary_len) in [(1, 87_360), (256, 28 << 10), (2048, 7 << 10)] {
         let mut coded = Buffer::default();
         Encoder::new(kernel, scheme(1, 8192)).shared_segment(&data, files, &mut coded);
         let (segment, decoded) = decode(kernel, &coded).unwrap();
