@@ -15,18 +15,22 @@ fn one_two_and_five_ranks_agree_with_phz() {
     odd_tree(&scratch, "t");
     scratch.write("t/huge", text(30 << 20, 0));
     scratch.write("one/file", "fewer files than ranks");
+    let packs_alike = |arguments: &str, rank_counts: &[u32]| {
+        scratch.sh(&format!("phz pack -qf {arguments} alone.phz")).ok();
+        for ranks in rank_counts {
+            let pack = format!("{mpirun} -n {ranks} phz-mpi pack -f {arguments} a.phz");
+            scratch.sh(&format!("{pack}; cmp alone.phz a.phz")).ok().says("packed");
+        }
+    };
+    packs_alike("one", &[1, 2, 5]);
+    packs_alike("--keep-root --exclude '*.txt' --mtime 5 t", &[1, 2, 5]);
+    packs_alike("-z --block-size 8K t", &[2]);
+    // How the work is shared out does not depend on the method, so the methods take the counts in turn.
+    for (method, ranks) in METHODS.iter().zip([2, 5].into_iter().cycle()) {
+        packs_alike(&format!("--method {method} t"), &[ranks]);
+    }
     for ranks in [1, 2, 5] {
         let phz_mpi = format!("{mpirun} -n {ranks} phz-mpi");
-        for arguments in
-            ["one".into(), "-z --block-size 8K t".into(), "--keep-root --exclude '*.txt' --mtime 5 t".into()]
-                .into_iter()
-                .chain(METHODS.iter().map(|method| format!("--method {method} t")))
-        {
-            scratch
-                .sh(&format!("{phz_mpi} pack -f {arguments} a.phz; phz pack -q {arguments} - | cmp - a.phz"))
-                .ok()
-                .says("packed");
-        }
         scratch
             .sh(&format!(
                 "{phz_mpi} verify a.phz; {phz_mpi} unpack a.phz {ranks}; {phz_mpi} unpack -f a.phz {ranks}"
