@@ -25,7 +25,7 @@ fn one_two_and_five_ranks_agree_with_phz() {
     packs_alike("one", &[1, 2, 5]);
     packs_alike("--keep-root --exclude '*.txt' --mtime 5 t", &[1, 2, 5]);
     packs_alike("-z --block-size 8K t", &[2]);
-    // How the work is shared out does not depend on the method, so the methods take the counts in turn.
+    // Every method on every count takes minutes unoptimised, so the methods take the counts in turn.
     for (method, ranks) in METHODS.iter().zip([2, 5].into_iter().cycle()) {
         packs_alike(&format!("--method {method} t"), &[ranks]);
     }

@@ -67,7 +67,7 @@ def segments() -> Vectors:
     for name, rule, segment in [
         ("segment-block-size-13", "a block size is at least 2^14", replace(stored, block_size_log=13)),
         ("segment-block-size-23", "a block size is at most 2^22", replace(stored, block_size_log=23)),
-        ("segment-rule-2", "a code rule is 0 or 1", replace(make_segment(TEXT, [HUFFMAN]), rule=2)),
+        ("segment-rule-2", "rule 2 has bits 0-4 zero", replace(make_segment(TEXT, [HUFFMAN]), rule=2)),
         ("segment-length-0", "a decoded length is above 0", replace(stored, decoded_length=0, blocks=[])),
         (
             "segment-too-long",
