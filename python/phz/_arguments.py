@@ -128,6 +128,7 @@ def writing(
     method: Method | None,
     level: int | None,
     block_size: int | None,
+    dedup: bool | None,
     overwrite: bool,
     encryption: PublicKeys | None,
 ) -> Writing:
@@ -135,6 +136,7 @@ def writing(
         "method": None if method is None else str(method),
         "level": optional_count("level", level),
         "block_size": optional_count("block_size", block_size),
+        "dedup": None if dedup is None else bool(dedup),
         "overwrite": bool(overwrite),
         "encryption": encryption,
     }

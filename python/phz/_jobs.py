@@ -46,6 +46,7 @@ def pack(
     method: Method = "huffman",
     level: int | None = None,
     block_size: int | None = None,
+    dedup: bool = False,
     keep_root: bool = False,
     exclude: Name | Iterable[Name] = (),
     gitignore: bool = False,
@@ -68,6 +69,7 @@ def pack(
             and ``"rle"`` long runs of one byte.
         level: 1 or 2 for lz, and 1 to 22 for zstd.
         block_size: For lz, 4 KiB to 4 MiB: 8192 for random reads, and large for size. For zstd, from 64 KiB.
+        dedup: Store equal data once, and compress the versions of a file together. It works with any method.
         keep_root: Store one directory under its name too.
         exclude: Patterns to leave out, as in ``.gitignore``.
         gitignore: Leave out ``.git`` and what git ignores.
@@ -89,7 +91,7 @@ def pack(
     chosen, target = _chosen(source, keep_root), _arguments.target(archive)
     encryption = _keys.encryption(archive, recipients, passphrase)
     packing: _native.Packing = {
-        "writing": _arguments.writing(method, level, block_size, overwrite, encryption),
+        "writing": _arguments.writing(method, level, block_size, dedup, overwrite, encryption),
         "exclude": encode_all(exclude),
         "gitignore": bool(gitignore),
         "dereference": bool(dereference),
@@ -198,6 +200,7 @@ def convert(
     method: Method | None = None,
     level: int | None = None,
     block_size: int | None = None,
+    dedup: bool | None = None,
     encoding: str | None = None,
     max_size: int | None = None,
     overwrite: bool = False,
@@ -222,6 +225,7 @@ def convert(
         level: For a target that is phz, that of `method`; alone, it means zstd unless the source has lz. For
             any other target, the format's own.
         block_size: For a target that is phz, as for `pack`.
+        dedup: For a target that is phz, as for `pack`. The default is as the source has it.
         encoding: For a source that is a zip file, that of the names which it does not mark as UTF-8, such as
             ``"cp932"``.
         max_size: As for `unpack`.
@@ -253,7 +257,7 @@ def convert(
         raise ValueError(f"{name!r} is both the source and the target; choose another name for the target")
     encryption = _keys.encryption(target, recipients, new_passphrase)
     converting: _native.Converting = {
-        "writing": _arguments.writing(method, level, block_size, overwrite, encryption),
+        "writing": _arguments.writing(method, level, block_size, dedup, overwrite, encryption),
         "format_name": name.lower().removesuffix(".age") if to is None else f"name.{to}",
         "mode": 0o666 if old is None else old.st_mode & 0o666 | 0o600,
         "no_encrypt": bool(no_encrypt),

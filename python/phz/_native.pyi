@@ -44,6 +44,7 @@ class Writing(TypedDict):
     method: str | None
     level: int | None
     block_size: int | None
+    dedup: bool | None
     overwrite: bool
     encryption: PublicKeys | None
 

@@ -139,6 +139,7 @@ class Writer:
     Args:
         archive: A path, or a binary file, which need not seek and is left open. After an exception, that
             holds an archive cut short.
+        dedup: As for `pack`, but the entries keep their order. So add a file's versions one after another.
 
     The other arguments are as for `pack`.
     """
@@ -150,6 +151,7 @@ class Writer:
         method: Method = "huffman",
         level: int | None = None,
         block_size: int | None = None,
+        dedup: bool = False,
         overwrite: bool = False,
         recipients: Recipients | None = None,
         passphrase: str | None = None,
@@ -157,7 +159,7 @@ class Writer:
     ) -> None:
         self._closed = True
         encryption = _keys.encryption(archive, recipients, passphrase)
-        writing = _arguments.writing(method, level, block_size, overwrite, encryption)
+        writing = _arguments.writing(method, level, block_size, dedup, overwrite, encryption)
         self._native = _native.Writer(_arguments.target(archive), writing, _arguments.thread_count(threads))
         self._archive, self._lock = archive, threading.RLock()
         self._doubts: list[str] = []

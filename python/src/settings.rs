@@ -30,6 +30,7 @@ pub struct Writing {
     method: Option<String>,
     level: Option<usize>,
     block_size: Option<usize>,
+    dedup: Option<bool>,
     pub overwrite: bool,
     pub encryption: Option<PublicKeys>,
 }
@@ -56,7 +57,7 @@ impl Writing {
     }
 
     pub fn writer_options(&self) -> Result<WriterOptions, Failure> {
-        let mut options = WriterOptions::new().method(self.method()?);
+        let mut options = WriterOptions::new().method(self.method()?).dedup(self.dedup == Some(true));
         if let Some(bytes) = self.block_size {
             options = options.block_size(bytes);
         }
@@ -73,6 +74,9 @@ impl Writing {
         };
         if let Some(bytes) = self.block_size {
             options = options.block_size(bytes);
+        }
+        if let Some(dedup) = self.dedup {
+            options = options.dedup(dedup);
         }
         Ok(options)
     }
@@ -132,9 +136,12 @@ impl Converting {
         let mut options = ConvertOptions::new();
         if self.format()? == ArchiveFormat::Phz {
             options = options.packing(self.writing.pack_options()?);
-        } else if self.writing.method.is_some() || self.writing.block_size.is_some() {
+        } else if self.writing.method.is_some()
+            || self.writing.block_size.is_some()
+            || self.writing.dedup == Some(true)
+        {
             return Err(Failure::misuse(
-                "method and block_size are for a target that is phz; others take a level",
+                "method, block_size and dedup are for a target that is phz; others take a level",
             ));
         } else if let Some(level) = self.writing.level() {
             options = options.level(level);

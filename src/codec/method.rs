@@ -48,12 +48,14 @@ impl Method {
     }
 }
 
-/// A method and a block size, checked: this build has the method, and the settings are in range.
+/// A method, a block size and whether repeats are stored once. This build has the method, and the settings are in
+/// range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scheme {
     method: Method,
     segment_len: usize,
     small_block_len: Option<usize>,
+    deduplicates: bool,
 }
 
 impl Scheme {
@@ -96,7 +98,18 @@ impl Scheme {
     /// within 2% at 1 MiB. More would slow the reading of one file.
     pub const fn usual(method: Method) -> Scheme {
         let segment_len = if matches!(method, Method::Zstd(_)) { 5 << 18 } else { 1 << 20 };
-        Scheme { method, segment_len, small_block_len: None }
+        Scheme { method, segment_len, small_block_len: None, deduplicates: false }
+    }
+
+    /// Sets whether equal data is stored only once.
+    #[must_use]
+    pub fn with_dedup(self, deduplicates: bool) -> Scheme {
+        Scheme { deduplicates, ..self }
+    }
+
+    /// Whether equal data is stored only once.
+    pub fn deduplicates(self) -> bool {
+        self.deduplicates
     }
 
     /// The method, with its level.

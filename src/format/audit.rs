@@ -4,7 +4,11 @@ use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasher, RandomState};
 
 use super::path::compare_from;
-use super::{Child, EntryPath, Footer, Page, PartHead, PartKind, Piece, Record, common_prefix, limits};
+use super::references::OwnedSegments;
+use super::{
+    Child, EntryPath, Feature, Features, Footer, Page, PartHead, PartKind, Piece, Record, common_prefix,
+    limits,
+};
 use crate::util::{Fault, Growing, Result, require};
 
 const BROKEN_FILE: &str = "a file's pieces do not follow each other";
@@ -100,6 +104,8 @@ pub struct Audit {
     open: Option<(EntryPath, Piece)>,
     /// How many hard links in the frames name each target that the index has not yet shown.
     link_targets: HashMap<EntryPath, u64>,
+    /// It is kept only for an archive that may have references.
+    segments: Option<OwnedSegments>,
     last_kind: Option<PartKind>,
     rules: IndexRules,
     /// The pages that no branch has pointed to yet, with their heights.
@@ -110,6 +116,10 @@ pub struct Audit {
 }
 
 impl Audit {
+    pub fn new(features: Features) -> Audit {
+        Audit { segments: features.contains(Feature::Dedup).then(OwnedSegments::default), ..Audit::default() }
+    }
+
     /// Checks the order of the parts. Call it with every part's head, before any other method for that part.
     pub fn part(&mut self, head: &PartHead) -> Result<(), Fault> {
         let kind = head.kind.max(PartKind::Extension);
@@ -125,13 +135,17 @@ impl Audit {
     /// Reserves memory for a frame's records. Call it before [`frame`](Self::frame).
     pub fn make_room(&mut self, records: &[Record]) -> Result<()> {
         self.framed.room_for(records.len(), 0)?;
+        if let Some(segments) = &mut self.segments {
+            segments.make_room(records)?;
+        }
         let targets = || records.iter().filter_map(Record::link_target);
         self.link_targets
             .room_for(targets().count(), targets().map(|target| 32 + target.as_bytes().len()).sum())?;
         Ok(())
     }
 
-    /// Takes in a frame's records and their hashes, and checks that each file's pieces follow each other.
+    /// Takes in a frame's records and their hashes, and checks that each file's pieces follow each other and
+    /// that the references are sound.
     pub fn frame(&mut self, records: &[Record], hashes: &[RecordHash]) -> Result<(), Fault> {
         self.framed.extend_from_slice(hashes);
         let mut chained = true;
@@ -143,7 +157,9 @@ impl Audit {
                 *self.link_targets.entry(target.clone()).or_default() += 1;
             }
         }
-        require(chained, BROKEN_FILE)
+        require(chained, BROKEN_FILE)?;
+        let Some(segments) = &mut self.segments else { return Ok(()) };
+        records.iter().try_for_each(|record| segments.see(record))
     }
 
     /// Whether the frames had this record of the index. Call it exactly once for each record.

@@ -7,15 +7,17 @@ use crate::codec::{Method, Scheme, Segment};
 pub enum Feature {
     Lz = 1,
     Dictionary = 2,
+    Dedup = 3,
 }
 
 impl Feature {
-    const ALL: [Feature; 2] = [Feature::Lz, Feature::Dictionary];
+    const ALL: [Feature; 3] = [Feature::Lz, Feature::Dictionary, Feature::Dedup];
 
     pub fn name(self) -> &'static str {
         match self {
             Feature::Lz => "lz",
             Feature::Dictionary => "dictionary",
+            Feature::Dedup => "dedup",
         }
     }
 
@@ -36,7 +38,9 @@ impl Features {
     /// Returns every feature that an archive written with `scheme` may use.
     pub fn for_scheme(scheme: Scheme) -> Features {
         let lz = matches!(scheme.method(), Method::Lz(_)).then_some(Feature::Lz);
-        lz.into_iter().chain(scheme.small_block_len().map(|_| Feature::Dictionary)).collect()
+        let dictionary = scheme.small_block_len().map(|_| Feature::Dictionary);
+        let dedup = scheme.deduplicates().then_some(Feature::Dedup);
+        [lz, dictionary, dedup].into_iter().flatten().collect()
     }
 
     /// Returns the features that `segment` uses.

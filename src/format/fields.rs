@@ -4,7 +4,7 @@ use byteorder::{ByteOrder, LittleEndian};
 
 use super::entry::{check_attributes, check_symlink_target};
 use super::path::check as check_path;
-use super::{EntryKind, EntryPath, Metadata, Piece, Record, SegmentRef, Timestamp, limits};
+use super::{DataOwner, EntryKind, EntryPath, Metadata, Piece, Record, SegmentRef, Timestamp, limits};
 use crate::codec::{MAX_SEGMENT_LEN, MAX_STORED_LEN};
 use crate::util::varint::{put, put_bytes, take, take_bytes, unzigzag, zigzag};
 use crate::util::{Fault, require};
@@ -15,6 +15,10 @@ const SHARES_SEGMENT: u8 = 1 << 4;
 const HAS_ACCESS: u8 = 1 << 5;
 const HAS_TIME: u8 = 1 << 6;
 const HAS_EXTRAS: u8 = 1 << 7;
+
+/// In a frame, this stands in place of a stored length to begin a reference. Twice, it means a reference that goes
+/// on where the last one ended.
+const REFERENCE: u32 = 0;
 
 const CUT: Fault = Fault::Damaged("a record is cut short");
 
@@ -52,8 +56,11 @@ pub(super) struct Context {
     access: Access,
     mtime: Timestamp,
     /// The segment of the last piece that had data, with the `skip` of a piece that would follow that one. Its
-    /// stored length is 0 if there was none.
+    /// stored length is 0 if there was none. References do not count.
     next: SegmentRef,
+    /// The same for the last reference, and where that pointed.
+    next_reference: SegmentRef,
+    last_owner: DataOwner,
 }
 
 /// A record's fields, checked but still in their table. A search passes over many records, and this spares it
@@ -69,6 +76,7 @@ pub(super) struct Fields<'a> {
     minor: u32,
     pub piece: Piece,
     file_size: u64,
+    owner: DataOwner,
 }
 
 impl Fields<'_> {
@@ -109,7 +117,9 @@ impl Context {
                 put(out, record.file_size);
             }
         }
-        if piece.len > 0 {
+        if record.is_reference() && !in_index {
+            self.put_reference(out, piece, record.owner);
+        } else if piece.len > 0 {
             if self.next.stored_len > 0 && piece.segment == self.next {
                 tag |= SHARES_SEGMENT;
             } else {
@@ -120,9 +130,24 @@ impl Context {
                     put(out, piece.segment.skip.into());
                 }
             }
-            self.follow(piece);
+            self.next = piece.next_in_segment();
         }
         out[tag_at] = tag;
+    }
+
+    /// Appends where a reference points. An offset in this frame must count from the start of its data.
+    fn put_reference(&mut self, out: &mut Vec<u8>, piece: &Piece, owner: DataOwner) {
+        let SegmentRef { offset, stored_len, head_crc, skip } = piece.segment;
+        put(out, REFERENCE.into());
+        if owner == self.last_owner && piece.segment == self.next_reference {
+            put(out, REFERENCE.into());
+        } else {
+            put(out, stored_len.into());
+            out.extend(head_crc.to_le_bytes());
+            put(out, 2 * offset + u64::from(owner == DataOwner::ThisFrame));
+            put(out, skip.into());
+        }
+        (self.next_reference, self.last_owner) = (piece.next_in_segment(), owner);
     }
 
     /// Appends the metadata that the context does not supply, and returns the tag bits for it.
@@ -159,11 +184,6 @@ impl Context {
         tag
     }
 
-    #[inline(always)]
-    fn follow(&mut self, piece: &Piece) {
-        self.next = SegmentRef { skip: piece.segment.skip + piece.len, ..piece.segment };
-    }
-
     /// Takes all of a record but its path.
     #[inline]
     pub fn take(&mut self, input: &mut &[u8], place: Place, record: &mut Record) -> Result<(), Fault> {
@@ -176,6 +196,7 @@ impl Context {
         record.head = fields.entry_kind().map(|kind| (kind, metadata()));
         (record.piece, record.file_size, record.hard_links) =
             (fields.piece, fields.file_size, fields.hard_links);
+        record.owner = fields.owner;
         Ok(())
     }
 
@@ -210,13 +231,34 @@ impl Context {
         if piece.len == 0 {
             return require(tag & SHARES_SEGMENT == 0, STRAY_FLAG).map(|()| fields);
         }
-        piece.segment = self.take_segment(input, tag, place)?;
-        require(
-            (piece.segment.skip + piece.len) as usize <= MAX_SEGMENT_LEN,
-            "a file runs past the end of its segment",
-        )?;
-        self.follow(piece);
+        if let Place::Frame { data_offset } = place
+            && tag & SHARES_SEGMENT == 0
+            && take_reference_mark(input)
+        {
+            piece.segment = self.take_reference(input, data_offset)?;
+            (self.next_reference, fields.owner) = (piece.next_in_segment(), self.last_owner);
+        } else {
+            piece.segment = self.take_segment(input, tag, place)?;
+            self.next = piece.next_in_segment();
+        }
+        require(piece.in_segment().end <= MAX_SEGMENT_LEN, "a file runs past the end of its segment")?;
         Ok(fields)
+    }
+
+    /// Takes where a reference points, and notes whether that is in this frame.
+    fn take_reference(&mut self, input: &mut &[u8], data_offset: u64) -> Result<SegmentRef, Fault> {
+        if take_reference_mark(input) {
+            require(self.next_reference.stored_len > 0, "a reference goes on from one that is not there")?;
+            return Ok(self.next_reference);
+        }
+        let stored_len = take_u32(input, MAX_STORED_LEN as u32)?;
+        let head_crc = LittleEndian::read_u32(input.split_off(..4).ok_or(CUT)?);
+        let (place, skip) = (take(input)?, take_u32(input, MAX_SEGMENT_LEN as u32)?);
+        let is_in_this_frame = place % 2 == 1;
+        self.last_owner = if is_in_this_frame { DataOwner::ThisFrame } else { DataOwner::EarlierFrame };
+        let offset = (place / 2).saturating_add(if is_in_this_frame { data_offset } else { 0 });
+        require(offset <= limits::SIZE, "a reference is out of range")?;
+        Ok(SegmentRef { offset, stored_len, head_crc, skip })
     }
 
     #[inline(always)]
@@ -272,6 +314,12 @@ impl Context {
         }
         Ok(())
     }
+}
+
+/// Takes a [`REFERENCE`] if that is next, and returns whether it was.
+#[inline(always)]
+fn take_reference_mark(input: &mut &[u8]) -> bool {
+    input.first() == Some(&(REFERENCE as u8)) && input.split_off_first().is_some()
 }
 
 /// Appends the kind's target or device numbers, if it has any, and returns its number for the tag.

@@ -1,6 +1,6 @@
 //! A frame's records, held as the bytes that they take in the archive.
 
-use super::{Place, Record, TableReader, TableWriter};
+use super::{EntryPath, Piece, Place, Record, TableReader, TableWriter};
 use crate::util::Fault;
 
 /// A frame's encoded table, known to be sound. It does not say where its frame lies, so it can be made before
@@ -9,7 +9,7 @@ use crate::util::Fault;
 pub struct FrameTable(Box<[u8]>);
 
 impl FrameTable {
-    /// Encodes `records`, whose segments must follow each other from offset 0.
+    /// Encodes `records`, whose own segments must follow each other from offset 0.
     pub fn of<'a>(records: impl IntoIterator<Item = &'a Record>) -> FrameTable {
         let mut table = TableWriter::default();
         records.into_iter().for_each(|record| table.push(record, Place::Frame { data_offset: 0 }));
@@ -25,6 +25,12 @@ impl FrameTable {
 
     pub fn bytes(&self) -> &[u8] {
         &self.0
+    }
+
+    /// Whether it begins with an entry, or continues the piece that is `open`.
+    pub fn may_follow(&self, open: Option<&(EntryPath, Piece)>) -> bool {
+        let Some(first) = self.records(0).next() else { return false };
+        first.head.is_some() || open.is_some_and(|open| first.continues(open))
     }
 
     /// How many bytes of files its records cover.

@@ -2,7 +2,7 @@
 //!
 //! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes the paths and `fields`
 //! of a list of records, a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has
-//! the rules that span parts. A `frame_table`, a `log` and a searchable `leaf` keep many records in little
+//! the rules that span parts, with those for `references`. A `frame_table`, a `log` and a searchable `leaf` keep many records in little
 //! memory. The `settings` say how an archive was made. `age` has the layout of the file around an encrypted
 //! archive.
 
@@ -19,6 +19,7 @@ mod part;
 mod path;
 mod portability;
 mod record;
+mod references;
 mod settings;
 mod table;
 mod windows_names;
@@ -35,7 +36,7 @@ pub use part::{Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_hea
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use portability::PortabilityCheck;
-pub use record::{Piece, Record, SegmentRef};
+pub use record::{DataOwner, Piece, Record, SegmentRef};
 pub use settings::{DirectoryAccess, Settings, archive_start};
 pub use table::{TableReader, TableWriter};
 pub use windows_names::{AliasFamily, Flaw, could_be_alias, numbered, safe_name, windows_key};

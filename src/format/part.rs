@@ -5,7 +5,8 @@ use std::ops::Range;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::features::Features;
+use super::features::{Feature, Features};
+use super::references::points_backwards;
 use super::table::read_table;
 use super::{Place, Record, age, limits};
 use crate::util::{Error, ErrorKind, Fault, Hint, Result, check_crc, require};
@@ -250,10 +251,20 @@ impl PartHead {
         check_crc(self.table_crc, crc32fast::hash(table)).map(|()| table)
     }
 
-    /// The records of a frame. `part` starts with this head.
-    pub fn frame_records(&self, part: &[u8]) -> Result<Vec<Record>, Fault> {
+    /// The records of a frame of an archive that has `features`. `part` starts with this head.
+    pub fn frame_records(&self, part: &[u8], features: Features) -> Result<Vec<Record>, Fault> {
         let records = read_table(self.table(part)?, Place::Frame { data_offset: self.data().start })?;
-        let pieces = records.iter().map(|record| &record.piece).filter(|piece| piece.len > 0);
+        for reference in records.iter().filter(|record| record.is_reference()) {
+            require(
+                features.contains(Feature::Dedup),
+                "a reference needs a feature that the header does not name",
+            )?;
+            require(
+                points_backwards(reference, self.offset..self.data().end),
+                "a reference points forwards",
+            )?;
+        }
+        let pieces = records.iter().filter(|record| record.owns_data()).map(|record| &record.piece);
         let end = pieces.clone().next_back().map_or(self.data().start, |piece| piece.segment.stored().end);
         require(
             !records.is_empty() && end == self.data().end,

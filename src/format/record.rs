@@ -74,11 +74,25 @@ impl Piece {
         self.segment.skip as usize..(self.segment.skip + self.len) as usize
     }
 
+    /// Returns where the data lies that comes straight after this piece's, in the same segment.
+    pub fn next_in_segment(&self) -> SegmentRef {
+        SegmentRef { skip: self.segment.skip + self.len, ..self.segment }
+    }
+
     /// Whether the data comes straight after that of `previous`, in the same segment.
     pub fn follows(&self, previous: &Piece) -> bool {
-        previous.len > 0
-            && self.segment == SegmentRef { skip: previous.segment.skip + previous.len, ..previous.segment }
+        previous.len > 0 && self.segment == previous.next_in_segment()
     }
+}
+
+/// Whether a frame's record brings its own data, or is a *reference* to that of an earlier record.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum DataOwner {
+    #[default]
+    ThisRecord,
+    ThisFrame,
+    /// The segment's offset is then always that in the archive, even if this frame has not been placed.
+    EarlierFrame,
 }
 
 /// A row of a frame or of the index. It starts an entry, or is a *continuation*: a further piece of a file.
@@ -93,15 +107,17 @@ pub struct Record {
     pub file_size: u64,
     /// In the index only: how many hard links name this entry.
     pub hard_links: u64,
+    /// In a frame only: where the piece's data was first stored.
+    pub owner: DataOwner,
 }
 
 impl Record {
     pub fn entry(path: EntryPath, kind: EntryKind, metadata: Metadata) -> Record {
-        Record { path, head: Some((kind, metadata)), piece: Piece::default(), file_size: 0, hard_links: 0 }
+        Record { head: Some((kind, metadata)), ..Record::continuation(path, Piece::default()) }
     }
 
     pub fn continuation(path: EntryPath, piece: Piece) -> Record {
-        Record { path, head: None, piece, file_size: 0, hard_links: 0 }
+        Record { path, head: None, piece, file_size: 0, hard_links: 0, owner: DataOwner::ThisRecord }
     }
 
     /// Returns a placeholder for a [`TableReader`](super::TableReader) to read into.
@@ -124,6 +140,16 @@ impl Record {
     /// its names.
     pub fn hard_linked_path(&self) -> Option<&EntryPath> {
         (self.hard_links > 0).then_some(&self.path)
+    }
+
+    /// Whether a frame's record points to data that an earlier record owns.
+    pub fn is_reference(&self) -> bool {
+        self.owner != DataOwner::ThisRecord
+    }
+
+    /// Whether a frame's record has data, and that data is stored for it in its frame.
+    pub fn owns_data(&self) -> bool {
+        self.piece.len > 0 && !self.is_reference()
     }
 
     pub fn is_directory(&self) -> bool {

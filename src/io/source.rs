@@ -71,6 +71,8 @@ pub struct Source {
     /// A number that is unique in the process, so that caches can tell sources apart.
     pub serial: u64,
     pub is_remote: bool,
+    /// Whether it is an archive in which several files may use the same data, so that a job returns to it.
+    pub has_references: bool,
     pub file: Option<LocalFile>,
     /// The mark of a downloaded file, which passes to whatever is made from it.
     pub mark: Option<sys::DownloadMark>,
@@ -101,6 +103,7 @@ impl Source {
             name,
             serial: NEXT_SERIAL.fetch_add(1, Ordering::Relaxed),
             is_remote: false,
+            has_references: false,
             file: None,
             mark: None,
             reconnect: None,

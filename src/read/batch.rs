@@ -8,7 +8,7 @@ use crate::io::Sink;
 use crate::run::{Run, Stage};
 use crate::util::{Buffer, Context, Error, ErrorKind, Pool, Pooled, Result, cancel};
 
-/// The records that one task reads. Their segments lie close together, and they are in segment order.
+/// The records that one task reads. Their segments lie close together.
 pub struct Batch {
     pub records: Vec<Record>,
     pub data: Data,

@@ -24,6 +24,9 @@ use crate::util::{Buffer, Error, ErrorKind, Pool, Pooled, Result, check_crc};
 /// Up to this size, one read of a whole segment beats one for its head and one for a block.
 const SMALL_SEGMENT: u32 = 64 << 10;
 
+/// How many bytes of decoded blocks a job keeps of an archive that has references.
+const REFERENCE_CACHE_LEN: usize = 64 << 20;
+
 /// The coded segments of some records, or their location.
 pub enum Data {
     /// They are in this range of an archive, and have not been read yet.
@@ -38,6 +41,8 @@ pub struct PieceReader {
     kernel: Kernel,
     decoder: Decoder,
     cache: Arc<SegmentCache>,
+    /// It takes the place of `cache` once the reader meets an archive that has references.
+    cache_for_references: Option<Arc<SegmentCache>>,
     window: Window,
     head: Arc<Segment>,
     /// The segment that `head` was parsed from, if `head` is valid.
@@ -47,21 +52,31 @@ pub struct PieceReader {
 }
 
 impl PieceReader {
-    /// Creates a reader for sequential use, which caches only the last block and dictionary.
+    /// Creates a reader for sequential use. It caches only the last block and dictionary, unless the archive has
+    /// references.
     pub fn new(kernel: Kernel) -> PieceReader {
-        PieceReader::with_cache(kernel, SegmentCache::new(0))
+        PieceReader::maker(kernel)()
+    }
+
+    /// Returns a function that creates sequential readers for the tasks of one job.
+    pub fn maker(kernel: Kernel) -> impl Fn() -> PieceReader {
+        let shared = SegmentCache::new(REFERENCE_CACHE_LEN);
+        move || PieceReader {
+            cache_for_references: Some(shared.clone()),
+            ..PieceReader::with_cache(kernel, SegmentCache::new(0))
+        }
     }
 
     /// Creates a pool of sequential readers for the tasks of a job.
     pub fn pool(kernel: Kernel) -> Pool<PieceReader> {
-        Pool::new(move || PieceReader::new(kernel))
+        Pool::new(PieceReader::maker(kernel))
     }
 
     /// Like [`pool`](Self::pool), but each piece fetches its own blocks from `source`.
     pub fn pool_attached(source: &Source, kernel: Kernel) -> Pool<PieceReader> {
-        let source = source.clone();
+        let (source, new_reader) = (source.clone(), PieceReader::maker(kernel));
         Pool::new(move || {
-            let mut reader = PieceReader::new(kernel);
+            let mut reader = new_reader();
             reader.attach(source.clone());
             reader
         })
@@ -83,6 +98,7 @@ impl PieceReader {
             kernel,
             decoder: Decoder::new(kernel),
             cache,
+            cache_for_references: None,
             window,
             head,
             head_key: None,
@@ -92,6 +108,9 @@ impl PieceReader {
 
     /// From now on, each piece fetches its own blocks from `source`.
     pub fn attach(&mut self, source: Source) {
+        if let Some(cache) = self.cache_for_references.take_if(|_| source.has_references) {
+            self.cache = cache;
+        }
         self.window.source = Some(source);
         self.window.start = 0;
         self.window.bytes.clear();
@@ -115,11 +134,18 @@ impl PieceReader {
 
     /// Like [`load`](Self::load), but reads no more than it takes to get `pieces`.
     pub fn load_for<'a>(&mut self, pieces: impl Iterator<Item = &'a Piece>, mut data: Data) -> Result<()> {
-        if let Data::Unread { range, .. } = &mut data {
-            let mut segments = pieces.filter(|piece| piece.len > 0).map(|piece| piece.segment.stored());
+        if let Data::Unread { source, range } = &mut data {
+            let is_cached = |piece: &Piece| {
+                let key = SegmentKey::new(Some(source), &piece.segment);
+                matches!(self.cache.find(key, piece.in_segment().start), Some(Kept::Block(_)))
+            };
+            let needed = pieces.filter(|piece| piece.len > 0 && !(source.has_references && is_cached(piece)));
+            let mut segments = needed.map(|piece| piece.segment.stored()).peekable();
+            let both =
+                |one: Range<u64>, other: Range<u64>| one.start.min(other.start)..one.end.max(other.end);
             // A single piece is not preloaded, so that it fetches only the blocks that it needs.
-            *range = match (segments.next(), segments.last()) {
-                (Some(first), Some(last)) => first.start..last.end,
+            *range = match (segments.next(), segments.peek()) {
+                (Some(first), Some(_)) => segments.fold(first, both),
                 _ => 0..0,
             };
         }
@@ -127,13 +153,7 @@ impl PieceReader {
     }
 
     fn key(&self, segment: &SegmentRef) -> SegmentKey {
-        let SegmentRef { offset, stored_len, head_crc, .. } = *segment;
-        SegmentKey {
-            source: self.window.source.as_ref().map(|source| source.serial),
-            offset,
-            stored_len,
-            head_crc,
-        }
+        SegmentKey::new(self.window.source.as_ref(), segment)
     }
 
     /// Returns the head of a segment, checked against its CRC, and with its dictionary.

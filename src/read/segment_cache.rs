@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use super::cache::Cache;
 use crate::codec::Segment;
+use crate::format::SegmentRef;
+use crate::io::Source;
 use crate::util::{Buffer, Fault, Pool, Pooled, lock};
 
 /// About what the cache's own bookkeeping takes for each value.
@@ -13,10 +15,18 @@ const ENTRY_COST: usize = 256;
 /// Identifies a segment among all that a reader may meet, even across archives.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SegmentKey {
-    pub offset: u64,
-    pub source: Option<u64>,
-    pub stored_len: u32,
-    pub head_crc: u32,
+    offset: u64,
+    source: Option<u64>,
+    stored_len: u32,
+    head_crc: u32,
+}
+
+impl SegmentKey {
+    /// `source` is `None` for a stream.
+    pub fn new(source: Option<&Source>, segment: &SegmentRef) -> SegmentKey {
+        let SegmentRef { offset, stored_len, head_crc, .. } = *segment;
+        SegmentKey { source: source.map(|source| source.serial), offset, stored_len, head_crc }
+    }
 }
 
 /// A block that was decoded for only a part of its bytes.

@@ -18,6 +18,7 @@ pub use job::{Job, selected_kernel};
 pub use observer::Observer;
 pub use pipeline::Stage;
 pub use problems::{Damage, Failures};
+pub use progress::Progress;
 pub use state::Run;
 pub use thread_budget::default_threads;
 #[cfg(feature = "internals")]

@@ -12,6 +12,7 @@ pub struct Progress<'a> {
     entries: Cell<u64>,
     file_bytes: Cell<u64>,
     coded_bytes: Cell<u64>,
+    repeated_bytes: Cell<u64>,
     total: Cell<Option<u64>>,
     /// File bytes that count towards the total but were not written.
     passed_over: Cell<u64>,
@@ -25,9 +26,18 @@ fn add(count: &Cell<u64>, more: u64) {
 
 impl<'a> Progress<'a> {
     pub(super) fn new(observer: &'a dyn Observer, checks_portability: bool) -> Progress<'a> {
-        let (entries, file_bytes, coded_bytes, total, passed_over) = Default::default();
+        let (entries, file_bytes, coded_bytes, repeated_bytes, total, passed_over) = Default::default();
         let portability = RefCell::new(checks_portability.then(PortabilityCheck::default));
-        Progress { observer, entries, file_bytes, coded_bytes, total, passed_over, portability }
+        Progress {
+            observer,
+            entries,
+            file_bytes,
+            coded_bytes,
+            repeated_bytes,
+            total,
+            passed_over,
+            portability,
+        }
     }
 
     pub fn done(&self) -> Report {
@@ -35,6 +45,7 @@ impl<'a> Progress<'a> {
             entries: self.entries.get(),
             file_bytes: self.file_bytes.get(),
             coded_bytes: self.coded_bytes.get(),
+            repeated_bytes: self.repeated_bytes.get(),
             incomplete: 0,
         }
     }
@@ -92,6 +103,10 @@ impl<'a> Progress<'a> {
         add(&self.coded_bytes, bytes);
     }
 
+    pub fn add_repeated(&self, bytes: u64) {
+        add(&self.repeated_bytes, bytes);
+    }
+
     /// Overrides the entry count, for a job whose output has different entries from those that it reported.
     pub fn correct_entries(&self, entries: u64) {
         self.entries.set(entries);
@@ -99,7 +114,9 @@ impl<'a> Progress<'a> {
 
     /// Resets the counts for another pass over the data. Only the last pass appears in the report.
     pub fn start_pass(&self, total: u64) {
-        for count in [&self.entries, &self.file_bytes, &self.coded_bytes, &self.passed_over] {
+        for count in
+            [&self.entries, &self.file_bytes, &self.coded_bytes, &self.repeated_bytes, &self.passed_over]
+        {
             count.set(0);
         }
         self.total.set(Some(total));

@@ -45,6 +45,8 @@ pub enum Hint {
     CompressStream,
     /// Choose a method that has a block size.
     BlockSizeNeedsMethod,
+    /// Pack with dedup on one machine.
+    DedupOnOneMachine,
     /// Choose the method that has small blocks.
     SmallBlocksNeedLz,
     /// Choose a method that has higher levels.
@@ -186,6 +188,9 @@ impl Hint {
             Hint::NoRecursion => "--no-recursion packs only what is listed",
             Hint::CompressStream => "`phz compress` reads it",
             Hint::BlockSizeNeedsMethod => "use -z, or drop --block-size",
+            Hint::DedupOnOneMachine => {
+                "drop --dedup, or use `phz pack --dedup`; phz-mpi reads what that writes"
+            }
             Hint::SmallBlocksNeedLz => "use -z, whose blocks go down to 4K, or a --block-size of 64K or more",
             Hint::LevelNeedsZstd => "the lz method has levels 1 and 2; for higher ones, use --method zstd",
 

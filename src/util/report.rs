@@ -6,6 +6,7 @@ pub struct Report {
     pub(crate) entries: u64,
     pub(crate) file_bytes: u64,
     pub(crate) coded_bytes: u64,
+    pub(crate) repeated_bytes: u64,
     pub(crate) incomplete: u64,
 }
 
@@ -23,6 +24,12 @@ impl Report {
     /// The size of the compressed output, for a job that writes one.
     pub fn coded_bytes(&self) -> u64 {
         self.coded_bytes
+    }
+
+    /// How many of the files' bytes were not stored again, for a job that writes an archive with
+    /// [dedup](crate::PackOptions::dedup).
+    pub fn repeated_bytes(&self) -> u64 {
+        self.repeated_bytes
     }
 
     /// How many things were skipped, or changed while being read. Each was a warning.

@@ -20,6 +20,7 @@ pub struct ArchiveCoding {
     /// it.
     pub block_size: Option<usize>,
     pub top: Option<DirectoryAccess>,
+    pub deduplicates: bool,
     is_recorded: bool,
 }
 
@@ -69,7 +70,7 @@ impl Sampler {
     }
 
     fn narrow(
-        self,
+        mut self,
         kernel: Kernel,
         source: &Source,
         mut methods: Vec<Method>,
@@ -97,9 +98,12 @@ impl Sampler {
                 _ => {}
             }
         }
+        // Dedup splits a file wherever a repeat begins or ends.
+        let deduplicates = source.has_references;
+        self.has_full_segment &= !deduplicates;
         let is_lz = matches!(methods[0], Method::Lz(_));
         let block_size = small_block_len.filter(|_| is_lz).or(self.block_size(methods[0]));
-        Ok(ArchiveCoding { methods, block_size, top: settings.top, is_recorded: false })
+        Ok(ArchiveCoding { methods, block_size, top: settings.top, deduplicates, is_recorded: false })
     }
 }
 
@@ -125,13 +129,14 @@ fn fitting(
 }
 
 impl ArchiveCoding {
-    fn recorded(Settings { method, block_size, top }: Settings) -> Option<ArchiveCoding> {
-        Some(ArchiveCoding { methods: vec![method?], block_size, top, is_recorded: true })
+    fn recorded(source: &Source, Settings { method, block_size, top }: Settings) -> Option<ArchiveCoding> {
+        let deduplicates = source.has_references;
+        Some(ArchiveCoding { methods: vec![method?], block_size, top, deduplicates, is_recorded: true })
     }
 
     pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<ArchiveCoding> {
         let features = archive.index.features;
-        if let Some(coding) = ArchiveCoding::recorded(archive.index.settings) {
+        if let Some(coding) = ArchiveCoding::recorded(archive.source(), archive.index.settings) {
             return Ok(coding);
         }
         let (mut sampler, mut records) = (Sampler::default(), archive.index.records(None));
@@ -152,7 +157,7 @@ impl ArchiveCoding {
         plan: &Plan,
         settings: Settings,
     ) -> Result<ArchiveCoding> {
-        if let Some(coding) = ArchiveCoding::recorded(settings) {
+        if let Some(coding) = ArchiveCoding::recorded(source, settings) {
             return Ok(coding);
         }
         let mut sampler = Sampler::default();
@@ -170,12 +175,16 @@ impl ArchiveCoding {
         self.methods.iter().any(|own| own.is_same_method(method))
     }
 
-    /// Whether the archive's segments can be copied unchanged into an archive that is coded by `scheme`.
+    /// Whether the archive is coded as `scheme` would code it.
     pub fn suits(&self, scheme: Scheme) -> bool {
+        if scheme.deduplicates() != self.deduplicates {
+            return false;
+        }
         // Lz without settings is assumed to have the default level and block size. Zstd is accepted at any
         // level, since coding it again at a level that it may already have can take hours.
         if self.is_recorded || matches!(self.method(), Method::Lz(_)) {
-            return Scheme::new(self.method(), self.block_size).is_ok_and(|own| own == scheme);
+            return Scheme::new(self.method(), self.block_size)
+                .is_ok_and(|own| own == scheme.with_dedup(false));
         }
         self.may_be(scheme.method())
     }

@@ -9,6 +9,7 @@ use crate::format::{
     EntryKind, EntryPath, FrameTable, IndexBuilder, IndexRules, Metadata, PartHead, PartKind, Piece, Record,
     RecordLog, shared_ancestor_len,
 };
+use crate::run::Progress;
 use crate::util::{Error, ErrorKind, Growing, Result};
 
 /// The index is handed over in pieces of about this size.
@@ -25,6 +26,16 @@ pub struct Totals {
     pub file_bytes: u64,
     /// The length of the archive itself.
     pub len: u64,
+    /// How many of the files' bytes are references.
+    pub repeated_bytes: u64,
+}
+
+impl Totals {
+    /// Adds the sizes that only the finished archive shows to a run's report.
+    pub fn add_to(&self, progress: &Progress<'_>) {
+        progress.add_coded(self.len);
+        progress.add_repeated(self.repeated_bytes);
+    }
 }
 
 /// Lays an archive out without touching its data, so that others may do the writing.
@@ -40,6 +51,7 @@ pub struct Assembler {
 struct Tally {
     /// An upper bound on the size that the entries so far would have in a `RecordLog`.
     entry_bytes: usize,
+    repeated_bytes: u64,
     /// The last piece placed, if its file has more pieces to come.
     open: Option<(EntryPath, Piece)>,
     /// The size of each file that has several pieces.
@@ -55,6 +67,9 @@ impl Tally {
             self.entry_bytes += record.max_encoded_len();
         } else if !piece.more {
             self.long_files.room_for_copy(path)?.insert(path.clone(), piece.data().end);
+        }
+        if record.is_reference() {
+            self.repeated_bytes += u64::from(piece.len);
         }
         if let Some(target) = record.link_target() {
             *self.link_targets.room_for_copy(target)?.entry(target.clone()).or_default() += 1;
@@ -93,8 +108,7 @@ impl Assembler {
     /// Whether a frame belongs in the archive. It does not if it continues
     /// a file that an earlier frame found to be unreadable or shorter than planned.
     pub fn admits(&self, table: &FrameTable) -> bool {
-        let Some(first) = table.records(0).next() else { return false };
-        first.head.is_some() || self.tally.open.as_ref().is_some_and(|open| first.continues(open))
+        table.may_follow(self.tally.open.as_ref())
     }
 
     /// Places the next frame, and returns the head and table that go before its data.
@@ -151,7 +165,12 @@ impl Assembler {
         }
         let (footer, len) = index.finish(&mut pages);
         emit(&pages)?;
-        Ok(Totals { entries: footer.entries, file_bytes: footer.file_bytes, len })
+        Ok(Totals {
+            entries: footer.entries,
+            file_bytes: footer.file_bytes,
+            len,
+            repeated_bytes: self.tally.repeated_bytes,
+        })
     }
 
     fn missing_directories(&mut self) -> Result<RecordLog> {

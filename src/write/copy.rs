@@ -1,7 +1,9 @@
 //! Copies entries from one archive to another.
 
 use std::io::Write;
+use std::ops::Range;
 
+use super::dedup::{Likeness, side_by_side};
 use super::pieces::Extent;
 use super::writer::Writer;
 use crate::io::Source;
@@ -14,11 +16,18 @@ use crate::util::Result;
 pub fn copy_entries(
     run: &Run<'_>,
     source: &Source,
-    plan: &Plan,
+    mut plan: Plan,
     mut writer: Writer<impl Write>,
 ) -> Result<()> {
     run.progress.start_pass(plan.file_bytes());
-    decode_in_order(run, batches(source, plan.records()).map(Ok), |record, data| {
+    let entries: Box<dyn Iterator<Item = Range<usize>>> = if writer.coders().scheme.deduplicates() {
+        plan.sort_by_path()?;
+        Box::new(side_by_side(plan.entries(), |entry| likeness_of(&plan, entry))?)
+    } else {
+        Box::new(plan.entries())
+    };
+    let records = entries.flatten().map(|nth| plan.record(nth));
+    decode_in_order(run, batches(source, records).map(Ok), |record, data| {
         let (span, mut data) = (record.piece.span(), data?);
         if record.head.is_some() {
             run.progress.entry(&record.path);
@@ -27,6 +36,11 @@ pub fn copy_entries(
         writer.add_extent(record, extent, &mut data, |_| Ok(()))?;
         run.progress.advance(span)
     })?;
-    run.progress.add_coded(writer.finish_with_totals()?.len);
+    writer.finish_with_totals()?.add_to(&run.progress);
     Ok(())
+}
+
+fn likeness_of(plan: &Plan, entry: &Range<usize>) -> Likeness {
+    let (first, last) = (plan.record(entry.start), plan.record(entry.end - 1));
+    Likeness::of(&first.path, first.kind().expect("an entry starts with its head"), last.piece.data().end)
 }

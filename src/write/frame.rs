@@ -1,8 +1,11 @@
 //! Encodes records and their data into frames, independently of where the frames will lie in the archive.
 
+use super::dedup::{Chunk, chunks_of};
 use super::planner::{Cost, Planner};
-use crate::codec::{Encoder, Kernel, Scheme};
-use crate::format::{DirectoryAccess, FrameTable, Metadata, Record, SegmentRef, Timestamp, archive_start};
+use crate::codec::{Encoder, Kernel, Method, Scheme};
+use crate::format::{
+    DirectoryAccess, FrameTable, Metadata, Piece, Record, SegmentRef, Timestamp, archive_start,
+};
 use crate::util::{Buffer, Pool, Pooled};
 
 /// Which modification times are stored.
@@ -86,6 +89,34 @@ impl Coders {
         archive_start(self.scheme, self.top)
     }
 
+    /// Returns the coders for a draft, which is soon read back. They are quick, and keep it small.
+    pub fn for_draft(&self, kernel: Kernel) -> Coders {
+        Coders::new(
+            kernel,
+            Scheme::usual(Method::Lz(1)).with_dedup(self.scheme.deduplicates()),
+            self.overrides,
+        )
+    }
+
+    /// Returns the data of a frame in which `pieces` have the bytes of `plain`, and gives each its segment.
+    pub(super) fn encode(&self, pieces: Vec<&mut Piece>, mut plain: &[u8]) -> Pooled<Buffer> {
+        let (encoder, mut data) = (&mut self.idle.take().encoder, self.buffers.buffer());
+        if self.scheme.method().shares_segments() && !pieces.is_empty() {
+            let head_crc = encoder.shared_segment(plain, pieces.len(), &mut data);
+            let mut next = SegmentRef { offset: 0, stored_len: data.len() as u32, head_crc, skip: 0 };
+            for piece in pieces {
+                piece.segment = next;
+                next = piece.next_in_segment();
+            }
+        } else {
+            for piece in pieces {
+                let own = plain.split_off(..piece.len as usize).expect("the pieces fill it");
+                piece.segment = append_segment(encoder, own, &mut data);
+            }
+        }
+        data
+    }
+
     pub fn builder(&self) -> FrameBuilder<'_> {
         let mut coder = self.idle.take();
         coder.shared.clear();
@@ -99,11 +130,42 @@ impl Coders {
     }
 }
 
+/// Appends `plain` to a frame's `data` as a segment of its own.
+fn append_segment(encoder: &mut Encoder, plain: &[u8], data: &mut Buffer) -> SegmentRef {
+    let start = data.len();
+    let head_crc = encoder.segment(plain, data);
+    SegmentRef { offset: start as u64, stored_len: (data.len() - start) as u32, head_crc, skip: 0 }
+}
+
 /// An encoded frame that has no offset yet.
+///
+/// With dedup, a task's frames are *plain* instead, since their data may turn out to be stored already. Each piece's
+/// bytes then stand as they are where its segment would, and there are chunks in place of a CRC.
 pub struct Frame {
     pub table: FrameTable,
     pub data: Pooled<Buffer>,
     pub data_crc: u32,
+    pub chunks: Vec<Chunk>,
+}
+
+impl Frame {
+    fn plain(mut records: Vec<Record>, data: Pooled<Buffer>) -> Frame {
+        // A file that comes from another archive may be in many short pieces. Joined, they can be hashed here.
+        records.dedup_by(|next, last| {
+            let joins = next.head.is_none() && next.piece.hole == 0 && last.piece.len > 0;
+            if joins {
+                last.piece.len += next.piece.len;
+                last.piece.segment.stored_len = last.piece.len;
+                last.piece.more = next.piece.more;
+            }
+            joins
+        });
+        let chunks = records.iter().flat_map(|Record { piece, .. }| {
+            let stored = piece.segment.stored();
+            chunks_of(&data[..stored.end as usize], stored.start as usize, !piece.more)
+        });
+        Frame { table: FrameTable::of(&records), chunks: chunks.collect(), data, data_crc: 0 }
+    }
 }
 
 /// Builds the frames of one task: usually one, but more if the records turn out larger than was planned.
@@ -164,20 +226,25 @@ impl FrameBuilder<'_> {
         let scheme = self.coders.scheme;
         if data.is_empty() {
             SegmentRef::default()
+        } else if scheme.deduplicates() {
+            let out = self.data.get_or_insert_with(|| self.coders.buffers.buffer());
+            let offset = out.len() as u64;
+            out.append(data);
+            SegmentRef { offset, stored_len: data.len() as u32, ..SegmentRef::default() }
         } else if scheme.method().shares_segments() && data.len() < scheme.segment_len() {
             let skip = shared.len() as u32;
             shared.append(data);
             SegmentRef { skip, ..SegmentRef::default() }
         } else {
-            let out = self.data.get_or_insert_with(|| self.coders.buffers.buffer());
-            let start = out.len();
-            let head_crc = encoder.segment(data, out);
-            SegmentRef { offset: start as u64, stored_len: (out.len() - start) as u32, head_crc, skip: 0 }
+            append_segment(encoder, data, self.data.get_or_insert_with(|| self.coders.buffers.buffer()))
         }
     }
 
     fn close(&mut self, mut records: Vec<Record>) {
         let mut data = self.data.take().unwrap_or_else(|| self.coders.buffers.buffer());
+        if self.coders.scheme.deduplicates() {
+            return self.frames.push(Frame::plain(records, data));
+        }
         let Coder { encoder, shared } = &mut *self.coder;
         if !shared.is_empty() {
             let files = records.iter().filter(|record| record.piece.len > 0).count();
@@ -188,7 +255,8 @@ impl FrameBuilder<'_> {
                     SegmentRef { stored_len: data.len() as u32, head_crc, ..record.piece.segment };
             }
         }
-        self.frames.push(Frame { table: FrameTable::of(&records), data_crc: crc32fast::hash(&data), data });
+        let (table, data_crc) = (FrameTable::of(&records), crc32fast::hash(&data));
+        self.frames.push(Frame { table, data, data_crc, chunks: Vec::new() });
     }
 
     pub fn finish(mut self) -> Vec<Frame> {

@@ -7,7 +7,7 @@
 //! Files are cut into `pieces`, and the `planner` groups those and other entries into tasks of one frame
 //! each. Each task encodes a `frame` without knowing its offset. The `ordered` writer runs the tasks and
 //! writes their frames in turn. `assemble` gives the frames their offsets, and builds the index from the
-//! `written_records`.
+//! `written_records`. With `dedup`, the frames pass through that module on their way from the tasks to the writer.
 //!
 //! When a tree is packed, the tasks read the files themselves; a [`Writer`] is given the bytes. `copy` feeds
 //! a writer from another archive, and `archive_coding` finds that archive's method so that it can be kept.
@@ -15,6 +15,7 @@
 mod archive_coding;
 mod assemble;
 mod copy;
+mod dedup;
 mod frame;
 mod options;
 mod ordered;
@@ -26,6 +27,7 @@ mod written_records;
 pub use archive_coding::ArchiveCoding;
 pub use assemble::{Assembler, Totals};
 pub use copy::copy_entries;
+pub use dedup::{Likeness, side_by_side};
 pub use frame::{Coders, FrameBuilder, Overrides};
 pub use options::{PackOptions, WalkOptions, WriterOptions};
 pub use ordered::{EntryWarning, FrameWriter, Packed, Unread};

@@ -15,6 +15,7 @@ pub struct PackOptions {
     level: Option<u8>,
     keeps_level: bool,
     block_size: Option<usize>,
+    dedup: Option<bool>,
     pub(crate) overrides: Overrides,
     exclude: Option<Selection>,
     exclude_vcs: bool,
@@ -64,6 +65,16 @@ impl PackOptions {
     #[must_use]
     pub fn block_size(self, bytes: usize) -> PackOptions {
         PackOptions { block_size: Some(bytes), ..self }
+    }
+
+    /// Whether to store equal data only once, and to put the versions of a file side by side, so that they are
+    /// compressed together. It works with any method. Without it, a job that rewrites an archive does as that did.
+    ///
+    /// Phz 1.1 cannot read such an archive, and a job that reads one from a stream first copies it to a temporary
+    /// file.
+    #[must_use]
+    pub fn dedup(self, dedup: bool) -> PackOptions {
+        PackOptions { dedup: Some(dedup), ..self }
     }
 
     /// Leaves out these entries, by the paths that they would have in the archive.
@@ -171,7 +182,8 @@ impl PackOptions {
             (None, None) => own,
         };
         let block_size = self.block_size.or(coding.block_size.filter(|_| method.is_same_method(own)));
-        Ok(self.coders_for(run, Scheme::new(method, block_size)?).with_top(coding.top))
+        let scheme = Scheme::new(method, block_size)?.with_dedup(self.dedup.unwrap_or(coding.deduplicates));
+        Ok(self.coders_for(run, scheme).with_top(coding.top))
     }
 
     /// Fails if these options are invalid whichever archive they rewrite.
@@ -187,7 +199,7 @@ impl PackOptions {
 
     pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
         let method = self.method.or(self.level.map(Method::Zstd)).unwrap_or_default();
-        Ok(self.coders_for(run, Scheme::new(method, self.block_size)?))
+        Ok(self.coders_for(run, Scheme::new(method, self.block_size)?.with_dedup(self.dedup == Some(true))))
     }
 
     fn coders_for(&self, run: &Run<'_>, scheme: Scheme) -> Coders {
@@ -209,6 +221,7 @@ impl PackOptions {
 pub struct WriterOptions {
     pub(super) method: Method,
     pub(super) block_size: Option<usize>,
+    pub(super) dedup: bool,
     pub(super) threads: usize,
     pub(super) times: Times,
 }
@@ -229,6 +242,13 @@ impl WriterOptions {
     #[must_use]
     pub fn block_size(self, bytes: usize) -> WriterOptions {
         WriterOptions { block_size: Some(bytes), ..self }
+    }
+
+    /// Like [`PackOptions::dedup`], but the entries keep the order in which they are added. So add the versions of
+    /// a file one after another.
+    #[must_use]
+    pub fn dedup(self, dedup: bool) -> WriterOptions {
+        WriterOptions { dedup, ..self }
     }
 
     /// Uses at most this many threads, the caller's included, or the default if it is 0.

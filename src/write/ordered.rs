@@ -4,6 +4,7 @@ use std::io::{self, IoSlice, Write};
 use std::sync::Arc;
 
 use super::assemble::{Assembler, Totals};
+use super::dedup::Deduplicator;
 use super::frame::{Coders, Frame};
 use crate::format::{EntryPath, RecordLog};
 use crate::run::{Stage, Workers};
@@ -46,13 +47,28 @@ pub struct Packed {
 /// Runs encoding tasks in parallel, and writes their frames in order.
 ///
 /// Its methods take a `written` callback, which is called with each task's result once its frames are
-/// written.
+/// written or, with dedup, are sure to be.
 pub struct FrameWriter<W> {
     stage: Stage<Packed>,
+    deduplicator: Option<Box<Deduplicator>>,
+    archive: GrowingArchive<W>,
+}
+
+/// The stream, and the layout of what has been written to it.
+struct GrowingArchive<W> {
     assembler: Assembler,
     out: W,
     /// The start of the archive, which is held back so that it is written in the same call as the first part.
     unsent: Vec<u8>,
+}
+
+impl<W: Write> GrowingArchive<W> {
+    /// Writes an encoded frame, and returns the offset of its data.
+    fn append(&mut self, Frame { table, data, data_crc, .. }: &Frame) -> Result<u64> {
+        let head = self.assembler.place(table.clone(), data.len(), *data_crc)?;
+        write_all(&mut self.out, [&std::mem::take(&mut self.unsent), &head, data])?;
+        Ok(self.assembler.offset() - data.len() as u64)
+    }
 }
 
 pub struct Finished<W> {
@@ -63,14 +79,18 @@ pub struct Finished<W> {
 impl<W: Write> FrameWriter<W> {
     pub fn new(out: W, coders: &Coders, workers: &Arc<Workers>) -> FrameWriter<W> {
         let unsent = coders.archive_start();
-        FrameWriter { stage: Stage::new(workers), assembler: Assembler::new(&unsent), out, unsent }
+        FrameWriter {
+            stage: Stage::new(workers),
+            deduplicator: coders.scheme.deduplicates().then(|| Box::new(Deduplicator::new(coders, workers))),
+            archive: GrowingArchive { assembler: Assembler::new(&unsent), out, unsent },
+        }
     }
 
     /// Replaces the start of the archive with the one that `coders` give. No task may have been submitted
     /// yet.
     pub fn start_again(&mut self, coders: &Coders) {
-        self.unsent = coders.archive_start();
-        self.assembler = Assembler::new(&self.unsent);
+        self.archive.unsent = coders.archive_start();
+        self.archive.assembler = Assembler::new(&self.archive.unsent);
     }
 
     pub fn submit(
@@ -89,36 +109,44 @@ impl<W: Write> FrameWriter<W> {
     /// If an earlier task cut the file short, this result is dropped. So are its warnings, since they are
     /// about bytes that are not stored.
     pub fn write(&mut self, packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
-        if packed.frames.first().is_some_and(|first| !self.assembler.admits(&first.table)) {
+        let admits = |first: &Frame| match &self.deduplicator {
+            Some(deduplicator) => deduplicator.admits(&first.table),
+            None => self.archive.assembler.admits(&first.table),
+        };
+        if !packed.frames.first().is_none_or(admits) {
             return Ok(());
         }
-        for Frame { table, data, data_crc } in &packed.frames {
-            let head = self.assembler.place(table.clone(), data.len(), *data_crc)?;
-            write_all(&mut self.out, [&std::mem::take(&mut self.unsent), &head, data])?;
+        for frame in &packed.frames {
+            match &mut self.deduplicator {
+                Some(deduplicator) => deduplicator.add(frame, |encoded| self.archive.append(encoded))?,
+                None => drop(self.archive.append(frame)?),
+            }
         }
         written(packed)
     }
 
-    fn drain(&mut self, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
+    /// Writes the remaining frames.
+    fn drain(mut self, mut written: impl FnMut(Packed) -> Result<()>) -> Result<GrowingArchive<W>> {
         while let Some(packed) = self.stage.pop() {
             self.write(packed, &mut written)?;
         }
-        Ok(())
+        if let Some(deduplicator) = self.deduplicator {
+            deduplicator.finish(|encoded| self.archive.append(encoded))?;
+        }
+        Ok(self.archive)
     }
 
     /// Adds the index and the footer, and flushes.
-    pub fn finish(mut self, written: impl FnMut(Packed) -> Result<()>) -> Result<Finished<W>> {
-        self.drain(written)?;
-        let emit = |bytes: &[u8]| write_all(&mut self.out, [&std::mem::take(&mut self.unsent), bytes]);
-        let totals = self.assembler.finish(emit)?;
-        self.out.flush().map_err(|error| Error::io("write", error))?;
-        Ok(Finished { out: self.out, totals })
+    pub fn finish(self, written: impl FnMut(Packed) -> Result<()>) -> Result<Finished<W>> {
+        let GrowingArchive { assembler, mut out, mut unsent } = self.drain(written)?;
+        let totals = assembler.finish(|bytes| write_all(&mut out, [&std::mem::take(&mut unsent), bytes]))?;
+        out.flush().map_err(|error| Error::io("write", error))?;
+        Ok(Finished { out, totals })
     }
 
     /// Ends without an index, and returns the records in the order written.
-    pub fn finish_as_draft(mut self, written: impl FnMut(Packed) -> Result<()>) -> Result<RecordLog> {
-        self.drain(written)?;
-        self.assembler.into_log()
+    pub fn finish_as_draft(self, written: impl FnMut(Packed) -> Result<()>) -> Result<RecordLog> {
+        self.drain(written)?.assembler.into_log()
     }
 }
 

@@ -75,8 +75,8 @@ impl<W: Write> Writer<W> {
     pub fn with_options(out: W, options: &WriterOptions) -> Result<Writer<W>> {
         let overrides = Overrides { times: options.times, ..Overrides::default() };
         let threads = if options.threads == 0 { default_threads() } else { options.threads };
-        let coders =
-            Coders::new(selected_kernel()?, Scheme::new(options.method, options.block_size)?, overrides);
+        let scheme = Scheme::new(options.method, options.block_size)?.with_dedup(options.dedup);
+        let coders = Coders::new(selected_kernel()?, scheme, overrides);
         Ok(Writer::on(out, coders, &Workers::new(sys::affordable_threads(threads))))
     }
 

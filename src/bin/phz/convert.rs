@@ -57,7 +57,10 @@ impl Convert {
             options = options.packing(self.compression.options_for_rewriting()?);
         } else if self.compression.is_for_phz() {
             let hint = "the output's name chooses its compression, and --level how much";
-            return Err(Failure::usage("-z, --method and --block-size are for an output that is phz", hint));
+            return Err(Failure::usage(
+                "-z, --method, --block-size and --dedup are for an output that is phz",
+                hint,
+            ));
         } else if let Some(level) = self.compression.level()? {
             options = options.level(level);
         }

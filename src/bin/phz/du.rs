@@ -11,6 +11,7 @@ use phz::{Archive, Usage, escape};
 use serde_json::{Map, json};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+use crate::inspect::has_dedup;
 use crate::json;
 use crate::open_args::OpenArgs;
 use crate::shared::console::Console;
@@ -23,6 +24,8 @@ use crate::streams;
 const ROWS_PER_DIRECTORY: usize = 20;
 /// The width of the two sizes, the percentage, and the spaces between all the columns.
 const FIGURES_WIDTH: usize = 19;
+/// The width of the column that an archive with dedup adds, with the space before it.
+const REPEATS_WIDTH: usize = 8;
 const MIN_NAME_WIDTH: usize = 8;
 
 #[derive(Args, Debug)]
@@ -52,17 +55,18 @@ impl Du {
         )?;
         let path = &*in_archive(self.path.as_deref().unwrap_or_default());
         let (usages, mut out) = (archive.usage(path, self.depth)?, streams::stdout());
+        let shows_repeats = has_dedup(&archive);
         if self.json {
-            usages.iter().try_for_each(|usage| write_json(&mut out, usage))?;
+            usages.iter().try_for_each(|usage| write_json(&mut out, usage, shows_repeats))?;
         } else {
-            Chart::new(usages[0].stored_size()).write(&mut out, &usages)?;
+            Chart::new(usages[0].stored_size(), shows_repeats).write(&mut out, &usages)?;
         }
         out.flush()?;
         Ok(Status::Done)
     }
 }
 
-fn write_json(out: &mut impl Write, usage: &Usage) -> io::Result<()> {
+fn write_json(out: &mut impl Write, usage: &Usage, shows_repeats: bool) -> io::Result<()> {
     let mut object = Map::new();
     json::put_bytes(&mut object, "path", usage.path().map_or(b".", |path| path.as_bytes()));
     let fields = [
@@ -73,6 +77,9 @@ fn write_json(out: &mut impl Write, usage: &Usage) -> io::Result<()> {
         ("stored_size", json!(usage.stored_size())),
     ];
     json::put_all(&mut object, fields);
+    if shows_repeats {
+        object.insert("repeated_size".into(), usage.repeated_size().into());
+    }
     json::write_line(out, object)
 }
 
@@ -81,7 +88,16 @@ struct Row {
     name: String,
     depth: usize,
     size: u64,
+    repeated_size: u64,
     stored_size: u64,
+}
+
+impl Row {
+    fn add(&mut self, usage: &Usage) {
+        self.size = self.size.saturating_add(usage.size());
+        self.repeated_size = self.repeated_size.saturating_add(usage.repeated_size());
+        self.stored_size = self.stored_size.saturating_add(usage.stored_size());
+    }
 }
 
 /// A directory whose entries are being shown.
@@ -94,6 +110,7 @@ struct Level {
 
 struct Chart {
     total: u64,
+    shows_repeats: bool,
     bar_width: usize,
     name_width: usize,
     /// The characters for the filled and the empty part of a bar.
@@ -101,13 +118,15 @@ struct Chart {
 }
 
 impl Chart {
-    fn new(total: u64) -> Chart {
+    fn new(total: u64, shows_repeats: bool) -> Chart {
         let columns = width::of_output();
-        let bar_width = (columns.unwrap_or(80).saturating_sub(FIGURES_WIDTH) / 4).clamp(1, 30);
+        let figures_width = FIGURES_WIDTH + if shows_repeats { REPEATS_WIDTH } else { 0 };
+        let bar_width = (columns.unwrap_or(80).saturating_sub(figures_width) / 4).clamp(1, 30);
         let name_width =
-            columns.map_or(usize::MAX, |columns| columns.saturating_sub(FIGURES_WIDTH + bar_width));
+            columns.map_or(usize::MAX, |columns| columns.saturating_sub(figures_width + bar_width));
         Chart {
             total,
+            shows_repeats,
             bar_width,
             name_width: name_width.max(MIN_NAME_WIDTH),
             marks: if terminal::shows_unicode() { ["█", "░"] } else { ["#", "."] },
@@ -115,7 +134,8 @@ impl Chart {
     }
 
     fn write(&self, out: &mut impl Write, usages: &[Usage]) -> io::Result<()> {
-        writeln!(out, "{:>5} {:>6} {:>share$} path", "size", "stored", "share", share = self.bar_width + 5)?;
+        let (figures, share) = (self.figures("size", "repeats", "stored"), self.bar_width + 5);
+        writeln!(out, "{figures} {:>share$} path", "share")?;
         let mut levels = Vec::<Level>::new();
         for usage in usages {
             self.close(out, &mut levels, usage.depth())?;
@@ -126,17 +146,12 @@ impl Chart {
             if let Some(level) = levels.last_mut() {
                 level.seen += 1;
                 if level.seen > ROWS_PER_DIRECTORY {
-                    level.others.size = level.others.size.saturating_add(usage.size());
-                    level.others.stored_size = level.others.stored_size.saturating_add(usage.stored_size());
+                    level.others.add(usage);
                     continue;
                 }
             }
-            let row = Row {
-                name: name_of(usage),
-                depth: usage.depth(),
-                size: usage.size(),
-                stored_size: usage.stored_size(),
-            };
+            let mut row = Row { name: name_of(usage), depth: usage.depth(), ..Row::default() };
+            row.add(usage);
             self.write_row(out, &row)?;
             levels.push(Level::default());
         }
@@ -156,17 +171,22 @@ impl Chart {
         Ok(())
     }
 
+    fn figures(&self, size: &str, repeated: &str, stored: &str) -> String {
+        match self.shows_repeats {
+            true => format!("{size:>5}{repeated:>REPEATS_WIDTH$} {stored:>6}"),
+            false => format!("{size:>5} {stored:>6}"),
+        }
+    }
+
     fn write_row(&self, out: &mut impl Write, row: &Row) -> io::Result<()> {
         let share = row.stored_size as f64 / self.total.max(1) as f64;
         let filled = (share * self.bar_width as f64).round() as usize;
         let bar = self.marks[0].repeat(filled) + &self.marks[1].repeat(self.bar_width.saturating_sub(filled));
         let indent = (2 * row.depth).min(self.name_width - MIN_NAME_WIDTH);
-        let (size, stored, name) = (
-            short_size(row.size),
-            short_size(row.stored_size),
-            shorten_to_width(&row.name, self.name_width - indent),
-        );
-        writeln!(out, "{size:>5} {stored:>6} {bar} {:>3.0}% {:indent$}{name}", 100.0 * share, "")
+        let figures =
+            self.figures(&short_size(row.size), &short_size(row.repeated_size), &short_size(row.stored_size));
+        let name = shorten_to_width(&row.name, self.name_width - indent);
+        writeln!(out, "{figures} {bar} {:>3.0}% {:indent$}{name}", 100.0 * share, "")
     }
 }
 

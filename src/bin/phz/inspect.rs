@@ -51,11 +51,14 @@ impl Inspect {
         Ok(Status::Done)
     }
 
-    fn totals(&self, archive: &Archive, out: &mut impl Write) -> io::Result<()> {
+    fn totals(&self, archive: &Archive, out: &mut impl Write) -> Outcome<()> {
         let (entries, files, stored, index) =
             (archive.entry_count(), archive.file_bytes(), archive.archive_bytes(), archive.index_bytes());
         let (version, features) = (archive.format_version(), archive.required_features().collect::<Vec<_>>());
         let method = archive.method().map(NamedMethod::of);
+        // Only this figure needs all of the index.
+        let repeated =
+            has_dedup(archive).then(|| archive.usage("", 0)).transpose()?.map(|all| all[0].repeated_size());
         if self.json {
             let mut totals = json!({"format_version": version, "entries": entries, "file_bytes": files, "archive_bytes": stored, "index_bytes": index});
             if !features.is_empty() {
@@ -64,21 +67,25 @@ impl Inspect {
             if archive.is_encrypted() {
                 totals["encrypted"] = true.into();
             }
-            let settings = [
+            let optional = [
                 ("method", method.as_ref().map(|method| json!(method.name))),
                 ("level", method.as_ref().and_then(|method| method.level).map(Value::from)),
                 ("block_size", archive.block_size().map(Value::from)),
                 ("top_mode", archive.top_mode().map(Value::from)),
+                ("repeated_bytes", repeated.map(Value::from)),
             ];
-            for (field, value) in settings {
+            for (field, value) in optional {
                 if let Some(value) = value {
                     totals[field] = value;
                 }
             }
-            return json::write_line(out, totals);
+            return Ok(json::write_line(out, totals)?);
         }
-        let with =
-            if features.is_empty() { String::new() } else { format!(", with {}", features.join(" and ")) };
+        let with = match &features[..] {
+            [] => String::new(),
+            [only] => format!(", with {only}"),
+            [others @ .., last] => format!(", with {} and {last}", others.join(", ")),
+        };
         let encrypted = if archive.is_encrypted() { ", in an age file" } else { "" };
         writeln!(out, "format   version {version}{with}{encrypted}")?;
         if let Some(NamedMethod { name, level }) = method {
@@ -91,13 +98,16 @@ impl Inspect {
         }
         writeln!(out, "entries  {}", HumanCount(entries))?;
         writeln!(out, "files    {} bytes ({})", HumanCount(files), HumanBytes(files))?;
-        let share = if files > 0 {
-            format!(", {:.1}% of the files", 100.0 * stored as f64 / files as f64)
-        } else {
-            String::new()
+        let with_share = |bytes: u64| {
+            let share =
+                (files > 0).then(|| format!(", {:.1}% of the files", 100.0 * bytes as f64 / files as f64));
+            format!("{} bytes ({}){}", HumanCount(bytes), HumanBytes(bytes), share.unwrap_or_default())
         };
-        writeln!(out, "archive  {} bytes ({}){share}", HumanCount(stored), HumanBytes(stored))?;
-        writeln!(out, "index    {} bytes ({})", HumanCount(index), HumanBytes(index))
+        if let Some(repeated) = repeated {
+            writeln!(out, "repeats  {}", with_share(repeated))?;
+        }
+        writeln!(out, "archive  {}", with_share(stored))?;
+        Ok(writeln!(out, "index    {} bytes ({})", HumanCount(index), HumanBytes(index))?)
     }
 
     /// Prints an entry's layout segment by segment, so that a huge file needs no more memory than a small
@@ -130,6 +140,10 @@ impl Inspect {
         }
         Ok(out.write_all(if self.json { b"]}\n" } else { b"" })?)
     }
+}
+
+pub fn has_dedup(archive: &Archive) -> bool {
+    archive.required_features().any(|feature| feature == "dedup")
 }
 
 /// A method as `--method` and `--level` name it.

@@ -38,6 +38,12 @@ pub struct CompressionArgs {
     /// For lz, 4K to 4M: 8K for random reads, large for size. For zstd, from 64K
     #[arg(long, value_name = "SIZE", value_parser = values::block_size, help_heading = HEADING)]
     block_size: Option<usize>,
+    /// Store equal data once, and compress the versions of a file together
+    #[arg(long, overrides_with = "no_dedup", help_heading = HEADING)]
+    dedup: bool,
+    /// Store every copy, even if the archive that is rewritten has --dedup
+    #[arg(long, overrides_with = "dedup", help_heading = HEADING)]
+    no_dedup: bool,
 }
 
 impl CompressionArgs {
@@ -58,7 +64,7 @@ impl CompressionArgs {
 
     /// Whether a flag was given that applies only to phz output, which is any but the level.
     pub fn is_for_phz(&self) -> bool {
-        self.lz || self.method.is_some() || self.block_size.is_some()
+        self.lz || self.method.is_some() || self.block_size.is_some() || self.dedup
     }
 
     fn name(&self) -> Outcome<Option<MethodName>> {
@@ -71,7 +77,10 @@ impl CompressionArgs {
 
     /// Returns options with only the given settings, so that a rewritten archive keeps the rest.
     pub fn options_for_rewriting(&self) -> Outcome<PackOptions> {
-        let options = PackOptions::new();
+        let options = match self.dedup || self.no_dedup {
+            true => PackOptions::new().dedup(self.dedup),
+            false => PackOptions::new(),
+        };
         let options = match (self.name()?, self.level()?) {
             (None, None) => options,
             (None, Some(level)) => options.level(level),

@@ -242,6 +242,9 @@ pub fn totals(report: &Report) -> String {
     if coded > 0 && coded <= bytes {
         totals += &format!(" ({:.1}%)", 100.0 * coded as f64 / bytes as f64);
     }
+    if report.repeated_bytes() > 0 {
+        totals += &format!(", with {} of repeats stored once,", HumanBytes(report.repeated_bytes()));
+    }
     totals
 }
 

@@ -8,6 +8,7 @@ use crate::io::sys;
 use crate::read::Selection;
 use crate::tree::Item;
 use crate::util::{Growing, Result};
+use crate::write::Likeness;
 
 /// An entry of the new archive, with its other names.
 pub enum Planned {
@@ -15,6 +16,17 @@ pub enum Planned {
     Fresh(Item),
     /// An entry whose record is complete, and whose data, if any, is in the old archive.
     Kept { entry: Stored, links: Vec<EntryPath> },
+}
+
+impl Planned {
+    pub fn likeness(&self) -> Likeness {
+        match self {
+            Planned::Fresh(item) => item.likeness(),
+            Planned::Kept { entry, .. } => {
+                Likeness::of(&entry.first.path, &entry.head().0, entry.first.size())
+            }
+        }
+    }
 }
 
 /// Where an item's content is to come from.

@@ -12,7 +12,7 @@ use crate::write::PackOptions;
 
 impl Job<'_> {
     /// Writes an archive without the chosen entries, and calls `each` with every one of them first. No byte
-    /// of their data is left in it, unless a file has another name that stays. The report describes the new
+    /// of their data is left in it, unless a file that stays has the same. The report describes the new
     /// archive.
     ///
     /// ```

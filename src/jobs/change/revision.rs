@@ -143,8 +143,8 @@ pub struct OpenRevision<'a> {
 /// How the new archive is coded.
 pub struct Coding {
     coders: Coders,
-    /// Whether the old segments already have this coding, and so can be copied.
-    can_copy: bool,
+    /// Whether the old archive already has this coding.
+    is_as_before: bool,
 }
 
 impl Coding {
@@ -177,7 +177,7 @@ impl OpenRevision<'_> {
             return Err(error.about(&self.old.source().name).with_hint(hint));
         }
         let coders = options.coders_like(run, &old_coding)?;
-        Ok(Coding { can_copy: old_coding.suits(coders.scheme), coders })
+        Ok(Coding { is_as_before: old_coding.suits(coders.scheme), coders })
     }
 
     /// Returns the name of the new archive, unless it replaces the old.
@@ -198,7 +198,7 @@ impl OpenRevision<'_> {
         let name = self.old.source().name.clone();
         run.progress.start_pass(self.old.file_bytes());
         let is_unchanged =
-            edits.is_empty && coding.can_copy && coding.coders.top == self.old.index.settings.top;
+            edits.is_empty && coding.is_as_before && coding.coders.top == self.old.index.settings.top;
         if is_unchanged && self.original.is_some() && self.stays_plain {
             last_check()?;
             return run.finish(name, "");
@@ -208,7 +208,9 @@ impl OpenRevision<'_> {
         }
         let mut out = self.out?;
         if !out.is_dry_run() {
-            let Coding { coders, can_copy } = coding;
+            // With dedup, only finding the repeats afresh shows which bytes are still needed.
+            let Coding { coders, is_as_before } = coding;
+            let can_copy = is_as_before && !coders.scheme.deduplicates();
             rewrite(run, &self.old, edits, Loader::new(coders, navigators), can_copy, &mut out)?;
             last_check()?;
             if let Some(original) = &self.original {

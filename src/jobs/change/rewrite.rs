@@ -14,7 +14,7 @@ use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, ends_early};
 use crate::run::{Run, Stage};
 use crate::tree::{Loader, PackReporter};
 use crate::util::{Error, ErrorKind, Growing, Pool, Result};
-use crate::write::{EntryWarning, FrameWriter, Packed, Unread};
+use crate::write::{EntryWarning, FrameWriter, Packed, Unread, side_by_side};
 
 /// Writes the entries of `old` with `edits` applied. Unless `can_copy`, all data is coded again.
 pub fn rewrite(
@@ -41,7 +41,13 @@ pub fn rewrite(
     };
 
     let mut planner = TaskPlanner::new(scheme, lens, |task| rewriter.submit(task));
-    entries::for_each(old, edits, |planned| planner.add(planned))?;
+    if scheme.deduplicates() {
+        let mut all = Vec::new();
+        entries::for_each(old, edits, |planned| all.room_for(1, 128).map(|all| all.push(planned)))?;
+        side_by_side(all, Planned::likeness)?.try_for_each(|planned| planner.add(planned))?;
+    } else {
+        entries::for_each(old, edits, |planned| planner.add(planned))?;
+    }
     planner.finish()?;
     rewriter.drain()?;
 
@@ -55,7 +61,7 @@ pub fn rewrite(
 
     let totals = rewriter.writer.finish(|_| Ok(()))?.totals;
     run.progress.correct_entries(totals.entries);
-    run.progress.add_coded(totals.len);
+    totals.add_to(&run.progress);
     out.holds_older_content = keeps_uncompared || !fallbacks.is_empty();
     Ok(())
 }

@@ -19,7 +19,7 @@ use crate::run::{Job, Run, Stage};
 use crate::tree::{
     Loader, NOTHING_IS_WRITTEN, PackReporter, Sources, Task, Tasks, Tree, items, items_found_by,
 };
-use crate::util::{Context, Error, ErrorKind, Name, Result, cancel};
+use crate::util::{Context, Error, ErrorKind, Hint, Name, Result, cancel};
 use crate::write::{Assembler, PackOptions, Packed};
 
 /// The tag that starts the orders for a round.
@@ -33,7 +33,8 @@ const MAX_ROUND_TASKS: usize = 16 << 10;
 /// Like [`Job::pack`], with the same bytes whatever the number of ranks.
 ///
 /// # Errors
-/// As for [`Job::pack`], or if `output` is not a file or a rank cannot see it or the sources.
+/// As for [`Job::pack`], or if `options` ask for dedup, `output` is not a file, or a rank cannot see it or the
+/// sources.
 pub fn pack(
     job: &Job<'_>,
     group: &dyn Group,
@@ -42,7 +43,13 @@ pub fn pack(
     options: &PackOptions,
 ) -> Result<Summary> {
     let work = if output.is_dry_run() { dry_run_as_rank } else { pack_as_rank };
-    job.run(|run| work(run, Communicator(group), sources, output, options))
+    job.run(|run| {
+        if options.coders(run)?.scheme.deduplicates() {
+            let what = "dedup needs all the data in one process, so a cluster cannot pack with it";
+            return Err(Error::new(ErrorKind::InvalidInput, what).with_hint(Hint::DedupOnOneMachine));
+        }
+        work(run, Communicator(group), sources, output, options)
+    })
 }
 
 /// Does a dry run, on the leader alone.

@@ -158,7 +158,7 @@ impl<'a> Reader<'a> {
             worst = worst.with_hint(String::from_utf8_lossy(hint).into_owned());
         }
         let failures = Failures { count, worst: (count > 0).then_some(worst) };
-        Ok((Report { entries, file_bytes, coded_bytes, incomplete }, failures))
+        Ok((Report { entries, file_bytes, coded_bytes, repeated_bytes: 0, incomplete }, failures))
     }
 
     fn root(&mut self) -> Result<Arc<Root>> {

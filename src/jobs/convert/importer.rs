@@ -64,21 +64,32 @@ pub struct Importer<'a, 'o> {
     has_hard_links: bool,
     file_bytes: u64,
     has_had_member: bool,
+    /// Whether the members are sure to be copied to another archive, which then reports them.
+    is_draft: bool,
 }
 
-/// Writes to `out` an archive of the members that `feed` adds.
+/// Writes to `out` an archive of the members that `feed` adds. With `is_secret`, no temporary file is plain.
+///
+/// With dedup, they go to a draft first, since near-copies can be ordered only when all are known.
 pub fn import<'o>(
     run: &Run<'_>,
     out: &mut Sink<'o>,
     from: ArchiveFormat,
     options: &ConvertOptions,
+    is_secret: bool,
     feed: impl FnOnce(&mut Importer<'_, 'o>) -> Result<()>,
 ) -> Result<()> {
     let coders = options.packing.coders(run)?;
+    let is_draft = coders.scheme.deduplicates() && !out.is_dry_run();
+    let new_temporary = || Sink::temporary(&run.temporary_directory(), is_secret);
+    let mut temporary = (is_draft && out.is_stream()).then(new_temporary).transpose()?;
+    let first_out = temporary.as_mut().unwrap_or(&mut *out);
+    let first_coders = if is_draft { coders.for_draft(run.kernel) } else { coders.clone() };
     let mut importer = Importer {
         run,
-        names: Names::new(!out.is_stream()),
-        writer: Writer::on(&mut *out, coders, &run.workers),
+        names: Names::new(!first_out.is_stream()),
+        writer: Writer::on(&mut *first_out, first_coders, &run.workers),
+        is_draft,
         exclusion: options.packing.exclusion(),
         seen: PatternMatches::default(),
         limit: options.max_size,
@@ -89,22 +100,23 @@ pub fn import<'o>(
     };
     feed(&mut importer)?;
     let Importer { names, mut writer, exclusion, seen, .. } = importer;
-    let coders = writer.coders().clone();
+    let coders = coders.with_top(writer.coders().top);
     for warning in exclusion.map(|exclusion| exclusion.warnings(seen)).unwrap_or_default() {
         run.problems.warn(warning);
     }
-    if names.has_repeats() {
+    if is_draft || names.has_repeats() {
         let plan = names.survivors(&writer.finish_as_draft()?)?;
         // A dry run has no draft, and has named every entry already.
-        let Some(draft) = out.restart()? else { return Ok(()) };
-        return copy_entries(run, &draft, &plan, Writer::on(out, coders, &run.workers));
+        let Some(mut draft) = first_out.restart()? else { return Ok(()) };
+        draft.has_references = is_draft;
+        return copy_entries(run, &draft, plan, Writer::on(out, coders, &run.workers));
     }
     for (path, metadata) in names.into_directories() {
         writer.add(path, EntryKind::Directory, metadata)?;
     }
     let totals = writer.finish_with_totals()?;
     run.progress.correct_entries(totals.entries);
-    run.progress.add_coded(totals.len);
+    totals.add_to(&run.progress);
     Ok(())
 }
 
@@ -157,7 +169,9 @@ impl Importer<'_, '_> {
                 return Ok(());
             }
         }
-        self.run.progress.entry(&path);
+        if !self.is_draft {
+            self.run.progress.entry(&path);
+        }
         Ok(())
     }
 

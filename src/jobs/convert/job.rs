@@ -114,12 +114,14 @@ fn import(
     options: &ConvertOptions,
     out: &mut Sink<'_>,
 ) -> Result<()> {
-    let name = input.name.clone();
+    let (name, is_secret) = (input.name.clone(), input.is_decrypted() || out.is_encrypted());
     let imported = if from == ArchiveFormat::Zip {
         let zip = spool(run, input, Some(out))?;
-        importer::import(run, out, from, options, |importer| zip::import(run, zip, options, importer))
+        importer::import(run, out, from, options, is_secret, |importer| {
+            zip::import(run, zip, options, importer)
+        })
     } else {
-        importer::import(run, out, from, options, |importer| match from.compression() {
+        importer::import(run, out, from, options, is_secret, |importer| match from.compression() {
             Some(compression) => {
                 let tar = decompress::decompressed(run, compression, input)?;
                 tar::import(run, tar, &name, importer)
@@ -177,7 +179,7 @@ impl Export<'_> {
             plan.sort_links_first();
             let coders =
                 self.options.packing.coders_like(run, &ArchiveCoding::of_archive(run.kernel, &archive)?)?;
-            return copy_entries(run, source, &plan, Writer::on(out, coders, &run.workers));
+            return copy_entries(run, source, plan, Writer::on(out, coders, &run.workers));
         }
         plan.sort_by_path()?;
         run.progress.start_pass(plan.file_bytes());

@@ -58,7 +58,7 @@ impl Job<'_> {
             let mut writer = Writer::on(&mut out, coders, &run.workers);
             run.progress.entry(&name);
             writer.add_file(name, metadata, Counted(run, input.into_stream()))?;
-            run.progress.add_coded(writer.finish_with_totals()?.len);
+            writer.finish_with_totals()?.add_to(&run.progress);
             if run.report().file_bytes == 0 {
                 run.problems.input_is_empty();
             }
@@ -132,7 +132,7 @@ fn report_all(run: &Run<'_>, extractor: &Extractor<'_>, files: Vec<Compressed>) 
         let is_made = matches!(outcome, Ok(Outcome::Made(_)));
         extractor.report(&path, outcome)?;
         if is_made {
-            run.progress.add_coded(totals.len);
+            totals.add_to(&run.progress);
             run.progress.advance(totals.file_bytes)?;
         }
     }

@@ -55,7 +55,7 @@ impl Job<'_> {
             let coding = ArchiveCoding::of_remains(run.kernel, &recovered.source, &plan, recovered.settings)?;
             let coders = options.coders_like(run, &coding)?;
             out.holds_older_content = true;
-            copy_entries(run, &recovered.source, &plan, Writer::on(&mut out, coders, &run.workers))?;
+            copy_entries(run, &recovered.source, plan, Writer::on(&mut out, coders, &run.workers))?;
             run.commit(out)?;
             run.finish(&recovered.source.name, "the rest was salvaged")
         })

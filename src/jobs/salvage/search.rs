@@ -6,7 +6,10 @@
 
 use std::io;
 
-use crate::format::{Footer, HEADER_LEN, Page, PartHead, PartKind, RecordLog, Settings, check_header};
+use crate::format::{
+    Feature, Features, Footer, HEADER_LEN, Page, PartHead, PartKind, Record, RecordLog, Settings,
+    check_header,
+};
 use crate::io::{ReadAt, Source};
 use crate::run::Run;
 use crate::util::{Buffer, Error, ErrorKind, Growing, Result, cancel};
@@ -121,7 +124,8 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Recovered> {
         Error::new(ErrorKind::Damaged, what).about(&damaged.name)
     });
 
-    let source = shifted(&damaged, shift)?;
+    let mut source = shifted(&damaged, shift)?;
+    source.has_references = header.is_ok_and(|features| features.contains(Feature::Dedup));
     part.clear();
     source.read(HEADER_LEN as u64..(HEADER_LEN + Settings::MAX_LEN) as u64, &mut part)?;
     let (settings, mut records) = (Settings::read(&part), RecordLog::default());
@@ -134,7 +138,7 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Recovered> {
         source.read(head.offset..head.data().start, &mut part)?;
         let found = match head.kind {
             PartKind::Extension => Ok(Vec::new()),
-            PartKind::Frame => head.frame_records(&part),
+            PartKind::Frame => head.frame_records(&part, Features::all()),
             PartKind::Leaf => {
                 frames_are_whole |= head.offset == frames_end;
                 let Ok(Page::Leaf(leaf)) = Page::read(&head, &part) else { continue };
@@ -150,6 +154,7 @@ pub fn search(run: &Run<'_>, damaged: Source) -> Result<Recovered> {
             }
         };
         let Ok(found) = found else { continue };
+        source.has_references |= found.iter().any(Record::is_reference);
         found.iter().try_for_each(|record| records.push(record))?;
         if head.offset == frames_end && head.kind < PartKind::Leaf {
             frames_end = head.data().end;

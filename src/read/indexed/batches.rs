@@ -34,7 +34,7 @@ impl OpenBatch {
         if piece.len == 0 {
             // A record without data must not come between two that share a segment.
             has_room_up_to(if last.segment.skip > 0 { limits::TABLE_RECORDS } else { BATCH_RECORDS })
-        } else if stored == last.segment.stored() {
+        } else if self.range.start <= stored.start && stored.end <= self.range.end {
             data_len <= limits::FRAME_DECODED_LEN && self.records.len() < limits::TABLE_RECORDS
         } else {
             let is_near = (self.range.end..=self.range.end + MAX_GAP).contains(&stored.start)
@@ -46,7 +46,8 @@ impl OpenBatch {
     fn push(&mut self, record: Record) {
         if record.piece.len > 0 {
             let stored = record.piece.segment.stored();
-            self.range = if self.last.is_some() { self.range.start..stored.end } else { stored };
+            self.range =
+                if self.last.is_some() { self.range.start..self.range.end.max(stored.end) } else { stored };
             self.last = Some(record.piece);
             self.data_len += record.piece.len as usize;
         }

@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use crate::format::{
-    Child, Cursor, Features, Footer, HEADER_LEN, Leaf, PartHead, PartKind, Record, Settings, check_header,
-    compare_paths, limits,
+    Child, Cursor, Feature, Features, Footer, HEADER_LEN, Leaf, PartHead, PartKind, Record, Settings,
+    check_header, compare_paths, limits,
 };
 use crate::io::Source;
 use crate::read::cache::Cache;
@@ -125,10 +125,11 @@ impl Slot {
 }
 
 impl Index {
-    pub fn open(source: Source, cache_len: usize) -> Result<Index> {
+    pub fn open(mut source: Source, cache_len: usize) -> Result<Index> {
         let mut tail = Buffer::default();
         source.read(0..START_LEN, &mut tail)?;
         let features = check_header(&tail).map_err(|error| error.about(&source.name))?;
+        source.has_references = features.contains(Feature::Dedup);
         let settings = Settings::read(&tail[HEADER_LEN..]);
         tail.clear();
         let last = |len: u64| source.len.saturating_sub(len)..source.len;

@@ -4,7 +4,7 @@
 //! a `dir`ectory's listing, a file's `layout` and the `usage` of space. A job puts the entries that it wants
 //! in a `plan`, whose records are cut into `batches`; `unpack_order` often spares unpacking a full plan.
 //! `spool` gives a stream random access, `many` reads many files at once, and `segments` copies whole
-//! segments without decoding them.
+//! segments without decoding them. `repeats` finds the data that several pieces use.
 
 mod archive;
 mod batches;
@@ -14,6 +14,7 @@ mod index;
 mod layout;
 mod many;
 mod plan;
+mod repeats;
 mod segments;
 mod spool;
 mod unpack_order;
@@ -30,6 +31,6 @@ pub use layout::{BlockLayout, SegmentLayout, Symbol};
 pub use many::read_many;
 pub use plan::{LinkedFiles, Plan};
 pub use segments::{SegmentCopier, SegmentLens};
-pub use spool::spool;
+pub use spool::{needs_spool, spool, spool_if_needed, temporary_copy};
 pub use unpack_order::UnpackOrder;
 pub use usage::Usage;

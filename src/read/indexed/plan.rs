@@ -13,6 +13,10 @@ use crate::read::links::Carriers;
 use crate::read::select::Picker;
 use crate::util::{Error, ErrorKind, Growing, Result, memory};
 
+/// With references, the files whose data lies within this many bytes are read in path order. Several trees
+/// then do not take turns file by file, and the cache serves the blocks that they share.
+const REGION_LEN: u64 = 512 << 10;
+
 /// The groups in which entries are read, in order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Phase {
@@ -40,8 +44,9 @@ struct SortKey {
 pub struct Plan {
     log: RecordLog,
     sort_keys: Vec<SortKey>,
-    /// Whether the last entry has had a piece with data, which fixes its sort key.
+    /// Whether the last entry has had a piece with data, which gives it a sort key of its own.
     last_is_settled: bool,
+    has_references: bool,
     file_bytes: u64,
 }
 
@@ -49,7 +54,8 @@ impl Plan {
     /// Plans the entries that `picker` takes. A hard link whose target is not taken gets the target's
     /// content.
     pub fn select(archive: &Archive, picker: &Picker<'_>) -> Result<Plan> {
-        let (mut plan, mut carriers) = (Plan::default(), Carriers::default());
+        let mut plan = Plan { has_references: archive.source().has_references, ..Plan::default() };
+        let mut carriers = Carriers::default();
         archive.select(picker.selection, &picker.matcher, |record| {
             if !picker.takes(record)? {
                 return Ok(());
@@ -84,12 +90,19 @@ impl Plan {
             self.sort_keys.room()?.push(key);
             self.last_is_settled = false;
         }
+        let segment = record.piece.segment;
         if record.piece.len > 0
-            && !self.last_is_settled
             && let Some(key) = self.sort_keys.last_mut()
         {
-            let segment = record.piece.segment;
-            *key = SortKey { phase: Phase::Data, segment_offset: segment.offset, skip: segment.skip, ..*key };
+            let mut own =
+                SortKey { phase: Phase::Data, segment_offset: segment.offset, skip: segment.skip, ..*key };
+            if self.has_references {
+                (own.segment_offset, own.skip) = (segment.offset - segment.offset % REGION_LEN, 0);
+            }
+            // References point backwards, so a file's latest data is what was written with it.
+            if !self.last_is_settled || self.has_references && own > *key {
+                *key = own;
+            }
             self.last_is_settled = true;
         }
         self.file_bytes = self.file_bytes.saturating_add(record.piece.span());

@@ -22,7 +22,8 @@ impl SegmentLens {
     pub fn new(archive: &Archive) -> Result<SegmentLens> {
         let (mut lens, mut records) = (HashMap::<u64, usize>::new(), archive.index.records(None));
         while let Some(Record { piece, .. }) = records.advance()? {
-            if piece.len > 0 && piece.segment.skip > 0 {
+            // A reference may be to the start of a segment that has only one owner.
+            if piece.len > 0 && (piece.segment.skip > 0 || archive.source().has_references) {
                 let len = lens.room()?.entry(piece.segment.offset).or_default();
                 *len = piece.in_segment().end.max(*len);
             }

@@ -1,8 +1,10 @@
 //! What takes the space in an archive.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use super::archive::Archive;
+use super::repeats::UsedData;
 use super::segments::SegmentLens;
 use crate::format::{EntryPath, Piece, Record};
 use crate::read::select::Selection;
@@ -17,6 +19,7 @@ pub struct Usage {
     entries: u64,
     size: u64,
     stored_size: u64,
+    repeated_size: u64,
 }
 
 impl Usage {
@@ -46,15 +49,22 @@ impl Usage {
     }
 
     /// The space that the files' data takes in the archive. Files that were compressed together divide their
-    /// space in proportion to their sizes.
+    /// space in proportion to their sizes. Data that several files have counts for the first of them by path.
     pub fn stored_size(&self) -> u64 {
         self.stored_size
+    }
+
+    /// How much of the [size](Self::size) takes no space, thanks to [dedup](crate::PackOptions::dedup). Those
+    /// bytes came earlier, in the same file or in another under the path that was asked for.
+    pub fn repeated_size(&self) -> u64 {
+        self.repeated_size
     }
 
     fn add(&mut self, other: &Usage) {
         self.entries += other.entries;
         self.size = self.size.saturating_add(other.size);
         self.stored_size = self.stored_size.saturating_add(other.stored_size);
+        self.repeated_size = self.repeated_size.saturating_add(other.repeated_size);
     }
 }
 
@@ -81,19 +91,31 @@ impl Archive {
         let top = EntryPath::new_or_root(path.as_ref())?;
         let selection = top.clone().map_or(Ok(Selection::all()), |top| Selection::exactly(vec![top]))?;
         let (lens, mut tree) = (SegmentLens::new(self)?, Tree::new(top));
+        let mut used = self.source().has_references.then(UsedData::default);
         self.select(&selection, &selection.matcher(), |record| {
-            tree.add(record, stored_len(&record.piece, &lens), depth)
+            let piece = &record.piece;
+            let mut own =
+                Usage { entries: record.head.is_some().into(), size: piece.span(), ..Usage::default() };
+            own.repeated_size = piece.len.into();
+            let mut count_new = |range: Range<usize>| {
+                own.repeated_size -= range.len() as u64;
+                own.stored_size += stored_len(piece, range, &lens);
+            };
+            match used.as_mut().filter(|_| piece.len > 0) {
+                Some(used) => used.add(piece, count_new)?,
+                None => count_new(piece.in_segment()),
+            }
+            tree.add(record, &own, depth)
         })?;
         tree.into_order()
     }
 }
 
-/// Returns the piece's share of its segment's stored length. Both ends of a share are rounded the same way,
+/// Returns the share of the piece's segment's stored length that a `range` of its decoded bytes takes. Both ends of a share are rounded the same way,
 /// so the shares add up to the segment.
-fn stored_len(piece: &Piece, lens: &SegmentLens) -> u64 {
-    let (own, stored, len) =
-        (piece.in_segment(), u64::from(piece.segment.stored_len), lens.of(piece).max(1) as u64);
-    stored * own.end as u64 / len - stored * own.start as u64 / len
+fn stored_len(piece: &Piece, range: Range<usize>, lens: &SegmentLens) -> u64 {
+    let (stored, len) = (u64::from(piece.segment.stored_len), lens.of(piece).max(1) as u64);
+    stored * range.end as u64 / len - stored * range.start as u64 / len
 }
 
 /// A tree of totals. Nodes refer to each other by index, so that a deep tree needs no deep recursion.
@@ -122,7 +144,7 @@ impl Tree {
         Tree { nodes: vec![Node { usage, parent: 0, children: Vec::new() }], top_depth, open: vec![0] }
     }
 
-    fn add(&mut self, record: &Record, stored_size: u64, max_depth: usize) -> Result<()> {
+    fn add(&mut self, record: &Record, usage: &Usage, max_depth: usize) -> Result<()> {
         let depth = depth_of(&record.path) - self.top_depth;
         if depth == 0 {
             self.nodes[0].usage.is_directory = record.is_directory();
@@ -139,13 +161,7 @@ impl Tree {
             self.nodes[parent].children.room()?.push(own);
             self.open.push(own);
         }
-        let own = Usage {
-            entries: record.head.is_some().into(),
-            size: record.piece.span(),
-            stored_size,
-            ..Usage::default()
-        };
-        self.nodes[self.open[self.open.len() - 1]].usage.add(&own);
+        self.nodes[self.open[self.open.len() - 1]].usage.add(usage);
         Ok(())
     }
 

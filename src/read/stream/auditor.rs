@@ -1,7 +1,7 @@
 //! Parsing parts, which any thread may do, and then checking in order that they agree.
 
 use super::parts::Part;
-use crate::format::{Audit, Footer, Page, PartHead, PartKind, Record, RecordHash, RecordHasher};
+use crate::format::{Audit, Features, Footer, Page, PartHead, PartKind, Record, RecordHash, RecordHasher};
 use crate::run::Damage;
 use crate::util::{Error, Fault, Name, Result};
 
@@ -23,9 +23,9 @@ pub struct Parsed {
 }
 
 impl Parsed {
-    pub fn new(Part { head, bytes, wrong_ending }: Part, hasher: &RecordHasher) -> Parsed {
+    pub fn new(Part { head, bytes, features, wrong_ending }: Part, hasher: &RecordHasher) -> Parsed {
         let table = match head.kind {
-            PartKind::Frame => head.frame_records(&bytes).map(Table::Frame),
+            PartKind::Frame => head.frame_records(&bytes, features).map(Table::Frame),
             PartKind::Extension => head.table(&bytes).map(|_| Table::Extension),
             PartKind::Leaf | PartKind::Branch => Page::read(&head, &bytes).map(Table::Page),
             PartKind::Footer => Footer::read_at(&bytes, head.offset).map(Table::Footer),
@@ -60,8 +60,8 @@ pub struct Auditor {
 }
 
 impl Auditor {
-    pub fn new(archive: Name) -> Auditor {
-        Auditor { archive, audit: Audit::default(), is_sound: true, damage: Vec::new() }
+    pub fn new(archive: Name, features: Features) -> Auditor {
+        Auditor { archive, audit: Audit::new(features), is_sound: true, damage: Vec::new() }
     }
 
     pub fn hasher(&self) -> &RecordHasher {

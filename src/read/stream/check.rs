@@ -3,11 +3,12 @@
 use std::cell::RefCell;
 
 use super::auditor::{Auditor, Parsed};
+use super::damaged_data::{DamagedData, DamagedRange};
 use super::feed::ends_early;
 use super::forward::ForwardReader;
 use super::parts::{Part, PartOrDamage, Parts};
 use crate::codec::{Segment, crc32};
-use crate::format::{Features, PartHead, PartKind, Piece, Record, RecordHasher};
+use crate::format::{Feature, Features, PartHead, PartKind, Piece, Record, RecordHasher};
 use crate::io::Input;
 
 use crate::read::indexed::Archive;
@@ -40,8 +41,10 @@ pub fn check_archive(
     if let (Some(source), true) = (input.source(), run.progress.wants_total()) {
         run.progress.set_total(Archive::on(source.clone()).ok().map(|archive| archive.file_bytes()));
     }
-    let (mut auditor, parts) =
-        (Auditor::new(input.name.clone()), Parts::new(ForwardReader::of_input(input))?);
+    let parts = Parts::new(ForwardReader::of_input(input))?;
+    let mut auditor = Auditor::new(parts.name().clone(), parts.features);
+    // Any frame may refer to the damage that this process finds.
+    let parses_all = scope.checks_structure || parts.features.contains(Feature::Dedup);
     let checker = Checker {
         archive: parts.name().clone(),
         features: parts.features,
@@ -52,7 +55,7 @@ pub fn check_archive(
     let mut takes = |part: &Part| part.head.kind < PartKind::Leaf && (scope.takes_frame)(part);
     let items = parts.filter_map(|unparsed| {
         let decodes = matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if takes(part));
-        (decodes || scope.checks_structure || unparsed.is_err()).then_some(CheckItem { unparsed, decodes })
+        (decodes || parses_all || unparsed.is_err()).then_some(CheckItem { unparsed, decodes })
     });
     // Freeing records would be a fifth of this thread's work, so the next task does it.
     let to_free = RefCell::new(Vec::new());
@@ -63,11 +66,12 @@ pub fn check_archive(
             group.into_iter().map(|item| checker.check(item)).collect::<Vec<_>>()
         }
     });
-    let mut unfinished = None;
+    let (mut unfinished, mut damaged_data) = (None, DamagedData::default());
     for checked in Stage::new(&run.workers).results(tasks).flatten() {
         let (mut damage, mut done) = (Vec::new(), 0);
         match checked? {
-            Checked::Damage(error) => auditor.note(error),
+            Checked::Damage(error) if scope.checks_structure => auditor.note(error),
+            Checked::Damage(_) => {}
             Checked::Part { parsed, damage_to_data } => {
                 let records = parsed.frame_records().unwrap_or_default();
                 if let Some(last) = records.last() {
@@ -78,8 +82,10 @@ pub fn check_archive(
                         .iter()
                         .filter(|record| record.head.is_some())
                         .for_each(|record| run.progress.entry(&record.path));
-                    (damage, done) = (found, Record::total_span(records));
+                    (damage, done) = (found.to_report, Record::total_span(records));
+                    damaged_data.add(found.ranges)?;
                 }
+                damage.extend(records.iter().filter_map(|record| damaged_data.damage_to(record)));
                 if scope.checks_structure {
                     to_free.borrow_mut().push(auditor.check_part(*parsed)?);
                 }
@@ -121,9 +127,16 @@ enum Checked {
     Part {
         parsed: Box<Parsed>,
         /// The damage in the part's data. It is `None` unless the part is a frame that was decoded here.
-        damage_to_data: Option<Vec<Damage>>,
+        damage_to_data: Option<FrameDamage>,
     },
     Damage(Error),
+}
+
+/// The damage in a frame's data.
+struct FrameDamage {
+    to_report: Vec<Damage>,
+    /// It is left empty unless the archive may have references.
+    ranges: Vec<DamagedRange>,
 }
 
 /// The state that each task needs in order to check parts.
@@ -147,12 +160,12 @@ impl Checker {
         Ok(Checked::Part { parsed, damage_to_data })
     }
 
-    fn frame(&self, head: &PartHead, records: &[Record], data: Data) -> Result<Vec<Damage>> {
+    fn frame(&self, head: &PartHead, records: &[Record], data: Data) -> Result<FrameDamage> {
         let (reader, scratch) = (&mut self.readers.take(), &mut self.buffers.buffer());
         let (data_crc, mut damage) = (crc32(reader.load(data)?), Vec::new());
         // Damage to a dictionary shows in the files that need it, but there may be none.
-        let mut dictionaries = Ok(());
-        let mut with_data = records.iter().filter(|record| record.piece.len > 0).peekable();
+        let (mut dictionaries, mut ranges) = (Ok(()), Vec::new());
+        let mut with_data = records.iter().filter(|record| record.owns_data()).peekable();
         while let Some(Record { path, piece, .. }) = with_data.next() {
             let ends_segment = with_data.peek().is_none_or(|next| !next.piece.follows(piece));
             let mut outcome = check_piece(reader, scratch, piece);
@@ -165,7 +178,10 @@ impl Checker {
             }
             match outcome {
                 Err(error) if error.kind() == ErrorKind::Damaged => {
-                    damage.push(Damage { entry: Some(path.clone()), error })
+                    damage.push(Damage { entry: Some(path.clone()), error });
+                    if self.features.contains(Feature::Dedup) {
+                        ranges.extend(DamagedRange::all_in(reader, scratch, piece)?);
+                    }
                 }
                 outcome => outcome?,
             }
@@ -180,7 +196,7 @@ impl Checker {
                 error: Error::fault(fault, head.offset).so(consequence).about(&self.archive),
             });
         }
-        Ok(damage)
+        Ok(FrameDamage { to_report: damage, ranges })
     }
 }
 

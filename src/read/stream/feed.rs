@@ -7,7 +7,9 @@ use super::scan::{Scanned, Scanner};
 use crate::format::{DirectoryAccess, EntryKind, EntryPath, Piece, Record, Settings};
 use crate::io::Input;
 use crate::read::batch::Batch;
+use crate::read::indexed::{batches, spool_if_needed};
 use crate::read::links::Carriers;
+use crate::read::piece::Data;
 use crate::read::select::{Matcher, Miss, Picker, Picking};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Growing, Name, Result};
@@ -22,6 +24,8 @@ pub fn ends_early() -> Error {
 pub struct StreamFeed<'a> {
     run: &'a Run<'a>,
     scanner: Scanner<Box<dyn Read + 'a>>,
+    /// The batches that remain of the last frame.
+    batches: std::vec::IntoIter<Batch>,
     pub settings: Settings,
     pub picker: Picker<'a>,
     /// The carriers of files that are not chosen themselves, but that a chosen link names.
@@ -37,11 +41,12 @@ pub struct StreamFeed<'a> {
 
 impl<'a> StreamFeed<'a> {
     pub fn new(run: &'a Run<'a>, input: Input<'a>, picking: &'a Picking) -> Result<StreamFeed<'a>> {
-        let mut scanner = Scanner::of_input(input)?;
+        let mut scanner = Scanner::of_input(spool_if_needed(run, input)?)?;
         Ok(StreamFeed {
             run,
             settings: scanner.settings()?,
             scanner,
+            batches: Vec::new().into_iter(),
             picker: picking.picker(Some(run)),
             carriers: Carriers::default(),
             arrived: HashSet::new(),
@@ -94,22 +99,29 @@ impl<'a> StreamFeed<'a> {
     }
 
     fn next_batch(&mut self) -> Result<Option<Batch>> {
-        while let Some(part) = self.scanner.next().transpose()? {
+        while self.batches.as_slice().is_empty()
+            && let Some(part) = self.scanner.next().transpose()?
+        {
             match part {
                 Scanned::Frame(batch) => {
                     let mut records = Vec::with_capacity(batch.records.len());
                     for record in batch.records {
                         records.extend(self.choose(record)?);
                     }
-                    if !records.is_empty() {
-                        return Ok(Some(Batch { records, data: batch.data }));
+                    match batch.data {
+                        _ if records.is_empty() => {}
+                        // References may point anywhere, and cover far more than one batch may hold.
+                        Data::Unread { source, .. } if source.has_references => {
+                            self.batches = Vec::from_iter(batches(&source, records)).into_iter();
+                        }
+                        data => return Ok(Some(Batch { records, data })),
                     }
                 }
                 Scanned::Leaf(records) => self.misses.see_leaf(&self.picker.matcher, &records),
                 Scanned::Damage(damage) => self.run.problems.damage(damage),
             }
         }
-        Ok(None)
+        Ok(self.batches.next())
     }
 
     /// Call once it has ended. Fails if a path or pattern found nothing in a sound archive.

@@ -40,6 +40,16 @@ impl<R: Read> ForwardReader<R> {
         ForwardReader::on(Backing::Stream(stream))
     }
 
+    /// Returns a reader with random access. For a stream, of which nothing may have been consumed, `keep` makes
+    /// the copy.
+    pub fn into_copy(self, keep: impl FnOnce(&mut dyn Read) -> Result<Source>) -> Result<ForwardReader<R>> {
+        let Backing::Stream(stream) = self.backing else { return Ok(self) };
+        let name = stream.name.clone();
+        let mut copy = keep(&mut self.window.chain(stream))?;
+        copy.name = name;
+        Ok(ForwardReader::on(Backing::Random(copy)))
+    }
+
     fn on(backing: Backing<R>) -> ForwardReader<R> {
         ForwardReader {
             backing,
@@ -55,6 +65,13 @@ impl<R: Read> ForwardReader<R> {
         match &self.backing {
             Backing::Random(source) => &source.name,
             Backing::Stream(stream) => &stream.name,
+        }
+    }
+
+    /// Marks the source of the data that it hands out as one that [has references](Source::has_references).
+    pub fn expect_references(&mut self) {
+        if let Backing::Random(source) = &mut self.backing {
+            source.has_references = true;
         }
     }
 

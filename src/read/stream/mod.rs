@@ -3,10 +3,12 @@
 //! A `forward` reader moves through the bytes. They are cut into `parts`, which an `auditor` parses and
 //! checks against each other. A `scan` does both in turn, and yields frames and leaves. From that, a job
 //! takes the chosen entries through a `feed`, perhaps just `one_file`, and a program takes them one by one
-//! from a [`StreamReader`]. A `check` parses and decodes the parts in parallel.
+//! from a [`StreamReader`]. A `check` parses and decodes the parts in parallel, and remembers the
+//! `damaged_data` that later records may refer to.
 
 mod auditor;
 mod check;
+mod damaged_data;
 mod feed;
 mod forward;
 mod one_file;

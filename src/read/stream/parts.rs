@@ -4,7 +4,7 @@ use std::io::Read;
 
 use super::forward::ForwardReader;
 use crate::format::{
-    Features, HEADER_LEN, PartHead, PartKind, Place, Record, Settings, TableReader, check_header,
+    Feature, Features, HEADER_LEN, PartHead, PartKind, Place, Record, Settings, TableReader, check_header,
 };
 use crate::read::piece::Data;
 use crate::util::{Error, ErrorKind, Name, Result, cancel};
@@ -17,6 +17,8 @@ pub struct Part {
     pub head: PartHead,
     /// The head and the table, which has not been checked.
     pub bytes: Vec<u8>,
+    /// Those of its archive.
+    pub features: Features,
     /// Set if the archive ends inside this part's data, or continues after this part, the footer.
     pub wrong_ending: Option<Error>,
 }
@@ -29,7 +31,7 @@ impl Part {
         while self.head.kind == PartKind::Frame
             && matches!(reader.advance(table, place, &mut record), Ok(true))
         {
-            len += u64::from(record.piece.len);
+            len += if record.owns_data() { u64::from(record.piece.len) } else { 0 };
         }
         len
     }
@@ -58,6 +60,9 @@ impl<R: Read> Parts<R> {
             Err(_) => check_header(reader.peek(512)?).map_err(|error| error.about(reader.name()))?,
         };
         reader.skip(HEADER_LEN);
+        if features.contains(Feature::Dedup) {
+            reader.expect_references();
+        }
         Ok(Parts { reader, features, needs_resync: false, ended: false })
     }
 
@@ -136,7 +141,7 @@ impl<R: Read> Parts<R> {
         } else {
             None
         };
-        Ok(Some(PartOrDamage::Part(Part { head, bytes, wrong_ending }, data)))
+        Ok(Some(PartOrDamage::Part(Part { head, bytes, features: self.features, wrong_ending }, data)))
     }
 }
 

@@ -6,8 +6,9 @@ use std::io::{self, BufRead, Read};
 use super::feed::ends_early;
 use super::forward::ForwardReader;
 use super::scan::{Scanned, Scanner};
-use crate::format::{EntryKind, EntryPath, Metadata, Piece, Record};
+use crate::format::{EntryKind, EntryPath, HEADER_LEN, Metadata, Piece, Record};
 use crate::io::NamedReader;
+use crate::read::indexed::{needs_spool, temporary_copy};
 use crate::read::piece::PieceReader;
 use crate::run::{Damage, selected_kernel};
 
@@ -59,14 +60,20 @@ impl<R> fmt::Debug for StreamReader<R> {
 impl<R: Read> StreamReader<R> {
     /// Reads the archive's header.
     ///
+    /// An archive with [dedup](crate::PackOptions::dedup) refers back to data that has gone by. So all of it is
+    /// first copied to a nameless file in the temporary directory, which is encrypted if this build can do that.
+    ///
     /// # Errors
     /// If reading fails, or the stream is not an archive or needs a newer phz.
     pub fn new(stream: R) -> Result<StreamReader<R>> {
+        let mut reader = ForwardReader::of_stream(NamedReader { stream, name: "stream".to_name() });
+        if needs_spool(reader.peek(HEADER_LEN)?) {
+            // The caller may have decrypted the stream.
+            let must_encrypt = cfg!(feature = "encryption");
+            reader = reader.into_copy(|all| temporary_copy(all, &std::env::temp_dir(), must_encrypt))?;
+        }
         Ok(StreamReader {
-            scanner: Scanner::new(ForwardReader::of_stream(NamedReader {
-                stream,
-                name: "stream".to_name(),
-            }))?,
+            scanner: Scanner::new(reader)?,
             pieces: PieceReader::new(selected_kernel()?),
             records: Vec::new().into_iter().peekable(),
             data: Buffer::default(),

@@ -39,8 +39,9 @@ impl<'a> Scanner<Box<dyn Read + 'a>> {
 
 impl<R: Read> Scanner<R> {
     pub fn new(reader: ForwardReader<R>) -> Result<Scanner<R>> {
-        let auditor = Auditor::new(reader.name().clone());
-        Ok(Scanner { parts: Parts::new(reader)?, auditor, found: VecDeque::new(), has_failed: false })
+        let parts = Parts::new(reader)?;
+        let auditor = Auditor::new(parts.name().clone(), parts.features);
+        Ok(Scanner { parts, auditor, found: VecDeque::new(), has_failed: false })
     }
 
     pub fn name(&self) -> &Name {

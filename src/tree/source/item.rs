@@ -5,6 +5,7 @@ use crate::codec::Scheme;
 use crate::format::{EntryKind, EntryPath, Metadata, Timestamp};
 use crate::io::sys::{Attributes, NodeId, NodeKind, Stat};
 use crate::util::{Error, ErrorKind, Result};
+use crate::write::Likeness;
 
 /// An entry to be packed.
 #[derive(Clone, Debug)]
@@ -73,6 +74,10 @@ impl Item {
     /// Whether the file takes more than one piece.
     pub fn is_long_for(&self, scheme: Scheme) -> bool {
         self.has_holes || self.size > scheme.segment_len() as u64
+    }
+
+    pub fn likeness(&self) -> Likeness {
+        Likeness::of(&self.found.path, &self.kind, self.size)
     }
 
     /// Reads the extended attributes of anything but a regular file, whose attributes are read with its

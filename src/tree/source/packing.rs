@@ -9,7 +9,7 @@ use super::tree::Tree;
 use crate::io::Sink;
 use crate::run::Run;
 use crate::util::{Result, cancel};
-use crate::write::{Coders, FrameWriter};
+use crate::write::{Coders, FrameWriter, side_by_side};
 
 impl Tree {
     /// Writes `items`, which come from a walk of this tree, to `out`.
@@ -23,6 +23,10 @@ impl Tree {
         if out.is_dry_run() {
             return self.dry_run(run, items);
         }
+        let items: Box<dyn Iterator<Item = Item>> = match coders.scheme.deduplicates() {
+            true => Box::new(side_by_side(items, Item::likeness)?),
+            false => Box::new(items),
+        };
         let loader = Loader::new(coders.with_top(self.top_directory), self.navigators.clone());
         let (mut writer, mut reporter) =
             (FrameWriter::new(out, &loader.coders, &run.workers), PackReporter::new(run));
@@ -32,7 +36,7 @@ impl Tree {
             writer.submit(loader.later(task), |packed| reporter.count(packed))?;
         }
         cancel::check()?;
-        run.progress.add_coded(writer.finish(|packed| reporter.count(packed))?.totals.len);
+        writer.finish(|packed| reporter.count(packed))?.totals.add_to(&run.progress);
         Ok(())
     }
 }

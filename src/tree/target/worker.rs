@@ -84,9 +84,10 @@ pub struct Worker {
 
 impl Worker {
     pub fn pool(destination: Arc<Destination>, kernel: Kernel) -> Pool<Worker> {
+        let new_reader = PieceReader::maker(kernel);
         Pool::new(move || Worker {
             destination: destination.clone(),
-            reader: PieceReader::new(kernel),
+            reader: new_reader(),
             content: Buffer::default(),
         })
     }
