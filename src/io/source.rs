@@ -127,6 +127,11 @@ impl Source {
         self.with_noise.is_some()
     }
 
+    /// Whether even a short read is slow, since it waits for a server or decrypts a whole chunk.
+    pub fn has_slow_reads(&self) -> bool {
+        self.is_remote || self.is_decrypted()
+    }
+
     /// Makes damaged age chunks read as noise instead of failing. Salvage then finds the damage by checksums.
     pub fn with_damage_as_noise(self) -> Source {
         Source { bytes: self.with_noise.clone().unwrap_or(self.bytes), ..self }

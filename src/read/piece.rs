@@ -24,6 +24,8 @@ use crate::util::{Buffer, Error, ErrorKind, Pool, Pooled, Result, check_crc};
 /// Up to this size, one read of a whole segment beats one for its head and one for a block.
 const SMALL_SEGMENT: u32 = 64 << 10;
 
+/// The segments of a batch are read at once if they lie within this many bytes.
+pub const MAX_PRELOAD_LEN: u64 = 2 << 20;
 /// How many bytes of decoded blocks a job keeps of an archive that has references.
 const REFERENCE_CACHE_LEN: usize = 64 << 20;
 
@@ -148,6 +150,9 @@ impl PieceReader {
                 (Some(first), Some(_)) => segments.fold(first, both),
                 _ => 0..0,
             };
+            if source.has_references && range.end - range.start > MAX_PRELOAD_LEN {
+                *range = 0..0;
+            }
         }
         self.load(data).map(drop)
     }

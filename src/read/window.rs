@@ -43,9 +43,8 @@ impl Window {
         (self.start..=end).contains(&range.start) && range.end > end
     }
 
-    /// Whether even a short read is slow, since it waits for a server or decrypts a whole chunk.
     pub fn has_slow_reads(&self) -> bool {
-        self.source.as_ref().is_some_and(|source| source.is_remote || source.is_decrypted())
+        self.source.as_ref().is_some_and(Source::has_slow_reads)
     }
 
     /// Returns the bytes of `range` and perhaps more, or fewer if the archive is cut short.
