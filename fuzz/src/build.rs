@@ -22,8 +22,9 @@ pub fn build(input: &[u8]) -> (Vec<u8>, Written) {
         Some(&method) => WriterOptions::new().method(method),
         None => WriterOptions::new().method(Method::Lz(1 + method % 2)).block_size(4 << 10),
     };
-    let (mut writer, mut written) =
-        (Writer::with_options(Vec::new(), &options.threads(1)).unwrap(), BTreeMap::new());
+    let dedup = method >= 128;
+    let mut writer = Writer::with_options(Vec::new(), &options.dedup(dedup).threads(1)).unwrap();
+    let (mut written, mut earlier) = (BTreeMap::new(), Vec::new());
     for (nth, (path, mode, (seconds, nanoseconds), attribute, content)) in
         wishes.into_iter().enumerate().take(40)
     {
@@ -36,8 +37,11 @@ pub fn build(input: &[u8]) -> (Vec<u8>, Written) {
             continue;
         };
         let (kind, data) = match content {
+            // Mutation seldom makes equal data, so some files are the last one with a new start.
+            Ok((unit, repeats)) if dedup && repeats % 2 == 1 => (EntryKind::File, [unit, &earlier].concat()),
             Ok((unit, repeats)) => {
-                (EntryKind::File, unit.repeat(usize::from(repeats) * if nth == 0 { 2 } else { 1 }))
+                earlier = unit.repeat(usize::from(repeats) * if nth == 0 { 2 } else { 1 });
+                (EntryKind::File, earlier.clone())
             }
             Err(target) if target.is_empty() || target.contains(&0) => continue,
             Err(target) => (EntryKind::Symlink(target.to_vec()), Vec::new()),

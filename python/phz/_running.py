@@ -25,6 +25,8 @@ class Report:
     """The sizes of the files among them, added up."""
     incomplete: int
     """How many things were skipped, or changed while being read. Each was an `ArchiveWarning`."""
+    repeated_bytes: int = 0
+    """How many of the files' bytes were not stored again, in an archive that was written with dedup."""
 
 
 def run(
@@ -60,4 +62,4 @@ def run(
             # Python 3.10 has no add_note.
             error.__notes__ = [*getattr(error, "__notes__", ()), *messages]
         raise
-    return Report(totals.entries, totals.file_bytes, totals.incomplete)
+    return Report(totals.entries, totals.file_bytes, totals.incomplete, totals.repeated_bytes)

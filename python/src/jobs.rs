@@ -29,6 +29,7 @@ pub struct Totals {
     entries: u64,
     file_bytes: u64,
     incomplete: u64,
+    repeated_bytes: u64,
 }
 
 /// Passes a job's progress, warnings and failures on to Python.
@@ -88,6 +89,7 @@ fn run(
             entries: report.entries(),
             file_bytes: report.file_bytes(),
             incomplete: report.incomplete(),
+            repeated_bytes: report.repeated_bytes(),
         })
     })
 }

@@ -2,6 +2,7 @@
 
 import io
 import os
+import random
 import socket
 import threading
 import warnings
@@ -32,6 +33,7 @@ from phz import _native
         {},
         {"method": "lz", "level": 2, "block_size": 65536},
         {"method": "lz", "block_size": 8192},
+        {"method": "lz", "dedup": True},
         {"method": "zstd"},
         {"method": "rle"},
         {"method": "store"},
@@ -59,6 +61,20 @@ def test_each_setting_of_the_method_counts(tree):
         phz.pack(tree, "a.phz", overwrite=True, **options)
         sizes |= {os.path.getsize("a.phz")}
     assert len(sizes) == len({len(archive_of(FILES, **options)) for options in settings}) == len(settings)
+
+
+def test_dedup_stores_repeats_once_and_a_conversion_keeps_it():
+    content = random.Random(1).randbytes(100_000)
+    files = {"one": content, "two": content}
+    Path("a.phz").write_bytes(archive_of(files, dedup=True))
+    assert phz.convert("a.phz", "kept.phz").repeated_bytes == len(content)
+    assert phz.convert("a.phz", "plain.phz", dedup=False).repeated_bytes == 0
+    assert os.path.getsize("a.phz") < 101_000 and os.path.getsize("plain.phz") > 200_000
+    phz.unpack(io.BytesIO(Path("kept.phz").read_bytes()), "out")
+    assert files_under(Path("out")) == files
+    assert phz.pack("out", "b.phz", dedup=True).repeated_bytes == len(content)
+    with pytest.raises(ValueError, match="dedup"):
+        phz.convert("a.phz", "a.zip", dedup=True)
 
 
 def test_sources_are_chosen_and_named(tree):

@@ -17,7 +17,7 @@ fn is_readable_here(vector: &Path) -> bool {
 /// Whether it is about a required feature, and so about how data is coded.
 pub fn is_about_a_feature(vector: &Path) -> bool {
     let name = vector.file_name().unwrap().to_string_lossy();
-    name.starts_with("lz-") || name.starts_with("dictionary-")
+    ["lz-", "dictionary-", "dedup-"].iter().any(|feature| name.starts_with(feature))
 }
 
 pub fn valid_vectors() -> impl Iterator<Item = PathBuf> {

@@ -31,14 +31,14 @@ impl Observer for Meddler<'_> {
 
 /// Packs `t`, running `script` in the middle, and returns the warnings. The result is unpacked to `a`.
 fn pack_meddling(scratch: &Scratch, after: &str, script: &str) -> Vec<String> {
+    pack_meddling_with(&PackOptions::new(), scratch, after, script)
+}
+
+fn pack_meddling_with(options: &PackOptions, scratch: &Scratch, after: &str, script: &str) -> Vec<String> {
     let meddler = Meddler { scratch, after, script, warnings: RefCell::default() };
     let job = Job::new().threads(1).observer(&meddler);
     let report = job
-        .pack(
-            &Sources::contents_of(scratch.path("t")),
-            Output::file(scratch.path("a.phz")),
-            &PackOptions::new(),
-        )
+        .pack(&Sources::contents_of(scratch.path("t")), Output::file(scratch.path("a.phz")), options)
         .unwrap();
     scratch.sh("phz verify a.phz; phz unpack a.phz").ok();
     assert_eq!(report.incomplete() == 0, meddler.warnings.borrow().is_empty());
@@ -77,19 +77,21 @@ fn a_long_file_that_changes_midway_is_stored_as_read() {
         ("echo more >> t/long", 5 << 20, Some("changed")),
         ("mv t/long rotated; echo new > t/long", 5 << 20, None),
     ] {
-        let scratch = Scratch::new();
-        scratch.write("t/long", &original);
-        scratch.write("t/next", "next");
-        let warnings = pack_meddling(&scratch, "long", script);
-        assert!(
-            warnings.len() <= 2
-                && warnings.last().map(|said| said.contains(warning.unwrap())) == warning.map(|_| true),
-            "{warnings:?}"
-        );
-        assert!(
-            scratch.read("a/long") == original[..stored] && scratch.read("a/next") == b"next",
-            "{script}"
-        );
+        for dedup in [false, true] {
+            let scratch = Scratch::new();
+            scratch.write("t/long", &original);
+            scratch.write("t/next", "next");
+            let warnings = pack_meddling_with(&PackOptions::new().dedup(dedup), &scratch, "long", script);
+            assert!(
+                warnings.len() <= 2
+                    && warnings.last().map(|said| said.contains(warning.unwrap())) == warning.map(|_| true),
+                "{warnings:?}"
+            );
+            assert!(
+                scratch.read("a/long") == original[..stored] && scratch.read("a/next") == b"next",
+                "{script}"
+            );
+        }
     }
 }
 

@@ -12,6 +12,7 @@ mod common;
 #[cfg(feature = "convert")]
 mod convert;
 mod damage;
+mod dedup;
 mod diff;
 mod du;
 mod embedding;

@@ -13,9 +13,9 @@ fn the_python_reader_decodes_what_phz_writes() {
     }
     let scratch = Scratch::new();
     odd_tree(&scratch, "t");
-    scratch.sh("truncate -s 1100000 t/long; rm t/segment; for n in $(seq 400); do : > t/many/$n-$RANDOM$RANDOM$RANDOM$RANDOM; done").ok();
+    scratch.sh("truncate -s 1100000 t/long; rm t/segment; cp t/a/b t/copy; cp t/a.b t/z; for n in $(seq 400); do : > t/many/$n-$RANDOM$RANDOM$RANDOM$RANDOM; done").ok();
     let has_zstandard = scratch.sh("python3 -c 'import zstandard'").status == 0;
-    for method in ["lz --block-size 8K"].iter().chain(METHODS) {
+    for method in ["lz --block-size 8K --dedup"].iter().chain(METHODS) {
         if *method == "zstd" && !has_zstandard {
             return not_tested("the zstd method needs Python's zstandard");
         }

@@ -286,6 +286,63 @@ def update(bench: Bench) -> Iterator[Row]:
     yield {"job": "100 updates, -z", "peer": "pack -z", "% larger": growth}
 
 
+def repeats(bench: Bench) -> Iterator[Row]:
+    """`-z --dedup` on the source as it is, beside `-z` and the tools that store repeats once."""
+    shell(f"ln -s {shlex.quote(str(bench.source))} tree")
+    size = disk_usage("tree/")
+    os.environ |= {"BORG_BASE_DIR": os.getcwd(), "BORG_UNKNOWN_UNENCRYPTED_REPO_ACCESS_IS_OK": "yes"}
+    packers = {
+        "phz -z": "phz pack -qz tree/ {0}",
+        "phz -z --dedup": "phz pack -qz --dedup tree/ {0}",
+        "phz -z --dedup --block-size 4M": "phz pack -qz --dedup --block-size 4M tree/ {0}",
+        "tar, zstd --long=31": "tar -b 512 -I 'zstd -3 --long=31 -T2' -cf {0} -C tree .",
+        "mksquashfs": "mksquashfs tree/ {0} -comp zstd -Xcompression-level 3 -b 1M -quiet -no-progress",
+        "borg": "sh -c 'borg init -e none {0} && cd tree && borg create -C zstd,3 \"$OLDPWD/{0}::a\" .'",
+    }
+    unpackers = ["phz unpack -q {0} out"] * 3 + [
+        "sh -c 'mkdir out && tar -b 512 -I \"zstd --long=31\" -xf {0} -C out'",
+        "unsquashfs -quiet -no-progress -d out {0}",
+        "sh -c 'mkdir out && cd out && borg extract ../{0}::a'",
+    ]
+    packs = bench.medians([pack.format("new") for pack in packers.values()], "rm -rf new", size // 4)
+    for nth, pack in enumerate(packers.values()):
+        shell(pack.format(nth))
+    shell("phz diff -q --checksum 1 tree/")
+    unpacks = bench.medians([unpack.format(nth) for nth, unpack in enumerate(unpackers)], "rm -rf out", size)
+    for nth, tool in enumerate(packers):
+        yield {
+            "tool": tool,
+            "MB": int(shell(f"du -sb {nth}").split()[0]) / 1e6,
+            "pack s": packs[nth][0],
+            "unpack s": unpacks[nth][0],
+            "pack MiB": packs[nth][1],
+            "unpack MiB": unpacks[nth][1],
+        }
+
+
+def edited_copies(bench: Bench) -> Iterator[Row]:
+    """What edited copies of the source, and of a tar file of it, add to an archive with `-z --dedup`."""
+
+    def megabytes(arguments: str) -> float:
+        return int(shell(f"phz pack -qz {arguments} - | wc -c")) / 1e6
+
+    def row(name: str, one: str, both: str) -> Row:
+        first, together = megabytes(f"--dedup {one}"), megabytes(f"--dedup {both}")
+        return {"input": name, "one MB": first, "all MB": together, "ratio": f"{together / first:.3f}"}
+
+    draw = random.Random(1)
+    for nth in range(3):
+        shell(f"mkdir -p trees; cp -a {shlex.quote(str(bench.source))} trees/{nth}")
+        edit_a_few(Bench(Path(f"trees/{nth}"), 0).files(), draw, nth)
+    yield row("three edited copies", "trees/0", "trees")
+    shell("mkdir tars; tar -cf tars/old -C trees 0; truncate -s '<1G' tars/old; rm -r trees")
+    with open("tars/old", "rb") as old, open("tars/new", "wb") as new:
+        for place in sorted(draw.sample(range(os.path.getsize("tars/old")), 10)):
+            new.write(old.read(place - old.tell()) + draw.randbytes(draw.randint(1, 2000)))
+        shutil.copyfileobj(old, new)
+    yield row("a tar file, and a copy with ten insertions", "tars/old", "tars")
+
+
 def convert(bench: Bench) -> Iterator[Row]:
     """`phz convert` beside the pipe that does the same."""
     shell(f"phz pack -qz {shlex.quote(str(bench.source))} a.phz")
@@ -430,7 +487,7 @@ def print_table(rows: list[Row]) -> None:
 def main() -> None:
     scenarios = {
         scenario.__name__: scenario
-        for scenario in (scale, rle, mount, cluster, update, convert, encrypt, windows)
+        for scenario in (scale, rle, mount, cluster, update, repeats, edited_copies, convert, encrypt, windows)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenario", choices=scenarios)

@@ -145,6 +145,7 @@ refuses() {
 }
 refuses 1.0.0 1 -z
 refuses 1.1.0 2 -z --block-size 8K
+refuses 1.1.0 3 --dedup
 
 cross 1.1.0 odd -z
 cross 1.1.0 private -z --level 2
