@@ -36,6 +36,7 @@ STORED, RUN_LENGTH, HUFFMAN, ZSTD, LZ, SMALL_LZ = range(6)
 PLAIN, DIFFERENCES = range(2)
 LZ_FEATURE = 1 << 1
 DICTIONARY_FEATURE = 1 << 2
+DEDUP_FEATURE = 1 << 3
 DICTIONARY_SEGMENT_START = b"\x40"
 SLICE_LENGTH = 32_768
 LANE_COUNT = 4
@@ -109,6 +110,12 @@ class Cursor:
     def take_rest(self) -> bytes:
         return self.take(len(self.data) - self.offset)
 
+    def take_if(self, expected: bytes) -> bool:
+        found = self.data.startswith(expected, self.offset)
+        if found:
+            self.offset += len(expected)
+        return found
+
     def unsigned(self, width: int) -> int:
         return int.from_bytes(self.take(width), "little")
 
@@ -160,7 +167,7 @@ def read_header(archive: bytes) -> int:
     if version > 1:
         raise Unsupported(f"format version {version}")
     for bit in range(32):
-        if (required_features & ~(LZ_FEATURE | DICTIONARY_FEATURE)) >> bit & 1:
+        if (required_features & ~(LZ_FEATURE | DICTIONARY_FEATURE | DEDUP_FEATURE)) >> bit & 1:
             raise Unsupported(f"required feature bit {bit}")
     return int(required_features)
 
@@ -283,6 +290,8 @@ class Record:
     # Only leaves state these two.
     stated_size: int | None = field(default=None, compare=False)
     stated_links: int | None = field(default=None, compare=False)
+    # Only frames mark references.
+    is_reference: bool = field(default=False, compare=False)
 
     @property
     def key(self) -> Key:
@@ -357,14 +366,33 @@ def read_kind_fields(table: Table, record: Record, in_leaf: bool) -> None:
         record.stated_size = table.varint()
 
 
+def go_on_from(previous: Record, record: Record) -> None:
+    record.segment_offset, record.stored_length = previous.segment_offset, previous.stored_length
+    record.head_crc = previous.head_crc
+    record.skip = previous.skip + previous.length
+
+
+def locate_reference(table: Table, frame: Part, record: Record, previous: Record | None) -> None:
+    """Reads what follows a reference's zero byte. `previous` is the specification's Q."""
+    record.stored_length = table.varint()
+    if record.stored_length == 0:
+        if previous is None:
+            raise Damaged("a reference has the short form, but is its table's first")
+        go_on_from(previous, record)
+        return
+    record.head_crc = table.unsigned(4)
+    start, in_this_frame = divmod(table.varint(), 2)
+    require(in_this_frame == 1 or start < frame.offset, "an even place is not before its frame")
+    record.segment_offset = frame.data_offset + start if in_this_frame else start
+    record.skip = table.varint()
+
+
 def locate_data(table: Table, part: Part, record: Record, shares: bool, previous: Record | None) -> None:
     """`previous` is the specification's P."""
     if shares:
         if previous is None:
-            raise Damaged("a record has SHARES, but no earlier record has data")
-        record.segment_offset, record.stored_length = previous.segment_offset, previous.stored_length
-        record.head_crc = previous.head_crc
-        record.skip = previous.skip + previous.length
+            raise Damaged("a record has SHARES, but no earlier record has a segment to share")
+        go_on_from(previous, record)
         return
     record.stored_length, record.head_crc = table.varint(), table.unsigned(4)
     require(record.stored_length > 0, "a stored length is 0")
@@ -381,7 +409,7 @@ def read_records(part: Part) -> list[Record]:
     table = Table(part)
     records = []
     current = Metadata()
-    last_with_data = None
+    last_with_data = last_reference = None
     while not table.at_end():
         path, tag = table.start_row(), table.unsigned(1)
         record = Record(path, kind=tag & 7, more=bool(tag & MORE))
@@ -393,11 +421,15 @@ def read_records(part: Part) -> list[Record]:
         if tag & EXTRAS:
             read_extras(table, record)
         read_kind_fields(table, record, in_leaf=part.kind == "L")
-        if record.length > 0:
+        if record.length == 0:
+            require(not tag & SHARES, "a record without data has SHARES")
+        elif part.kind == "F" and not tag & SHARES and table.take_if(b"\0"):
+            record.is_reference = True
+            locate_reference(table, part, record, last_reference)
+            last_reference = record
+        else:
             locate_data(table, part, record, bool(tag & SHARES), last_with_data)
             last_with_data = record
-        else:
-            require(not tag & SHARES, "a record without data has SHARES")
         records.append(record)
     return records
 
@@ -872,17 +904,41 @@ def read_frame(frame: Part, segments: dict[int, bytes], features: int) -> list[R
     """Gives the frame's records, and adds its decoded segments to `segments` by offset."""
     records = read_records(frame)
     require(len(records) > 0, "a frame has no records")
-    require(sum(record.length for record in records) <= MAX_DECODED_BYTES, "a frame's pieces are too long")
+    owners = [record for record in records if record.length > 0 and not record.is_reference]
+    require(sum(owner.length for owner in owners) <= MAX_DECODED_BYTES, "a frame's pieces are too long")
     require(all(record.stated_links is None for record in records), "a frame has a count of hard links")
-    # Each segment's users are back to back from skip 0, so its last user tells how much is used.
-    last_users = {record.segment_offset: record for record in records if record.length > 0}
+    # Each segment's owners are back to back from skip 0, so its last owner tells how much is owned.
+    last_owners = {owner.segment_offset: owner for owner in owners}
     data = Cursor(frame.data, f"the data of the frame at {frame.offset}")
-    for offset, user in last_users.items():
-        segments[offset] = decode_segment(data.take(user.stored_length), user.head_crc, features)
-        require(user.skip + user.length <= len(segments[offset]), "a piece passes the end of its segment")
-        require(user.skip + user.length >= len(segments[offset]), "a segment has unused decoded bytes")
+    for offset, owner in last_owners.items():
+        segments[offset] = decode_segment(data.take(owner.stored_length), owner.head_crc, features)
+        require(owner.skip + owner.length <= len(segments[offset]), "a piece passes the end of its segment")
+        require(owner.skip + owner.length >= len(segments[offset]), "a segment has bytes that no record owns")
     data.require_end()
     return records
+
+
+def check_reference(reference: Record, last_owner: Record | None) -> None:
+    """`last_owner` is the last record before the reference that owns part of a segment at its place."""
+    if last_owner is None:
+        raise Damaged("a reference's place is not the start of a segment that an earlier record owns")
+    require(reference.stored_length == last_owner.stored_length, "a reference has a false stored length")
+    require(reference.head_crc == last_owner.head_crc, "a reference has a false head CRC")
+    require(
+        reference.skip + reference.length <= last_owner.skip + last_owner.length,
+        "a reference has bytes that no earlier record owns",
+    )
+
+
+def check_references(framed: list[Record], features: int) -> None:
+    """`framed` is the records of all frames, in the order in which they stand."""
+    last_owners: dict[int, Record] = {}
+    for record in framed:
+        if record.is_reference:
+            require(bool(features & DEDUP_FEATURE), "a reference is in an archive without the dedup feature")
+            check_reference(record, last_owners.get(record.segment_offset))
+        elif record.length > 0:
+            last_owners[record.segment_offset] = record
 
 
 # The index
@@ -976,6 +1032,7 @@ def verify(archive: bytes) -> Archive:
     frames, leaves, branches = ([part for part in parts if part.kind == kind] for kind in "FLB")
     segments: dict[int, bytes] = {}
     framed = [record for frame in frames for record in read_frame(frame, segments, features)]
+    check_references(framed, features)
     group_entries(framed)
     indexed = read_index(leaves, branches)
     entries = group_entries(indexed)

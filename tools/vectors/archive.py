@@ -64,6 +64,8 @@ class Archive:
     edit_child: Callable[[Child], Child] = lambda child: child
     edit_part: Callable[[Part], list[Part]] = lambda part: [part]
     footer_errors: dict[str, int] = field(default_factory=dict)
+    # References take these segments to be in earlier frames, at these offsets.
+    claimed_offsets: dict[Segment, int] = field(default_factory=dict)
 
     def records_by_key(self) -> list[Record]:
         frames = (item for item in self.body if isinstance(item, list))
@@ -83,7 +85,7 @@ class ArchiveWriter:
         self.archive = archive
         words = (archive.version, archive.required_features, archive.optional_features)
         self.output = with_crc(b"\x89PHZ\r\n\x1a\n" + b"".join(unsigned(word, 4) for word in words))
-        self.segment_offsets: dict[Segment, int] = {}
+        self.segment_offsets = dict(archive.claimed_offsets)
         self.pages: list[Child] = []
 
     def add_part(self, part: Part) -> int:
@@ -95,14 +97,17 @@ class ArchiveWriter:
         return offset
 
     def add_frame(self, records: list[Record]) -> None:
-        writer = TableWriter()
         data = b""
         starts: dict[Segment, int] = {}
         for record in records:
-            writer.add(record)
-            if record.segment is not None and record.segment not in starts:
+            if record.segment is not None and not record.is_reference and record.segment not in starts:
                 starts[record.segment] = len(data)
                 data += record.segment.encode()
+        odd_places = {segment: 2 * start + 1 for segment, start in starts.items()}
+        even_places = {segment: 2 * offset for segment, offset in self.segment_offsets.items()}
+        writer = TableWriter(places=odd_places | even_places)
+        for record in records:
+            writer.add(record)
         data_offset = self.add_part(Part(b"F", writer.table, data)) + 32 + len(writer.table)
         self.segment_offsets |= {segment: data_offset + start for segment, start in starts.items()}
 
@@ -143,7 +148,10 @@ def index_records(archive: Archive) -> list[Record]:
     sizes = {record.path: record.end for record in records}
     links = Counter(record.target for record in records if record.kind == HARDLINK)
     return archive.edit_index(
-        [replace(record, size=sizes[record.path], links=links.get(record.path)) for record in records]
+        [
+            replace(record, size=sizes[record.path], links=links.get(record.path), is_reference=False)
+            for record in records
+        ]
     )
 
 

@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from .encoding import counted, svarint, unsigned, varint
@@ -31,6 +31,7 @@ class Record:
     more: bool = False
     segment: Segment | None = None
     skip: int = 0
+    is_reference: bool = False
     # Bits to flip in the head CRC.
     head_crc_error: int = 0
     # Filled in for the leaves.
@@ -39,6 +40,9 @@ class Record:
     # Spelling.
     keep_at_most: int | None = None
     avoid_shares: bool = False
+    # A reference has the short form wherever it can, unless this says which form it has.
+    short_form: bool | None = None
+    forced_place: int | None = None
     forced_tag_bits: int = 0
     raw_extras: Sequence[tuple[int, bytes]] = ()
     raw_fields: dict[str, bytes] = field(default_factory=dict)
@@ -112,11 +116,19 @@ def encode_extras(record: Record) -> bytes:
     return b"".join(varint(number) + counted(value) for number, value in [*extras, *record.raw_extras])
 
 
-class TableWriter:
-    """Writes a frame's table or, given where the segments are, a leaf's. Branches use its paths."""
+def segment_fields(segment: Segment, head_crc_error: int) -> dict[str, bytes]:
+    head_crc = zlib.crc32(segment.head()) ^ head_crc_error
+    return {"stored_length": varint(len(segment.encode())), "head_crc": unsigned(head_crc, 4)}
 
-    def __init__(self, segment_offsets: dict[Segment, int] | None = None) -> None:
+
+class TableWriter:
+    """Writes a frame's table or, given the segments' offsets, a leaf's. Branches use its paths."""
+
+    def __init__(
+        self, segment_offsets: dict[Segment, int] | None = None, places: Mapping[Segment, int] | None = None
+    ) -> None:
         self.segment_offsets = segment_offsets
+        self.places = places or {}
         self.table = b""
         self.path = b""
         self.access = (0, 0, 0)
@@ -124,6 +136,8 @@ class TableWriter:
         self.segment: Segment | None = None
         self.segment_used = 0
         self.segment_end = 0
+        # This is the segment and the skip that the short form would stand for.
+        self.after_reference: tuple[Segment, int] | None = None
 
     def front_code(self, path: bytes, keep_at_most: int | None = None) -> dict[str, bytes]:
         kept = len(os.path.commonprefix([self.path, path])[:keep_at_most])
@@ -173,15 +187,28 @@ class TableWriter:
     def location_fields(self, record: Record) -> tuple[int, dict[str, bytes]]:
         if record.segment is None:
             return 0, {}
+        if record.is_reference and not record.forced_tag_bits & SHARES:
+            return 0, self.reference_fields(record, record.segment)
         follows_on = record.segment is self.segment and record.skip == self.segment_used
         self.segment, self.segment_used = record.segment, record.skip + len(record.data)
         if (follows_on and not record.avoid_shares) or record.forced_tag_bits & SHARES:
             return SHARES, {}
-        stored_length = len(record.segment.encode())
-        head_crc = zlib.crc32(record.segment.head()) ^ record.head_crc_error
-        fields = {"stored_length": varint(stored_length), "head_crc": unsigned(head_crc, 4)}
+        fields = segment_fields(record.segment, record.head_crc_error)
         if self.segment_offsets is not None:
             offset = self.segment_offsets[record.segment]
             fields |= {"gap": svarint(offset - self.segment_end), "skip": varint(record.skip)}
-            self.segment_end = offset + stored_length
+            self.segment_end = offset + len(record.segment.encode())
         return 0, fields
+
+    def reference_fields(self, record: Record, segment: Segment) -> dict[str, bytes]:
+        follows_on = self.after_reference == (segment, record.skip)
+        self.after_reference = segment, record.skip + len(record.data)
+        if follows_on if record.short_form is None else record.short_form:
+            return {"mark": b"\0", "stored_length": varint(0)}
+        place = self.places[segment] if record.forced_place is None else record.forced_place
+        return {
+            "mark": b"\0",
+            **segment_fields(segment, record.head_crc_error),
+            "place": varint(place),
+            "skip": varint(record.skip),
+        }

@@ -31,6 +31,7 @@ from .samples import (
     skewed,
 )
 from .segment import HUFFMAN, RUN_LENGTH, STORED, ZSTD, zstd, zstd_run
+from .valid_dedup import references
 from .valid_dictionary import dictionary_segments
 from .valid_lz import lz_blocks
 
@@ -327,5 +328,6 @@ def valid_vectors() -> Vectors:
         zstd_blocks,
         lz_blocks,
         dictionary_segments,
+        references,
     ):
         yield from group()

@@ -2,6 +2,7 @@
 
 from .container import footers, headers, parts
 from .data import frames, huffman_codes, segments, zstd_blocks
+from .dedup import references
 from .dictionary import dictionary_segments
 from .entries import file_pieces, hard_links, metadata, paths, records
 from .index import index_differences, index_records, trees
@@ -28,5 +29,6 @@ def invalid_vectors() -> Vectors:
         index_differences,
         trees,
         footers,
+        references,
     ):
         yield from group()
