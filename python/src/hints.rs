@@ -29,6 +29,8 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         }
         Hint::SeparateRecipients => "give each key a line or a string of its own, and start a comment with #",
 
+        Hint::TemporaryDirectory if cfg!(windows) => "set TMP to a directory that has room",
+        Hint::TemporaryDirectory => "set TMPDIR to a directory that has room",
         Hint::Upgrade => "upgrade phz",
         Hint::Salvage => "`phz salvage DAMAGED NEW` recovers what is intact",
         Hint::CheckArgumentsOrConvert => "`bsdtar -cf - @FILE` turns many other formats into tar",
@@ -47,6 +49,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         Hint::CheckArgumentsOrSalvage
         | Hint::CheckRleFormat
         | Hint::CompressStream
+        | Hint::DedupOnOneMachine
         | Hint::DereferenceOrRemove
         | Hint::DropDirectory { .. }
         | Hint::Extract

@@ -24,7 +24,7 @@ pub use encryption::{Identities, Locked, Recipients};
 pub use input::Input;
 pub use original::Original;
 pub use output::{Encryption, Output, OutputFile};
-pub use sink::{OwnFile, Sink};
+pub use sink::{OwnFile, Sink, temporary_failure};
 pub use source::{LocalFile, ReadAt, Source};
 pub use stream::{NamedReader, read_up_to};
 pub use url_options::UrlOptions;

@@ -194,7 +194,7 @@ impl<S: Write> SinkWith<S> {
     /// Creates a private file in `directory` that is never committed. [`restart`](Self::restart) returns its
     /// content. With `is_secret`, it is encrypted with a key that only this process has.
     pub fn temporary(directory: &Path, is_secret: bool) -> Result<Self> {
-        let context = |error| Error::io("keep a temporary file here", error).about(directory);
+        let context = |error| temporary_failure(error, directory);
         let (dir, mode) = (Dir::open(directory).map_err(context)?, 0o600);
         let file = PendingFile::create(&dir, mode).map_err(context)?;
         let new = NewFile {
@@ -403,4 +403,9 @@ impl<S: Write> Write for Kind<S> {
     fn flush(&mut self) -> io::Result<()> {
         self.with_writer(|out| out.flush())
     }
+}
+
+/// Returns the error for a temporary file that cannot be made or written in `directory`.
+pub fn temporary_failure(error: io::Error, directory: &Path) -> Error {
+    Error::io("keep a temporary file here", error).about(directory).with_hint(Hint::TemporaryDirectory)
 }

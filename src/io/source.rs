@@ -137,6 +137,13 @@ impl Source {
         Source { bytes: self.with_noise.clone().unwrap_or(self.bytes), ..self }
     }
 
+    /// Returns a source whose reads go to `front`, which must give the same bytes. [Reopening](Self::reopen) it
+    /// leaves `front` behind.
+    pub fn read_through(self, front: impl ReadAt + 'static) -> Source {
+        let plain = Source { has_references: false, ..self.clone() };
+        Source { bytes: Arc::new(front), reconnect: Some(Arc::new(move || plain.reopen())), ..self }
+    }
+
     /// Returns a source of the same bytes, with new connections if this one has any.
     pub fn reopen(&self) -> Result<Source> {
         let Some(reconnect) = &self.reconnect else { return Ok(self.clone()) };

@@ -10,9 +10,11 @@
 //! hold a record's data, and [`decode_in_order`] does that in parallel. It has coded bytes in a `window`, and
 //! decoded ones in the `segment_cache`. Both ways choose entries by a [`Selection`] from `select/`, and ask
 //! `links` which name of a hard-linked file is to carry its data. A `listing` needs only the records.
+//! What is `fetched` of a remote archive with references is kept, since it is wanted again.
 
 mod batch;
 mod cache;
+mod fetched;
 mod indexed;
 mod links;
 mod listing;

@@ -27,7 +27,7 @@ const SMALL_SEGMENT: u32 = 64 << 10;
 /// The segments of a batch are read at once if they lie within this many bytes.
 pub const MAX_PRELOAD_LEN: u64 = 2 << 20;
 /// How many bytes of decoded blocks a job keeps of an archive that has references.
-const REFERENCE_CACHE_LEN: usize = 64 << 20;
+pub const REFERENCE_CACHE_LEN: usize = 64 << 20;
 
 /// The coded segments of some records, or their location.
 pub enum Data {

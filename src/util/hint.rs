@@ -45,6 +45,8 @@ pub enum Hint {
     CompressStream,
     /// Choose a method that has a block size.
     BlockSizeNeedsMethod,
+    /// Choose another directory for temporary files.
+    TemporaryDirectory,
     /// Pack with dedup on one machine.
     DedupOnOneMachine,
     /// Choose the method that has small blocks.
@@ -188,6 +190,8 @@ impl Hint {
             Hint::NoRecursion => "--no-recursion packs only what is listed",
             Hint::CompressStream => "`phz compress` reads it",
             Hint::BlockSizeNeedsMethod => "use -z, or drop --block-size",
+            Hint::TemporaryDirectory if cfg!(windows) => "set TMP to a directory that has room",
+            Hint::TemporaryDirectory => "set TMPDIR to a directory that has room",
             Hint::DedupOnOneMachine => {
                 "drop --dedup, or use `phz pack --dedup`; phz-mpi reads what that writes"
             }

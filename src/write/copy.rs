@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::dedup::{Likeness, side_by_side};
 use super::pieces::Extent;
 use super::writer::Writer;
+use crate::format::{Piece, Record};
 use crate::io::Source;
 use crate::read::{Plan, batches, decode_in_order};
 use crate::run::Run;
@@ -27,17 +28,62 @@ pub fn copy_entries(
         Box::new(plan.entries())
     };
     let records = entries.flatten().map(|nth| plan.record(nth));
+    let mut joiner = source.has_references.then(PieceJoiner::default);
     decode_in_order(run, batches(source, records).map(Ok), |record, data| {
-        let (span, mut data) = (record.piece.span(), data?);
+        let (span, data) = (record.piece.span(), data?);
         if record.head.is_some() {
             run.progress.entry(&record.path);
         }
-        let extent = Extent::of(&record.piece);
-        writer.add_extent(record, extent, &mut data, |_| Ok(()))?;
+        match &mut joiner {
+            Some(joiner) => joiner.add(record, data, &mut writer)?,
+            None => add_piece(record, data, &mut writer)?,
+        }
         run.progress.advance(span)
     })?;
     writer.finish_with_totals()?.add_to(&run.progress);
     Ok(())
+}
+
+fn add_piece(record: Record, mut data: &[u8], writer: &mut Writer<impl Write>) -> Result<()> {
+    let extent = Extent::of(&record.piece);
+    writer.add_extent(record, extent, &mut data, |_| Ok(()))
+}
+
+/// Cuts files as packing would. Dedup has cut them wherever a repeat begins or ends, which a new archive must not
+/// inherit: the pieces would cost room, and would pass for a sign of its block size.
+#[derive(Default)]
+struct PieceJoiner {
+    /// The record of the piece whose `data` is being gathered.
+    next: Option<Record>,
+    data: Vec<u8>,
+}
+
+impl PieceJoiner {
+    fn add(&mut self, record: Record, mut data: &[u8], writer: &mut Writer<impl Write>) -> Result<()> {
+        let (more, max_len) = (record.piece.more, writer.coders().scheme.segment_len());
+        if record.head.is_some() || record.piece.hole > 0 {
+            self.end_piece(true, writer)?;
+            self.next = Some(record);
+        }
+        while self.data.len() + data.len() > max_len {
+            let fitting;
+            (fitting, data) = data.split_at(max_len - self.data.len());
+            self.data.extend_from_slice(fitting);
+            self.end_piece(true, writer)?;
+        }
+        self.data.extend_from_slice(data);
+        if more { Ok(()) } else { self.end_piece(false, writer) }
+    }
+
+    fn end_piece(&mut self, more: bool, writer: &mut Writer<impl Write>) -> Result<()> {
+        let Some(mut record) = self.next.take() else { return Ok(()) };
+        (record.piece.len, record.piece.more) = (self.data.len() as u32, more);
+        let following = Piece { position: record.piece.data().end, ..Piece::default() };
+        self.next = more.then(|| Record::continuation(record.path.clone(), following));
+        add_piece(record, &self.data, writer)?;
+        self.data.clear();
+        Ok(())
+    }
 }
 
 fn likeness_of(plan: &Plan, entry: &Range<usize>) -> Likeness {

@@ -149,22 +149,12 @@ pub struct Frame {
 }
 
 impl Frame {
-    fn plain(mut records: Vec<Record>, data: Pooled<Buffer>) -> Frame {
-        // A file that comes from another archive may be in many short pieces. Joined, they can be hashed here.
-        records.dedup_by(|next, last| {
-            let joins = next.head.is_none() && next.piece.hole == 0 && last.piece.len > 0;
-            if joins {
-                last.piece.len += next.piece.len;
-                last.piece.segment.stored_len = last.piece.len;
-                last.piece.more = next.piece.more;
-            }
-            joins
-        });
+    fn plain(records: &[Record], data: Pooled<Buffer>) -> Frame {
         let chunks = records.iter().flat_map(|Record { piece, .. }| {
             let stored = piece.segment.stored();
             chunks_of(&data[..stored.end as usize], stored.start as usize, !piece.more)
         });
-        Frame { table: FrameTable::of(&records), chunks: chunks.collect(), data, data_crc: 0 }
+        Frame { table: FrameTable::of(records), chunks: chunks.collect(), data, data_crc: 0 }
     }
 }
 
@@ -243,7 +233,7 @@ impl FrameBuilder<'_> {
     fn close(&mut self, mut records: Vec<Record>) {
         let mut data = self.data.take().unwrap_or_else(|| self.coders.buffers.buffer());
         if self.coders.scheme.deduplicates() {
-            return self.frames.push(Frame::plain(records, data));
+            return self.frames.push(Frame::plain(&records, data));
         }
         let Coder { encoder, shared } = &mut *self.coder;
         if !shared.is_empty() {

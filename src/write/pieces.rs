@@ -24,6 +24,12 @@ impl Extent {
         Extent { position: piece.position, data: piece.data(), more: piece.more }
     }
 
+    /// Returns the extent that `pieces` cover. There must be some, and only the first may have a hole.
+    pub fn of_all(pieces: &[Piece]) -> Extent {
+        let (first, last) = (Extent::of(&pieces[0]), Extent::of(&pieces[pieces.len() - 1]));
+        Extent { position: first.position, data: first.data.start..last.data.end, more: last.more }
+    }
+
     pub fn pieces(self, scheme: Scheme) -> Pieces {
         Pieces { rest: Some(self), max_len: scheme.segment_len() as u64 }
     }

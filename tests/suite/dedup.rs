@@ -168,11 +168,31 @@ fn rewriting_keeps_data_while_a_file_needs_it_and_no_longer() {
         .ok();
     assert!(!has(&long[LONG / 2..]) && !has(&shared));
 
-    scratch.sh("phz convert a.phz kept.phz; phz update --no-dedup t a.phz").ok();
+    scratch.sh("phz convert a.phz kept.phz").ok();
     assert!(repeated_bytes(&scratch, "kept.phz") > 0);
-    assert_eq!(Vec::from_iter(Archive::open(scratch.path("a.phz")).unwrap().required_features()), ["lz"]);
-    scratch.sh("phz diff --checksum a.phz t").ok();
     scratch.sh("phz convert --dedup a.phz a.tar").exits(2).says("--dedup");
+}
+
+#[test]
+fn dropping_dedup_leaves_no_trace_of_it() {
+    let scratch = two_versions();
+    for method in ["lz", "huffman"] {
+        scratch
+            .sh(&format!(
+                "rm -f *.phz; phz pack --method {method} t plain.phz; phz pack --method {method} --dedup t a.phz
+                phz convert --no-dedup a.phz converted.phz; phz update --no-dedup t a.phz; cmp a.phz plain.phz"
+            ))
+            .ok();
+        let stretches = |archive: &str, file: &str| {
+            let archive = Archive::open(scratch.path(archive)).unwrap();
+            let segments = archive.layout(file).unwrap().map(Result::unwrap);
+            Vec::from_iter(segments.map(|segment| (segment.file_offset(), segment.size())))
+        };
+        for file in ["v2/shifted", "sparse"] {
+            assert_eq!(stretches("converted.phz", file), stretches("plain.phz", file));
+        }
+        scratch.sh("phz diff --checksum converted.phz t").ok();
+    }
 }
 
 #[test]
@@ -199,7 +219,7 @@ fn a_pipe_that_is_cut_short_gives_what_arrived() {
     let scratch = two_versions();
     scratch.sh("phz pack --dedup t a.phz; head -c -100 a.phz | phz unpack - out").exits(3).says("cut short");
     scratch.sh("cmp out/v2/shifted t/v2/shifted; TMPDIR=missing phz verify - < a.phz; TMPDIR=missing phz list - < a.phz").ok();
-    scratch.sh("TMPDIR=missing phz unpack - other < a.phz").exits(1).says("missing");
+    scratch.sh("TMPDIR=missing phz unpack - other < a.phz").exits(1).says("has dedup").says("set TMPDIR");
 }
 
 #[test]
@@ -241,6 +261,22 @@ fn one_file_from_a_server_costs_only_its_own_blocks() {
     scratch.sh(&format!("phz unpack {} out", server.url())).ok();
     scratch.assert_same("t", "out");
     assert!(server.traffic().0 < 25);
+}
+
+#[test]
+#[cfg(feature = "http")]
+fn a_server_sends_no_block_twice_however_often_it_is_used() {
+    let (scratch, mut image) = (Scratch::new(), noise(3 << 20, 1));
+    for day in 0..4 {
+        (0..20).for_each(|nth| image[150_000 * nth + 40_000 * day] ^= 1);
+        scratch.write(format!("t/{day}"), &image);
+    }
+    let bytes = scratch.sh("phz pack -z --dedup t -").ok().out.leak();
+    let server = server::Server::start(bytes, |_| {});
+    for command in ["cat URL 3 | cmp - t/3", "unpack URL out; diff -r t out"] {
+        scratch.sh(&format!("phz {}", command.replace("URL", &server.url()))).ok();
+        assert!(server.traffic().1 < bytes.len() + 200_000, "{command}");
+    }
 }
 
 #[test]

@@ -337,8 +337,10 @@ def edited_copies(bench: Bench) -> Iterator[Row]:
     yield row("three edited copies", "trees/0", "trees")
     shell("mkdir tars; tar -cf tars/old -C trees 0; truncate -s '<1G' tars/old; rm -r trees")
     with open("tars/old", "rb") as old, open("tars/new", "wb") as new:
-        for place in sorted(draw.sample(range(os.path.getsize("tars/old")), 10)):
-            new.write(old.read(place - old.tell()) + draw.randbytes(draw.randint(1, 2000)))
+        places = sorted(draw.sample(range(os.path.getsize("tars/old")), 10))
+        new.writelines(
+            old.read(place - old.tell()) + draw.randbytes(draw.randint(1, 2000)) for place in places
+        )
         shutil.copyfileobj(old, new)
     yield row("a tar file, and a copy with ten insertions", "tars/old", "tars")
 
@@ -487,7 +489,18 @@ def print_table(rows: list[Row]) -> None:
 def main() -> None:
     scenarios = {
         scenario.__name__: scenario
-        for scenario in (scale, rle, mount, cluster, update, repeats, edited_copies, convert, encrypt, windows)
+        for scenario in (
+            scale,
+            rle,
+            mount,
+            cluster,
+            update,
+            repeats,
+            edited_copies,
+            convert,
+            encrypt,
+            windows,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("scenario", choices=scenarios)

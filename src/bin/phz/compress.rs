@@ -142,6 +142,12 @@ impl Compress {
                 let hint = "a mirror shows every name; `phz pack` makes one encrypted archive";
                 return Err(Failure::usage("a directory is not encrypted file by file", hint));
             }
+            if self.compression.dedup {
+                console.warn(
+                    "--dedup finds repeats only within each file here",
+                    "`phz pack --dedup` finds those between files",
+                );
+            }
             return Ok(console.conclude(
                 "compressed",
                 &console.job().compress_tree(&self.input, directory, &options, existing)?,

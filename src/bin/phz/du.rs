@@ -62,6 +62,12 @@ impl Du {
             Chart::new(usages[0].stored_size(), shows_repeats).write(&mut out, &usages)?;
         }
         out.flush()?;
+        if shows_repeats && !self.json {
+            let top = name_of(&usages[0]);
+            console.note(format_args!(
+                "shared data counts as stored for its first user in {top}, and as repeats for the others"
+            ));
+        }
         Ok(Status::Done)
     }
 }

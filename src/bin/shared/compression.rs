@@ -38,9 +38,9 @@ pub struct CompressionArgs {
     /// For lz, 4K to 4M: 8K for random reads, large for size. For zstd, from 64K
     #[arg(long, value_name = "SIZE", value_parser = values::block_size, help_heading = HEADING)]
     block_size: Option<usize>,
-    /// Store equal data once, and compress the versions of a file together
+    /// Store equal data once, and compress the versions of a file together. Damage then costs every copy
     #[arg(long, overrides_with = "no_dedup", help_heading = HEADING)]
-    dedup: bool,
+    pub dedup: bool,
     /// Store every copy, even if the archive that is rewritten has --dedup
     #[arg(long, overrides_with = "dedup", help_heading = HEADING)]
     no_dedup: bool,

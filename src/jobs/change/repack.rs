@@ -3,8 +3,8 @@
 //! A segment is copied only if it passes the old frame's checksum. Otherwise its pieces are decoded, which
 //! checks them, and coded again. So damaged data never gets a new, valid checksum.
 
-use super::task_planner::{Loose, RepackTask};
-use crate::format::Record;
+use super::task_planner::{Kept, Loose, RepackTask};
+use crate::format::{Piece, Record};
 use crate::read::{PieceReader, SegmentCopier};
 use crate::tree::Loader;
 use crate::util::{Buffer, Error, ErrorKind, Hint, Pool, Pooled, Result};
@@ -41,6 +41,10 @@ impl Repacker {
                 for part in parts {
                     match part {
                         Loose::Fresh(item) => load.entry(&item),
+                        Loose::Joined(Kept { links, record }, sources) => {
+                            links.into_iter().for_each(|link| load.builder.add_as_it_is(link, &[]));
+                            recoder.code_from(&sources, record, &mut load.builder)?;
+                        }
                         Loose::Kept(kept) => {
                             for record in kept.into_records() {
                                 recoder.keep(record, copier.as_deref_mut(), &mut load.builder)?;
@@ -78,10 +82,15 @@ impl Recoder {
     }
 
     fn code_again(&mut self, record: Record, builder: &mut FrameBuilder<'_>) -> Result<()> {
+        self.code_from(&[record.piece], record, builder)
+    }
+
+    /// Adds `record` with the data of the old pieces `sources`.
+    fn code_from(&mut self, sources: &[Piece], record: Record, builder: &mut FrameBuilder<'_>) -> Result<()> {
         self.content.clear();
-        self.reader
-            .read(&record.piece, &mut self.content)
-            .map_err(|error| advise(error.about(&record.path)))?;
+        for piece in sources {
+            self.reader.read(piece, &mut self.content).map_err(|error| advise(error.about(&record.path)))?;
+        }
         builder.add_as_it_is(record, &self.content);
         Ok(())
     }

@@ -40,7 +40,7 @@ pub fn rewrite(
         fallbacks: Fallbacks { old, drops_what_vanishes: edits.drops_what_vanishes, paths: Vec::new() },
     };
 
-    let mut planner = TaskPlanner::new(scheme, lens, |task| rewriter.submit(task));
+    let mut planner = TaskPlanner::new(old, scheme, lens, |task| rewriter.submit(task));
     if scheme.deduplicates() {
         let mut all = Vec::new();
         entries::for_each(old, edits, |planned| all.room_for(1, 128).map(|all| all.push(planned)))?;
@@ -52,7 +52,7 @@ pub fn rewrite(
     rewriter.drain()?;
 
     let fallbacks = std::mem::take(&mut rewriter.fallbacks.paths);
-    let mut planner = TaskPlanner::new(scheme, None, |task| rewriter.submit(task));
+    let mut planner = TaskPlanner::new(old, scheme, None, |task| rewriter.submit(task));
     for path in &fallbacks {
         planner.add(old_version(old, path)?)?;
     }

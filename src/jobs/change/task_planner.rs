@@ -8,7 +8,7 @@ use super::edits::Planned;
 use super::side::Stored;
 use crate::codec::Scheme;
 use crate::format::{EntryKind, EntryPath, Piece, Record, limits};
-use crate::read::SegmentLens;
+use crate::read::{Archive, SegmentLens};
 use crate::tree::{Item, Task, Tasks};
 use crate::util::Result;
 use crate::write::{Cost, Extent, Planner};
@@ -37,6 +37,8 @@ impl Kept {
 pub enum Loose {
     Fresh(Item),
     Kept(Kept),
+    /// A new piece, and the old ones that have its data.
+    Joined(Kept, Vec<Piece>),
 }
 
 /// The input of one parallel task of a rewrite.
@@ -62,14 +64,24 @@ pub struct TaskPlanner<F> {
     scheme: Scheme,
     /// The lengths of the old segments. `None` if whole segments are not to be copied.
     lens: Option<SegmentLens>,
+    /// Whether the old pieces end wherever a repeat does, so that files must be cut afresh.
+    joins_pieces: bool,
     candidate: Candidate,
     loose: Planner<Loose>,
     submit: F,
 }
 
 impl<F: FnMut(RepackTask) -> Result<()>> TaskPlanner<F> {
-    pub fn new(scheme: Scheme, lens: Option<SegmentLens>, submit: F) -> TaskPlanner<F> {
-        TaskPlanner { scheme, lens, candidate: Candidate::default(), loose: Planner::new(scheme), submit }
+    pub fn new(old: &Archive, scheme: Scheme, lens: Option<SegmentLens>, submit: F) -> TaskPlanner<F> {
+        let joins_pieces = old.source().has_references;
+        TaskPlanner {
+            scheme,
+            lens,
+            joins_pieces,
+            candidate: Candidate::default(),
+            loose: Planner::new(scheme),
+            submit,
+        }
     }
 
     pub fn add(&mut self, planned: Planned) -> Result<()> {
@@ -96,7 +108,8 @@ impl<F: FnMut(RepackTask) -> Result<()>> TaskPlanner<F> {
     }
 
     fn add_kept(&mut self, Stored { first, further }: Stored, links: Vec<EntryPath>) -> Result<()> {
-        let has_several_pieces = first.piece.more && !self.scheme.method().shares_segments();
+        let has_several_pieces =
+            first.piece.more && !self.joins_pieces && !self.scheme.method().shares_segments();
         let has_hole = first.piece.hole > 0 || further.iter().any(|piece| piece.hole > 0);
         let is_long = has_several_pieces || has_hole || first.size() > self.scheme.segment_len() as u64;
         let stands_apart = is_long && self.lens.is_none();
@@ -106,11 +119,39 @@ impl<F: FnMut(RepackTask) -> Result<()>> TaskPlanner<F> {
         let (path, metadata) =
             (first.path.clone(), first.head.as_ref().map(|(_, metadata)| metadata.for_link()));
         let link = |name| Some(Record::entry(name, EntryKind::HardLink(path.clone()), metadata.clone()?));
-        self.add_record(Kept { links: links.into_iter().filter_map(link).collect(), record: first })?;
-        for piece in further {
-            self.add_record(Kept { links: Vec::new(), record: Record::continuation(path.clone(), piece) })?;
+        let first = Kept { links: links.into_iter().filter_map(link).collect(), record: first };
+        if self.joins_pieces {
+            self.add_joined(first, further)?;
+        } else {
+            self.add_record(first)?;
+            for piece in further {
+                self.add_record(Kept {
+                    links: Vec::new(),
+                    record: Record::continuation(path.clone(), piece),
+                })?;
+            }
         }
         if stands_apart { self.flush() } else { Ok(()) }
+    }
+
+    /// Adds an entry in the pieces that packing would give it.
+    fn add_joined(&mut self, Kept { mut links, record: mut first }: Kept, mut old: Vec<Piece>) -> Result<()> {
+        old.insert(0, first.piece);
+        for extent in old.chunk_by(|_, next| next.hole == 0) {
+            let next = Record::continuation(first.path.clone(), Piece::default());
+            for record in Extent::of_all(extent).records(self.scheme, std::mem::replace(&mut first, next)) {
+                let (data, cost) =
+                    (record.piece.data(), Cost::guessed(&record.path, record.piece.len.into()));
+                let rest = &extent[extent.partition_point(|piece| piece.data().end <= data.start)..];
+                let overlapping = rest.iter().take_while(|piece| piece.data().start < data.end);
+                let sources = overlapping.map(|piece| piece.clip(&data)).collect();
+                self.push_loose(
+                    Loose::Joined(Kept { links: std::mem::take(&mut links), record }, sources),
+                    cost,
+                )?;
+            }
+        }
+        Ok(())
     }
 
     fn add_record(&mut self, kept: Kept) -> Result<()> {
@@ -156,7 +197,7 @@ impl<F: FnMut(RepackTask) -> Result<()>> TaskPlanner<F> {
         }
         let bare = self.loose.flush().unwrap_or_default().into_iter().filter_map(|loose| match loose {
             Loose::Kept(kept) => Some(kept),
-            Loose::Fresh(_) => None,
+            Loose::Fresh(_) | Loose::Joined(..) => None,
         });
         let records = bare.chain(std::mem::take(&mut self.candidate).parts).flat_map(Kept::into_records);
         (self.submit)(RepackTask::WholeSegment(records.collect()))

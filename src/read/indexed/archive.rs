@@ -50,6 +50,8 @@ impl ArchiveOptions {
 
     /// Sets roughly how much memory the archive and its clones may keep: half for decoded blocks and
     /// dictionaries, and half for index pages. The most recent block, dictionary and page are always kept.
+    ///
+    /// A remote archive with [dedup](crate::PackOptions::dedup) keeps as much again of the bytes that it fetches.
     #[must_use]
     pub fn cache_size(self, bytes: usize) -> ArchiveOptions {
         ArchiveOptions { cache_len: bytes }
@@ -128,12 +130,9 @@ impl Archive {
     /// As for [`new`](Self::new).
     pub fn with_options(input: Input<'_>, options: &ArchiveOptions) -> Result<Archive> {
         let (kernel, source, each_len) = (selected_kernel()?, input.into_source()?, options.cache_len / 2);
-        let index = Arc::new(Index::open(source.clone(), each_len)?);
-        Ok(Archive {
-            index,
-            readers: PieceReader::pool_with_shared_cache(source, kernel, each_len),
-            options: options.clone(),
-        })
+        let index = Arc::new(Index::open(source, each_len)?);
+        let readers = PieceReader::pool_with_shared_cache(index.source.clone(), kernel, each_len);
+        Ok(Archive { index, readers, options: options.clone() })
     }
 
     /// Opens the same archive with its own caches and connections. After a `fork`, the child should use this:

@@ -11,6 +11,7 @@ use crate::format::{
 };
 use crate::io::Source;
 use crate::read::cache::Cache;
+use crate::read::fetched::with_references;
 use crate::util::{Buffer, Error, ErrorKind, Fault, Result, lock, memory, require};
 
 /// Enough for the settings, and to recognise a tar file given by mistake.
@@ -129,7 +130,6 @@ impl Index {
         let mut tail = Buffer::default();
         source.read(0..START_LEN, &mut tail)?;
         let features = check_header(&tail).map_err(|error| error.about(&source.name))?;
-        source.has_references = features.contains(Feature::Dedup);
         let settings = Settings::read(&tail[HEADER_LEN..]);
         tail.clear();
         let last = |len: u64| source.len.saturating_sub(len)..source.len;
@@ -148,10 +148,14 @@ impl Index {
             Error::damaged("the archive has no sound footer: it was cut short, added to or damaged")
                 .about(&source.name)
         };
+        let footer = footer.ok_or_else(missing)?;
+        if features.contains(Feature::Dedup) {
+            source = with_references(source, 2 * cache_len);
+        }
         Ok(Index {
             features,
             settings,
-            footer: footer.ok_or_else(missing)?,
+            footer,
             source,
             tail,
             pages: Mutex::new(Cache::new(cache_len)),

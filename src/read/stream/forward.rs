@@ -3,7 +3,8 @@
 use std::io::Read;
 
 use crate::io::{Input, NamedReader, Source, read_up_to};
-use crate::read::piece::Data;
+use crate::read::fetched::with_references;
+use crate::read::piece::{Data, REFERENCE_CACHE_LEN};
 use crate::util::{Buffer, Error, ErrorKind, Name, Pool, Result};
 
 /// Enough for most frames' head and table in one read.
@@ -71,7 +72,7 @@ impl<R: Read> ForwardReader<R> {
     /// Marks the source of the data that it hands out as one that [has references](Source::has_references).
     pub fn expect_references(&mut self) {
         if let Backing::Random(source) = &mut self.backing {
-            source.has_references = true;
+            *source = with_references(source.clone(), REFERENCE_CACHE_LEN);
         }
     }
 
