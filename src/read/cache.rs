@@ -42,6 +42,11 @@ impl<K: Ord + Copy, V: Clone> Cache<K, V> {
         self.capacity = self.used;
     }
 
+    /// Raises the capacity by `more`, but not past `limit`.
+    pub fn grow(&mut self, more: usize, limit: usize) {
+        self.capacity = limit.min(self.capacity + more);
+    }
+
     pub fn insert(&mut self, key: K, value: V, cost: usize) {
         self.remove(key);
         while self.used + cost > self.capacity

@@ -26,7 +26,7 @@ const SMALL_SEGMENT: u32 = 64 << 10;
 
 /// The segments of a batch are read at once if they lie within this many bytes.
 pub const MAX_PRELOAD_LEN: u64 = 2 << 20;
-/// How many bytes of decoded blocks a job keeps of an archive that has references.
+/// The most bytes of decoded blocks that a job keeps of an archive that has references.
 pub const REFERENCE_CACHE_LEN: usize = 64 << 20;
 
 /// The coded segments of some records, or their location.
@@ -62,7 +62,7 @@ impl PieceReader {
 
     /// Returns a function that creates sequential readers for the tasks of one job.
     pub fn maker(kernel: Kernel) -> impl Fn() -> PieceReader {
-        let shared = SegmentCache::new(REFERENCE_CACHE_LEN);
+        let shared = SegmentCache::growing(REFERENCE_CACHE_LEN);
         move || PieceReader {
             cache_for_references: Some(shared.clone()),
             ..PieceReader::with_cache(kernel, SegmentCache::new(0))

@@ -1,5 +1,6 @@
 //! What readers keep of the segments that they have met: decoded blocks, and heads with their dictionaries.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
@@ -11,6 +12,10 @@ use crate::util::{Buffer, Fault, Pool, Pooled, lock};
 
 /// About what the cache's own bookkeeping takes for each value.
 const ENTRY_COST: usize = 256;
+
+/// What a growing cache holds at first, and how many of the last blocks it knows again.
+const FIRST_CAPACITY: usize = 8 << 20;
+const REMEMBERED_BLOCKS: usize = 256;
 
 /// Identifies a segment among all that a reader may meet, even across archives.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -67,12 +72,34 @@ pub enum Kept {
 
 pub struct SegmentCache {
     kept: Mutex<Cache<Key, Kept>>,
+    growth: Option<Mutex<Growth>>,
     pub buffers: Pool<Buffer>,
+}
+
+struct Growth {
+    limit: usize,
+    /// The last blocks that were decoded, whether or not they are still kept.
+    recent: VecDeque<Key>,
 }
 
 impl SegmentCache {
     pub fn new(capacity: usize) -> Arc<SegmentCache> {
-        Arc::new(SegmentCache { kept: Mutex::new(Cache::new(capacity)), buffers: Pool::default() })
+        Arc::new(SegmentCache {
+            kept: Mutex::new(Cache::new(capacity)),
+            growth: None,
+            buffers: Pool::default(),
+        })
+    }
+
+    /// Creates a cache that grows up to `limit`, but only when it has forgotten a block too soon. Fresh memory is
+    /// slow to decode into, and most jobs would never use it again.
+    pub fn growing(limit: usize) -> Arc<SegmentCache> {
+        let (kept, recent) = (Mutex::new(Cache::new(FIRST_CAPACITY)), VecDeque::new());
+        Arc::new(SegmentCache {
+            kept,
+            growth: Some(Mutex::new(Growth { limit, recent })),
+            buffers: Pool::default(),
+        })
     }
 
     /// Returns the block that holds the segment's decoded byte `at`, or else the segment's head.
@@ -96,6 +123,15 @@ impl SegmentCache {
         // A reused buffer may be far larger than the block, and it is the buffer that is held.
         let len = block.bytes.as_ref().map_or(block.place.len(), |bytes| bytes.with_slack().len());
         let key = Key { segment: block.segment, block: Some(block.place.start as u32) };
-        lock(&self.kept).insert(key, Kept::Block(block), len + ENTRY_COST);
+        let mut kept = lock(&self.kept);
+        if let Some(Growth { limit, recent }) = self.growth.as_ref().map(lock).as_deref_mut() {
+            // Two threads may decode one block at once, which more room would not prevent.
+            if recent.contains(&key) && kept.find(key, |found, _| found == key).is_none() {
+                kept.grow(len, *limit);
+            }
+            recent.truncate(REMEMBERED_BLOCKS - 1);
+            recent.push_front(key);
+        }
+        kept.insert(key, Kept::Block(block), len + ENTRY_COST);
     }
 }
