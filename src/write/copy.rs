@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::ops::Range;
 
-use super::dedup::{Likeness, side_by_side};
+use super::dedup::{Likeness, NearCopyOrder};
 use super::pieces::Extent;
 use super::writer::Writer;
 use crate::format::{Piece, Record};
@@ -23,7 +23,9 @@ pub fn copy_entries(
     run.progress.start_pass(plan.file_bytes());
     let entries: Box<dyn Iterator<Item = Range<usize>>> = if writer.coders().scheme.deduplicates() {
         plan.sort_by_path()?;
-        Box::new(side_by_side(plan.entries(), |entry| likeness_of(&plan, entry))?)
+        let mut order = NearCopyOrder::new();
+        plan.entries().try_for_each(|entry| order.push(likeness_of(&plan, &entry), entry))?;
+        Box::new(order.into_entries()?)
     } else {
         Box::new(plan.entries())
     };

@@ -27,7 +27,7 @@ mod written_records;
 pub use archive_coding::ArchiveCoding;
 pub use assemble::{Assembler, Totals};
 pub use copy::copy_entries;
-pub use dedup::{Likeness, side_by_side};
+pub use dedup::{Likeness, NearCopyOrder};
 pub use frame::{Coders, FrameBuilder, Overrides};
 pub use options::{PackOptions, WalkOptions, WriterOptions};
 pub use ordered::{EntryWarning, FrameWriter, Packed, Unread};

@@ -203,7 +203,8 @@ impl PackOptions {
     }
 
     fn coders_for(&self, run: &Run<'_>, scheme: Scheme) -> Coders {
-        run.workers.expect_tasks_of(scheme.segment_len());
+        // With dedup, there are tasks in flight to read as well as to encode.
+        run.workers.expect_tasks_of(scheme.segment_len() * if scheme.deduplicates() { 3 } else { 1 });
         Coders::new(run.kernel, scheme, self.overrides)
     }
 }

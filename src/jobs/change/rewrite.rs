@@ -14,7 +14,7 @@ use crate::read::{Archive, PieceReader, SegmentCopier, SegmentLens, ends_early};
 use crate::run::{Run, Stage};
 use crate::tree::{Loader, PackReporter};
 use crate::util::{Error, ErrorKind, Growing, Pool, Result};
-use crate::write::{EntryWarning, FrameWriter, Packed, Unread, side_by_side};
+use crate::write::{EntryWarning, FrameWriter, NearCopyOrder, Packed, Unread};
 
 /// Writes the entries of `old` with `edits` applied. Unless `can_copy`, all data is coded again.
 pub fn rewrite(
@@ -42,9 +42,9 @@ pub fn rewrite(
 
     let mut planner = TaskPlanner::new(old, scheme, lens, |task| rewriter.submit(task));
     if scheme.deduplicates() {
-        let mut all = Vec::new();
-        entries::for_each(old, edits, |planned| all.room_for(1, 128).map(|all| all.push(planned)))?;
-        side_by_side(all, Planned::likeness)?.try_for_each(|planned| planner.add(planned))?;
+        let mut order = NearCopyOrder::new();
+        entries::for_each(old, edits, |planned| order.push(planned.likeness(), planned))?;
+        order.into_entries()?.try_for_each(|planned| planner.add(planned))?;
     } else {
         entries::for_each(old, edits, |planned| planner.add(planned))?;
     }

@@ -9,7 +9,7 @@ use super::tree::Tree;
 use crate::io::Sink;
 use crate::run::Run;
 use crate::util::{Result, cancel};
-use crate::write::{Coders, FrameWriter, side_by_side};
+use crate::write::{Coders, FrameWriter, NearCopyOrder};
 
 impl Tree {
     /// Writes `items`, which come from a walk of this tree, to `out`.
@@ -23,9 +23,14 @@ impl Tree {
         if out.is_dry_run() {
             return self.dry_run(run, items);
         }
-        let items: Box<dyn Iterator<Item = Item>> = match coders.scheme.deduplicates() {
-            true => Box::new(side_by_side(items, Item::likeness)?),
-            false => Box::new(items),
+        let items: Box<dyn Iterator<Item = Item>> = if coders.scheme.deduplicates() {
+            let mut order = NearCopyOrder::new();
+            for item in items {
+                order.push(item.likeness(), item)?;
+            }
+            Box::new(order.into_entries()?)
+        } else {
+            Box::new(items)
         };
         let loader = Loader::new(coders.with_top(self.top_directory), self.navigators.clone());
         let (mut writer, mut reporter) =

@@ -21,4 +21,4 @@ mod planner;
 
 pub use chunks::{Chunk, chunks_of};
 pub use deduplicator::Deduplicator;
-pub use near_copies::{Likeness, side_by_side};
+pub use near_copies::{Likeness, NearCopyOrder};

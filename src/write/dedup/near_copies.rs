@@ -5,8 +5,6 @@
 //! *run*, and each run is followed by the other versions of its files, in path order. To alternate file by file
 //! instead would spoil the front coding of paths, and make every file a change of directory.
 
-use std::cmp::Reverse;
-
 use crate::format::{EntryKind, EntryPath};
 use crate::util::{Growing, Result, memory};
 
@@ -14,6 +12,15 @@ use crate::util::{Growing, Result, memory};
 const RUN_LEN: u64 = 64 << 10;
 /// Files of one name are about the same size if they differ by at most this part of the smaller.
 const SIZE_TOLERANCE: u64 = 4;
+
+/// A shorter file is moved only together with a neighbour. Alone, it is seldom a true version, and fetching it from
+/// another archive would decode a whole block.
+const MIN_LEN_TO_MOVE_ALONE: u64 = 32 << 10;
+/// How many entries apart two neighbours may be, and how many their originals.
+const NEIGHBOUR_DISTANCE: usize = 4;
+const ORIGINAL_DISTANCE: usize = 256;
+/// About what an entry holds on the heap.
+const USUAL_PATH_LEN: usize = 128;
 
 /// What the order needs to know of an entry. Two names with one CRC merely cost a little compression.
 #[derive(Clone, Copy)]
@@ -37,35 +44,57 @@ impl Likeness {
     }
 }
 
-/// An entry's place in the new order. The fields are compared in order.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Rank {
-    run: usize,
-    by_path: usize,
+/// Gathers entries in path order, and gives them back with near-copies side by side.
+pub struct NearCopyOrder<T> {
+    entries: Vec<T>,
+    likenesses: Vec<Likeness>,
 }
 
-/// Reorders `entries`, which must come in path order. Their memory is freed as they are taken.
-pub fn side_by_side<T>(
-    entries: impl IntoIterator<Item = T>,
-    likeness_of: impl Fn(&T) -> Likeness,
-) -> Result<impl Iterator<Item = T>> {
-    let (mut ranked, mut likenesses) = (Vec::new(), Vec::new());
-    for entry in entries {
-        likenesses.room()?.push(likeness_of(&entry));
-        // An entry has its path on the heap, which this allows for.
-        ranked.room_for(1, 128)?.push((Rank::default(), entry));
+impl<T> NearCopyOrder<T> {
+    pub fn new() -> NearCopyOrder<T> {
+        NearCopyOrder { entries: Vec::new(), likenesses: Vec::new() }
     }
-    for (by_path, (run, (rank, _))) in runs(likenesses)?.into_iter().zip(&mut ranked).enumerate() {
-        *rank = Rank { run, by_path };
+
+    pub fn push(&mut self, likeness: Likeness, entry: T) -> Result<()> {
+        self.likenesses.room()?.push(likeness);
+        self.entries.room_for(1, USUAL_PATH_LEN)?.push(entry);
+        Ok(())
     }
-    memory::claim(ranked.len() * size_of::<(Rank, usize)>())?;
-    ranked.sort_by_cached_key(|(rank, _)| Reverse(*rank));
-    Ok(std::iter::from_fn(move || {
-        if ranked.len() < ranked.capacity() - ranked.capacity() / 8 {
-            ranked.shrink_to_fit();
+
+    /// Yields the entries, and frees their memory as they are taken.
+    pub fn into_entries(self) -> Result<impl Iterator<Item = T>> {
+        let (mut entries, mut places) = (self.entries, places(runs(self.likenesses)?)?);
+        for nth in 0..entries.len() {
+            while places[nth] != nth {
+                let place = places[nth];
+                entries.swap(nth, place);
+                places.swap(nth, place);
+            }
         }
-        ranked.pop().map(|(_, entry)| entry)
-    }))
+        entries.reverse();
+        Ok(std::iter::from_fn(move || {
+            if entries.len() < entries.capacity() - entries.capacity() / 8 {
+                entries.shrink_to_fit();
+            }
+            entries.pop()
+        }))
+    }
+}
+
+/// Turns each entry's run into its place in the new order, which is by run and then by path.
+fn places(mut runs: Vec<usize>) -> Result<Vec<usize>> {
+    let mut next_place =
+        memory::collect(std::iter::repeat_n(0, runs.iter().max().map_or(0, |last| last + 1)))?;
+    runs.iter().for_each(|&run| next_place[run] += 1);
+    let mut total = 0;
+    for place in &mut next_place {
+        total += std::mem::replace(place, total);
+    }
+    for run in &mut runs {
+        next_place[*run] += 1;
+        *run = next_place[*run] - 1;
+    }
+    Ok(runs)
 }
 
 /// Returns the number of each entry's run. Those that come first have 0.
@@ -73,10 +102,19 @@ fn runs(entries: Vec<Likeness>) -> Result<Vec<usize>> {
     let originals = originals(&entries)?;
     let (mut runs, mut run, mut run_len) = (Vec::new(), 1, 0u64);
     runs.room_for(entries.len(), 0)?;
-    for (nth, (entry, original)) in entries.iter().zip(originals).enumerate() {
+    let has_company = |nth: usize| {
+        let mut neighbours =
+            nth.saturating_sub(NEIGHBOUR_DISTANCE)..entries.len().min(nth + NEIGHBOUR_DISTANCE + 1);
+        neighbours.any(|other| {
+            other != nth
+                && originals[other] < other
+                && originals[other].abs_diff(originals[nth]) <= ORIGINAL_DISTANCE
+        })
+    };
+    for (nth, (entry, &original)) in entries.iter().zip(&originals).enumerate() {
         if entry.comes_first {
             runs.push(0);
-        } else if original < nth {
+        } else if original < nth && (entry.size >= MIN_LEN_TO_MOVE_ALONE || has_company(nth)) {
             runs.push(runs[original]);
         } else {
             run_len = run_len.saturating_add(entry.size);
@@ -139,11 +177,12 @@ mod tests {
             ("v2/grown", 2 * half),
             ("v2/same", RUN_LEN + 100),
         ];
-        let likeness = |&(path, size): &(&str, u64)| {
+        let mut order = NearCopyOrder::new();
+        for (path, size) in entries {
             let kind = if size == directory { EntryKind::Directory } else { EntryKind::File };
-            Likeness::of(&EntryPath::new(path).unwrap(), &kind, size)
-        };
-        let order: Vec<_> = side_by_side(entries, likeness).unwrap().map(|(path, _)| path).collect();
+            order.push(Likeness::of(&EntryPath::new(path).unwrap(), &kind, size), path).unwrap();
+        }
+        let order: Vec<_> = order.into_entries().unwrap().collect();
         assert_eq!(
             order.join(" "),
             "v1 v2 v1/a/b/c v1/a/b/d v2/a/b/c v2/a/b/d v1/grown v1/same v2/same v2/grown"
