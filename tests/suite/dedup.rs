@@ -215,6 +215,18 @@ fn a_damaged_block_costs_exactly_the_files_that_use_it_and_all_are_named() {
 }
 
 #[test]
+fn verify_names_the_files_that_refer_to_a_lost_frame() {
+    let scratch = two_versions();
+    scratch
+        .sh("phz pack -z --dedup t a.phz; dd if=/dev/zero of=a.phz bs=1K seek=1 count=1000 conv=notrunc")
+        .ok();
+    scratch.damage("a.phz", 100);
+    let salvaged = named_by(&scratch.sh("phz salvage a.phz new.phz").exits(4), "lost: ");
+    let verified = named_by(&scratch.sh("phz verify a.phz").exits(3), "damaged");
+    assert!(salvaged.contains("v2/shifted") && verified.is_superset(&salvaged), "{verified:?}");
+}
+
+#[test]
 fn a_pipe_that_is_cut_short_gives_what_arrived() {
     let scratch = two_versions();
     scratch.sh("phz pack --dedup t a.phz; head -c -100 a.phz | phz unpack - out").exits(3).says("cut short");

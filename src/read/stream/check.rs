@@ -74,6 +74,9 @@ pub fn check_archive(
             Checked::Damage(_) => {}
             Checked::Part { parsed, damage_to_data } => {
                 let records = parsed.frame_records().unwrap_or_default();
+                if scope.checks_structure && parsed.frame_records().is_some() {
+                    damaged_data.pass(&parsed.head)?;
+                }
                 if let Some(last) = records.last() {
                     unfinished = last.piece.more.then(|| last.path.clone());
                 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::format::{Piece, Record};
+use crate::format::{PartHead, Piece, Record};
 use crate::read::piece::PieceReader;
 use crate::run::Damage;
 use crate::util::{Buffer, Error, ErrorKind, Growing, Result};
@@ -43,24 +43,49 @@ impl DamagedRange {
     }
 }
 
-/// The damaged ranges so far, by the offset of their segment. Those of one segment are in order.
 #[derive(Default)]
-pub struct DamagedData(HashMap<u64, Vec<DamagedRange>>);
+pub struct DamagedData {
+    /// The damaged ranges so far, by the offset of their segment. Those of one segment are in order.
+    ranges: HashMap<u64, Vec<DamagedRange>>,
+    /// The stretches of the archive that lie in no frame with a sound table, in order. Their data was not checked.
+    gaps: Vec<Range<u64>>,
+    last_frame_end: u64,
+}
 
 impl DamagedData {
+    /// Notes a frame or extension whose table is sound.
+    pub fn pass(&mut self, head: &PartHead) -> Result<()> {
+        if self.last_frame_end < head.offset {
+            self.gaps.room()?.push(self.last_frame_end..head.offset);
+        }
+        self.last_frame_end = head.data().end;
+        Ok(())
+    }
+
     pub fn add(&mut self, ranges: Vec<DamagedRange>) -> Result<()> {
         for range in ranges {
-            self.0.room()?.entry(range.segment_offset).or_default().room()?.push(range);
+            self.ranges.room()?.entry(range.segment_offset).or_default().room()?.push(range);
         }
         Ok(())
     }
 
     /// Returns the damage to `record`, if it is a reference to damaged bytes.
     pub fn damage_to(&self, record: &Record) -> Option<Damage> {
-        let ranges = self.0.get(&record.piece.segment.offset).filter(|_| record.is_reference())?;
-        let wanted = record.piece.in_segment();
+        let error = record.is_reference().then(|| self.error_for(&record.piece))??;
+        Some(Damage { entry: Some(record.path.clone()), error })
+    }
+
+    fn error_for(&self, piece: &Piece) -> Option<Error> {
+        let (offset, wanted) = (piece.segment.offset, piece.in_segment());
+        if self
+            .gaps
+            .get(self.gaps.partition_point(|gap| gap.end <= offset))
+            .is_some_and(|gap| gap.contains(&offset))
+        {
+            return Some(Error::damaged("it shares data with a file whose frame is damaged"));
+        }
+        let ranges = self.ranges.get(&offset)?;
         let first = ranges.get(ranges.partition_point(|range| range.decoded.end <= wanted.start))?;
-        (first.decoded.start < wanted.end)
-            .then(|| Damage { entry: Some(record.path.clone()), error: first.error.clone() })
+        (first.decoded.start < wanted.end).then(|| first.error.clone())
     }
 }
