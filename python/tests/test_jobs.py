@@ -1,5 +1,6 @@
 """pack, unpack and verify: their options, errors, warnings, progress and interruption."""
 
+import dataclasses
 import io
 import os
 import random
@@ -44,7 +45,10 @@ def test_a_tree_comes_back(tree, options):
     reports = [phz.pack(tree, "a.phz", **options), phz.pack(tree, stream, threads=1, **options)]
     assert stream.getvalue() == Path("a.phz").read_bytes()
     reports += [phz.verify("a.phz"), phz.unpack("a.phz", Path("out"))]
-    assert set(reports) == {phz.Report(entries=10, file_bytes=sum(map(len, FILES.values())), incomplete=0)}
+    whole = phz.Report(entries=10, file_bytes=sum(map(len, FILES.values())), incomplete=0)
+    packed = dataclasses.replace(whole, repeated_bytes=reports[0].repeated_bytes)
+    assert reports == [packed, packed, whole, whole]
+    assert (packed.repeated_bytes > 0) == ("dedup" in options)
     assert files_under(Path("out")) == FILES
 
 
