@@ -4,9 +4,9 @@ use crate::support::*;
 
 fn mpirun() -> String {
     let as_root = if is_root() { "--allow-run-as-root" } else { "" };
-    format!(
-        "mpirun {as_root} --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo"
-    )
+    // A rank that waits would otherwise spin, and take a core from the other tests.
+    let sharing = "--oversubscribe --bind-to none --mca mpi_yield_when_idle 1";
+    format!("mpirun {as_root} {sharing} --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo")
 }
 
 #[test]
