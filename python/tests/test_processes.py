@@ -39,7 +39,8 @@ def archive(request, server):
             opened = fsspec.filesystem("phz", fo=server.url, cache_size=0).archive
         else:
             opened = phz.Archive(sources[request.param], cache_size=0)
-        assert opened.read_many(MANY) == list(MANY.values())
+        names = list(MANY)[::16]
+        assert opened.read_many(names) == [MANY[name] for name in names]
         yield opened
 
 

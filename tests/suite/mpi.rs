@@ -25,10 +25,11 @@ fn one_two_and_five_ranks_agree_with_phz() {
     packs_alike("one", &[1, 2, 5]);
     packs_alike("--keep-root --exclude '*.txt' --mtime 5 t", &[1, 2, 5]);
     packs_alike("-z --block-size 8K t", &[2]);
-    // Every method on every count takes minutes unoptimised, so the methods take the counts in turn.
+    // Coding is slow unoptimised, and the cluster's own tests give each method a long file.
     for (method, ranks) in METHODS.iter().zip([2, 5].into_iter().cycle()) {
-        packs_alike(&format!("--method {method} t"), &[ranks]);
+        packs_alike(&format!("--method {method} --exclude huge t"), &[ranks]);
     }
+    packs_alike("--method store t", &[2]);
     for ranks in [1, 2, 5] {
         let phz_mpi = format!("{mpirun} -n {ranks} phz-mpi");
         scratch
