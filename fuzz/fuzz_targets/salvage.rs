@@ -15,7 +15,8 @@ fn check(bytes: &[u8]) {
         Err(error) => {
             let found_nothing =
                 error.kind() == ErrorKind::Unsupported || error.to_string().contains("no intact part");
-            return assert!(found_nothing && !is_sound, "{error}");
+            let needs_key = error.to_string().contains("is encrypted");
+            return assert!((found_nothing || needs_key) && !is_sound, "{error}");
         }
     };
     job().verify(indexed(&rescued)).expect("the result is sound");
