@@ -2,7 +2,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | pack, unpack, verify, compare, update, salvage or convert whole trees | [`Job`] |
+//! | pack, unpack, verify, compare, update, repair, salvage or convert whole trees | [`Job`] |
 //! | write entries from any `Read` to any `Write`, such as an [`OutputFile`] | [`Writer`] |
 //! | look entries up, and read files from many threads | [`Archive`] |
 //! | read the entries of a pipe or socket one by one | [`StreamReader`] |
@@ -53,7 +53,7 @@ pub use io::{Identities, Input, Locked, Output, OutputFile, ReadAt, Recipients, 
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use jobs::MountOptions;
 pub use jobs::{
-    ArchiveFormat, Change, ChangeKind, ConvertOptions, DiffOptions, Imported, Revision, RleFormat,
+    ArchiveFormat, Change, ChangeKind, ConvertOptions, DiffOptions, Imported, Repair, Revision, RleFormat,
     UpdateOptions, cluster,
 };
 pub use read::{
@@ -73,6 +73,7 @@ pub mod front_end {
     #[cfg(feature = "cli")]
     pub use crate::io::sys::{accounts, signals, terminal};
     pub use crate::jobs::{make_patch, open_patched};
+    pub use crate::read::ParityProbe;
     pub use crate::util::{Hint, SuggestedUpdate, UpdateSource, bytes_of, hint_of, path_from, quoted, shown};
 }
 

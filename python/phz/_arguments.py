@@ -129,6 +129,7 @@ def writing(
     level: int | None,
     block_size: int | None,
     dedup: bool | None,
+    parity: int | None,
     overwrite: bool,
     encryption: PublicKeys | None,
 ) -> Writing:
@@ -137,6 +138,7 @@ def writing(
         "level": optional_count("level", level),
         "block_size": optional_count("block_size", block_size),
         "dedup": None if dedup is None else bool(dedup),
+        "parity": optional_count("parity", parity),
         "overwrite": bool(overwrite),
         "encryption": encryption,
     }

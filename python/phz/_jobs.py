@@ -47,6 +47,7 @@ def pack(
     level: int | None = None,
     block_size: int | None = None,
     dedup: bool = False,
+    parity: int = 0,
     keep_root: bool = False,
     exclude: Name | Iterable[Name] = (),
     gitignore: bool = False,
@@ -70,6 +71,7 @@ def pack(
         level: 1 or 2 for lz, and 1 to 22 for zstd.
         block_size: For lz, 4 KiB to 4 MiB: 8192 for random reads, and large for size. For zstd, from 64 KiB.
         dedup: Store equal data once, and compress the versions of a file together. It works with any method.
+        parity: The percentage of parity to add, with which ``phz repair`` undoes about as much damage.
         keep_root: Store one directory under its name too.
         exclude: Patterns to leave out, as in ``.gitignore``.
         gitignore: Leave out ``.git`` and what git ignores.
@@ -91,7 +93,7 @@ def pack(
     chosen, target = _chosen(source, keep_root), _arguments.target(archive)
     encryption = _keys.encryption(archive, recipients, passphrase)
     packing: _native.Packing = {
-        "writing": _arguments.writing(method, level, block_size, dedup, overwrite, encryption),
+        "writing": _arguments.writing(method, level, block_size, dedup, parity, overwrite, encryption),
         "exclude": encode_all(exclude),
         "gitignore": bool(gitignore),
         "dereference": bool(dereference),
@@ -201,6 +203,7 @@ def convert(
     level: int | None = None,
     block_size: int | None = None,
     dedup: bool | None = None,
+    parity: int | None = None,
     encoding: str | None = None,
     max_size: int | None = None,
     overwrite: bool = False,
@@ -226,6 +229,7 @@ def convert(
             any other target, the format's own.
         block_size: For a target that is phz, as for `pack`.
         dedup: For a target that is phz, as for `pack`. The default is as the source has it.
+        parity: Likewise. If nothing else changes, the data is not compressed again.
         encoding: For a source that is a zip file, that of the names which it does not mark as UTF-8, such as
             ``"cp932"``.
         max_size: As for `unpack`.
@@ -257,7 +261,7 @@ def convert(
         raise ValueError(f"{name!r} is both the source and the target; choose another name for the target")
     encryption = _keys.encryption(target, recipients, new_passphrase)
     converting: _native.Converting = {
-        "writing": _arguments.writing(method, level, block_size, dedup, overwrite, encryption),
+        "writing": _arguments.writing(method, level, block_size, dedup, parity, overwrite, encryption),
         "format_name": name.lower().removesuffix(".age") if to is None else f"name.{to}",
         "mode": 0o666 if old is None else old.st_mode & 0o666 | 0o600,
         "no_encrypt": bool(no_encrypt),

@@ -45,6 +45,7 @@ class Writing(TypedDict):
     level: int | None
     block_size: int | None
     dedup: bool | None
+    parity: int | None
     overwrite: bool
     encryption: PublicKeys | None
 

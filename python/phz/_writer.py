@@ -140,6 +140,7 @@ class Writer:
         archive: A path, or a binary file, which need not seek and is left open. After an exception, that
             holds an archive cut short.
         dedup: As for `pack`, but the entries keep their order. So add a file's versions one after another.
+        parity: As for `pack`.
 
     The other arguments are as for `pack`.
     """
@@ -152,6 +153,7 @@ class Writer:
         level: int | None = None,
         block_size: int | None = None,
         dedup: bool = False,
+        parity: int = 0,
         overwrite: bool = False,
         recipients: Recipients | None = None,
         passphrase: str | None = None,
@@ -159,7 +161,7 @@ class Writer:
     ) -> None:
         self._closed = True
         encryption = _keys.encryption(archive, recipients, passphrase)
-        writing = _arguments.writing(method, level, block_size, dedup, overwrite, encryption)
+        writing = _arguments.writing(method, level, block_size, dedup, parity, overwrite, encryption)
         self._native = _native.Writer(_arguments.target(archive), writing, _arguments.thread_count(threads))
         self._archive, self._lock = archive, threading.RLock()
         self._doubts: list[str] = []

@@ -32,7 +32,14 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         Hint::TemporaryDirectory if cfg!(windows) => "set TMP to a directory that has room",
         Hint::TemporaryDirectory => "set TMPDIR to a directory that has room",
         Hint::Upgrade => "upgrade phz",
-        Hint::Salvage => "`phz salvage DAMAGED NEW` recovers what is intact",
+        Hint::Salvage => {
+            "`phz repair ARCHIVE` mends an archive that has parity, and `phz salvage DAMAGED NEW` recovers what is intact"
+        }
+        Hint::Repair | Hint::RepairInPart => "the archive has parity: run `phz repair ARCHIVE`",
+        Hint::SalvageBeyondRepair | Hint::SalvageWithoutParity => {
+            "`phz salvage DAMAGED NEW` recovers what is intact"
+        }
+        Hint::RenewParity => "phz.convert with parity= makes new parity",
         Hint::CheckArgumentsOrConvert => "`bsdtar -cf - @FILE` turns many other formats into tar",
         Hint::Convert => "convert it with phz.convert",
         Hint::ConvertIfTar => "if it holds a tar file, convert it with phz.convert",
@@ -53,6 +60,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         | Hint::DereferenceOrRemove
         | Hint::DropDirectory { .. }
         | Hint::Extract
+        | Hint::ForceDroppingSurplus
         | Hint::ForceEmptySource
         | Hint::ForceEmptying
         | Hint::ForceWriteProtected
@@ -67,6 +75,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         | Hint::NoRecursion
         | Hint::OutputComesLast
         | Hint::PackFirst
+        | Hint::ParityOnOneMachine
         | Hint::ReadUrlAsStream
         | Hint::RetryUrl
         | Hint::RunOtherUpdate(_)

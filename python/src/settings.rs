@@ -31,6 +31,7 @@ pub struct Writing {
     level: Option<usize>,
     block_size: Option<usize>,
     dedup: Option<bool>,
+    parity: Option<usize>,
     pub overwrite: bool,
     pub encryption: Option<PublicKeys>,
 }
@@ -39,6 +40,11 @@ impl Writing {
     /// Returns the level, clamped to a `u8`. The library checks its range.
     fn level(&self) -> Option<u8> {
         self.level.map(|level| u8::try_from(level).unwrap_or(u8::MAX))
+    }
+
+    /// Like [`level`](Self::level), for the parity.
+    fn parity(&self) -> Option<u8> {
+        self.parity.map(|percent| u8::try_from(percent).unwrap_or(u8::MAX))
     }
 
     fn method(&self) -> Result<Method, Failure> {
@@ -57,7 +63,10 @@ impl Writing {
     }
 
     pub fn writer_options(&self) -> Result<WriterOptions, Failure> {
-        let mut options = WriterOptions::new().method(self.method()?).dedup(self.dedup == Some(true));
+        let mut options = WriterOptions::new()
+            .method(self.method()?)
+            .dedup(self.dedup == Some(true))
+            .parity(self.parity().unwrap_or(0));
         if let Some(bytes) = self.block_size {
             options = options.block_size(bytes);
         }
@@ -77,6 +86,9 @@ impl Writing {
         }
         if let Some(dedup) = self.dedup {
             options = options.dedup(dedup);
+        }
+        if let Some(percent) = self.parity() {
+            options = options.parity(percent);
         }
         Ok(options)
     }
@@ -139,9 +151,10 @@ impl Converting {
         } else if self.writing.method.is_some()
             || self.writing.block_size.is_some()
             || self.writing.dedup == Some(true)
+            || self.writing.parity.is_some_and(|percent| percent > 0)
         {
             return Err(Failure::misuse(
-                "method, block_size and dedup are for a target that is phz; others take a level",
+                "method, block_size, dedup and parity are for a target that is phz; others take a level",
             ));
         } else if let Some(level) = self.writing.level() {
             options = options.level(level);

@@ -4,12 +4,16 @@
 //! allows: `runs`, `lz`, `zstd` or Huffman coding. For the last, `counts` is the frequency header, `code` turns
 //! it into a tree, and `pivot` lays a block out along that tree. The `decoder` checks each block by its `crc`,
 //! and `kernel` holds the only SIMD.
+//!
+//! For parity, `erasure` is the Reed-Solomon code, and `crc_search` finds shards that have moved or lost a bit.
 
 mod code;
 mod counts;
 mod crc;
+mod crc_search;
 mod decoder;
 mod encoder;
+mod erasure;
 mod kernel;
 mod lz;
 mod method;
@@ -21,8 +25,10 @@ mod tests;
 mod zstd;
 
 pub use crc::crc32;
+pub use crc_search::{Bit, RollingCrc};
 pub use decoder::Decoder;
 pub use encoder::Encoder;
+pub use erasure::{MAX_DATA_SHARDS, MAX_PARITY_SHARDS, Parity, ParityEncoder, Shards};
 pub use kernel::Kernel;
 #[cfg(feature = "internals")]
 pub use lz::{Compressor as LzCompressor, Decompressor as LzDecompressor, HASH_FACTOR as LZ_HASH_FACTOR};

@@ -16,8 +16,11 @@ pub const ARMOR_MAGIC: &[u8] = b"-----BEGIN AGE ENCRYPTED FILE-----";
 pub const MAX_HEADER_LEN: usize = 1 << 20;
 pub const NONCE_LEN: usize = 16;
 pub const CHUNK_LEN: u64 = 64 << 10;
-const TAG_LEN: u64 = 16;
-pub const STORED_CHUNK_LEN: u64 = CHUNK_LEN + TAG_LEN;
+pub const TAG_LEN: usize = 16;
+pub const STORED_CHUNK_LEN: u64 = CHUNK_LEN + TAG_LEN as u64;
+
+/// What follows each chunk, and proves that it is unchanged.
+pub type Tag = [u8; TAG_LEN];
 
 /// Returns the length of the header and the nonce together, if `start` has all of them.
 pub fn header_len(start: &[u8]) -> Option<usize> {
@@ -50,13 +53,31 @@ pub struct Payload {
 }
 
 impl Payload {
+    /// The layout of a plaintext that is not empty.
+    pub fn of_plain_len(len: u64) -> Payload {
+        Payload { stored_len: len + len.div_ceil(CHUNK_LEN) * TAG_LEN as u64 }
+    }
+
+    pub fn chunk_count(self) -> u64 {
+        self.plain_len().div_ceil(CHUNK_LEN)
+    }
+
+    pub fn is_last(self, chunk: u64) -> bool {
+        chunk + 1 == self.chunk_count()
+    }
+
+    /// The length of a chunk's content, or 0 past the end.
+    pub fn chunk_len(self, chunk: u64) -> usize {
+        self.plain_len().saturating_sub(chunk * CHUNK_LEN).min(CHUNK_LEN) as usize
+    }
+
     pub fn plain_len(self) -> u64 {
         let whole = self.stored_len / STORED_CHUNK_LEN * CHUNK_LEN;
         match self.stored_len % STORED_CHUNK_LEN {
             0 => whole,
-            TAG_LEN if whole == 0 => 0,
+            rest if rest == TAG_LEN as u64 && whole == 0 => 0,
             // A tail too short to be a chunk counts as one byte, so that it is read and reported as damage.
-            rest => whole + rest.saturating_sub(TAG_LEN).max(1),
+            rest => whole + rest.saturating_sub(TAG_LEN as u64).max(1),
         }
     }
 

@@ -1,5 +1,7 @@
 //! Index pages: leaves of sorted records under a tree of branches.
 
+use std::ops::Range;
+
 use super::leaf::OUT_OF_ORDER;
 use super::table::{PathReader, PathWriter, read_table};
 use super::{EntryPath, Footer, PartHead, PartKind, Place, Record, TableWriter, limits};
@@ -131,9 +133,23 @@ impl IndexBuilder {
 
     /// Appends the last leaf, the branches and the footer. Returns the footer and the archive's length.
     pub fn finish(mut self, out: &mut Vec<u8>) -> (Footer, u64) {
+        self.close_last_leaf(out);
+        self.add_branches(out)
+    }
+
+    /// Closes the last leaf, and keeps only what decides the index's length.
+    pub fn into_shape(mut self) -> IndexShape {
+        self.close_last_leaf(&mut Vec::new());
+        IndexShape { place: self.footer.index_offset..self.offset, leaves: self.level }
+    }
+
+    fn close_last_leaf(&mut self, out: &mut Vec<u8>) {
         if self.leaf_first.is_some() || self.level.is_empty() {
             self.close_leaf(out);
         }
+    }
+
+    fn add_branches(mut self, out: &mut Vec<u8>) -> (Footer, u64) {
         while self.level.len() > 1 {
             let mut children = std::mem::take(&mut self.level).into_iter().peekable();
             while let Some(first) = children.peek().map(|child| child.first.clone()) {
@@ -151,5 +167,25 @@ impl IndexBuilder {
         }
         out.extend(self.footer.encode(self.offset));
         (self.footer, self.offset + Footer::LEN as u64)
+    }
+}
+
+/// The leaves of an index, without their content.
+pub struct IndexShape {
+    /// The range of the archive that they take.
+    place: Range<u64>,
+    leaves: Vec<Child>,
+}
+
+impl IndexShape {
+    /// Returns the length of the index and the footer, if they start at `offset`. Branches state offsets, and so
+    /// are longer further on.
+    pub fn len_at(&self, offset: u64) -> u64 {
+        let moved = |old: u64| old - self.place.start + offset;
+        let level =
+            self.leaves.iter().map(|leaf| Child { offset: moved(leaf.offset), ..leaf.clone() }).collect();
+        let (_, end) =
+            IndexBuilder { level, ..IndexBuilder::new(moved(self.place.end)) }.add_branches(&mut Vec::new());
+        end - offset
     }
 }

@@ -3,7 +3,7 @@
 //! A `record` is built of a `path` and an `entry`'s kind and metadata. A `table` codes the paths and `fields`
 //! of a list of records, a `part` puts a head on a table, and the `index` is a tree of such parts. `audit` has
 //! the rules that span parts, with those for `references`. A `frame_table`, a `log` and a searchable `leaf` keep many records in little
-//! memory. The `settings` say how an archive was made. `age` has the layout of the file around an encrypted
+//! memory. The `settings` say how an archive was made, and `parity` has the parts that repair it. `age` has the layout of the file around an encrypted
 //! archive.
 
 pub mod age;
@@ -15,6 +15,7 @@ mod frame_table;
 mod index;
 mod leaf;
 mod log;
+mod parity;
 mod part;
 mod path;
 mod portability;
@@ -29,15 +30,16 @@ pub use entry::{ACCESS_LIST, Entry, EntryKind, Metadata, Timestamp};
 pub use features::{Feature, Features};
 pub use fields::Place;
 pub use frame_table::FrameTable;
-pub use index::{Child, IndexBuilder, Page};
+pub use index::{Child, IndexBuilder, IndexShape, Page};
 pub use leaf::{Cursor, Leaf};
 pub use log::RecordLog;
-pub use part::{Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header, header};
+pub use parity::{MAX_SHARD_LEN, MIN_SHARD_LEN, ParityGroup, ParitySize, ParityTable};
+pub use part::{END_MAGIC, Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header, header};
 pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use portability::PortabilityCheck;
 pub use record::{DataOwner, Piece, Record, SegmentRef};
-pub use settings::{DirectoryAccess, Settings, archive_start};
+pub use settings::{DirectoryAccess, ParityPercent, Settings, archive_start};
 pub use table::{TableReader, TableWriter};
 pub use windows_names::{AliasFamily, Flaw, could_be_alias, numbered, safe_name, windows_key};
 

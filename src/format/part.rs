@@ -14,7 +14,8 @@ use crate::util::{Error, ErrorKind, Fault, Hint, Result, check_crc, require};
 pub const VERSION: u32 = 1;
 /// An archive's first bytes. Like PNG's, they reveal damage by 7-bit channels or line-ending conversion.
 pub const MAGIC: [u8; 8] = *b"\x89PHZ\r\n\x1a\n";
-const END_MAGIC: [u8; 8] = *b"PHZ-END\n";
+/// An archive's last bytes.
+pub const END_MAGIC: [u8; 8] = *b"PHZ-END\n";
 
 pub const HEADER_LEN: usize = size_of::<RawHeader>();
 
@@ -179,7 +180,7 @@ pub struct PartHead {
     pub offset: u64,
     pub table_len: usize,
     pub data_len: usize,
-    table_crc: u32,
+    pub table_crc: u32,
     pub data_crc: u32,
 }
 

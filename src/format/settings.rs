@@ -5,7 +5,7 @@ use super::entry::Metadata;
 use super::features::Features;
 use super::part::{HEADER_LEN, PartHead, PartKind, header};
 use crate::codec::{Method, Scheme};
-use crate::util::{ErrorKind, varint};
+use crate::util::{Error, ErrorKind, Result, varint};
 
 /// What the extension's table starts with.
 const NAME: &[u8] = b"settings";
@@ -17,6 +17,7 @@ const BLOCK_SIZE: u64 = 3;
 const TOP_MODE: u64 = 4;
 const TOP_UID: u64 = 5;
 const TOP_GID: u64 = 6;
+const PARITY: u64 = 7;
 
 /// The bits with which the group and others can list and enter a directory.
 const READABLE_BY_ALL: u32 = 0o055;
@@ -30,6 +31,26 @@ pub struct Settings {
     pub block_size: Option<usize>,
     /// The top directory, which is recorded only if it is private.
     pub top: Option<DirectoryAccess>,
+    pub parity: Option<ParityPercent>,
+}
+
+/// The size of an archive's parity, from 1 to 100 percent of the rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ParityPercent(u8);
+
+impl ParityPercent {
+    /// Returns `None` for 0, which means no parity.
+    pub fn new(percent: u8) -> Result<Option<ParityPercent>> {
+        match percent {
+            0 => Ok(None),
+            1..=100 => Ok(Some(ParityPercent(percent))),
+            _ => Err(Error::new(ErrorKind::InvalidInput, "the parity must be from 0 to 100 percent")),
+        }
+    }
+
+    pub fn get(self) -> u8 {
+        self.0
+    }
 }
 
 /// The mode and owner of a directory that is not unpacked as an entry, but must stay as private as it was.
@@ -72,11 +93,11 @@ fn is_private(mode: u32) -> bool {
 }
 
 /// Returns an archive's first bytes: the header, and then the settings unless they are all defaults.
-pub fn archive_start(scheme: Scheme, top: Option<DirectoryAccess>) -> Vec<u8> {
+pub fn archive_start(scheme: Scheme, top: Option<DirectoryAccess>, parity: Option<ParityPercent>) -> Vec<u8> {
     let (method, top) = (scheme.method(), top.filter(DirectoryAccess::is_private));
     let mut start = header(Features::for_scheme(scheme)).to_vec();
     let is_default = [Method::Huffman, Method::Lz(1)].map(Scheme::usual).contains(&scheme);
-    if is_default && top.is_none() {
+    if is_default && top.is_none() && parity.is_none() {
         return start;
     }
     let (number, level) = match method {
@@ -93,6 +114,7 @@ pub fn archive_start(scheme: Scheme, top: Option<DirectoryAccess>) -> Vec<u8> {
         (TOP_MODE, top.map(|top| top.mode.into())),
         (TOP_UID, top.map(|top| top.uid.into()).filter(|&uid| uid != 0)),
         (TOP_GID, top.map(|top| top.gid.into()).filter(|&gid| gid != 0)),
+        (PARITY, parity.map(|percent| percent.get().into())),
     ];
     let mut table = Vec::new();
     varint::put_bytes(&mut table, NAME);
@@ -141,6 +163,10 @@ impl Settings {
                 TOP_MODE => top_mode = Some((value & 0o777) as u32),
                 TOP_UID => uid = u32::try_from(value).unwrap_or(0),
                 TOP_GID => gid = u32::try_from(value).unwrap_or(0),
+                PARITY => {
+                    settings.parity =
+                        u8::try_from(value).ok().and_then(|value| ParityPercent::new(value).ok()?)
+                }
                 _ => {}
             }
         }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::sys;
 use crate::format::Timestamp;
+use crate::format::age::Tag;
 use crate::util::{Buffer, Context, Name, Result};
 
 /// Bytes that can be read at any offset, from many threads at once. They must not change.
@@ -80,6 +81,33 @@ pub struct Source {
     pub(super) reconnect: Option<Arc<dyn Fn() -> Result<Source> + Send + Sync>>,
     /// For the plaintext of an age file, a view in which damaged chunks read as noise instead of failing.
     pub(super) with_noise: Option<Arc<dyn ReadAt>>,
+    pub(super) age_file: Option<Arc<AgeFile>>,
+}
+
+/// The encrypted file that a source is the plaintext of.
+pub struct AgeFile {
+    pub file: Source,
+    pub cipher: Arc<dyn ChunkCipher>,
+    pub(super) decrypt: Box<dyn Fn(Source) -> Result<Source> + Send + Sync>,
+}
+
+/// The cipher of one age file's chunks.
+pub trait ChunkCipher: Send + Sync {
+    /// The bytes before the first chunk.
+    fn header(&self) -> &[u8];
+
+    /// Encrypts a chunk in place, and returns its tag. Done to an encrypted chunk, this decrypts it unchecked.
+    ///
+    /// Two different chunks under one number would give away both. So only what is known to be the chunk's own
+    /// content may be encrypted and then leave the process.
+    fn apply(&self, number: u64, is_last: bool, chunk: &mut [u8]) -> Tag;
+}
+
+impl AgeFile {
+    /// Returns the plaintext of another file that has the same header.
+    pub fn decrypt(&self, other: Source) -> Result<Source> {
+        (self.decrypt)(other)
+    }
 }
 
 /// What is known of a source that is a file on this machine.
@@ -108,6 +136,7 @@ impl Source {
             mark: None,
             reconnect: None,
             with_noise: None,
+            age_file: None,
         })
     }
 
@@ -125,6 +154,15 @@ impl Source {
 
     pub fn is_decrypted(&self) -> bool {
         self.with_noise.is_some()
+    }
+
+    pub fn age_file(&self) -> Option<&AgeFile> {
+        self.age_file.as_deref()
+    }
+
+    /// Returns the bytes as they are stored, which may be encrypted.
+    pub fn stored(&self) -> &Source {
+        self.age_file().map_or(self, |age_file| &age_file.file)
     }
 
     /// Whether even a short read is slow, since it waits for a server or decrypts a whole chunk.

@@ -18,7 +18,7 @@ mod salvage;
 mod unpack;
 mod verify;
 
-pub use change::{Change, ChangeKind, DiffOptions, Revision, UpdateOptions};
+pub use change::{Change, ChangeKind, DiffOptions, Repair, Revision, UpdateOptions};
 pub use convert::{ArchiveFormat, ConvertOptions, Imported};
 #[cfg(all(feature = "mount", target_os = "linux"))]
 pub use mount::MountOptions;

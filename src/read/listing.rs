@@ -31,7 +31,7 @@ pub fn list_entries(
     let mut misses = StreamMisses::default();
     for part in Scanner::of_input(input)? {
         match part? {
-            Scanned::Frame(frame) => {
+            Scanned::Frame { batch: frame, .. } => {
                 // This records the matcher's hits, so that its misses are known when the index arrives.
                 for record in &frame.records {
                     matcher.chooses(record);

@@ -10,7 +10,8 @@
 //! hold a record's data, and [`decode_in_order`] does that in parallel. It has coded bytes in a `window`, and
 //! decoded ones in the `segment_cache`. Both ways choose entries by a [`Selection`] from `select/`, and ask
 //! `links` which name of a hard-linked file is to carry its data. A `listing` needs only the records.
-//! What is `fetched` of a remote archive with references is kept, since it is wanted again.
+//! What is `fetched` of a remote archive with references is kept, since it is wanted again. `mend/` gives a view of
+//! a damaged archive as its parity says that it should be.
 
 mod batch;
 mod cache;
@@ -18,6 +19,7 @@ mod fetched;
 mod indexed;
 mod links;
 mod listing;
+mod mend;
 mod piece;
 mod segment_cache;
 mod select;
@@ -33,9 +35,10 @@ pub use indexed::{
 };
 pub use links::Carriers;
 pub use listing::list_entries;
+pub use mend::{Mended, ParityProbe, check_parity, mend};
 pub use piece::{Data, PieceReader};
 pub use select::{Exclusion, PatternMatch, PatternMatches, Picker, Picking, Renaming, Selection};
 pub use stream::{
-    CheckScope, Part, StreamEntry, StreamFeed, StreamReader, THE_REST_IS_SOUND, check_archive, ends_early,
-    several_entries, write_one_file,
+    CheckScope, Part, Scanned, Scanner, StreamEntry, StreamFeed, StreamReader, THE_REST_IS_SOUND,
+    check_archive, ends_early, several_entries, write_one_file,
 };

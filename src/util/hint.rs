@@ -49,6 +49,8 @@ pub enum Hint {
     TemporaryDirectory,
     /// Pack with dedup on one machine.
     DedupOnOneMachine,
+    /// Add the parity on one machine.
+    ParityOnOneMachine,
     /// Choose the method that has small blocks.
     SmallBlocksNeedLz,
     /// Choose a method that has higher levels.
@@ -73,6 +75,18 @@ pub enum Hint {
     Upgrade,
     /// Salvage a damaged archive.
     Salvage,
+    /// Repair a damaged archive that has parity.
+    Repair,
+    /// Repair what the parity can, and salvage the rest.
+    RepairInPart,
+    /// Salvage an archive whose parity is not enough.
+    SalvageBeyondRepair,
+    /// Salvage an archive that was to be repaired, and has no parity.
+    SalvageWithoutParity,
+    /// Give a sound archive new parity.
+    RenewParity,
+    /// Name a new archive, or force the loss of what lies around the old one.
+    ForceDroppingSurplus,
     /// Check that the right file was named, and salvage it if so.
     CheckArgumentsOrSalvage,
     /// Check that the right file was named, and have another program read it if so.
@@ -195,6 +209,9 @@ impl Hint {
             Hint::DedupOnOneMachine => {
                 "drop --dedup, or use `phz pack --dedup`; phz-mpi reads what that writes"
             }
+            Hint::ParityOnOneMachine => {
+                "drop --parity, and then add it with `phz convert --parity PERCENT OLD NEW`"
+            }
             Hint::SmallBlocksNeedLz => "use -z, whose blocks go down to 4K, or a --block-size of 64K or more",
             Hint::LevelNeedsZstd => "the lz method has levels 1 and 2; for higher ones, use --method zstd",
 
@@ -217,8 +234,20 @@ impl Hint {
 
             Hint::Upgrade => "upgrade phz",
             Hint::Salvage => "`phz salvage DAMAGED NEW` recovers what is intact",
+            Hint::Repair => "the archive has parity: `phz repair ARCHIVE` mends it",
+            Hint::RepairInPart => {
+                "`phz repair ARCHIVE` mends what it can, and `phz salvage DAMAGED NEW` recovers all that is then intact"
+            }
+            Hint::SalvageBeyondRepair => {
+                "`phz salvage DAMAGED NEW` recovers all that is intact or can be mended"
+            }
+            Hint::SalvageWithoutParity => {
+                "only what was written with --parity can be repaired; `phz salvage DAMAGED NEW` recovers what is intact"
+            }
+            Hint::RenewParity => "`phz convert --parity PERCENT OLD NEW` makes new parity",
+            Hint::ForceDroppingSurplus => "name a new archive with -o, or add --force",
             Hint::CheckArgumentsOrSalvage => {
-                "check the order of the arguments; if its start was lost, try `phz salvage DAMAGED NEW`"
+                "check the order of the arguments; if its start was lost, try `phz repair` or `phz salvage`"
             }
             Hint::CheckArgumentsOrConvert => {
                 "the file to read comes first; for another format, try `bsdtar -cf - @FILE | phz convert - \

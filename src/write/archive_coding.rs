@@ -5,14 +5,14 @@
 //! Every method stores what it cannot shrink, so several methods may remain. The level cannot be detected.
 
 use crate::codec::{Encoder, Kernel, MAX_SEGMENT_LEN, MIN_LARGE_BLOCK_LEN, Method, Scheme};
-use crate::format::{DirectoryAccess, Feature, Features, Piece, Record, Settings};
+use crate::format::{DirectoryAccess, Feature, Features, ParityPercent, Piece, Record, Settings};
 use crate::io::Source;
 use crate::read::{Archive, PieceReader, Plan};
 use crate::util::{Buffer, ErrorKind, Result};
 
 const MAX_SAMPLES: usize = 128;
 
-/// The method, block size and top directory of an existing archive, as recorded or as inferred.
+/// The method, block size, parity and top directory of an existing archive, as recorded or as inferred.
 pub struct ArchiveCoding {
     /// The methods that are not ruled out, the likeliest first.
     methods: Vec<Method>,
@@ -20,6 +20,7 @@ pub struct ArchiveCoding {
     /// it.
     pub block_size: Option<usize>,
     pub top: Option<DirectoryAccess>,
+    pub parity: Option<ParityPercent>,
     pub deduplicates: bool,
     is_recorded: bool,
 }
@@ -103,7 +104,14 @@ impl Sampler {
         self.has_full_segment &= !deduplicates;
         let is_lz = matches!(methods[0], Method::Lz(_));
         let block_size = small_block_len.filter(|_| is_lz).or(self.block_size(methods[0]));
-        Ok(ArchiveCoding { methods, block_size, top: settings.top, deduplicates, is_recorded: false })
+        Ok(ArchiveCoding {
+            methods,
+            block_size,
+            top: settings.top,
+            parity: settings.parity,
+            deduplicates,
+            is_recorded: false,
+        })
     }
 }
 
@@ -129,9 +137,19 @@ fn fitting(
 }
 
 impl ArchiveCoding {
-    fn recorded(source: &Source, Settings { method, block_size, top }: Settings) -> Option<ArchiveCoding> {
+    fn recorded(
+        source: &Source,
+        Settings { method, block_size, top, parity }: Settings,
+    ) -> Option<ArchiveCoding> {
         let deduplicates = source.has_references;
-        Some(ArchiveCoding { methods: vec![method?], block_size, top, deduplicates, is_recorded: true })
+        Some(ArchiveCoding {
+            methods: vec![method?],
+            block_size,
+            top,
+            parity,
+            deduplicates,
+            is_recorded: true,
+        })
     }
 
     pub fn of_archive(kernel: Kernel, archive: &Archive) -> Result<ArchiveCoding> {

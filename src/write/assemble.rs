@@ -6,8 +6,8 @@ use super::planner::{Cost, Planner};
 use super::written_records::WrittenRecords;
 use crate::codec::{Method, Scheme};
 use crate::format::{
-    EntryKind, EntryPath, FrameTable, IndexBuilder, IndexRules, Metadata, PartHead, PartKind, Piece, Record,
-    RecordLog, shared_ancestor_len,
+    EntryKind, EntryPath, FrameTable, IndexBuilder, IndexRules, IndexShape, Metadata, PartHead, PartKind,
+    Piece, Record, RecordLog, shared_ancestor_len,
 };
 use crate::run::Progress;
 use crate::util::{Error, ErrorKind, Growing, Result};
@@ -56,8 +56,15 @@ struct Tally {
     open: Option<(EntryPath, Piece)>,
     /// The size of each file that has several pieces.
     long_files: HashMap<EntryPath, u64>,
-    /// The number of hard links to each target.
-    link_targets: HashMap<EntryPath, u64>,
+    link_targets: HashMap<EntryPath, LinkTarget>,
+}
+
+#[derive(Debug, Default)]
+struct LinkTarget {
+    /// How many hard links name it.
+    links: u64,
+    /// Whether the index has met it.
+    exists: bool,
 }
 
 impl Tally {
@@ -72,7 +79,7 @@ impl Tally {
             self.repeated_bytes += u64::from(piece.len);
         }
         if let Some(target) = record.link_target() {
-            *self.link_targets.room_for_copy(target)?.entry(target.clone()).or_default() += 1;
+            self.link_targets.room_for_copy(target)?.entry(target.clone()).or_default().links += 1;
         }
         self.open = piece.more.then(|| (path.clone(), *piece));
         Ok(())
@@ -120,50 +127,37 @@ impl Assembler {
         Ok(head)
     }
 
-    /// Emits the rest of the archive: the directories that were left out, the index and the footer.
+    /// Leaves room for `len` bytes of extensions.
+    pub fn skip(&mut self, len: u64) {
+        self.offset += len;
+    }
+
+    /// Emits the rest of an archive without parity: the directories that were left out, the index and the footer.
     pub fn finish(mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<Totals> {
-        let mut planner = Planner::new(Scheme::usual(Method::Store));
+        for table in self.frames_of_missing_directories()? {
+            emit(&self.place(table, 0, 0)?)?;
+        }
+        self.index(emit)
+    }
+
+    /// Returns the frames, without data, that must still be placed so that every entry has its parent.
+    pub fn frames_of_missing_directories(&mut self) -> Result<Vec<FrameTable>> {
+        let (mut planner, mut frames) = (Planner::new(Scheme::usual(Method::Store)), Vec::new());
         for record in self.missing_directories()?.iter() {
             let cost = Cost::of(&record);
             if let Some(full) = planner.push(record, cost) {
-                emit(&self.place(FrameTable::of(&full), 0, 0)?)?;
+                let table = FrameTable::of(&full);
+                frames.room_for_copy(table.bytes())?.push(table);
             }
         }
-        if let Some(last) = planner.flush() {
-            emit(&self.place(FrameTable::of(&last), 0, 0)?)?;
-        }
+        frames.extend(planner.flush().map(|last| FrameTable::of(&last)));
+        Ok(frames)
+    }
 
-        let (mut index, mut rules, mut pages) =
-            (IndexBuilder::new(self.offset), IndexRules::default(), Vec::new());
-        self.written.in_order(|record| {
-            if record.head.is_some() && record.piece.more {
-                record.file_size = self.tally.long_files.remove(&record.path).unwrap_or(0);
-            }
-            let may_be_linked = !self.tally.link_targets.is_empty() && record.can_be_link_target();
-            record.hard_links =
-                may_be_linked.then(|| self.tally.link_targets.remove(&record.path)).flatten().unwrap_or(0);
-            if rules.check(record).is_err() {
-                return Err(Error::new(
-                    ErrorKind::InvalidInput,
-                    "the name is used twice, or lies under something that is not a directory",
-                )
-                .about(&record.path));
-            }
-            index.push(record, &mut pages);
-            if pages.len() >= FLUSH_LEN {
-                emit(&pages)?;
-                pages.clear();
-            }
-            Ok(())
-        })?;
-        if let Some(target) = self.tally.link_targets.keys().min() {
-            return Err(Error::new(
-                ErrorKind::InvalidInput,
-                "a hard link names it, but it is missing, a directory or a hard link",
-            )
-            .about(target));
-        }
-        let (footer, len) = index.finish(&mut pages);
+    /// Emits the index and the footer, as they are if they come next. It may be called again.
+    pub fn index(&mut self, mut emit: impl FnMut(&[u8]) -> Result<()>) -> Result<Totals> {
+        let mut pages = Vec::new();
+        let (footer, len) = self.leaves(&mut pages, &mut emit)?.finish(&mut pages);
         emit(&pages)?;
         Ok(Totals {
             entries: footer.entries,
@@ -171,6 +165,55 @@ impl Assembler {
             len,
             repeated_bytes: self.tally.repeated_bytes,
         })
+    }
+
+    pub fn index_shape(&mut self) -> Result<IndexShape> {
+        Ok(self.leaves(&mut Vec::new(), |_| Ok(()))?.into_shape())
+    }
+
+    /// Gives every record to a new index. The leaves that are not yet emitted stay in `pages`.
+    fn leaves(
+        &mut self,
+        pages: &mut Vec<u8>,
+        mut emit: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<IndexBuilder> {
+        let (mut index, mut rules) = (IndexBuilder::new(self.offset), IndexRules::default());
+        let Tally { long_files, link_targets, .. } = &mut self.tally;
+        self.written.in_order(|record| {
+            if record.head.is_some() && record.piece.more {
+                record.file_size = long_files.get(&record.path).copied().unwrap_or(0);
+            }
+            record.hard_links = 0;
+            if !link_targets.is_empty()
+                && record.can_be_link_target()
+                && let Some(target) = link_targets.get_mut(&record.path)
+            {
+                (record.hard_links, target.exists) = (target.links, true);
+            }
+            if rules.check(record).is_err() {
+                return Err(Error::new(
+                    ErrorKind::InvalidInput,
+                    "the name is used twice, or lies under something that is not a directory",
+                )
+                .about(&record.path));
+            }
+            index.push(record, pages);
+            if pages.len() >= FLUSH_LEN {
+                emit(pages)?;
+                pages.clear();
+            }
+            Ok(())
+        })?;
+        if let Some(path) =
+            link_targets.iter().filter(|(_, target)| !target.exists).map(|(path, _)| path).min()
+        {
+            return Err(Error::new(
+                ErrorKind::InvalidInput,
+                "a hard link names it, but it is missing, a directory or a hard link",
+            )
+            .about(path));
+        }
+        Ok(index)
     }
 
     fn missing_directories(&mut self) -> Result<RecordLog> {

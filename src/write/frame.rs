@@ -4,7 +4,7 @@ use super::dedup::{Chunk, chunks_of};
 use super::planner::{Cost, Planner};
 use crate::codec::{Encoder, Kernel, Method, Scheme};
 use crate::format::{
-    DirectoryAccess, FrameTable, Metadata, Piece, Record, SegmentRef, Timestamp, archive_start,
+    DirectoryAccess, FrameTable, Metadata, ParityPercent, Piece, Record, SegmentRef, Timestamp, archive_start,
 };
 use crate::util::{Buffer, Pool, Pooled};
 
@@ -38,6 +38,10 @@ pub struct Overrides {
 }
 
 impl Overrides {
+    pub fn are_none(self) -> bool {
+        matches!(self, Overrides { times: Times::Real, owner: None, group: None })
+    }
+
     pub fn apply(self, metadata: &mut Metadata) {
         metadata.mtime = match self.times {
             Times::Real => metadata.mtime,
@@ -55,6 +59,7 @@ pub struct Coders {
     pub scheme: Scheme,
     /// The mode and owner of the packed directory, if the archive records them.
     pub top: Option<DirectoryAccess>,
+    pub parity: Option<ParityPercent>,
     overrides: Overrides,
     pub buffers: Pool<Buffer>,
     idle: Pool<Coder>,
@@ -70,7 +75,7 @@ impl Coders {
     pub fn new(kernel: Kernel, scheme: Scheme, overrides: Overrides) -> Coders {
         let idle =
             Pool::new(move || Coder { encoder: Encoder::new(kernel, scheme), shared: Buffer::default() });
-        Coders { scheme, top: None, overrides, buffers: Pool::default(), idle }
+        Coders { scheme, top: None, parity: None, overrides, buffers: Pool::default(), idle }
     }
 
     /// Sets the top directory. It is recorded only if it is private, and the owner overrides apply to it too.
@@ -84,9 +89,13 @@ impl Coders {
         Coders { top, ..self }
     }
 
+    pub fn with_parity(self, parity: Option<ParityPercent>) -> Coders {
+        Coders { parity, ..self }
+    }
+
     /// Returns the bytes that go before the first frame.
     pub fn archive_start(&self) -> Vec<u8> {
-        archive_start(self.scheme, self.top)
+        archive_start(self.scheme, self.top, self.parity)
     }
 
     /// Returns the coders for a draft, which is soon read back. They are quick, and keep it small.

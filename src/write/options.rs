@@ -3,7 +3,7 @@
 use super::archive_coding::ArchiveCoding;
 use super::frame::{Coders, Overrides, Times};
 use crate::codec::{Method, Scheme};
-use crate::format::Timestamp;
+use crate::format::{ParityPercent, Timestamp};
 use crate::read::{Exclusion, Selection};
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Result};
@@ -16,6 +16,7 @@ pub struct PackOptions {
     keeps_level: bool,
     block_size: Option<usize>,
     dedup: Option<bool>,
+    parity: Option<u8>,
     pub(crate) overrides: Overrides,
     exclude: Option<Selection>,
     exclude_vcs: bool,
@@ -75,6 +76,16 @@ impl PackOptions {
     #[must_use]
     pub fn dedup(self, dedup: bool) -> PackOptions {
         PackOptions { dedup: Some(dedup), ..self }
+    }
+
+    /// Adds Reed-Solomon parity of this many percent of the archive, from 1 to 100, or none for 0. With it,
+    /// [`Job::repair`](crate::Job::repair) undoes about as much damage. Every release of phz reads such an archive.
+    ///
+    /// Without this option, a job that rewrites an archive keeps that archive's percentage. A
+    /// [conversion](crate::Job::convert) that changes only the parity does not code the data again.
+    #[must_use]
+    pub fn parity(self, percent: u8) -> PackOptions {
+        PackOptions { parity: Some(percent), ..self }
     }
 
     /// Leaves out these entries, by the paths that they would have in the archive.
@@ -152,6 +163,11 @@ impl PackOptions {
             .then(|| Exclusion::new(self.exclude.as_ref(), self.exclude_vcs))
     }
 
+    /// Whether these options set the parity, and leave every entry as it is.
+    pub(crate) fn sets_parity_of_same_entries(&self) -> bool {
+        self.parity.is_some() && self.exclusion().is_none() && self.overrides.are_none()
+    }
+
     /// Returns an error if `coding` is lz and these options ask for a level that only zstd has.
     pub(crate) fn level_past_lz(&self, coding: &ArchiveCoding) -> Option<Error> {
         let level =
@@ -183,7 +199,8 @@ impl PackOptions {
         };
         let block_size = self.block_size.or(coding.block_size.filter(|_| method.is_same_method(own)));
         let scheme = Scheme::new(method, block_size)?.with_dedup(self.dedup.unwrap_or(coding.deduplicates));
-        Ok(self.coders_for(run, scheme).with_top(coding.top))
+        let parity = self.parity.map_or(Ok(coding.parity), ParityPercent::new)?;
+        Ok(self.coders_for(run, scheme).with_top(coding.top).with_parity(parity))
     }
 
     /// Fails if these options are invalid whichever archive they rewrite.
@@ -194,12 +211,14 @@ impl PackOptions {
             (None, level) if Scheme::new(Method::Lz(level), None).is_ok() => Method::Lz(level),
             (None, level) => Method::Zstd(level),
         };
+        ParityPercent::new(self.parity.unwrap_or(0))?;
         Scheme::new(method, self.block_size).map(drop)
     }
 
     pub(crate) fn coders(&self, run: &Run<'_>) -> Result<Coders> {
         let method = self.method.or(self.level.map(Method::Zstd)).unwrap_or_default();
-        Ok(self.coders_for(run, Scheme::new(method, self.block_size)?.with_dedup(self.dedup == Some(true))))
+        let scheme = Scheme::new(method, self.block_size)?.with_dedup(self.dedup == Some(true));
+        Ok(self.coders_for(run, scheme).with_parity(ParityPercent::new(self.parity.unwrap_or(0))?))
     }
 
     fn coders_for(&self, run: &Run<'_>, scheme: Scheme) -> Coders {
@@ -223,6 +242,7 @@ pub struct WriterOptions {
     pub(super) method: Method,
     pub(super) block_size: Option<usize>,
     pub(super) dedup: bool,
+    pub(super) parity: u8,
     pub(super) threads: usize,
     pub(super) times: Times,
 }
@@ -250,6 +270,12 @@ impl WriterOptions {
     #[must_use]
     pub fn dedup(self, dedup: bool) -> WriterOptions {
         WriterOptions { dedup, ..self }
+    }
+
+    /// Like [`PackOptions::parity`].
+    #[must_use]
+    pub fn parity(self, percent: u8) -> WriterOptions {
+        WriterOptions { parity: percent, ..self }
     }
 
     /// Uses at most this many threads, the caller's included, or the default if it is 0.

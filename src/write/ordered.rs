@@ -1,11 +1,11 @@
 //! Runs the tasks that encode frames, and writes their frames in order to one stream.
 
-use std::io::{self, IoSlice, Write};
+use std::io::Write;
 use std::sync::Arc;
 
-use super::assemble::{Assembler, Totals};
 use super::dedup::Deduplicator;
 use super::frame::{Coders, Frame};
+use super::growing::{Finished, GrowingArchive};
 use crate::format::{EntryPath, RecordLog};
 use crate::run::{Stage, Workers};
 use crate::util::{Error, Result};
@@ -54,43 +54,19 @@ pub struct FrameWriter<W> {
     archive: GrowingArchive<W>,
 }
 
-/// The stream, and the layout of what has been written to it.
-struct GrowingArchive<W> {
-    assembler: Assembler,
-    out: W,
-    /// The start of the archive, which is held back so that it is written in the same call as the first part.
-    unsent: Vec<u8>,
-}
-
-impl<W: Write> GrowingArchive<W> {
-    /// Writes an encoded frame, and returns the offset of its data.
-    fn append(&mut self, Frame { table, data, data_crc, .. }: &Frame) -> Result<u64> {
-        let head = self.assembler.place(table.clone(), data.len(), *data_crc)?;
-        write_all(&mut self.out, [&std::mem::take(&mut self.unsent), &head, data])?;
-        Ok(self.assembler.offset() - data.len() as u64)
-    }
-}
-
-pub struct Finished<W> {
-    pub out: W,
-    pub totals: Totals,
-}
-
 impl<W: Write> FrameWriter<W> {
     pub fn new(out: W, coders: &Coders, workers: &Arc<Workers>) -> FrameWriter<W> {
-        let unsent = coders.archive_start();
         FrameWriter {
             stage: Stage::new(workers),
             deduplicator: coders.scheme.deduplicates().then(|| Box::new(Deduplicator::new(coders, workers))),
-            archive: GrowingArchive { assembler: Assembler::new(&unsent), out, unsent },
+            archive: GrowingArchive::new(out, coders),
         }
     }
 
     /// Replaces the start of the archive with the one that `coders` give. No task may have been submitted
     /// yet.
     pub fn start_again(&mut self, coders: &Coders) {
-        self.archive.unsent = coders.archive_start();
-        self.archive.assembler = Assembler::new(&self.archive.unsent);
+        self.archive.start_again(coders);
     }
 
     pub fn submit(
@@ -111,15 +87,17 @@ impl<W: Write> FrameWriter<W> {
     pub fn write(&mut self, packed: Packed, mut written: impl FnMut(Packed) -> Result<()>) -> Result<()> {
         let admits = |first: &Frame| match &self.deduplicator {
             Some(deduplicator) => deduplicator.admits(&first.table),
-            None => self.archive.assembler.admits(&first.table),
+            None => self.archive.admits(&first.table),
         };
         if !packed.frames.first().is_none_or(admits) {
             return Ok(());
         }
         for frame in &packed.frames {
             match &mut self.deduplicator {
-                Some(deduplicator) => deduplicator.add(frame, |encoded| self.archive.append(encoded))?,
-                None => drop(self.archive.append(frame)?),
+                Some(deduplicator) => {
+                    deduplicator.add(frame, |encoded| append(&mut self.archive, encoded))?
+                }
+                None => drop(append(&mut self.archive, frame)?),
             }
         }
         written(packed)
@@ -131,35 +109,22 @@ impl<W: Write> FrameWriter<W> {
             self.write(packed, &mut written)?;
         }
         if let Some(deduplicator) = self.deduplicator {
-            deduplicator.finish(|encoded| self.archive.append(encoded))?;
+            deduplicator.finish(|encoded| append(&mut self.archive, encoded))?;
         }
         Ok(self.archive)
     }
 
     /// Adds the index and the footer, and flushes.
     pub fn finish(self, written: impl FnMut(Packed) -> Result<()>) -> Result<Finished<W>> {
-        let GrowingArchive { assembler, mut out, mut unsent } = self.drain(written)?;
-        let totals = assembler.finish(|bytes| write_all(&mut out, [&std::mem::take(&mut unsent), bytes]))?;
-        out.flush().map_err(|error| Error::io("write", error))?;
-        Ok(Finished { out, totals })
+        self.drain(written)?.finish()
     }
 
     /// Ends without an index, and returns the records in the order written.
     pub fn finish_as_draft(self, written: impl FnMut(Packed) -> Result<()>) -> Result<RecordLog> {
-        self.drain(written)?.assembler.into_log()
+        self.drain(written)?.into_log()
     }
 }
 
-fn write_all<const N: usize>(out: &mut impl Write, parts: [&[u8]; N]) -> Result<()> {
-    let mut slices = &mut parts.map(IoSlice::new)[..];
-    IoSlice::advance_slices(&mut slices, 0);
-    while !slices.is_empty() {
-        match out.write_vectored(slices) {
-            Ok(0) => return Err(Error::io("write", io::ErrorKind::WriteZero.into())),
-            Ok(written) => IoSlice::advance_slices(&mut slices, written),
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(Error::io("write", error)),
-        }
-    }
-    Ok(())
+fn append(archive: &mut GrowingArchive<impl Write>, frame: &Frame) -> Result<u64> {
+    archive.append(frame.table.clone(), &frame.data, frame.data_crc)
 }

@@ -11,7 +11,9 @@ use super::ordered::{FrameWriter, Packed};
 use super::pieces::Extent;
 use super::planner::{Cost, Planner};
 use crate::codec::{Method, Scheme};
-use crate::format::{DirectoryAccess, EntryKind, EntryPath, Metadata, Piece, Record, RecordLog};
+use crate::format::{
+    DirectoryAccess, EntryKind, EntryPath, Metadata, ParityPercent, Piece, Record, RecordLog,
+};
 use crate::io::{read_up_to, sys};
 use crate::run::{Workers, default_threads, selected_kernel};
 use crate::util::{Buffer, Error, ErrorKind, Pooled, Result};
@@ -71,12 +73,13 @@ impl<W: Write> Writer<W> {
     /// Returns a writer with these options.
     ///
     /// # Errors
-    /// As for [`new`](Self::new), or if the block size is out of range or does not suit the method.
+    /// As for [`new`](Self::new), or if the parity or the block size is out of range or does not suit the method.
     pub fn with_options(out: W, options: &WriterOptions) -> Result<Writer<W>> {
         let overrides = Overrides { times: options.times, ..Overrides::default() };
         let threads = if options.threads == 0 { default_threads() } else { options.threads };
         let scheme = Scheme::new(options.method, options.block_size)?.with_dedup(options.dedup);
-        let coders = Coders::new(selected_kernel()?, scheme, overrides);
+        let coders = Coders::new(selected_kernel()?, scheme, overrides)
+            .with_parity(ParityPercent::new(options.parity)?);
         Ok(Writer::on(out, coders, &Workers::new(sys::affordable_threads(threads))))
     }
 

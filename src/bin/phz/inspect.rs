@@ -71,6 +71,7 @@ impl Inspect {
                 ("method", method.as_ref().map(|method| json!(method.name))),
                 ("level", method.as_ref().and_then(|method| method.level).map(Value::from)),
                 ("block_size", archive.block_size().map(Value::from)),
+                ("parity_percent", archive.parity().map(Value::from)),
                 ("top_mode", archive.top_mode().map(Value::from)),
                 ("repeated_bytes", repeated.map(Value::from)),
             ];
@@ -92,6 +93,9 @@ impl Inspect {
             let level = level.map(|level| format!(", level {level}")).unwrap_or_default();
             let size = archive.block_size().map(|size| format!(", blocks of {}", block_size(size)));
             writeln!(out, "method   {name}{level}{}", size.unwrap_or_default())?;
+        }
+        if let Some(percent) = archive.parity() {
+            writeln!(out, "parity   {percent}%")?;
         }
         if let Some(mode) = archive.top_mode() {
             writeln!(out, "top      mode {mode:04o}")?;

@@ -18,6 +18,7 @@ mod mount;
 mod open_args;
 mod other_tools;
 mod pack;
+mod repair;
 mod rle;
 mod salvage;
 mod secrets;
@@ -98,6 +99,8 @@ enum Command {
     Convert(convert::Convert),
     /// Decode and check every byte, and write nothing
     Verify(verify::Verify),
+    /// Restore a damaged archive that was written with --parity
+    Repair(repair::Repair),
     /// Make a sound archive of all that is intact in a damaged one
     Salvage(salvage::Salvage),
     /// Show an archive's totals, or how one file is coded
@@ -131,6 +134,7 @@ impl Command {
             Command::Convert(command) => command.run(console, common),
             Command::Cat(command) => command.run(console),
             Command::Verify(command) => command.run(console, common),
+            Command::Repair(command) => command.run(console, common),
             Command::Salvage(command) => command.run(console, common),
             Command::Inspect(command) => command.run(console),
             Command::Mount(command) => return command.run(console),
@@ -155,6 +159,7 @@ impl Command {
                 | Command::Update(_)
                 | Command::Remove(_)
                 | Command::Convert(_)
+                | Command::Repair(_)
                 | Command::Salvage(_)
                 | Command::Compress(_)
         )

@@ -66,6 +66,7 @@ impl OpenArgs {
                 console.warn(&warning, warning.hint().unwrap_or_default());
             }
         }
+        console.remember_archive(&mut input);
         Ok(input)
     }
 

@@ -44,6 +44,9 @@ pub struct CompressionArgs {
     /// Store every copy, even if the archive that is rewritten has --dedup
     #[arg(long, overrides_with = "dedup", help_heading = HEADING)]
     no_dedup: bool,
+    /// Add this much parity, such as 5%, with which `phz repair` undoes about as much damage; 0 for none
+    #[arg(long, value_name = "PERCENT", value_parser = values::percent, help_heading = HEADING)]
+    parity: Option<u8>,
 }
 
 impl CompressionArgs {
@@ -64,7 +67,11 @@ impl CompressionArgs {
 
     /// Whether a flag was given that applies only to phz output, which is any but the level.
     pub fn is_for_phz(&self) -> bool {
-        self.lz || self.method.is_some() || self.block_size.is_some() || self.dedup
+        self.lz
+            || self.method.is_some()
+            || self.block_size.is_some()
+            || self.dedup
+            || self.parity.is_some_and(|percent| percent > 0)
     }
 
     fn name(&self) -> Outcome<Option<MethodName>> {
@@ -80,6 +87,10 @@ impl CompressionArgs {
         let options = match self.dedup || self.no_dedup {
             true => PackOptions::new().dedup(self.dedup),
             false => PackOptions::new(),
+        };
+        let options = match self.parity {
+            Some(percent) => options.parity(percent),
+            None => options,
         };
         let options = match (self.name()?, self.level()?) {
             (None, None) => options,

@@ -6,8 +6,8 @@ use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Stdout, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanBytes, HumanCount, HumanDuration, ProgressBar, ProgressStyle};
-use phz::front_end::{Blocking, Hint, hint_of, signals, terminal};
-use phz::{EntryPath, Error, ErrorKind, Job, Observer, Report};
+use phz::front_end::{Blocking, Hint, ParityProbe, hint_of, signals, terminal};
+use phz::{EntryPath, Error, ErrorKind, Input, Job, Observer, Report};
 
 use super::failure::{Failure, Outcome, Status};
 use super::options::Common;
@@ -49,6 +49,8 @@ pub struct Console {
     dry_run: Cell<Option<DryRun>>,
     /// The stream on which a dry run lists its entries, or the first error in writing to it.
     listing: RefCell<Option<io::Result<BufWriter<Blocking<Stdout>>>>>,
+    /// One for each archive that the command has opened.
+    probes: RefCell<Vec<ParityProbe>>,
 }
 
 impl Console {
@@ -71,6 +73,7 @@ impl Console {
             may_ask: true,
             dry_run: Cell::default(),
             listing: RefCell::default(),
+            probes: RefCell::default(),
         }
     }
 
@@ -191,9 +194,21 @@ impl Console {
         }
     }
 
+    /// Remembers an archive, so that the hint for damage can name `repair` if it has parity.
+    pub fn remember_archive(&self, archive: &mut Input<'_>) {
+        self.probes.borrow_mut().push(ParityProbe::of(archive));
+    }
+
+    #[allow(dead_code)] // `phz-mpi` has no command that gives its own advice on parity.
+    pub fn forget_archives(&self) {
+        self.probes.take();
+    }
+
     pub fn fail(&self, failure: &Failure) -> Status {
         self.finish_messages();
-        self.message(ERROR, &failure.message, failure.hint.as_deref());
+        let probes = if failure.may_be_repairable { self.probes.take() } else { Vec::new() };
+        let advice = probes.iter().find_map(ParityProbe::advice);
+        self.message(ERROR, &failure.message, advice.as_deref().or(failure.hint.as_deref()));
         failure.status
     }
 

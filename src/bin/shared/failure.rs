@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use phz::ErrorKind;
+use phz::front_end::ParityProbe;
 pub use phz::front_end::shown;
 
 /// The exit statuses, which scripts depend on.
@@ -22,6 +23,8 @@ pub struct Failure {
     pub message: String,
     pub hint: Option<String>,
     pub is_broken_pipe: bool,
+    /// Whether it is damage that an archive's parity may undo.
+    pub may_be_repairable: bool,
 }
 
 pub type Outcome<T = Status> = Result<T, Failure>;
@@ -33,6 +36,7 @@ impl Failure {
             message: message.to_string(),
             hint: (!hint.is_empty()).then(|| hint.to_owned()),
             is_broken_pipe: false,
+            may_be_repairable: false,
         }
     }
 
@@ -49,7 +53,11 @@ impl From<phz::Error> for Failure {
             _ => Status::Failed,
         };
         let is_broken_pipe = error.io_kind() == Some(std::io::ErrorKind::BrokenPipe);
-        Failure { is_broken_pipe, ..Failure::new(status, &error, error.hint().unwrap_or_default()) }
+        Failure {
+            is_broken_pipe,
+            may_be_repairable: ParityProbe::applies_to(&error),
+            ..Failure::new(status, &error, error.hint().unwrap_or_default())
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Sizes as people type them.
+//! Sizes and percentages as people type them.
 
 use std::ops::RangeInclusive;
 
@@ -47,8 +47,25 @@ pub fn block_size(text: &str) -> Result<usize, String> {
     }
 }
 
+/// Parses a whole percentage, such as `5` or `5%`.
+pub fn percent(text: &str) -> Result<u8, String> {
+    let number = text.trim().strip_suffix('%').unwrap_or(text).trim();
+    let percent = number.parse().ok().filter(|percent| *percent <= 100);
+    percent.ok_or_else(|| "expected a whole percentage from 0 to 100, such as 5 or 5%".into())
+}
+
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn percentages() {
+        for (text, percent) in [("0", 0), ("5", 5), ("5%", 5), (" 10 % ", 10), ("100%", 100)] {
+            assert_eq!(super::percent(text), Ok(percent), "{text}");
+        }
+        for text in ["", "%", "101", "-5", "0.05", "2.5", "5%%", "5M", "dir"] {
+            assert!(super::percent(text).is_err(), "{text}");
+        }
+    }
+
     #[test]
     fn sizes() {
         for (text, bytes) in [

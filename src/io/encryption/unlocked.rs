@@ -7,9 +7,10 @@ use age::stream::StreamReader;
 use age_core::format::FileKey;
 
 use super::chunks::{self, Chunks};
+use super::cipher::PayloadCipher;
 use super::header::{Header, HeaderAndPayload};
 use crate::format::age::{CHUNK_LEN, STORED_CHUNK_LEN};
-use crate::io::source::Source;
+use crate::io::source::{AgeFile, Source};
 use crate::io::stream::NamedReader;
 use crate::util::{Context, Error, Name, Result};
 
@@ -45,6 +46,12 @@ impl Unlocked {
         source.file = file.file;
         source.mark = file.mark;
         source.with_noise = Some(Arc::new(chunks::WithNoise::new(chunks)));
+        let unlocked = self.clone();
+        source.age_file = Some(Arc::new(AgeFile {
+            file: file.clone(),
+            decrypt: Box::new(move |other| unlocked.source(other, Vec::new())),
+            cipher: Arc::new(PayloadCipher::new(&self.header, &self.key)),
+        }));
         // A local file needs this too, since the chunk cache has a lock.
         let unlocked = self.clone();
         source.reconnect = Some(Arc::new(move || unlocked.source(file.reopen()?, Vec::new())));

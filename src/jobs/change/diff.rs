@@ -48,6 +48,7 @@ impl DiffOptions {
             return Ok(());
         }
         check_archive(run, archive.into(), CheckScope { checks_structure: true, takes_frame: |_: &_| false })
+            .map(drop)
     }
 
     pub(super) fn comparer(&self, run: &Run<'_>, old: &Archive) -> Comparer {

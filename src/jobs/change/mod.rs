@@ -1,4 +1,4 @@
-//! The jobs that compare or change an archive: `diff`, `update`, `remove` and `pack_and_remove`.
+//! The jobs that compare or change an archive: `diff`, `update`, `remove`, `pack_and_remove` and `repair`.
 //!
 //! ```text
 //! index ------------.
@@ -16,7 +16,7 @@
 //! `untouched` finds the files whose bytes need no comparing. Before an update, `placement` uses a `sample`
 //! of the entries to check that each source goes where the archive has it. The `editor` turns comparisons
 //! into edits, and the `delete_guard` checks what they drop. `pack_and_remove` compares a new archive with
-//! its tree, and deletes what is equal.
+//! its tree, and deletes what is equal. `repair` shares only the `revision`, which replaces a file safely.
 
 mod compare;
 mod content;
@@ -31,6 +31,7 @@ mod pairs;
 mod placement;
 mod remove;
 mod repack;
+mod repair;
 mod revision;
 mod rewrite;
 mod sample;
@@ -42,5 +43,6 @@ mod windows_hazards;
 
 pub use diff::DiffOptions;
 pub use difference::{Change, ChangeKind};
+pub use repair::Repair;
 pub use revision::Revision;
 pub use update::UpdateOptions;

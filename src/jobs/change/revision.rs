@@ -11,7 +11,7 @@ use crate::io::{Encryption, Identities, Input, Original, Output, OwnFile, Recipi
 use crate::read::{Archive, spool};
 use crate::run::Run;
 use crate::tree::{Loader, Navigator};
-use crate::util::{Hint, Name, Pool, Report, Result};
+use crate::util::{Error, ErrorKind, Hint, Name, Pool, Report, Result};
 use crate::write::{ArchiveCoding, Coders, PackOptions};
 
 /// An archive to be changed, and where the result goes.
@@ -66,7 +66,8 @@ impl<'a> Revision<'a> {
     /// - to replace an archive that is write-protected;
     /// - a source that the update would store in another place than the archive has it;
     /// - to drop all of a source's entries because the source has no file in it;
-    /// - to remove everything by a path or pattern that spells no name, such as `/` or `*`.
+    /// - to remove everything by a path or pattern that spells no name, such as `/` or `*`;
+    /// - to replace a file that holds much besides the archive that is repaired.
     #[must_use]
     pub fn force(self, force: bool) -> Revision<'a> {
         Revision { force, ..self }
@@ -99,6 +100,31 @@ impl<'a> Revision<'a> {
     /// Opens the old archive. The new file is created at once, so that its birth time precedes every
     /// comparison.
     pub(super) fn open(self, run: &Run<'_>) -> Result<OpenRevision<'a>> {
+        let encryption = self.encryption.clone();
+        let OpenFiles { input, out, original, force } =
+            self.open_files(run, |input| encryption.check_for(input))?;
+        let stays_plain = !input.is_decrypted() && !matches!(encryption, Encryption::To(_));
+        let old = open_archive(spool(run, input, out.as_ref().ok())?)?;
+        Ok(OpenRevision { old, force, original, out, stays_plain })
+    }
+
+    /// Opens the files for a job that writes the old one's bytes as they are stored, whether encrypted or not.
+    pub(super) fn open_unchanged(self, run: &Run<'_>) -> Result<OpenFiles<'a>> {
+        let encryption = self.encryption.clone();
+        self.open_files(run, |input| match encryption {
+            Encryption::Unspecified => Ok(()),
+            Encryption::None if !input.is_decrypted() => Ok(()),
+            _ => Err(Error::new(ErrorKind::InvalidInput, "a repair cannot change the encryption")
+                .with_hint("repair the archive, and then convert it")),
+        })
+    }
+
+    /// `check` sees the decrypted input before the output is made.
+    fn open_files(
+        self,
+        run: &Run<'_>,
+        check: impl FnOnce(&Input<'_>) -> Result<()>,
+    ) -> Result<OpenFiles<'a>> {
         let (mut input, mut output, original) = match self.place {
             Place::Same(path) => {
                 let original = Original::open(&path, !self.dry_run, |waiting| run.problems.warn(waiting))?;
@@ -113,8 +139,7 @@ impl<'a> Revision<'a> {
         if let Some(identities) = &self.identities {
             input = input.decrypt(identities)?;
         }
-        self.encryption.check_for(&input)?;
-        let stays_plain = !input.is_decrypted() && !matches!(self.encryption, Encryption::To(_));
+        check(&input)?;
         output.encryption = self.encryption;
         let mut out = match output.dry_run(self.dry_run).open() {
             Err(error) if original.is_none() => return Err(error),
@@ -123,9 +148,16 @@ impl<'a> Revision<'a> {
         if let (Ok(out), None) = (&mut out, &original) {
             out.mark = input.mark();
         }
-        let old = open_archive(spool(run, input, out.as_ref().ok())?)?;
-        Ok(OpenRevision { old, force: self.force, original, out, stays_plain })
+        Ok(OpenFiles { input, out, original, force: self.force })
     }
+}
+
+/// The two files of a [`Revision`], of which nothing has been parsed or written. [`OpenRevision`] explains the fields.
+pub struct OpenFiles<'a> {
+    pub input: Input<'a>,
+    pub out: Result<Sink<'a>>,
+    pub original: Option<Original>,
+    pub force: bool,
 }
 
 /// A [`Revision`] whose old archive is open, and whose new one has been created but not written.
@@ -197,8 +229,9 @@ impl OpenRevision<'_> {
     ) -> Result<Report> {
         let name = self.old.source().name.clone();
         run.progress.start_pass(self.old.file_bytes());
-        let is_unchanged =
-            edits.is_empty && coding.is_as_before && coding.coders.top == self.old.index.settings.top;
+        let settings = self.old.index.settings;
+        let has_same_settings = coding.coders.top == settings.top && coding.coders.parity == settings.parity;
+        let is_unchanged = edits.is_empty && coding.is_as_before && has_same_settings;
         if is_unchanged && self.original.is_some() && self.stays_plain {
             last_check()?;
             return run.finish(name, "");

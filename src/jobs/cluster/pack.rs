@@ -44,7 +44,12 @@ pub fn pack(
 ) -> Result<Summary> {
     let work = if output.is_dry_run() { dry_run_as_rank } else { pack_as_rank };
     job.run(|run| {
-        if options.coders(run)?.scheme.deduplicates() {
+        let coders = options.coders(run)?;
+        if coders.parity.is_some() {
+            let what = "parity needs all the archive in one process, so a cluster cannot pack with it";
+            return Err(Error::new(ErrorKind::InvalidInput, what).with_hint(Hint::ParityOnOneMachine));
+        }
+        if coders.scheme.deduplicates() {
             let what = "dedup needs all the data in one process, so a cluster cannot pack with it";
             return Err(Error::new(ErrorKind::InvalidInput, what).with_hint(Hint::DedupOnOneMachine));
         }

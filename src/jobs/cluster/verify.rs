@@ -6,7 +6,7 @@ use super::comm::{Communicator, Group, Summary};
 use super::loads::Loads;
 
 use crate::io::Input;
-use crate::read::{CheckScope, Part, THE_REST_IS_SOUND, check_archive};
+use crate::read::{CheckScope, Part, THE_REST_IS_SOUND, check_archive, check_parity};
 use crate::run::Job;
 use crate::util::Result;
 
@@ -19,11 +19,14 @@ pub fn verify(job: &Job<'_>, group: &dyn Group, archive: &Path) -> Result<Summar
         let (comm, mut loads) = (Communicator(group), Loads::new(group.size()));
         let source = comm.open_shared(archive)?;
         let takes_frame = |frame: &Part| loads.assign(frame.decoded_len()) == group.rank();
-        check_archive(
+        let findings = check_archive(
             run,
-            Input::from_source(source),
+            Input::from_source(source.clone()),
             CheckScope { checks_structure: comm.is_leader(), takes_frame },
         )?;
+        if findings.has_parity && comm.is_leader() && run.problems.failures().count == 0 {
+            check_parity(run, &source)?;
+        }
         comm.summarise(run, archive, THE_REST_IS_SOUND)
     })
 }

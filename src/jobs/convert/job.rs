@@ -5,8 +5,9 @@ use std::io::{self, Write};
 use super::detect::format_of;
 use super::format::ArchiveFormat;
 use super::options::ConvertOptions;
-use super::{compress, decompress, importer, tar, zip};
+use super::{compress, decompress, frames, importer, tar, zip};
 use crate::codec::Method;
+use crate::format::Features;
 use crate::io::{Input, Output, Sink, Source};
 use crate::read::{Archive, Picking, Plan, spool};
 use crate::run::{Job, Run};
@@ -176,9 +177,16 @@ impl Export<'_> {
         // Stop here if names have collided, so as not to leave a file that lacks some of them.
         run.finish(&source.name, NOTHING_IS_WRITTEN)?;
         if self.to == ArchiveFormat::Phz {
+            let (packing, coding) = (&self.options.packing, ArchiveCoding::of_archive(run.kernel, &archive)?);
+            let coders = packing.coders_like(run, &coding)?;
+            let keeps_coding = coding.suits(coders.scheme)
+                && Features::for_scheme(coders.scheme).include(archive.index.features);
+            if keeps_coding && packing.sets_parity_of_same_entries() {
+                run.progress.start_pass(plan.file_bytes());
+                drop(plan);
+                return frames::copy_frames(run, source, &coders, out);
+            }
             plan.sort_links_first();
-            let coders =
-                self.options.packing.coders_like(run, &ArchiveCoding::of_archive(run.kernel, &archive)?)?;
             return copy_entries(run, source, plan, Writer::on(out, coders, &run.workers));
         }
         plan.sort_by_path()?;

@@ -7,7 +7,8 @@
 //! `job` joins the import and the export, after `detect` has found the input's `format`. `tar` and `zip` each
 //! implement both directions. On import, `importer` writes members as they come, and `names` resolves names
 //! that come twice. `decompress` and `compress` wrap a tar stream, and `deflate` compresses in parallel for
-//! gzip and zip. `reading` only imports, so that the other jobs can read the result. Without the `convert`
+//! gzip and zip. `reading` only imports, so that the other jobs can read the result. If only the parity
+//! changes, the `frames` are copied as they are. Without the `convert`
 //! feature there is only plain tar, and `absent` has stubs for the rest.
 
 #[cfg(not(feature = "convert"))]
@@ -20,6 +21,7 @@ mod decompress;
 mod deflate;
 mod detect;
 mod format;
+mod frames;
 mod importer;
 mod job;
 mod names;

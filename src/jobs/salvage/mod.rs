@@ -13,7 +13,7 @@ pub use patch::{make_patch, open_patched};
 
 use crate::format::{EntryPath, IndexRules, Record, RecordLog};
 use crate::io::{Input, Output, Source};
-use crate::read::{LinkedFiles, PatternMatches, Plan, batches, decode_in_order, spool};
+use crate::read::{LinkedFiles, ParityProbe, PatternMatches, Plan, batches, decode_in_order, mend, spool};
 use crate::run::{Job, Run};
 use crate::util::{Error, ErrorKind, Growing, Report, Result, memory};
 use crate::write::{ArchiveCoding, PackOptions, Writer, copy_entries};
@@ -22,10 +22,10 @@ impl Job<'_> {
     /// Writes a sound archive of every entry that is intact in a damaged one, which may have lost its start,
     /// its end or a range in between. A stream is first copied to a temporary file.
     ///
-    /// Of an encrypted archive, that is what its sound chunks hold.
+    /// Any parity is used first. Of an encrypted archive, what is intact is what its sound chunks hold.
     ///
-    /// Each loss is a warning: see [`Report::incomplete`]. The new archive keeps the method, level and
-    /// block size that `options` do not name.
+    /// Each loss is a warning: see [`Report::incomplete`]. The new archive keeps the method, level,
+    /// block size and parity that `options` do not name.
     ///
     /// # Errors
     /// If no part of an archive is found, or the output exists or cannot be written.
@@ -34,7 +34,8 @@ impl Job<'_> {
             // Bad options are refused before the output is opened or the input read.
             options.check_for_rewriting()?;
             let mut out = output.open_for(&input)?;
-            let recovered = search::search(run, spool(run, input, Some(&out))?.with_damage_as_noise())?;
+            let damaged = with_parity_used(run, spool(run, input, Some(&out))?)?;
+            let recovered = search::search(run, damaged.with_damage_as_noise())?;
             let lose = |path: &EntryPath, why: &str| report_loss(run, path, why);
 
             let whole = whole_entries(recovered.records, &lose)?;
@@ -60,6 +61,23 @@ impl Job<'_> {
             run.finish(&recovered.source.name, "the rest was salvaged")
         })
     }
+}
+
+/// Returns the archive with all mended that its parity can mend, if it has any.
+fn with_parity_used(run: &Run<'_>, damaged: Source) -> Result<Source> {
+    // A local file is searched in any case, since it may have lost both of the ends that the probe looks at.
+    if damaged.is_remote && !ParityProbe::of_source(&damaged).finds_parity() {
+        return Ok(damaged);
+    }
+    let Some(mended) = mend(run, &damaged)?.filter(|mended| !mended.changes_nothing()) else {
+        return Ok(damaged);
+    };
+    let what = match mended.shortfalls.is_empty() {
+        true => "its parity has mended all the damage",
+        false => "its parity has mended what it could",
+    };
+    run.problems.note(Error::new(ErrorKind::Damaged, what).about(&damaged.name));
+    Ok(mended.archive)
 }
 
 fn report_loss(run: &Run<'_>, path: &EntryPath, why: &str) {

@@ -10,12 +10,11 @@ use crate::format::{
     Feature, Features, Footer, HEADER_LEN, Page, PartHead, PartKind, Record, RecordLog, Settings,
     check_header,
 };
-use crate::io::{ReadAt, Source};
+use crate::io::{Forgiving, ReadAt, Source};
 use crate::run::Run;
 use crate::util::{Buffer, Error, ErrorKind, Growing, Result, cancel};
 
 const SEARCH_LEN: u64 = 4 << 20;
-const SECTOR_LEN: usize = 4096;
 
 /// What the search found in a damaged archive.
 pub struct Recovered {
@@ -31,35 +30,23 @@ pub struct Recovered {
 }
 
 /// A damaged archive moved by its shift. What is missing or unreadable reads as zeros.
-struct Shifted(Source, u64);
+struct Shifted {
+    file: Forgiving,
+    shift: u64,
+}
 
 impl ReadAt for Shifted {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.0.len + self.1)
+        Ok(self.file.len() + self.shift)
     }
 
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        let (missing, present) =
-            buffer.split_at_mut(self.1.saturating_sub(offset).min(buffer.len() as u64) as usize);
-        missing.fill(0);
-        let start = offset.saturating_sub(self.1);
-        match self.0.bytes().read_exact_at(present, start) {
-            Err(_) if !self.0.is_remote => {
-                for (nth, sector) in present.chunks_mut(SECTOR_LEN).enumerate() {
-                    self.0
-                        .bytes()
-                        .read_exact_at(sector, start + (nth * SECTOR_LEN) as u64)
-                        .unwrap_or_else(|_| sector.fill(0));
-                }
-                Ok(())
-            }
-            outcome => outcome,
-        }
+        self.file.read_padded(buffer, offset.wrapping_sub(self.shift) as i64)
     }
 }
 
 pub fn shifted(source: &Source, shift: u64) -> Result<Source> {
-    Source::new(Shifted(source.clone(), shift), source.name.clone())
+    Source::new(Shifted { file: Forgiving::new(source.clone()), shift }, source.name.clone())
 }
 
 /// Returns every sound head that does not lie within another's part, each with its position. Also returns the

@@ -179,6 +179,11 @@ impl Archive {
         self.index.settings.top.map(|top| top.mode)
     }
 
+    /// The percentage of [parity](crate::PackOptions::parity) that the archive was written with, if it has any.
+    pub fn parity(&self) -> Option<u8> {
+        self.index.settings.parity.map(|percent| percent.get())
+    }
+
     /// Whether the archive is being read from an encrypted (age) file.
     pub fn is_encrypted(&self) -> bool {
         self.source().is_decrypted()

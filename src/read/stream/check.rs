@@ -32,12 +32,18 @@ pub struct CheckScope<F> {
     pub takes_frame: F,
 }
 
+/// What a check has learnt, besides the damage.
+pub struct Findings {
+    /// Whether any part is parity. Only its checksums have been checked.
+    pub has_parity: bool,
+}
+
 /// Checks the archive within the given scope, and reports any damage to `run`.
 pub fn check_archive(
     run: &Run<'_>,
     input: Input<'_>,
     mut scope: CheckScope<impl FnMut(&Part) -> bool>,
-) -> Result<()> {
+) -> Result<Findings> {
     if let (Some(source), true) = (input.source(), run.progress.wants_total()) {
         run.progress.set_total(Archive::on(source.clone()).ok().map(|archive| archive.file_bytes()));
     }
@@ -53,7 +59,9 @@ pub fn check_archive(
         buffers: Pool::default(),
     };
     let mut takes = |part: &Part| part.head.kind < PartKind::Leaf && (scope.takes_frame)(part);
+    let mut has_parity = false;
     let items = parts.filter_map(|unparsed| {
+        has_parity |= matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if part.is_parity());
         let decodes = matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if takes(part));
         (decodes || parses_all || unparsed.is_err()).then_some(CheckItem { unparsed, decodes })
     });
@@ -100,7 +108,7 @@ pub fn check_archive(
     if let (Some(path), true) = (unfinished, scope.checks_structure) {
         run.problems.lose(&path, ends_early());
     }
-    Ok(())
+    Ok(Findings { has_parity })
 }
 
 /// One part to check, or the damage that was found in its place.

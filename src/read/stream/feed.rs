@@ -103,7 +103,7 @@ impl<'a> StreamFeed<'a> {
             && let Some(part) = self.scanner.next().transpose()?
         {
             match part {
-                Scanned::Frame(batch) => {
+                Scanned::Frame { batch, .. } => {
                     let mut records = Vec::with_capacity(batch.records.len());
                     for record in batch.records {
                         records.extend(self.choose(record)?);

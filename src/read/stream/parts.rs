@@ -4,7 +4,8 @@ use std::io::Read;
 
 use super::forward::ForwardReader;
 use crate::format::{
-    Feature, Features, HEADER_LEN, PartHead, PartKind, Place, Record, Settings, TableReader, check_header,
+    Feature, Features, HEADER_LEN, ParityTable, PartHead, PartKind, Place, Record, Settings, TableReader,
+    check_header,
 };
 use crate::read::piece::Data;
 use crate::util::{Error, ErrorKind, Name, Result, cancel};
@@ -24,6 +25,10 @@ pub struct Part {
 }
 
 impl Part {
+    pub fn is_parity(&self) -> bool {
+        self.head.kind == PartKind::Extension && ParityTable::is_named_in(&self.bytes[PartHead::LEN..])
+    }
+
     /// How many bytes a frame's data decodes to, as far as its table can be read.
     pub fn decoded_len(&self) -> u64 {
         let (mut reader, mut record, mut len) = (TableReader::default(), Record::blank(), 0);

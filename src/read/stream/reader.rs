@@ -127,7 +127,7 @@ impl<R: Read> StreamReader<R> {
         while self.records.peek().is_none() {
             match self.scanner.next().transpose()? {
                 None => return Ok(false),
-                Some(Scanned::Frame(batch)) => {
+                Some(Scanned::Frame { batch, .. }) => {
                     self.pieces.load(batch.data)?;
                     self.records = batch.records.into_iter().peekable();
                 }

@@ -15,7 +15,10 @@ use crate::util::{Name, Result};
 /// An item that a [`Scanner`] yields.
 pub enum Scanned {
     /// A frame. An extension appears as a frame with no records.
-    Frame(Batch),
+    Frame {
+        batch: Batch,
+        data_crc: u32,
+    },
     Leaf(Vec<Record>),
     /// Damage in the parts themselves, or in how they fit together. File data is not checked.
     Damage(Damage),
@@ -58,10 +61,10 @@ impl<R: Read> Scanner<R> {
         match unparsed {
             PartOrDamage::Damage(error) => self.auditor.note(error),
             PartOrDamage::Part(part, data) => {
-                let (kind, parsed) = (part.head.kind, Parsed::new(part, self.auditor.hasher()));
-                scanned = self.auditor.check_part(parsed)?.map(|records| match kind {
+                let (head, parsed) = (part.head, Parsed::new(part, self.auditor.hasher()));
+                scanned = self.auditor.check_part(parsed)?.map(|records| match head.kind {
                     PartKind::Leaf => Scanned::Leaf(records),
-                    _ => Scanned::Frame(Batch { records, data }),
+                    _ => Scanned::Frame { batch: Batch { records, data }, data_crc: head.data_crc },
                 });
             }
         }
