@@ -81,6 +81,19 @@ def test_dedup_stores_repeats_once_and_a_conversion_keeps_it():
         phz.convert("a.phz", "a.zip", dedup=True)
 
 
+def test_parity_is_added_kept_and_dropped():
+    files = {"one": random.Random(1).randbytes(100_000)}
+    Path("a.phz").write_bytes(archive_of(files, parity=50))
+    phz.convert("a.phz", "kept.phz")
+    phz.convert("a.phz", "plain.phz", parity=0)
+    phz.unpack("kept.phz", "out")
+    phz.pack("out", "packed.phz", parity=50)
+    assert os.path.getsize("plain.phz") < 101_000
+    assert all(os.path.getsize(name) > 150_000 for name in ("a.phz", "kept.phz", "packed.phz"))
+    with pytest.raises(ValueError, match="parity"):
+        phz.pack("out", "b.phz", parity=300)
+
+
 def test_sources_are_chosen_and_named(tree):
     def entries(source, **options):
         phz.pack(source, "a.phz", overwrite=True, **options)

@@ -16,6 +16,9 @@ pub const MAX_PARITY_SHARDS: usize = 4096;
 /// The most data shards, which have the rest of the field's points.
 pub const MAX_DATA_SHARDS: usize = GF_ORDER - MAX_PARITY_SHARDS;
 
+/// A row is interpolated this many shards at a time, which fit in the second-level cache.
+const TILE: usize = 64;
+
 /// Shards of one length, end to end. That length is a multiple of 64.
 pub struct Shards {
     bytes: Vec<u8>,
@@ -58,6 +61,27 @@ impl Shards {
     fn interpolate(&mut self, row: usize, used: usize) {
         let span = self.count;
         DefaultEngine::new().ifft(&mut self.for_engine(), 0, span, used, row * span);
+    }
+
+    /// Does as [`interpolate`](Self::interpolate), but adds the coefficients to `sum`, and leaves these shards spoilt.
+    /// `see` is called with each of the first `used` while it is in the cache.
+    ///
+    /// The transform's first steps join only neighbours, and its others only shards that are a multiple of `TILE`
+    /// apart. In a Cantor basis both are smaller transforms, so this passes through memory twice and not six times.
+    fn interpolate_into(&mut self, sum: &mut Shards, row: usize, used: usize, mut see: impl FnMut(&[u8])) {
+        let (span, width) = (self.count, self.count.min(TILE));
+        for start in (0..used).step_by(width) {
+            let end = used.min(start + width);
+            (start..end).for_each(|nth| see(self.get(nth)));
+            DefaultEngine::new().ifft(&mut self.for_engine(), start, width, end - start, row * span + start);
+        }
+        let mut tile = Shards::zeros(span / width, self.shard_len);
+        for column in 0..width {
+            let spaced = || (column..span).step_by(width).enumerate();
+            spaced().for_each(|(place, nth)| tile.get_mut(place).copy_from_slice(self.get(nth)));
+            tile.interpolate(row, used.div_ceil(width));
+            spaced().for_each(|(place, nth)| add(sum.get_mut(nth), tile.get(place)));
+        }
     }
 
     /// Undoes [`interpolate`](Self::interpolate), for the row's first `wanted` points.
@@ -131,10 +155,9 @@ impl ParityEncoder {
     fn close_row(&mut self) {
         let (used, row) = (self.filled / self.row.shard_len, &mut self.row);
         let number = 1 + self.checksums.len() / row.count;
-        self.checksums.extend((0..used).map(|nth| crc32fast::hash(row.get(nth))));
+        let sum = self.sum.get_or_insert_with(|| Shards::zeros(row.count, row.shard_len));
         row.all_mut()[self.filled..].fill(0);
-        row.interpolate(number, used);
-        add(self.sum.get_or_insert_with(|| Shards::zeros(row.count, row.shard_len)).all_mut(), row.all());
+        row.interpolate_into(sum, number, used, |shard| self.checksums.push(crc32fast::hash(shard)));
         self.filled = 0;
     }
 
@@ -203,8 +226,7 @@ impl Parity {
                 values.get_mut(nth % span).copy_from_slice(restored.get(place));
                 self.checksums[*nth] = crc32fast::hash(restored.get(place));
             }
-            values.interpolate(row, used);
-            add(change.all_mut(), values.all());
+            values.interpolate_into(&mut change, row, used, |_| {});
             done += in_row.len();
         }
         change.evaluate(0, self.count);

@@ -84,6 +84,10 @@ pub(crate) fn compressor_of(start: &[u8]) -> Option<&'static str> {
     }
 }
 
+pub(crate) fn starts_like_tar(start: &[u8]) -> bool {
+    start.get(257..262) == Some(b"ustar")
+}
+
 pub(crate) fn starts_like_zip(start: &[u8]) -> bool {
     matches!(start, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..])
 }
@@ -130,7 +134,7 @@ fn not_an_archive(start: &[u8]) -> Error {
     } else if was_taken_for_text(start) {
         let what = "it is one that was recoded as text, as PowerShell before 7.4 does with `>` and `|`";
         (what.into(), "it cannot be repaired: make it again, and name the file in place of a pipe".into())
-    } else if start.get(257..262) == Some(b"ustar") {
+    } else if starts_like_tar(start) {
         ("it is a tar file".into(), Hint::Convert)
     } else if let Some(foreign) = foreign_format(start) {
         foreign

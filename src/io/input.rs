@@ -175,6 +175,16 @@ impl<'a> Input<'a> {
         Input { name: source.name.clone(), kind: InputKind::Random(source) }
     }
 
+    /// Returns a stream with the name of `source`. `stored` gives the bytes that that has in storage, and is
+    /// decrypted if they are.
+    pub(crate) fn stream_like(source: &Source, stored: impl Read + 'a) -> Input<'a> {
+        let stream = match source.age_file() {
+            Some(age_file) => age_file.key.decrypt_stream(Box::new(stored), &source.name),
+            None => Box::new(stored),
+        };
+        Input { name: source.name.clone(), kind: InputKind::Stream(stream) }
+    }
+
     /// Returns the length, or `None` for a stream.
     pub(crate) fn len(&self) -> Option<u64> {
         self.source().map(|source| source.len)

@@ -27,6 +27,6 @@ pub use input::Input;
 pub use original::Original;
 pub use output::{Encryption, Output, OutputFile};
 pub use sink::{OwnFile, Sink, temporary_failure};
-pub use source::{AgeFile, ChunkCipher, LocalFile, ReadAt, Source};
+pub use source::{AgeFile, AgeKey, LocalFile, ReadAt, Source};
 pub use stream::{NamedReader, read_up_to};
 pub use url_options::UrlOptions;

@@ -264,12 +264,6 @@ impl<S: Write> SinkWith<S> {
         self.own_files.iter().find_map(|own| own.replaced_name.as_deref())
     }
 
-    /// Returns what has been written to a new file that is not being encrypted, or `None` for a stream.
-    pub fn read_back(&self) -> Result<Option<Source>> {
-        let Some((pending, _)) = self.pending() else { return Ok(None) };
-        Source::new(pending.file().try_clone().context("read", &self.name)?, self.name.clone()).map(Some)
-    }
-
     /// Starts again with an empty file, and returns what was written so far. Returns `None` for a stream.
     pub fn restart(&mut self) -> Result<Option<Source>> {
         let Kind::New(new) = &mut self.kind else { return Ok(None) };

@@ -87,27 +87,23 @@ pub struct Source {
 /// The encrypted file that a source is the plaintext of.
 pub struct AgeFile {
     pub file: Source,
-    pub cipher: Arc<dyn ChunkCipher>,
-    pub(super) decrypt: Box<dyn Fn(Source) -> Result<Source> + Send + Sync>,
+    pub key: Arc<dyn AgeKey>,
 }
 
-/// The cipher of one age file's chunks.
-pub trait ChunkCipher: Send + Sync {
+/// The key of one age file, and so of any other that has the same header.
+pub trait AgeKey: Send + Sync {
     /// The bytes before the first chunk.
     fn header(&self) -> &[u8];
+
+    fn decrypt(&self, file: Source) -> Result<Source>;
+
+    fn decrypt_stream<'a>(&self, file: Box<dyn io::Read + 'a>, name: &Name) -> Box<dyn io::Read + 'a>;
 
     /// Encrypts a chunk in place, and returns its tag. Done to an encrypted chunk, this decrypts it unchecked.
     ///
     /// Two different chunks under one number would give away both. So only what is known to be the chunk's own
     /// content may be encrypted and then leave the process.
-    fn apply(&self, number: u64, is_last: bool, chunk: &mut [u8]) -> Tag;
-}
-
-impl AgeFile {
-    /// Returns the plaintext of another file that has the same header.
-    pub fn decrypt(&self, other: Source) -> Result<Source> {
-        (self.decrypt)(other)
-    }
+    fn encrypt_chunk(&self, number: u64, is_last: bool, chunk: &mut [u8]) -> Tag;
 }
 
 /// What is known of a source that is a file on this machine.

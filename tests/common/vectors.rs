@@ -14,10 +14,10 @@ fn is_readable_here(vector: &Path) -> bool {
     cfg!(feature = "zstd") || !vector.file_name().unwrap().to_string_lossy().starts_with("zstd")
 }
 
-/// Whether it is about a required feature, and so about how data is coded.
+/// Whether it is about a required feature or parity, and not about names or metadata.
 pub fn is_about_a_feature(vector: &Path) -> bool {
     let name = vector.file_name().unwrap().to_string_lossy();
-    ["lz-", "dictionary-", "dedup-"].iter().any(|feature| name.starts_with(feature))
+    ["lz-", "dictionary-", "dedup-", "parity-"].iter().any(|feature| name.starts_with(feature))
 }
 
 pub fn valid_vectors() -> impl Iterator<Item = PathBuf> {

@@ -49,6 +49,17 @@ fn the_same_entries_give_the_same_bytes_on_every_system() {
 }
 
 #[test]
+fn an_archive_is_repaired_in_place() {
+    let scratch = Scratch::new();
+    scratch.write("t/file", noise(50_000, 1));
+    scratch.phz("pack --parity 5 t a.phz").ok();
+    let sound = scratch.read("a.phz");
+    scratch.write("a.phz", &sound[1000..]);
+    scratch.phz("repair a.phz").ok().has_no_warning();
+    assert!(scratch.read("a.phz") == sound);
+}
+
+#[test]
 fn an_archive_is_changed_in_place() {
     let scratch = with_tree();
     scratch.phz("pack -z t a.phz").ok();

@@ -3,6 +3,8 @@
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
+#[cfg(not(all(feature = "zstd", feature = "encryption")))]
+mod lean_builds;
 mod library;
 mod running;
 mod vectors;

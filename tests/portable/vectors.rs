@@ -20,8 +20,11 @@ fn valid_vectors_give_their_manifests() {
 #[test]
 fn invalid_vectors_give_their_errors() {
     for (vector, kind) in invalid_vectors() {
-        for input in [Input::open(&vector).unwrap(), Input::stream(std::fs::File::open(&vector).unwrap())] {
-            assert_eq!(Job::new().verify(input).map_err(|error| error.kind()), Err(kind), "{vector:?}");
+        let verify = |input| Job::new().verify(input).map_err(|error| error.kind());
+        assert_eq!(verify(Input::open(&vector).unwrap()), Err(kind), "{vector:?}");
+        // Computing parity again takes random access.
+        if !vector.file_name().unwrap().to_string_lossy().starts_with("parity-") {
+            assert_eq!(verify(Input::stream(std::fs::File::open(&vector).unwrap())), Err(kind), "{vector:?}");
         }
     }
 }

@@ -156,3 +156,21 @@ fn an_encrypted_output_is_refused() {
     assert_eq!(outcomes[0].as_ref().unwrap_err().kind(), phz::ErrorKind::Unsupported);
     assert_eq!(scratch.names("."), ["t"]);
 }
+
+#[test]
+fn a_cluster_checks_parity_and_refuses_to_write_it() {
+    let scratch = Scratch::new();
+    scratch.files("t/f");
+    let (sources, options) = (Sources::contents_of(scratch.path("t")), PackOptions::new().parity(5));
+    let output = || Output::file(scratch.path("a.phz"));
+    for outcome in on_ranks(2, |job, group| cluster::pack(job, group, &sources, output(), &options)) {
+        assert!(outcome.is_err_and(|error| error.hint().unwrap().contains("phz convert --parity")));
+    }
+    Job::new().pack(&sources, output(), &options).unwrap();
+    let is_sound =
+        |archive: &std::path::Path| on_ranks(2, |job, group| cluster::verify(job, group, archive))[0].is_ok();
+    assert!(is_sound(&scratch.path("a.phz")));
+    let (wrong_parity, _) =
+        invalid_vectors().into_iter().find(|(path, _)| path.to_string_lossy().contains("/parity-")).unwrap();
+    assert!(!is_sound(&wrong_parity));
+}

@@ -43,10 +43,12 @@ mod mistakes;
 mod mount;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod parity;
 mod pipes;
 mod placing;
 mod remove_files;
 mod renames;
+mod repair_trials;
 mod revisions;
 mod rle;
 mod safety;

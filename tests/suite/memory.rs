@@ -25,7 +25,7 @@ fn running_out_of_memory_is_an_error_and_no_abort() {
     ] {
         let mut refusals = 0;
         // Each limit stops the job at a later step, until one lets it finish or reach the disk.
-        for megabytes in (45..).step_by(15) {
+        for megabytes in (45..).step_by(25) {
             let ran = scratch.sh(&format!("touch out; ulimit -v {megabytes}000; phz -qf {command}"));
             if ran.status == 0 || ran.err.contains("cannot make the directory") {
                 break;

@@ -1,4 +1,4 @@
-//! The Python reader, which follows the specification, and builds that lack a feature.
+//! The Python reader, which follows the specification.
 
 use std::path::PathBuf;
 
@@ -15,7 +15,7 @@ fn the_python_reader_decodes_what_phz_writes() {
     odd_tree(&scratch, "t");
     scratch.sh("truncate -s 1100000 t/long; rm t/segment; cp t/a/b t/copy; cp t/a.b t/z; for n in $(seq 400); do : > t/many/$n-$RANDOM$RANDOM$RANDOM$RANDOM; done").ok();
     let has_zstandard = scratch.sh("python3 -c 'import zstandard'").status == 0;
-    for method in ["lz --block-size 8K --dedup"].iter().chain(METHODS) {
+    for method in ["lz --block-size 8K --dedup --parity 3"].iter().chain(METHODS) {
         if *method == "zstd" && !has_zstandard {
             return not_tested("the zstd method needs Python's zstandard");
         }
@@ -62,34 +62,4 @@ fn the_python_reader_agrees_with_the_vectors_of_the_features() {
         let class = if *kind == ErrorKind::Damaged { "damaged:" } else { "unsupported:" };
         assert!(answer.contains(class), "{vector:?}: {answer}");
     }
-}
-
-#[test]
-#[cfg(not(feature = "zstd"))]
-fn a_build_without_zstd_says_so() {
-    let scratch = Scratch::new();
-    let vectors = project("spec/vectors/valid").display().to_string();
-    scratch.sh(&format!("set -- '{vectors}'/zstd*.phz; cp \"$1\" a.phz; phz list a.phz")).ok();
-    for command in ["verify a.phz", "unpack a.phz", "salvage a.phz b.phz", "pack --level 1 a.phz b.phz"] {
-        assert!(
-            !scratch
-                .sh(&format!("phz {command}"))
-                .exits(1)
-                .says("lacks the zstd feature")
-                .err
-                .contains("damaged")
-        );
-    }
-}
-
-#[test]
-#[cfg(not(feature = "encryption"))]
-fn a_build_without_encryption_says_so() {
-    let scratch = Scratch::new();
-    scratch.files("t/f");
-    scratch.write("a.age", "age-encryption.org/v1\n");
-    for command in ["list a.age", "pack --recipient age1x t b.phz"] {
-        scratch.sh(&format!("phz {command}")).exits(1).says("lacks the encryption feature");
-    }
-    assert!(!scratch.path("b.phz").exists());
 }

@@ -20,11 +20,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from itertools import cycle
+from itertools import cycle, repeat
 from pathlib import Path
+
+import damage
 
 HERE = Path(__file__).resolve().parent
 BINARIES = HERE.parent.parent / "target" / "dist"
@@ -345,6 +348,70 @@ def edited_copies(bench: Bench) -> Iterator[Row]:
     yield row("a tar file, and a copy with ten insertions", "tars/old", "tars")
 
 
+def parity(bench: Bench) -> Iterator[Row]:
+    """`-z --parity 5` beside `-z` and par2, and then the repair of each kind of damage.
+
+    par2 is faster with fewer blocks, but needs about one block of parity for each damaged place. So each kind
+    has the fewest that undo it.
+    """
+    source = shlex.quote(str(bench.source))
+    packs = [f"phz pack -qz {source} new.phz", f"phz pack -qz --parity 5 {source} new.phz"]
+    (plain_s, plain_mib), (parity_s, parity_mib) = Bench(bench.source, 3 * bench.runs).medians(
+        packs, "rm -f new.phz", 256 * MIB
+    )
+    shell(f"mv new.phz parity.phz; {packs[0]}; mv new.phz plain.phz")
+    size = os.path.getsize("plain.phz")
+    yield {
+        "job": "pack",
+        "% larger": 100 * (os.path.getsize("parity.phz") / size - 1),
+        "s": parity_s,
+        "of -z": parity_s / plain_s,
+        "MiB more": parity_mib - plain_mib,
+    }
+    for (kind, harm), blocks in zip(damage.KINDS.items(), (100, 100, 20_000, 5000), strict=True):
+        shell("rm -f *.par2; cp plain.phz b.phz")
+        create_s, _ = measure(f"par2 create -qq -r5 -n1 -b{blocks} b.phz")
+        larger = 100 * sum(file.stat().st_size for file in Path().glob("*.par2")) / size
+        for name in ("parity", "plain"):
+            data = bytearray(Path(f"{name}.phz").read_bytes())
+            harm(data, random.Random(1))
+            Path(f"damaged-{name}.phz").write_bytes(data)
+        repairs = ["phz repair -q a.phz", "par2 repair -qq b.phz.par2"]
+        before = "rm -f b.phz.1; cp damaged-parity.phz a.phz; cp damaged-plain.phz b.phz"
+        (own_s, own_mib), (par2_s, _) = bench.medians(repairs, before, size)
+        shell(f"cmp b.phz plain.phz; {repairs[0]}; cmp a.phz parity.phz")
+        yield {
+            "job": f"repair {kind}",
+            "s": own_s,
+            "MiB": own_mib,
+            "par2 s": par2_s,
+            "of par2": own_s / par2_s,
+            "par2 blocks": blocks,
+            "par2 % larger": larger,
+            "par2 create s": create_s,
+        }
+
+
+def repair_trials(bench: Bench) -> Iterator[Row]:
+    """Repairs the `-z --parity 5` archive after each kind of damage, with a new seed for each run."""
+    shell(f"phz pack -qz --parity 5 {shlex.quote(str(bench.source))} sound.phz")
+    sound = Path("sound.phz").read_bytes()
+
+    def is_restored(kind: str, seed: int) -> bool:
+        data, file = bytearray(sound), Path(f"{seed}.phz")
+        damage.KINDS[kind](data, random.Random(seed))
+        file.write_bytes(data)
+        status = subprocess.run(["phz", "repair", "-q", file], check=False).returncode
+        is_equal = file.read_bytes() == sound
+        file.unlink()
+        return status == 0 and is_equal
+
+    for kind in damage.KINDS:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            restored = sum(pool.map(is_restored, repeat(kind), range(bench.runs)))
+        yield {"damage": kind, "trials": bench.runs, "restored": restored}
+
+
 def convert(bench: Bench) -> Iterator[Row]:
     """`phz convert` beside the pipe that does the same."""
     shell(f"phz pack -qz {shlex.quote(str(bench.source))} a.phz")
@@ -497,6 +564,8 @@ def main() -> None:
             update,
             repeats,
             edited_copies,
+            parity,
+            repair_trials,
             convert,
             encrypt,
             windows,

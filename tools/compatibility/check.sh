@@ -119,6 +119,10 @@ for release in "${releases[@]}"; do
     done
     cross "$release" private
     cross "$release" private --level 7
+    now/bin/phz pack -qf --parity 5 odd parity.phz
+    "$release/bin/phz" verify -q parity.phz
+    "$release/bin/phz" cat parity.phz long | cmp - odd/long
+    "$release/bin/phz" cat - long < parity.phz | cmp - odd/long
     for vector in "source-$release"/spec/vectors/valid/*; do
         cmp "$vector" "$project/${vector#*/}"
     done

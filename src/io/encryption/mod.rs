@@ -1,4 +1,4 @@
-//! Archives as age files. All cryptography is the `age` crate's, but for the `cipher` that mends a damaged file.
+//! Archives as age files. All cryptography is the `age` crate's, but for the encryption of one chunk, which mending needs.
 //!
 //! A file has a random key, which its header holds once for each of its `recipients`. An `encryptor` writes
 //! the file. One of the reader's `identities` recovers the key, and the file is then `unlocked`: it can be
@@ -10,7 +10,6 @@
 //! No message quotes a key, or a line of a file of keys, since it may be a secret in the wrong place.
 
 mod chunks;
-mod cipher;
 mod decryptor;
 mod encryptor;
 mod header;

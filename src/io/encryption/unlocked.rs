@@ -3,14 +3,16 @@
 use std::io::{self, BufReader, Read};
 use std::sync::Arc;
 
+use age::secrecy::ExposeSecret;
 use age::stream::StreamReader;
 use age_core::format::FileKey;
+use age_core::primitives::hkdf;
+use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit};
 
 use super::chunks::{self, Chunks};
-use super::cipher::PayloadCipher;
 use super::header::{Header, HeaderAndPayload};
-use crate::format::age::{CHUNK_LEN, STORED_CHUNK_LEN};
-use crate::io::source::{AgeFile, Source};
+use crate::format::age::{CHUNK_LEN, NONCE_LEN, STORED_CHUNK_LEN, Tag};
+use crate::io::source::{AgeFile, AgeKey, Source};
 use crate::io::stream::NamedReader;
 use crate::util::{Context, Error, Name, Result};
 
@@ -46,12 +48,7 @@ impl Unlocked {
         source.file = file.file;
         source.mark = file.mark;
         source.with_noise = Some(Arc::new(chunks::WithNoise::new(chunks)));
-        let unlocked = self.clone();
-        source.age_file = Some(Arc::new(AgeFile {
-            file: file.clone(),
-            decrypt: Box::new(move |other| unlocked.source(other, Vec::new())),
-            cipher: Arc::new(PayloadCipher::new(&self.header, &self.key)),
-        }));
+        source.age_file = Some(Arc::new(AgeFile { file: file.clone(), key: Arc::new(self.clone()) }));
         // A local file needs this too, since the chunk cache has a lock.
         let unlocked = self.clone();
         source.reconnect = Some(Arc::new(move || unlocked.source(file.reopen()?, Vec::new())));
@@ -68,6 +65,31 @@ impl Unlocked {
             header_len: self.header.len(),
             name: name.clone(),
         }
+    }
+}
+
+impl AgeKey for Unlocked {
+    fn header(&self) -> &[u8] {
+        self.header.bytes()
+    }
+
+    fn decrypt(&self, file: Source) -> Result<Source> {
+        self.source(file, Vec::new())
+    }
+
+    fn decrypt_stream<'a>(&self, file: Box<dyn Read + 'a>, name: &Name) -> Box<dyn Read + 'a> {
+        Box::new(self.stream(file, name))
+    }
+
+    /// The `age` crate encrypts only whole files, under a new key. So this follows the payload section of its format.
+    fn encrypt_chunk(&self, number: u64, is_last: bool, chunk: &mut [u8]) -> Tag {
+        let salt = &self.header.bytes()[self.header.len() - NONCE_LEN..];
+        let cipher = ChaCha20Poly1305::new(&hkdf(salt, b"payload", self.key.expose_secret()).into());
+        let mut nonce = [0; 12];
+        nonce[3..11].copy_from_slice(&number.to_be_bytes());
+        nonce[11] = is_last.into();
+        let tag = cipher.encrypt_inout_detached(&nonce.into(), &[], chunk.into());
+        tag.expect("a chunk is within the cipher's limit").into()
     }
 }
 

@@ -1,15 +1,16 @@
 //! Restores a damaged archive from its parity.
 
-use std::io::Write;
+use std::io::{self, BufWriter, Read, Write};
 
 use super::revision::{OpenFiles, Revision};
-use crate::format::check_header;
+use crate::format::{foreign_format, starts_like_tar};
 use crate::io::{Input, Original, Sink, Source};
-use crate::read::{CheckScope, Mended, check_archive, mend, spool};
+use crate::read::{Archive, CheckScope, Mended, check_archive, mend, spool};
 use crate::run::{Job, Run};
 use crate::util::{Buffer, Context, Error, ErrorKind, Hint, Report, Result, hint_of};
 
-const COPY_LEN: u64 = 1 << 20;
+/// Heads and tables are gathered into writes of this length.
+const WRITE_LEN: usize = 64 << 10;
 /// A file that has more bytes than this around its archive may be something else that holds one.
 const MAX_SURPLUS_LEN: u64 = 1 << 20;
 
@@ -85,11 +86,10 @@ struct Target<'a> {
 
 /// Verifies an archive that no parity would change, and copies it if it is to go elsewhere.
 fn keep(run: &Run<'_>, archive: &Source, target: Target<'_>) -> Result<Repair> {
-    verify(run, archive)?;
+    let mut out = target.original.is_none().then_some(target.out).transpose()?;
+    verify_and_write(run, archive, out.as_mut())?;
     let report = run.finish(&archive.name, "nothing was mended")?;
-    if target.original.is_none() {
-        let mut out = target.out?;
-        copy(run, archive.stored(), &mut out)?;
+    if let Some(mut out) = out {
         out.holds_older_content = true;
         run.commit(out)?;
     }
@@ -105,10 +105,7 @@ fn restore(run: &Run<'_>, damaged: &Source, mended: &Mended, target: Target<'_>)
         check_surplus(damaged, mended)?;
     }
     let mut out = is_written.then_some(target.out).transpose()?;
-    match write_and_verify(run, damaged, mended, out.as_mut()) {
-        Err(error) if is_damage(&error) => run.problems.fail(error),
-        outcome => outcome?,
-    }
+    verify_and_write(run, &mended.archive, out.as_mut())?;
     let is_sound = run.problems.failures().count == 0;
     mended
         .shortfalls
@@ -141,44 +138,46 @@ fn commit(run: &Run<'_>, mended: &Mended, original: Option<&Original>, mut out: 
     out.holds_older_content = true;
     run.commit(out)?;
     if mended.surplus_bytes > 0 {
-        let what = format_args!("{} bytes that lay around the archive are left out", mended.surplus_bytes);
-        run.problems.warn(Error::new(ErrorKind::Damaged, what).about(&mended.file.name));
+        let noun = if mended.surplus_bytes == 1 { "byte" } else { "bytes" };
+        let what = format_args!("what lay around the archive is left out ({} {noun})", mended.surplus_bytes);
+        run.problems.warn(Error::new(ErrorKind::Damaged, what).about(&mended.archive.name));
     }
     Ok(())
 }
 
-fn verify(run: &Run<'_>, archive: &Source) -> Result<()> {
+/// Verifies a plain or decrypted archive, and writes it to `out` as it is stored. It is read only once, since a
+/// failing disk may not give the same bytes twice. Damage counts among the run's failures.
+fn verify_and_write(run: &Run<'_>, archive: &Source, out: Option<&mut Sink<'_>>) -> Result<()> {
     run.progress.start_pass(0);
-    let scope = CheckScope { checks_structure: true, takes_frame: |_: &_| true };
-    check_archive(run, Input::from_source(archive.clone()), scope).map(drop)
+    run.progress.set_total(Archive::on(archive.clone()).ok().map(|archive| archive.file_bytes()));
+    let Some(out) = out else { return verify(run, Input::from_source(archive.clone())) };
+    let mut copy =
+        Tee { from: archive.stored().clone().into_stream(), to: BufWriter::with_capacity(WRITE_LEN, out) };
+    verify(run, Input::stream_like(archive, &mut copy))?;
+    // Verifying stops at some kinds of damage.
+    io::copy(&mut copy, &mut io::sink()).context("read", &archive.name)?;
+    copy.to.flush().map_err(|error| Error::io("write", error))
 }
 
-/// A new file is verified as it was written, since a failing disk may not give the same bytes twice.
-fn write_and_verify(
-    run: &Run<'_>,
-    damaged: &Source,
-    mended: &Mended,
-    out: Option<&mut Sink<'_>>,
-) -> Result<()> {
-    let Some(out) = out else { return verify(run, &mended.archive) };
-    copy(run, &mended.file, out)?;
-    let Some(mut written) = out.read_back()? else { return verify(run, &mended.archive) };
-    written.name = damaged.name.clone();
-    match damaged.age_file() {
-        Some(age_file) => verify(run, &age_file.decrypt(written)?),
-        None => verify(run, &written),
-    }
-}
-
-fn copy(run: &Run<'_>, source: &Source, out: &mut Sink<'_>) -> Result<()> {
-    let mut bytes = Buffer::default();
-    for start in (0..source.len).step_by(COPY_LEN as usize) {
-        bytes.clear();
-        source.read(start..start + COPY_LEN, &mut bytes)?;
-        out.write_all(&bytes).context("write", &out.name)?;
-        run.progress.advance(0)?;
+fn verify(run: &Run<'_>, archive: Input<'_>) -> Result<()> {
+    match check_archive(run, archive, CheckScope { checks_structure: true, takes_frame: |_: &_| true }) {
+        Err(error) if is_damage(&error) => run.problems.fail(error),
+        outcome => drop(outcome?),
     }
     Ok(())
+}
+
+/// A reader that writes all that it reads.
+struct Tee<R, W> {
+    from: R,
+    to: W,
+}
+
+impl<R: Read, W: Write> Read for Tee<R, W> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.from.read(buffer)?;
+        self.to.write_all(&buffer[..len]).map(|()| len)
+    }
 }
 
 /// Fails if the file seems to be something else that holds an archive, such as a tar file or a disk image.
@@ -186,13 +185,8 @@ fn check_surplus(damaged: &Source, mended: &Mended) -> Result<()> {
     let mut start = Buffer::default();
     // What cannot be read is of no other format.
     let _ = damaged.read(0..512, &mut start);
-    let is_foreign = |error: Error| {
-        error.kind() == ErrorKind::NotAnArchive
-            && !matches!(hint_of(&error), Some(Hint::CheckArgumentsOrSalvage))
-    };
-    if mended.surplus_bytes > MAX_SURPLUS_LEN
-        || (mended.surplus_bytes > 0 && check_header(&start).is_err_and(is_foreign))
-    {
+    let is_foreign = starts_like_tar(&start) || foreign_format(&start).is_some();
+    if mended.surplus_bytes > MAX_SURPLUS_LEN || (mended.surplus_bytes > 0 && is_foreign) {
         let what = format_args!(
             "has {} bytes around the archive, which would be lost; nothing was written",
             mended.surplus_bytes

@@ -12,10 +12,11 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Mended, Shortfall, mend_plain};
+use super::mended::{Mended, Shortfall};
+use super::plain::mend_plain;
 use crate::format::END_MAGIC;
 use crate::format::age::{CHUNK_LEN, Payload, STORED_CHUNK_LEN, TAG_LEN, Tag};
-use crate::io::{AgeFile, ChunkCipher, Forgiving, ReadAt, Source};
+use crate::io::{AgeFile, AgeKey, Forgiving, ReadAt, Source};
 use crate::run::Run;
 use crate::util::{Context, Growing, Name, Result, cancel};
 
@@ -26,10 +27,10 @@ const MAX_SHIFT_IN_CHUNKS: u64 = 256;
 
 pub fn mend(run: &Run<'_>, file: Source, age_file: &AgeFile) -> Result<Option<Mended>> {
     let name = file.name.clone();
-    let stored = Arc::new(StoredChunks::new(Forgiving::new(file), age_file.cipher.clone(), &name)?);
+    let stored = Arc::new(StoredChunks::new(Forgiving::new(file), age_file.key.clone(), &name)?);
     let unchecked = Source::new(Unchecked(stored.clone()), name.clone())?;
     let Some(first) = mend_plain(run, unchecked, true)? else { return Ok(None) };
-    let (guess, payload) = (first.archive, Payload::of_plain_len(first.file.len));
+    let (payload, guess) = (Payload::of_plain_len(first.archive.len), first.archive);
 
     let mut chunks = Vec::new();
     for number in 0..payload.chunk_count() {
@@ -45,7 +46,7 @@ pub fn mend(run: &Run<'_>, file: Source, age_file: &AgeFile) -> Result<Option<Me
             noise: RandomState::new(),
         };
         match mend_plain(run, Source::new(authentic, name.clone())?, true)?
-            .filter(|it| it.keeps_positions && it.file.len == payload.plain_len())
+            .filter(|it| it.keeps_positions && it.archive.len == payload.plain_len())
         {
             Some(second) => {
                 rebuilt.take_computed(second.archive, &second.shortfalls);
@@ -61,13 +62,20 @@ pub fn mend(run: &Run<'_>, file: Source, age_file: &AgeFile) -> Result<Option<Me
     let file = Source::new(rebuilt, name)?;
     let (is_shifted, old_len) = (stored.tail.shift != 0, stored.file.len());
     Ok(Some(Mended {
-        archive: age_file.decrypt(file.clone())?,
+        archive: age_file.key.decrypt(file.clone())?,
         restored_bytes,
         shortfalls,
         keeps_positions: !is_shifted && file.len >= old_len && !stored.file.has_met_unreadable(),
         surplus_bytes: if is_shifted { 0 } else { old_len.saturating_sub(file.len) },
-        file,
     }))
+}
+
+/// Returns the plaintext with its damage, which is good only for advice.
+pub fn unchecked(age_file: &AgeFile) -> Result<Source> {
+    let file = &age_file.file;
+    let stored =
+        StoredChunks { file: Forgiving::new(file.clone()), key: age_file.key.clone(), tail: Tail::default() };
+    Source::new(Unchecked(stored.into()), file.name.clone())
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -84,7 +92,7 @@ enum Chunk {
 /// The encrypted chunks of a damaged file.
 struct StoredChunks {
     file: Forgiving,
-    cipher: Arc<dyn ChunkCipher>,
+    key: Arc<dyn AgeKey>,
     tail: Tail,
 }
 
@@ -96,8 +104,8 @@ struct Tail {
 }
 
 impl StoredChunks {
-    fn new(file: Forgiving, cipher: Arc<dyn ChunkCipher>, name: &Name) -> Result<StoredChunks> {
-        let mut stored = StoredChunks { file, cipher, tail: Tail::default() };
+    fn new(file: Forgiving, key: Arc<dyn AgeKey>, name: &Name) -> Result<StoredChunks> {
+        let mut stored = StoredChunks { file, key, tail: Tail::default() };
         let last = stored.payload().chunk_count().saturating_sub(1);
         if stored.is_authentic(last).context("read", name)? {
             return Ok(stored);
@@ -116,16 +124,14 @@ impl StoredChunks {
     /// The layout that the file had, if it still has its end.
     fn payload(&self) -> Payload {
         let len = self.file.len().saturating_add_signed(-self.tail.shift);
-        Payload { stored_len: len.saturating_sub(self.cipher.header().len() as u64) }
+        Payload { stored_len: len.saturating_sub(self.key.header().len() as u64) }
     }
 
     /// Fills `buffer` from the start of a chunk.
     fn read(&self, number: u64, buffer: &mut [u8]) -> io::Result<()> {
         let shift = if number >= self.tail.first_chunk { self.tail.shift } else { 0 };
-        self.file.read_padded(
-            buffer,
-            (self.cipher.header().len() as u64 + number * STORED_CHUNK_LEN) as i64 + shift,
-        )
+        self.file
+            .read_padded(buffer, (self.key.header().len() as u64 + number * STORED_CHUNK_LEN) as i64 + shift)
     }
 
     /// Returns a chunk and its tag.
@@ -138,7 +144,7 @@ impl StoredChunks {
         let payload = self.payload();
         let mut bytes = vec![0; payload.chunk_len(number)];
         self.read(number, &mut bytes)?;
-        self.cipher.apply(number, payload.is_last(number), &mut bytes);
+        self.key.encrypt_chunk(number, payload.is_last(number), &mut bytes);
         Ok(bytes)
     }
 
@@ -148,7 +154,7 @@ impl StoredChunks {
     }
 
     fn encrypt(&self, payload: Payload, number: u64, mut plain: Vec<u8>) -> Vec<u8> {
-        let tag: Tag = self.cipher.apply(number, payload.is_last(number), &mut plain);
+        let tag: Tag = self.key.encrypt_chunk(number, payload.is_last(number), &mut plain);
         plain.extend(tag);
         plain
     }
@@ -163,9 +169,9 @@ impl StoredChunks {
         let count = self.payload().chunk_count();
         Ok((count.saturating_sub(MAX_SHIFT_IN_CHUNKS)..count + MAX_SHIFT_IN_CHUNKS).find_map(|number| {
             let mut zeros = vec![0; CHUNK_LEN as usize];
-            self.cipher.apply(number, true, &mut zeros);
+            self.key.encrypt_chunk(number, true, &mut zeros);
             let at = memchr::memmem::find(&zeros, &key_stream)? as u64;
-            Some(position - (self.cipher.header().len() as u64 + number * STORED_CHUNK_LEN + at) as i64)
+            Some(position - (self.key.header().len() as u64 + number * STORED_CHUNK_LEN + at) as i64)
         }))
     }
 
@@ -282,11 +288,11 @@ impl Rebuilt {
 
 impl ReadAt for Rebuilt {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.stored.cipher.header().len() as u64 + self.payload.stored_len)
+        Ok(self.stored.key.header().len() as u64 + self.payload.stored_len)
     }
 
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        let header = self.stored.cipher.header();
+        let header = self.stored.key.header();
         let mut in_header = header.get(offset.min(header.len() as u64) as usize..).unwrap_or_default();
         let len = io::Read::read(&mut in_header, buffer)?;
         let offset = (offset + len as u64).saturating_sub(header.len() as u64);

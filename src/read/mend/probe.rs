@@ -2,9 +2,10 @@
 
 use std::fmt;
 
+use super::encrypted;
 use crate::format::{Footer, HEADER_LEN, MAX_SHARD_LEN, ParityTable, PartHead, Settings};
 use crate::io::{Input, Source};
-use crate::util::{Buffer, Error, Hint, hint_of};
+use crate::util::{Buffer, Error, ErrorKind, Hint, hint_of};
 
 const START_LEN: usize = HEADER_LEN + Settings::MAX_LEN;
 /// Enough for a few whole parts.
@@ -46,10 +47,12 @@ impl ParityProbe {
 
     /// Whether `error` is for damage of a kind that parity may undo, and does not yet speak of parity.
     pub fn applies_to(error: &Error) -> bool {
-        let is_damage = matches!(
-            hint_of(error),
-            Some(Hint::Salvage | Hint::CheckArgumentsOrSalvage | Hint::UpdateDamaged)
-        );
+        let is_damage = match hint_of(error) {
+            Some(Hint::Salvage | Hint::CheckArgumentsOrSalvage | Hint::UpdateDamaged) => true,
+            // A few bytes before the header look like a change of encoding.
+            Some(Hint::Text(_)) => error.kind() == ErrorKind::NotAnArchive,
+            _ => false,
+        };
         let cause =
             std::error::Error::source(error).and_then(|cause| cause.downcast_ref::<Error>()).unwrap_or(error);
         is_damage || (cause.raw_os_error() == Some(UNREADABLE) && cause.summary().starts_with("cannot read"))
@@ -64,7 +67,10 @@ impl ParityProbe {
     pub(crate) fn finds_parity(&self) -> bool {
         let source = match &self.0 {
             Evidence::StartOfStream(start) => return names_parity(start),
-            Evidence::Source(source) => source,
+            Evidence::Source(source) => source
+                .age_file()
+                .and_then(|file| encrypted::unchecked(file).ok())
+                .unwrap_or_else(|| source.clone()),
         };
         let read = |end: u64, len: u64| {
             let mut bytes = Buffer::default();

@@ -2,8 +2,8 @@
 
 use super::discover::FoundGroup;
 use super::locate::{Located, Locator, State};
+use super::mended::{Lack, Shortfall};
 use super::view::ViewBuilder;
-use super::{Lack, Shortfall};
 use crate::codec::{Parity, ParityEncoder, Shards};
 use crate::format::{MAX_SHARD_LEN, ParityGroup};
 use crate::util::Result;

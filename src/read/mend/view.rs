@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Mended, Shortfall};
+use super::mended::{Mended, Shortfall};
 use crate::io::{Forgiving, ReadAt, Sink, Source};
 use crate::util::{Context, Growing, Name, Result};
 
@@ -175,7 +175,6 @@ impl ViewBuilder {
         };
         let archive = Source::new(View { file: self.file, new, stretches: self.stretches }, name)?;
         Ok(Some(Mended {
-            file: archive.clone(),
             archive,
             restored_bytes: self.new_len,
             shortfalls: self.shortfalls,
