@@ -22,6 +22,8 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
+from phz_parity import BadParity, check_parity
+
 HEADER_MAGIC = b"\x89PHZ\r\n\x1a\n"
 PART_MAGIC = b"\xf7PZ"
 FOOTER_MAGIC = b"PHZ-END\n"
@@ -1029,7 +1031,7 @@ class Archive:
 def verify(archive: bytes) -> Archive:
     features = read_header(archive)
     parts = read_parts(archive)
-    frames, leaves, branches = ([part for part in parts if part.kind == kind] for kind in "FLB")
+    frames, extensions, leaves, branches = ([part for part in parts if part.kind == kind] for kind in "FXLB")
     segments: dict[int, bytes] = {}
     framed = [record for frame in frames for record in read_frame(frame, segments, features)]
     check_references(framed, features)
@@ -1039,6 +1041,10 @@ def verify(archive: bytes) -> Archive:
     require(sorted(framed, key=lambda record: record.key) == indexed, "the index and the frames differ")
     check_entries(entries)
     check_footer(parts[-1], leaves + branches, entries)
+    try:
+        check_parity(archive, extensions, leaves[0].offset)
+    except BadParity as fault:
+        raise Damaged(str(fault)) from None
     return Archive(entries, segments)
 
 

@@ -34,6 +34,7 @@ from .segment import HUFFMAN, RUN_LENGTH, STORED, ZSTD, zstd, zstd_run
 from .valid_dedup import references
 from .valid_dictionary import dictionary_segments
 from .valid_lz import lz_blocks
+from .valid_parity import parity_groups
 
 Vectors = Iterator[tuple[str, Archive]]
 KIB = 1024
@@ -329,5 +330,6 @@ def valid_vectors() -> Vectors:
         lz_blocks,
         dictionary_segments,
         references,
+        parity_groups,
     ):
         yield from group()

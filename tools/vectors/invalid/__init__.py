@@ -7,6 +7,7 @@ from .dictionary import dictionary_segments
 from .entries import file_pieces, hard_links, metadata, paths, records
 from .index import index_differences, index_records, trees
 from .lz import lz_blocks
+from .parity import parity_faults
 from .vector import Vectors
 
 
@@ -30,5 +31,6 @@ def invalid_vectors() -> Vectors:
         trees,
         footers,
         references,
+        parity_faults,
     ):
         yield from group()
