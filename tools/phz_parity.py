@@ -175,6 +175,7 @@ def split_groups(parts: list[ParityPart]) -> list[list[ParityPart]]:
 
 
 def check_tiling(groups: list[list[ParityPart]], first_leaf: int, archive_length: int) -> None:
+    require(len(groups) <= 16 + archive_length // 2**20, "the archive has too many groups")
     frames_start, index_start = 0, first_leaf
     for group in groups:
         stated = group[0].description

@@ -39,7 +39,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         Hint::SalvageBeyondRepair | Hint::SalvageWithoutParity => {
             "`phz salvage DAMAGED NEW` recovers what is intact"
         }
-        Hint::RenewParity => "phz.convert with parity= makes new parity",
+        Hint::RenewParity => "if the files are right, phz.convert with parity= makes new parity",
         Hint::CheckArgumentsOrConvert => "`bsdtar -cf - @FILE` turns many other formats into tar",
         Hint::Convert => "convert it with phz.convert",
         Hint::ConvertIfTar => "if it holds a tar file, convert it with phz.convert",
@@ -60,7 +60,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         | Hint::DereferenceOrRemove
         | Hint::DropDirectory { .. }
         | Hint::Extract
-        | Hint::ForceDroppingSurplus
+        | Hint::ForceDroppingSurroundings
         | Hint::ForceEmptySource
         | Hint::ForceEmptying
         | Hint::ForceWriteProtected

@@ -35,7 +35,7 @@ pub use leaf::{Cursor, Leaf};
 pub use log::RecordLog;
 pub use parity::{MAX_SHARD_LEN, MIN_SHARD_LEN, ParityGroup, ParitySize, ParityTable};
 pub use part::{END_MAGIC, Footer, HEADER_LEN, MAGIC, PartHead, PartKind, VERSION, check_header, header};
-pub(crate) use part::{compressor_of, foreign_format, starts_like_tar, starts_like_zip};
+pub(crate) use part::{compressor_of, foreign_format, starts_like_zip};
 pub use path::{EntryPath, common_prefix, compare_paths, parent_of, shared_ancestor_len};
 pub use portability::PortabilityCheck;
 pub use record::{DataOwner, Piece, Record, SegmentRef};

@@ -78,6 +78,11 @@ pub struct ParityGroup {
 }
 
 impl ParityGroup {
+    /// The most groups in an archive of this length. Each takes a millisecond or so to mend, however small it is.
+    pub fn max_count(archive_len: u64) -> usize {
+        16 + (archive_len >> 20).min(1 << 30) as usize
+    }
+
     pub fn digest_of(checksums: &[u32]) -> u32 {
         crc32fast::hash(checksums.iter().map(|&crc| U32::new(crc)).collect::<Vec<_>>().as_bytes())
     }
@@ -114,6 +119,22 @@ impl ParityGroup {
     /// The offset at which the group ends.
     pub fn end(&self) -> u64 {
         self.index.end.max(self.part_offset(self.size.count))
+    }
+
+    /// Whether `groups` are, in order, all those of an archive whose index and footer take the range `index`.
+    pub fn make_up_archive(groups: &[&ParityGroup], index: Range<u64>) -> bool {
+        let (mut frames_end, mut index_end) = (0, index.start);
+        for (nth, group) in groups.iter().enumerate() {
+            let follows = group.frames.start == frames_end
+                && (group.index.is_empty() || group.index.start == index_end);
+            if !follows || group.archive_id != groups[0].digest || group.is_last != (nth + 1 == groups.len())
+            {
+                return false;
+            }
+            frames_end = group.part_offset(group.size.count);
+            index_end = index_end.max(group.index.end);
+        }
+        (frames_end..index_end) == index
     }
 
     /// The shards whose checksums a part lists, in order. The three copies of a checksum lie far apart, and those of

@@ -84,10 +84,6 @@ pub(crate) fn compressor_of(start: &[u8]) -> Option<&'static str> {
     }
 }
 
-pub(crate) fn starts_like_tar(start: &[u8]) -> bool {
-    start.get(257..262) == Some(b"ustar")
-}
-
 pub(crate) fn starts_like_zip(start: &[u8]) -> bool {
     matches!(start, [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..])
 }
@@ -134,7 +130,7 @@ fn not_an_archive(start: &[u8]) -> Error {
     } else if was_taken_for_text(start) {
         let what = "it is one that was recoded as text, as PowerShell before 7.4 does with `>` and `|`";
         (what.into(), "it cannot be repaired: make it again, and name the file in place of a pipe".into())
-    } else if starts_like_tar(start) {
+    } else if start.get(257..262) == Some(b"ustar") {
         ("it is a tar file".into(), Hint::Convert)
     } else if let Some(foreign) = foreign_format(start) {
         foreign
@@ -177,7 +173,7 @@ struct RawHead {
 }
 
 /// The checked head of a part, which a table and data follow.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PartHead {
     pub kind: PartKind,
     /// The part's offset, as the head itself states it.

@@ -3,7 +3,7 @@
 use crate::io::Output;
 use crate::run::Job;
 use crate::tree::{Sources, Tree, items};
-use crate::util::{Report, Result};
+use crate::util::{Error, ErrorKind, Report, Result};
 use crate::write::PackOptions;
 
 impl Job<'_> {
@@ -31,6 +31,10 @@ impl Job<'_> {
         self.run(|run| {
             let (coders, mut tree) = (options.coders(run)?, Tree::new(run, sources, options)?);
             let mut out = output.open()?;
+            if coders.parity.is_some() && out.is_encrypted() {
+                let what = "parity cannot cover the file's header, which holds its key; keep a copy of the first 64 KiB";
+                run.problems.note(Error::new(ErrorKind::Unsupported, what).about(&out.name));
+            }
             tree.leave_out(&out.own_files)?;
             tree.pack(run, items(run, &tree), coders, &mut out)?;
             let name = out.name.clone();

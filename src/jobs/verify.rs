@@ -23,12 +23,12 @@ impl Job<'_> {
             let checked = check_archive(run, input, scope)
                 .and_then(|found| run.finish(&name, THE_REST_IS_SOUND).map(|_| found));
             match (checked, local) {
-                (Ok(found), Some(source)) if found.has_parity => check_parity(run, &source)?,
-                (Ok(found), None) if found.has_parity => {
+                (Ok(found), Some(source)) => check_parity(run, &source, found.parity_parts)?,
+                (Ok(found), None) if found.parity_parts > 0 => {
                     let what = "is not a local file, so its parity is checked only by its checksums";
                     run.problems.note(Error::new(ErrorKind::Unsupported, what).about(&name));
                 }
-                (Ok(_), _) => {}
+                (Ok(_), None) => {}
                 (Err(error), Some(source))
                     if ParityProbe::applies_to(&error) && ParityProbe::of_source(&source).finds_parity() =>
                 {
@@ -45,7 +45,7 @@ impl Job<'_> {
 fn with_verdict(run: &Run<'_>, damaged: &Source, error: Error) -> Result<Error> {
     let mended = match mend(run, damaged) {
         Ok(Some(mended)) => mended,
-        Ok(None) => return Ok(error.so("its parity is lost too").with_hint(Hint::SalvageWithoutParity)),
+        Ok(None) => return Ok(error.so("its parity is lost too").with_hint(Hint::SalvageBeyondRepair)),
         Err(failure) if failure.kind() == ErrorKind::Cancelled => return Err(failure),
         Err(_) => return Ok(error.with_hint(Hint::Repair)),
     };

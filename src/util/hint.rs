@@ -86,7 +86,7 @@ pub enum Hint {
     /// Give a sound archive new parity.
     RenewParity,
     /// Name a new archive, or force the loss of what lies around the old one.
-    ForceDroppingSurplus,
+    ForceDroppingSurroundings,
     /// Check that the right file was named, and salvage it if so.
     CheckArgumentsOrSalvage,
     /// Check that the right file was named, and have another program read it if so.
@@ -242,10 +242,12 @@ impl Hint {
                 "`phz salvage DAMAGED NEW` recovers all that is intact or can be mended"
             }
             Hint::SalvageWithoutParity => {
-                "only what was written with --parity can be repaired; `phz salvage DAMAGED NEW` recovers what is intact"
+                "repair needs the parity that --parity writes; `phz salvage DAMAGED NEW` recovers what is intact"
             }
-            Hint::RenewParity => "`phz convert --parity PERCENT OLD NEW` makes new parity",
-            Hint::ForceDroppingSurplus => "name a new archive with -o, or add --force",
+            Hint::RenewParity => {
+                "if the files are right, `phz convert --parity PERCENT OLD NEW` makes new parity"
+            }
+            Hint::ForceDroppingSurroundings => "name a new archive with -o, or add --force",
             Hint::CheckArgumentsOrSalvage => {
                 "check the order of the arguments; if its start was lost, try `phz repair` or `phz salvage`"
             }

@@ -77,7 +77,7 @@ fn the_mounted_tree_is_the_source() {
 fn a_damaged_block_fails_only_the_reads_of_it() {
     let (scratch, data) = (Scratch::new(), text(2 << 20, 0));
     scratch.write("t/file", &data);
-    scratch.sh("phz pack t a.phz").ok();
+    scratch.sh("phz pack --parity 1 t a.phz").ok();
     scratch.damage("a.phz", scratch.block_offset("a.phz", "file", 5) + 9);
     let Some(mounted) = Mounted::start(&scratch, "a.phz") else { return };
     let file = std::fs::File::open(scratch.path("mnt/file")).unwrap();
@@ -91,7 +91,7 @@ fn a_damaged_block_fails_only_the_reads_of_it() {
         );
     }
     drop(file);
-    mounted.end(Some(Signal::TERM)).ok().says("file: damaged");
+    mounted.end(Some(Signal::TERM)).ok().says("file: damaged").says("phz repair");
 }
 
 #[test]

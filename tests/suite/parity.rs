@@ -83,6 +83,8 @@ fn too_much_damage_leaves_the_file_and_points_to_salvage() {
     scratch.sh(&format!("{}; cp a.phz damaged.phz", zero("a.phz", 70, 40))).ok();
     scratch.sh("phz verify a.phz").exits(3).says("it cannot be repaired").says("phz salvage");
     scratch.sh("phz repair a.phz").exits(3).says("error: 1: ").says("needs 160 KiB").says("phz salvage");
+    scratch.sh("phz repair -f a.phz -o sound.phz").exits(3).says("nothing was written");
+    scratch.sh("phz verify sound.phz").ok();
     scratch.sh("cmp a.phz damaged.phz; phz salvage a.phz b.phz").exits(4);
     assert_eq!(scratch.words("phz list b.phz"), "0 2 3 4 5 6 7");
     assert_eq!(parity_of(&scratch, "b.phz"), Some(5));
@@ -94,12 +96,29 @@ fn one_group_is_mended_though_another_cannot_be() {
     let scratch = Scratch::new();
     (0..9).for_each(|nth| scratch.write(format!("t/{nth}"), noise(2 << 20, nth)));
     scratch.sh("phz pack --method store --parity 100 t a.phz").ok();
+    scratch
+        .sh("head -c 25000000 a.phz > cut.phz; phz verify cut.phz")
+        .exits(3)
+        .says("only some of it")
+        .says("no parity is left");
     scratch.damage("a.phz", scratch.block_offset("a.phz", "8", 1));
     scratch.sh(&format!("{}; phz cat a.phz 8 > /dev/null", zero("a.phz", 2700, 4500))).exits(3);
     scratch.sh("phz verify a.phz").exits(3).says("only some of it can be repaired");
     scratch.sh("phz salvage a.phz b.phz").exits(4).says("mended what it could");
     scratch.sh("phz repair a.phz").exits(3).says("the rest was mended").says("phz salvage");
     scratch.sh("phz cat a.phz 8 | cmp - t/8; phz cat b.phz 8 | cmp - t/8").ok();
+}
+
+/// These bits are the CRC's own polynomial, so only the parity shows them.
+#[test]
+fn parity_that_contradicts_every_checksum_is_not_replaced() {
+    let scratch = with_archive(Scratch::new());
+    let (mut bytes, at) = (scratch.read("a.phz"), scratch.block_offset("a.phz", "0", 0) as usize + 100);
+    bytes[at..].iter_mut().zip([0x41, 0x06, 0x71, 0xdb, 0x01]).for_each(|(byte, bits)| *byte ^= bits);
+    scratch.write("a.phz", &bytes);
+    scratch.sh("phz verify a.phz").exits(3).says("does not fit its content");
+    scratch.sh("phz repair a.phz").exits(3);
+    assert!(scratch.read("a.phz") == bytes);
 }
 
 #[test]
@@ -112,13 +131,20 @@ fn salvage_loses_nothing_that_the_parity_has() {
 #[test]
 fn a_file_that_only_holds_an_archive_is_not_replaced_by_it() {
     let scratch = with_archive(Scratch::new());
-    scratch.sh("tar cf a.tar a.phz; cat a.phz a.phz > two.phz; cksum a.tar two.phz > sums").ok();
-    scratch.sh("phz repair a.tar").exits(2).says("would be lost");
-    scratch.sh("phz repair two.phz").exits(3).says("phz salvage");
+    let make = "tar cf a.tar a.phz; phz pack t/0 small.phz; phz pack t/[0-2] long.phz; cat a.phz small.phz > after.phz; \
+                cat long.phz a.phz > before.phz; head -c -3 a.phz | cat - small.phz > cut.phz; cksum *.phz a.tar > sums";
+    scratch.sh(make).ok();
+    for file in ["a.tar", "after.phz", "cut.phz"] {
+        scratch.sh(&format!("phz repair {file}")).exits(2).says("would be lost");
+    }
+    scratch.sh("phz repair -f before.phz").exits(3).says("no parity was found");
     scratch
-        .sh("cksum a.tar two.phz | cmp - sums; phz repair a.tar -o b.phz; cmp b.phz a.phz")
+        .sh("cksum *.phz a.tar | cmp - sums; phz repair a.tar -o b.phz; cmp b.phz a.phz")
         .ok()
         .says("left out");
+    scratch.damage("after.phz", 5000);
+    scratch.sh("phz salvage after.phz c.phz").exits(4).says("another archive follows");
+    scratch.sh("cmp c.phz sound.phz").ok();
     scratch.sh("echo >> a.phz; phz repair a.phz; cmp a.phz sound.phz").ok().says("1 byte");
 }
 
@@ -176,6 +202,8 @@ mod encrypted {
     use super::*;
     use crate::encryption::{payload_start, with_key};
 
+    type Damage<'a> = &'a dyn Fn(&mut Vec<u8>);
+
     const STORED_CHUNK: usize = (64 << 10) + 16;
 
     /// The bytes of an archive of 4 MB, whose parity can stand for three chunks.
@@ -191,7 +219,7 @@ mod encrypted {
     fn an_encrypted_archive_is_restored_byte_for_byte() {
         let Some((scratch, sound)) = encrypted() else { return };
         let (start, len) = (payload_start(&sound), sound.len());
-        let damages: [&dyn Fn(&mut Vec<u8>); 7] = [
+        let damages: [Damage<'_>; 7] = [
             &|bytes| (start..len).step_by(50_001).for_each(|at| bytes[at] ^= 4),
             &|bytes| (1..40).for_each(|nth| bytes[start + nth * STORED_CHUNK - 3] ^= 1),
             &|bytes| bytes[start + 9 * STORED_CHUNK - 5000..][..70_000].fill(0),
@@ -208,6 +236,8 @@ mod encrypted {
             scratch.sh("phz repair --identity key a.phz.age").ok();
             assert!(scratch.read("a.phz.age") == sound, "damage {nth}");
         }
+        let two = "echo | age -R key.pub | cat a.phz.age - > two.age; phz repair --identity key two.age";
+        scratch.sh(two).exits(2).says("would be lost");
         scratch.sh("phz repair a.phz.age").exits(1).says("--identity");
         scratch.damage("a.phz.age", start as u64 - 30);
         scratch.sh("phz repair --identity key a.phz.age").exits(3).says("nothing can be read without it");
@@ -227,6 +257,6 @@ mod encrypted {
         }
         scratch.write("a.phz.age", &bytes);
         scratch.sh("phz repair --identity key a.phz.age -o b.phz.age").exits(3);
-        assert!(scratch.read("b.phz.age") == bytes);
+        assert!(!scratch.path("b.phz.age").exists());
     }
 }

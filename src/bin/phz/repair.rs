@@ -9,13 +9,15 @@ use phz::Revision;
 use crate::open_args::OpenArgs;
 use crate::shared::console::{Console, totals};
 use crate::shared::failure::{Failure, Outcome};
+use crate::shared::mistakes::{self, Format};
 use crate::shared::options::{Common, is_called_age};
-use crate::shared::{mistakes, signals};
+use crate::shared::signals;
 use crate::streams;
 
 #[derive(Args, Debug)]
 #[command(after_help = "\
 The archive must have been written with --parity. The exit status is 0 only if the result verifies.
+An encrypted archive needs its key, and its first few hundred bytes must be intact.
 
 Examples:
   phz repair a.phz
@@ -51,6 +53,7 @@ impl Repair {
                 hint: Some("drop -o to repair it in place".into()),
                 ..failure
             })?;
+            mistakes::check_ending(console, common, new, Format::Phz);
             self.open_args.secret_files().try_for_each(|file| mistakes::refuse_same_file(file, new))?;
             let input = self.open_args.archive(console, &self.archive)?;
             return Ok(Revision::copy(input, streams::output_like(&self.archive, new, common)?.sync(true)));

@@ -44,7 +44,7 @@ pub struct CompressionArgs {
     /// Store every copy, even if the archive that is rewritten has --dedup
     #[arg(long, overrides_with = "dedup", help_heading = HEADING)]
     no_dedup: bool,
-    /// Add this much parity, such as 5%, with which `phz repair` undoes about as much damage; 0 for none
+    /// Add this much parity, such as 5%, with which `phz repair` undoes about as much damage, counted in pieces of 4K; 0 for none
     #[arg(long, value_name = "PERCENT", value_parser = values::percent, help_heading = HEADING)]
     parity: Option<u8>,
 }

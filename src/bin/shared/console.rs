@@ -165,7 +165,11 @@ impl Console {
     /// name of each lost file.
     fn show(&self, label: Label, repeats: &RefCell<Repeats>, error: &Error) {
         if self.common.verbose || error.kind() == ErrorKind::Damaged || repeats.borrow_mut().admit(error) {
-            self.message(label, with_remedy(error, label == WARNING), None);
+            // A mount goes on after damage, so it has no last message to give this advice in.
+            let advice = (label == WARNING && ParityProbe::applies_to(error))
+                .then(|| self.advice_on_parity())
+                .flatten();
+            self.message(label, with_remedy(error, label == WARNING), advice.as_deref());
         }
     }
 
@@ -204,10 +208,14 @@ impl Console {
         self.probes.take();
     }
 
+    /// Returns the advice to repair, if an archive has parity. It is given only once.
+    fn advice_on_parity(&self) -> Option<String> {
+        self.probes.take().iter().find_map(ParityProbe::advice)
+    }
+
     pub fn fail(&self, failure: &Failure) -> Status {
         self.finish_messages();
-        let probes = if failure.may_be_repairable { self.probes.take() } else { Vec::new() };
-        let advice = probes.iter().find_map(ParityProbe::advice);
+        let advice = failure.may_be_repairable.then(|| self.advice_on_parity()).flatten();
         self.message(ERROR, &failure.message, advice.as_deref().or(failure.hint.as_deref()));
         failure.status
     }

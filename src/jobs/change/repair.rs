@@ -1,9 +1,10 @@
 //! Restores a damaged archive from its parity.
 
 use std::io::{self, BufWriter, Read, Write};
+use std::ops::Range;
 
 use super::revision::{OpenFiles, Revision};
-use crate::format::{foreign_format, starts_like_tar};
+use crate::format::{age, foreign_format};
 use crate::io::{Input, Original, Sink, Source};
 use crate::read::{Archive, CheckScope, Mended, check_archive, mend, spool};
 use crate::run::{Job, Run};
@@ -12,7 +13,7 @@ use crate::util::{Buffer, Context, Error, ErrorKind, Hint, Report, Result, hint_
 /// Heads and tables are gathered into writes of this length.
 const WRITE_LEN: usize = 64 << 10;
 /// A file that has more bytes than this around its archive may be something else that holds one.
-const MAX_SURPLUS_LEN: u64 = 1 << 20;
+const MAX_SURROUNDINGS_LEN: u64 = 64 << 10;
 
 /// What [`Job::repair`] did.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,15 +97,26 @@ fn keep(run: &Run<'_>, archive: &Source, target: Target<'_>) -> Result<Repair> {
     Ok(Repair { report, was_damaged: false, restored_bytes: 0 })
 }
 
-fn restore(run: &Run<'_>, damaged: &Source, mended: &Mended, target: Target<'_>) -> Result<Repair> {
-    let (is_whole, has_gained) = (mended.shortfalls.is_empty(), mended.restored_bytes > 0);
-    // A partial result takes the file's place only if it differs in nothing but what was mended.
-    let is_written = target.original.is_none() || is_whole || (has_gained && mended.keeps_positions);
-    if let Some(original) = target.original.as_ref().filter(|_| is_written && !target.force) {
-        original.check_writable()?;
-        check_surplus(damaged, mended)?;
+/// Whether the result may take the damaged file's place. One that all the parity agrees on must verify. A partial one
+/// must differ from the file in nothing but what was mended.
+fn may_replace(mended: &Mended, is_sound: bool) -> bool {
+    match mended.shortfalls.is_empty() {
+        true => is_sound,
+        false => mended.restored_bytes > 0 && mended.keeps_positions(),
     }
-    let mut out = is_written.then_some(target.out).transpose()?;
+}
+
+fn restore(run: &Run<'_>, damaged: &Source, mended: &Mended, target: Target<'_>) -> Result<Repair> {
+    let Target { out, original, force } = target;
+    let is_wanted = |is_sound| match original {
+        Some(_) => may_replace(mended, is_sound),
+        None => !mended.changes_nothing(),
+    };
+    let mut out = is_wanted(true).then_some(out).transpose()?;
+    if let (Some(original), Some(_), false) = (&original, &out, force) {
+        original.check_writable()?;
+        check_surroundings(damaged.stored(), mended)?;
+    }
     verify_and_write(run, &mended.archive, out.as_mut())?;
     let is_sound = run.problems.failures().count == 0;
     mended
@@ -112,16 +124,15 @@ fn restore(run: &Run<'_>, damaged: &Source, mended: &Mended, target: Target<'_>)
         .iter()
         .for_each(|shortfall| run.problems.fail(shortfall.to_error().about(&damaged.name)));
 
-    // If all the parity agrees on an archive that does not verify, that is no better than the file.
-    let out = out.filter(|_| is_sound || !is_whole || target.original.is_none());
+    let (out, has_gained) = (out.filter(|_| is_wanted(is_sound)), mended.restored_bytes > 0);
     let remains = match (&out, has_gained) {
         (Some(_), true) => "the rest was mended",
         (Some(_), false) => "nothing could be mended, so the new archive is damaged too",
         (None, true) => "the file is as it was, and only a new archive would get what can be mended",
-        (None, false) => "nothing could be mended, and the file is as it was",
+        (None, false) => "nothing could be mended, so nothing was written",
     };
     if let Some(out) = out {
-        commit(run, mended, target.original.as_ref(), out)?;
+        commit(run, mended, original.as_ref(), out)?;
     }
     let hint = if is_sound { Hint::RenewParity } else { Hint::SalvageBeyondRepair };
     match run.finish(&damaged.name, remains) {
@@ -137,11 +148,7 @@ fn commit(run: &Run<'_>, mended: &Mended, original: Option<&Original>, mut out: 
     }
     out.holds_older_content = true;
     run.commit(out)?;
-    if mended.surplus_bytes > 0 {
-        let noun = if mended.surplus_bytes == 1 { "byte" } else { "bytes" };
-        let what = format_args!("what lay around the archive is left out ({} {noun})", mended.surplus_bytes);
-        run.problems.warn(Error::new(ErrorKind::Damaged, what).about(&mended.archive.name));
-    }
+    mended.warning_of_dropped_bytes().into_iter().for_each(|warning| run.problems.warn(warning));
     Ok(())
 }
 
@@ -161,8 +168,9 @@ fn verify_and_write(run: &Run<'_>, archive: &Source, out: Option<&mut Sink<'_>>)
 
 fn verify(run: &Run<'_>, archive: Input<'_>) -> Result<()> {
     match check_archive(run, archive, CheckScope { checks_structure: true, takes_frame: |_: &_| true }) {
+        Ok(_) => {}
         Err(error) if is_damage(&error) => run.problems.fail(error),
-        outcome => drop(outcome?),
+        Err(error) => return Err(error),
     }
     Ok(())
 }
@@ -181,19 +189,23 @@ impl<R: Read, W: Write> Read for Tee<R, W> {
 }
 
 /// Fails if the file seems to be something else that holds an archive, such as a tar file or a disk image.
-fn check_surplus(damaged: &Source, mended: &Mended) -> Result<()> {
-    let mut start = Buffer::default();
-    // What cannot be read is of no other format.
-    let _ = damaged.read(0..512, &mut start);
-    let is_foreign = starts_like_tar(&start) || foreign_format(&start).is_some();
-    if mended.surplus_bytes > MAX_SURPLUS_LEN || (mended.surplus_bytes > 0 && is_foreign) {
-        let what = format_args!(
-            "has {} bytes around the archive, which would be lost; nothing was written",
-            mended.surplus_bytes
-        );
+fn check_surroundings(file: &Source, mended: &Mended) -> Result<()> {
+    let surroundings = mended.surroundings();
+    let len: u64 = surroundings.iter().map(|range| range.end - range.start).sum();
+    let is_of_a_format = |range: &Range<u64>| {
+        let mut bytes = Buffer::default();
+        // What cannot be read is of no format.
+        let _ = file.read(range.clone(), &mut bytes);
+        memchr::memmem::find(&bytes, b"ustar").is_some()
+            || foreign_format(&bytes).is_some()
+            || bytes.starts_with(age::MAGIC)
+    };
+    if mended.is_followed || len > MAX_SURROUNDINGS_LEN || surroundings.iter().any(is_of_a_format) {
+        let what =
+            format_args!("has {len} bytes around the archive, which would be lost; nothing was written");
         return Err(Error::new(ErrorKind::InvalidInput, what)
-            .about(&damaged.name)
-            .with_hint(Hint::ForceDroppingSurplus));
+            .about(&file.name)
+            .with_hint(Hint::ForceDroppingSurroundings));
     }
     Ok(())
 }

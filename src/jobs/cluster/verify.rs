@@ -24,8 +24,8 @@ pub fn verify(job: &Job<'_>, group: &dyn Group, archive: &Path) -> Result<Summar
             Input::from_source(source.clone()),
             CheckScope { checks_structure: comm.is_leader(), takes_frame },
         )?;
-        if findings.has_parity && comm.is_leader() && run.problems.failures().count == 0 {
-            check_parity(run, &source)?;
+        if comm.is_leader() && run.problems.failures().count == 0 {
+            check_parity(run, &source, findings.parity_parts)?;
         }
         comm.summarise(run, archive, THE_REST_IS_SOUND)
     })

@@ -77,6 +77,11 @@ fn with_parity_used(run: &Run<'_>, damaged: Source) -> Result<Source> {
         false => "its parity has mended what it could",
     };
     run.problems.note(Error::new(ErrorKind::Damaged, what).about(&damaged.name));
+    match mended.warning_of_dropped_bytes() {
+        Some(loss) if mended.is_followed => run.problems.skip(loss),
+        Some(warning) => run.problems.warn(warning),
+        None => {}
+    }
     Ok(mended.archive)
 }
 

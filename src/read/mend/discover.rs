@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
-use std::ops::Range;
 
 use super::cursor::Cursor;
 use crate::format::{ParityGroup, ParityTable, PartHead, PartKind};
@@ -27,19 +26,19 @@ pub struct FoundPart {
 pub struct Discovered {
     /// The groups of one archive, in order. They do not overlap.
     pub groups: Vec<FoundGroup>,
-    /// The positions from the first sound head to the last, without those of archives that lie within a sound part.
-    pub heads: Range<i64>,
+    /// Every sound head, but for those of archives that lie within a sound part.
+    pub heads: Vec<PlacedHead>,
 }
 
 /// A sound head, and its place in the file.
 #[derive(Clone, Copy)]
-struct PlacedHead {
-    head: PartHead,
-    position: i64,
+pub struct PlacedHead {
+    pub head: PartHead,
+    pub position: i64,
 }
 
 impl PlacedHead {
-    fn shift(&self) -> i64 {
+    pub fn shift(&self) -> i64 {
         self.position - self.head.offset as i64
     }
 
@@ -56,17 +55,18 @@ impl PlacedHead {
 
 pub fn discover(file: &Forgiving, name: &Name) -> Result<Discovered> {
     let (mut cursor, mut parts) = (Cursor::new(file, name), HashMap::<ParityGroup, Vec<FoundPart>>::new());
-    let (mut from, mut first, mut last) = (0, None, None::<PlacedHead>);
+    let (mut from, mut heads) = (0, Vec::<PlacedHead>::new());
+    // This looks past each part, so that `cursor` keeps what it has read ahead.
+    let mut ahead = Cursor::new(file, name);
     // A file that is much shorter than its archive cannot be mended. Without a limit, a few parts could claim
     // any amount of work and of output.
     let max_len = file.len().saturating_mul(4).saturating_add(32 << 20).min(1 << 61);
     while let Some(placed) = next_head(&mut cursor, from)? {
         from = placed.position + 1;
-        if last.is_some_and(|last| last.holds(&placed)) {
+        if heads.last().is_some_and(|last| last.holds(&placed)) {
             continue;
         }
-        first.get_or_insert(placed.position);
-        last = Some(placed);
+        heads.room()?.push(placed);
         let head = &placed.head;
         if head.kind == PartKind::Extension && head.table_len <= ParityTable::MAX_LEN {
             let bytes = cursor.up_to(placed.position, PartHead::LEN + head.table_len)?;
@@ -81,13 +81,12 @@ pub fn discover(file: &Forgiving, name: &Name) -> Result<Discovered> {
                     .push(FoundPart { number, shift: placed.shift() });
             }
         }
-        if PartHead::read_at(cursor.up_to(placed.end(), PartHead::LEN)?, head.data().end).is_ok() {
+        if PartHead::read_at(ahead.up_to(placed.end(), PartHead::LEN)?, head.data().end).is_ok() {
             from = placed.end();
         }
     }
     let groups = parts.into_iter().map(|(group, parts)| FoundGroup { group, parts });
-    let heads = first.unwrap_or(0)..last.map_or(0, |last| last.position + 1);
-    Ok(Discovered { groups: of_one_archive(groups.collect()), heads })
+    Ok(Discovered { groups: of_one_archive(groups.collect(), ParityGroup::max_count(file.len())), heads })
 }
 
 fn next_head(cursor: &mut Cursor<'_>, mut from: i64) -> Result<Option<PlacedHead>> {
@@ -106,10 +105,11 @@ fn next_head(cursor: &mut Cursor<'_>, mut from: i64) -> Result<Option<PlacedHead
     Ok(None)
 }
 
-/// Keeps the groups of the longest archive. Of two that overlap, it keeps the one that has more parts.
-fn of_one_archive(mut groups: Vec<FoundGroup>) -> Vec<FoundGroup> {
-    let own_id =
-        groups.iter().map(|found| (found.group.end(), found.group.archive_id)).max().map(|(_, id)| id);
+/// Keeps the groups of the archive that starts where the file does, or else of the longest. Of two groups that overlap,
+/// it keeps the one that has more parts.
+fn of_one_archive(mut groups: Vec<FoundGroup>, max_count: usize) -> Vec<FoundGroup> {
+    let rank = |found: &&FoundGroup| (found.parts[0].shift == 0, found.group.end(), found.group.archive_id);
+    let own_id = groups.iter().max_by_key(rank).map(|found| found.group.archive_id);
     groups.retain(|found| Some(found.group.archive_id) == own_id);
     groups.sort_by_key(|found| (Reverse(found.parts.len()), found.group.frames.start, found.group.digest));
 
@@ -128,6 +128,7 @@ fn of_one_archive(mut groups: Vec<FoundGroup>) -> Vec<FoundGroup> {
         }
         is_free
     });
+    groups.truncate(max_count);
     groups.sort_by_key(|found| found.group.frames.start);
     groups
 }

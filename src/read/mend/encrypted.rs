@@ -5,11 +5,13 @@
 //! *authentic* only if encrypting it gives the tag that the file has for it. If tags are lost too, a second round
 //! computes their chunks from the authentic ones alone.
 //!
+//! An authentic chunk may hold a stored file that only looks like parity. So the second round counts only if it
+//! accounts for the whole archive, which such a file cannot do unless it is as long as all that its maker does not know.
+//!
 //! Only what is authentic, or computed from that, is encrypted again. Every other chunk stays as the file has it.
 
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::mended::{Mended, Shortfall};
@@ -35,7 +37,8 @@ pub fn mend(run: &Run<'_>, file: Source, age_file: &AgeFile) -> Result<Option<Me
     let mut chunks = Vec::new();
     for number in 0..payload.chunk_count() {
         cancel::check()?;
-        chunks.room()?.push(stored.compare(&guess, payload, number).context("read", &name)?);
+        let (chunk, _) = stored.compare(&guess, payload, number).context("read", &name)?;
+        chunks.room()?.push(chunk);
     }
     let mut rebuilt = Rebuilt { stored: stored.clone(), payload, chunks, guess, computed: None };
     let mut shortfalls = first.shortfalls;
@@ -45,36 +48,41 @@ pub fn mend(run: &Run<'_>, file: Source, age_file: &AgeFile) -> Result<Option<Me
             chunks: rebuilt.chunks.clone(),
             noise: RandomState::new(),
         };
-        match mend_plain(run, Source::new(authentic, name.clone())?, true)?
-            .filter(|it| it.keeps_positions && it.archive.len == payload.plain_len())
-        {
+        let second = mend_plain(run, Source::new(authentic, name.clone())?, true)?;
+        match second.filter(|second| !second.has_shifts && second.archive.len == payload.plain_len()) {
             Some(second) => {
-                rebuilt.take_computed(second.archive, &second.shortfalls);
                 shortfalls = second.shortfalls;
+                rebuilt.computed = shortfalls.is_empty().then_some(second.archive);
             }
             None => shortfalls = vec![Shortfall { range: 0..payload.plain_len(), lack: None }],
         }
     }
 
-    let restored_chunks =
-        rebuilt.chunks.iter().filter(|chunk| matches!(chunk, Chunk::Mended | Chunk::Computed));
-    let restored_bytes = (restored_chunks.count() as u64 * CHUNK_LEN).min(payload.plain_len());
+    let is_restored = |chunk: &&Chunk| {
+        **chunk == Chunk::Mended || (**chunk == Chunk::Unproven && rebuilt.computed.is_some())
+    };
+    let restored_bytes =
+        (rebuilt.chunks.iter().filter(is_restored).count() as u64 * CHUNK_LEN).min(payload.plain_len());
     let file = Source::new(rebuilt, name)?;
-    let (is_shifted, old_len) = (stored.tail.shift != 0, stored.file.len());
     Ok(Some(Mended {
-        archive: age_file.key.decrypt(file.clone())?,
+        extent: 0..file.len as i64 + stored.tail.shift,
+        archive: age_file.key.decrypt(file)?,
         restored_bytes,
         shortfalls,
-        keeps_positions: !is_shifted && file.len >= old_len && !stored.file.has_met_unreadable(),
-        surplus_bytes: if is_shifted { 0 } else { old_len.saturating_sub(file.len) },
+        file: stored.file.clone(),
+        has_shifts: stored.tail.shift != 0,
+        is_followed: false,
     }))
 }
 
 /// Returns the plaintext with its damage, which is good only for advice.
 pub fn unchecked(age_file: &AgeFile) -> Result<Source> {
     let file = &age_file.file;
-    let stored =
-        StoredChunks { file: Forgiving::new(file.clone()), key: age_file.key.clone(), tail: Tail::default() };
+    let stored = StoredChunks {
+        file: Forgiving::new(file.clone()).into(),
+        key: age_file.key.clone(),
+        tail: Tail::default(),
+    };
     Source::new(Unchecked(stored.into()), file.name.clone())
 }
 
@@ -84,14 +92,12 @@ enum Chunk {
     Intact,
     /// It is authentic after the first round.
     Mended,
-    /// The second round has computed it.
-    Computed,
     Unproven,
 }
 
 /// The encrypted chunks of a damaged file.
 struct StoredChunks {
-    file: Forgiving,
+    file: Arc<Forgiving>,
     key: Arc<dyn AgeKey>,
     tail: Tail,
 }
@@ -105,12 +111,13 @@ struct Tail {
 
 impl StoredChunks {
     fn new(file: Forgiving, key: Arc<dyn AgeKey>, name: &Name) -> Result<StoredChunks> {
-        let mut stored = StoredChunks { file, key, tail: Tail::default() };
+        let mut stored = StoredChunks { file: file.into(), key, tail: Tail::default() };
         let last = stored.payload().chunk_count().saturating_sub(1);
         if stored.is_authentic(last).context("read", name)? {
             return Ok(stored);
         }
         stored.tail.shift = stored.shift_of_end().context("read", name)?.unwrap_or(0);
+        // Each chunk in turn is tried as the first of the tail.
         while stored.tail.shift != 0
             && stored.tail.first_chunk + 1 < stored.payload().chunk_count()
             && !stored.is_authentic(stored.tail.first_chunk).context("read", name)?
@@ -144,6 +151,7 @@ impl StoredChunks {
         let payload = self.payload();
         let mut bytes = vec![0; payload.chunk_len(number)];
         self.read(number, &mut bytes)?;
+        // A stream cipher is its own inverse.
         self.key.encrypt_chunk(number, payload.is_last(number), &mut bytes);
         Ok(bytes)
     }
@@ -175,18 +183,16 @@ impl StoredChunks {
         }))
     }
 
-    /// Compares a chunk of `guess` with the file's.
-    fn compare(&self, guess: &Source, payload: Payload, number: u64) -> io::Result<Chunk> {
-        let (new, old) = (
-            self.encrypt(payload, number, plain_chunk(guess, payload, number)?),
-            self.whole(payload, number)?,
-        );
+    /// Compares a chunk of `guess` with the file's. Also returns it encrypted if it is authentic, or else the file's.
+    fn compare(&self, guess: &Source, payload: Payload, number: u64) -> io::Result<(Chunk, Vec<u8>)> {
+        let new = self.encrypt(payload, number, plain_chunk(guess, payload, number)?);
+        let old = self.whole(payload, number)?;
         let wrong_tag_bytes =
             new.iter().zip(&old).rev().take(TAG_LEN).filter(|(new, old)| new != old).count();
         Ok(match wrong_tag_bytes {
-            0 if new == old => Chunk::Intact,
-            ..=MAX_WRONG_TAG_BYTES => Chunk::Mended,
-            _ => Chunk::Unproven,
+            0 if new == old => (Chunk::Intact, new),
+            ..=MAX_WRONG_TAG_BYTES => (Chunk::Mended, new),
+            _ => (Chunk::Unproven, old),
         })
     }
 }
@@ -253,7 +259,7 @@ impl ReadAt for Authentic {
     }
 }
 
-/// The age file as it was written, but for the chunks that are unproven.
+/// The age file as it was written, but for the chunks that are neither proven nor computed.
 struct Rebuilt {
     stored: Arc<StoredChunks>,
     payload: Payload,
@@ -264,25 +270,17 @@ struct Rebuilt {
 }
 
 impl Rebuilt {
-    fn take_computed(&mut self, computed: Source, shortfalls: &[Shortfall]) {
-        for (number, chunk) in (0..).zip(&mut self.chunks).filter(|(_, chunk)| **chunk == Chunk::Unproven) {
-            let Range { start, end } = self.payload.plain(number);
-            let next = shortfalls.get(shortfalls.partition_point(|shortfall| shortfall.range.end <= start));
-            if next.is_none_or(|shortfall| shortfall.range.start >= end) {
-                *chunk = Chunk::Computed;
-            }
-        }
-        self.computed = Some(computed);
-    }
-
     fn chunk(&self, number: u64) -> io::Result<Vec<u8>> {
-        let plain = match (self.chunks.get(number as usize), &self.computed) {
-            (Some(Chunk::Mended), _) => &self.guess,
-            (Some(Chunk::Computed), Some(computed)) => computed,
-            (Some(_), _) => return self.stored.whole(self.payload, number),
-            (None, _) => return Ok(Vec::new()),
-        };
-        Ok(self.stored.encrypt(self.payload, number, plain_chunk(plain, self.payload, number)?))
+        let (stored, payload) = (&self.stored, self.payload);
+        match (self.chunks.get(number as usize), &self.computed) {
+            // It is proven again, since a failing disk may not give the same bytes twice.
+            (Some(Chunk::Mended), _) => stored.compare(&self.guess, payload, number).map(|(_, bytes)| bytes),
+            (Some(Chunk::Unproven), Some(computed)) => {
+                Ok(stored.encrypt(payload, number, plain_chunk(computed, payload, number)?))
+            }
+            (Some(Chunk::Intact | Chunk::Unproven), _) => stored.whole(payload, number),
+            (None, _) => Ok(Vec::new()),
+        }
     }
 }
 

@@ -58,6 +58,18 @@ impl Located {
         self.parts.iter().filter(|part| part.bytes.is_some()).count()
     }
 
+    /// In a long burst, some shard may pass for one with a flipped bit, which would spoil the whole group.
+    fn doubt_flips_in_bursts(&mut self) {
+        for nth in 2..self.shards.len() {
+            if let [Shard { state: State::Lost, .. }, middle, Shard { state: State::Lost, .. }] =
+                &mut self.shards[nth - 2..=nth]
+                && matches!(middle.state, State::Flipped(_))
+            {
+                middle.state = State::Lost;
+            }
+        }
+    }
+
     fn has_enough(&self) -> bool {
         self.count(State::Lost) <= self.sound_parts()
     }
@@ -106,6 +118,7 @@ impl<'a> Locator<'a> {
         if !located.has_enough() {
             self.read_parts(group, &mut located, true)?;
             self.sweep(group, &mut located, true)?;
+            located.doubt_flips_in_bursts();
         }
         self.shift = located.parts[group.size.count - 1].shift;
         Ok(located)
@@ -127,7 +140,9 @@ impl<'a> Locator<'a> {
             if flips_bits && bytes.len() == group.size.part_len() {
                 let (table, data) = bytes[PartHead::LEN..].split_at_mut(data_start - PartHead::LEN);
                 for (bytes, crc) in [(table, head.table_crc), (data, head.data_crc)] {
-                    Bit::flipped_in(bytes, crc).inspect(|bit| bit.flip(bytes));
+                    if let Some(bit) = Bit::flipped_in(bytes, crc) {
+                        bit.flip(bytes);
+                    }
                 }
             }
             let table = head.table(&bytes).and_then(|table| ParityTable::read(&head, table));

@@ -24,7 +24,7 @@ use super::indexed::temporary_copy;
 use crate::io::Source;
 use crate::run::Run;
 use crate::util::{Error, ErrorKind, Hint, Result};
-use plain::mend_plain;
+use plain::{has_right_parity, mend_plain};
 
 /// Mends what the parity can. Returns `None` if the file has none, or only that of another archive in it.
 pub fn mend(run: &Run<'_>, damaged: &Source) -> Result<Option<Mended>> {
@@ -40,12 +40,13 @@ pub fn mend(run: &Run<'_>, damaged: &Source) -> Result<Option<Mended>> {
     }
 }
 
-/// Checks the parity of an archive that has some, and whose own checksums are right.
-pub fn check_parity(run: &Run<'_>, archive: &Source) -> Result<()> {
-    let mended = mend_plain(run, archive.clone(), archive.is_decrypted())?;
-    if !mended.is_some_and(|mended| mended.changes_nothing() && mended.shortfalls.is_empty()) {
-        let error =
-            Error::new(ErrorKind::Damaged, "its parity is not that of its content; no file is affected");
+/// Checks the parity of an archive whose own checksums are right, and which has `part_count` parts of it.
+pub fn check_parity(run: &Run<'_>, archive: &Source, part_count: u64) -> Result<()> {
+    if part_count > 0 && !has_right_parity(run, archive, part_count)? {
+        let error = Error::new(
+            ErrorKind::Damaged,
+            "its parity does not fit its content, though both pass their checksums",
+        );
         run.problems.fail(error.about(&archive.name).with_hint(Hint::RenewParity));
     }
     Ok(())

@@ -48,11 +48,12 @@ fn compute(locator: &mut Locator<'_>, group: &ParityGroup, located: &Located) ->
     let shards = parity.restore(&numbers, stored);
 
     // A bit that was flipped by mistake passes every CRC of its own shard, but spoils the parity and all that is
-    // computed from it.
+    // computed from it. So does other damage that a CRC misses, of which the stored parity is then the only sign.
     let has_flips = located.shards.iter().any(|shard| matches!(shard.state, State::Flipped(_)));
     let agrees = |number| stored(number).is_none_or(|shard| shard == parity.shard(number));
-    let is_confirmed = !has_flips || (located.sound_parts() > 0 && (0..group.size.count).all(agrees));
-    let is_right = is_confirmed && ParityGroup::digest_of(&parity.checksums) == group.digest;
+    let is_right = (!has_flips || located.sound_parts() > 0)
+        && (0..group.size.count).all(agrees)
+        && ParityGroup::digest_of(&parity.checksums) == group.digest;
     Ok(is_right.then_some(Restored { numbers, shards, parity }))
 }
 

@@ -5,9 +5,11 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::discover::PlacedHead;
 use super::mended::{Mended, Shortfall};
+use crate::format::PartHead;
 use crate::io::{Forgiving, ReadAt, Sink, Source};
-use crate::util::{Context, Growing, Name, Result};
+use crate::util::{Buffer, Context, Growing, Name, Result};
 
 /// Computed bytes go to a temporary file each time that there are this many.
 const MAX_HELD_LEN: usize = 32 << 20;
@@ -40,7 +42,8 @@ impl Stretch {
 /// Takes the ranges of an archive in any order. They must not overlap.
 pub struct ViewBuilder {
     file: Arc<Forgiving>,
-    first_shift: i64,
+    /// The likeliest shift of what comes before the first group that was found.
+    start_shift: i64,
     stretches: Vec<Stretch>,
     shortfalls: Vec<Shortfall>,
     new_len: u64,
@@ -54,19 +57,18 @@ pub struct ViewBuilder {
 impl ViewBuilder {
     pub fn new(
         file: Arc<Forgiving>,
-        first_shift: i64,
+        start_shift: i64,
         temporary_directory: PathBuf,
         is_secret: bool,
     ) -> ViewBuilder {
-        let (stretches, shortfalls, new_len, held, spilled) = Default::default();
         ViewBuilder {
             file,
-            first_shift,
-            stretches,
-            shortfalls,
-            new_len,
-            held,
-            spilled,
+            start_shift,
+            stretches: Vec::new(),
+            shortfalls: Vec::new(),
+            new_len: 0,
+            held: Vec::new(),
+            spilled: None,
             temporary_directory,
             is_secret,
         }
@@ -118,7 +120,7 @@ impl ViewBuilder {
     /// Guesses at the ranges that no group has, up to `len` or else to the end of the file.
     fn fill_gaps(&mut self, len: Option<u64>) -> Result<()> {
         self.stretches.sort_by_key(|stretch| stretch.range.start);
-        let (mut gaps, mut end, mut shift) = (Vec::new(), 0, self.first_shift);
+        let (mut gaps, mut end, mut shift) = (Vec::new(), 0, self.start_shift);
         for stretch in &self.stretches {
             gaps.room()?.push((end..stretch.range.start, shift));
             (end, shift) = (stretch.range.end, stretch.shift_in_file().unwrap_or(shift));
@@ -129,6 +131,10 @@ impl ViewBuilder {
             self.add_shortfall(Shortfall { range, lack: None })?;
         }
         self.stretches.sort_by_key(|stretch| stretch.range.start);
+        if len.is_none() {
+            self.shortfalls.pop_if(|last| last.range.start == end);
+            self.add_shortfall(Shortfall { range: end..Shortfall::UNKNOWN_END, lack: None })?;
+        }
         self.shortfalls.sort_by_key(|shortfall| shortfall.range.start);
 
         let mut next_found = i64::MAX;
@@ -142,30 +148,24 @@ impl ViewBuilder {
         Ok(())
     }
 
-    /// `len` is the archive's length, if the parity gave it. Returns `None` if any of the file's `heads` lie outside
-    /// the archive. The parity is then that of one archive among several, or of one that is stored in another.
-    pub fn finish(mut self, len: Option<u64>, heads: Range<i64>, name: Name) -> Result<Option<Mended>> {
-        self.fill_gaps(len)?;
-        let view_len = self.stretches.last().map_or(0, |last| last.range.end);
-        let shifts = || self.stretches.iter().filter_map(Stretch::shift_in_file);
-        let (first_shift, last_shift) = (shifts().next(), shifts().next_back());
-        // Bytes that were gained within what has been computed put the archive's own heads out of place.
-        let start = if self.first_shift == 0 { 0 } else { first_shift.unwrap_or(0).min(self.first_shift) };
-        let end = view_len as i64 + last_shift.unwrap_or(0);
-        let has_own_end = matches!(self.stretches.last(), Some(Stretch { origin: Origin::Found { .. }, .. }));
-        let has_own_start =
-            matches!(self.stretches.first(), Some(Stretch { origin: Origin::Found { .. }, .. }));
-        let margin = |is_exact: bool| {
-            if is_exact { 0 } else { self.file.len().saturating_sub(view_len).min(1 << 20) as i64 }
+    /// The positions of the archive's start and end, going by the first and the last bytes that were found.
+    fn extent(&self) -> Range<i64> {
+        let found_shift = |stretch: &Stretch| match stretch.origin {
+            Origin::Found { shift } => Some(shift),
+            Origin::Guess { .. } | Origin::New { .. } => None,
         };
-        if heads.start < start - margin(has_own_start) || heads.end > end + margin(has_own_end) {
-            return Ok(None);
-        }
-        let keeps_positions = shifts().all(|shift| shift == 0)
-            && view_len >= self.file.len()
-            && !self.file.has_met_unreadable();
-        let surplus_bytes = start.max(0) as u64 + self.file.len().saturating_sub(end.max(0) as u64);
+        let mut shifts = self.stretches.iter().filter_map(found_shift);
+        let first = shifts.next().unwrap_or(self.start_shift);
+        let len = self.stretches.last().map_or(0, |last| last.range.end);
+        first..len as i64 + shifts.next_back().unwrap_or(first)
+    }
 
+    /// `len` is the archive's length, if the parity gave it. Returns `None` if any of the file's `heads` belongs to an
+    /// archive that starts before this one. The parity is then that of a second archive, or of one stored in another.
+    pub fn finish(mut self, len: Option<u64>, heads: &[PlacedHead], name: Name) -> Result<Option<Mended>> {
+        self.fill_gaps(len)?;
+        let extent = self.extent();
+        let has_shifts = self.stretches.iter().filter_map(Stretch::shift_in_file).any(|shift| shift != 0);
         if self.spilled.is_some() {
             self.spill()?;
         }
@@ -173,13 +173,26 @@ impl ViewBuilder {
             Some(sink) => sink.restart()?.expect("it is a file"),
             None => Source::new(self.held, name.clone())?,
         };
-        let archive = Source::new(View { file: self.file, new, stretches: self.stretches }, name)?;
+        let archive = Source::new(View { file: self.file.clone(), new, stretches: self.stretches }, name)?;
+        let (mut own, mut is_followed) = (Buffer::default(), false);
+        for placed in heads.iter().filter(|placed| !extent.contains(&placed.position)) {
+            own.clear();
+            archive.read(placed.head.offset..placed.head.offset + PartHead::LEN as u64, &mut own)?;
+            let is_own = PartHead::read(&own) == Ok(placed.head);
+            if !is_own && placed.shift() <= extent.start {
+                return Ok(None);
+            }
+            is_followed |= !is_own;
+        }
+        let (restored_bytes, shortfalls) = (self.new_len, self.shortfalls);
         Ok(Some(Mended {
             archive,
-            restored_bytes: self.new_len,
-            shortfalls: self.shortfalls,
-            keeps_positions,
-            surplus_bytes,
+            restored_bytes,
+            shortfalls,
+            file: self.file,
+            extent,
+            has_shifts,
+            is_followed,
         }))
     }
 }

@@ -34,8 +34,8 @@ pub struct CheckScope<F> {
 
 /// What a check has learnt, besides the damage.
 pub struct Findings {
-    /// Whether any part is parity. Only its checksums have been checked.
-    pub has_parity: bool,
+    /// How many parts are parity. Only their checksums have been checked.
+    pub parity_parts: u64,
 }
 
 /// Checks the archive within the given scope, and reports any damage to `run`.
@@ -59,9 +59,9 @@ pub fn check_archive(
         buffers: Pool::default(),
     };
     let mut takes = |part: &Part| part.head.kind < PartKind::Leaf && (scope.takes_frame)(part);
-    let mut has_parity = false;
+    let mut parity_parts = 0;
     let items = parts.filter_map(|unparsed| {
-        has_parity |= matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if part.is_parity());
+        parity_parts += u64::from(matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if part.is_parity()));
         let decodes = matches!(&unparsed, Ok(PartOrDamage::Part(part, _)) if takes(part));
         (decodes || parses_all || unparsed.is_err()).then_some(CheckItem { unparsed, decodes })
     });
@@ -108,7 +108,7 @@ pub fn check_archive(
     if let (Some(path), true) = (unfinished, scope.checks_structure) {
         run.problems.lose(&path, ends_early());
     }
-    Ok(Findings { has_parity })
+    Ok(Findings { parity_parts })
 }
 
 /// One part to check, or the damage that was found in its place.

@@ -71,8 +71,10 @@ impl DamagedData {
 
     /// Returns the damage to `record`, if it is a reference to damaged bytes.
     pub fn damage_to(&self, record: &Record) -> Option<Damage> {
-        let error = record.is_reference().then(|| self.error_for(&record.piece))??;
-        Some(Damage { entry: Some(record.path.clone()), error })
+        if !record.is_reference() {
+            return None;
+        }
+        Some(Damage { entry: Some(record.path.clone()), error: self.error_for(&record.piece)? })
     }
 
     fn error_for(&self, piece: &Piece) -> Option<Error> {
