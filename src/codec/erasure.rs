@@ -117,12 +117,27 @@ pub struct ParityEncoder {
     /// The sum of the earlier rows' polynomials.
     sum: Option<Shards>,
     checksums: Vec<u32>,
+    /// How many shards come before the first that it was given.
+    skipped: usize,
 }
 
 impl ParityEncoder {
     pub fn new(shard_len: usize) -> ParityEncoder {
+        ParityEncoder::after(0, shard_len)
+    }
+
+    /// Makes an encoder for the data after the first `skipped` shards, a multiple of [`MAX_PARITY_SHARDS`].
+    pub fn after(skipped: usize, shard_len: usize) -> ParityEncoder {
         let row = Shards::zeros(MAX_PARITY_SHARDS, shard_len);
-        ParityEncoder { row, filled: 0, sum: None, checksums: Vec::new() }
+        ParityEncoder { row, filled: 0, sum: None, checksums: Vec::new(), skipped }
+    }
+
+    /// Takes over from `next`, which was given the data that follows this one's. Both must have closed their last row.
+    pub fn append(&mut self, next: ParityEncoder) {
+        assert!(self.filled + next.filled == 0 && self.skipped + self.checksums.len() == next.skipped);
+        let (sum, other) = self.sum.as_mut().zip(next.sum).expect("both have data");
+        add(sum.all_mut(), other.all());
+        self.checksums.extend(next.checksums);
     }
 
     /// Cuts the data into shorter shards. There must be no more of them than a row has.
@@ -152,9 +167,10 @@ impl ParityEncoder {
         self.filled = end;
     }
 
-    fn close_row(&mut self) {
+    /// Does the work on the open row. If that is not full, no more data may follow, and there must be several rows.
+    pub fn close_row(&mut self) {
         let (used, row) = (self.filled / self.row.shard_len, &mut self.row);
-        let number = 1 + self.checksums.len() / row.count;
+        let number = 1 + (self.skipped + self.checksums.len()) / row.count;
         let sum = self.sum.get_or_insert_with(|| Shards::zeros(row.count, row.shard_len));
         row.all_mut()[self.filled..].fill(0);
         row.interpolate_into(sum, number, used, |shard| self.checksums.push(crc32fast::hash(shard)));
@@ -170,7 +186,9 @@ impl ParityEncoder {
             let (data, len) = (std::mem::replace(&mut self.row, row), std::mem::take(&mut self.filled));
             self.push(&data.all()[..len]);
         }
-        self.close_row();
+        if self.filled > 0 {
+            self.close_row();
+        }
         let mut shards = self.sum.expect("a row was closed");
         shards.evaluate(0, count);
         Parity { shards, count, checksums: self.checksums }

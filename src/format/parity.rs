@@ -87,6 +87,10 @@ impl ParityGroup {
         crc32fast::hash(checksums.iter().map(|&crc| U32::new(crc)).collect::<Vec<_>>().as_bytes())
     }
 
+    pub fn data_len(&self) -> u64 {
+        (self.frames.end - self.frames.start) + (self.index.end - self.index.start)
+    }
+
     /// How many of the data's shards are in `frames`.
     pub fn frame_shards(&self) -> usize {
         self.size.shards_in(self.frames.end - self.frames.start)

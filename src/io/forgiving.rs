@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Mutex;
 
 use super::source::{ReadAt, Source};
-use crate::util::lock;
+use crate::util::{Name, lock};
 
 const SECTOR_LEN: u64 = 4096;
 
@@ -23,6 +23,10 @@ impl Forgiving {
 
     pub fn len(&self) -> u64 {
         self.source.len
+    }
+
+    pub fn name(&self) -> &Name {
+        &self.source.name
     }
 
     pub fn has_met_unreadable(&self) -> bool {

@@ -122,6 +122,12 @@ impl<'a> Progress<'a> {
         self.total.set(Some(total));
     }
 
+    /// Adds to the total a pass that the report leaves out. What is done so far counts as all of the old total.
+    pub fn start_pass_over(&self, bytes: u64) {
+        let done = self.file_bytes.get().saturating_add(self.passed_over.get());
+        self.total.set(Some(done.saturating_add(bytes)));
+    }
+
     /// Adds what another process of the same job has done.
     pub fn absorb(&self, other: &Report) {
         add(&self.entries, other.entries);

@@ -151,6 +151,22 @@ fn each_of_several_groups_is_repaired() {
     });
 }
 
+/// A group of more than 16 MiB is shared among threads.
+#[test]
+fn a_long_group_is_repaired_with_any_number_of_threads() {
+    let archive = with_parity(5, 52_000_000);
+    let (mut damaged, random) = (archive.clone(), &mut Random::new(1));
+    burst(1 << 20)(&mut damaged, random);
+    flips(300)(&mut damaged, random);
+    for threads in [1, 2, 4] {
+        let mut out = Vec::new();
+        let revision =
+            Revision::copy(Input::random_access(damaged.clone()).unwrap(), Output::stream(&mut out));
+        Job::new().threads(threads).repair(revision).unwrap();
+        assert!(out == archive, "{threads} threads");
+    }
+}
+
 #[test]
 fn an_index_that_fills_several_groups_is_covered() {
     let mut writer = Writer::with_options(Vec::new(), &WriterOptions::new().parity(100)).unwrap();

@@ -378,7 +378,9 @@ def parity(bench: Bench) -> Iterator[Row]:
             Path(f"damaged-{name}.phz").write_bytes(data)
         repairs = ["phz repair -q a.phz", "par2 repair -qq b.phz.par2"]
         before = "rm -f b.phz.1; cp damaged-parity.phz a.phz; cp damaged-plain.phz b.phz"
-        (own_s, own_mib), (par2_s, _) = bench.medians(repairs, before, size)
+        # With thousands of blocks par2 takes minutes, and the ratio is in no doubt.
+        runs = bench.runs if blocks <= 100 else 1
+        (own_s, own_mib), (par2_s, _) = Bench(bench.source, runs).medians(repairs, before, size)
         shell(f"cmp b.phz plain.phz; {repairs[0]}; cmp a.phz parity.phz")
         yield {
             "job": f"repair {kind}",

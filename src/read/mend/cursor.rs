@@ -1,7 +1,7 @@
 //! Many short reads of a damaged file, most of them in order.
 
 use crate::io::Forgiving;
-use crate::util::{Buffer, Context, Name, Result, cancel};
+use crate::util::{Buffer, Context, Result, cancel};
 
 pub const READ_AHEAD: usize = 256 << 10;
 /// A read that starts no further than this after the last one counts as being in order.
@@ -9,14 +9,13 @@ const MAX_STEP: i64 = 16 << 10;
 
 pub struct Cursor<'a> {
     file: &'a Forgiving,
-    name: &'a Name,
     start: i64,
     bytes: Buffer,
 }
 
 impl<'a> Cursor<'a> {
-    pub fn new(file: &'a Forgiving, name: &'a Name) -> Cursor<'a> {
-        Cursor { file, name, start: 0, bytes: Buffer::default() }
+    pub fn new(file: &'a Forgiving) -> Cursor<'a> {
+        Cursor { file, start: 0, bytes: Buffer::default() }
     }
 
     pub fn file_len(&self) -> i64 {
@@ -35,7 +34,9 @@ impl<'a> Cursor<'a> {
             let len = ((len + ahead) as i64).min(self.file_len() - position) as usize;
             self.bytes.clear();
             self.start = position;
-            self.file.read_padded(&mut self.bytes.room(len)[..len], position).context("read", self.name)?;
+            self.file
+                .read_padded(&mut self.bytes.room(len)[..len], position)
+                .context("read", self.file.name())?;
             self.bytes.advance(len);
         }
         Ok(Some(&self.bytes[(position - self.start) as usize..][..len]))

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::cursor::Cursor;
 use crate::format::{ParityGroup, ParityTable, PartHead, PartKind};
 use crate::io::Forgiving;
-use crate::util::{Growing, Name, Result};
+use crate::util::{Growing, Result};
 
 const SEARCH_LEN: usize = 16 << 10;
 
@@ -53,11 +53,11 @@ impl PlacedHead {
     }
 }
 
-pub fn discover(file: &Forgiving, name: &Name) -> Result<Discovered> {
-    let (mut cursor, mut parts) = (Cursor::new(file, name), HashMap::<ParityGroup, Vec<FoundPart>>::new());
+pub fn discover(file: &Forgiving) -> Result<Discovered> {
+    let (mut cursor, mut parts) = (Cursor::new(file), HashMap::<ParityGroup, Vec<FoundPart>>::new());
     let (mut from, mut heads) = (0, Vec::<PlacedHead>::new());
     // This looks past each part, so that `cursor` keeps what it has read ahead.
-    let mut ahead = Cursor::new(file, name);
+    let mut ahead = Cursor::new(file);
     // A file that is much shorter than its archive cannot be mended. Without a limit, a few parts could claim
     // any amount of work and of output.
     let max_len = file.len().saturating_mul(4).saturating_add(32 << 20).min(1 << 61);

@@ -20,7 +20,7 @@ use crate::format::END_MAGIC;
 use crate::format::age::{CHUNK_LEN, Payload, STORED_CHUNK_LEN, TAG_LEN, Tag};
 use crate::io::{AgeFile, AgeKey, Forgiving, ReadAt, Source};
 use crate::run::Run;
-use crate::util::{Context, Growing, Name, Result, cancel};
+use crate::util::{Context, Growing, Result, cancel};
 
 /// A tag that differs in no more bytes than this still leaves a forger a chance of under 1 in 2^67.
 const MAX_WRONG_TAG_BYTES: usize = 2;
@@ -29,7 +29,7 @@ const MAX_SHIFT_IN_CHUNKS: u64 = 256;
 
 pub fn mend(run: &Run<'_>, file: Source, age_file: &AgeFile) -> Result<Option<Mended>> {
     let name = file.name.clone();
-    let stored = Arc::new(StoredChunks::new(Forgiving::new(file), age_file.key.clone(), &name)?);
+    let stored = Arc::new(StoredChunks::new(Forgiving::new(file), age_file.key.clone())?);
     let unchecked = Source::new(Unchecked(stored.clone()), name.clone())?;
     let Some(first) = mend_plain(run, unchecked, true)? else { return Ok(None) };
     let (payload, guess) = (Payload::of_plain_len(first.archive.len), first.archive);
@@ -110,17 +110,17 @@ struct Tail {
 }
 
 impl StoredChunks {
-    fn new(file: Forgiving, key: Arc<dyn AgeKey>, name: &Name) -> Result<StoredChunks> {
+    fn new(file: Forgiving, key: Arc<dyn AgeKey>) -> Result<StoredChunks> {
         let mut stored = StoredChunks { file: file.into(), key, tail: Tail::default() };
         let last = stored.payload().chunk_count().saturating_sub(1);
-        if stored.is_authentic(last).context("read", name)? {
+        if stored.is_authentic(last).context("read", stored.file.name())? {
             return Ok(stored);
         }
-        stored.tail.shift = stored.shift_of_end().context("read", name)?.unwrap_or(0);
+        stored.tail.shift = stored.shift_of_end().context("read", stored.file.name())?.unwrap_or(0);
         // Each chunk in turn is tried as the first of the tail.
         while stored.tail.shift != 0
             && stored.tail.first_chunk + 1 < stored.payload().chunk_count()
-            && !stored.is_authentic(stored.tail.first_chunk).context("read", name)?
+            && !stored.is_authentic(stored.tail.first_chunk).context("read", stored.file.name())?
         {
             cancel::check()?;
             stored.tail.first_chunk += 1;

@@ -12,7 +12,7 @@ use super::discover::FoundGroup;
 use crate::codec::{Bit, RollingCrc};
 use crate::format::{MAGIC, MAX_SHARD_LEN, ParityGroup, ParityTable, PartHead};
 use crate::io::Forgiving;
-use crate::util::{Name, Result};
+use crate::util::Result;
 
 /// What is known of one shard of the data.
 #[derive(Clone, Copy)]
@@ -87,12 +87,12 @@ pub struct Locator<'a> {
 }
 
 impl<'a> Locator<'a> {
-    pub fn new(file: &'a Forgiving, name: &'a Name, first: &FoundGroup) -> Result<Locator<'a>> {
-        let mut cursor = Cursor::new(file, name);
+    pub fn new(file: &'a Forgiving, first: &FoundGroup) -> Result<Locator<'a>> {
+        let mut cursor = Cursor::new(file);
         let shift = if cursor.up_to(0, MAGIC.len())? == MAGIC { 0 } else { first.parts[0].shift };
         Ok(Locator {
             cursor,
-            other_cursor: Cursor::new(file, name),
+            other_cursor: Cursor::new(file),
             shift,
             search_budget: file.len().saturating_mul(3),
         })
@@ -122,11 +122,6 @@ impl<'a> Locator<'a> {
         }
         self.shift = located.parts[group.size.count - 1].shift;
         Ok(located)
-    }
-
-    /// Returns a shard's bytes as the file has them at `shift`, without padding.
-    pub fn read(&mut self, group: &ParityGroup, nth: usize, shift: i64) -> Result<Option<&[u8]>> {
-        read_shard(&mut self.cursor, group, nth, shift)
     }
 
     /// Reads the parts that are not yet known to be sound, and takes the checksums from their tables.
@@ -252,7 +247,8 @@ fn parts_of(found: &FoundGroup) -> Vec<Part> {
     shifts.into_iter().map(part_at).collect()
 }
 
-fn read_shard<'c>(
+/// Returns a shard's bytes as the file has them at `shift`, without padding.
+pub fn read_shard<'c>(
     cursor: &'c mut Cursor<'_>,
     group: &ParityGroup,
     nth: usize,

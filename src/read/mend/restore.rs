@@ -1,19 +1,31 @@
 //! Computing what a group has lost, and checking the result.
 
-use super::discover::FoundGroup;
-use super::locate::{Located, Locator, State};
+use std::sync::Arc;
+
+use super::cursor::Cursor;
+use super::locate::{Located, Shard, State, read_shard};
 use super::mended::{Lack, Shortfall};
 use super::view::ViewBuilder;
-use crate::codec::{Parity, ParityEncoder, Shards};
+use crate::codec::{MAX_PARITY_SHARDS, Parity, ParityEncoder, Shards};
 use crate::format::{MAX_SHARD_LEN, ParityGroup};
+use crate::io::Forgiving;
+use crate::run::{Run, Stage};
 use crate::util::Result;
 
+/// Each task takes 32 MiB, so a group has no more than this many.
+const MAX_TASKS: usize = 4;
+
 /// Adds a group to `view`: mended, or else as the file has it.
-pub fn restore(locator: &mut Locator<'_>, found: &FoundGroup, view: &mut ViewBuilder) -> Result<()> {
-    let (group, located) = (&found.group, locator.locate(found)?);
-    match compute(locator, group, &located)? {
-        Some(restored) => add_mended(locator, group, &located, &restored, view),
-        None => add_as_found(group, &located, view),
+pub fn restore(
+    run: &Run<'_>,
+    file: &Arc<Forgiving>,
+    group: &ParityGroup,
+    located: &Located,
+    view: &mut ViewBuilder,
+) -> Result<()> {
+    match compute(run, file, group, located)? {
+        Some(restored) => add_mended(file, group, located, &restored, view),
+        None => add_as_found(group, located, view),
     }
 }
 
@@ -24,27 +36,69 @@ struct Restored {
     parity: Parity,
 }
 
-fn compute(locator: &mut Locator<'_>, group: &ParityGroup, located: &Located) -> Result<Option<Restored>> {
-    let Some(spare) = located.sound_parts().checked_sub(located.count(State::Lost)) else { return Ok(None) };
-    // If they are too many to compute, shards without a checksum are taken as they are. The digest will tell.
-    let computes_unchecked = located.count(State::Unchecked) <= spare;
-    let (mut encoder, mut numbers) = (ParityEncoder::new(group.size.shard_len), Vec::new());
-    for (nth, shard) in located.shards.iter().enumerate() {
-        if shard.state == State::Lost || (shard.state == State::Unchecked && computes_unchecked) {
-            encoder.push(&[0; MAX_SHARD_LEN][..group.size.shard_len]);
-            numbers.push(nth);
-            continue;
+/// Returns the parity of the `shards`, with zeros for those that are lost.
+fn parity_of(run: &Run<'_>, file: &Arc<Forgiving>, group: &ParityGroup, shards: &[Shard]) -> Result<Parity> {
+    let rows = shards.len().div_ceil(MAX_PARITY_SHARDS);
+    let share = rows.div_ceil(run.workers.base_threads().min(MAX_TASKS)) * MAX_PARITY_SHARDS;
+    let tasks = shards.chunks(share).zip((0..).step_by(share)).map(|(shards, first)| {
+        let (file, group, shards) = (file.clone(), group.clone(), shards.to_vec());
+        move || -> Result<ParityEncoder> {
+            let (mut cursor, mut encoder) =
+                (Cursor::new(&file), ParityEncoder::after(first, group.size.shard_len));
+            for (nth, shard) in (first..).zip(shards) {
+                match shard.state {
+                    State::Lost => encoder.push(&[0; MAX_SHARD_LEN][..group.size.shard_len]),
+                    State::Flipped(bit) => {
+                        encoder.push(&bit.flip_copy(found_shard(&mut cursor, &group, nth, shard)?))
+                    }
+                    State::Intact | State::Unchecked => {
+                        encoder.push(found_shard(&mut cursor, &group, nth, shard)?)
+                    }
+                }
+                encoder.pad();
+            }
+            if rows > 1 {
+                encoder.close_row();
+            }
+            Ok(encoder)
         }
-        let bytes = locator.read(group, nth, shard.shift)?.expect("it was found in the file");
-        match shard.state {
-            State::Flipped(bit) => encoder.push(&bit.flip_copy(bytes)),
-            _ => encoder.push(bytes),
-        }
-        encoder.pad();
+    });
+    let mut encoders = Stage::new(&run.workers).results(tasks);
+    let mut whole = encoders.next().expect("a group has data")?;
+    for encoder in encoders {
+        whole.append(encoder?);
     }
+    Ok(whole.finish(group.size.count))
+}
+
+fn found_shard<'c>(
+    cursor: &'c mut Cursor<'_>,
+    group: &ParityGroup,
+    nth: usize,
+    shard: Shard,
+) -> Result<&'c [u8]> {
+    Ok(read_shard(cursor, group, nth, shard.shift)?.expect("it was found in the file"))
+}
+
+fn compute(
+    run: &Run<'_>,
+    file: &Arc<Forgiving>,
+    group: &ParityGroup,
+    located: &Located,
+) -> Result<Option<Restored>> {
+    let Some(spare) = located.sound_parts().checked_sub(located.count(State::Lost)) else { return Ok(None) };
+    let mut found = located.shards.clone();
+    // If they are too many to compute, shards without a checksum are taken as they are. The digest will tell.
+    if located.count(State::Unchecked) <= spare {
+        found
+            .iter_mut()
+            .filter(|shard| shard.state == State::Unchecked)
+            .for_each(|shard| shard.state = State::Lost);
+    }
+    let numbers: Vec<_> = (0..found.len()).filter(|&nth| found[nth].state == State::Lost).collect();
     let data_start = group.size.part_len() - group.size.shard_len;
     let stored = |number: usize| located.parts[number].bytes.as_ref().map(|bytes| &bytes[data_start..]);
-    let mut parity = encoder.finish(group.size.count);
+    let mut parity = parity_of(run, file, group, &found)?;
     let shards = parity.restore(&numbers, stored);
 
     // A bit that was flipped by mistake passes every CRC of its own shard, but spoils the parity and all that is
@@ -58,19 +112,19 @@ fn compute(locator: &mut Locator<'_>, group: &ParityGroup, located: &Located) ->
 }
 
 fn add_mended(
-    locator: &mut Locator<'_>,
+    file: &Forgiving,
     group: &ParityGroup,
     located: &Located,
     restored: &Restored,
     view: &mut ViewBuilder,
 ) -> Result<()> {
-    for (nth, shard) in located.shards.iter().enumerate() {
+    let mut cursor = Cursor::new(file);
+    for (nth, &shard) in located.shards.iter().enumerate() {
         let range = group.shard(nth);
         if let Ok(place) = restored.numbers.binary_search(&nth) {
             view.add_new(range.start, &restored.shards.get(place)[..(range.end - range.start) as usize])?;
         } else if let State::Flipped(bit) = shard.state {
-            let bytes = locator.read(group, nth, shard.shift)?.expect("it was found in the file");
-            view.add_new(range.start, &bit.flip_copy(bytes))?;
+            view.add_new(range.start, &bit.flip_copy(found_shard(&mut cursor, group, nth, shard)?))?;
         } else {
             view.add_found(range, shard.shift)?;
         }

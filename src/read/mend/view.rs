@@ -9,7 +9,7 @@ use super::discover::PlacedHead;
 use super::mended::{Mended, Shortfall};
 use crate::format::PartHead;
 use crate::io::{Forgiving, ReadAt, Sink, Source};
-use crate::util::{Buffer, Context, Growing, Name, Result};
+use crate::util::{Buffer, Context, Growing, Result};
 
 /// Computed bytes go to a temporary file each time that there are this many.
 const MAX_HELD_LEN: usize = 32 << 20;
@@ -162,9 +162,9 @@ impl ViewBuilder {
 
     /// `len` is the archive's length, if the parity gave it. Returns `None` if any of the file's `heads` belongs to an
     /// archive that starts before this one. The parity is then that of a second archive, or of one stored in another.
-    pub fn finish(mut self, len: Option<u64>, heads: &[PlacedHead], name: Name) -> Result<Option<Mended>> {
+    pub fn finish(mut self, len: Option<u64>, heads: &[PlacedHead]) -> Result<Option<Mended>> {
         self.fill_gaps(len)?;
-        let extent = self.extent();
+        let (extent, name) = (self.extent(), self.file.name().clone());
         let has_shifts = self.stretches.iter().filter_map(Stretch::shift_in_file).any(|shift| shift != 0);
         if self.spilled.is_some() {
             self.spill()?;
