@@ -34,6 +34,14 @@ impl Shards {
         Shards { start: bytes.as_ptr().addr().wrapping_neg() % SLACK, bytes, shard_len, count }
     }
 
+    /// Makes zeros that will be read before they are written. A fresh page that is read first faults twice, and the
+    /// second fault interrupts every other thread, so this writes them all.
+    fn zeros_to_add_to(count: usize, shard_len: usize) -> Shards {
+        let mut shards = Shards::zeros(count, shard_len);
+        std::hint::black_box(shards.all_mut()).fill(0);
+        shards
+    }
+
     pub fn get(&self, nth: usize) -> &[u8] {
         &self.all()[nth * self.shard_len..][..self.shard_len]
     }
@@ -171,7 +179,7 @@ impl ParityEncoder {
     pub fn close_row(&mut self) {
         let (used, row) = (self.filled / self.row.shard_len, &mut self.row);
         let number = 1 + (self.skipped + self.checksums.len()) / row.count;
-        let sum = self.sum.get_or_insert_with(|| Shards::zeros(row.count, row.shard_len));
+        let sum = self.sum.get_or_insert_with(|| Shards::zeros_to_add_to(row.count, row.shard_len));
         row.all_mut()[self.filled..].fill(0);
         row.interpolate_into(sum, number, used, |shard| self.checksums.push(crc32fast::hash(shard)));
         self.filled = 0;
@@ -218,7 +226,7 @@ impl Parity {
         let missing = (0..span).filter(|&nth| stored(nth).is_none());
         let locator = locator_logarithms(missing.chain(lost.iter().map(|nth| span + nth)));
 
-        let mut polynomial = Shards::zeros(span, shard_len);
+        let mut polynomial = Shards::zeros_to_add_to(span, shard_len);
         for nth in 0..self.count {
             let Some(shard) = stored(nth) else { continue };
             polynomial.get_mut(nth).copy_from_slice(shard);
@@ -227,7 +235,8 @@ impl Parity {
         }
         polynomial.interpolate(0, self.count);
 
-        let (mut values, mut change) = (Shards::zeros(span, shard_len), Shards::zeros(span, shard_len));
+        let mut values = Shards::zeros(span, shard_len);
+        let mut change = Shards::zeros_to_add_to(span, shard_len);
         let mut done = 0;
         for in_row in lost.chunk_by(|one, next| one / span == next / span) {
             let (row, used) = (1 + in_row[0] / span, in_row[in_row.len() - 1] % span + 1);
