@@ -351,8 +351,8 @@ def edited_copies(bench: Bench) -> Iterator[Row]:
 def parity(bench: Bench) -> Iterator[Row]:
     """`-z --parity 5` beside `-z` and par2, and then the repair of each kind of damage.
 
-    par2 is faster with fewer blocks, but needs about one block of parity for each damaged place. So each kind
-    has the fewest that undo it.
+    par2 repairs soonest with about 100 blocks, but needs a block of parity for each damaged one. So scattered
+    damage has about the fewest blocks that undo it.
     """
     source = shlex.quote(str(bench.source))
     packs = [f"phz pack -qz {source} new.phz", f"phz pack -qz --parity 5 {source} new.phz"]
@@ -368,7 +368,7 @@ def parity(bench: Bench) -> Iterator[Row]:
         "of -z": parity_s / plain_s,
         "MiB more": parity_mib - plain_mib,
     }
-    for (kind, harm), blocks in zip(damage.KINDS.items(), (100, 100, 20_000, 5000), strict=True):
+    for (kind, harm), blocks in zip(damage.KINDS.items(), (100, 100, 20_000, 5500), strict=True):
         shell("rm -f *.par2; cp plain.phz b.phz")
         create_s, _ = measure(f"par2 create -qq -r5 -n1 -b{blocks} b.phz")
         larger = 100 * sum(file.stat().st_size for file in Path().glob("*.par2")) / size
