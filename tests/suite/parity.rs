@@ -238,6 +238,7 @@ mod encrypted {
         }
         let two = "echo | age -R key.pub | cat a.phz.age - > two.age; phz repair --identity key two.age";
         scratch.sh(two).exits(2).says("would be lost");
+        scratch.sh("phz repair --identity key a.phz.age -o b.phz").ok().says("will be encrypted");
         scratch.sh("phz repair a.phz.age").exits(1).says("--identity");
         scratch.damage("a.phz.age", start as u64 - 30);
         scratch.sh("phz repair --identity key a.phz.age").exits(3).says("nothing can be read without it");

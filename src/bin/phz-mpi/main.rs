@@ -121,6 +121,13 @@ fn run(Cli { command, common }: &Cli, console: &Console, world: &World) -> Outco
         }
         Command::Verify { archive } => shared(archive),
     })?;
+    // If the archive cannot be opened, the job reports that.
+    if let Command::Unpack { archive, .. } | Command::Verify { archive } = command
+        && archive.is_file()
+        && let Ok(mut input) = phz::Input::open(archive)
+    {
+        console.remember_archive(&mut input);
+    }
     let job = console.job();
     Ok(match command {
         Command::Pack(packing) => {
