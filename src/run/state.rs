@@ -7,7 +7,7 @@ use super::problems::Problems;
 use super::progress::Progress;
 use super::workers::Workers;
 use crate::codec::Kernel;
-use crate::io::{Sink, Source};
+use crate::io::{Sink, Source, sys};
 use crate::util::{Error, ErrorKind, Report, Result, Subject, cancel};
 
 /// The state of one run of a job. It never leaves the calling thread, so tasks cannot use it.
@@ -25,7 +25,7 @@ impl Run<'_> {
     }
 
     pub fn temporary_directory(&self) -> PathBuf {
-        self.temporary_directory.map_or_else(std::env::temp_dir, Into::into)
+        self.temporary_directory.map_or_else(sys::temporary_directory, Into::into)
     }
 
     /// Gives an output its final name. Every job with an output commits through here, so that none can

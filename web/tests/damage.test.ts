@@ -38,6 +38,18 @@ test("a damaged file is named, never saved, and left out of a zip", async (t) =>
   await user.sees(".headline", "a.bin: damaged at byte");
 });
 
+test("parity is verified, and damage that it can undo names repair", async (t) => {
+  const bytes = readFileSync(pack("parity.phz", FILES, "--method=store", "--parity=5"));
+  const user = await visit(t);
+  await user.choose(write("parity.phz", bytes));
+  await user.button("Verify").click();
+  await user.sees("#report", "The archive is sound");
+  await user.choose(write("repairable.phz", bytes.fill(0, 100_000, 100_100)));
+  await user.sees("#archive-name", "repairable.phz");
+  await user.button("Verify").click();
+  await user.sees("#report", "can mend it");
+});
+
 test("a hard link to a damaged file is named as lost, and not as saved", async (t) => {
   const tree = makeTree({ "a.bin": FILES["a.bin"], other: "sound" });
   linkSync(join(tree, "a.bin"), join(tree, "twin"));

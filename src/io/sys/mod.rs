@@ -37,7 +37,7 @@ pub use dir::Dir;
 pub use file::File;
 pub use listing::{Listed, Listing};
 pub use node::{NodeId, NodeKind, OutputKind, Stat};
-pub use path::{join, split_path, split_root, with_slashes};
+pub use path::{join, split_path, split_root, temporary_directory, with_slashes};
 pub use pending::{PendingFile, TemporaryName};
 pub use process::ProcessUsage;
 pub use system::{

@@ -1,9 +1,15 @@
-//! Taking apart the paths that a user names.
+//! Taking apart the paths that a user names, on the command line or in the environment.
 
 use std::borrow::Cow;
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use crate::util::{bytes_of, path_from};
+
+/// Returns where temporary files go unless a job says otherwise. In WebAssembly the standard library would panic,
+/// whereas making a file there is only an error.
+pub fn temporary_directory() -> PathBuf {
+    if cfg!(target_family = "wasm") { PathBuf::new() } else { std::env::temp_dir() }
+}
 
 /// Splits `path` into its directory and its name. Returns `None` if it ends in `..` or is the root.
 pub fn split_path(path: &Path) -> Option<(&Path, &[u8])> {

@@ -7,7 +7,7 @@ use super::feed::ends_early;
 use super::forward::ForwardReader;
 use super::scan::{Scanned, Scanner};
 use crate::format::{EntryKind, EntryPath, HEADER_LEN, Metadata, Piece, Record};
-use crate::io::NamedReader;
+use crate::io::{NamedReader, sys};
 use crate::read::indexed::{needs_spool, temporary_copy};
 use crate::read::piece::PieceReader;
 use crate::run::{Damage, selected_kernel};
@@ -70,7 +70,8 @@ impl<R: Read> StreamReader<R> {
         if needs_spool(reader.peek(HEADER_LEN)?) {
             // The caller may have decrypted the stream.
             let must_encrypt = cfg!(feature = "encryption");
-            reader = reader.into_copy(|all| temporary_copy(all, &std::env::temp_dir(), must_encrypt))?;
+            reader =
+                reader.into_copy(|all| temporary_copy(all, &sys::temporary_directory(), must_encrypt))?;
         }
         Ok(StreamReader {
             scanner: Scanner::new(reader)?,

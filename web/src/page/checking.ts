@@ -15,7 +15,7 @@ export function verify(archive: Archive, recovery: Action): Promise<void> {
     return {
       tone: "bad",
       headline: `The archive is damaged: ${formatCount(problems.count, "error", "errors")}.`,
-      hint: "files that pass their checksums can still be shown and saved",
+      hint: damage.hint ?? "files that pass their checksums can still be shown and saved",
       problems,
       action: mayHideEntries ? recovery : undefined,
     };

@@ -103,6 +103,8 @@ fn for_page(hint: &Hint) -> Option<String> {
         Hint::Upgrade => "get this page from a newer release of phz",
         Hint::CheckArgumentsOrSalvage => "check that this is the right file",
         Hint::Convert | Hint::ConvertIfTar | Hint::ConvertOutputOf(_) => "this page opens only phz archives",
+        Hint::Repair => "the archive has parity, so the command `phz repair` can mend it",
+        Hint::RepairInPart => "the archive has parity, so the command `phz repair` can mend some of it",
         Hint::TryAnotherIdentity => "choose another key file",
         Hint::UnlockIdentity => "`openssl pkey -in FILE` prints it unlocked",
         _ => return None,
