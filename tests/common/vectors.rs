@@ -20,6 +20,11 @@ pub fn is_about_a_feature(vector: &Path) -> bool {
     ["lz-", "dictionary-", "dedup-", "parity-"].iter().any(|feature| name.starts_with(feature))
 }
 
+/// Whether an invalid vector's fault shows only when its parity is computed again, which takes random access.
+pub fn has_wrong_parity(vector: &Path) -> bool {
+    vector.file_name().unwrap().to_string_lossy().starts_with("parity-")
+}
+
 pub fn valid_vectors() -> impl Iterator<Item = PathBuf> {
     let mut paths: Vec<_> =
         project("spec/vectors/valid").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();

@@ -22,8 +22,7 @@ fn invalid_vectors_give_their_errors() {
     for (vector, kind) in invalid_vectors() {
         let verify = |input| Job::new().verify(input).map_err(|error| error.kind());
         assert_eq!(verify(Input::open(&vector).unwrap()), Err(kind), "{vector:?}");
-        // Computing parity again takes random access.
-        if !vector.file_name().unwrap().to_string_lossy().starts_with("parity-") {
+        if !has_wrong_parity(&vector) {
             assert_eq!(verify(Input::stream(std::fs::File::open(&vector).unwrap())), Err(kind), "{vector:?}");
         }
     }

@@ -185,8 +185,8 @@ fn invalid_archives_are_refused_within_small_caps() {
         let ran = scratch.sh(&script).ok();
         let statuses: Vec<_> = ran.text().lines().collect();
         let refusal = if kind == phz::ErrorKind::Unsupported { "1" } else { "3" };
-        // Computing parity again takes random access, and a stream's verifier says that it has not done so.
-        let is_of_parity = vector.file_name().unwrap().to_string_lossy().starts_with("parity-");
+        // A stream's verifier must say that it has not computed the parity again.
+        let is_of_parity = has_wrong_parity(&vector);
         assert!(!is_of_parity || ran.err.contains("checked only by its checksums"), "{vector:?}");
         assert_eq!(
             (statuses.len(), &statuses[..2]),

@@ -10,7 +10,7 @@ use crate::foreign::ForeignArgs;
 use crate::shared::compression::CompressionArgs;
 use crate::shared::console::Console;
 use crate::shared::failure::{Failure, Outcome, shown};
-use crate::shared::options::{Common, is_called_age, without_age};
+use crate::shared::options::{Common, without_age};
 use crate::shared::{mistakes, values};
 use crate::streams;
 
@@ -82,11 +82,9 @@ impl Convert {
             &self.output,
             common,
         )?);
-        if self.encryption.encrypts() && !is_called_age(&self.output) && !streams::is_stream(&self.output) {
-            console.warn(
-                format_args!("{}: will be encrypted, whatever its name says", shown(&self.output)),
-                "end its name in .age, or use --no-encrypt for a plain file",
-            );
+        if self.encryption.encrypts() {
+            let hint = "end its name in .age, or use --no-encrypt for a plain file";
+            mistakes::warn_of_plain_name(console, &self.output, hint);
         }
         Ok(console.conclude("converted", &console.job().convert(input, output, to, &options)?))
     }

@@ -8,7 +8,7 @@ use phz::Revision;
 
 use crate::open_args::OpenArgs;
 use crate::shared::console::{Console, totals};
-use crate::shared::failure::{Failure, Outcome, shown};
+use crate::shared::failure::{Failure, Outcome};
 use crate::shared::mistakes::{self, Format};
 use crate::shared::options::{Common, is_called_age};
 use crate::shared::signals;
@@ -57,10 +57,10 @@ impl Repair {
             self.open_args.secret_files().try_for_each(|file| mistakes::refuse_same_file(file, new))?;
             let mut input = self.open_args.archive(console, &self.archive)?;
             let hint = "a repair keeps the encryption as it is; `phz convert` changes it";
-            if !input.is_encrypted()? && !is_called_age(&self.archive) {
+            if input.is_encrypted()? {
+                mistakes::warn_of_plain_name(console, new, hint);
+            } else if !is_called_age(&self.archive) {
                 mistakes::refuse_age_name(new, hint)?;
-            } else if input.is_encrypted()? && !is_called_age(new) && !streams::is_stream(new) {
-                console.warn(format_args!("{}: will be encrypted, whatever its name says", shown(new)), hint);
             }
             return Ok(Revision::copy(input, streams::output_like(&self.archive, new, common)?.sync(true)));
         }

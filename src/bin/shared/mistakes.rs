@@ -102,6 +102,14 @@ pub fn refuse_age_name(output: &Path, hint: &str) -> Outcome<()> {
     ))
 }
 
+/// Warns if an output that will be encrypted is a file that is not named `*.age`.
+#[allow(dead_code)] // `phz-mpi` cannot encrypt.
+pub fn warn_of_plain_name(console: &Console, output: &Path, hint: &str) {
+    if !is_called_age(output) && !is_stream(output) {
+        console.warn(format_args!("{}: will be encrypted, whatever its name says", shown(output)), hint);
+    }
+}
+
 /// Warns of an output that is named for another format.
 pub fn check_ending(console: &Console, common: &Common, path: &Path, format: Format) {
     let extension = ending_of(path);
