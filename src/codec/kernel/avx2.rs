@@ -36,6 +36,7 @@ impl Vector for __m256i {
         pick_wrapping(self, picks: Self) -> Self { self.pick(picks) }
         add(self, other: Self) -> Self { _mm256_add_epi8(self, other) }
         and(self, other: Self) -> Self { _mm256_and_si256(self, other) }
+        or(self, other: Self) -> Self { _mm256_or_si256(self, other) }
         xor(self, other: Self) -> Self { _mm256_xor_si256(self, other) }
         shift_left(self, bits: usize) -> Self { _mm256_sllv_epi64(self, Self::splat(bits as u64)) }
         shift_right(self, bits: usize) -> Self { _mm256_srlv_epi64(self, Self::splat(bits as u64)) }

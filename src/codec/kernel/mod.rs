@@ -67,6 +67,17 @@ enum Isa {
     Simd128,
 }
 
+/// Starts to load `value` into the cache. It does nothing on a CPU for which Rust has no such instruction.
+#[inline(always)]
+pub fn prefetch<T>(_value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch changes nothing that a program can read.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(_value).cast());
+    }
+}
+
 /// Prefetches the coded bytes about one block further on. A block's regions are read out of order, which
 /// defeats the hardware's own prefetching.
 #[cfg(any(
@@ -167,6 +178,12 @@ impl Kernel {
     #[inline(always)]
     pub(super) fn common_suffix(self, one: &Compared, other: &Compared) -> usize {
         dispatch!(self, common_suffix(one, other))
+    }
+
+    /// Returns a mask whose bit i says that byte i is `value`.
+    #[inline(always)]
+    pub(super) fn equal_bytes(self, bytes: &Compared, value: u8) -> u64 {
+        dispatch!(self, equal_bytes(bytes, value))
     }
 
     /// How often each value occurs in `data`, which is shorter than 4 GiB.

@@ -39,6 +39,7 @@ impl Vector for uint8x16_t {
         pick_wrapping(self, picks: Self) -> Self { self.pick(picks.and(vdupq_n_u8(0x8f))) }
         add(self, other: Self) -> Self { vaddq_u8(self, other) }
         and(self, other: Self) -> Self { vandq_u8(self, other) }
+        or(self, other: Self) -> Self { vorrq_u8(self, other) }
         xor(self, other: Self) -> Self { veorq_u8(self, other) }
         shift_left(self, bits: usize) -> Self { shift(self, bits as i64) }
         shift_right(self, bits: usize) -> Self { shift(self, -(bits as i64)) }

@@ -38,6 +38,11 @@ pub fn common_suffix(one: &Compared, other: &Compared) -> usize {
     COMPARED_LEN
 }
 
+#[inline(always)]
+pub fn equal_bytes(bytes: &Compared, value: u8) -> u64 {
+    bytes.iter().rev().fold(0, |mask, &byte| mask << 1 | u64::from(byte == value))
+}
+
 pub fn histogram(data: &[u8], _scratch: &mut Buffer) -> [u32; 256] {
     // Separate tables keep a repeated byte from waiting on its own last increment. The padding keeps
     // its counters from lying 4 KiB apart, where the CPU would take them for one another.

@@ -30,6 +30,7 @@ pub trait Vector: Copy {
     /// Adds byte by byte, wrapping.
     unsafe fn add(self, other: Self) -> Self;
     unsafe fn and(self, other: Self) -> Self;
+    unsafe fn or(self, other: Self) -> Self;
     unsafe fn xor(self, other: Self) -> Self;
     /// Shifts each 64-bit lane.
     unsafe fn shift_left(self, bits: usize) -> Self;
@@ -147,21 +148,45 @@ unsafe fn rounds<V: Vector>(bits: usize) -> [(V, usize); 3] {
     }
 }
 
+/// Places each key by counting the smaller ones. That is quadratic, but the compiler vectorises it, and there is
+/// no branch to mispredict.
+#[inline(always)]
+pub fn sort(keys: &[u32], sorted: &mut [u32; 258]) {
+    let mut padded = [i32::MAX; 256];
+    padded.iter_mut().zip(keys).for_each(|(padded, key)| *padded = key.cast_signed());
+    let others = &padded[..keys.len().next_multiple_of(32).min(256)];
+    for (group, own) in padded.as_chunks::<4>().0.iter().zip(keys.chunks(4)) {
+        let mut places = [0u32; 4];
+        for other in others {
+            for nth in 0..4 {
+                places[nth] += u32::from(*other < group[nth]);
+            }
+        }
+        for (place, &key) in places.into_iter().zip(own) {
+            sorted[place as usize % 256] = key;
+        }
+    }
+}
+
 /// Uses vectors only for ASCII, since all sixteen table rows would cost as much as scalar loads do.
 #[inline(always)]
 pub unsafe fn translate<V: Vector>(data: &[u8], table: &[u8; 256], out: &mut [u8]) {
-    // SAFETY: the caller has the CPU features, and the chunks are one vector long.
+    // SAFETY: the caller has the CPU features, and the groups are a whole number of vectors long.
     unsafe {
         let rows = rows::<V, 8>(table);
-        for (data, out) in data.chunks(256).zip(out.chunks_mut(256)) {
-            if data.len() < 256 || data.iter().fold(0, |all, byte| all | byte) >= 128 {
-                portable::translate(data, table, out);
+        let (groups, tail) = data.as_chunks::<128>();
+        for (group, out) in groups.iter().zip(out.as_chunks_mut::<128>().0) {
+            let vector = |nth: usize| V::load(group.as_ptr().add(nth * V::LEN));
+            let high_bits = (0..128 / V::LEN).fold(V::splat(0), |all, nth| all.or(vector(nth)));
+            if high_bits.at_least(V::splat(0x80 * EACH_BYTE)) != 0 {
+                portable::translate(group, table, out);
                 continue;
             }
-            for (data, out) in data.chunks_exact(V::LEN).zip(out.chunks_exact_mut(V::LEN)) {
-                look_up(&rows, V::load(data.as_ptr())).store(out.as_mut_ptr());
+            for nth in 0..128 / V::LEN {
+                look_up(&rows, vector(nth)).store(out.as_mut_ptr().add(nth * V::LEN));
             }
         }
+        portable::translate(tail, table, &mut out[data.len() - tail.len()..]);
     }
 }
 
@@ -177,13 +202,14 @@ fn ones_before(mask: usize, lanes: usize) -> usize {
     (mask & ((1 << lanes) - 1)).count_ones() as usize
 }
 
-/// Partitions each part by `mask`, keeping the order. The parts of the first result start with the bytes
-/// whose bit is clear, and those of the second with the bytes whose bit is set.
+/// Partitions each part by the bytes of its mask, which `mask_byte` gives for each part and half, keeping the
+/// order. The parts of the first result start with the bytes whose bit is clear, and those of the second with the
+/// bytes whose bit is set.
 #[inline(always)]
-unsafe fn partition<V: Vector>(bytes: V, mask: usize) -> (V, V) {
-    let first = |part| SPLIT_FIRST.0[byte_of(mask, part, 0)].as_ptr();
+unsafe fn partition<V: Vector>(bytes: V, mask_byte: impl Fn(usize, usize) -> u8) -> (V, V) {
+    let first = |part| SPLIT_FIRST.0[usize::from(mask_byte(part, 0))].as_ptr();
     let second = |part| {
-        let start = 16 * byte_of(mask, part, 1) + byte_of(mask, part, 0).count_ones() as usize;
+        let start = 16 * usize::from(mask_byte(part, 1)) + mask_byte(part, 0).count_ones() as usize;
         SPLIT_SECOND.0.as_flattened()[start..][..16].as_ptr()
     };
     // SAFETY: the caller has the CPU features, and the rows are one part long.
@@ -193,6 +219,8 @@ unsafe fn partition<V: Vector>(bytes: V, mask: usize) -> (V, V) {
     }
 }
 
+/// Writes the whole map first, and then moves the ranks by it. Loading the map's bytes one by one takes fewer
+/// steps than cutting them out of a register.
 #[inline(always)]
 pub unsafe fn split<V: Vector>(
     ranks: &mut [u8],
@@ -208,31 +236,29 @@ pub unsafe fn split<V: Vector>(
     // than the vector that they come from.
     unsafe {
         let threshold = V::splat(u64::from(threshold) * EACH_BYTE);
-        macro_rules! step {
-            ($nth:expr, $group:expr, $goes_right:expr) => {
-                map.add($nth * V::LEN / 8).cast::<u32>().write_unaligned($goes_right as u32);
-                let (lefts, rights) = partition($group, $goes_right);
-                for part in 0..V::PARTS {
-                    lefts.store_part(part, to_left.add(16 * part).sub(ones_before($goes_right, 16 * part)));
-                }
-                for part in 0..V::PARTS {
-                    rights.store_part(part, to_right.add(ones_before($goes_right, 16 * part)));
-                }
-                to_right = to_right.add($goes_right.count_ones() as usize);
-            };
+        let goes_right = |nth: usize| V::load(ranks.add(nth * V::LEN)).at_least(threshold);
+        let map_of = |nth: usize| map.add(nth * V::LEN / 8);
+        let whole = len / V::LEN;
+        for nth in 0..whole {
+            map_of(nth).cast::<u32>().write_unaligned(goes_right(nth) as u32);
         }
-        let mut group = V::load(ranks);
-        let mut goes_right = group.at_least(threshold);
-        for nth in 0..len / V::LEN {
-            // Comparing one vector ahead hides the wait for its mask.
-            let next = V::load(ranks.add((nth + 1) * V::LEN));
-            let next_goes_right = next.at_least(threshold);
-            step!(nth, group, goes_right);
-            to_left = to_left.add(V::LEN).sub(goes_right.count_ones() as usize);
-            (group, goes_right) = (next, next_goes_right);
+        map_of(whole).cast::<u32>().write_unaligned(goes_right(whole) as u32 & ((1 << (len % V::LEN)) - 1));
+
+        for nth in 0..len.div_ceil(V::LEN) {
+            let map = map_of(nth);
+            let (lefts, rights) =
+                partition(V::load(ranks.add(nth * V::LEN)), |part, half| map.add(2 * part + half).read());
+            let ones = |part: usize| map.add(2 * part).cast::<u16>().read_unaligned().count_ones() as usize;
+            let ones = [ones(0), ones(V::PARTS - 1)];
+            for part in 0..V::PARTS {
+                lefts.store_part(part, to_left);
+                to_left = to_left.add(16).sub(ones[part]);
+            }
+            for part in 0..V::PARTS {
+                rights.store_part(part, to_right);
+                to_right = to_right.add(ones[part]);
+            }
         }
-        goes_right &= (1 << (len % V::LEN)) - 1;
-        step!(len / V::LEN, group, goes_right);
         to_right.offset_from_unsigned(right)
     }
 }
@@ -258,7 +284,8 @@ pub unsafe fn keep<V: Vector>(
         // SAFETY: the caller has the CPU features. `kept <= at < len`, and each slice has slack.
         unsafe {
             let is_kept = keys_at_least::<V>(keys, at, len, threshold);
-            let (_, group) = partition(V::load(values.as_ptr().add(at)), is_kept);
+            let (_, group) =
+                partition(V::load(values.as_ptr().add(at)), |part, half| byte_of(is_kept, part, half) as u8);
             for part in 0..V::PARTS {
                 group.store_part(part, out.as_mut_ptr().add(kept + ones_before(is_kept, 16 * part)));
             }
@@ -401,7 +428,7 @@ pub unsafe fn run_ends<V: Vector>(data: &[u8], values: &mut [u8], ends: &mut [u1
             if changes == 0 {
                 continue;
             }
-            let (_, last_of_runs) = partition(this, changes);
+            let (_, last_of_runs) = partition(this, |part, half| byte_of(changes, part, half) as u8);
             for part in 0..V::PARTS {
                 last_of_runs
                     .store_part(part, values.as_mut_ptr().add(found + ones_before(changes, 16 * part)));
@@ -444,10 +471,16 @@ pub unsafe fn common_suffix<V: Vector>(one: &Compared, other: &Compared) -> usiz
     unsafe { differences::<V>(one, other) }.leading_zeros() as usize
 }
 
+#[inline(always)]
+pub unsafe fn equal_bytes<V: Vector>(bytes: &Compared, value: u8) -> u64 {
+    // SAFETY: the caller has the CPU features.
+    !unsafe { differences::<V>(bytes, &[value; COMPARED_LEN]) }
+}
+
 /// Defines a kernel's primitives from its vector type, compiled with its CPU features.
 macro_rules! shuffle_kernel {
     ($isa:ident, $vector:ty, $features:literal) => {
-        pub use super::portable::{histogram, sort};
+        pub use super::portable::histogram;
 
         /// Runs `work` with this kernel. The `Kernel` that it makes is valid because the caller has the CPU
         /// features.
@@ -459,6 +492,8 @@ macro_rules! shuffle_kernel {
         shuffle_kernel! { $features:
             #[inline] common_prefix(one: &super::Compared, other: &super::Compared) -> usize = super::shuffle::common_prefix::<$vector>;
             #[inline] common_suffix(one: &super::Compared, other: &super::Compared) -> usize = super::shuffle::common_suffix::<$vector>;
+            #[inline] equal_bytes(bytes: &super::Compared, value: u8) -> u64 = super::shuffle::equal_bytes::<$vector>;
+            sort(keys: &[u32], sorted: &mut [u32; 258]) -> () = super::shuffle::sort;
             translate(data: &[u8], table: &[u8; 256], out: &mut [u8]) -> () = super::shuffle::translate::<$vector>;
             split(ranks: &mut [u8], len: usize, threshold: u8, right: &mut [u8], map: &mut [u8]) -> usize = super::shuffle::split::<$vector>;
             keep(keys: &[u8], len: usize, threshold: u8, values: &[u8], out: &mut [u8]) -> usize = super::shuffle::keep::<$vector>;

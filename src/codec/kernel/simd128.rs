@@ -21,6 +21,7 @@ impl Vector for v128 {
         pick_wrapping(self, picks: Self) -> Self { self.pick(picks.and(u8x16_splat(0x8f))) }
         add(self, other: Self) -> Self { u8x16_add(self, other) }
         and(self, other: Self) -> Self { v128_and(self, other) }
+        or(self, other: Self) -> Self { v128_or(self, other) }
         xor(self, other: Self) -> Self { v128_xor(self, other) }
         shift_left(self, bits: usize) -> Self { u64x2_shl(self, bits as u32) }
         shift_right(self, bits: usize) -> Self { u64x2_shr(self, bits as u32) }

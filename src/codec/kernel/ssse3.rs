@@ -23,6 +23,7 @@ impl Vector for __m128i {
         pick_wrapping(self, picks: Self) -> Self { self.pick(picks) }
         add(self, other: Self) -> Self { _mm_add_epi8(self, other) }
         and(self, other: Self) -> Self { _mm_and_si128(self, other) }
+        or(self, other: Self) -> Self { _mm_or_si128(self, other) }
         xor(self, other: Self) -> Self { _mm_xor_si128(self, other) }
         shift_left(self, bits: usize) -> Self { _mm_sll_epi64(self, Self::splat(bits as u64)) }
         shift_right(self, bits: usize) -> Self { _mm_srl_epi64(self, Self::splat(bits as u64)) }

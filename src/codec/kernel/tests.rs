@@ -165,3 +165,15 @@ fn common_prefix_and_suffix() {
         found
     });
 }
+
+#[test]
+fn equal_bytes() {
+    agrees(|kernel, case| {
+        let bytes = case.bytes(COMPARED_LEN);
+        let place = case.len % COMPARED_LEN;
+        let mask =
+            kernel.specialised(|kernel| kernel.equal_bytes(bytes.first_chunk().unwrap(), bytes[place]));
+        assert!((0..COMPARED_LEN).all(|at| (mask >> at & 1 == 1) == (bytes[at] == bytes[place])));
+        mask
+    });
+}

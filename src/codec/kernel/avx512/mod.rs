@@ -109,6 +109,11 @@ with_features! {
         _mm512_cmpneq_epi8_mask(vector(one), vector(other)).leading_zeros() as usize
     }
 
+    #[inline]
+    pub unsafe fn equal_bytes(bytes: &Compared, value: u8) -> u64 {
+        _mm512_cmpeq_epi8_mask(vector(bytes), _mm512_set1_epi8(value as i8))
+    }
+
     /// Places each key by counting the smaller ones. That is quadratic, but takes sixteen at a time with no
     /// branch.
     pub unsafe fn sort(keys: &[u32], sorted: &mut [u32; 258]) {
