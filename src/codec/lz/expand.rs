@@ -3,6 +3,7 @@
 //! The fast loop copies [`WIDE`] literals and [`WIDE`] bytes of match however few are wanted, and the next
 //! copy overwrites the surplus. It stops at a match that is long, has a long run, overlaps its own source, or
 //! is out of range or near the end. A careful routine copies that match, and reports any fault.
+//! Long matches and arrays of numbers, on which both would be slow, have routines of their own.
 //!
 //! Lengths and offsets are untrusted. Every copy is a checked slice operation, and the margins are there so
 //! that those checks pass on sound data. The compiler folds the fast loop's checks into three comparisons.
@@ -24,6 +25,11 @@ pub const OUTPUT_MARGIN: usize = WIDE;
 const _: () = assert!(OUTPUT_MARGIN <= SLACK);
 /// The literals have this many bytes after them, which a wide copy may read.
 const LITERAL_MARGIN: usize = WIDE;
+
+/// From this length on, a match is worth a call of the system's routines for copying and filling.
+const LONG_LEN: usize = 512;
+/// The source of a long copy stops growing at this length, so that it stays in the first-level cache.
+const CACHED_LEN: usize = 8 << 10;
 
 /// Below this offset, adding to literals byte by byte beats setting up vectors.
 const MIN_VECTOR_OFFSET: usize = 16;
@@ -101,6 +107,9 @@ impl Copier<'_> {
     /// Copies a group of matches, each after its literals.
     #[inline(always)]
     fn copy_group<const DIFFERENCES: bool>(&mut self, group: &MatchGroup) -> Result<(), Fault> {
+        if DIFFERENCES && self.copy_rows(group) {
+            return Ok(());
+        }
         let fast_offsets = fast_offsets::<DIFFERENCES>(group);
         let mut nth = 0;
         loop {
@@ -111,6 +120,46 @@ impl Copier<'_> {
             self.careful::<DIFFERENCES>(group, nth)?;
             nth += 1;
         }
+    }
+
+    /// Copies a group with differences whose matches all have one short offset, as in an array of numbers. Returns
+    /// `false`, having done nothing, for any other group or one that does not fit.
+    ///
+    /// Each byte is then the one a row before it, plus its literal or plus 0. So the literals are laid out among
+    /// zeros first, and the rows are added up after. Copying match by match would load what has just been
+    /// stored in pieces, and the CPU would wait for every such store.
+    #[inline(always)]
+    fn copy_rows(&mut self, group: &MatchGroup) -> bool {
+        let (count, row_len) = (group.count.min(GROUP_LEN), group.offsets[RECENT - 1]);
+        if row_len as usize > self.at.min(WIDE) {
+            return false;
+        }
+        let (runs, lens, offsets) =
+            (&group.runs[..count], &group.lens[..count], &group.offsets[RECENT..][..count]);
+        let (mut is_regular, mut literals_len, mut matches_len) = (true, 0, 0);
+        for ((&run, &len), &offset) in runs.iter().zip(lens).zip(offsets) {
+            is_regular &= (offset == row_len) & (run <= WIDE as u16) & (len <= ESCAPE.into());
+            literals_len += u32::from(run);
+            matches_len += u32::from(len);
+        }
+        let (start, end) = (self.at, self.at + (literals_len + matches_len) as usize);
+        if !is_regular
+            || end + 2 * WIDE > self.out.len()
+            || literals_len as usize + LITERAL_MARGIN > self.literals.len()
+        {
+            return false;
+        }
+        let (out, mut at, mut literals) = (&mut *self.out, start, self.literals);
+        out[start..end].fill(0);
+        for (&run, &len) in runs.iter().zip(lens) {
+            let (window, run) = (&mut out[at..at + 2 * WIDE], usize::from(run).min(WIDE));
+            window[..WIDE].copy_from_slice(wide(literals));
+            window[run..run + WIDE].fill(0);
+            (at, literals) = (at + run + usize::from(len), &literals[run..]);
+        }
+        add_earlier(&mut out[..end], start, row_len as usize);
+        (self.at, self.literals) = (end, literals);
+        true
     }
 
     /// Copies matches from the `nth` on, and returns the index of the first that it does not copy.
@@ -227,6 +276,13 @@ fn wide(bytes: &[u8]) -> &[u8; WIDE] {
 #[inline(always)]
 fn repeat(window: &mut [u8], period: usize) {
     let end = window.len() - WIDE;
+    if end - period >= LONG_LEN {
+        return repeat_far(&mut window[..end], period);
+    }
+    if period == 1 {
+        let run = [window[0]; WIDE];
+        return (1..end).step_by(WIDE).for_each(|at| window[at..at + WIDE].copy_from_slice(&run));
+    }
     // Each copy doubles the stretch that is correct, until that is long enough to be the source of a whole
     // copy.
     let mut distance = period;
@@ -241,9 +297,33 @@ fn repeat(window: &mut [u8], period: usize) {
     }
 }
 
+/// Repeats the first `period` bytes through all of `bytes`, in copies that are as long as they can be.
+fn repeat_far(bytes: &mut [u8], period: usize) {
+    if period == 1 {
+        return bytes.fill(bytes[0]);
+    }
+    let (mut filled, mut source_len) = (period, period);
+    while filled < bytes.len() {
+        let len = source_len.min(bytes.len() - filled);
+        bytes.copy_within(..len, filled);
+        filled += len;
+        if source_len < CACHED_LEN {
+            source_len = filled;
+        }
+    }
+}
+
 /// Adds to each byte from `start` on, in order, the one `offset` before it.
 #[inline(always)]
 fn add_earlier(bytes: &mut [u8], start: usize, offset: usize) {
+    let start = match offset {
+        _ if start + 2 * WIDE > bytes.len() => start,
+        2 => add_rows::<2>(bytes, start),
+        4 => add_rows::<4>(bytes, start),
+        8 => add_rows::<8>(bytes, start),
+        16 => add_rows::<16>(bytes, start),
+        _ => start,
+    };
     if offset < MIN_VECTOR_OFFSET {
         for at in start..bytes.len() {
             bytes[at] = bytes[at].wrapping_add(bytes[at - offset]);
@@ -254,4 +334,17 @@ fn add_earlier(bytes: &mut [u8], start: usize, offset: usize) {
         let (earlier, rest) = bytes[at - offset..].split_at_mut(offset);
         rest.iter_mut().zip(earlier).for_each(|(byte, earlier)| *byte = byte.wrapping_add(*earlier));
     }
+}
+
+/// Does as [`add_earlier`] for the whole rows of `LEN` bytes, with the last row kept in a register. Returns
+/// where they end.
+#[inline(always)]
+fn add_rows<const LEN: usize>(bytes: &mut [u8], start: usize) -> usize {
+    let (rows, rest) = bytes[start - LEN..].as_chunks_mut::<LEN>();
+    let (mut sum, rest_len) = ([0u8; LEN], rest.len());
+    for row in rows {
+        sum = std::array::from_fn(|lane| sum[lane].wrapping_add(row[lane]));
+        *row = sum;
+    }
+    bytes.len() - rest_len
 }
