@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use phz::internals::{Buffer, Kernel, LzCompressor, LzDecompressor};
 
 struct Coders {
-    levels: [LzCompressor; 2],
+    levels: [LzCompressor; 10],
     decompressor: LzDecompressor,
 }
 
@@ -14,7 +14,7 @@ thread_local! {
     /// Those of each kernel. They are kept, as in a job, so that what one block leaves behind is tried too.
     static CODERS: RefCell<Vec<Coders>> = RefCell::new(
         Kernel::available()
-            .map(|(_, kernel)| Coders { levels: [1, 2].map(|level| LzCompressor::new(kernel, level)), decompressor: LzDecompressor::new(kernel) })
+            .map(|(_, kernel)| Coders { levels: std::array::from_fn(|level| LzCompressor::new(kernel, level as u8)), decompressor: LzDecompressor::new(kernel) })
             .collect(),
     );
 }
@@ -38,9 +38,12 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         decode(rest, 1 + number * if mode == 0xfd { 64 } else { 1 });
         return;
     }
+    let level = usize::from(mode / 4 % 10);
+    // Level 0 has a finder of its own only for blocks of 64 KiB or more.
+    let rest = &rest.repeat(if level == 0 { (64usize << 10).div_ceil(rest.len()) } else { 1 })[..];
     let encode = |coders: &mut Coders| {
         let mut coded = Buffer::default();
-        coders.levels[usize::from(mode % 2)].encode(rest, &mut coded).then(|| coded.to_vec())
+        coders.levels[level].encode(rest, &mut coded).then(|| coded.to_vec())
     };
     let Some(mut coded) = agreed(encode) else { return };
     assert!(decode(&coded, rest.len()).as_deref() == Some(rest), "the data changed");

@@ -11,7 +11,7 @@ const DICTIONARY_SEGMENT: u8 = 0x40;
 const BLOCK_LEN: usize = 4 << 10;
 
 struct Coders {
-    levels: [Encoder; 2],
+    levels: [Encoder; 4],
     decoder: Decoder,
     head: Segment,
 }
@@ -19,7 +19,7 @@ struct Coders {
 impl Coders {
     fn new(kernel: Kernel) -> Coders {
         let encoder = |level| Encoder::new(kernel, Scheme::new(Method::Lz(level), Some(BLOCK_LEN)).unwrap());
-        Coders { levels: [1, 2].map(encoder), decoder: Decoder::new(kernel), head: Segment::default() }
+        Coders { levels: [1, 2, 4, 9].map(encoder), decoder: Decoder::new(kernel), head: Segment::default() }
     }
 }
 
@@ -52,7 +52,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         .collect();
     let encode = |coders: &mut Coders| {
         let mut coded = Buffer::default();
-        coders.levels[usize::from(mode % 2)].segment(&data, &mut coded);
+        coders.levels[usize::from(mode % 4)].segment(&data, &mut coded);
         coded.to_vec()
     };
     let mut coded = CODERS.with_borrow_mut(|all| phz_fuzz::agreed(all.iter_mut().map(encode)));

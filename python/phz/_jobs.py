@@ -68,7 +68,7 @@ def pack(
         method: ``"huffman"`` is the fastest to pack, and to read at random. ``"lz"`` is about as small as
             tar.zst. ``"zstd"`` is the smallest at high levels. ``"store"`` suits what is compressed already,
             and ``"rle"`` long runs of one byte.
-        level: 1 or 2 for lz, and 1 to 22 for zstd.
+        level: 0 to 9 for lz, by default 1. 1 to 22 for zstd, by default 3.
         block_size: For lz, 4 KiB to 4 MiB: 8192 for random reads, and large for size. For zstd, from 64 KiB.
         dedup: Store equal data once, and compress the versions of a file together. It works with any method.
         parity: The percentage of parity to add, with which ``phz repair`` undoes about as much damage.

@@ -20,7 +20,7 @@ pub fn for_python(hint: &Hint) -> Option<String> {
         Hint::PackContents => "pack it alone, without keep_root=True",
         Hint::SmallBlocksNeedLz => "use method=\"lz\", or a block_size of 65536 or more",
         Hint::BlockSizeNeedsMethod => "use method=\"lz\", or give no block_size",
-        Hint::LevelNeedsZstd => "the lz method has levels 1 and 2; for higher ones, use method=\"zstd\"",
+        Hint::LevelNeedsZstd => "the lz method has levels 0 to 9; for higher ones, use method=\"zstd\"",
 
         Hint::UnlockIdentity => "`openssl pkey -in FILE` prints it unlocked",
         Hint::NameRecipients => "give recipients or a passphrase; no_encrypt=True writes a plain file",

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::lz;
 use crate::util::{Error, ErrorKind, Hint, Result};
 
 /// The most bytes that a segment decodes to.
@@ -26,7 +27,8 @@ pub enum Method {
     /// Needs the `zstd` cargo feature.
     Zstd(u8),
     /// Matches and then Huffman coding, over blocks that small files share: about the size of zstd's
-    /// level 3, and much faster. Level 1 is the usual one, and level 2 searches harder.
+    /// level 3, and much faster. That is level 1, the usual one. Level 0 is faster and larger, and each level
+    /// from 2 to 9 is slower and smaller. All decode about equally fast.
     /// phz 1.0 cannot read it, nor can 1.1 if its blocks are under 64 KiB.
     Lz(u8),
 }
@@ -71,7 +73,7 @@ impl Scheme {
         let invalid = |what| Err(Error::new(ErrorKind::InvalidInput, what));
         match (method, block_size) {
             (Method::Zstd(0 | 23..), _) => invalid("the zstd level must be from 1 to 22"),
-            (Method::Lz(0 | 3..), _) => invalid("the lz level must be 1 or 2"),
+            (Method::Lz(level), _) if level > lz::MAX_LEVEL => invalid("the lz level must be from 0 to 9"),
             (_, None) => Ok(Scheme::usual(method)),
             _ if !method.shares_segments() => {
                 let refusal = invalid("only the lz and zstd methods take a block size");

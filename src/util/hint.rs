@@ -213,7 +213,7 @@ impl Hint {
                 "drop --parity, and then add it with `phz convert --parity PERCENT OLD NEW`"
             }
             Hint::SmallBlocksNeedLz => "use -z, whose blocks go down to 4K, or a --block-size of 64K or more",
-            Hint::LevelNeedsZstd => "the lz method has levels 1 and 2; for higher ones, use --method zstd",
+            Hint::LevelNeedsZstd => "the lz method has levels 0 to 9; for higher ones, use --method zstd",
 
             Hint::GiveIdentity => "name the file that has its secret key with --identity, or in PHZ_IDENTITY",
             Hint::TryAnotherIdentity => {

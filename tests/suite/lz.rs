@@ -29,11 +29,39 @@ fn every_command_that_writes_takes_the_same_choices() {
         assert_eq!(blocks, [300_000]);
         assert_eq!(size(command, "--method lz --level 1 -z").0, usual);
         assert!(size(command, "-z --level 2").0 < usual);
+        assert!(size(command, "-z --fast").0 > usual);
         assert_eq!(size(command, "-z --block-size 100000").1, [100_000; 3]);
     }
     scratch
         .sh("phz inspect a.phz | grep 'version 1, with lz'; phz inspect --json a.phz | grep -F '[\"lz\"]'")
         .ok();
+}
+
+#[test]
+fn each_name_for_a_level_gives_that_level_and_the_archive_keeps_it() {
+    let scratch = Scratch::new();
+    scratch.write("t/f", text(70_000, 0));
+    for (level, names) in
+        [(0, ["--fast", "-z --fast", "-z0"]), (9, ["--best", "--method lz --best", "-z -9"])]
+    {
+        scratch.sh(&format!("phz pack -f -z --level {level} t a.phz")).ok();
+        for name in names {
+            scratch.sh(&format!("phz pack {name} t - | cmp - a.phz")).ok();
+        }
+        scratch.write("t/added", text(1000, level.into()));
+        scratch.sh("phz update t a.phz; phz cat a.phz f | cmp - t/f").ok();
+        assert_eq!(Archive::open(scratch.path("a.phz")).unwrap().method(), Some(Method::Lz(level)));
+    }
+    for (flags, words) in [
+        ("--level 0", "-z --fast"),
+        ("--method zstd -0", "only the lz method"),
+        ("--fast --method zstd", "--fast means --method lz"),
+        ("--fast -3", "cannot be used"),
+        ("--fast --best", "cannot be used"),
+        ("--best --level 3", "cannot be used"),
+    ] {
+        scratch.sh(&format!("phz pack {flags} t b.phz")).exits(2).says(words);
+    }
 }
 
 #[test]
@@ -57,8 +85,7 @@ fn the_block_size_bounds_what_files_share() {
 fn the_library_refuses_settings_that_are_out_of_range() {
     let options = |method| WriterOptions::new().method(method);
     for options in [
-        options(Method::Lz(0)),
-        options(Method::Lz(3)),
+        options(Method::Lz(10)),
         options(Method::Lz(1)).block_size((4 << 10) - 1),
         options(Method::Lz(1)).block_size((4 << 20) + 1),
         options(Method::Huffman).block_size(1 << 20),

@@ -115,7 +115,7 @@ fn errors() {
         pack dir/file a.zip
         pack dir nowhere/b.phz
         pack --method store --level 9 dir b.phz
-        pack -z --level 3 dir b.phz
+        pack -z --level 10 dir b.phz
         pack -z --method zstd dir b.phz
         pack --block-size 1M dir b.phz
         pack -z --block-size 3KB dir b.phz

@@ -58,10 +58,10 @@ fn a_flag_changes_only_its_own_setting() {
     scratch
         .sh("phz pack -fz t a.phz; phz convert -f --level 2 a.phz b.phz; phz pack -z2 t - | cmp - b.phz")
         .ok();
-    scratch.sh("phz update -9 t a.phz").exits(2).says("has no level 9");
+    scratch.sh("phz update --level 10 t a.phz").exits(2).says("has no level 10");
     if cfg!(feature = "zstd") {
         scratch
-            .sh("phz convert -f -9 a.phz b.phz; phz pack -9 t - | cmp - b.phz")
+            .sh("phz convert -f --level 10 a.phz b.phz; phz pack --level 10 t - | cmp - b.phz")
             .ok()
             .says("the new archive has zstd");
     }

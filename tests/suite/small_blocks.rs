@@ -102,7 +102,7 @@ fn only_lz_has_small_blocks() {
         scratch.sh("phz pack --method zstd --block-size 8K t a.phz").exits(2).says("use -z");
         scratch.sh("phz pack -3 t a.phz; phz update --block-size 8K t a.phz").exits(2).says("use -z");
         scratch
-            .sh("phz pack -z --block-size 8K t b.phz; phz salvage -9 b.phz c.phz")
+            .sh("phz pack -z --block-size 8K t b.phz; phz salvage --level 10 b.phz c.phz")
             .says("default block size");
         scratch.sh("phz update --method zstd t b.phz").ok();
         assert_eq!(Archive::open(scratch.path("b.phz")).unwrap().required_features().count(), 0);

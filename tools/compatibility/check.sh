@@ -153,6 +153,9 @@ refuses 1.1.0 3 --dedup
 
 cross 1.1.0 odd -z
 cross 1.1.0 private -z --level 2
+for level in 0 3 4 5 6 7 8 9; do
+    now/bin/phz pack -z --level "$level" private - | 1.1.0/bin/phz cat - numbers | cmp - private/numbers
+done
 cross 1.1.0 private -z --block-size 64K
 cross 1.1.0 odd --method zstd --block-size 4M
 unlocking=(--identity key)

@@ -58,7 +58,7 @@ impl Convert {
         } else if self.compression.is_for_phz() {
             let hint = "the output's name chooses its compression, and --level how much";
             return Err(Failure::usage(
-                "-z, --method, --block-size, --dedup and --parity are for an output that is phz",
+                "-z, --fast, --best, --method, --block-size, --dedup and --parity are for an output that is phz",
                 hint,
             ));
         } else if let Some(level) = self.compression.level()? {

@@ -7,18 +7,19 @@ use super::failure::{Failure, Outcome};
 use super::values;
 
 const HEADING: &str = "Compression";
+const BEST_LZ_LEVEL: u8 = 9;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum MethodName {
     /// Fastest; about 60% on text
     Huffman,
-    /// Small and fast; about 15% on source code
+    /// Small and fast; 12 to 17% on source code
     Lz,
     /// Runs of one byte only
     Rle,
     /// No compression
     Store,
-    /// Slower than lz; the smallest at high levels
+    /// Slower than lz; a little smaller at its highest levels
     Zstd,
 }
 
@@ -30,8 +31,14 @@ pub struct CompressionArgs {
     /// How to compress [default: huffman]
     #[arg(long, value_enum, ignore_case = true, help_heading = HEADING)]
     method: Option<MethodName>,
-    /// 1 or 2 for lz, 1 to 22 for zstd. Alone, it is for the archive's own method, or else zstd. -1 to -9 are short for it
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=22), help_heading = HEADING)]
+    /// The quickest lz, which is about a tenth larger: -z --level 0
+    #[arg(long, conflicts_with_all = ["level", "best"], conflicts_with_all = DIGITS, help_heading = HEADING)]
+    fast: bool,
+    /// The smallest lz, which packs slowly but unpacks as fast: -z --level 9
+    #[arg(long, conflicts_with = "level", conflicts_with_all = DIGITS, help_heading = HEADING)]
+    best: bool,
+    /// 0 to 9 for lz, 1 to 22 for zstd. Alone, it is for the archive's own method, or else zstd. -1 to -9 are short for it
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=22), help_heading = HEADING)]
     level: Option<u8>,
     #[command(flatten)]
     digits: Digits,
@@ -51,23 +58,37 @@ pub struct CompressionArgs {
 
 impl CompressionArgs {
     pub fn level(&self) -> Outcome<Option<u8>> {
-        match self.digits.0[..] {
-            [] => Ok(self.level),
-            [0] => Err(Failure::usage(
-                "there is no level 0",
-                "for a phz archive without compression, use --method store",
-            )),
-            [level] => Ok(Some(level)),
+        let level = match self.digits.0[..] {
+            [] if self.fast => Some(0),
+            [] if self.best => Some(BEST_LZ_LEVEL),
+            [] => self.level,
+            [level] => Some(level),
             // zstd's -19 would otherwise pass for -1 and -9.
             _ => {
-                Err(Failure::usage("only one of -1 to -9 may be given", "for a higher level, use --level N"))
+                return Err(Failure::usage(
+                    "only one of -1 to -9 may be given",
+                    "for a higher level, use --level N",
+                ));
             }
+        };
+        // To zip, -0 means no compression, so it is not taken to choose lz.
+        if level == Some(0) && self.name()? != Some(MethodName::Lz) {
+            let hint =
+                "use -z --fast for the quickest, or --method store for a phz archive without compression";
+            return Err(Failure::usage("only the lz method has a level 0", hint));
         }
+        Ok(level)
+    }
+
+    /// The flag that stands for `--method lz`, if one was given.
+    fn lz_flag(&self) -> Option<&'static str> {
+        let flags = [(self.lz, "-z"), (self.fast, "--fast"), (self.best, "--best")];
+        flags.into_iter().find_map(|(is_given, flag)| is_given.then_some(flag))
     }
 
     /// Whether a flag was given that applies only to phz output, which is any but the level.
     pub fn is_for_phz(&self) -> bool {
-        self.lz
+        self.lz_flag().is_some()
             || self.method.is_some()
             || self.block_size.is_some()
             || self.dedup
@@ -75,10 +96,12 @@ impl CompressionArgs {
     }
 
     fn name(&self) -> Outcome<Option<MethodName>> {
-        match (self.lz, self.method) {
-            (true, None | Some(MethodName::Lz)) => Ok(Some(MethodName::Lz)),
-            (true, Some(_)) => Err(Failure::usage("-z means --method lz", "drop -z or --method")),
-            (false, name) => Ok(name),
+        match (self.lz_flag(), self.method) {
+            (Some(_), None | Some(MethodName::Lz)) => Ok(Some(MethodName::Lz)),
+            (Some(flag), Some(_)) => {
+                Err(Failure::usage(format!("{flag} means --method lz"), &format!("drop {flag} or --method")))
+            }
+            (None, name) => Ok(name),
         }
     }
 
@@ -96,10 +119,10 @@ impl CompressionArgs {
             (None, None) => options,
             (None, Some(level)) => options.level(level),
             (Some(MethodName::Lz), None) => options.method_keeping_level(Method::Lz(1)),
-            (Some(MethodName::Lz), Some(level @ (1 | 2))) => options.method(Method::Lz(level)),
+            (Some(MethodName::Lz), Some(level @ ..=BEST_LZ_LEVEL)) => options.method(Method::Lz(level)),
             (Some(MethodName::Lz), Some(_)) => {
                 return Err(Failure::usage(
-                    "the lz method has levels 1 and 2",
+                    "the lz method has levels 0 to 9",
                     "for higher ones, use --method zstd",
                 ));
             }
@@ -134,7 +157,7 @@ fn no_block_size() -> Failure {
     Failure::usage("only the lz and zstd methods take a block size", "use -z, or drop --block-size")
 }
 
-/// The flags `-1` to `-9`, each as often as it was given. `-0` is accepted only to give a helpful error.
+/// The flags `-0` to `-9`, each as often as it was given.
 #[derive(Clone, Debug)]
 struct Digits(Vec<u8>);
 

@@ -42,6 +42,11 @@ impl Chunk {
         [&self.literals, &self.tokens, &self.lengths, &self.runs, &self.lows, &self.middles]
     }
 
+    /// Whether over three in four of its matches repeat a recent offset, as they do in rows of equal length.
+    pub fn looks_like_a_table(&self) -> bool {
+        self.lows.len() < self.tokens.len() / 4
+    }
+
     pub fn write(&self, streams: &mut StreamEncoder, out: &mut Buffer) {
         out.append(&[self.has_differences.into()]);
         for stream in self.streams() {

@@ -21,7 +21,7 @@ pub const FACTOR: u64 = 0x9e37_79b1_85eb_ca87;
 /// Hashing reads a word of this length.
 pub const WORD_LEN: usize = 8;
 
-/// A multiplicative hash of the 5 or 6 bytes at a position.
+/// A multiplicative hash of up to [`WORD_LEN`] bytes at a position.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Hasher {
     /// [`FACTOR`], shifted left so that the word's unhashed bytes overflow out of the product.
@@ -35,17 +35,8 @@ pub struct Hashed {
 }
 
 impl Hasher {
-    /// Hashes fewer bytes in binary data: a literal costs more there than in text, so shorter matches pay.
-    pub fn new(is_binary: bool) -> Hasher {
-        Hasher::of_len(if is_binary { 5 } else { 6 })
-    }
-
-    /// In a small block every offset is short, so shorter matches pay in text too.
-    pub fn for_small_blocks() -> Hasher {
-        Hasher::of_len(5)
-    }
-
-    fn of_len(hashed_len: usize) -> Hasher {
+    #[inline(always)]
+    pub fn of_len(hashed_len: usize) -> Hasher {
         Hasher { factor: FACTOR << (8 * (WORD_LEN - hashed_len)) }
     }
 

@@ -14,14 +14,14 @@ const CAPACITY: usize = CARRIED + MAX_MATCHES;
 
 /// A match is replaced by one that starts at most this many bytes after it. So few literals cost less than
 /// the match did.
-const REPLACE_MARGIN: u32 = 3;
+pub const REPLACE_MARGIN: u32 = 3;
 /// The start that a carried match is given. Adding [`REPLACE_MARGIN`] wraps it to 0, where no match starts,
 /// so a carried match is never replaced.
 const CARRIED_START: u32 = REPLACE_MARGIN.wrapping_neg();
 
 /// A chunk is closed once the finder has skipped this many bytes, so that the Huffman codes adapt to the
 /// data.
-const MAX_SKIPPED: usize = 64 << 10;
+pub const MAX_SKIPPED: usize = 64 << 10;
 /// The most that is added to a step. Long steps make random data cheap, but longer ones than this would skip
 /// small files that follow it.
 const MAX_STEP: usize = 512;
@@ -34,6 +34,21 @@ pub struct MatchList {
     pub starts: [u32; CAPACITY],
     pub ends: [u32; CAPACITY],
     pub offsets: [u32; CAPACITY],
+}
+
+/// A match that is not in the list yet.
+#[derive(Clone, Copy, Default)]
+pub struct Match {
+    pub start: u32,
+    pub end: u32,
+    pub offset: u32,
+}
+
+impl Match {
+    #[inline(always)]
+    pub fn new(span: Range<usize>, offset: usize) -> Match {
+        Match { start: span.start as u32, end: span.end as u32, offset: offset as u32 }
+    }
 }
 
 /// How far a finder has come in a block. It is passed by value, so that a loop can keep it in registers.
@@ -69,6 +84,12 @@ impl Progress {
         (CARRIED..CAPACITY).contains(&self.count)
     }
 
+    /// How many more matches the chunk takes.
+    #[inline(always)]
+    pub fn room(&self) -> usize {
+        CAPACITY - self.count
+    }
+
     /// The offsets of the last match and of the one before it.
     #[inline(always)]
     pub fn recent_offsets(&self, list: &MatchList) -> [usize; 2] {
@@ -102,7 +123,31 @@ impl Progress {
         let start = found.start as u32;
         let reaches_over = |back: usize| start <= list.starts[self.count - back].wrapping_add(REPLACE_MARGIN);
         self.count -= usize::from(reaches_over(1)) + usize::from(reaches_over(2));
-        list.starts[self.count] = start.max(list.ends[self.count - 1]);
+        let start = start.max(list.ends[self.count - 1]);
+        self.push_match(list, start as usize..found.end, offset);
+    }
+
+    /// Adds one or more matches, each cut so as not to overlap the one before, and moves to the end of the last.
+    /// Returns how many literals lie before and between them.
+    pub fn push_overlapping(&mut self, list: &mut MatchList, matches: &[Match]) -> usize {
+        let (mut end, mut literals) = (list.ends[self.count - 1], 0);
+        let added = self.count..self.count + matches.len();
+        let (starts, ends) = (&mut list.starts[added.clone()], &mut list.ends[added.clone()]);
+        let offsets = &mut list.offsets[added];
+        for (nth, found) in matches.iter().enumerate() {
+            (starts[nth], ends[nth], offsets[nth]) = (found.start.max(end), found.end, found.offset);
+            literals += found.start.max(end) - end;
+            end = found.end;
+        }
+        self.count += matches.len();
+        (self.at, self.matched_to) = (end as usize, end as usize);
+        literals as usize
+    }
+
+    /// Adds the match `found`, which must overlap no other, and moves to its end.
+    #[inline(always)]
+    pub fn push_match(&mut self, list: &mut MatchList, found: Range<usize>, offset: usize) {
+        list.starts[self.count] = found.start as u32;
         list.ends[self.count] = found.end as u32;
         list.offsets[self.count] = offset as u32;
         self.count += 1;

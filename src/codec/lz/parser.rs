@@ -1,24 +1,18 @@
 //! Cutting a block into chunks of literals and matches, with the finder that a level has.
 
 use super::chunk::Chunk;
-use super::hash::Hasher;
+use super::finder::{Content, Finder};
+use super::levels;
 use super::matches::{CARRIED, MatchList, Progress};
-use super::quick::Quick;
 use super::split::{FoundMatches, Splitter};
-use super::thorough::Thorough;
 use crate::codec::Kernel;
 use crate::util::zeroed;
-
-enum Finder {
-    Quick(Quick),
-    Thorough(Thorough),
-}
 
 /// Parses one block at a time. The bytes that it is given are a *window*: the block's dictionary, if it has
 /// one, and then the block.
 pub struct Parser {
     kernel: Kernel,
-    finder: Finder,
+    finder: Box<dyn Finder>,
     list: Box<MatchList>,
     splitter: Splitter,
     chunk: Chunk,
@@ -26,44 +20,31 @@ pub struct Parser {
     /// Where in the window the next chunk starts.
     parsed_to: usize,
     /// The finder's table as it was with only the dictionary in it.
-    primed: Vec<u32>,
+    primed: Vec<u8>,
 }
 
 impl Parser {
-    /// Makes a parser for `level`, which is 1 or 2.
     pub fn new(kernel: Kernel, level: u8) -> Parser {
-        let finder = if level == 1 { Finder::Quick(Quick::new()) } else { Finder::Thorough(Thorough::new()) };
+        let finder = levels::finder(level);
         let (splitter, chunk, progress, primed) = Default::default();
         Parser { kernel, finder, list: zeroed(), splitter, chunk, progress, parsed_to: 0, primed }
     }
 
     /// Starts on a block that has no dictionary.
-    pub fn begin(&mut self, block_len: usize, hasher: Hasher) {
-        match &mut self.finder {
-            Finder::Quick(finder) => finder.begin(block_len, hasher),
-            Finder::Thorough(finder) => finder.begin(block_len, hasher),
-        }
+    pub fn begin(&mut self, block: &[u8], content: Content) {
+        self.finder.begin(block, content);
         self.start_at(0);
     }
 
     /// Hashes a dictionary, once for all the blocks of up to `block_len` bytes that share it.
-    pub fn prime(&mut self, dictionary: &[u8], block_len: usize, hasher: Hasher) {
-        let table = match &mut self.finder {
-            Finder::Quick(finder) => finder.prime(dictionary, block_len, hasher),
-            Finder::Thorough(finder) => finder.prime(dictionary, block_len, hasher),
-        };
+    pub fn prime(&mut self, dictionary: &[u8], block_len: usize, content: Content) {
         self.primed.clear();
-        self.primed.extend_from_slice(table);
+        self.primed.extend_from_slice(self.finder.prime(dictionary, block_len, content));
     }
 
-    /// Starts on a block that follows the dictionary that was primed. Copying the table back makes the
-    /// finder forget the block before.
+    /// Starts on a block that follows the dictionary that was primed.
     pub fn begin_after(&mut self, dictionary_len: usize) {
-        let table = match &mut self.finder {
-            Finder::Quick(finder) => finder.table(),
-            Finder::Thorough(finder) => finder.table(),
-        };
-        table.copy_from_slice(&self.primed);
+        self.finder.begin_after(dictionary_len, &self.primed);
         self.start_at(dictionary_len);
     }
 
@@ -78,10 +59,7 @@ impl Parser {
             return None;
         }
         self.progress.open_chunk(&mut self.list, self.parsed_to);
-        self.progress = match &mut self.finder {
-            Finder::Quick(finder) => finder.find(self.kernel, window, &mut self.list, self.progress),
-            Finder::Thorough(finder) => finder.find(self.kernel, window, &mut self.list, self.progress),
-        };
+        self.progress = self.finder.find(self.kernel, window, &mut self.list, self.progress);
         self.parsed_to = self.progress.at.min(window.len());
         let count = self.progress.count - CARRIED;
         let found = FoundMatches { block: window, list: &self.list, count, end: self.parsed_to };
@@ -92,15 +70,12 @@ impl Parser {
         Some(&self.chunk)
     }
 
-    /// Lets level 1 size its table by the ratio so far: the chunks of a `block_len`-byte block have taken
+    /// Lets the finder size its table by the ratio so far: the chunks of a `block_len`-byte block have taken
     /// `coded_len` bytes. No table helps data that hardly shrinks.
     pub fn adapt(&mut self, coded_len: usize, block_len: usize) {
         let done = self.parsed_to;
-        if let Finder::Quick(finder) = &mut self.finder
-            && done < block_len
-            && coded_len < done / 8 * 7
-        {
-            finder.grow_for((coded_len as u64 * block_len as u64 / done as u64) as usize);
+        if done < block_len && coded_len < done / 8 * 7 {
+            self.finder.expect_coded_len((coded_len as u64 * block_len as u64 / done as u64) as usize);
         }
     }
 }

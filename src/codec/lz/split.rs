@@ -5,7 +5,7 @@ use zerocopy::FromZeros;
 use super::chunk::{Chunk, ESCAPE, GROUP_LEN, GroupBytes, MIN_MATCH_LEN};
 use super::matches::{CARRIED, MatchList};
 use super::sample::collision_rate;
-use super::token::{BEFORE_LAST, FAR, LAST, LONG_RUN, NEAR, OffsetCode, first_token};
+use super::token::{FAR, LONG_RUN, NEAR, OffsetCode, first_token};
 use crate::codec::Kernel;
 use crate::codec::kernel::EVERY_BYTE;
 use crate::util::{Buffer, varint};
@@ -85,9 +85,8 @@ impl Columns {
         let offsets = &list.offsets[first - 2..][..count + 2];
         for nth in 0..count {
             let (run, len, offset) = (starts[nth] - ends[nth], ends[nth + 1] - starts[nth], offsets[nth + 2]);
-            let OffsetCode { class, middle, low } = OffsetCode::of(offset);
-            let class = if offset == offsets[nth] { BEFORE_LAST } else { class };
-            let class = if offset == offsets[nth + 1] { LAST } else { class };
+            let OffsetCode { class, middle, low } =
+                OffsetCode::after(offset, [offsets[nth + 1], offsets[nth]]);
             self.short_runs[nth] = run.min(LONG_RUN.into()) as u8;
             self.tokens[nth] = first_token(class) | self.short_runs[nth];
             self.runs[nth] = run.saturating_sub(LONG_RUN.into()).min(ESCAPE.into()) as u8;

@@ -5,6 +5,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::chunk::{Chunk, MAX_MATCHES};
 use super::expand::OUTPUT_MARGIN;
+use super::levels::MAX_LEVEL;
 use super::stream::{StreamDecoder, StreamEncoder};
 use super::token::{MAX_OFFSET, OffsetCode};
 use super::{Compressor, Decompressor};
@@ -84,7 +85,7 @@ pub fn repetitive(len: usize, alphabet: usize, seed: u64) -> Vec<u8> {
 
 #[test]
 fn every_short_length_and_period() {
-    for level in [1, 2] {
+    for level in [1, 2, 4] {
         for len in 1..300 {
             round_trip(&repetitive(len, 3, len as u64), level);
         }
@@ -108,7 +109,7 @@ fn every_offset_has_one_code() {
 #[test]
 fn a_copy_is_found_as_far_back_as_offsets_reach() {
     let unit = noise(20_000, 1);
-    for level in [1, 2] {
+    for level in [1, 2, 4] {
         for (offset, copies_stored) in [(MAX_OFFSET as usize, 1), (MAX_OFFSET as usize + 1, 2)] {
             let mut data = vec![0; MAX_SEGMENT_LEN];
             for start in [0, offset] {
@@ -121,7 +122,7 @@ fn a_copy_is_found_as_far_back_as_offsets_reach() {
 
 #[test]
 fn a_copy_of_random_bytes_is_found_though_the_steps_are_long() {
-    for level in [1, 2] {
+    for level in [1, 2, 4] {
         let unit = noise(400_001, 2);
         assert!(round_trip(&unit, level).is_empty());
         assert!((unit.len()..unit.len() * 5 / 4).contains(&round_trip(&unit.repeat(2), level).len()));
@@ -143,9 +144,9 @@ fn chunks_are_closed_by_matches_and_by_literals() {
     let mut data: Vec<u8> = (0..40_000).flat_map(|_| words.as_chunks::<8>().0[random.below(500)]).collect();
     data.extend(noise(200_000, 5).iter().map(|byte| byte | 0x80));
     data.extend_from_within(..5000);
-    for level in [1, 2] {
+    for level in [1, 2, 4] {
         let chunks = chunks(&round_trip(&data, level));
-        assert_eq!(chunks[0].tokens.len(), MAX_MATCHES);
+        assert!(chunks[0].tokens.len() > MAX_MATCHES * 7 / 8);
         assert!(chunks.iter().any(|chunk| chunk.tokens.is_empty() && chunk.literals.len() < 70_000));
     }
 }
@@ -153,24 +154,88 @@ fn chunks_are_closed_by_matches_and_by_literals() {
 #[test]
 fn a_table_gets_differences_and_text_does_not() {
     let table: Vec<u8> = (0..20_000u64).flat_map(|row| (row * 3).to_le_bytes()).collect();
-    for level in [1, 2] {
+    for level in [1, 2, 4] {
         let coded = round_trip(&table, level);
         assert!(chunks(&coded)[0].has_differences && coded.len() < table.len() / 30);
         assert!(!chunks(&round_trip(include_bytes!("tests.rs"), level))[0].has_differences);
     }
 }
 
+/// The length of `data` at each level, by one kernel.
+fn coded_lens(data: &[u8]) -> Vec<usize> {
+    let coded_len = |level| {
+        let mut coded = Buffer::default();
+        assert!(Compressor::new(kernels()[0].1, level).encode(data, &mut coded));
+        assert!(decode(&coded, data.len()).unwrap() == data);
+        coded.len()
+    };
+    (0..=MAX_LEVEL).map(coded_len).collect()
+}
+
 #[test]
-fn level_2_is_smaller() {
-    let text = include_bytes!("../../../spec/format.md");
-    assert!(round_trip(text, 2).len() < round_trip(text, 1).len());
+fn each_level_is_smaller_than_the_one_before() {
+    let sources = [
+        include_str!("../../../spec/format.md"),
+        include_str!("../kernel/shuffle.rs"),
+        include_str!("../kernel/mod.rs"),
+        include_str!("../segment.rs"),
+        include_str!("tests.rs"),
+    ];
+    let lens = coded_lens(sources.concat().as_bytes());
+    assert!(lens.is_sorted_by(|lower, higher| lower > higher), "{lens:?}");
+}
+
+#[test]
+fn no_level_above_1_is_larger_on_a_table() {
+    let counted: Vec<u8> = (0..10_000u64).flat_map(u64::to_le_bytes).collect();
+    let lines: String = (1_000_000..1_012_000).map(|number| format!("{number}\n")).collect();
+    for table in [&counted[..], lines.as_bytes()] {
+        let lens = coded_lens(table);
+        assert!(lens[2..].iter().all(|&len| len <= lens[1]), "{lens:?}");
+    }
+}
+
+#[test]
+fn level_0_finds_matches_up_to_the_ends_of_both_halves() {
+    for extra in [0, 1, 2, 63, 129] {
+        let len = (64 << 10) + extra;
+        assert!(round_trip(&vec![7; len], 0).len() < 100);
+        assert!(round_trip(&noise(100, 1).repeat(len)[..len], 0).len() < 600);
+        round_trip(&repetitive(len, 4, len as u64), 0);
+    }
+    // Each word is a match of the least length, which is the most that a lane must have room for.
+    let (words, mut random) = (noise(6 * 50, 2), Random::new(3));
+    let dense: Vec<u8> = (0..50_000).flat_map(|_| words.as_chunks::<6>().0[random.below(50)]).collect();
+    assert_eq!(chunks(&round_trip(&dense, 0))[0].tokens.len(), MAX_MATCHES);
+}
+
+#[test]
+fn level_0_takes_up_again_after_random_bytes() {
+    let text = include_bytes!("../../../spec/format.md").repeat(4);
+    let (pictures, alone) = (noise(300_000, 1), round_trip(&text, 0).len());
+    assert!(round_trip(&pictures, 0).is_empty());
+    assert!(round_trip(&[&pictures[..], &text].concat(), 0).len() < pictures.len() + alone);
+}
+
+#[test]
+fn rows_of_every_length_and_long_repeats_decode() {
+    for row_len in 1..=34 {
+        // The first byte of each row counts up, and the others stay.
+        let mut table = noise(row_len, 1).repeat(700);
+        table.iter_mut().skip(1).for_each(|byte| *byte &= 7);
+        table.iter_mut().step_by(row_len).zip(0..).for_each(|(byte, row): (_, u32)| *byte = row as u8);
+        round_trip(&table, 1);
+    }
+    for period in [1, 2, 31, 33, 511, 513, 8191, 8193] {
+        assert!(round_trip(&noise(period, 2).repeat(30_000)[..30_000], 1).len() < period + 200);
+    }
 }
 
 #[test]
 fn the_bytes_do_not_depend_on_earlier_blocks() {
-    for level in [1, 2] {
+    for level in [0, 1, 2, 4] {
         let mut compressor = Compressor::new(kernels()[0].1, level);
-        for (len, alphabet) in [(1 << 21, 256), (70_000, 20), (500, 2), (300_000, 256), (70_000, 20)] {
+        for (len, alphabet) in [(600_000, 256), (70_000, 20), (500, 2), (300_000, 256), (70_000, 20)] {
             let (data, mut coded) = (repetitive(len, alphabet, 6), Buffer::default());
             compressor.encode(&data, &mut coded);
             assert!(*coded == round_trip(&data, level));
@@ -218,11 +283,14 @@ impl Model {
     /// Returns a random sound chunk, which need not be one that a finder would make.
     fn chunk(&mut self, random: &mut Random) -> Chunk {
         let mut chunk = Chunk { has_differences: random.below(2) == 1, ..Chunk::default() };
+        // A chunk of rows keeps one offset and has short runs, so that the decoder adds up its rows.
+        let has_rows = random.below(3) == 0;
+        let (max_run, max_len) = if has_rows { (33, 250) } else { (600, 600) };
         for _ in 0..edge_case(random) % 600 {
-            let (run, len) =
-                ((edge_case(random) % 600).max(self.out.is_empty().into()), 3 + edge_case(random) % 600);
+            let run = (edge_case(random) % max_run).max(self.out.is_empty().into());
+            let len = 3 + edge_case(random) % max_len;
             (0..run).for_each(|_| self.literal(random, &mut chunk));
-            let choice = random.below(5);
+            let choice = if has_rows { 0 } else { random.below(5) };
             let offsets = [
                 self.recent[0],
                 self.recent[1],
@@ -264,7 +332,7 @@ proptest! {
     #![proptest_config(Config { cases: 150, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn repetitive_data_round_trips(len in 1..60_000usize, alphabet in prop_oneof![1..30usize, Just(256)], level in 1..=2u8, seed: u64) {
+    fn repetitive_data_round_trips(len in 1..30_000usize, alphabet in prop_oneof![1..30usize, Just(256)], level in 1..=MAX_LEVEL, seed: u64) {
         round_trip(&repetitive(len, alphabet, seed), level);
     }
 

@@ -49,6 +49,14 @@ impl OffsetCode {
         OffsetCode { class: class as u8, middle: (far >> 8) as u8, low: near as u8 }
     }
 
+    /// Like [`of`](Self::of), but with the class that repeats one of the `recent` offsets if that serves.
+    #[inline(always)]
+    pub fn after(offset: u32, [last, before_last]: [u32; 2]) -> OffsetCode {
+        let code = OffsetCode::of(offset);
+        let class = if offset == before_last { BEFORE_LAST } else { code.class };
+        OffsetCode { class: if offset == last { LAST } else { class }, ..code }
+    }
+
     /// Decodes the offset. The result is meaningless for a class below [`NEAR`], and a near class needs a
     /// middle byte of 0.
     #[inline(always)]

@@ -8,7 +8,7 @@ use super::codes::{CODES, Code, SharedCodes, Words, plain_words};
 use super::dictionary;
 use crate::codec::Kernel;
 use crate::codec::lz::chunk::Chunk;
-use crate::codec::lz::hash::Hasher;
+use crate::codec::lz::finder::Content;
 use crate::codec::lz::parser::Parser;
 use crate::codec::lz::sample;
 use crate::util::{Buffer, zeroed};
@@ -43,7 +43,7 @@ struct ChunkPlaces {
 }
 
 impl SmallCompressor {
-    /// Makes a compressor for `level`, which is 1 or 2.
+    /// Makes a compressor for `level`, which is from 0 to 9.
     pub fn new(kernel: Kernel, level: u8) -> SmallCompressor {
         let (window, parsed, scratch) = Default::default();
         let parser = Parser::new(kernel, level);
@@ -52,14 +52,15 @@ impl SmallCompressor {
 
     /// Makes the dictionary for `data`, which holds so many `files`, and parses that and each block.
     pub fn parse(&mut self, data: &[u8], files: usize, block_len: usize) {
-        let (is_binary, hasher) = (sample::is_binary(data), Hasher::for_small_blocks());
+        let is_binary = sample::is_binary(data);
+        let content = Content { is_binary, has_small_blocks: true };
         self.parsed.clear();
         self.window.clear();
         dictionary::make(data, files, &mut self.window);
         let dictionary_len = self.window.len();
-        self.parser.begin(dictionary_len, hasher);
+        self.parser.begin(&self.window, content);
         self.parse_block(is_binary);
-        self.parser.prime(&self.window, block_len, hasher);
+        self.parser.prime(&self.window, block_len, content);
         for block in data.chunks(block_len) {
             self.window.append(block);
             self.parser.begin_after(dictionary_len);

@@ -18,7 +18,7 @@ fn coded_len(data: &[u8]) -> usize {
 
 #[test]
 fn lengths_around_the_blocks() {
-    for (level, block_len) in [(1, 4096), (2, 4097), (1, 65_535)] {
+    for (level, block_len) in [(0, 4096), (2, 4097), (4, 4096), (9, 4097), (1, 65_535)] {
         for len in [1, block_len, block_len + 1, 2 * block_len + 11, 2 * block_len + 13] {
             let (segment, _) = round_trip_by(&repetitive(len, 20, len as u64), scheme(level, block_len));
             assert_eq!(segment.small_block_len(), (len > block_len).then_some(block_len));

@@ -43,7 +43,7 @@
 //!   check off the chain.
 //! - The step grows while nothing matches, so incompressible data takes few rounds.
 //! - The table grows only for blocks that need it. After each chunk, the compressor estimates the block's
-//!   coded size and passes it to [`Quick::grow_for`].
+//!   coded size and passes it to [`Finder::expect_coded_len`].
 //!
 //! # Parameters
 //!
@@ -61,12 +61,15 @@
 //!   hold no position beyond the one that is looked up next.
 //! - [`SKIP_SHIFT`] makes the step grow by one for each 2^7 bytes since the last match, to about 512 at most.
 //!   Lowering it crosses incompressible data sooner, but skips more matches.
-//! - The number of bytes hashed is set in [`Hasher::new`]. Fewer bytes find shorter matches, which pay only
+//! - [`HASHED_LEN`] is the number of bytes hashed. Fewer bytes find shorter matches, which pay only
 //!   where literals are costly, as in binary data.
 
 use std::hint::{cold_path, select_unpredictable};
 
+use zerocopy::IntoBytes;
+
 use super::compare::{ahead, end_of_match, start_of_match};
+use super::finder::{Content, Finder, HashedLen};
 use super::hash::{Hasher, MAX_SLOT_BITS, WORD_LEN};
 use super::matches::{MatchList, Progress};
 use super::token::MAX_OFFSET;
@@ -83,6 +86,7 @@ const USUAL_BITS: u32 = 16;
 /// The table doubles if its block is expected to code to more than this many bytes for each slot.
 const CODED_BYTES_PER_SLOT: usize = 4;
 
+const HASHED_LEN: HashedLen = HashedLen { usual: 6, short: 5 };
 /// The shortest match to accept. A hash may agree by chance, and a shorter match is not worth its offset.
 const MIN_LEN: usize = 4;
 /// How many positions are inserted after the two that a round looks up, and again before the match's end.
@@ -93,71 +97,26 @@ const SKIP_SHIFT: u32 = 7;
 const ROUND_LEN: usize = 1 + INSERTED + WORD_LEN;
 
 /// The level 1 finder. Only the first `1 << slot_bits` of its slots are in use.
-pub struct Quick {
+pub struct Greedy {
     slots: Box<[u32; 1 << MAX_SLOT_BITS]>,
     slot_bits: u32,
     hasher: Hasher,
 }
 
-impl Quick {
-    pub fn new() -> Quick {
-        Quick { slots: zeroed(), slot_bits: SMALL_BITS, hasher: Hasher::default() }
-    }
-
-    /// Sizes and clears the table for a new block.
-    pub fn begin(&mut self, block_len: usize, hasher: Hasher) {
-        self.slot_bits = if block_len < SMALL_BLOCK_LEN { SMALL_BITS } else { USUAL_BITS };
-        self.table().fill(0);
-        self.hasher = hasher;
-    }
-
-    /// Like [`begin`](Self::begin), and inserts every position of a dictionary. Returns the table. That is
-    /// copied for each block, so it stays small: twice the size would gain 0.4% for a fifth more time.
-    pub fn prime(&mut self, dictionary: &[u8], block_len: usize, hasher: Hasher) -> &[u32] {
-        self.slot_bits = (dictionary.len() + block_len).ilog2().clamp(SMALL_BITS, USUAL_BITS - 1);
-        self.hasher = hasher;
-        self.table().fill(0);
-        for (position, bytes) in dictionary.windows(WORD_LEN).enumerate() {
-            let hashed = hasher.hash(bytes, position, self.slot_bits);
-            self.slots[hashed.slot % (1 << MAX_SLOT_BITS)] = hashed.tagged;
-        }
-        self.table()
+impl Greedy {
+    pub fn new() -> Greedy {
+        Greedy { slots: zeroed(), slot_bits: SMALL_BITS, hasher: Hasher::default() }
     }
 
     /// The slots that are in use.
-    pub fn table(&mut self) -> &mut [u32] {
+    fn table(&mut self) -> &mut [u32] {
         &mut self.slots[..1 << self.slot_bits]
     }
 
-    /// Grows the table to suit a block that is expected to code to `coded_len` bytes, keeping its contents.
-    pub fn grow_for(&mut self, coded_len: usize) {
-        while coded_len > CODED_BYTES_PER_SLOT << self.slot_bits && self.slot_bits < MAX_SLOT_BITS {
-            // Each slot becomes two. Its position belongs in one of them, and does no harm in the other.
-            for slot in (0..1 << self.slot_bits).rev() {
-                let tagged = self.slots[slot];
-                self.slots[2 * slot..][..2].fill(tagged);
-            }
-            self.slot_bits += 1;
-        }
-    }
-
-    /// Adds matches to the list until the chunk is full or the block ends.
-    pub fn find(
-        &mut self,
-        kernel: Kernel,
-        block: &[u8],
-        list: &mut MatchList,
-        progress: Progress,
-    ) -> Progress {
-        // Each size gets its own copy of the loop, in which the size is a constant.
-        match self.slot_bits {
-            SMALL_BITS => self.find_with::<SMALL_BITS>(kernel, block, list, progress),
-            14 => self.find_with::<14>(kernel, block, list, progress),
-            15 => self.find_with::<15>(kernel, block, list, progress),
-            USUAL_BITS => self.find_with::<USUAL_BITS>(kernel, block, list, progress),
-            17 => self.find_with::<17>(kernel, block, list, progress),
-            _ => self.find_with::<MAX_SLOT_BITS>(kernel, block, list, progress),
-        }
+    fn clear(&mut self, slot_bits: u32, content: Content) {
+        self.slot_bits = slot_bits;
+        self.hasher = Hasher::of_len(HASHED_LEN.suited_to(content));
+        self.table().fill(0);
     }
 
     fn find_with<const BITS: u32>(
@@ -179,6 +138,51 @@ impl Quick {
                 )
             },
         )
+    }
+}
+
+impl Finder for Greedy {
+    fn begin(&mut self, block: &[u8], content: Content) {
+        self.clear(if block.len() < SMALL_BLOCK_LEN { SMALL_BITS } else { USUAL_BITS }, content);
+    }
+
+    /// The table is copied for each block, so it stays small: twice the size would gain 0.4% for a fifth more
+    /// time.
+    fn prime(&mut self, dictionary: &[u8], block_len: usize, content: Content) -> &[u8] {
+        self.clear((dictionary.len() + block_len).ilog2().clamp(SMALL_BITS, USUAL_BITS - 1), content);
+        for (position, bytes) in dictionary.windows(WORD_LEN).enumerate() {
+            let hashed = self.hasher.hash(bytes, position, self.slot_bits);
+            self.slots[hashed.slot % (1 << MAX_SLOT_BITS)] = hashed.tagged;
+        }
+        self.table().as_bytes()
+    }
+
+    fn begin_after(&mut self, _dictionary_len: usize, primed: &[u8]) {
+        self.table().as_mut_bytes().copy_from_slice(primed);
+    }
+
+    fn find(&mut self, kernel: Kernel, block: &[u8], list: &mut MatchList, progress: Progress) -> Progress {
+        // Each size gets its own copy of the loop, in which the size is a constant.
+        match self.slot_bits {
+            SMALL_BITS => self.find_with::<SMALL_BITS>(kernel, block, list, progress),
+            14 => self.find_with::<14>(kernel, block, list, progress),
+            15 => self.find_with::<15>(kernel, block, list, progress),
+            USUAL_BITS => self.find_with::<USUAL_BITS>(kernel, block, list, progress),
+            17 => self.find_with::<17>(kernel, block, list, progress),
+            _ => self.find_with::<MAX_SLOT_BITS>(kernel, block, list, progress),
+        }
+    }
+
+    /// Grows the table to suit the block, keeping its contents.
+    fn expect_coded_len(&mut self, coded_len: usize) {
+        while coded_len > CODED_BYTES_PER_SLOT << self.slot_bits && self.slot_bits < MAX_SLOT_BITS {
+            // Each slot becomes two. Its position belongs in one of them, and does no harm in the other.
+            for slot in (0..1 << self.slot_bits).rev() {
+                let tagged = self.slots[slot];
+                self.slots[2 * slot..][..2].fill(tagged);
+            }
+            self.slot_bits += 1;
+        }
     }
 }
 
