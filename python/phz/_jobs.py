@@ -66,8 +66,8 @@ def pack(
             the last component of its path.
         archive: A path, which gets a file only once that is whole; or a binary file, which need not seek.
         method: ``"huffman"`` is the fastest to pack, and to read at random. ``"lz"`` is about as small as
-            tar.zst. ``"zstd"`` is the smallest at high levels. ``"store"`` suits what is compressed already,
-            and ``"rle"`` long runs of one byte.
+            tar.zst, and smaller at higher levels. ``"zstd"`` is slower, but a little smaller at its highest.
+            ``"store"`` suits what is compressed already, and ``"rle"`` long runs of one byte.
         level: 0 to 9 for lz, by default 1. 1 to 22 for zstd, by default 3.
         block_size: For lz, 4 KiB to 4 MiB: 8192 for random reads, and large for size. For zstd, from 64 KiB.
         dedup: Store equal data once, and compress the versions of a file together. It works with any method.
@@ -225,8 +225,8 @@ def convert(
             The default is how the target's name ends, less any ``.age``.
         method: For a target that is phz, as for `pack`. A source that is phz keeps its method, level and
             block size, unless they are given.
-        level: For a target that is phz, that of `method`; alone, it means zstd unless the source has lz. For
-            any other target, the format's own.
+        level: For a target that is phz, that of `method`; alone, it means zstd unless the source has lz and
+            the level is at most 9. For any other target, the format's own.
         block_size: For a target that is phz, as for `pack`.
         dedup: For a target that is phz, as for `pack`. The default is as the source has it.
         parity: Likewise. If nothing else changes, the data is not compressed again.

@@ -72,7 +72,8 @@ impl Scheme {
     fn in_range(method: Method, block_size: Option<usize>) -> Result<Scheme> {
         let invalid = |what| Err(Error::new(ErrorKind::InvalidInput, what));
         match (method, block_size) {
-            (Method::Zstd(0 | 23..), _) => invalid("the zstd level must be from 1 to 22"),
+            (Method::Zstd(0), _) => invalid("the zstd level must be from 1 to 22; only lz has a level 0"),
+            (Method::Zstd(23..), _) => invalid("the zstd level must be from 1 to 22"),
             (Method::Lz(level), _) if level > lz::MAX_LEVEL => invalid("the lz level must be from 0 to 9"),
             (_, None) => Ok(Scheme::usual(method)),
             _ if !method.shares_segments() => {

@@ -142,8 +142,10 @@ fn the_output_is_known_by_its_name_and_has_its_own_levels() {
             scratch.read(format!("9.{ending}")).len() < scratch.read(format!("1.{ending}")).len(),
             "{ending}"
         );
+        scratch.sh(&format!("phz convert --fast a.phz --to {ending} - | cmp - 1.{ending}")).ok();
         scratch.sh(&format!("phz convert 9.{ending} --to phz - | phz cat - text | cmp - t/text")).ok();
     }
+    scratch.sh("cmp <(phz convert --best a.phz --to tgz -) <(phz convert -9 a.phz --to tgz -)").ok();
     for (arguments, words) in [
         ("b.rar", "does not say which format"),
         ("-", "--to"),

@@ -52,6 +52,8 @@ fn each_name_for_a_level_gives_that_level_and_the_archive_keeps_it() {
         scratch.sh("phz update t a.phz; phz cat a.phz f | cmp - t/f").ok();
         assert_eq!(Archive::open(scratch.path("a.phz")).unwrap().method(), Some(Method::Lz(level)));
     }
+    scratch.sh("phz convert -0 a.phz c.phz; phz pack --fast t - | cmp - c.phz").ok();
+    scratch.sh("phz pack -f t a.phz; phz update -0 t a.phz").exits(2).says("only lz has a level 0");
     for (flags, words) in [
         ("--level 0", "-z --fast"),
         ("--method zstd -0", "only the lz method"),

@@ -1,5 +1,6 @@
 //! `phz convert`
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -49,6 +50,11 @@ fn format(text: &str) -> Result<ArchiveFormat, String> {
         .ok_or_else(|| format!("expected {FORMATS}"))
 }
 
+/// The levels from `--fast` to `--best` for a format other than phz.
+fn usual_levels(format: ArchiveFormat) -> RangeInclusive<u8> {
+    if format == ArchiveFormat::TarZst { 1..=19 } else { 1..=9 }
+}
+
 impl Convert {
     pub fn run(&self, console: &Console, common: &Common) -> Outcome {
         let to = self.target(console)?;
@@ -58,10 +64,10 @@ impl Convert {
         } else if self.compression.is_for_phz() {
             let hint = "the output's name chooses its compression, and --level how much";
             return Err(Failure::usage(
-                "-z, --fast, --best, --method, --block-size, --dedup and --parity are for an output that is phz",
+                "-z, --method, --block-size, --dedup and --parity are for an output that is phz",
                 hint,
             ));
-        } else if let Some(level) = self.compression.level()? {
+        } else if let Some(level) = self.compression.level_among(usual_levels(to))? {
             options = options.level(level);
         }
         if self.input.is_dir() && !streams::is_pipe(&self.input) {

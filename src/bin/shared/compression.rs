@@ -1,5 +1,7 @@
 //! The flags that choose how to compress.
 
+use std::ops::RangeInclusive;
+
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 use phz::{Method, PackOptions};
 
@@ -7,7 +9,7 @@ use super::failure::{Failure, Outcome};
 use super::values;
 
 const HEADING: &str = "Compression";
-const BEST_LZ_LEVEL: u8 = 9;
+const LZ_LEVELS: RangeInclusive<u8> = 0..=9;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum MethodName {
@@ -37,7 +39,7 @@ pub struct CompressionArgs {
     /// The smallest lz, which packs slowly but unpacks as fast: -z --level 9
     #[arg(long, conflicts_with = "level", conflicts_with_all = DIGITS, help_heading = HEADING)]
     best: bool,
-    /// 0 to 9 for lz, 1 to 22 for zstd. Alone, it is for the archive's own method, or else zstd. -1 to -9 are short for it
+    /// 0 to 9 for lz, where 1 is the default; 1 to 22 for zstd. Alone, it is for the archive's own method, or else zstd. -1 to -9 are short for it
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=22), help_heading = HEADING)]
     level: Option<u8>,
     #[command(flatten)]
@@ -57,27 +59,22 @@ pub struct CompressionArgs {
 }
 
 impl CompressionArgs {
-    pub fn level(&self) -> Outcome<Option<u8>> {
-        let level = match self.digits.0[..] {
-            [] if self.fast => Some(0),
-            [] if self.best => Some(BEST_LZ_LEVEL),
-            [] => self.level,
-            [level] => Some(level),
+    /// The level that was given, if `--fast` and `--best` stand for the ends of `levels`.
+    pub fn level_among(&self, levels: RangeInclusive<u8>) -> Outcome<Option<u8>> {
+        match self.digits.0[..] {
+            [] if self.fast => Ok(Some(*levels.start())),
+            [] if self.best => Ok(Some(*levels.end())),
+            [] => Ok(self.level),
+            [level] => Ok(Some(level)),
             // zstd's -19 would otherwise pass for -1 and -9.
             _ => {
-                return Err(Failure::usage(
-                    "only one of -1 to -9 may be given",
-                    "for a higher level, use --level N",
-                ));
+                Err(Failure::usage("only one of -1 to -9 may be given", "for a higher level, use --level N"))
             }
-        };
-        // To zip, -0 means no compression, so it is not taken to choose lz.
-        if level == Some(0) && self.name()? != Some(MethodName::Lz) {
-            let hint =
-                "use -z --fast for the quickest, or --method store for a phz archive without compression";
-            return Err(Failure::usage("only the lz method has a level 0", hint));
         }
-        Ok(level)
+    }
+
+    fn level(&self) -> Outcome<Option<u8>> {
+        self.level_among(LZ_LEVELS)
     }
 
     /// The flag that stands for `--method lz`, if one was given.
@@ -88,7 +85,7 @@ impl CompressionArgs {
 
     /// Whether a flag was given that applies only to phz output, which is any but the level.
     pub fn is_for_phz(&self) -> bool {
-        self.lz_flag().is_some()
+        self.lz
             || self.method.is_some()
             || self.block_size.is_some()
             || self.dedup
@@ -119,7 +116,9 @@ impl CompressionArgs {
             (None, None) => options,
             (None, Some(level)) => options.level(level),
             (Some(MethodName::Lz), None) => options.method_keeping_level(Method::Lz(1)),
-            (Some(MethodName::Lz), Some(level @ ..=BEST_LZ_LEVEL)) => options.method(Method::Lz(level)),
+            (Some(MethodName::Lz), Some(level)) if LZ_LEVELS.contains(&level) => {
+                options.method(Method::Lz(level))
+            }
             (Some(MethodName::Lz), Some(_)) => {
                 return Err(Failure::usage(
                     "the lz method has levels 0 to 9",
@@ -146,6 +145,12 @@ impl CompressionArgs {
     }
 
     pub fn options(&self) -> Outcome<PackOptions> {
+        // To zip, -0 means no compression, so it is not taken to choose lz.
+        if self.level()? == Some(0) && self.name()? != Some(MethodName::Lz) {
+            let hint =
+                "use -z --fast for the quickest, or --method store for a phz archive without compression";
+            return Err(Failure::usage("only the lz method has a level 0", hint));
+        }
         if self.block_size.is_some() && self.name()?.is_none() && self.level()?.is_none() {
             return Err(no_block_size());
         }

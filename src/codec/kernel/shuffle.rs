@@ -249,14 +249,15 @@ pub unsafe fn split<V: Vector>(
             let (lefts, rights) =
                 partition(V::load(ranks.add(nth * V::LEN)), |part, half| map.add(2 * part + half).read());
             let ones = |part: usize| map.add(2 * part).cast::<u16>().read_unaligned().count_ones() as usize;
-            let ones = [ones(0), ones(V::PARTS - 1)];
-            for part in 0..V::PARTS {
+            // These are read before the stores, which the compiler must assume could change the map.
+            let ones = &[ones(0), ones(V::PARTS - 1)][..V::PARTS];
+            for (part, &ones) in ones.iter().enumerate() {
                 lefts.store_part(part, to_left);
-                to_left = to_left.add(16).sub(ones[part]);
+                to_left = to_left.add(16).sub(ones);
             }
-            for part in 0..V::PARTS {
+            for (part, &ones) in ones.iter().enumerate() {
                 rights.store_part(part, to_right);
-                to_right = to_right.add(ones[part]);
+                to_right = to_right.add(ones);
             }
         }
         to_right.offset_from_unsigned(right)

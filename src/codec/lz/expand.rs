@@ -3,7 +3,7 @@
 //! The fast loop copies [`WIDE`] literals and [`WIDE`] bytes of match however few are wanted, and the next
 //! copy overwrites the surplus. It stops at a match that is long, has a long run, overlaps its own source, or
 //! is out of range or near the end. A careful routine copies that match, and reports any fault.
-//! Long matches and arrays of numbers, on which both would be slow, have routines of their own.
+//! Very long matches have a routine of their own, and so do arrays of numbers, whose elements are called *rows*.
 //!
 //! Lengths and offsets are untrusted. Every copy is a checked slice operation, and the margins are there so
 //! that those checks pass on sound data. The compiler folds the fast loop's checks into three comparisons.

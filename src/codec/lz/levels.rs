@@ -18,30 +18,30 @@ pub fn finder(level: u8) -> Box<dyn Finder> {
     match level {
         0 => Box::new(Lockstep::new()),
         1 => Box::new(Greedy::new()),
-        2 => Box::new(Lazy::new(Search { tables: [table(5, 5, 8)], positions_per_place: 8, inserted: 6 })),
-        3 => Box::new(Lazy::new(Search { tables: [table(5, 4, 16)], positions_per_place: 2, inserted: 12 })),
+        2 => Box::new(Lazy::new(Search { tables: [table(5, 5, 8)], positions_per_entry: 8, inserted: 6 })),
+        3 => Box::new(Lazy::new(Search { tables: [table(5, 4, 16)], positions_per_entry: 2, inserted: 12 })),
         4 => Box::new(Optimal::new(
-            Search { tables: [table(4, 4, 1), table(8, 6, 4)], positions_per_place: 8, inserted: 3 },
+            Search { tables: [table(4, 4, 1), table(8, 6, 4)], positions_per_entry: 8, inserted: 3 },
             Weighing { margin: 15 * BIT / 2, margin_per_32_bytes: 0, tries_every_length: false },
         )),
         5 => Box::new(Optimal::new(
-            Search { tables: [table(4, 4, 4), table(8, 6, 12)], positions_per_place: 4, inserted: 8 },
+            Search { tables: [table(4, 4, 4), table(8, 6, 12)], positions_per_entry: 4, inserted: 8 },
             Weighing { margin: 6 * BIT, margin_per_32_bytes: 0, tries_every_length: false },
         )),
         6 => Box::new(Optimal::new(
-            Search { tables: [table(4, 3, 4), table(8, 6, 16)], positions_per_place: 2, inserted: 16 },
+            Search { tables: [table(4, 3, 4), table(8, 6, 16)], positions_per_entry: 2, inserted: 16 },
             Weighing { margin: 4 * BIT, margin_per_32_bytes: 4 * BIT, tries_every_length: true },
         )),
         7 => Box::new(Optimal::new(
-            Search { tables: [table(4, 3, 6), table(8, 6, 16)], positions_per_place: 2, inserted: 32 },
+            Search { tables: [table(4, 3, 6), table(8, 6, 16)], positions_per_entry: 2, inserted: 32 },
             Weighing { margin: BIT, margin_per_32_bytes: 8 * BIT, tries_every_length: true },
         )),
         8 => Box::new(Optimal::new(
-            Search { tables: [table(4, 3, 8), table(8, 6, 16)], positions_per_place: 2, inserted: 128 },
+            Search { tables: [table(4, 3, 8), table(8, 6, 16)], positions_per_entry: 2, inserted: 128 },
             Weighing { margin: 0, margin_per_32_bytes: 6 * BIT, tries_every_length: true },
         )),
         _ => Box::new(Optimal::new(
-            Search { tables: [table(4, 3, 16), table(8, 6, 16)], positions_per_place: 1, inserted: 128 },
+            Search { tables: [table(4, 3, 16), table(8, 6, 16)], positions_per_entry: 1, inserted: 128 },
             Weighing { margin: 0, margin_per_32_bytes: BIT, tries_every_length: true },
         )),
     }
@@ -52,7 +52,8 @@ fn table(usual: usize, short: usize, depth: u32) -> TableSettings {
     TableSettings { hashed_len: HashedLen { usual, short }, depth }
 }
 
-/// A lower level that is tried on a block as well, so that the smaller result can be kept.
+/// A lower level that is tried on a block as well, so that the smaller result can be kept. Small blocks have none,
+/// since their sizes are not known until all are parsed.
 ///
 /// In a table of numbers or records, the best parse is one that does the same in every row, so that its streams are
 /// nearly constant. A finder that weighs its choices one at a time cannot see that, and may do ten times worse than
@@ -68,11 +69,14 @@ pub fn rivals(level: u8) -> &'static [Rival] {
     const fn for_tables(level: u8) -> Rival {
         Rival { level, is_only_for_tables: true }
     }
+    // Levels 6 to 9 may parse a table so irregularly that it no longer looks like one. Beside them, level 1 takes
+    // little time.
+    const ALWAYS_1: Rival = Rival { level: 1, is_only_for_tables: false };
     match level {
         0 | 1 => &[],
-        2..=4 => const { &[for_tables(1)] },
-        5 => const { &[for_tables(1), for_tables(2)] },
-        // These can stray so far that their parse shows no table, and beside them level 1 takes little time.
-        _ => const { &[Rival { level: 1, is_only_for_tables: false }, for_tables(2), for_tables(5)] },
+        2 | 3 => const { &[for_tables(1)] },
+        4 | 5 => const { &[for_tables(1), for_tables(2)] },
+        6 => const { &[ALWAYS_1, for_tables(2), for_tables(5)] },
+        _ => const { &[ALWAYS_1, for_tables(2), for_tables(5), for_tables(6)] },
     }
 }

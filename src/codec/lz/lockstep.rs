@@ -3,10 +3,10 @@
 //!
 //! # Algorithm
 //!
-//! Each half is a *lane*, with a hash table of its own that has one position in each slot. A lane's matches lie
-//! within it. Each *round* of a lane starts at a position `at`, and does this:
+//! Each half is a *lane*, with a hash table of its own that has one position in each slot. Each *round* of a
+//! lane does this:
 //!
-//! 1. It inserts [`PROBES`] positions from `at` on. The positions that they evict are candidates.
+//! 1. It inserts [`PROBES`] positions in a row. The positions that they evict are candidates.
 //! 2. It picks the last match's offset, if that matches four bytes at the last position probed. Otherwise it picks
 //!    the first candidate whose tag agrees.
 //! 3. It measures the match at that offset both ways from the last position probed.
@@ -36,7 +36,8 @@
 //! - [`PROBES`]: more cross literals in fewer rounds, but make every round longer.
 //! - [`SLOT_BITS`]: halving the tables makes the output 2.5% larger, and the search hardly faster.
 //! - [`HASHED_LEN`]: more bytes find fewer and longer matches, but leave more rounds without one.
-//! - [`MIN_BLOCK_LEN`]: a shorter block would lose too much by being halved, so it gets level 1's finder.
+//! - [`MIN_BLOCK_LEN`]: a shorter block would lose too much by being halved, so it gets level 1's finder. So do
+//!   small blocks and their dictionary.
 
 use std::hint::{cold_path, select_unpredictable};
 use std::ops::Range;
@@ -144,18 +145,26 @@ impl Finder for Lockstep {
                 |kernel| self.search(kernel, block),
             ));
         }
-        let mut literals = 0;
-        for pending in self.pending.iter_mut().flatten() {
-            while pending.start < pending.end {
-                if !progress.has_room() || literals >= MAX_SKIPPED {
-                    return progress;
-                }
-                let group = &self.found[pending.clone()][..pending.len().min(GROUP_LEN).min(progress.room())];
-                literals += progress.push_overlapping(list, group);
-                pending.start += group.len();
+        let (mut literals, mut next_start) = (0, block.len());
+        while let Some(pending) =
+            self.pending.iter_mut().flatten().find(|pending| pending.start < pending.end)
+        {
+            if !progress.has_room() || literals >= MAX_SKIPPED {
+                return progress;
             }
+            let group = &self.found[pending.clone()][..pending.len().min(GROUP_LEN).min(progress.room())];
+            let limit = progress.literals_start(list) + MAX_SKIPPED;
+            // The starts rise, since a match that starts before the one before it has replaced that.
+            let count = group.partition_point(|found| (found.start as usize) < limit);
+            if count == 0 {
+                next_start = group[0].start as usize;
+                break;
+            }
+            literals += progress.push_overlapping(list, &group[..count]);
+            pending.start += count;
         }
-        progress.at = block.len();
+        // A long run of literals is cut into chunks, so that the Huffman codes adapt to it.
+        progress.at = next_start.min(progress.literals_start(list) + MAX_SKIPPED);
         progress
     }
 }
@@ -230,7 +239,8 @@ impl<'a> Lane<'a> {
         first_kept
     }
 
-    /// Unless the lane has more than `count` entries, it jumps by half the distance from its last match.
+    /// Unless the lane has more than `count` entries, it jumps by half the distance from its last match, or by
+    /// [`MAX_JUMP`] if that is less.
     #[inline(always)]
     fn jump_unless_past(&mut self, count: usize) {
         if self.count == count {

@@ -10,17 +10,17 @@
 //!
 //! 1. It offers a literal as a way to the next position. To *offer* is to make a node there, or to replace the node
 //!    that is there if the new way is cheaper.
-//! 2. It offers a match at each of the two recent offsets. Those are the offsets on the node's own path.
+//! 2. It offers a match at the last offset on the node's own path, and at the one before if that reaches further.
 //! 3. It measures each candidate from the [`Rows`] both forwards and backwards. A candidate starts at the earliest
 //!    node that it reaches back to, so it may replace several edges. The finder estimates each candidate's price
 //!    from that node, less [`BYTE_PRICE`] for each byte that it reaches on, and offers the best.
 //!
-//! A level that *tries every length* also offers each candidate that reaches further than the nearer ones, and offers
+//! A level that *tries every length* also offers each candidate that reaches further than those before it, and offers
 //! every match cut short at each length.
 //!
 //! A stretch ends at a node that every path goes through, once it is [`STRETCH_LEN`] long or has had [`MAX_RUN`]
-//! literals in a row. It also ends with a match of [`MEASURED_LEN`] bytes or more, which is simply taken. The finder
-//! then follows the path back from the end, and lists its matches.
+//! literals in a row. It also ends when the best candidate has [`MEASURED_LEN`] bytes or more, with that match, and
+//! at its furthest node when the array of nodes is full. The finder then follows the path back from the end, and lists its matches.
 //!
 //! The parse is not strictly optimal. Prices are estimates, and a node keeps only its cheapest way, though another
 //! might leave better recent offsets.
@@ -33,8 +33,8 @@
 //! - Two bit masks say where the nodes are, so the array of nodes is never cleared or scanned.
 //! - A [`Candidate`] packs its estimate and its fields into one integer, so choosing the best is a plain minimum.
 //!   Only the best is priced exactly.
-//! - A probe measures at most [`MEASURED_LEN`] bytes of a bounded number of candidates, and a longer match is never
-//!   probed inside. This keeps the time linear on any input.
+//! - A probe measures at most [`MEASURED_LEN`] bytes of a bounded number of candidates, and only a match that ends
+//!   the stretch is measured in full. This keeps the time linear on any input.
 //! - Between stretches the step grows while nothing matches, so incompressible data takes few probes.
 //!
 //! # Parameters

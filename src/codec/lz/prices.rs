@@ -204,7 +204,7 @@ fn difference(block: &[u8], at: usize, last_offset: usize) -> u8 {
 }
 
 /// Returns log2 of `count` as a price, plus a constant that cancels in a difference. It is the exponent and the
-/// first bits of the fraction of a float, which is within a fifth of a bit and the same on every machine.
+/// first bits of the fraction of a float, which is within a quarter of a bit and the same on every machine.
 #[inline(always)]
 fn log2(count: u32) -> Price {
     (count as i32 as f32).to_bits() >> (f32::MANTISSA_DIGITS - 1 - FRACTION_BITS)

@@ -7,8 +7,8 @@
 //! crowd their rows in the first table, and there push out the older position that would match further. A table
 //! that hashes more bytes still has it. Searching two shallow tables thus finds more than one deep one.
 //!
-//! A finder *probes* positions in rising order, and need not probe them all. A probe first inserts the positions
-//! that were passed over since the last one. It then inserts its own, and reports the offsets of the positions
+//! A finder *probes* positions in rising order, and need not probe them all. A probe first inserts some of the
+//! positions that were passed over since the last one. It then inserts its own, and reports the offsets of the positions
 //! that were in its rows.
 //!
 //! # Optimisations
@@ -35,12 +35,12 @@ use crate::codec::Kernel;
 use crate::codec::kernel::{COMPARED_LEN, Compared, prefetch};
 
 const ENTRY_LEN: usize = size_of::<u32>();
-/// How many positions a row holds.
+/// How many *entries* a row has, each for one position.
 const WAYS: usize = COMPARED_LEN / ENTRY_LEN;
 /// In a mask with a bit for each byte of a row, the bits for the top byte of each entry.
 const TOP_BYTES: u64 = 0x8888_8888_8888_8888;
 
-/// A window of up to this many bytes has a place in the table for each of its positions.
+/// A window of up to this many bytes has an entry in the table for each of its positions.
 const DENSE_WINDOW_LEN: usize = 1 << 18;
 const MIN_SLOT_BITS: u32 = 4;
 
@@ -49,9 +49,9 @@ const MIN_SLOT_BITS: u32 = 4;
 pub struct Search<const TABLES: usize> {
     /// The tables, from the shortest hash to the longest.
     pub tables: [TableSettings; TABLES],
-    /// A large window has this many positions for each place in a table. Fewer lose less to collisions, but
+    /// A large window has this many positions for each entry of a table. Fewer lose less to collisions, but
     /// take more cache, and longer to clear.
-    pub positions_per_place: usize,
+    pub positions_per_entry: usize,
     /// Of the positions that were passed over, this many are inserted at each end. Those in the middle of a long
     /// match are worth less, since the earlier copy has them too.
     pub inserted: usize,
@@ -103,8 +103,8 @@ impl<const TABLES: usize> Rows<TABLES> {
 
     /// Sizes and clears the tables for a window of `len` bytes.
     pub fn begin(&mut self, len: usize, content: Content) {
-        let places = (len / self.search.positions_per_place).max(len.min(DENSE_WINDOW_LEN));
-        self.slot_bits = (places / WAYS).next_power_of_two().ilog2().clamp(MIN_SLOT_BITS, MAX_SLOT_BITS);
+        let entries = (len / self.search.positions_per_entry).max(len.min(DENSE_WINDOW_LEN));
+        self.slot_bits = (entries / WAYS).next_power_of_two().ilog2().clamp(MIN_SLOT_BITS, MAX_SLOT_BITS);
         self.hashers = self.search.tables.map(|table| Hasher::of_len(table.hashed_len.suited_to(content)));
         self.rows.clear();
         self.rows.resize(1 << self.slot_bits, [Row::new_zeroed(); TABLES]);

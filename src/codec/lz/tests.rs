@@ -218,6 +218,16 @@ fn level_0_takes_up_again_after_random_bytes() {
 }
 
 #[test]
+fn unlike_literals_get_codes_of_their_own() {
+    let half =
+        |high_bits: u8| noise(400_000, high_bits.into()).into_iter().map(move |byte| byte & 63 | high_bits);
+    let data: Vec<u8> = half(64).chain(half(128)).collect();
+    for level in [0, 1] {
+        assert!(round_trip(&data, level).len() < data.len() * 25 / 32, "each half needs 6 bits a byte");
+    }
+}
+
+#[test]
 fn rows_of_every_length_and_long_repeats_decode() {
     for row_len in 1..=34 {
         // The first byte of each row counts up, and the others stay.
