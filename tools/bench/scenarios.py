@@ -124,6 +124,15 @@ def scale(bench: Bench) -> Iterator[Row]:
         yield pack_and_unpack(bench, f"one file of {size / GIB} GiB", "one")
 
 
+def writes(bench: Bench) -> Iterator[Row]:
+    """Ways to write one large file in the work directory, on one thread and on all."""
+    shell(f"cc -O2 -pthread -o writes {shlex.quote(str(HERE / 'parallel_writes.c'))}")
+    for way in ("write", "mmap", "direct"):
+        commands = [f"./writes {way} {threads} file" for threads in (1, os.cpu_count())]
+        (one, _), (every, _) = bench.medians(commands, "rm -f file; sync", GIB)
+        yield {"way": way, "one thread s": one, "all threads s": every, "speed-up": one / every}
+
+
 def rle(bench: Bench) -> Iterator[Row]:
     """`phz rle encode` beside a plain encoder, on 1 GiB, to /dev/null."""
     shell(f"cc -O2 -o plain {shlex.quote(str(HERE / 'plain_rle.c'))}")
@@ -560,6 +569,7 @@ def main() -> None:
         scenario.__name__: scenario
         for scenario in (
             scale,
+            writes,
             rle,
             mount,
             cluster,

@@ -3,7 +3,8 @@
 //!     cargo bench --profile dist --bench archive -- DIR [--json] [--runs=3] [--work=/dev/shm] [--cold]
 //!         [--only=phz,tar] [--chart=FILE.svg] [--serial]
 //!
-//! The tools take turns, and each figure is a median. `--work` is where archives and trees are
+//! The tools take turns, and each figure is a median. A tool that has taken half a minute gets no more turns.
+//! `--chart` measures phz, tar.zst, tar.xz and zip at several levels instead, and draws them. `--work` is where archives and trees are
 //! written. `--cold` drops the page cache before each command, and needs root. Memory is that of
 //! the largest process, from GNU time. `--serial` measures instead what more cores cannot speed up.
 
@@ -22,6 +23,8 @@ use serde_json::json;
 use tools::Tool;
 
 const MAX_TOUCHED: u64 = 4 << 30;
+/// A tool gets no more turns once packing and unpacking have taken it this many seconds.
+const MAX_SECONDS: f64 = 30.0;
 
 /// The samples of one tool. Times are in seconds, and empty where it has no such command.
 #[derive(Default)]
@@ -53,6 +56,8 @@ struct Bench<'a> {
     file: &'a Path,
     bytes: u64,
     is_cold: bool,
+    /// Whether listing and taking out one file are timed too.
+    has_queries: bool,
 }
 
 impl Bench<'_> {
@@ -73,6 +78,8 @@ impl Bench<'_> {
         let mut command = Command::new("time");
         command.args(["-f", "%M", "-o", "memory", "bash", "-o", "pipefail", "-ec", script]);
         command.env("SOURCE", self.source).env("PHZ", env!("CARGO_BIN_EXE_phz"));
+        // This lets xz decompress on every core.
+        command.env("XZ_DEFAULTS", "-T0");
         let seconds = self.time(command.env("FLOOR", std::env::current_exe().expect("it is running")));
         let kib: f64 = std::fs::read_to_string(self.work.join("memory"))
             .expect("time wrote it")
@@ -115,8 +122,10 @@ impl Bench<'_> {
         samples.pack_mib.push(pack_mib);
         samples.unpack_mib.push(unpack_mib);
         samples.size = self.work.join("archive.bin").metadata().expect("it was written").len();
-        self.query(tool.list, &mut samples.list);
-        self.query(tool.one_file, &mut samples.one_file);
+        if self.has_queries {
+            self.query(tool.list, &mut samples.list);
+            self.query(tool.one_file, &mut samples.one_file);
+        }
         if check && tool.name.starts_with("phz") {
             self.script("diff -rq --no-dereference \"$SOURCE\" out >&2");
         }
@@ -147,18 +156,27 @@ fn main() {
         .0
         .strip_prefix(source)
         .expect("it lies under the source");
-    let bench = Bench { source, work: work.path(), file, bytes, is_cold: arguments.option("cold").is_some() };
+    let (is_cold, chart) = (arguments.option("cold").is_some(), arguments.option("chart"));
+    let bench = Bench { source, work: work.path(), file, bytes, is_cold, has_queries: chart.is_none() };
     bench.script("\"$PHZ\" pack -q \"$SOURCE\" archive.bin");
     floor::prepare(work.path(), source, &files);
 
     let is_chosen = |tool: &&Tool| {
         arguments.option("only").is_none_or(|only| only.split(',').any(|name| name == tool.name))
     };
-    let chosen: Vec<&Tool> = tools::ALL.iter().filter(is_chosen).filter(|tool| tool.is_installed()).collect();
+    let all: Vec<&Tool> = match chart {
+        Some(_) => tools::CURVES.iter().flat_map(|curve| curve.tools).collect(),
+        None => tools::ALL.iter().collect(),
+    };
+    let chosen: Vec<&Tool> = all.into_iter().filter(is_chosen).filter(|tool| tool.is_installed()).collect();
     let mut samples: Vec<Samples> = chosen.iter().map(|_| Samples::default()).collect();
     let runs = arguments.option("runs").map_or(3, |runs| runs.parse().expect("--runs is a number"));
     for run in 0..runs {
-        chosen.iter().zip(&mut samples).for_each(|(tool, samples)| bench.round(tool, samples, run == 0));
+        for (tool, samples) in chosen.iter().zip(&mut samples) {
+            if samples.pack.iter().chain(&samples.unpack).sum::<f64>() < MAX_SECONDS {
+                bench.round(tool, samples, run == 0);
+            }
+        }
     }
 
     let summarise = |(tool, samples): (&&Tool, Samples)| {
@@ -177,9 +195,9 @@ fn main() {
         }
     };
     let rows: Vec<Row> = chosen.iter().zip(samples).map(summarise).collect();
-    if let Some(path) = arguments.option("chart") {
+    if let Some(path) = chart {
         let title = format!(
-            "{} files, {:.0} MB, {} threads; lower is better",
+            "{} files, {:.0} MB, {} threads. Each point is a level; lower and further left is better.",
             files.len(),
             bytes as f64 / 1e6,
             floor::threads()
@@ -205,6 +223,8 @@ fn ratios(rows: &[Row]) -> Vec<(String, f64)> {
         ("phz-store", "floor", vec![pack]),
         ("phz-store", "floor-store", vec![pack, unpack]),
         ("phz", "squashfs", vec![list, one_file]),
+        ("phz-lz-fast", "tar-tuned", vec![pack, unpack]),
+        ("phz-lz-fast", "tar-zstd-tuned", vec![pack, size]),
         ("phz-lz", "tar-zstd", vec![pack, unpack, size]),
         ("phz-lz", "tar-zstd-tuned", vec![pack, unpack]),
         ("phz-lz", "tar", vec![pack, unpack]),
@@ -238,7 +258,7 @@ fn report(rows: &[Row], files: usize, bytes: u64, runs: usize, as_json: bool) {
             json!({"files": files, "bytes": bytes, "runs": runs, "tools": rows.iter().map(describe).collect::<Vec<_>>(), "ratios": ratios})
         );
     }
-    println!("{files} files, {bytes} bytes, median of {runs} runs\n");
+    println!("{files} files, {bytes} bytes, median of up to {runs} runs\n");
     println!(
         "| Tool | Pack s | Unpack s | Size MB | List ms | One file ms | Pack MiB | Unpack MiB |\n|---|---|---|---|---|---|---|---|"
     );

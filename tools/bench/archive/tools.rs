@@ -29,7 +29,7 @@ impl Tool {
 }
 
 macro_rules! piped_tar {
-    ($name:literal, $tar:literal, $program:literal, $compress:literal) => {
+    ($name:expr, $tar:literal, $program:literal, $compress:expr) => {
         Tool {
             name: $name,
             programs: &["tar", $program],
@@ -60,7 +60,7 @@ macro_rules! tar {
 }
 
 macro_rules! phz {
-    ($name:literal, $method:literal) => {
+    ($name:expr, $method:expr) => {
         Tool {
             name: $name,
             programs: &[],
@@ -72,8 +72,47 @@ macro_rules! phz {
     };
 }
 
+macro_rules! zip {
+    ($name:expr, $level:literal) => {
+        Tool {
+            name: $name,
+            programs: &["zip", "unzip"],
+            pack: concat!(
+                "archive=$PWD/archive.bin; cd \"$SOURCE\"; zip -q -",
+                $level,
+                " -r -y \"$archive\" ."
+            ),
+            unpack: "unzip -q archive.bin -d out",
+            list: &["unzip", "-Z1", "archive.bin"],
+            one_file: &["unzip", "-p", "archive.bin", "FILE"],
+        }
+    };
+}
+
+/// One program at several levels. Each tool's name ends in a hyphen and its level.
+pub struct Curve {
+    pub name: &'static str,
+    pub colour: &'static str,
+    pub tools: &'static [Tool],
+}
+
+macro_rules! at_levels {
+    (phz: $($level:literal)*) => { &[$(phz!(concat!("phz-lz-", $level), concat!("lz --level ", $level))),*] };
+    (zip: $($level:literal)*) => { &[$(zip!(concat!("zip-", $level), $level)),*] };
+    ($program:literal: $($level:literal)*) => { &[$(piped_tar!(
+        concat!("tar-", $program, "-", $level), "tar -b 512", $program, concat!($program, " -q -T$(nproc) -", $level)
+    )),*] };
+}
+
+pub const CURVES: [Curve; 4] = [
+    Curve { name: "phz -z", colour: "#d9541e", tools: at_levels!(phz: 0 1 2 3 4 5 6 7 8 9) },
+    Curve { name: "tar.zst", colour: "#2b6cb0", tools: at_levels!("zstd": 1 3 6 9 12 15 19) },
+    Curve { name: "tar.xz", colour: "#2f855a", tools: at_levels!("xz": 0 1 3 6) },
+    Curve { name: "zip", colour: "#6b7280", tools: at_levels!(zip: 1 6 9) },
+];
+
 /// `-b 512` gives tar 256 KiB records in place of 10 KiB, for fewer and larger reads and writes.
-pub const ALL: [Tool; 15] = [
+pub const ALL: [Tool; 16] = [
     Tool {
         name: "floor",
         programs: &[],
@@ -82,6 +121,7 @@ pub const ALL: [Tool; 15] = [
         list: &[],
         one_file: &[],
     },
+    phz!("phz-lz-fast", "lz --fast"),
     phz!("phz-lz", "lz"),
     phz!("phz-lz-8K", "lz --block-size 8K"),
     phz!("phz", "huffman"),
@@ -101,14 +141,7 @@ pub const ALL: [Tool; 15] = [
     piped_tar!("tar-zstd-tuned", "tar -b 512", "zstd", "zstd -q -3 -T$(nproc)"),
     piped_tar!("tar-lz4", "tar -b 512", "lz4", "lz4 -q -1"),
     piped_tar!("tar-pigz-H", "tar -b 512", "pigz", "pigz -H -p $(nproc)"),
-    Tool {
-        name: "zip",
-        programs: &["zip", "unzip"],
-        pack: "archive=$PWD/archive.bin; cd \"$SOURCE\"; zip -q -1 -r -y \"$archive\" .",
-        unpack: "unzip -q archive.bin -d out",
-        list: &["unzip", "-Z1", "archive.bin"],
-        one_file: &["unzip", "-p", "archive.bin", "FILE"],
-    },
+    zip!("zip", 1),
     Tool {
         name: "squashfs",
         programs: &["mksquashfs", "unsquashfs"],
