@@ -8,6 +8,8 @@
 //! Lengths and offsets are untrusted. Every copy is a checked slice operation, and the margins are there so
 //! that those checks pass on sound data. The compiler folds the fast loop's checks into three comparisons.
 
+use std::hint::cold_path;
+
 use super::chunk::{Chunk, ESCAPE, GROUP_LEN, MIN_MATCH_LEN};
 use super::rebuild::{MatchGroup, RECENT, Streams, Unread};
 use super::token::LONG_RUN;
@@ -31,8 +33,10 @@ const LONG_LEN: usize = 512;
 /// The source of a long copy stops growing at this length, so that it stays in the first-level cache.
 const CACHED_LEN: usize = 8 << 10;
 
-/// Below this offset, adding to literals byte by byte beats setting up vectors.
-const MIN_VECTOR_OFFSET: usize = 16;
+/// A shorter stretch of rows is added up sooner byte by byte.
+const MIN_DOUBLED_LEN: usize = 4 * WIDE;
+/// A group counts as a table if each offset lasts for this many matches on average.
+const MIN_ROWS: usize = 8;
 
 const OVERFLOW: Fault = Fault::Damaged("an lz chunk overflows its block");
 const NO_LITERALS: Fault = Fault::Damaged("an lz chunk runs out of literals");
@@ -70,7 +74,12 @@ impl<'a> Expander<'a> {
                 #[inline(always)]
                 |kernel| group.read_next(kernel, &mut streams),
             )?;
-            if *has_differences {
+            if *has_differences && is_table(group) {
+                kernel.specialised(
+                    #[inline(always)]
+                    |_| copier.copy_table(group),
+                )?;
+            } else if *has_differences {
                 kernel.specialised(
                     #[inline(always)]
                     |_| copier.copy_group::<true>(group),
@@ -107,9 +116,6 @@ impl Copier<'_> {
     /// Copies a group of matches, each after its literals.
     #[inline(always)]
     fn copy_group<const DIFFERENCES: bool>(&mut self, group: &MatchGroup) -> Result<(), Fault> {
-        if DIFFERENCES && self.copy_rows(group) {
-            return Ok(());
-        }
         let fast_offsets = fast_offsets::<DIFFERENCES>(group);
         let mut nth = 0;
         loop {
@@ -122,44 +128,52 @@ impl Copier<'_> {
         }
     }
 
-    /// Copies a group with differences whose matches all have one short offset, as in an array of numbers. Returns
-    /// `false`, having done nothing, for any other group or one that does not fit.
+    /// Like [`copy_group`](Self::copy_group), for a group with differences that [`is_table`].
+    #[inline(always)]
+    fn copy_table(&mut self, group: &MatchGroup) -> Result<(), Fault> {
+        let mut nth = 0;
+        loop {
+            nth = self.rows(group, nth);
+            if nth >= group.count {
+                return Ok(());
+            }
+            self.careful::<true>(group, nth)?;
+            nth += 1;
+        }
+    }
+
+    /// Like [`fast`](Self::fast), for matches with differences that keep the last offset, as in an array of numbers.
     ///
     /// Each byte is then the one a row before it, plus its literal or plus 0. So the literals are laid out among
     /// zeros first, and the rows are added up after. Copying match by match would load what has just been
     /// stored in pieces, and the CPU would wait for every such store.
     #[inline(always)]
-    fn copy_rows(&mut self, group: &MatchGroup) -> bool {
-        let (count, row_len) = (group.count.min(GROUP_LEN), group.offsets[RECENT - 1]);
-        if row_len as usize > self.at.min(WIDE) {
-            return false;
+    fn rows(&mut self, group: &MatchGroup, mut nth: usize) -> usize {
+        let row_len = group.offsets[RECENT + nth - 1];
+        if row_len as usize > self.at {
+            return nth;
         }
-        let (runs, lens, offsets) =
-            (&group.runs[..count], &group.lens[..count], &group.offsets[RECENT..][..count]);
-        let (mut is_regular, mut literals_len, mut matches_len) = (true, 0, 0);
-        for ((&run, &len), &offset) in runs.iter().zip(lens).zip(offsets) {
-            is_regular &= (offset == row_len) & (run <= WIDE as u16) & (len <= ESCAPE.into());
-            literals_len += u32::from(run);
-            matches_len += u32::from(len);
+        let (out, mut at, mut literals) = (&mut *self.out, self.at, self.literals);
+        while nth < group.count.min(GROUP_LEN) && group.offsets[RECENT + nth] == row_len {
+            let (start, run, len) =
+                (at as u32 as usize, usize::from(group.runs[nth]), usize::from(group.lens[nth]));
+            let Some(window) = out.get_mut(..start + run + len + WIDE) else { break };
+            let Some(copied) = literals.get(..run + LITERAL_MARGIN) else { break };
+            if (run | len) < WIDE {
+                window[start..start + WIDE].copy_from_slice(wide(copied));
+                window[start + run..start + run + WIDE].fill(0);
+            } else if (run | len) <= ESCAPE.into() {
+                cold_path();
+                window[start..start + run].copy_from_slice(&copied[..run]);
+                window[start + run..].fill(0);
+            } else {
+                break;
+            }
+            (at, literals, nth) = (start + run + len, &literals[run..], nth + 1);
         }
-        let (start, end) = (self.at, self.at + (literals_len + matches_len) as usize);
-        if !is_regular
-            || end + 2 * WIDE > self.out.len()
-            || literals_len as usize + LITERAL_MARGIN > self.literals.len()
-        {
-            return false;
-        }
-        let (out, mut at, mut literals) = (&mut *self.out, start, self.literals);
-        out[start..end].fill(0);
-        for (&run, &len) in runs.iter().zip(lens) {
-            let (window, run) = (&mut out[at..at + 2 * WIDE], usize::from(run).min(WIDE));
-            window[..WIDE].copy_from_slice(wide(literals));
-            window[run..run + WIDE].fill(0);
-            (at, literals) = (at + run + usize::from(len), &literals[run..]);
-        }
-        add_earlier(&mut out[..end], start, row_len as usize);
-        (self.at, self.literals) = (end, literals);
-        true
+        add_earlier(&mut out[..at], self.at, row_len as usize);
+        (self.at, self.literals) = (at, literals);
+        nth
     }
 
     /// Copies matches from the `nth` on, and returns the index of the first that it does not copy.
@@ -252,6 +266,14 @@ impl Copier<'_> {
     }
 }
 
+/// Whether the matches seldom change their offset.
+#[inline(always)]
+fn is_table(group: &MatchGroup) -> bool {
+    let offsets = &group.offsets[RECENT - 1..RECENT + group.count];
+    let changes: u32 = offsets.iter().zip(&offsets[1..]).map(|(last, this)| u32::from(last != this)).sum();
+    changes as usize * MIN_ROWS <= group.count
+}
+
 /// Returns the offset of each match that the fast loop can copy. The others get `u32::MAX`, which fails that
 /// loop's range check.
 #[inline(always)]
@@ -315,36 +337,34 @@ fn repeat_far(bytes: &mut [u8], period: usize) {
 
 /// Adds to each byte from `start` on, in order, the one `offset` before it.
 #[inline(always)]
-fn add_earlier(bytes: &mut [u8], start: usize, offset: usize) {
-    let start = match offset {
-        _ if start + 2 * WIDE > bytes.len() => start,
-        2 => add_rows::<2>(bytes, start),
-        4 => add_rows::<4>(bytes, start),
-        8 => add_rows::<8>(bytes, start),
-        16 => add_rows::<16>(bytes, start),
-        _ => start,
-    };
-    if offset < MIN_VECTOR_OFFSET {
+fn add_earlier(bytes: &mut [u8], mut start: usize, mut offset: usize) {
+    let add_bytes = |bytes: &mut [u8], start: usize, offset: usize| {
         for at in start..bytes.len() {
             bytes[at] = bytes[at].wrapping_add(bytes[at - offset]);
         }
-        return;
+    };
+    // Vectors need an offset that is at least as long as they are. A pass from back to front adds the earlier bytes
+    // as they were. That leaves the same task with twice the offset, once the few bytes at the front are finished.
+    while offset < WIDE && start + MIN_DOUBLED_LEN <= bytes.len() {
+        let mut end = bytes.len();
+        while end >= start + offset + WIDE {
+            add_vector(&mut bytes[end - WIDE - offset..end]);
+            end -= WIDE;
+        }
+        add_bytes(&mut bytes[..end], start, offset);
+        (start, offset) = (end, 2 * offset);
     }
-    for at in (start..bytes.len()).step_by(offset) {
-        let (earlier, rest) = bytes[at - offset..].split_at_mut(offset);
-        rest.iter_mut().zip(earlier).for_each(|(byte, earlier)| *byte = byte.wrapping_add(*earlier));
+    while offset >= WIDE && start + WIDE <= bytes.len() {
+        add_vector(&mut bytes[start - offset..start + WIDE]);
+        start += WIDE;
     }
+    add_bytes(bytes, start, offset);
 }
 
-/// Does as [`add_earlier`] for the whole rows of `LEN` bytes, with the last row kept in a register. Returns
-/// where they end.
+/// Adds the first [`WIDE`] bytes, as they were before, to the last.
 #[inline(always)]
-fn add_rows<const LEN: usize>(bytes: &mut [u8], start: usize) -> usize {
-    let (rows, rest) = bytes[start - LEN..].as_chunks_mut::<LEN>();
-    let (mut sum, rest_len) = ([0u8; LEN], rest.len());
-    for row in rows {
-        sum = std::array::from_fn(|lane| sum[lane].wrapping_add(row[lane]));
-        *row = sum;
-    }
-    bytes.len() - rest_len
+fn add_vector(bytes: &mut [u8]) {
+    let first = *wide(bytes);
+    let last: &mut [u8; WIDE] = bytes.last_chunk_mut().expect("it has a first");
+    *last = std::array::from_fn(|lane| last[lane].wrapping_add(first[lane]));
 }

@@ -3,7 +3,7 @@
 use zerocopy::FromZeros;
 
 use super::chunk::{GROUP_LEN, GroupBytes, MIN_MATCH_LEN};
-use super::token::{FAR, LONG_RUN, NEAR, OffsetCode, RUN_BITS, first_token};
+use super::token::{BEFORE_LAST, FAR, LONG_RUN, NEAR, OffsetCode, RUN_BITS, first_token};
 use crate::codec::Kernel;
 use crate::codec::kernel::EVERY_BYTE;
 use crate::util::{Buffer, Fault, require};
@@ -107,6 +107,12 @@ impl MatchGroup {
         spread(tokens, first_token(FAR), &mut streams.middles, &mut self.middles)?;
         self.widen(tokens, lengths);
 
+        // In a table, a whole group often keeps the last offset.
+        if tokens[..count].iter().fold(0, |bits, token| bits | token) < first_token(BEFORE_LAST) {
+            let last = self.offsets[RECENT - 1];
+            self.offsets[RECENT..].fill(last);
+            return Ok(());
+        }
         // Only the matches that repeat an offset depend on one another.
         let last_recent = first_token(NEAR) - 1;
         let repeats = kernel.keep(&self.inverted_tokens, count, !last_recent, &EVERY_BYTE, &mut self.places);

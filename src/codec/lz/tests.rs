@@ -172,16 +172,24 @@ fn coded_lens(data: &[u8]) -> Vec<usize> {
     (0..=MAX_LEVEL).map(coded_len).collect()
 }
 
+/// Returns text that is like source code in having common words, and phrases that recur with changes.
+fn phrases(len: usize) -> Vec<u8> {
+    let mut random = Random::new(1);
+    let word = |random: &mut Random| (0..2 + random.below(7)).map(|_| b'a' + random.byte() % 26).collect();
+    let vocabulary: Vec<Vec<u8>> = (0..1024).map(|_| word(&mut random)).collect();
+    let mut words = Vec::new();
+    while words.len() < len / 3 {
+        let rarity = random.below(11);
+        words.push(&vocabulary[random.below(1 << rarity)][..]);
+        let start = random.below(words.len());
+        words.extend_from_within(start..words.len().min(start + random.below(8)));
+    }
+    words.join(&b' ')[..len].to_vec()
+}
+
 #[test]
 fn each_level_is_smaller_than_the_one_before() {
-    let sources = [
-        include_str!("../../../spec/format.md"),
-        include_str!("../kernel/shuffle.rs"),
-        include_str!("../kernel/mod.rs"),
-        include_str!("../segment.rs"),
-        include_str!("tests.rs"),
-    ];
-    let lens = coded_lens(sources.concat().as_bytes());
+    let lens = coded_lens(&phrases(200_000));
     assert!(lens.is_sorted_by(|lower, higher| lower > higher), "{lens:?}");
 }
 
@@ -229,7 +237,7 @@ fn unlike_literals_get_codes_of_their_own() {
 
 #[test]
 fn rows_of_every_length_and_long_repeats_decode() {
-    for row_len in 1..=34 {
+    for row_len in (1..=34).chain([63, 64, 65, 200]) {
         // The first byte of each row counts up, and the others stay.
         let mut table = noise(row_len, 1).repeat(700);
         table.iter_mut().skip(1).for_each(|byte| *byte &= 7);
@@ -293,14 +301,13 @@ impl Model {
     /// Returns a random sound chunk, which need not be one that a finder would make.
     fn chunk(&mut self, random: &mut Random) -> Chunk {
         let mut chunk = Chunk { has_differences: random.below(2) == 1, ..Chunk::default() };
-        // A chunk of rows keeps one offset and has short runs, so that the decoder adds up its rows.
-        let has_rows = random.below(3) == 0;
-        let (max_run, max_len) = if has_rows { (33, 250) } else { (600, 600) };
+        // A table seldom changes its offset, so that the decoder adds up its rows.
+        let is_table = random.below(2) == 0;
         for _ in 0..edge_case(random) % 600 {
-            let run = (edge_case(random) % max_run).max(self.out.is_empty().into());
-            let len = 3 + edge_case(random) % max_len;
+            let run = (edge_case(random) % 600).max(self.out.is_empty().into());
+            let len = 3 + edge_case(random) % 600;
             (0..run).for_each(|_| self.literal(random, &mut chunk));
-            let choice = if has_rows { 0 } else { random.below(5) };
+            let choice = if is_table && random.below(12) > 0 { 0 } else { random.below(5) };
             let offsets = [
                 self.recent[0],
                 self.recent[1],
