@@ -128,7 +128,8 @@ impl Copier<'_> {
         }
     }
 
-    /// Like [`copy_group`](Self::copy_group), for a group with differences that [`is_table`].
+    /// Like [`copy_group`](Self::copy_group), for a group with differences that [`is_table`]. It is compiled on its
+    /// own, since sharing a function with the fast loop leaves too few registers.
     #[inline(always)]
     fn copy_table(&mut self, group: &MatchGroup) -> Result<(), Fault> {
         let mut nth = 0;
@@ -150,6 +151,7 @@ impl Copier<'_> {
     #[inline(always)]
     fn rows(&mut self, group: &MatchGroup, mut nth: usize) -> usize {
         let row_len = group.offsets[RECENT + nth - 1];
+        // The block's first byte has no row before it.
         if row_len as usize > self.at {
             return nth;
         }
@@ -159,6 +161,7 @@ impl Copier<'_> {
                 (at as u32 as usize, usize::from(group.runs[nth]), usize::from(group.lens[nth]));
             let Some(window) = out.get_mut(..start + run + len + WIDE) else { break };
             let Some(copied) = literals.get(..run + LITERAL_MARGIN) else { break };
+            // Both limits lie at a power of two, so one comparison checks the run and the length.
             if (run | len) < WIDE {
                 window[start..start + WIDE].copy_from_slice(wide(copied));
                 window[start + run..start + run + WIDE].fill(0);

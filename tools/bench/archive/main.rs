@@ -4,9 +4,9 @@
 //!         [--only=phz,tar] [--chart=FILE.svg] [--serial]
 //!
 //! The tools take turns, and each figure is a median. A tool that has taken half a minute gets no more turns.
-//! `--chart` measures phz, tar.zst, tar.xz and zip at several levels instead, and draws them. `--work` is where archives and trees are
-//! written. `--cold` drops the page cache before each command, and needs root. Memory is that of
-//! the largest process, from GNU time. `--serial` measures instead what more cores cannot speed up.
+//! `--chart` measures phz, tar.zst, tar.xz and zip at several levels instead, and draws them. `--work` is where
+//! archives and trees are written. `--cold` drops the page cache before each command, and needs root. Memory is that
+//! of the largest process, from GNU time. `--serial` measures instead what more cores cannot speed up.
 
 mod chart;
 #[path = "../common/mod.rs"]
